@@ -1,0 +1,3 @@
+from rmg.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Traces back from the unreliable conditions through the local models, and builds the global model."""

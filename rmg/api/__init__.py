@@ -1,0 +1,1 @@
+"""The functions that the command line and Python programs share. `rmg` itself exports the public ones."""

@@ -1,0 +1,59 @@
+"""Finds the model that a name stands for, and writes files so that nothing is lost."""
+
+from __future__ import annotations
+
+import os
+import re
+import secrets
+import shutil
+from pathlib import Path
+
+from rmg import resources
+from rmg.diagnostics import did_you_mean, error, listing
+from rmg.syntax.loader import library_path
+
+Location = str | os.PathLike[str]
+
+
+def locate(model: Location) -> tuple[Path, str | None]:
+    """The file, and the block in it if one is named: `FILE`, `example:NAME`, `PART:Block` or `FILE.bbd:Block`."""
+    text = os.fspath(model)
+    found = re.fullmatch(r"(.{2,}):(\w*)", text)
+    if os.path.isfile(text) or not found:
+        if Path(text).suffix.lower() in (".ast", ".mod"):
+            raise error(
+                f"this version of rmg writes {Path(text).suffix} files but does not read them", hint="give a .sysd file"
+            )
+        return Path(text), None
+    container, name = found.groups()
+    if container.casefold() == "example":
+        examples = resources.examples()
+        if name.casefold() not in examples:
+            hint = did_you_mean(name, examples, f"the examples are {listing(list(examples), most=20)}")
+            raise error(f"there is no example called '{name}'", hint=hint)
+        return examples[name.casefold()], None
+    return library_path(container) if re.fullmatch(r"\w+", container) else Path(container), name
+
+
+def write_atomically(path: Path, text: str) -> None:
+    target = Path(os.path.realpath(path))
+    scratch = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    try:
+        if target.exists() and not target.is_file():
+            # A device or a pipe must not be replaced.
+            target.write_text(text, encoding="utf-8")
+            return
+        try:
+            with scratch.open("x", encoding="utf-8", newline="\n") as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, scratch)
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as failure:
+        raise error(
+            f"cannot write {path}: {failure.strerror}", hint="check that the folder exists and is writable"
+        ) from None

@@ -1,0 +1,84 @@
+"""The front of the pipeline: from a model's name and settings to its analysed design."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from rmg.design.elaborate import elaborate
+from rmg.design.parameters import Setting
+from rmg.diagnostics import Diagnostic, ModelError, Report, UsageError, did_you_mean, error, listing
+from rmg.local.propagate import analyse
+from rmg.local.types import Analysis
+from rmg.syntax import tree as t
+from rmg.syntax.loader import Program, load_program
+
+from .files import Location, locate
+from .values import Value, setting
+
+
+@dataclass(frozen=True)
+class Opened:
+    """`top` is the system or the block that was named; a file of blocks alone has none."""
+
+    program: Program
+    top: t.Block | None
+    settings: Mapping[str, Setting]
+    found: tuple[Diagnostic, ...]
+
+    def block(self, name: str) -> t.Block:
+        return _block(self.program, name)
+
+    def unset(self, block: t.Block) -> list[str]:
+        return [one.name.text for one in block.parameters if not one.default and one.name.key not in self.settings]
+
+    def require_top(self) -> t.Block:
+        if self.top is None:
+            file, own = self.program.source.name, self.program.own
+            alone = f", or take one block alone: {file}:{own[0].name.text}" if own else ""
+            raise error(f"{file} has no SYSTEM", hint=f"add one{alone}")
+        return self.top
+
+    def analyse(self, top: t.Block, any_input: bool = False) -> tuple[Analysis, tuple[Diagnostic, ...]]:
+        """The analysis of `top` and its warnings. Its inputs are good unless `any_input`."""
+        report = Report()
+        for diagnostic in self.found:
+            report.fail(ModelError([diagnostic]))
+        with report.collecting(top.name.span):
+            design = elaborate(self.program, top, self.settings if self.top in (top, None) else {}, report)
+            free = design.signals.keys() - design.drivers.keys() if any_input else ()
+            return analyse(design, report, free), report.diagnostics
+        raise ModelError(report.diagnostics)
+
+
+def open_model(model: Location, parameters: Mapping[str, Value]) -> Opened:
+    path, block = locate(model)
+    report = Report()
+    program = load_program(path, report)
+    top = program.system if block is None else _block(program, block)
+    known = [word.text for block in ([top] if top else program.blocks.values()) for word in _settable(block)]
+    settings = {}
+    for name, value in parameters.items():
+        if name.casefold() not in map(str.casefold, known):
+            hint = did_you_mean(name, known, f"it has {listing(known, most=20) or 'none'}")
+            raise UsageError(f"{top.name.text if top else program.source.name} has no parameter '{name}'; {hint}")
+        if name.casefold() in settings:
+            raise UsageError(f"the parameter '{name}' is set twice")
+        settings[name.casefold()] = setting(value, f"the value of {name}")
+    return Opened(program, top, settings, report.diagnostics)
+
+
+def _settable(block: t.Block) -> list[t.Word]:
+    """Its parameters, and the inputs whose size would come from what is connected."""
+    ports = (
+        port for entry in block.statements if isinstance(entry, t.Ports) and not entry.output for port in entry.ports
+    )
+    return [*(parameter.name for parameter in block.parameters), *(port.name for port in ports if port.size == ())]
+
+
+def _block(program: Program, name: str) -> t.Block:
+    if name.casefold() not in program.blocks:
+        known = [block.name.text for block in program.blocks.values()]
+        hint = did_you_mean(name, known, f"it has {listing(known, most=20) or 'none'}")
+        raise UsageError(f"{program.source.name} has no block '{name}'; {hint}")
+    return program.blocks[name.casefold()]

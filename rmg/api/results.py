@@ -1,0 +1,47 @@
+"""What solving and compiling give."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from rmg.diagnostics import Assumption, Diagnostic
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The probability that the system has failed by `time` (in hours), with bounds that enclose the true value.
+
+    `conditions` splits it by the condition that held first. `estimated` says that the model gives only means and
+    deviations for some times, so that `unreliability` is an estimate and only the bounds are certain. `states` counts
+    the live states and the death states that can be reached.
+    """
+
+    system: str
+    time: float
+    parameters: Mapping[str, float]
+    unreliability: float
+    lower: float
+    upper: float
+    conditions: Mapping[str, float]
+    method: str
+    estimated: bool
+    states: int
+    transitions: int
+    assumptions: tuple[Assumption, ...]
+    left_out: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...]
+
+    def verdict(self, limit: float) -> Literal["met", "not met", "undecided"]:
+        """Whether the unreliability is at most `limit`, judged by the bounds."""
+        return "met" if self.upper <= limit else "not met" if self.lower > limit else "undecided"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Compiled:
+    """A model in the language of another tool."""
+
+    text: str
+    assumptions: tuple[Assumption, ...]
+    warnings: tuple[Diagnostic, ...]

@@ -1,0 +1,1 @@
+"""Explores a global model into sparse arrays."""

@@ -1,0 +1,126 @@
+"""States packed into machine words, and expressions evaluated on many states at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import cache, reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rmg.expressions.arithmetic import TOLERANCE
+from rmg.expressions.build import is_whole, number, substitute
+from rmg.expressions.tree import COMPARISONS, Expr, Is, Number, Symbol, Truth
+from rmg.model.types import GlobalModel, Variable
+
+# One row a state, one column a word.
+Packed = NDArray[np.uint64]
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "AND": np.logical_and,
+    "OR": np.logical_or,
+    "NOT": np.logical_not,
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": lambda left, right: np.where(right == 0, np.nan, np.divide(left, right)),
+    "neg": np.negative,
+    "**": np.power,
+    "MOD": np.mod,
+    "EXP": np.exp,
+    "LN": lambda value: np.where(value == 0, np.nan, np.log(value)),
+    "SQRT": np.sqrt,
+    "MIN": np.minimum,
+    "MAX": np.maximum,
+    "=": np.equal,
+    "<>": np.not_equal,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+}
+
+
+class Layout:
+    """Where each variable lies in a state, and what the model's other names mean."""
+
+    def __init__(self, model: GlobalModel) -> None:
+        self.fields: dict[str, tuple[Variable, int, np.uint64, np.uint64]] = {}
+        word = used = 0
+        for variable in model.variables:
+            bits = (variable.high - variable.low).bit_length()
+            if used + bits > 64 or used == 64:
+                word, used = word + 1, 0
+            self.fields[variable.name] = (variable, word, np.uint64(used), np.uint64((1 << bits) - 1))
+            used += bits
+        self.words = word + 1
+        constants = {constant.name: number(constant.value) for constant in model.constants}
+        self.valued: Callable[[Expr], Expr] = cache(lambda expr: substitute(expr, constants))
+        self.is_whole: Callable[[Expr], bool] = cache(is_whole)
+        self.definitions = {Symbol(name): self.valued(condition) for name, condition in model.definitions.items()}
+
+    def start(self) -> Packed:
+        states = np.zeros((1, self.words), np.uint64)
+        for name, (variable, *_) in self.fields.items():
+            self.store(states, name, np.array([variable.start], float))
+        return states
+
+    def store(self, states: Packed, name: str, values: Floats) -> None:
+        variable, word, shift, mask = self.fields[name]
+        states[:, word] = states[:, word] & ~(mask << shift) | (values - variable.low).astype(np.uint64) << shift
+
+    def load(self, states: Packed, name: str) -> Floats:
+        variable, word, shift, mask = self.fields[name]
+        return np.asarray(states[:, word] >> shift & mask, dtype=float) + variable.low
+
+
+def distinct(states: Packed) -> tuple[Packed, Sequence[Hashable], Indices]:
+    """The different states, a key for each, and the place of each given state among them."""
+    words = states.shape[1]
+    keys: NDArray[Any] = states[:, 0] if words == 1 else np.ascontiguousarray(states).view(f"V{8 * words}")[:, 0]
+    unique, places = np.unique(keys, return_inverse=True)
+    return unique.view(np.uint64).reshape(-1, words), unique.tolist(), places
+
+
+class Batch:
+    """Evaluates expressions on the given states."""
+
+    def __init__(self, layout: Layout, states: Packed) -> None:
+        self._layout = layout
+        self.states = states
+        self._values: dict[Expr, Any] = {}
+        with np.errstate(all="ignore"):
+            # In order, so that a long chain of definitions is no deep recursion.
+            for name, condition in layout.definitions.items():
+                self._values[name] = self._value(condition)
+
+    def __call__(self, expr: Expr) -> NDArray[Any]:
+        with np.errstate(all="ignore"):
+            value = self._value(self._layout.valued(expr))
+        return value if isinstance(value, np.ndarray) and value.ndim else np.full(len(self.states), value)
+
+    def _value(self, expr: Expr) -> Any:
+        if (value := self._values.get(expr)) is None:
+            value = self._values[expr] = self._computed(expr)
+        return value
+
+    def _computed(self, expr: Expr) -> Any:
+        if isinstance(expr, Number | Truth):
+            return expr.value
+        if isinstance(expr, Symbol):
+            return self._layout.load(self.states, expr.name)
+        if isinstance(expr, Is):
+            labels, value = self._layout.fields[expr.name][0].labels, self._value(Symbol(expr.name))
+            return reduce(np.logical_or, (value == labels.index(label) for label in expr.labels))
+        args = [self._value(arg) for arg in expr.args]
+        if expr.op == "#":
+            return reduce(np.add, args, 0.0)
+        if expr.op in (*COMPARISONS, "-") and not all(map(self._layout.is_whole, expr.args)):
+            left, right = args
+            close = np.isfinite(left - right) & (abs(left - right) <= TOLERANCE * np.maximum(abs(left), abs(right)))
+            args = [np.where(close, right, left), right]
+        operation = _OPERATIONS[expr.op]
+        return operation(args[0]) if expr.op in ("NOT", "neg", "EXP", "LN", "SQRT") else reduce(operation, args)

@@ -1,0 +1,54 @@
+"""A model's reachable states and the transitions between them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rmg.diagnostics import Assumption
+from rmg.model.types import GlobalModel
+
+from .states import Floats, Layout, Packed
+
+Numbers = NDArray[np.int32]
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """States are numbered from 0: the live ones as they were found, then one for each death condition.
+
+    Transition `i` is made by `model.rules[rule[i]]`. Its `weight` is a rate or, for the transitions listed in
+    `general`, a probability; `mean` and `deviation` go with that list.
+    """
+
+    model: GlobalModel
+    layout: Layout
+    states: Packed
+    start: Floats
+    source: Numbers
+    target: Numbers
+    rule: Numbers
+    weight: Floats
+    general: NDArray[np.intp]
+    mean: Floats
+    deviation: Floats
+
+    @property
+    def live(self) -> int:
+        return len(self.states)
+
+    @property
+    def size(self) -> int:
+        return len(self.start)
+
+    @property
+    def reached(self) -> NDArray[np.bool_]:
+        """For each death condition, whether any failure is credited to it."""
+        return (np.bincount(self.target, minlength=self.size) + self.start)[self.live :] > 0
+
+    @property
+    def assumptions(self) -> tuple[Assumption, ...]:
+        fired = (self.model.rules[index].assumption for index in np.flatnonzero(np.bincount(self.rule)))
+        return tuple(dict.fromkeys([*self.model.assumptions, *filter(None, fired)]))

@@ -1,0 +1,225 @@
+"""The commands. Each calls the Python interface and prints what it gives."""
+
+import io
+import os
+import sys
+from collections.abc import Iterable
+from typing import Annotated
+
+import typer
+
+import rmg
+from rmg.api.checking import diagnose
+from rmg.api.values import expand, setting
+from rmg.chain.explore import MOST_STATES
+from rmg.diagnostics import plural
+
+from . import options as o
+from . import render
+
+FAULT, WRONG_CALL, NOT_MET, INTERRUPTED = 1, 2, 3, 130
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"rmg {version('reliability-model-generator')}")
+        raise typer.Exit
+
+
+@app.callback()
+def root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """From a description of a fault-tolerant design to its reliability model and its probability of failure.
+
+    Start with: rmg solve example:voted
+    """
+
+
+@app.command()
+def check(
+    model: o.ModelName,
+    settings: o.Settings = None,
+    condition: o.Condition = None,
+    no_reduce: o.NoReduce = False,
+    strict: o.Strict = False,
+    max_states: o.MaxStates = MOST_STATES,
+    as_json: o.Json = False,
+    batch: o.Batch = False,
+) -> None:
+    """List every error and warning.
+
+    Example: rmg check example:voted
+    """
+    found = diagnose(model, o.single(settings), condition, not no_reduce, strict, max_states)
+    errors = [diagnostic for diagnostic in found if diagnostic.severity == "error"]
+    warnings = [diagnostic for diagnostic in found if diagnostic.severity == "warning"]
+    if as_json:
+        sys.stdout.write(
+            render.to_json(
+                {"errors": [*map(render.diagnostic_json, errors)], "warnings": [*map(render.diagnostic_json, warnings)]}
+            )
+        )
+    else:
+        _report(found)
+        print(f"{model}: {plural(len(errors), 'error')}, {plural(len(warnings), 'warning')}")
+    raise typer.Exit(FAULT if errors else 0)
+
+
+@app.command()
+def local(
+    model: o.ModelName,
+    block: Annotated[
+        str | None, typer.Argument(metavar="[BLOCK]", help="A block or an instance. Default: all lowest-level blocks.")
+    ] = None,
+    settings: o.Settings = None,
+    no_reduce: o.NoReduce = False,
+    batch: o.Batch = False,
+) -> None:
+    """Print local models: when each output is good, bad or nil.
+
+    An intermediate block gives its aggregated model.
+
+    Example: rmg local example:voted Voter
+    """
+    sys.stdout.write(rmg.load(model, o.single(settings)).local(block, reduce=not no_reduce))
+
+
+@app.command("model")
+def global_model(
+    model: o.ModelName,
+    settings: o.Settings = None,
+    time: o.Time = None,
+    condition: o.Condition = None,
+    no_reduce: o.NoReduce = False,
+    strict: o.Strict = False,
+    batch: o.Batch = False,
+) -> None:
+    """Print the global model: variables, conditions, transitions.
+
+    Example: rmg model example:voted --set n=5
+    """
+    sys.stdout.write(
+        rmg.load(model, o.single(settings)).describe(
+            time=time, condition=condition, reduce=not no_reduce, strict=strict
+        )
+    )
+
+
+@app.command("compile")
+def compile_model(
+    model: o.ModelName,
+    output: Annotated[
+        str | None, typer.Option("-o", "--output", metavar="OUT", help="The file to write. Default: standard output.")
+    ] = None,
+    to: Annotated[
+        str | None, typer.Option("--to", metavar="ast|mod", help="The format, if the extension does not say.")
+    ] = None,
+    settings: o.Settings = None,
+    time: o.Time = None,
+    condition: o.Condition = None,
+    no_reduce: o.NoReduce = False,
+    strict: o.Strict = False,
+    max_states: o.MaxStates = MOST_STATES,
+    batch: o.Batch = False,
+) -> None:
+    """Write input for NASA's ASSIST (.ast) or SURE (.mod).
+
+    Example: rmg compile example:voted -o voted.ast
+    """
+    output = None if output == "-" else output
+    loaded = rmg.load(model, o.single(settings))
+    compiled = loaded.compile(
+        output, to=to, time=time, condition=condition, reduce=not no_reduce, strict=strict, max_states=max_states
+    )
+    _report(compiled.warnings)
+    sys.stdout.write(
+        compiled.text
+        if output is None
+        else f"Wrote {output}\n" + "".join(f"Assumption: {one}\n" for one in compiled.assumptions)
+    )
+
+
+@app.command()
+def solve(
+    model: o.ModelName,
+    settings: o.Settings = None,
+    time: o.Time = None,
+    condition: o.Condition = None,
+    require: Annotated[
+        str | None, typer.Option("--require", metavar="P", help="Exit with 3 unless the upper bound is at most P.")
+    ] = None,
+    no_reduce: o.NoReduce = False,
+    strict: o.Strict = False,
+    max_states: o.MaxStates = MOST_STATES,
+    as_json: o.Json = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    batch: o.Batch = False,
+) -> None:
+    """Give the probability of failure, with bounds, by condition.
+
+    The value of --set and --time may be a list (3,5) or a range (3..9, 0..100:+20, 1e-6..1e-3:x10).
+
+    Example: rmg solve example:voted --set n=3,5 --time 1,10 --require 1e-6
+    """
+    if as_json and as_csv:
+        raise rmg.UsageError("choose one of --json and --csv")
+    limit = None if require is None else setting(require, "--require")[0]
+    if limit is not None and not 0 <= limit <= 1:
+        raise rmg.UsageError(f"--require takes a probability, such as 1e-9, not {require}")
+    times = [None] if time is None else expand(time, "the time")
+    results = []
+    for parameters in o.combinations(settings):
+        loaded = rmg.load(model, parameters)
+        results += [
+            loaded.solve(one, condition=condition, reduce=not no_reduce, strict=strict, max_states=max_states)
+            for one in times
+        ]
+    _report(render.warnings_of(results))
+    sys.stdout.write(
+        (render.results_json if as_json else render.results_csv if as_csv else render.results_text)(results, limit)
+    )
+    if limit is not None and any(result.verdict(limit) != "met" for result in results):
+        raise typer.Exit(NOT_MET)
+
+
+def _report(diagnostics: Iterable[rmg.Diagnostic]) -> None:
+    for diagnostic in diagnostics:
+        print(f"{diagnostic}\n", file=sys.stderr)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        try:
+            app(prog_name="rmg")
+        finally:
+            sys.stdout.flush()
+    except rmg.ModelError as failure:
+        _report(failure.diagnostics)
+        sys.exit(FAULT)
+    except rmg.UsageError as failure:
+        print(f"error: {failure}", file=sys.stderr)
+        sys.exit(WRONG_CALL)
+    except MemoryError:
+        print("error: out of memory\n  help: lower --max-states, or solve one --condition at a time", file=sys.stderr)
+        sys.exit(FAULT)
+    except BrokenPipeError:
+        # The reader has seen enough. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

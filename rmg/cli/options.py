@@ -1,0 +1,61 @@
+"""The options that the commands share."""
+
+from __future__ import annotations
+
+from itertools import product
+from math import prod
+from typing import Annotated
+
+from typer import Argument, Option
+
+from rmg import UsageError
+from rmg.api.values import MOST_POINTS, Value, expand
+
+ModelName = Annotated[
+    str,
+    Argument(
+        metavar="MODEL",
+        help="A .sysd or .bbd file, example:NAME, or a block alone such as voting:Triad.",
+        show_default=False,
+    ),
+]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Give a parameter a value; units are allowed. Repeatable."),
+]
+Time = Annotated[
+    str | None,
+    Option("--time", metavar="T", help="The mission time, in hours or with a unit, in place of the model's TIME."),
+]
+Condition = Annotated[str | None, Option("--condition", metavar="NAME", help="Take this UNRELIABLE condition alone.")]
+NoReduce = Annotated[
+    bool, Option("--no-reduce", help="Give every replica its own variables, instead of counting them.")
+]
+Strict = Annotated[bool, Option("--strict", help="Make an assumption that rmg only proposes an error.")]
+Batch = Annotated[bool, Option("--batch", help="Never ask a question.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+MaxStates = Annotated[
+    int, Option("--max-states", metavar="N", min=1, max=10**9, help="Stop exploring beyond this many states.")
+]
+
+
+def combinations(settings: list[str] | None) -> list[dict[str, Value]]:
+    """One set of parameters for each combination of the values given."""
+    choices: dict[str, list[Value]] = {}
+    for entry in settings or ():
+        name, equals, text = (part.strip() for part in entry.partition("="))
+        if not name or not equals:
+            raise UsageError(f"--set takes NAME=VALUE, as in --set n=5, not '{entry}'")
+        if name in choices:
+            raise UsageError(f"the parameter '{name}' is set twice; several values are written {name}=2,3")
+        choices[name] = expand(text, f"the value of {name}")
+    if prod(map(len, choices.values())) > MOST_POINTS:
+        raise UsageError(f"the settings give more than {MOST_POINTS:,} combinations")
+    return [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
+
+
+def single(settings: list[str] | None) -> dict[str, Value]:
+    first, *others = combinations(settings)
+    if others:
+        raise UsageError("only solve takes lists and ranges; give each parameter one value")
+    return first

@@ -1,0 +1,187 @@
+"""Results as text, JSON and CSV."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import Any
+
+from rmg import Assumption, Diagnostic, Result
+from rmg.diagnostics import plural
+from rmg.expressions.text import number_text
+
+_WIDTH = 100
+
+
+def to_json(document: Any) -> str:
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+
+def diagnostic_json(diagnostic: Diagnostic) -> dict[str, Any]:
+    return {key: getattr(diagnostic, key) for key in ("severity", "message", "file", "line", "column", "hint")}
+
+
+def warnings_of(results: Iterable[Result]) -> list[Diagnostic]:
+    return list(dict.fromkeys(warning for result in results for warning in result.warnings))
+
+
+def _assumptions_of(results: Iterable[Result]) -> list[Assumption]:
+    return list(dict.fromkeys(assumption for result in results for assumption in result.assumptions))
+
+
+def results_json(results: Sequence[Result], limit: float | None) -> str:
+    def point(result: Result) -> dict[str, Any]:
+        keys = (
+            "unreliability",
+            "lower",
+            "upper",
+            "conditions",
+            "method",
+            "estimated",
+            "states",
+            "transitions",
+            "left_out",
+        )
+        return {
+            "time": result.time,
+            "parameters": {name: _json_number(value) for name, value in result.parameters.items()},
+            **{key: getattr(result, key) for key in keys},
+            **({} if limit is None else {"requirement": result.verdict(limit)}),
+        }
+
+    warnings = [f"{one.file}:{one.line}: {one.message}" if one.file else one.message for one in warnings_of(results)]
+    return to_json(
+        {
+            "points": list(map(point, results)),
+            "assumptions": list(map(asdict, _assumptions_of(results))),
+            "warnings": warnings,
+        }
+    )
+
+
+def _json_number(value: float) -> float | str:
+    return (
+        number_text(value) if math.isinf(value) else int(value) if value.is_integer() and abs(value) < 1e15 else value
+    )
+
+
+def results_csv(results: Sequence[Result], limit: float | None) -> str:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    first = results[0]
+    heads = [
+        "time",
+        *first.parameters,
+        "unreliability",
+        "lower",
+        "upper",
+        *(f"condition {name}" for name in first.conditions),
+    ]
+    writer.writerow(
+        [*heads, "method", "states", "transitions", "assumptions", *(["requirement"] if limit is not None else [])]
+    )
+    for result in results:
+        numbers = [
+            result.time,
+            *result.parameters.values(),
+            result.unreliability,
+            result.lower,
+            result.upper,
+            *result.conditions.values(),
+        ]
+        verdict = [] if limit is None else [result.verdict(limit)]
+        writer.writerow(
+            [
+                *map(number_text, numbers),
+                result.method,
+                result.states,
+                result.transitions,
+                "; ".join(map(str, result.assumptions)),
+                *verdict,
+            ]
+        )
+    return buffer.getvalue()
+
+
+def _bound(value: float, digits: int, rounding: str) -> str:
+    """Rounded outwards, so that it is still a bound."""
+    return f"{float(Context(digits, rounding).plus(Decimal(value))):.{digits - 1}e}"
+
+
+def _figures(result: Result) -> tuple[int, str, str, str]:
+    digits = 5 if result.estimated else 8
+    bounds = _bound(result.lower, digits, ROUND_FLOOR), _bound(result.upper, digits, ROUND_CEILING)
+    return digits, f"{result.unreliability:.{digits - 1}e}", *bounds
+
+
+def _table(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows
+    ]
+
+
+def _section(heading: str, entries: Iterable[str]) -> list[str]:
+    lines: list[str] = []
+    for entry in dict.fromkeys(entries):
+        first = f"{'' if lines else heading:<15}"
+        lines += textwrap.wrap(entry, _WIDTH, initial_indent=first, subsequent_indent=" " * 17, break_on_hyphens=False)
+    return lines
+
+
+def results_text(results: Sequence[Result], limit: float | None) -> str:
+    first = results[0]
+    varied = [name for name in first.parameters if len({result.parameters[name] for result in results}) > 1]
+    fixed = ", ".join(
+        f"{name} = {number_text(value)}" for name, value in first.parameters.items() if name not in varied
+    )
+    lines = textwrap.wrap(f"{first.system}({fixed})" if fixed else first.system, _WIDTH, subsequent_indent="  ")
+    if len(results) == 1:
+        lines += ["", *_one_result(first, limit), ""]
+        size = f"{plural(first.states, 'state')}, {plural(first.transitions, 'transition')}"
+        lines += [*_section("Method", [first.method]), *_section("Size", [size])]
+    else:
+        lines += ["", *_family(results, varied, limit), "", *_section("Method", (result.method for result in results))]
+    lines += _section("Assumptions", list(map(str, _assumptions_of(results))) or ["none"])
+    lines += _section("Left out", (entry for result in results for entry in result.left_out))
+    return "\n".join(lines) + "\n"
+
+
+def _one_result(result: Result, limit: float | None) -> list[str]:
+    digits, value, lower, upper = _figures(result)
+    note = "  (an estimate)" if result.estimated else ""
+    lines = [f"Unreliability  {value}  at {result.time:.10g} h{note}", f"Bounds         {lower} .. {upper}"]
+    if limit is not None:
+        lines.append(f"Requirement    at most {number_text(limit)}: {result.verdict(limit)}")
+    shares = [
+        [name, f"{part:.{digits - 1}e}", f"{part / result.unreliability:6.1%}" if result.unreliability else ""]
+        for name, part in result.conditions.items()
+    ]
+    table = _table(shares, " " * 15)
+    return [*lines, "By condition" + table[0][12:], *table[1:]]
+
+
+def _family(results: Sequence[Result], varied: Sequence[str], limit: float | None) -> list[str]:
+    conditions = list(results[0].conditions) if len(results[0].conditions) > 1 else []
+    verdicts = [] if limit is None else [f"at most {number_text(limit)}"]
+    rows = [[*varied, "time (h)", "unreliability", "lower", "upper", *conditions, *verdicts]]
+    for result in results:
+        digits, *figures = _figures(result)
+        parts = (f"{result.conditions[name]:.{digits - 1}e}" for name in conditions)
+        verdict = [] if limit is None else [result.verdict(limit)]
+        rows.append(
+            [
+                *(number_text(result.parameters[name]) for name in varied),
+                f"{result.time:.10g}",
+                *figures,
+                *parts,
+                *verdict,
+            ]
+        )
+    return _table(rows)

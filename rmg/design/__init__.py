@@ -1,0 +1,1 @@
+"""Resolves names, instantiates the hierarchy, wires it and checks it."""

@@ -1,0 +1,137 @@
+"""Resolves a block's modes, state variables and transitions, and checks their numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+from rmg.diagnostics import Note, Report, Span, did_you_mean, error
+from rmg.expressions.build import is_in, substitute
+from rmg.expressions.text import number_text
+from rmg.expressions.timing import Exponential, General, Timing, number_fault
+from rmg.expressions.tree import TRUE, Expr, Number, names, walk
+from rmg.syntax import tree as t
+
+from .conditions import Conditions, two_valued
+from .types import MODE, NOF, Body, LatentFailure, Parameter, StateVariable, Transition
+
+MOST_VALUES = 32768
+
+
+class Behaviour:
+    """Declares the modes and variables at once, so that every statement can use them."""
+
+    def __init__(self, resolver: Conditions, report: Report, statements: Sequence[t.Node]) -> None:
+        self._resolver = resolver
+        self._space = space = resolver.space
+        self.states: list[StateVariable] = []
+        self.transitions: list[Transition] = []
+        self.latent: list[LatentFailure] = []
+        space.modes[NOF.casefold()] = NOF
+        declared: dict[tuple[type, str], Span] = {}
+        for statement in statements:
+            if isinstance(statement, t.Mode | t.State):
+                name = statement.name
+                with report.collecting(statement.span):
+                    if (first := declared.setdefault((type(statement), name.key), name.span)) != name.span:
+                        raise t.declared_twice(name, first)
+                    if isinstance(statement, t.State):
+                        self._declare_state(statement)
+                    elif name.key == NOF.casefold():
+                        raise error("NOF is the mode that every block starts in", name.span, "choose another name")
+                    else:
+                        space.modes[name.key] = name.text
+
+    def _declare_state(self, state: t.State) -> None:
+        name, space = state.name, self._space
+        if name.key in space.parameters or name.key in space.signals:
+            kind = "parameter" if name.key in space.parameters else "port"
+            raise error(f"'{name.text}' is already a {kind}", name.span, "choose another name")
+        space.states[name.key] = space.spellings[name.key] = name.text
+        low, high, start = map(self._resolver.integer, (state.low, state.high, state.start))
+        if not low <= start <= high:
+            raise error(f"'{name.text}' starts at {start}, outside its range {low}..{high}", state.start.span)
+        if high - low >= MOST_VALUES or max(-low, high) > 10**9:
+            hint = "give it the range that it really needs"
+            raise error(f"a state variable has at most {MOST_VALUES:,} values, within ±1e9", state.high.span, hint)
+        self.states.append(StateVariable(name.text, low, high, start))
+
+    def add(self, statement: t.Node) -> None:
+        if isinstance(statement, t.Transition):
+            self.transitions.append(self._transition(statement))
+        elif isinstance(statement, t.Mode) and statement.timing:
+            mode, timing = self._space.modes.get(statement.name.key, NOF), statement.timing
+            if timing.kind == "chance":
+                self.latent.append(LatentFailure(mode, self._probability(timing.args[0]), timing.args[0].span))
+            else:
+                self.transitions.append(Transition(is_in(MODE, NOF), mode, (), self._timing(timing), timing.span, True))
+
+    def _probability(self, term: t.Term) -> Expr:
+        probability = self._resolver.number(term, symbolic=True)
+        if not isinstance(self._resolver.valued(probability, term), Number):
+            raise error("a constant is needed here", term.span, "the draw is made once, before the mission")
+        return probability
+
+    def _transition(self, statement: t.Transition) -> Transition:
+        space = self._space
+        mode: str | None = None
+        updates: dict[str, Expr] = {}
+        for change in statement.changes:
+            name = change.name
+            kind, known = ("state variable", space.states) if change.value else ("mode", space.modes)
+            if name.key not in known:
+                declaration = f"STATE {name.text}: low..high = start;" if change.value else f"MODE {name.text};"
+                hint = did_you_mean(name.text, known.values(), f"declare it: {declaration}")
+                raise error(f"there is no {kind} called '{name.text}'", name.span, hint)
+            if known[name.key] in updates if change.value else mode:
+                what = f"'{name.text}'" if change.value else "the mode"
+                raise error(f"this transition sets {what} twice", change.span, "keep one")
+            if change.value is None:
+                mode = known[name.key]
+            else:
+                updates[known[name.key]] = two_valued(self._resolver.number(change.value))
+        guard = self._resolver.guard(statement.guard) if statement.guard else TRUE
+        return Transition(guard, mode, tuple(updates.items()), self._timing(statement.timing), statement.timing.span)
+
+    def _timing(self, timing: t.Timing) -> Timing:
+        parts = [two_valued(self._resolver.number(arg, symbolic=True)) for arg in timing.args]
+        for arg in timing.args[:2]:
+            self._resolver.check_units(arg, duration=timing.kind == "general")
+        return General(*parts) if timing.kind == "general" else Exponential(parts[0], timing.kind == "fast")
+
+
+def _timing_fault(timing: Timing) -> str | None:
+    """What is wrong with those parts of a timing that do not depend on the state."""
+    for kind, part in zip(timing.kinds, timing.parts, strict=True):
+        if any(isinstance(node, Number) and math.isnan(node.value) for node in walk(part)):
+            return number_fault(kind, math.nan)
+        if isinstance(part, Number) and (fault := number_fault(kind, part.value)):
+            return fault
+    return None
+
+
+def check_numbers(body: Body, parameters: Mapping[str, Parameter], path: str, report: Report) -> None:
+    """Checks the rates and probabilities of one instance."""
+    values = {parameter.name: parameter.number for parameter in parameters.values()}
+
+    def fail(fault: str, span: Span, parts: Sequence[Expr]) -> None:
+        read = [parameters[name.casefold()] for name in names(*parts) if name in values]
+        notes = [Note(f"{one.name} is {number_text(one.value)}", one.span) for one in read[:4]]
+        hint = (
+            "a probability lies between 0 and 1"
+            if "probab" in fault
+            else "rates and times are positive; a rate of 0 means never"
+        )
+        report.fail(error(f"in {path}, {fault}", span, hint, notes))
+
+    for transition in body.transitions:
+        if fault := _timing_fault(transition.timing.map(lambda part: substitute(part, values))):
+            fail(fault, transition.span, transition.timing.parts)
+    total = 0.0
+    for failure in body.latent:
+        probability = substitute(failure.probability, values)
+        value = probability.value if isinstance(probability, Number) else math.nan
+        if fault := number_fault("probability", value):
+            fail(fault, failure.span, [failure.probability])
+        elif (total := total + value) > 1 + 1e-12:
+            fail(f"the probabilities of the initial modes add up to {total:.6g}", failure.span, [])

@@ -1,0 +1,80 @@
+"""Checks that need more than one statement: recursion among blocks, and what reaches a port."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+
+import networkx as nx
+
+from rmg.diagnostics import Note, Report, Span, error, listing
+from rmg.syntax import tree as t
+from rmg.syntax.loader import Program
+
+from .results import missing_values
+from .types import Instance, Port, Signal
+
+
+@dataclass(frozen=True)
+class Connection:
+    port: Port
+    wires: Mapping[str, str]
+    block: str
+    span: Span
+
+
+def refuse_recursion(program: Program) -> None:
+    graph: nx.DiGraph[str] = nx.DiGraph()
+    for key, block in program.blocks.items():
+        for statement in map(t.unrepeated, block.statements):
+            if isinstance(statement, t.Instance) and not statement.abstract:
+                graph.add_edge(key, statement.block.key, span=statement.block.span)
+    report = Report()
+    for part in nx.strongly_connected_components(graph):
+        first = min(part)
+        if len(part) > 1 or graph.has_edge(first, first):
+            cycle = [edge[:2] for edge in nx.find_cycle(graph.subgraph(part), first)]
+            path = [program.blocks[key].name.text for key in (cycle[0][0], *(inner for _, inner in cycle))]
+            message = f"{path[0]} contains itself: {' -> '.join(path)}"
+            report.fail(error(message, graph.edges[cycle[-1]]["span"], "repeat a part with FA instead"))
+    report.raise_errors()
+
+
+def refuse_reaching_in(node: t.Node) -> None:
+    for reference in t.references(node):
+        if len(reference.steps) > 1:
+            raise error(
+                "only UNRELIABLE may reach into an instance", reference.span, "make it an OUTPUT of that instance"
+            )
+
+
+def check_connections(
+    connections: Iterable[Connection],
+    instances: Iterable[Instance],
+    signals: Mapping[str, Signal],
+    sources: Collection[str],
+    report: Report,
+) -> None:
+    """`sources` are the system's own inputs, which are nominal at any port."""
+    driven_by: dict[str, list[str]] = {}
+    for instance in instances:
+        for name in (element.name for port in instance.outputs for element in port.elements):
+            driven_by.setdefault(instance.wires[name], []).append(instance.block)
+    for connection in connections:
+        port = connection.port
+        declared = [Note("the port is declared here", port.span)] if port.span != connection.span else []
+        for element in port.elements if port.values or port.driver else ():
+            if (signal := signals.get(connection.wires[element.name])) is None:
+                continue
+            takes = f"'{port.name}' of {connection.block}"
+            kinds = driven_by.get(signal.name, [])
+            if port.driver and port.driver.casefold() not in map(str.casefold, kinds):
+                actual = f"comes from {kinds[0]}" if kinds else "is an input of the system"
+                message = f"{takes} must come from {port.driver}, but '{signal.name}' {actual}"
+                report.fail(error(message, connection.span, "connect another signal, or change FROM", declared))
+            if port.values and not signal.values and signal.name not in sources:
+                message = f"{takes} has the values {listing(port.values)}, but '{signal.name}' carries none"
+                report.fail(error(message, connection.span, "declare them at its driver too, with IN (...)", declared))
+            elif port.values and (extra := missing_values(signal, element)):
+                message = f"'{signal.name}' can be {listing(extra, 'or')}, which is no value of {takes}"
+                report.fail(error(message, connection.span, "declare the same values at both ends", declared))

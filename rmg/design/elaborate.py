@@ -1,0 +1,280 @@
+"""Instantiates a system from the top down, into lowest-level instances and the signals between them."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache, partial
+
+import networkx as nx
+
+from rmg.diagnostics import Assumption, Report, Span, already_reported, error
+from rmg.expressions.build import any_of, is_in
+from rmg.syntax import tree as t
+from rmg.syntax.loader import Program
+
+from . import checks
+from .behaviour import check_numbers
+from .body import BodyBuilder
+from .namespace import Namespace, Position, SignalArray
+from .numbers import Numbers
+from .parameters import Constants, Setting
+from .ports import interface, make_port
+from .probe import Probe
+from .results import Results, names_read
+from .scope import Child, Computed, Context, Scope, output_port
+from .types import BAD, NIL, Body, Condition, Design, Instance, Parameter, Port, Sentence, Signal
+
+DEFAULT_TIME = 10.0
+# The size of an `INPUT w[]` when its block stands alone, unless it is set like a parameter.
+DEFAULT_WIDTH = 3
+MOST_INSTANCES = 1_000_000
+
+
+def elaborate(program: Program, top: t.Block, settings: Mapping[str, Setting], report: Report) -> Design:
+    """The design of a SYSTEM, or of a block alone. If `report` gets errors, it holds only what could be built."""
+    checks.refuse_recursion(program)
+    return _Elaboration(program, report).run(top, settings)
+
+
+class _Elaboration:
+    def __init__(self, program: Program, report: Report) -> None:
+        self._report = report
+        self._context = Context(program, cache(partial(interface, report=report)), Constants(), report)
+        self._signals: dict[str, Signal] = {}
+        self._drivers: dict[str, tuple[Instance, str]] = {}
+        self._instances: list[Instance] = []
+        self._summaries: dict[str, Assumption] = {}
+        self._connections: list[checks.Connection] = []
+        self._open: deque[tuple[Scope, dict[str, str]]] = deque()
+        self._bodies: dict[object, dict[tuple[str, ...], dict[tuple[float, ...], tuple[Body, Namespace]]]] = {}
+
+    def run(self, top: t.Block, settings: Mapping[str, Setting]) -> Design:
+        parameters = self._context.constants.for_system(top, settings)
+        inputs, outputs = self._outer_ports(top, parameters, settings)
+        self._signals.update((signal.name, signal) for port in inputs for signal in port.elements)
+        sources = frozenset(self._signals)
+        wires = {signal.name: signal.name for port in (*inputs, *outputs) for signal in port.elements}
+        path = "" if top.system else top.name.text
+        root = Instance(path, top.name.text, parameters, inputs, outputs, wires, None, top.name.span)
+        probe = self._instantiate(root, top, abstract=False, used_at=None)
+        while self._open:
+            self._connect(*self._open.popleft())
+        checks.check_connections(self._connections, self._instances, self._signals, sources, self._report)
+        leaves = [instance for instance in self._instances if instance.body]
+        resolver = Results(probe, self._context.program.macros)
+        return Design(
+            top.name.text,
+            top.description,
+            parameters,
+            self._context.constants.table,
+            self._signals,
+            self._drivers,
+            self._graph(leaves),
+            tuple(instance for instance in self._instances if not instance.body and instance.path),
+            self._conditions(top, resolver) if top.system else self._outputs_not_good(root),
+            self._time(top, resolver),
+            self._summaries,
+        )
+
+    def _outer_ports(
+        self, top: t.Block, parameters: Mapping[str, Parameter], settings: Mapping[str, Setting]
+    ) -> tuple[tuple[Port, ...], tuple[Port, ...]]:
+        space = Namespace(parameters)
+
+        def shape(declared: t.Port) -> Position:
+            if declared.size != ():
+                return tuple(map(Numbers(space).size, declared.size or ()))
+            if top.system:
+                raise error("a system's input array needs its size", declared.span, f"write {declared.name.text}[3]")
+            width = settings.get(declared.name.key, (DEFAULT_WIDTH, None))[0]
+            return (Numbers(space).size(t.Quantity(declared.span, width, None)),)
+
+        ports = self._context.interfaces(top)
+        inputs = []
+        for declared in ports.inputs:
+            inputs.append(make_port(declared, shape(declared)))
+            space.signals[declared.name.key] = SignalArray.for_port(inputs[-1])
+        return tuple(inputs), tuple(output_port(declared, shape) for declared in ports.outputs)
+
+    def _instantiate(self, outline: Instance, block: t.Block, abstract: bool, used_at: Span | None) -> Probe:
+        """`outline` has its ports wired, and gets its inside here."""
+        if len(self._instances) >= MOST_INSTANCES:
+            raise error(
+                f"a design has at most {MOST_INSTANCES:,} instances", outline.span, "use a SUMMARY for repeated parts"
+            )
+        wires = dict(outline.wires)
+        composite = block.system or any(isinstance(t.unrepeated(entry), t.Instance) for entry in block.statements)
+        if composite and not abstract:
+            scope = Scope(self._context, block, outline.path, outline.parameters, outline.inputs, outline.outputs)
+            scope.lay_out(used_at)
+            for array in scope.signals.values():
+                wires.update((s.name, scope.qualified(s.name)) for s in array.elements.values() if s.name not in wires)
+            instance = replace(outline, wires=wires)
+            self._instances.append(instance)
+            self._open.append((scope, wires))
+            if block.summary is not None:
+                with self._report.collecting():
+                    self._body(outline, block, True, used_at)
+            return Probe(scope, instance, self._signals)
+        body, space = self._body(outline, block, abstract, used_at)
+        check_numbers(body, outline.parameters, outline.path, self._report)
+        if abstract:
+            what = f"the SUMMARY of {block.name.text} stands for its subcomponents"
+            self._summaries[outline.path] = Assumption(f"{block.name.text} ({outline.span})", what, "written")
+        for sentence in body.sentences:
+            wires.setdefault(sentence.target.name, f"{outline.path}.{sentence.target.name}")
+        instance = replace(outline, wires=wires, body=body)
+        self._add_leaf(instance, body)
+        return Probe(space, instance, self._signals)
+
+    def _body(self, outline: Instance, block: t.Block, abstract: bool, used_at: Span | None) -> tuple[Body, Namespace]:
+        parameters = outline.parameters
+        shapes = tuple(port.shape for port in (*outline.inputs, *outline.outputs))
+        # An infinite parameter is folded into the rates, so it shapes the body like an array's size.
+        kinds = tuple((math.isfinite(one.value), one.time_power) for one in parameters.values())
+        known = self._bodies.setdefault((block, abstract, shapes, kinds), {})
+        for shaped_by, bodies in known.items():
+            if found := bodies.get(tuple(parameters[key].value for key in shaped_by)):
+                return found
+        statements = block.statements + (block.summary or ())
+        if abstract:
+            kept = tuple(entry for entry in block.statements if isinstance(entry, t.Require))
+            statements = kept + (block.summary or ())
+        builder = BodyBuilder(
+            block, self._context.interfaces(block), parameters, self._context.program.macros, self._report
+        )
+        body = builder.build(statements, outline.inputs, outline.outputs, used_at)
+        known.setdefault(body.shaped_by, {})[tuple(parameters[key].value for key in body.shaped_by)] = (
+            body,
+            builder.space,
+        )
+        return body, builder.space
+
+    def _add_leaf(self, instance: Instance, body: Body) -> None:
+        self._instances.append(instance)
+        for sentence in body.sentences:
+            name = instance.wires[sentence.target.name]
+            self._signals[name] = Signal(name, sentence.target.values)
+            self._drivers[name] = (instance, sentence.target.name)
+
+    def _connect(self, scope: Scope, wires: Mapping[str, str]) -> None:
+        for child in scope.children:
+            with self._report.collecting(child.statement.span):
+                outline = self._outline(child, wires)
+                probe = self._instantiate(outline, child.block, child.statement.abstract, child.statement.block.span)
+                scope.instances[child.statement.target.name.key][child.position] = probe
+        known = {signal.name: signal for array in scope.signals.values() for signal in array.elements.values()}
+        for computed in scope.computed:
+            with self._report.collecting(computed.statement.span):
+                self._add_sentence(computed, known, wires)
+
+    def _outline(self, child: Child, outer: Mapping[str, str]) -> Instance:
+        wires = {}
+        for port in child.outputs:
+            for signal in port.elements:
+                driven = child.driven.get(signal.name)
+                wires[signal.name] = outer[driven] if driven else f"{child.path}.{signal.name}"
+            self._connections.append(
+                checks.Connection(replace(port, driver=None), wires, child.block.name.text, port.span)
+            )
+        inputs = [port for declared in child.interface.inputs if (port := self._input(child, declared, outer, wires))]
+        if len(inputs) < len(child.interface.inputs):
+            raise already_reported()
+        return Instance(
+            child.path,
+            child.block.name.text,
+            child.parameters,
+            tuple(inputs),
+            child.outputs,
+            wires,
+            None,
+            child.statement.target.span,
+        )
+
+    def _input(self, child: Child, declared: t.Port, outer: Mapping[str, str], wires: dict[str, str]) -> Port | None:
+        term = child.connections[declared.name.key]
+        with self._report.collecting(term.span):
+            checks.refuse_reaching_in(term)
+            port, bundle = child.input(declared)
+            wires.update(
+                (own.name, outer[given.name]) for own, given in zip(port.elements, bundle.signals, strict=True)
+            )
+            self._connections.append(checks.Connection(port, wires, child.block.name.text, term.span))
+            return port
+        if declared.size == ():
+            return None
+        # Left unconnected, so that faults inside the block are found in the same run.
+        port = make_port(declared, child.shape(declared))
+        wires.update((signal.name, f"{child.path}.{signal.name}") for signal in port.elements)
+        return port
+
+    def _add_sentence(self, computed: Computed, known: Mapping[str, Signal], wires: Mapping[str, str]) -> None:
+        """A sentence among subcomponents becomes a block of its own that cannot fail."""
+        statement, target = computed.statement, computed.target
+        for clause in statement.clauses:
+            checks.refuse_reaching_in(clause)
+        result = computed.resolver.sentence(statement.clauses, target, statement, computed.element)
+        reads = names_read(result)
+        inputs = tuple(Port(name, (), (known[name],), statement.span) for name in reads)
+        outputs = (Port(target.name, (), (target,), statement.target.span),)
+        sentence = Sentence(target, result, {}, tuple(reads), statement.target.span)
+        body = Body(f"the sentence for {target.name}", "", inputs, outputs, (sentence,))
+        own = {name: wires[name] for name in (*reads, target.name)}
+        self._add_leaf(
+            Instance(
+                f"{wires[target.name]} sentence",
+                body.block,
+                {},
+                inputs,
+                outputs,
+                own,
+                body,
+                statement.target.span,
+                False,
+            ),
+            body,
+        )
+
+    def _graph(self, leaves: list[Instance]) -> nx.DiGraph[Instance]:
+        graph: nx.DiGraph[Instance] = nx.DiGraph()
+        graph.add_nodes_from(leaves)
+        for reader in leaves:
+            for port in reader.inputs:
+                wired = (self._drivers.get(reader.wires[signal.name]) for signal in port.elements)
+                graph.add_edges_from((driver[0], reader) for driver in wired if driver)
+        return graph
+
+    def _conditions(self, system: t.Block, resolver: Results) -> tuple[Condition, ...]:
+        conditions = []
+        statements = [entry for entry in system.statements if isinstance(entry, t.Unreliable)]
+        if not statements:
+            hint = "say when it has failed, as in UNRELIABLE lost IF NOT y:g;"
+            self._report.fail(error(f"{system.name.text} has no UNRELIABLE condition", system.name.span, hint))
+        first: dict[str, t.Word] = {}
+        for statement in statements:
+            with self._report.collecting(statement.span):
+                if (other := first.setdefault(statement.name.key, statement.name)) is not statement.name:
+                    raise t.declared_twice(statement.name, other.span)
+                conditions.append(
+                    Condition(statement.name.text, resolver.guard(statement.condition), statement.condition.span)
+                )
+        return tuple(conditions)
+
+    def _outputs_not_good(self, root: Instance) -> tuple[Condition, ...]:
+        spoiled = any_of(is_in(signal.name, BAD, NIL) for port in root.outputs for signal in port.elements)
+        return (Condition("lost", spoiled, root.span),)
+
+    def _time(self, top: t.Block, resolver: Results) -> float:
+        statements = [entry for entry in top.statements if isinstance(entry, t.Time)]
+        for extra in statements[1:]:
+            self._report.fail(error("a system has one TIME", extra.span, "use --time for other missions"))
+        for statement in statements[:1]:
+            with self._report.collecting(statement.span):
+                resolver.check_units(statement.value, duration=True)
+                if not 0 <= (time := resolver.constant(statement.value)) < math.inf:
+                    raise error("the mission time must be finite and not negative", statement.value.span)
+                return time
+        return DEFAULT_TIME

@@ -1,0 +1,248 @@
+"""A design: the hierarchy flattened into lowest-level instances and the signals between them.
+
+A signal's *outcome* is "g", "b" or "n". A valued signal has "=value" for each of its values in place of "g".
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import networkx as nx
+
+from rmg.diagnostics import Assumption, Span
+from rmg.expressions.timing import Timing
+from rmg.expressions.tree import Expr, Number, names
+
+GOOD, BAD, NIL = "g", "b", "n"
+NOF = "NOF"
+# What an `Is` test names to test a block's own mode. The space keeps it apart from every user's name.
+MODE = " mode"
+# Wraps a comparison of valued signals as (true, false, could be true, could be false); see `local.verdicts`.
+VALUE_TEST = "VALUE"
+
+
+@dataclass(frozen=True)
+class Signal:
+    name: str
+    values: tuple[str, ...] = ()
+
+    @property
+    def good(self) -> tuple[str, ...]:
+        """The outcomes that count as good, the nominal one first."""
+        return tuple(f"={value}" for value in self.values) or (GOOD,)
+
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        return (*self.good, BAD, NIL)
+
+    def sees(self, outcome: str) -> str:
+        """An outcome of the signal that drives this one, in this one's terms."""
+        if outcome in (BAD, NIL):
+            return outcome
+        return next((good for good in self.good if good.casefold() == outcome.casefold()), self.good[0])
+
+
+@dataclass(frozen=True)
+class Port:
+    """`shape` is empty for a scalar; `elements` are its signals, as the block itself names them."""
+
+    name: str
+    shape: tuple[int, ...]
+    elements: tuple[Signal, ...]
+    span: Span
+    driver: str | None = None
+
+    @property
+    def values(self) -> tuple[str, ...]:
+        return self.elements[0].values if self.elements else ()
+
+
+@dataclass(frozen=True)
+class Fixed:
+    outcome: str
+
+
+@dataclass(frozen=True)
+class Copy:
+    source: Signal
+
+
+@dataclass(frozen=True)
+class Function:
+    kind: Literal["NS", "NNS", "MAJ", "PLU"]
+    args: tuple[Result, ...]
+    spread: bool
+    span: Span
+
+
+@dataclass(frozen=True)
+class Clause:
+    """The condition of ELSE is None."""
+
+    result: Result
+    condition: Expr | None
+    span: Span
+
+
+@dataclass(frozen=True)
+class Choice:
+    clauses: tuple[Clause, ...]
+    span: Span
+
+
+Result = Fixed | Copy | Function | Choice
+
+
+@dataclass(frozen=True)
+class Sentence:
+    """How a signal comes about: by `function`, except in the modes that have their own."""
+
+    target: Signal
+    function: Result
+    in_mode: Mapping[str, Result]
+    reads: tuple[str, ...]
+    span: Span
+
+
+@dataclass(frozen=True)
+class StateVariable:
+    name: str
+    low: int
+    high: int
+    start: int
+
+
+@dataclass(frozen=True)
+class Transition:
+    """Its timing still names the block's parameters. `failure` is the mode that a FAILURE statement declares."""
+
+    guard: Expr
+    mode: str | None
+    updates: tuple[tuple[str, Expr], ...]
+    timing: Timing
+    span: Span
+    failure: bool = False
+
+
+@dataclass(frozen=True)
+class LatentFailure:
+    """A mode that is present from the start with some probability."""
+
+    mode: str
+    probability: Expr
+    span: Span
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """A REQUIRE on what can arrive at the inputs."""
+
+    condition: Expr
+    reason: str
+    span: Span
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """A lowest-level block, shared by all instances that agree on `shaped_by` and on the sizes of their ports."""
+
+    block: str
+    description: str
+    inputs: tuple[Port, ...]
+    outputs: tuple[Port, ...]
+    sentences: tuple[Sentence, ...]
+    modes: tuple[str, ...] = (NOF,)
+    states: tuple[StateVariable, ...] = ()
+    transitions: tuple[Transition, ...] = ()
+    latent: tuple[LatentFailure, ...] = ()
+    requirements: tuple[Requirement, ...] = ()
+    shaped_by: tuple[str, ...] = ()
+
+    @cached_property
+    def reads(self) -> Mapping[str, Sequence[str]]:
+        """The names on which each driven signal depends; under `MODE`, those on which any transition does."""
+        parts = [
+            part for one in self.transitions for part in (one.guard, *one.timing.parts, *dict(one.updates).values())
+        ]
+        return {MODE: names(*parts)} | {
+            one.target.name: (*one.reads, *([MODE] if one.in_mode else [])) for one in self.sentences
+        }
+
+    @cached_property
+    def input_signals(self) -> Mapping[str, Signal]:
+        return {signal.name: signal for port in self.inputs for signal in port.elements}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """`term` stands for the parameter in the global model: the name of a constant, or the number itself."""
+
+    name: str
+    value: float
+    term: Expr
+    time_power: int | None = None
+    span: Span | None = None
+
+    @property
+    def number(self) -> Number:
+        return Number(self.value)
+
+
+@dataclass
+class NamedConstant:
+    name: str
+    formula: Expr
+    value: float
+    parameter: str
+    used_by: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """`wires` gives the design's name for each signal of the block. An intermediate instance has no body."""
+
+    path: str
+    block: str
+    parameters: Mapping[str, Parameter]
+    inputs: tuple[Port, ...]
+    outputs: tuple[Port, ...]
+    wires: Mapping[str, str]
+    body: Body | None
+    span: Span
+    declared: bool = True
+
+    @property
+    def mode_variable(self) -> str:
+        return self.path + MODE
+
+    def state_variable(self, name: str) -> str:
+        return f"{self.path}.{name}"
+
+
+@dataclass(frozen=True)
+class Condition:
+    """An UNRELIABLE statement, over the design's signals, mode variables and state variables."""
+
+    name: str
+    holds: Expr
+    span: Span
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """`graph` has a node for each lowest-level instance, and an edge from a signal's driver to each reader."""
+
+    name: str
+    description: str
+    parameters: Mapping[str, Parameter]
+    constants: Mapping[str, NamedConstant]
+    signals: Mapping[str, Signal]
+    drivers: Mapping[str, tuple[Instance, str]]
+    graph: nx.DiGraph[Instance]
+    intermediates: tuple[Instance, ...]
+    conditions: tuple[Condition, ...]
+    time: float
+    summaries: Mapping[str, Assumption]

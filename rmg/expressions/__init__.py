@@ -1,0 +1,1 @@
+"""Conditions, arithmetic and timings, free of syntax and of any one stage."""

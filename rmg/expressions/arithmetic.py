@@ -1,0 +1,52 @@
+"""What the operators mean on plain numbers."""
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any
+
+# Reals this close are equal, so that `0.1 * 3 = 0.3` holds as it does on paper.
+TOLERANCE = 1e-14
+
+
+def _as_written(operation: Callable[..., Any]) -> Callable[..., float]:
+    """Works on the decimals that were written, so that 1 - 0.999999999999 is 1e-12 to the last digit."""
+
+    def exact(*values: float) -> float:
+        if all(value % 1 == 0 for value in values) or not all(map(math.isfinite, values)):
+            return float(operation(*values))
+        return float(operation(*(Fraction(repr(float(value))) for value in values)))
+
+    return exact
+
+
+_OPERATIONS: dict[str, Callable[..., float]] = {
+    "+": _as_written(lambda *values: sum(values)),
+    "*": _as_written(lambda *values: math.prod(values)),
+    "-": _as_written(lambda left, right: left - right),
+    "/": _as_written(lambda left, right: left / right),
+    "neg": lambda value: -value,
+    "**": math.pow,
+    "MOD": lambda left, right: left % right,
+    "EXP": math.exp,
+    "LN": math.log,
+    "SQRT": math.sqrt,
+    "MIN": lambda *values: min(values),
+    "MAX": lambda *values: max(values),
+}
+
+
+def calculate(op: str, values: Sequence[float]) -> float:
+    """The result, or NaN where there is none."""
+    if any(map(math.isnan, values)):
+        return math.nan
+    try:
+        return float(_OPERATIONS[op](*values))
+    except (ArithmeticError, ValueError):
+        return math.nan
+
+
+def compare(op: str, left: float, right: float) -> bool:
+    if math.isclose(left, right, rel_tol=TOLERANCE):
+        return op in ("=", "<=", ">=")
+    return op == "<>" or op in (("<", "<=") if left < right else (">", ">="))

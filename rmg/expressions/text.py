@@ -1,0 +1,81 @@
+"""Expressions as text, in the notation of the BBD/SYSD language."""
+
+from __future__ import annotations
+
+import math
+
+from .tree import COMPARISONS, Expr, Is, Number, Op, Symbol, Truth
+
+OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(9)
+
+# The binding of an infix operator, and the least that its first and its later operands may have.
+_INFIX = {
+    "OR": (OR, NOT, NOT),
+    "AND": (AND, NOT, NOT),
+    **dict.fromkeys(COMPARISONS, (COMPARISON, SUM, SUM)),
+    "+": (SUM, SUM, PRODUCT),
+    "-": (SUM, SUM, PRODUCT),
+    "*": (PRODUCT, PRODUCT, POWER),
+    "/": (PRODUCT, PRODUCT, POWER),
+    "MOD": (PRODUCT, PRODUCT, POWER),
+    "**": (POWER, ATOM, ATOM),
+}
+
+
+def number_text(value: float) -> str:
+    """The shortest text that reads back as `value`."""
+    if math.isinf(value):
+        return "INF" if value > 0 else "-INF"
+    if math.isnan(value):
+        return "undefined"
+    if value == int(value) and abs(value) < 1e9:
+        return str(int(value))
+    if 1e-3 < abs(value) < 1e9:
+        return repr(value)
+    scientific = next(text for digits in range(17) if float(text := f"{value:.{digits}e}") == value)
+    mantissa, exponent = scientific.split("e")
+    return f"{mantissa}e{int(exponent)}"
+
+
+class Printer:
+    """Subclasses change how leaves and single operators are written; parentheses follow from the bindings."""
+
+    def text(self, expr: Expr, least: int = OR) -> str:
+        text, binding = self.written(expr)
+        return text if binding >= least else f"({text})"
+
+    def written(self, expr: Expr) -> tuple[str, int]:
+        match expr:
+            case Number(value):
+                return number_text(value), SIGN if value < 0 else ATOM
+            case Truth(value):
+                return "TRUE" if value else "FALSE", ATOM
+            case Symbol(name):
+                return name, ATOM
+            case Is():
+                return self.test(expr)
+            case Op("NOT", (inner,)):
+                return f"NOT {self.text(inner, COMPARISON)}", NOT
+            case Op("neg", (inner,)):
+                return f"-{self.text(inner, ATOM)}", SIGN
+            case Op(op, (first, *rest)) if op in _INFIX:
+                binding, left, right = _INFIX[op]
+                return f" {op} ".join([self.text(first, left), *(self.text(arg, right) for arg in rest)]), binding
+        return self.call(expr), ATOM
+
+    def test(self, expr: Is) -> tuple[str, int]:
+        return f"{expr.name} IN ({', '.join(sorted(expr.labels))})", COMPARISON
+
+    def call(self, expr: Op) -> str:
+        return f"{expr.op}({', '.join(map(self.text, expr.args))})"
+
+    def alternatives(self, texts: list[str], binding: int) -> tuple[str, int]:
+        return (texts[0], binding) if len(texts) == 1 else (" OR ".join(texts), OR)
+
+    def statement(self, head: str, condition: Expr, width: int = 116) -> str:
+        """`head` and a condition, with a line for each alternative where one line is too short."""
+        line = f"{head}{self.text(condition)};"
+        if len(line) <= width or not (isinstance(condition, Op) and condition.op == "OR"):
+            return line
+        indent = " " * (min(len(head), 32) - 3)
+        return head + f"\n{indent}OR ".join(self.text(term, NOT) for term in condition.args) + ";"

@@ -1,0 +1,83 @@
+"""The expression tree that every stage after parsing shares."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
+OPPOSITE = {"=": "<>", "<>": "=", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
+MIRRORED = {"=": "=", "<>": "<>", "<": ">", ">": "<", "<=": ">=", ">=": "<="}
+FUNCTIONS = ("EXP", "LN", "SQRT", "MIN", "MAX")
+COMMUTATIVE = ("#", "+", "AND", "OR")
+
+
+@dataclass(frozen=True, slots=True)
+class Number:
+    value: float
+
+
+@dataclass(frozen=True, slots=True)
+class Truth:
+    value: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Symbol:
+    """A constant, an integer variable or a definition."""
+
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Is:
+    """Tests something with a few named states: a signal's outcome, or a block's mode."""
+
+    name: str
+    labels: frozenset[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Op:
+    """An operator, a function or a predicate template. `#` counts those of its arguments that hold."""
+
+    op: str
+    args: tuple[Expr, ...]
+    _hash: int = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_hash", hash((self.op, self.args)))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+
+Expr = Number | Truth | Symbol | Is | Op
+
+TRUE = Truth(True)
+FALSE = Truth(False)
+ZERO = Number(0.0)
+ONE = Number(1.0)
+
+
+def walk(*roots: Expr) -> Iterator[Expr]:
+    """Each distinct node once, parents first, from left to right."""
+    seen: set[Expr] = set()
+    stack = list(reversed(roots))
+    while stack:
+        node = stack.pop()
+        if node not in seen:
+            seen.add(node)
+            yield node
+            if isinstance(node, Op):
+                stack.extend(reversed(node.args))
+
+
+def names(*roots: Expr) -> list[str]:
+    """The names that the expressions read, in order of appearance."""
+    return list(dict.fromkeys(node.name for node in walk(*roots) if isinstance(node, Symbol | Is)))
+
+
+def operands(expr: Expr, op: str) -> tuple[Expr, ...]:
+    """The arguments of `expr` if it applies `op`, else `expr` alone."""
+    return expr.args if isinstance(expr, Op) and expr.op == op else (expr,)

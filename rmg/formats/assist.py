@@ -1,0 +1,170 @@
+"""Writes a global model as input for NASA's ASSIST."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rmg.chain.types import Chain
+from rmg.diagnostics import error, listing
+from rmg.expressions.build import apply, negate, rewrite
+from rmg.expressions.text import ATOM, NOT, SUM
+from rmg.expressions.timing import Exponential, General
+from rmg.expressions.tree import ONE, TRUE, Expr, Op, Symbol
+from rmg.model.types import GlobalModel, Rule, Variable, Violation
+
+from .assist_limits import GROUP_SIZE, measure, options_for, variables_read
+from .assist_lowering import with_draws_as_rules, with_exit_everywhere, with_integer_expressions
+from .nasa import WIDTH, NasaPrinter, annotated, comment, literal, preamble, wrapped
+from .sure_search import FAST_FROM, Search, in_timed_state
+
+_MOST_ARGUMENTS = 32
+
+
+def assist_text(model: GlobalModel, chain: Chain | None, search: Search) -> str:
+    """`chain` is the explored model, if it was small enough. Without it the file guards against every trap."""
+    lines = preamble(model)
+    if chain is not None:
+        model = _as_explored(model, chain)
+    model = with_draws_as_rules(model, starts_failed=chain is not None and not chain.live)
+    if chain is None or not np.bincount(chain.source, minlength=chain.live).all():
+        model = with_exit_everywhere(model)
+    model, options = _fitted(with_integer_expressions(model))
+    printer = _AssistPrinter(model)
+    sections = [
+        lines,
+        [*(f"C_OPTION {option};" for option in [*options, "WL=30000"]), "COMMENT OFF;"],
+        list(printer.constant_lines()),
+        [
+            f'"TIME = {literal(model.time)};"',
+            *annotated(
+                f'"START = {len(model.deaths) + 1};"', "the state after the death states: one more for each DEATHIF"
+            ),
+            *(f'"{statement}"' for statement in search.statements),
+        ],
+        list(_space(model.variables, printer)),
+        list(_definitions(model, printer)),
+        list(_deaths(model, printer)),
+        [line for rule in model.rules for line in _rule(rule, printer)],
+    ]
+    return "\n\n".join("\n".join(section) for section in sections if section) + "\n"
+
+
+def _as_explored(model: GlobalModel, chain: Chain) -> GlobalModel:
+    """Marks as FAST exactly the large rates, and drops the checks that exploration has passed."""
+    count = len(model.rules)
+    slowest = np.full(count, np.inf)
+    np.minimum.at(slowest, chain.rule, np.where(in_timed_state(chain), 0, chain.weight))
+    rules = []
+    for rule, rate in zip(model.rules, slowest, strict=True):
+        if isinstance(rule.timing, Exponential) and np.isfinite(rate):
+            rule = replace(rule, timing=replace(rule.timing, fast=bool(rate * model.time > FAST_FROM)))
+        if not isinstance(rule.timing, Violation):
+            rules.append(rule)
+    return replace(model, rules=tuple(rules))
+
+
+def _fitted(model: GlobalModel) -> tuple[GlobalModel, list[str]]:
+    """The model with the options that it needs; without named definitions if it is they that do not fit."""
+    demand = measure(model)
+    options, excess = options_for(demand)
+    if options is None and demand.operands_in_one_expression < 20_000:
+        try:
+            model = _inlined(model)
+            options, excess = options_for(measure(model))
+        except RecursionError:
+            options = None
+    if options is None:
+        raise error(
+            f"the model is too large for ASSIST: it has {listing(excess)}",
+            hint="write a .mod file for SURE instead, or use rmg solve",
+        )
+    return model, options
+
+
+def _inlined(model: GlobalModel) -> GlobalModel:
+    meanings: dict[Expr, Expr] = {}
+    for name, condition in model.definitions.items():
+        meanings[Symbol(name)] = rewrite(condition, meanings.get)
+    return replace(
+        model,
+        definitions={},
+        deaths={name: rewrite(condition, meanings.get) for name, condition in model.deaths.items()},
+        rules=tuple(rule.map(lambda part: rewrite(part, meanings.get)) for rule in model.rules),
+    )
+
+
+class _AssistPrinter(NasaPrinter):
+    def __init__(self, model: GlobalModel) -> None:
+        super().__init__(model)
+        for name in (*(variable.name for variable in model.variables), *model.definitions):
+            self.names.add(name)
+
+    def written(self, expr: Expr) -> tuple[str, int]:
+        match expr:
+            case Op("NOT", (inner,)):
+                return f"NOT {self.text(inner, ATOM)}", NOT
+            case Op("#" | "MIN" | "MAX" as op, args) if len(args) > _MOST_ARGUMENTS:
+                parts = tuple(
+                    Op(op, args[begin : begin + _MOST_ARGUMENTS]) for begin in range(0, len(args), _MOST_ARGUMENTS)
+                )
+                return self.written(Op("+" if op == "#" else op, parts))
+        return super().written(expr)
+
+    def call(self, expr: Op) -> str:
+        return super().call(Op("COUNT", expr.args) if expr.op == "#" else expr)
+
+    def lines(self, head: str, condition: Expr) -> list[str]:
+        return [line for part in self.statement(head, condition, WIDTH).split("\n") for line in wrapped(part)]
+
+    def assignment(self, name: str, value: Expr) -> str:
+        steps = {apply(sign, Symbol(name), ONE): sign * 2 for sign in "+-"}
+        return self.names[name] + steps.get(value, f" = {self.text(value)}")
+
+
+def _space(variables: Sequence[Variable], printer: _AssistPrinter) -> Iterator[str]:
+    groups = [variables[begin : begin + GROUP_SIZE] for begin in range(0, len(variables), GROUP_SIZE)]
+    grouped = len(groups) > 1
+    yield "SPACE = ("
+    for group in groups:
+        for variable in group:
+            opening = "(" * (grouped and variable is group[0])
+            closing = ")" * (grouped and variable is group[-1]) + "," * (variable is not variables[-1])
+            labels = ", ".join(f"{value} {label}" for value, label in enumerate(variable.labels))
+            declaration = f"  {opening}{printer.names[variable.name]}: {variable.low}..{variable.high}{closing}"
+            yield from annotated(declaration, f"{variable.about}: {labels}" if labels else variable.about)
+    yield ");"
+    starts = [", ".join(str(variable.start) for variable in group) for group in groups]
+    yield from wrapped(f"START = ({', '.join(f'({start})' if grouped else start for start in starts)});")
+
+
+def _definitions(model: GlobalModel, printer: _AssistPrinter) -> Iterator[str]:
+    for name, read in variables_read(model).items():
+        yield from comment(name)
+        listed = ", ".join(printer.names[variable] for variable in read or [model.variables[0].name])
+        head = f"IMPLICIT {printer.names[name]}[{listed}] ="
+        line = f"{head} {printer.text(model.definitions[name])};"
+        yield from (
+            [line] if len(line) <= WIDTH else [*wrapped(head), *printer.lines("       ", model.definitions[name])]
+        )
+
+
+def _deaths(model: GlobalModel, printer: _AssistPrinter) -> Iterator[str]:
+    for state, (name, condition) in enumerate(model.deaths.items(), 1):
+        yield from comment(f"Death state {state}: {name}")
+        yield from printer.lines("DEATHIF ", condition)
+
+
+def _rule(rule: Rule, printer: _AssistPrinter) -> Iterator[str]:
+    yield from comment(rule.label + (f" ({rule.span})" if rule.span else ""))
+    if isinstance(rule.timing, Violation):
+        yield from [*comment(f"Otherwise {rule.timing.message}."), *printer.lines("ASSERT ", negate(rule.guard))]
+        return
+    parts = [printer.text(printer.basic(part), SUM) for part in rule.timing.parts]
+    timing = f"<{', '.join(parts)}>" if isinstance(rule.timing, General) else "FAST " * rule.timing.fast + parts[0]
+    guard = "" if rule.guard == TRUE else f"IF {printer.text(rule.guard)} "
+    yield from wrapped(
+        f"{guard}TRANTO {', '.join(printer.assignment(*update) for update in rule.updates)} BY {timing};"
+    )

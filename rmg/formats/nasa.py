@@ -1,0 +1,145 @@
+"""What ASSIST and SURE have in common: names, numbers, comments and arithmetic that both read alike."""
+
+from __future__ import annotations
+
+import math
+import re
+import textwrap
+import unicodedata
+from collections.abc import Iterator
+from itertools import count
+
+from rmg.diagnostics import error
+from rmg.expressions.build import number, rewrite, substitute
+from rmg.expressions.text import ATOM, Printer, number_text
+from rmg.expressions.tree import Expr, Number, Op, Symbol, names
+from rmg.model.text import left_out_lines
+from rmg.model.types import GlobalModel
+
+WIDTH = 120
+BASIC_ARITHMETIC = ("+", "-", "*", "/", "neg")
+_LONGEST_NAME = 28
+# ASSIST tells a constant from the names before it by this many characters.
+_SIGNIFICANT = 12
+_RESERVED = """
+    ABS ALL AND ANY ARCCOS ARCSIN ARCTAN ARRAY ASSERT AUTOFAST AUTOPRUNE BOOLEAN BY C_OPTION CALC CLEAR COMB COMMENT COS
+    COUNT CYC DEATHIF DEBUG DIV ECHO ELSE ENDFOR ENDIF ETCALC EXIT EXP FACT FALSE FAST FOR FULL FUNCTION GAM HELP IF
+    IMPLICIT IN INITIAL_PROB INITIAL_PROBS INPUT INTRINSIC LBFACT LEE LINEAR LIST LN MAX MIN MOD NOT NOTRUNC OF OFF ON
+    ONEDEATH OR ORPROB PERM PLOT POINTS PRUNE PRUNEIF PRUNESTATES PRUNIF QTCALC READ READ0 RUN SHOW SIN SIZE SPACE SQRT
+    START SUM TAN THEN TIME TO TRANTO TRIM TRIMOMEGA TRUE TRUNC VARIABLE WARNDIG WITH XOR
+"""
+
+
+def _ascii(text: str) -> str:
+    plain = "".join(
+        character for character in unicodedata.normalize("NFKD", text) if not unicodedata.combining(character)
+    )
+    return re.sub(r"[^ -~]", "?", " ".join(plain.split()))
+
+
+class Names:
+    """Valid and distinct identifiers, as close to the model's own names as the two programs allow."""
+
+    def __init__(self) -> None:
+        self._given: dict[str, str] = {}
+        self._taken = set(_RESERVED.split())
+        self._prefixes = {name[:_SIGNIFICANT] for name in self._taken}
+        self._serial = count(2)
+
+    def __getitem__(self, name: str) -> str:
+        return self._given[name]
+
+    def add(self, name: str, constant: bool = False) -> str:
+        taken, length = (self._prefixes, _SIGNIFICANT) if constant else (self._taken, _LONGEST_NAME)
+        chosen = next(
+            found for found in self._candidates(name) if found[:length] not in taken and len(found) <= _LONGEST_NAME
+        )
+        self._taken.add(chosen)
+        self._prefixes.add(chosen[:_SIGNIFICANT])
+        self._given[name] = chosen
+        return chosen
+
+    def _candidates(self, name: str) -> Iterator[str]:
+        words = re.findall(r"[A-Z0-9]+", _ascii(name).upper())
+        if not words or words[0][0].isdigit():
+            words.insert(0, "X")
+        yield "_".join(words)
+        words = ["L" if word == "LAMBDA" else word for word in words]
+        yield "_".join(words)
+        joined = re.sub(r"(?<=[A-Z])_(?=[0-9])", "", "_".join(words))
+        yield joined
+        for serial in self._serial:
+            prefix = f"N{serial}_"
+            yield prefix + joined[len(prefix) - _LONGEST_NAME :].lstrip("_")
+
+
+def literal(value: float, real: bool = False) -> str:
+    if not math.isfinite(value):
+        raise error("ASSIST and SURE have no infinite numbers", hint="use a large number in place of INF")
+    text = number_text(value).upper()
+    return f"{text}.0" if real and text.lstrip("-").isdigit() else text
+
+
+def comment(text: str, indent: str = "") -> list[str]:
+    """Closed comments of one line each. Nothing in `text` can end one, open another or start a quotation."""
+    safe = _ascii(text).translate(str.maketrans('{}"\\', "[]'/")).replace("(*", "( *").replace("*)", "* )")
+    return [f"{indent}(* {line} *)" for line in textwrap.wrap(safe, WIDTH - 6 - len(indent), break_on_hyphens=False)]
+
+
+def annotated(code: str, about: str, column: int = 44) -> list[str]:
+    """A line with its comment beside it, or above it if there is no room."""
+    (first, *more), indent = comment(about) or [""], code[: len(code) - len(code.lstrip())]
+    line = f"{code:<{column}} {first}".rstrip()
+    return [*comment(about, indent), *wrapped(code)] if more or len(line) > WIDTH else [line]
+
+
+def wrapped(code: str) -> list[str]:
+    # The indent matters: SURE joins unindented lines without a space.
+    indent = " " * (len(code) - len(code.lstrip()) + 4)
+    return textwrap.wrap(code, WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
+
+
+def preamble(model: GlobalModel) -> list[str]:
+    lines = comment(f"{model.name}, written by rmg. Times are in hours.") + comment(model.description)
+    lines += [line for entry in left_out_lines(model) for line in comment(f"Left out: {entry}.")]
+    return lines + [line for entry in model.possible_assumptions for line in comment(f"Assumption: {entry}.")]
+
+
+class NasaPrinter(Printer):
+    def __init__(self, model: GlobalModel) -> None:
+        self.names = Names()
+        self._constants = model.constants
+        self.values = {constant.name: number(constant.value) for constant in model.constants}
+        for constant in model.constants:
+            self.names.add(constant.name, constant=True)
+
+    def written(self, expr: Expr) -> tuple[str, int]:
+        match expr:
+            case Number(value):
+                return literal(value) if value >= 0 else f"({literal(value)})", ATOM
+            case Symbol(name):
+                return self.names[name], ATOM
+            case Op("neg", (inner,)):
+                return f"(-{self.text(inner, ATOM)})", ATOM
+        return super().written(expr)
+
+    def basic(self, expr: Expr) -> Expr:
+        """Works out each function of constants, since the two programs differ on all but + - * /."""
+
+        def folded(node: Expr) -> Expr | None:
+            if (
+                isinstance(node, Op)
+                and node.op not in BASIC_ARITHMETIC
+                and all(name in self.values for name in names(node))
+            ):
+                return substitute(node, self.values)
+            return None
+
+        return rewrite(expr, folded)
+
+    def constant_lines(self) -> Iterator[str]:
+        for constant in self._constants:
+            formula = self.basic(constant.formula)
+            # As a real, so that no product of integers overflows.
+            text = literal(formula.value, real=True) if isinstance(formula, Number) else self.text(formula)
+            yield from annotated(f"{self.names[constant.name]} = {text};", constant.about)

@@ -1,0 +1,189 @@
+"""Builds the local model of a block, for the outcomes that can arrive at it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from rmg.design.types import MODE, NOF, Body, Transition
+from rmg.diagnostics import Report, error
+from rmg.expressions.build import (
+    any_of,
+    apply,
+    both,
+    count,
+    either,
+    is_in,
+    negate,
+    nonzero,
+    number,
+    product,
+    substitute,
+    total,
+)
+from rmg.expressions.timing import General
+from rmg.expressions.tree import FALSE, TRUE, ZERO, Expr, Symbol, names
+
+from .cover import minimal_dnf
+from .sentences import Sentences, refuse_undefined, witness_text
+from .space import Space
+from .types import Impossible, LocalModel, Step
+
+# How far the probabilities of a block's fast exits may be from 1. SURE allows no more.
+_SUM_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class Shape:
+    """All that a local model depends on. Instances of one shape share it, whatever their rates.
+
+    An input is missing from `arriving` while its outcomes are not known, and what reads it is then left out.
+    """
+
+    body: Body
+    arriving: tuple[tuple[str, tuple[str, ...]], ...]
+    switched_off: tuple[bool, ...]
+    latent_off: tuple[bool, ...]
+    values: tuple[tuple[str, float], ...]
+
+
+def shape_of(body: Body, arriving: Mapping[str, tuple[str, ...]], parameters: Mapping[str, float]) -> Shape:
+    numbers = {name: number(value) for name, value in parameters.items()}
+    weights = [substitute(transition.timing.weight, numbers) for transition in body.transitions]
+    chances = [substitute(failure.probability, numbers) for failure in body.latent]
+    # Where a timing reads the state, or is one of several shares, its numbers decide more than whether it is 0.
+    deciding: list[Expr] = []
+    for transition in body.transitions:
+        timing = transition.timing
+        if any(name not in parameters for name in names(*timing.parts)):
+            deciding.extend(timing.parts)
+        elif isinstance(timing, General):
+            deciding.append(timing.probability)
+    return Shape(
+        body,
+        tuple(arriving.items()),
+        tuple(weight == ZERO for weight in weights),
+        tuple(chance == ZERO for chance in chances),
+        tuple((name, parameters[name]) for name in names(*deciding) if name in parameters),
+    )
+
+
+def generate(shape: Shape, report: Report) -> LocalModel:
+    body = shape.body
+    latent = tuple(failure for failure, off in zip(body.latent, shape.latent_off, strict=True) if not off)
+    live = [transition for transition, off in zip(body.transitions, shape.switched_off, strict=True) if not off]
+    modes = {NOF, *(failure.mode for failure in latent)}
+    moving: set[str] = set()
+    # Guards may read the block's own outputs, which depend on the modes that the guards lead to.
+    while True:
+        attempt = Report()
+        builder = _Builder(shape, tuple(mode for mode in body.modes if mode in modes), moving, attempt)
+        steps = [step for transition in live if (step := builder.step(transition))]
+        reached = {step.transition.mode or NOF for step in steps} - modes
+        changed = {name for step in steps for name, _ in step.transition.updates} - moving
+        if not reached and not changed:
+            break
+        modes |= reached
+        moving |= changed
+    builder.check_requirements()
+    report.absorb(attempt)
+    idle = [transition for transition in body.transitions if transition not in live]
+    absent = [failure for failure in body.latent if failure not in latent]
+    off = [*(one.timing.weight for one in idle), *(one.probability for one in absent)]
+    off += [Symbol(name) for name, _ in shape.values if len(steps) < len(live)]
+    return LocalModel(
+        body,
+        dict(shape.arriving),
+        builder.modes,
+        builder.sentences.ocds,
+        tuple(steps),
+        latent,
+        builder.wrong_shares(steps),
+        {name: tuple(found) for name, found in builder.sentences.assumptions.items()},
+        tuple(dict.fromkeys([*body.shaped_by, *(name.casefold() for name in names(*off))])),
+        frozenset(filter(None, [*(one.mode for one in idle), *(one.mode for one in absent)])),
+    )
+
+
+class _Builder:
+    def __init__(self, shape: Shape, modes: tuple[str, ...], moving: set[str], report: Report) -> None:
+        self._body = body = shape.body
+        self._report = report
+        self._values = {name: number(value) for name, value in shape.values}
+        self.modes = modes
+        ranges = {
+            state.name: range(state.low, state.high + 1) if state.name in moving else [state.start]
+            for state in body.states
+        }
+        self._space = Space({**dict(shape.arriving), **ranges, MODE: modes})
+        self._unknown = body.input_signals.keys() - dict(shape.arriving).keys()
+        self.sentences = Sentences(body.block, self._space, report)
+        for sentence in body.sentences:
+            if self._unknown.isdisjoint(sentence.reads):
+                self.sentences.add(sentence)
+            else:
+                self._unknown.add(sentence.target.name)
+
+    def step(self, transition: Transition) -> Step | None:
+        space, in_inputs = self._space, self.sentences.in_inputs
+        updates = [value for _, value in transition.updates]
+        if not self._unknown.isdisjoint(names(transition.guard, *updates, *transition.timing.parts)):
+            return None
+        timing = transition.timing.map(in_inputs)
+        changes = tuple((name, in_inputs(value)) for name, value in transition.updates)
+        guard = in_inputs(transition.guard)
+        valued = timing.map(lambda part: substitute(part, self._values))
+        varies = any(name in space for name in names(*valued.parts))
+        wrong = space.nowhere
+        if varies:
+            # Parts that are constant have been checked with the design.
+            for part, (least, most) in zip(valued.parts, valued.limits, strict=True):
+                wrong |= space.outside(part, least, most)
+        faulty = space.region(guard) & wrong
+        differs = [apply("<>", value, Symbol(name)) for name, value in changes]
+        moves = either(*differs, negate(is_in(MODE, transition.mode)) if transition.mode else FALSE)
+        enabled = both(
+            guard, nonzero(valued.weight) if varies else TRUE, TRUE if isinstance(timing, General) else moves
+        )
+        if not space.possible(enabled):
+            return None
+        with self._report.collecting():
+            refuse_undefined(guard, space, transition.span)
+        for name, value in changes:
+            state = next(state for state in self._body.states if state.name == name)
+            faulty |= space.region(enabled) & space.outside(value, state.low, state.high, whole=True)
+        resolved = Transition(guard, transition.mode, changes, timing, transition.span, transition.failure)
+        moves = minimal_dnf(moves, space) if space.possible(both(enabled, negate(moves))) else TRUE
+        return Step(resolved, minimal_dnf(guard, space), minimal_dnf(enabled, space), moves, faulty.satisfiable())
+
+    def wrong_shares(self, steps: list[Step]) -> tuple[Impossible, ...]:
+        """Where general transitions are a block's only fast ones, their probabilities must add up to 1."""
+        general = [(step, step.transition.timing) for step in steps if isinstance(step.transition.timing, General)]
+        if not general:
+            return ()
+        shares = total(
+            product([substitute(timing.weight, self._values), count([step.enabled])]) for step, timing in general
+        )
+        exponential = (
+            step.enabled
+            for step in steps
+            if step.transition.timing.fast and not isinstance(step.transition.timing, General)
+        )
+        alone = both(any_of(step.enabled for step, _ in general), negate(any_of(exponential)))
+        found = []
+        for op, limit, words in (("<", 1 - _SUM_TOLERANCE, "less"), (">", 1 + _SUM_TOLERANCE, "more")):
+            condition = minimal_dnf(both(alone, apply(op, shares, number(limit))), self._space)
+            for step, _ in general:
+                if self._space.possible(both(condition, step.enabled)):
+                    message = f"the probabilities of the <mean, sd> transitions add up to {words} than 1"
+                    found.append(Impossible(condition, message, step.transition.span))
+                    break
+        return tuple(found)
+
+    def check_requirements(self) -> None:
+        for requirement in self._body.requirements:
+            condition = self.sentences.in_inputs(requirement.condition)
+            if self._unknown.isdisjoint(names(condition)) and (broken := ~self._space.region(condition)).satisfiable():
+                point = witness_text(self._space.witness(broken, names(condition)))
+                message = f"{self._body.block} can get {point}, which it does not allow"
+                self._report.fail(error(message, requirement.span, requirement.reason))

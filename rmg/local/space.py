@@ -1,0 +1,226 @@
+"""Decides questions about conditions exactly, with decision diagrams.
+
+A count is a running sum over its elements, so a voter of n inputs costs about n squared, never 3 to the n.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
+from itertools import accumulate, product
+from operator import and_, or_
+
+from oxidd.bdd import BDDFunction, BDDManager
+
+from rmg.expressions.arithmetic import calculate, compare
+from rmg.expressions.build import apply, linear_form, negate
+from rmg.expressions.templates import TEMPLATES, meaning
+from rmg.expressions.tree import COMPARISONS, Expr, Is, Number, Op, Symbol, Truth, names
+
+Region = BDDFunction
+# Where a number has each of its values.
+Spread = dict[float, Region]
+# The values that each name can take, the nominal one first.
+Domains = Mapping[str, Sequence[str] | Sequence[int]]
+
+# A comparison that would take more steps is left free to be true or false, which is safe but may prove less.
+_MOST_STEPS = 300_000
+
+
+class _TooWide(Exception):
+    pass
+
+
+class Space:
+    """All the combinations of values that some signals, a mode and some variables can have."""
+
+    def __init__(self, domains: Domains) -> None:
+        self._domains = domains
+        self._manager = BDDManager(1 << 23, 1 << 16, 1)
+        self.everywhere = self._manager.true()
+        self.nowhere = self._manager.false()
+        self._cells: dict[str, dict[str | int, Region]] = {}
+        self._regions: dict[Expr, Region] = {}
+        self._spreads: dict[Expr, Spread] = {}
+        self._undefined: dict[Expr, Region] = {}
+        self.approximate = False
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._domains
+
+    def possible(self, condition: Expr) -> bool:
+        return self.region(condition).satisfiable()
+
+    def region(self, condition: Expr) -> Region:
+        if condition not in self._regions:
+            self._regions[condition] = self._region(condition)
+        return self._regions[condition]
+
+    def values(self, name: str) -> Sequence[str] | Sequence[int]:
+        return self._domains[name]
+
+    def cells(self, name: str) -> dict[str | int, Region]:
+        """Where `name` has each of its values."""
+        if name not in self._cells:
+            values = self._domains[name]
+            cells = [self.everywhere]
+            for bit in reversed([self._fresh() for _ in range((len(values) - 1).bit_length())]):
+                cells = [side & cell for side in (~bit, bit) for cell in cells]
+            # Spare codes go to the last value, so that every assignment of the bits means something.
+            cells[len(values) - 1 :] = [self.union(cells[len(values) - 1 :])]
+            self._cells[name] = dict(zip(values, cells, strict=True))
+        return self._cells[name]
+
+    def union(self, regions: Iterable[Region]) -> Region:
+        return reduce(or_, reversed(list(regions)), self.nowhere)
+
+    def intersection(self, regions: Iterable[Region]) -> Region:
+        return reduce(and_, reversed(list(regions)), self.everywhere)
+
+    def witness(self, region: Region, subjects: Iterable[str]) -> dict[str, str | int]:
+        """One point of the region, as near to nominal as it can be."""
+        point = {}
+        for name in (name for name in subjects if name in self._domains):
+            point[name], cell = next(entry for entry in self.cells(name).items() if (entry[1] & region).satisfiable())
+            region &= cell
+        return point
+
+    def hangs_on_undefined(self, region: Region) -> Region:
+        """Where belonging to the region depends on a comparison with something like 0 / 0."""
+        free = self.intersection(self._undefined.values())
+        return region.exists(free) & ~region.forall(free)
+
+    def outside(self, quantity: Expr, low: float, high: float, whole: bool = False) -> Region:
+        """Where a quantity may be undefined, beyond the limits or, with `whole`, a fraction."""
+        try:
+            spread = self._spread(quantity)
+        except _TooWide:
+            return self.everywhere
+        return self.union(where for value, where in spread.items() if not low <= value <= high or (whole and value % 1))
+
+    def _fresh(self) -> Region:
+        return self._manager.var(self._manager.add_vars(1)[0])
+
+    def _region(self, condition: Expr) -> Region:
+        match condition:
+            case Truth(value):
+                return self.everywhere if value else self.nowhere
+            case Is(name, labels):
+                return self.union(cell for value, cell in self.cells(name).items() if value in labels)
+            case Op("AND", args):
+                return self.intersection(map(self.region, args))
+            case Op("OR", args):
+                return self.union(map(self.region, args))
+            case Op("NOT", (inner,)):
+                return ~self.region(inner)
+            case Op("<" | "<=" | "<>"):
+                return ~self.region(negate(condition))
+            case Op(op, (left, right)) if op in COMPARISONS:
+                try:
+                    return self._linear(op, left, right) or self._compared(condition, op, left, right)
+                except _TooWide:
+                    self.approximate = True
+                    return self._fresh()
+            case Op(op, args) if op in TEMPLATES:
+                return self.region(meaning(op, args))
+        raise AssertionError(f"not a condition: {condition}")
+
+    def _linear(self, op: str, left: Expr, right: Expr) -> Region | None:
+        """A comparison of whole multiples of counts and variables, or None for anything else."""
+        weights, constant = linear_form(apply("-", left, right))
+        items: list[tuple[Expr, Spread]] = []
+        for term, weight in weights.items():
+            for part in _summands(term):
+                spread = {weight * value: where for value, where in self._spread(part).items()}
+                if not all(value.is_integer() for value in spread):
+                    return None
+                items.append((part, spread))
+        if not math.isfinite(constant):
+            return None
+        order = {name: position for position, name in enumerate(self._cells)}
+        items.sort(key=lambda item: max((order.get(name, 0) for name in names(item[0])), default=0))
+        return self._sum_compared([spread for _, spread in items], op, -constant)
+
+    def _sum_compared(self, items: Sequence[Spread], op: str, limit: float) -> Region:
+        lowest = [*accumulate((min(item) for item in reversed(items)), initial=0.0)][::-1]
+        highest = [*accumulate((max(item) for item in reversed(items)), initial=0.0)][::-1]
+
+        def settled(done: int, partial: float) -> Region | None:
+            low, high = partial + lowest[done], partial + highest[done]
+            verdict = compare(op, low, limit)
+            if verdict != compare(op, high, limit) or (op == "=" and low < high and low < limit < high):
+                return None
+            return self.everywhere if verdict else self.nowhere
+
+        open_sums = [{0.0} if settled(0, 0.0) is None else set()]
+        steps = 0
+        for done, item in enumerate(items, 1):
+            if (steps := steps + len(open_sums[-1]) * len(item)) > _MOST_STEPS:
+                raise _TooWide
+            reached = {partial + value for partial in open_sums[-1] for value in item}
+            open_sums.append({partial for partial in reached if settled(done, partial) is None})
+        later: Spread = {}
+
+        def rest(done: int, partial: float) -> Region:
+            return later.get(partial) or settled(done, partial) or self.nowhere
+
+        for done in reversed(range(len(items))):
+            later = {
+                partial: self.union(where & rest(done + 1, partial + value) for value, where in items[done].items())
+                for partial in open_sums[done]
+            }
+        return rest(0, 0.0)
+
+    def _compared(self, condition: Expr, op: str, left: Expr, right: Expr) -> Region:
+        holds = undefined = self.nowhere
+        for values, where in self._combinations([self._spread(left), self._spread(right)]):
+            if any(map(math.isnan, values)):
+                undefined |= where
+            elif compare(op, *values):
+                holds |= where
+        if undefined.satisfiable():
+            holds |= undefined & self._undefined.setdefault(condition, self._fresh())
+        return holds
+
+    def _combinations(self, spreads: Sequence[Spread]) -> Iterable[tuple[tuple[float, ...], Region]]:
+        if math.prod(map(len, spreads)) > _MOST_STEPS:
+            raise _TooWide
+        for entries in product(*(spread.items() for spread in spreads)):
+            if (where := self.intersection(where for _, where in entries)).satisfiable():
+                yield tuple(value for value, _ in entries), where
+
+    def _spread(self, quantity: Expr) -> Spread:
+        if quantity not in self._spreads:
+            self._spreads[quantity] = self._new_spread(quantity)
+        return self._spreads[quantity]
+
+    def _new_spread(self, quantity: Expr) -> Spread:
+        match quantity:
+            case Number(value):
+                return {value: self.everywhere}
+            case Symbol(name):
+                return {float(value): cell for value, cell in self.cells(name).items()}
+            case Op("#", (term,)):
+                holds = self.region(term)
+                return {value: where for value, where in ((0.0, ~holds), (1.0, holds)) if where.satisfiable()}
+            case Op("#" | "+" | "*" | "MIN" | "MAX" as op, args):
+                parts = [self._spread(part) for part in (_summands(quantity) if op == "#" else args)]
+                if op == "#" and len(parts) ** 2 > _MOST_STEPS:
+                    raise _TooWide
+                return reduce(lambda a, b: self._calculated("+" if op == "#" else op, [b, a]), reversed(parts))
+            case Op(op, args):
+                return self._calculated(op, [self._spread(arg) for arg in args])
+        raise AssertionError(f"not a number: {quantity}")
+
+    def _calculated(self, op: str, spreads: Sequence[Spread]) -> Spread:
+        result: Spread = {}
+        for values, where in self._combinations(spreads):
+            value = calculate(op, values)
+            value = math.nan if math.isnan(value) else value  # one object, so one key
+            result[value] = result.get(value, self.nowhere) | where
+        return result
+
+
+def _summands(term: Expr) -> list[Expr]:
+    return [Op("#", (arg,)) for arg in term.args] if isinstance(term, Op) and term.op == "#" else [term]

@@ -1,0 +1,64 @@
+"""A local model: what one kind of lowest-level block does, for the inputs that can reach it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from rmg.design.types import Body, Design, Instance, LatentFailure, Transition
+from rmg.diagnostics import Assumption, Span
+from rmg.expressions.tree import Expr
+
+
+@dataclass(frozen=True)
+class Step:
+    """A transition that can happen. `guard` is as written, simplified; `enabled` also asks that it does something.
+
+    Only a general transition can be enabled and change nothing: it then starts its clock again, and `moves` is false.
+    """
+
+    transition: Transition
+    guard: Expr
+    enabled: Expr
+    moves: Expr
+    can_go_wrong: bool
+
+
+@dataclass(frozen=True)
+class Impossible:
+    """A combination that the model must never reach."""
+
+    condition: Expr
+    message: str
+    span: Span
+
+
+@dataclass(frozen=True, eq=False)
+class LocalModel:
+    """`ocds` gives, for each signal that the block drives, the condition for each outcome that it can have.
+
+    The conditions of a signal exclude each other and leave nothing out. They read the block's inputs, mode and
+    state variables, and hold for the `arriving` outcomes and the reachable `modes`.
+    """
+
+    body: Body
+    arriving: Mapping[str, tuple[str, ...]]
+    modes: tuple[str, ...]
+    ocds: Mapping[str, Mapping[str, Expr]]
+    steps: tuple[Step, ...]
+    latent: tuple[LatentFailure, ...]
+    impossible: tuple[Impossible, ...]
+    assumptions: Mapping[str, tuple[Assumption, ...]]
+    # Parameters whose values this model relies on: those in its structure, and those that switch a transition off.
+    relies_on: tuple[str, ...]
+    switched_off: frozenset[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """A design with a local model for each instance, and its conditions in DNF."""
+
+    design: Design
+    models: Mapping[Instance, LocalModel]
+    outcomes: Mapping[str, tuple[str, ...]]
+    conditions: Mapping[str, Expr]

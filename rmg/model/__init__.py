@@ -1,0 +1,1 @@
+"""The global semi-Markov model, its reductions, and its printed form."""

@@ -1,0 +1,267 @@
+"""Replaces interchangeable replicas by counters: one for each state that a replica can be in."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from rmg.diagnostics import listing
+from rmg.expressions.build import all_of, any_of, apply, both, count, number, product, rewrite, total
+from rmg.expressions.templates import TEMPLATES
+from rmg.expressions.timing import Exponential
+from rmg.expressions.tree import COMMUTATIVE, FALSE, ONE, ZERO, Expr, Is, Number, Op, Symbol, Truth
+
+from .cases import split_on_shared
+from .paths import common_stem, folded
+from .symmetry import ModelGraph, Replica
+from .types import Draw, GlobalModel, Option, Rule, Updates, Variable, Violation
+
+_State = tuple[int, ...]
+
+
+def most_states(replicas: int, blocks: int) -> int:
+    """Past this many states in a replica, counters would be harder to read than the saving is worth."""
+    return min(256, 4 * replicas**2) if replicas > 2 or blocks == 1 else 0
+
+
+def count_replicas(model: GlobalModel) -> GlobalModel:
+    """The same process with fewer states. Inner replicas are counted first, then those that contain them."""
+    while True:
+        graph = ModelGraph(model)
+        families = [_Family(graph, model.definitions, replicas) for replicas in graph.families()]
+        counted = [family for family in families if family.explore()]
+        if not counted:
+            return split_on_shared(model) if model.counted else model
+        _shorten_names(counted, model)
+        model = _with_counters(model, graph, counted)
+
+
+def _shorten_names(families: Sequence[_Family], model: GlobalModel) -> None:
+    """`p` will do for `p[1..3]` where no other counters would have that name."""
+    short = {family: common_stem(replica.owners[0] for replica in family.replicas) for family in families}
+    uses = Counter([*short.values(), *(variable.name.rpartition("#")[0] for variable in model.variables)])
+    for family, stem in short.items():
+        family.stem = stem if stem and uses[stem] == 1 else family.name
+
+
+class _NotCountable(Exception):
+    pass
+
+
+class _Family:
+    """Works on the first replica, which stands for all."""
+
+    def __init__(self, graph: ModelGraph, definitions: Mapping[str, Expr], replicas: Sequence[Replica]) -> None:
+        self.replicas = replicas
+        self._graph = graph
+        self._definitions = definitions
+        self._units = [graph.units[owner] for owner in replicas[0].owners]
+        self._variables = [variable for unit in self._units for variable in unit.variables]
+        self._position = {variable.name: position for position, variable in enumerate(self._variables)}
+        self.members = [
+            listing(folded(owners)) for owners in zip(*(replica.owners for replica in replicas), strict=True)
+        ]
+        self.name = self.stem = "&".join(folded(replica.owners[0] for replica in replicas))
+        self._start = tuple(variable.start for variable in self._variables)
+        self._views: dict[_State, Callable[[Expr], Expr]] = {}
+        self._moves: list[tuple[_State, Rule, _State]] = []
+        self._initial: dict[_State, Expr] = {self._start: ONE}
+
+    def explore(self) -> bool:
+        """Finds a replica's states, whatever happens outside it. Tells whether counters can stand for them."""
+        try:
+            self._draw()
+            waiting = list(dict.fromkeys([self._start, *self._initial]))
+            for state in waiting:
+                for rule in (rule for unit in self._units for rule in unit.rules):
+                    if self._view(state)(rule.guard) != FALSE:
+                        self._moves.append(move := self._move(state, rule.map(self._view(state))))
+                        if move[2] not in waiting:
+                            waiting.append(move[2])
+                self._view(state)
+        except _NotCountable:
+            return False
+        return True
+
+    def _view(self, state: _State) -> Callable[[Expr], Expr]:
+        """What an expression comes to when the first replica is in `state`."""
+        if state not in self._views:
+            if len(self._views) >= most_states(len(self.replicas), len(self._units)):
+                raise _NotCountable
+            memo: dict[Expr, Expr] = {}
+
+            def known(node: Expr) -> Expr | None:
+                if self._graph.node(node) not in self.replicas[0].nodes:
+                    return node
+                if not isinstance(node, Is | Symbol):
+                    return None
+                if node.name in self._definitions:
+                    return rewrite(self._definitions[node.name], known, memo)
+                value = state[position := self._position[node.name]]
+                return (
+                    Truth(self._variables[position].labels[value] in node.labels)
+                    if isinstance(node, Is)
+                    else number(value)
+                )
+
+            def view(expr: Expr) -> Expr:
+                try:
+                    return rewrite(expr, known, memo)
+                except RecursionError:
+                    raise _NotCountable from None
+
+            self._views[state] = view
+        return self._views[state]
+
+    def _after(self, state: _State, updates: Updates) -> _State:
+        values = list(state)
+        for name, value in updates:
+            if not isinstance(value, Number) or not value.value.is_integer():
+                raise _NotCountable
+            values[self._position[name]] = int(value.value)
+        return tuple(values)
+
+    def _move(self, state: _State, rule: Rule) -> tuple[_State, Rule, _State]:
+        after = self._after(state, rule.updates)
+        for variable, value in zip(self._variables, after, strict=True):
+            if not variable.low <= value <= variable.high:
+                return state, replace(rule, timing=Violation(variable.out_of_range(value))), state
+        return state, rule, after
+
+    def _draw(self) -> None:
+        for draw in (one for unit in self._units for one in unit.draws for _ in range(one.times)):
+            shares: dict[_State, list[Expr]] = {}
+            for state, probability in self._initial.items():
+                for option in draw.options:
+                    after = self._after(
+                        state, tuple((name, self._view(state)(value)) for name, value in option.updates)
+                    )
+                    shares.setdefault(after, []).append(product([probability, option.probability]))
+            self._initial = {state: total(parts) for state, parts in shares.items()}
+
+    def _state_text(self, state: _State) -> str:
+        def part(variable: Variable, value: int) -> str:
+            if variable.labels:
+                return (
+                    f"{variable.owner} in {variable.labels[value]}"
+                    if len(self._units) > 1
+                    else f"in {variable.labels[value]}"
+                )
+            name = variable.name.removeprefix(f"{variable.owner}.") if len(self._units) == 1 else variable.name
+            return f"{name} = {value}"
+
+        values = list(zip(self._variables, state, strict=True))
+        shown = (
+            values if len(values) == 1 else [(variable, value) for variable, value in values if value != variable.start]
+        )
+        text = listing([part(*entry) for entry in shown])
+        return "as at the start" if not shown else text if text.startswith("in ") else f"with {text}"
+
+    def _counter(self, state: _State) -> Symbol:
+        first, *others = self._variables
+        if others:
+            return Symbol(f"{self.stem}#{list(self._views).index(state) or 'intact'}")
+        return Symbol(f"{self.stem}#{first.labels[state[0]] if first.labels else state[0]}")
+
+    @property
+    def description(self) -> str:
+        first, *others = self.members
+        return f"{first} (each with its own of {'; '.join(others)})" if others else first
+
+    def counters(self) -> Iterator[Variable]:
+        size = len(self.replicas)
+        for state in self._views:
+            members = self.description if state == self._start else self.members[0]
+            about = f"how many of {members} are {self._state_text(state)}"
+            yield Variable(
+                self._counter(state).name, 0, size, size * (state == self._start), self.name, about, counter=True
+            )
+
+    def _shift(self, source: _State, target: _State) -> Updates:
+        taken, added = self._counter(source), self._counter(target)
+        return () if taken == added else ((taken.name, apply("-", taken, ONE)), (added.name, apply("+", added, ONE)))
+
+    def rules(self) -> Iterator[Rule]:
+        for source, rule, target in self._moves:
+            counter, timing = self._counter(source), rule.timing
+            # A general transition is enabled in one block at a time, so only rates are multiplied.
+            if isinstance(timing, Exponential):
+                timing = Exponential(product([counter, timing.rate]), timing.fast)
+            action = (
+                rule.action
+                if len(self._units) == 1
+                else f"{rule.owner}: {rule.action}, in one that is {self._state_text(source)}"
+            )
+            guard = both(apply(">", counter, ZERO), rule.guard)
+            yield Rule(self.name, action, guard, self._shift(source, target), timing, rule.span, rule.assumption)
+
+    def draws(self) -> Iterator[Draw]:
+        if list(self._initial) != [self._start]:
+            options = (
+                Option(f"one starts {self._state_text(state)}", probability, self._shift(self._start, state))
+                for state, probability in self._initial.items()
+            )
+            yield Draw(self.name, tuple(options), len(self.replicas))
+
+    def across_replicas(self, op: str, terms: Sequence[Expr]) -> Expr:
+        """What all the replicas give to a count, a sum, an AND or an OR, to which the first gives `terms`."""
+        alike: dict[Expr, list[Expr]] = {}
+        for state, view in self._views.items():
+            own = apply(op, *map(view, terms))
+            alike.setdefault(count([own]) if op in ("AND", "OR") else own, []).append(self._counter(state))
+        size = number(len(self.replicas))
+        result = total(product([total(counters) if len(alike) > 1 else size, each]) for each, counters in alike.items())
+        return TEMPLATES["ALL" if op == "AND" else "ANY"](result, size) if op in ("AND", "OR") else result
+
+
+def _with_counters(model: GlobalModel, graph: ModelGraph, families: Sequence[_Family]) -> GlobalModel:
+    inside = {
+        node: (family, index)
+        for family in families
+        for index, replica in enumerate(family.replicas)
+        for node in replica.nodes
+    }
+    gone = {owner: family for family in families for replica in family.replicas for owner in replica.owners}
+    memo: dict[Expr, Expr] = {}
+
+    def through_counters(node: Expr) -> Expr | None:
+        if not isinstance(node, Op) or node.op not in COMMUTATIVE:
+            return None
+        others: list[Expr] = []
+        firsts: dict[_Family, list[Expr]] = {}
+        for arg in node.args:
+            family, index = inside.get(graph.node(arg), (None, 0))
+            if family is None:
+                others.append(arg)
+            elif index == 0:
+                firsts.setdefault(family, []).append(arg)
+        if not firsts:
+            return None
+        parts = [apply(node.op, *others), *(family.across_replicas(node.op, terms) for family, terms in firsts.items())]
+        return counted({"AND": all_of, "OR": any_of}.get(node.op, total)(parts))
+
+    def counted(expr: Expr) -> Expr:
+        return rewrite(expr, through_counters, memo)
+
+    variables: list[Variable] = []
+    rules: list[Rule] = []
+    draws: list[Draw] = []
+    for owner, unit in graph.units.items():
+        if owner not in gone:
+            variables += unit.variables
+            rules += unit.rules
+            draws += unit.draws
+        elif (family := gone[owner]).replicas[0].owners[0] == owner:
+            variables += family.counters()
+            rules += family.rules()
+            draws += family.draws()
+    return replace(
+        model,
+        variables=tuple(variables),
+        definitions={name: counted(expr) for name, expr in model.definitions.items() if graph.node(expr) not in inside},
+        rules=tuple(rule.map(counted) for rule in rules),
+        draws=tuple(draws),
+        deaths={name: counted(condition) for name, condition in model.deaths.items()},
+        counted=(*model.counted, *(family.description for family in families)),
+    )

@@ -1,0 +1,123 @@
+"""Prints the global model for a person to read."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Iterator
+
+from rmg.diagnostics import listing
+from rmg.expressions.build import apply
+from rmg.expressions.text import ATOM, COMPARISON, Printer, number_text
+from rmg.expressions.tree import ONE, TRUE, Expr, Is, Number, Symbol
+
+from .paths import folded
+from .types import GlobalModel, Updates, Variable, Violation
+
+
+class ModelPrinter(Printer):
+    def __init__(self, model: GlobalModel) -> None:
+        self._variables = {variable.name: variable for variable in model.variables}
+        self._inputs = model.inputs
+
+    def test(self, expr: Is) -> tuple[str, int]:
+        variable = self._variables[expr.name]
+        labels = [label for label in variable.labels if label in expr.labels]
+        shown = labels[0] if len(labels) == 1 else f"({','.join(labels)})"
+        if expr.name in self._inputs:
+            return (
+                (f"{expr.name} = {shown[1:]}", COMPARISON) if shown.startswith("=") else (f"{expr.name}:{shown}", ATOM)
+            )
+        return f"{variable.owner}.{shown}", ATOM
+
+    def change(self, name: str, value: Expr) -> str:
+        variable = self._variables[name]
+        if variable.labels and isinstance(value, Number):
+            return f"{variable.owner}.{variable.labels[int(value.value)]}"
+        steps = {apply(sign, Symbol(name), ONE): sign * 2 for sign in "+-"}
+        return name + steps[value] if value in steps else f"{name} = {self.text(value)}"
+
+    def changes(self, updates: Updates) -> str:
+        return ", ".join(self.change(*update) for update in updates) or "no change"
+
+
+def left_out_lines(model: GlobalModel) -> list[str]:
+    groups: dict[tuple[str, str], list[str]] = {}
+    for entry in model.left_out:
+        groups.setdefault((entry.what, entry.reason), []).append(entry.instance)
+    return [f"{what} of {listing(folded(paths))}: {reason}" for (what, reason), paths in groups.items()]
+
+
+def model_text(model: GlobalModel) -> str:
+    printer = ModelPrinter(model)
+    constants = [
+        (
+            f"{constant.name} = {printer.text(constant.formula)};",
+            constant.about
+            if isinstance(constant.formula, Number)
+            else f"{number_text(constant.value)}; {constant.about}",
+        )
+        for constant in model.constants
+    ]
+    inputs = [variable for variable in model.variables if variable.name in model.inputs]
+    sections = {
+        "Constants": _with_comments(constants),
+        "Inputs": [
+            f"{variable.name} can be {listing([label.lstrip('=') for label in variable.labels], 'or')}"
+            for variable in inputs
+        ],
+        "Variables": _with_comments((_declaration(v), v.about) for v in model.variables if v.name not in model.inputs),
+        "Definitions": [
+            printer.statement(f"{name} IF ", condition)
+            for name, condition in model.definitions.items()
+            if name not in model.deaths
+        ],
+        "Outputs" if model.open_ended else "Death conditions": [
+            printer.statement(f"{name} IF ", model.definitions.get(name, c)) for name, c in model.deaths.items()
+        ],
+        "Drawn at the start": list(_draws(model, printer)),
+        "Transitions": list(_rules(model, printer)),
+        "Left out": left_out_lines(model),
+        "Assumptions": list(map(str, model.possible_assumptions)),
+    }
+    title = (
+        f"Aggregated model of {model.name}"
+        if model.open_ended
+        else f"Global model of {model.name}, for {number_text(model.time)} h"
+    )
+    parts = [f"{heading}\n" + textwrap.indent("\n".join(lines), "  ") for heading, lines in sections.items() if lines]
+    return "\n\n".join([title, *parts]) + "\n"
+
+
+def _declaration(variable: Variable) -> str:
+    if variable.labels:
+        return f"{variable.owner}: ({', '.join(variable.labels)}) = {variable.labels[variable.start]};"
+    return f"{variable.name}: {variable.low}..{variable.high} = {variable.start};"
+
+
+def _with_comments(rows: Iterable[tuple[str, str]]) -> list[str]:
+    given = list(rows)
+    width = min(48, max((len(text) for text, _ in given), default=0))
+    return [f"{text:<{width}}  // {comment}" for text, comment in given]
+
+
+def _draws(model: GlobalModel, printer: ModelPrinter) -> Iterator[str]:
+    for draw in model.draws:
+        yield f"// {draw.owner}" + (f", {draw.times} times over" if draw.times > 1 else "")
+        yield from (
+            f"{printer.changes(option.updates)} WITH {printer.text(option.probability)};" for option in draw.options
+        )
+
+
+def _rules(model: GlobalModel, printer: ModelPrinter) -> Iterator[str]:
+    for rule in model.rules:
+        yield f"// {rule.label}" + (f" ({rule.span})" if rule.span else "")
+        guard = f"IF {printer.text(rule.guard)}"
+        if isinstance(rule.timing, Violation):
+            yield f"ERROR {guard};  // {rule.timing.message}"
+            continue
+        parts = [
+            *([] if rule.guard == TRUE else [guard]),
+            f"TRANTO {printer.changes(rule.updates)}",
+            f"BY {rule.timing.text(printer)};",
+        ]
+        yield (" " if sum(map(len, parts)) < 112 else "\n   ").join(parts)

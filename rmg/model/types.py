@@ -1,0 +1,153 @@
+"""The global model. Every number and every written file comes from it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+from rmg.diagnostics import Assumption, Span
+from rmg.expressions.text import number_text
+from rmg.expressions.timing import Timing
+from rmg.expressions.tree import Expr
+
+Updates = tuple[tuple[str, Expr], ...]
+
+
+@dataclass(frozen=True)
+class Constant:
+    """`formula` reads earlier constants only."""
+
+    name: str
+    formula: Expr
+    value: float
+    about: str
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An integer. With `labels` it is a mode, counted from 0, and `Is` tests it. Only its owner's rules change it."""
+
+    name: str
+    low: int
+    high: int
+    start: int
+    owner: str
+    about: str
+    labels: tuple[str, ...] = ()
+    # The counters of one owner always add up to their common `high`.
+    counter: bool = False
+
+    def out_of_range(self, value: float) -> str:
+        return f"{self.name} would become {number_text(value)}, outside its range {self.low}..{self.high}"
+
+
+@dataclass(frozen=True)
+class Violation:
+    """Stands for the timing of a rule that must never be enabled."""
+
+    message: str
+
+    fast = False
+    parts = ()
+
+    def map(self, change: Callable[[Expr], Expr]) -> Violation:
+        return self
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A guarded transition. Its updates read the state before the move."""
+
+    owner: str
+    action: str
+    guard: Expr
+    updates: Updates
+    timing: Timing | Violation
+    span: Span | None = None
+    assumption: Assumption | None = None
+
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        return (self.guard, *(value for _, value in self.updates), *self.timing.parts)
+
+    @property
+    def label(self) -> str:
+        return f"{self.owner}: {self.action}"
+
+    def map(self, change: Callable[[Expr], Expr]) -> Rule:
+        updates = tuple((name, change(value)) for name, value in self.updates)
+        return replace(self, guard=change(self.guard), updates=updates, timing=self.timing.map(change))
+
+
+@dataclass(frozen=True)
+class Option:
+    action: str
+    probability: Expr
+    updates: Updates
+
+
+@dataclass(frozen=True)
+class Draw:
+    """A choice made `times` times over, independently, before the mission. Its probabilities add up to 1."""
+
+    owner: str
+    options: tuple[Option, ...]
+    times: int = 1
+
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        return tuple(part for option in self.options for part in (option.probability, *dict(option.updates).values()))
+
+
+def expressions_of(rules: Iterable[Rule], draws: Iterable[Draw]) -> list[Expr]:
+    return [part for rule in rules for part in rule.expressions] + [part for draw in draws for part in draw.expressions]
+
+
+@dataclass(frozen=True)
+class OutcomeTest:
+    """Says that a definition holds where `subject` has one of `labels`, out of all its `possible` ones."""
+
+    subject: str
+    labels: frozenset[str]
+    possible: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    instance: str
+    what: str
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class GlobalModel:
+    """`definitions` are named conditions, each reading earlier ones. The first of `deaths` to hold gets the failure.
+
+    The model of a block rather than a system is `open_ended`. Its `inputs` are variables that no rule changes but
+    that can have any of their labels, and its `deaths` are the outcomes of its outputs.
+    """
+
+    name: str
+    description: str
+    constants: tuple[Constant, ...]
+    variables: tuple[Variable, ...]
+    definitions: Mapping[str, Expr]
+    rules: tuple[Rule, ...]
+    draws: tuple[Draw, ...]
+    deaths: Mapping[str, Expr]
+    time: float
+    assumptions: tuple[Assumption, ...] = ()
+    left_out: tuple[LeftOut, ...] = ()
+    open_ended: bool = False
+    inputs: frozenset[str] = frozenset()
+    counted: tuple[str, ...] = ()
+    tests: Mapping[str, OutcomeTest] = field(default_factory=dict)
+
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        return (*self.deaths.values(), *self.definitions.values(), *expressions_of(self.rules, self.draws))
+
+    @property
+    def possible_assumptions(self) -> tuple[Assumption, ...]:
+        """With those that matter only if a certain rule is ever enabled."""
+        return tuple(dict.fromkeys([*self.assumptions, *(rule.assumption for rule in self.rules if rule.assumption)]))

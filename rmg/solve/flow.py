@@ -1,0 +1,45 @@
+"""The linear system that every transient method solves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from rmg.chain.states import Floats, Indices
+
+EPSILON = float(np.finfo(float).eps)
+# Below this a probability cannot be told from 0.
+TINY = 1e-300
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """x' = x gains - x losses, from `start`, with nothing negative in it. `outputs` are states that keep what they get.
+
+    In a `conservative` flow, a Markov chain, each state's loss is the sum of its row of gains.
+    """
+
+    gains: csr_array
+    losses: Floats
+    start: Floats
+    outputs: Indices
+    conservative: bool
+
+    @property
+    def size(self) -> int:
+        return len(self.start)
+
+    @property
+    def fastest(self) -> float:
+        return float(max(self.losses.max(), self.gains.sum(axis=1).max()))
+
+
+@dataclass(frozen=True, eq=False)
+class Transient:
+    """What the outputs hold at some time, each to within the relative `error`."""
+
+    values: Floats
+    error: float
+    method: str

@@ -1,0 +1,1 @@
+"""Reads files: decodes them, parses them and follows their imports."""

@@ -1,0 +1,126 @@
+"""Parses BBD and SYSD text, and goes on after a syntax error to find the others."""
+
+from __future__ import annotations
+
+import os
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any, cast
+
+from lark import Lark, Token
+from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
+
+from rmg.diagnostics import Report, Source, Span, error
+from rmg.resources import GRAMMARS
+
+from . import tree as t
+from .builder import Builder
+from .messages import explain
+
+_MOST_ERRORS = 20
+_DECLARATIONS = ("COMPONENT", "SYSTEM", "MACRO", "IMPORT")
+_LANDMARK = re.compile(r'\(\*.*?\*\)|//[^\n]*|"[^"\n]*"|\w+|;', re.DOTALL)
+
+
+def parse(source: Source, report: Report) -> tuple[t.Declaration, ...]:
+    """The declarations of a file; none if it has a syntax error."""
+    if unclosed := _unclosed_comment(source):
+        report.fail(error("this comment is never closed", unclosed, "end it with *)"))
+        return ()
+    driver: Any = _parser().parse_interactive(source.text, start="start")
+    last: Token | None = None
+    for errors in range(_MOST_ERRORS):
+        try:
+            for token in driver.lexer_thread.lex(driver.parser_state):
+                driver.feed_token(token)
+                last = token
+            tree = driver.feed_eof(last)
+            return () if errors else cast(tuple[t.Declaration, ...], Builder(source, report).transform(tree))
+        except (UnexpectedCharacters, UnexpectedToken) as failure:
+            found = _culprit(failure)
+            report.fail(explain(source, found, last, _acceptable(driver)))
+            unended = last is not None and last.type == "NAME" and last.upper() in _DECLARATIONS
+            if found.type == "$END" or not _resume(driver, source.text, last if unended and last else found):
+                break
+            last = None
+    return ()
+
+
+def parse_value(text: str) -> t.Term | None:
+    """An arithmetic expression on its own, or None if the text is not one."""
+    report = Report()
+    try:
+        term: t.Term = Builder(Source("value", text), report).transform(_parser().parse(text, start="lone_sum"))
+    except UnexpectedInput:
+        return None
+    return None if report.failures else term
+
+
+def _unclosed_comment(source: Source) -> Span | None:
+    start = source.text.rfind("*)") + 1
+    while (start := source.text.find("(*", start)) >= 0:
+        before = source.text[:start].rpartition("\n")[2]
+        if "//" not in before and before.count('"') % 2 == 0:
+            return Span(source, start, start + 2)
+        start += 2
+    return None
+
+
+def _acceptable(driver: Any) -> set[str]:
+    def accepts(terminal: str) -> bool:
+        # Only the states are walked; Lark's own `accepts` would copy the whole tree built so far.
+        stack = list(driver.parser_state.state_stack)
+        while (entry := states[stack[-1]].get(terminal)) is not None:
+            if str(entry[0]) == "Shift" or terminal == "$END":
+                return True
+            rule = entry[1]
+            del stack[len(stack) - len(rule.expansion) :]
+            stack.append(states[stack[-1]][rule.origin.name][1])
+        return False
+
+    states = driver.parser_state.parse_conf.states
+    return {str(name) for name in driver.choices() if name.isupper() and accepts(name)}
+
+
+def _culprit(failure: UnexpectedCharacters | UnexpectedToken) -> Token:
+    if isinstance(failure, UnexpectedToken):
+        return cast(Token, failure.token)
+    start = failure.pos_in_stream or 0
+    return Token("CHARACTER", failure.char, start, end_pos=start + 1)
+
+
+def _resume(driver: Any, text: str, culprit: Token) -> bool:
+    """Drops the statement in hand and moves on to the next, or to the next block if a header was at fault."""
+    state = driver.parser_state
+
+    def unwind(to_top: bool) -> None:
+        while len(state.state_stack) > 1 and (to_top or "_END" not in _acceptable(driver)):
+            state.state_stack.pop()
+            state.value_stack.pop()
+
+    unwind(to_top="COMPONENT" in _acceptable(driver))
+    in_block = len(state.state_stack) > 1
+    for landmark in _LANDMARK.finditer(text, culprit.start_pos or 0):
+        word = landmark[0].upper()
+        if word in _DECLARATIONS or (in_block and word in (";", "END")):
+            unwind(to_top=word in _DECLARATIONS)
+            driver.lexer_thread.state.line_ctr.char_pos = landmark.end() if word == ";" else landmark.start()
+            return True
+    return False
+
+
+@cache
+def _parser() -> Lark:
+    grammar = (GRAMMARS / "rmg.lark").read_text(encoding="utf-8")
+    return Lark(grammar, parser="lalr", start=["start", "lone_sum"], propagate_positions=True, cache=_cache_file())
+
+
+def _cache_file() -> str | bool:
+    # Lark's default is the shared temporary folder, which is no place to load a pickle from.
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rmg"
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return False
+    return str(folder / "rmg.lark.cache") if os.access(folder, os.W_OK) else False
