@@ -74,7 +74,7 @@ class Layout:
 
     def load(self, states: Packed, name: str) -> Floats:
         variable, word, shift, mask = self.fields[name]
-        return np.asarray(states[:, word] >> shift & mask, dtype=float) + variable.low
+        return np.asarray((states[:, word] >> shift & mask).astype(float) + variable.low)
 
 
 def distinct(states: Packed) -> tuple[Packed, Sequence[Hashable], Indices]:

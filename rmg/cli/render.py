@@ -109,6 +109,10 @@ def results_csv(results: Sequence[Result], limit: float | None) -> str:
     return buffer.getvalue()
 
 
+def _short(value: float) -> str:
+    return number_text(float(f"{value:.10g}"))
+
+
 def _bound(value: float, digits: int, rounding: str) -> str:
     """Rounded outwards, so that it is still a bound."""
     return f"{float(Context(digits, rounding).plus(Decimal(value))):.{digits - 1}e}"
@@ -139,7 +143,7 @@ def results_text(results: Sequence[Result], limit: float | None) -> str:
     first = results[0]
     varied = [name for name in first.parameters if len({result.parameters[name] for result in results}) > 1]
     fixed = ", ".join(
-        f"{name} = {number_text(value)}" for name, value in first.parameters.items() if name not in varied
+        f"{name} = {_short(value)}" for name, value in first.parameters.items() if name not in varied
     )
     lines = textwrap.wrap(f"{first.system}({fixed})" if fixed else first.system, _WIDTH, subsequent_indent="  ")
     if len(results) == 1:
@@ -177,7 +181,7 @@ def _family(results: Sequence[Result], varied: Sequence[str], limit: float | Non
         verdict = [] if limit is None else [result.verdict(limit)]
         rows.append(
             [
-                *(number_text(result.parameters[name]) for name in varied),
+                *(_short(result.parameters[name]) for name in varied),
                 f"{result.time:.10g}",
                 *figures,
                 *parts,

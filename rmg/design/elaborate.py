@@ -180,7 +180,7 @@ class _Elaboration:
             self._connections.append(
                 checks.Connection(replace(port, driver=None), wires, child.block.name.text, port.span)
             )
-        inputs = [port for declared in child.interface.inputs if (port := self._input(child, declared, outer, wires))]
+        inputs = list(filter(None, (self._input(child, declared, outer, wires) for declared in child.interface.inputs)))
         if len(inputs) < len(child.interface.inputs):
             raise already_reported()
         return Instance(

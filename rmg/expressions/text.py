@@ -10,7 +10,6 @@ OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(9)
 
 # The binding of an infix operator, and the least that its first and its later operands may have.
 _INFIX = {
-    "OR": (OR, NOT, NOT),
     "AND": (AND, NOT, NOT),
     **dict.fromkeys(COMPARISONS, (COMPARISON, SUM, SUM)),
     "+": (SUM, SUM, PRODUCT),
@@ -58,10 +57,16 @@ class Printer:
                 return f"NOT {self.text(inner, COMPARISON)}", NOT
             case Op("neg", (inner,)):
                 return f"-{self.text(inner, ATOM)}", SIGN
+            case Op("OR", args):
+                return " OR ".join(map(self._alternative, args)), OR
             case Op(op, (first, *rest)) if op in _INFIX:
                 binding, left, right = _INFIX[op]
                 return f" {op} ".join([self.text(first, left), *(self.text(arg, right) for arg in rest)]), binding
         return self.call(expr), ATOM
+
+    def _alternative(self, expr: Expr) -> str:
+        text, binding = self.written(expr)
+        return f"({text})" if binding == AND else text
 
     def test(self, expr: Is) -> tuple[str, int]:
         return f"{expr.name} IN ({', '.join(sorted(expr.labels))})", COMPARISON
@@ -78,4 +83,4 @@ class Printer:
         if len(line) <= width or not (isinstance(condition, Op) and condition.op == "OR"):
             return line
         indent = " " * (min(len(head), 32) - 3)
-        return head + f"\n{indent}OR ".join(self.text(term, NOT) for term in condition.args) + ";"
+        return head + f"\n{indent}OR ".join(map(self._alternative, condition.args)) + ";"

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from rmg.chain.types import Chain
-from rmg.diagnostics import error, listing
+from rmg.diagnostics import error
 from rmg.expressions.build import apply, negate, rewrite
 from rmg.expressions.text import ATOM, NOT, SUM
 from rmg.expressions.timing import Exponential, General
-from rmg.expressions.tree import ONE, TRUE, Expr, Op, Symbol
+from rmg.expressions.tree import ONE, TRUE, Expr, Op, Symbol, names
 from rmg.model.types import GlobalModel, Rule, Variable, Violation
 
 from .assist_limits import GROUP_SIZE, measure, options_for, variables_read
@@ -21,6 +22,8 @@ from .nasa import WIDTH, NasaPrinter, annotated, comment, literal, preamble, wra
 from .sure_search import FAST_FROM, Search, in_timed_state
 
 _MOST_ARGUMENTS = 32
+# Levels of definitions to keep where ASSIST cannot take them all, and the deepest expression worth printing.
+_NESTING, _PRINTABLE = 30, 80
 
 
 def assist_text(model: GlobalModel, chain: Chain | None, search: Search) -> str:
@@ -67,30 +70,36 @@ def _as_explored(model: GlobalModel, chain: Chain) -> GlobalModel:
 
 
 def _fitted(model: GlobalModel) -> tuple[GlobalModel, list[str]]:
-    """The model with the options that it needs; without named definitions if it is they that do not fit."""
+    """The model with the options that it needs; with fewer named definitions if it is they that do not fit."""
     demand = measure(model)
     options, excess = options_for(demand)
-    if options is None and demand.operands_in_one_expression < 20_000:
-        try:
-            model = _inlined(model)
-            options, excess = options_for(measure(model))
-        except RecursionError:
-            options = None
+    for spacing in (demand.nested_definitions // _NESTING + 1, demand.nested_definitions + 1):
+        if options is None and demand.operands_in_one_expression < 20_000:
+            with suppress(RecursionError):
+                flatter = _inlined(model, spacing)
+                if (found := measure(flatter)).nested_parentheses <= _PRINTABLE or spacing < _PRINTABLE / 2:
+                    options, remaining = options_for(found)
+                    model, excess = flatter if options is not None else model, min(remaining, excess, key=len)
     if options is None:
-        raise error(
-            f"the model is too large for ASSIST: it has {listing(excess)}",
-            hint="write a .mod file for SURE instead, or use rmg solve",
-        )
+        hint = "write a .mod file for SURE instead, or use rmg solve"
+        raise error(f"the model is too large for ASSIST: it has {'; '.join(excess)}", hint=hint)
     return model, options
 
 
-def _inlined(model: GlobalModel) -> GlobalModel:
+def _inlined(model: GlobalModel, spacing: int) -> GlobalModel:
+    """Keeps only the definitions at every so many levels of nesting."""
+    levels: dict[str, int] = {}
     meanings: dict[Expr, Expr] = {}
+    kept = {}
     for name, condition in model.definitions.items():
-        meanings[Symbol(name)] = rewrite(condition, meanings.get)
+        levels[name] = 1 + max((levels.get(read, 0) for read in names(condition)), default=0)
+        if levels[name] % spacing:
+            meanings[Symbol(name)] = rewrite(condition, meanings.get)
+        else:
+            kept[name] = rewrite(condition, meanings.get)
     return replace(
         model,
-        definitions={},
+        definitions=kept,
         deaths={name: rewrite(condition, meanings.get) for name, condition in model.deaths.items()},
         rules=tuple(rule.map(lambda part: rewrite(part, meanings.get)) for rule in model.rules),
     )

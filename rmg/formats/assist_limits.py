@@ -48,7 +48,7 @@ def options_for(demand: Demand) -> tuple[list[str] | None, list[str]]:
     for options, room in _SETTINGS:
         if not demand.beyond(room):
             return options.split(), []
-    return None, min((demand.beyond(room) for _, room in reversed(_SETTINGS[1:])), key=len)
+    return None, min((demand.beyond(room) for _, room in _SETTINGS[1:]), key=len)
 
 
 def variables_read(model: GlobalModel) -> dict[str, list[str]]:

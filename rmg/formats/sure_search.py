@@ -1,7 +1,8 @@
-"""Steers SURE, which follows every path: tells it which rates are fast, and how often to go round a loop."""
+"""Steers SURE, which follows every path: tells it which rates are fast, and where to give up on a loop."""
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 
@@ -14,9 +15,11 @@ from rmg.chain.types import Chain
 
 # SURE's own rule for AUTOFAST: a rate is fast if it acts more often than this in a mission.
 FAST_FROM = 100
-_DEFAULT_VISITS = 25
-# About as many looping paths as SURE follows in a few seconds.
-_MOST_STEPS = 20_000
+_VISITS = (25, 12, 8, 5, 3, 2)
+# About as many paths through loops as SURE follows in a few seconds.
+_MOST_PATHS = 6_000
+# The share of the result that may be left to the upper bound, and the share past which the user is told.
+_NEGLIGIBLE, _NOTICEABLE = 1e-4, 0.05
 _DEEPEST_PATH = 1000
 
 
@@ -44,53 +47,74 @@ def plan_search(chain: Chain, time: float) -> Search:
         )
     if connected_components(graph, connection="strong")[0] == chain.size:
         return Search()
-    paths = _Paths(chain, time)
-    visits = next((visits for visits in (_DEFAULT_VISITS, 16, 12, 8, 6, 4, 3) if paths.few_enough(visits)), 2)
-    if visits == _DEFAULT_VISITS:
-        return Search()
+    return _through_loops(_Paths(chain, time))
+
+
+def _through_loops(paths: _Paths) -> Search:
+    """SURE's own pruning starts too low to end a walk through several loops. What is cut off goes to its upper bound."""
+    for visits in _VISITS:
+        chosen = None
+        for exponent in range(2, 100):
+            if (outcome := paths.follow(10.0**-exponent, visits)) is None:
+                break
+            chosen = exponent, *outcome
+            if outcome[1] <= _NEGLIGIBLE * outcome[0]:
+                break
+        if chosen:
+            break
+    exponent, found, cut_off = chosen or (2, 0.0, 1.0)
+    if paths.all_rare and visits == _VISITS[0] and cut_off > _NEGLIGIBLE * found:
+        # With rare steps only, SURE needs no matrix exponential and follows far more paths than were tried here.
+        return Search((f"PRUNE = 1E-{max(exponent, math.ceil(6 - math.log10(found)))};",) if found else ())
+    statements = (f"PRUNE = 1E-{exponent};", *([f"TRUNC = {visits};"] if visits < _VISITS[0] else []))
     warning = (
-        f"this model goes round its loops too often for SURE to follow every path, so the file sets TRUNC = {visits} "
+        f"SURE cannot follow every path round this model's loops, so the file sets {' '.join(statements)} "
         "and SURE's bounds may be wide; rmg solve has no such limit"
     )
-    return Search((f"TRUNC = {visits};",), (warning,))
+    return Search(statements, (warning,) if cut_off > _NOTICEABLE * min(found, 1) else ())
 
 
 class _Paths:
-    """Walks the paths as SURE would, giving up on those whose upper bound is negligible."""
+    """Walks the paths with the upper bound by which SURE prunes them."""
 
     def __init__(self, chain: Chain, time: float) -> None:
-        timed = in_timed_state(chain)
-        fast = ~timed & (chain.weight * time > FAST_FROM)
+        fast = ~in_timed_state(chain) & (chain.weight * time > FAST_FROM)
         pace = np.bincount(chain.source, chain.weight * fast, chain.size)
         holding = np.bincount(chain.source[chain.general], chain.weight[chain.general] * chain.mean, chain.size)
-        holding = np.divide(1, pace, out=holding.astype(float), where=pace > 0)[chain.source]
-        factors = chain.weight * np.where(holding > 0, holding, time)
+        holding = np.divide(1, pace, out=holding.astype(float), where=pace > 0)
+        factors = chain.weight * np.where(holding > 0, holding, time)[chain.source]
         factors[chain.general] = chain.weight[chain.general]
         self._factors = csr_array((factors, (chain.source, chain.target)), shape=(chain.size, chain.size))
-        self._slow = np.bincount(chain.source, holding, chain.size) == 0
+        self._slow = (holding == 0).tolist()
         self._live = chain.live
+        self.all_rare = bool(np.all(self._factors.sum(axis=1)[holding == 0] < 0.1))
+        self._starts = [(state, chain.start[state]) for state in np.flatnonzero(chain.start).tolist()]
 
-    def few_enough(self, most_visits: int) -> bool:
+    def follow(self, level: float, most_visits: int) -> tuple[float, float] | None:
+        """The bounds of the paths that end in a failure and of those that are cut off; None if they are too many."""
         factors = self._factors
         visits: Counter[int] = Counter()
-        found, looping_steps = 0.0, 0
-        # A state, the path's bound (None on the way back), its number of slow steps, and whether it has looped.
-        stack: list[tuple[int, float | None, int, bool]] = [(0, 1.0, 0, False)]
-        for _ in range(20 * _MOST_STEPS):
-            if not stack or looping_steps > _MOST_STEPS:
-                break
-            state, bound, slow_steps, looped = stack.pop()
+        found = cut_off = 0.0
+        # A state, the path's bound (None on the way back), and its number of rare steps.
+        stack: list[tuple[int, float | None, int]] = [(state, share, 0) for state, share in self._starts]
+        paths = 0.0
+        while stack:
+            state, bound, rare = stack.pop()
             if bound is None:
                 visits[state] -= 1
             elif state >= self._live:
-                found = min(1.0, found + bound)
-            elif bound > 1e-6 * found and visits[state] + 1 < most_visits:
-                looped = looped or visits[state] > 0
-                looping_steps += looped
+                found += bound
+                if (paths := paths + 1) > _MOST_PATHS:
+                    return None
+            elif bound < level or visits[state] + 1 >= most_visits:
+                cut_off += bound
+                if (paths := paths + 0.1) > _MOST_PATHS:
+                    return None
+            else:
                 visits[state] += 1
-                stack.append((state, None, 0, False))
-                steps = slow_steps + int(self._slow[state])
+                stack.append((state, None, 0))
                 exits = slice(factors.indptr[state], factors.indptr[state + 1])
                 for target, factor in zip(factors.indices[exits].tolist(), factors.data[exits].tolist(), strict=True):
-                    stack.append((target, bound * factor / (steps if self._slow[state] else 1), steps, looped))
-        return looping_steps <= _MOST_STEPS
+                    counts = self._slow[state] and factor < 0.999
+                    stack.append((target, bound * (factor / (rare + 1) if counts else min(factor, 1)), rare + counts))
+        return found, cut_off

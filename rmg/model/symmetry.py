@@ -124,7 +124,7 @@ class ModelGraph:
                     Replica(nodes, tuple(self._owners[node] for node in units))
                 )
         ordered = (sorted(family, key=lambda replica: natural_key(replica.owners[0])) for family in found.values())
-        return [family for family in ordered if len(family) > 1]
+        return sorted((one for one in ordered if len(one) > 1), key=lambda one: natural_key(one[0].owners[0]))
 
     def _colours(self) -> list[int]:
         colours = _numbered(self._labels)

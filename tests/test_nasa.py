@@ -1,0 +1,67 @@
+"""NASA's own programs read the written files, and their bounds hold rmg's number."""
+
+import json
+
+import pytest
+from architectures import Architecture
+from awkward_models import AWKWARD
+from mod_reader import solve_mod
+from nasa_programs import holds, needs_nasa, run_assist, sure_bounds
+from support import ROOT
+
+import rmg
+from rmg.resources import examples
+
+pytestmark = needs_nasa
+
+ACCEPTANCE = ROOT.parent / "shared" / "acceptance"
+CASES = json.loads((ACCEPTANCE / "expected.json").read_text()) if ACCEPTANCE.is_dir() else []
+
+
+@pytest.mark.parametrize("reduce", [True, False])
+@pytest.mark.parametrize("case", [case for case in CASES if case["group"] == "core"], ids=lambda case: case["model"])
+def test_acceptance_models(case, reduce, tmp_path):
+    model = rmg.load(ACCEPTANCE / case["model"], case.get("set"))
+    value = model.solve(case.get("time")).unreliability
+    for bounds in sure_bounds(model, tmp_path, time=case.get("time"), reduce=reduce):
+        assert holds(bounds, value)
+
+
+@pytest.mark.parametrize("name", examples())
+def test_examples_get_narrow_bounds(name, tmp_path):
+    model = rmg.load(f"example:{name}")
+    value = model.solve().unreliability
+    for lower, upper in sure_bounds(model, tmp_path):
+        assert holds((lower, upper), value)
+        assert upper < 1.1 * lower
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_traps_and_limits(name, write, tmp_path):
+    text, expected = AWKWARD[name]
+    for lower, upper in sure_bounds(rmg.load(write(text)), tmp_path):
+        assert holds((lower, upper), expected)
+        assert upper <= 1.1 * lower
+
+
+def test_nine_voted_processors_have_few_states(tmp_path):
+    model = rmg.load("example:voted", n=9)
+    model.compile(tmp_path / "nine.ast")
+    assert run_assist(tmp_path / "nine.ast")[1] == model.solve().states < 100
+
+
+@pytest.mark.parametrize("seed", range(200, 220))
+def test_assist_generates_the_chain_of_random_architectures(seed, write, tmp_path):
+    architecture = Architecture(seed)
+    rmg.load(write(architecture.text())).compile(tmp_path / "random.ast")
+    deaths = solve_mod(run_assist(tmp_path / "random.ast")[0].read_text())
+    for state, expected in enumerate(architecture.expected().values(), 1):
+        assert deaths.get(state, 0) == pytest.approx(expected, rel=1e-9, abs=1e-17)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_semi_markov_architectures(seed, write, tmp_path):
+    model = rmg.load(write(Architecture(seed, timed=True).text()))
+    value = model.solve(0.5).unreliability
+    for bounds in sure_bounds(model, tmp_path, time=0.5):
+        assert holds(bounds, value)
