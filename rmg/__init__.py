@@ -6,8 +6,7 @@
 The names exported here are the whole public interface; the packages below them may change.
 """
 
-from rmg.api.checking import check
-from rmg.api.model import Model, load
+from rmg.api.model import Model, check, load
 from rmg.api.results import Compiled, Result
 from rmg.diagnostics import Assumption, Diagnostic, ModelError, UsageError
 

@@ -18,7 +18,10 @@ class Architecture:
         while True:
             self._build()
             uses_timed = any(block.kind in kinds.TIMED for block in self.blocks)
-            if 4 <= prod(block.kind.size for block in self.blocks) <= MOST_STATES // (1 + 3 * timed) and uses_timed == timed:
+            if (
+                4 <= prod(block.kind.size for block in self.blocks) <= MOST_STATES // (1 + 3 * timed)
+                and uses_timed == timed
+            ):
                 break
 
     def _build(self):
@@ -51,7 +54,9 @@ class Architecture:
 
     def _place(self, path, kind, inputs, output, wiring=None):
         rate = self._rate()
-        self.statements.append(f"{path} :: {kind.name}(r = {rate}) INPUT {wiring or ', '.join(inputs)} OUTPUT {output};")
+        self.statements.append(
+            f"{path} :: {kind.name}(r = {rate}) INPUT {wiring or ', '.join(inputs)} OUTPUT {output};"
+        )
         self.blocks.append(Block(path, kind, rate, tuple(inputs), output))
 
     def _single(self, out):
@@ -59,7 +64,9 @@ class Architecture:
 
     def _join(self, out, array, size):
         self.arrays.append((array, size))
-        self._place(f"{out}j", self.random.choice(kinds.JOIN), [f"{array}[{i}]" for i in range(1, size + 1)], out, array)
+        self._place(
+            f"{out}j", self.random.choice(kinds.JOIN), [f"{array}[{i}]" for i in range(1, size + 1)], out, array
+        )
 
     def _lanes(self, out):
         """Replicas of one or two blocks, often with something that breaks or splits their symmetry."""
@@ -70,10 +77,14 @@ class Architecture:
             kind, rate, name = self.random.choice(self.line), self._rate(), f"{out}p{depth}"
             odd = self.random.random() < 0.15
             argument = f"{rate} * (1 + MAX(2 - i, 0))" if odd else rate
-            self.statements.append(f"FA i IN 1..{size}: {name}[i] :: {kind.name}(r = {argument}) INPUT {source} OUTPUT {name}y[i];")
+            self.statements.append(
+                f"FA i IN 1..{size}: {name}[i] :: {kind.name}(r = {argument}) INPUT {source} OUTPUT {name}y[i];"
+            )
             for i in range(1, size + 1):
                 inputs = (source.replace("[i]", f"[{i}]"),)
-                self.blocks.append(Block(f"{name}[{i}]", kind, rate * (2 if odd and i == 1 else 1), inputs, f"{name}y[{i}]"))
+                self.blocks.append(
+                    Block(f"{name}[{i}]", kind, rate * (2 if odd and i == 1 else 1), inputs, f"{name}y[{i}]")
+                )
                 self.failable += [f"{name}[{i}]"] * (kind.name in ("Cpu", "Wire", "Worn"))
             source = f"{name}y[i]"
         array = source.removesuffix("[i]")
@@ -82,12 +93,19 @@ class Architecture:
             for supply in range(supplies):
                 self._place(f"{out}e{supply}", kinds.LINE[1], ["x"], f"{out}power{supply}")
             for i in range(1, size + 1):
-                self._place(f"{out}on{i}", kinds.POWERED, [f"{array}[{i}]", f"{out}power{i % supplies}"], f"{out}w[{i}]")
+                self._place(
+                    f"{out}on{i}", kinds.POWERED, [f"{array}[{i}]", f"{out}power{i % supplies}"], f"{out}w[{i}]"
+                )
             array = f"{out}w"
         self._join(out, array, size)
 
     def _nested(self, out):
-        kind, join, rate, source = self.random.choice(self.line), self.random.choice(kinds.JOIN), self._rate(), self._source()
+        kind, join, rate, source = (
+            self.random.choice(self.line),
+            self.random.choice(kinds.JOIN),
+            self._rate(),
+            self._source(),
+        )
         self.composites.append(
             f"COMPONENT Pair{out}(r) INPUT x; OUTPUT y; v :: {join.name}(r) INPUT w OUTPUT y;\n"
             f"  FA i IN 1..2: p[i] :: {kind.name}(r = r) INPUT x OUTPUT w[i]; END\n"
@@ -102,8 +120,12 @@ class Architecture:
     def _peers(self, out):
         size, rate, source = self.random.randint(2, 4), self._rate(), self._source()
         peers = tuple(f"{out}w[{i}]" for i in range(1, size + 1))
-        self.statements.append(f"FA i IN 1..{size}: {out}p[i] :: Peer(r = {rate}) INPUT {source}, {out}w OUTPUT {out}w[i];")
-        self.blocks += [Block(f"{out}p[{i}]", kinds.PEER, rate, (source,), own, peers) for i, own in enumerate(peers, 1)]
+        self.statements.append(
+            f"FA i IN 1..{size}: {out}p[i] :: Peer(r = {rate}) INPUT {source}, {out}w OUTPUT {out}w[i];"
+        )
+        self.blocks += [
+            Block(f"{out}p[{i}]", kinds.PEER, rate, (source,), own, peers) for i, own in enumerate(peers, 1)
+        ]
         self._join(out, f"{out}w", size)
 
     def _standby(self, out):
@@ -127,7 +149,10 @@ class Architecture:
             array, size = self.random.choice(self.arrays)
             least = self.random.randint(1, size)
             elements = [f"{array}[{i}]" for i in range(1, size + 1)]
-            return f"#({array}:{test}) >= {least}", lambda signals: sum(signals[name] in letters for name in elements) >= least
+            return (
+                f"#({array}:{test}) >= {least}",
+                lambda signals: sum(signals[name] in letters for name in elements) >= least,
+            )
         name = self.random.choice([*self.signals[1:], *self.signals[-1:] * 3])
         return f"{name}:{test}", lambda signals: signals[name] in letters
 

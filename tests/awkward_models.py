@@ -23,7 +23,19 @@ def unlike(count, condition):
     return system(f"{body} UNRELIABLE lost IF {condition}; TIME 1;")
 
 
-NAMES = ["time", "start", "points", "count", "exp", "a_very_long_name_that_goes_on_and_on_1", "a_very_long_name_that_goes_on_and_on_2", "débit", "debit", "_1", "число"]
+NAMES = [
+    "time",
+    "start",
+    "points",
+    "count",
+    "exp",
+    "a_very_long_name_that_goes_on_and_on_1",
+    "a_very_long_name_that_goes_on_and_on_2",
+    "débit",
+    "debit",
+    "_1",
+    "число",
+]
 
 AWKWARD = {
     "live state with no exit": (one_block(FAILS + "FAILURE SAFE BY 0.03;"), failed(0.04, 1) / 4),

@@ -51,7 +51,11 @@ SUPPLY = "s :: Link(0.1) INPUT x OUTPUT power;"
         (lanes("power", extra=SUPPLY), "p[1..4]", P + (1 - P) * P**4),
         (lanes(condition="ALL(w:n) OR p[1].NO_OP AND #(w:n) > 2"), "p[2..4]", P * at_least(2, 3, P)),
         (lanes(rate="0.1 * MAX(1, i - 2)"), "p[1..3]", P**3 * failed(0.2, 1)),
-        (lanes("feed[i]", extra="s :: Link(0.1) INPUT x OUTPUT feed[1]; FA i IN 2..4: feed[i] = x;"), "p[2..4]", P**3 * failed(0.2, 1)),
+        (
+            lanes("feed[i]", extra="s :: Link(0.2) INPUT x OUTPUT feed[1]; FA i IN 2..4: feed[i] = x;"),
+            "p[2..4]",
+            P**3 * failed(0.3, 1),
+        ),
     ],
     ids=["alike", "shared supply", "one is named", "one has its own rate", "one has its own supply"],
 )
@@ -70,7 +74,7 @@ def test_replicas_of_replicas_are_counted(write):
 
 
 def test_counters_are_taken_from_as_well_as_added_to():
-    rate, repair, time = 1 / 8760, 1 / 8, 8760
+    rate, repair, time = 1 / 87600, 1 / 8, 8760
     total, product = 3 * rate + repair, 2 * rate**2
     fast = (total + math.sqrt(total**2 - 4 * product)) / 2
     slow = product / fast
@@ -92,15 +96,23 @@ def test_what_cannot_matter_is_left_out_and_listed(write):
     body = """p :: Processor(lambda_bad = 0.1, lambda_stop = 0) INPUT x OUTPUT y; FA i IN 1..30: lamp[i] :: Link INPUT y OUTPUT lit[i];
               UNRELIABLE wrong IF y:b; TIME 1;"""
     result = rmg.load(write(system(body))).solve(reduce=False)
-    assert set(result.left_out) == {"NO_OP of p: its rate is 0", "NO_OP of lamp[1..30]: cannot reach an unreliable condition"}
+    assert set(result.left_out) == {
+        "NO_OP of p: its rate is 0",
+        "NO_OP of lamp[1..30]: cannot reach an unreliable condition",
+    }
     assert (result.unreliability, result.states) == (close(P), 2)
 
 
 def test_a_mode_without_effects_stays_in_if_it_keeps_a_failure_off(write):
     shielding = rmg.load(write(one_block("OUTPUT y = x; FAILURE SAFE BY 0.3; FAILURE OFF BY 0.1: y:n;"))).solve()
     assert (shielding.unreliability, shielding.left_out) == (close(failed(0.4, 1) / 4), ())
-    harmless = rmg.load(write(one_block("OUTPUT y = x; FAILURE OLD BY 0.3; MODE OFF: y:n; IF NOT OFF TRANTO OFF BY 0.1;"))).solve()
-    assert (harmless.unreliability, harmless.left_out) == (close(P), ("OLD of u: cannot reach an unreliable condition",))
+    harmless = rmg.load(
+        write(one_block("OUTPUT y = x; FAILURE OLD BY 0.3; MODE OFF: y:n; IF NOT OFF TRANTO OFF BY 0.1;"))
+    ).solve()
+    assert (harmless.unreliability, harmless.left_out) == (
+        close(P),
+        ("OLD of u: cannot reach an unreliable condition",),
+    )
 
 
 def test_a_shared_input_leaves_definitions_in_normal_form(write):
@@ -111,7 +123,10 @@ def test_a_shared_input_leaves_definitions_in_normal_form(write):
 def test_states_wider_than_one_word(write):
     body = "FA i IN 1..70: l[i] :: Link(0.1) INPUT x OUTPUT w[i]; UNRELIABLE lost IF #(w:n) >= 3; TIME 0.1;"
     result = rmg.load(write(system(body))).solve(reduce=False)
-    assert (result.unreliability, result.states) == (close(at_least(3, 70, failed(0.1, 0.1))), 1 + 70 + math.comb(70, 2) + 1)
+    assert (result.unreliability, result.states) == (
+        close(at_least(3, 70, failed(0.1, 0.1))),
+        1 + 70 + math.comb(70, 2) + 1,
+    )
 
 
 def test_the_state_limit_is_an_error_with_a_way_out():

@@ -20,7 +20,7 @@ def triad(n, time):
 
 def test_solve_prints_the_number_with_bounds_that_are_rounded_outwards(run):
     status, out, err = run("solve", *TRIAD, "--time", "1 d")
-    lines = dict(line.split(maxsplit=1) for line in out.splitlines()[2:])
+    lines = dict(line.split(maxsplit=1) for line in out.splitlines()[2:4])
     lower, upper = map(float, lines["Bounds"].split(".."))
     assert (status, err) == (0, "")
     assert lines["Unreliability"] == f"{triad(3, 24):.7e}  at 24 h"
@@ -52,7 +52,12 @@ def test_csv(run):
 
 @pytest.mark.parametrize(
     ("text", "values"),
-    [("1..3", [1, 2, 3]), ("0..0.3:+0.1", [0, 0.1, 0.2, 0.3]), ("1e-6..1e-4:x10", [1e-6, 1e-5, 1e-4]), ("MIN(1, 2),3", ["MIN(1, 2)", "3"])],
+    [
+        ("1..3", [1, 2, 3]),
+        ("0..0.3:+0.1", [0, 0.1, 0.2, 0.3]),
+        ("1e-6..1e-4:x10", [1e-6, 1e-5, 1e-4]),
+        ("MIN(1, 2),3", ["MIN(1, 2)", "3"]),
+    ],
 )
 def test_lists_and_ranges(text, values):
     assert expand(text, "it") == values

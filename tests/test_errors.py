@@ -16,7 +16,11 @@ def wired(*statements, blocks=""):
 
 def fed(body):
     """The block's input can be good, bad or nil."""
-    return wired("p :: Processor INPUT x OUTPUT w;", "u :: Part INPUT w OUTPUT y;", blocks=f"COMPONENT Part INPUT x;\n{body}\nEND")
+    return wired(
+        "p :: Processor INPUT x OUTPUT w;",
+        "u :: Part INPUT w OUTPUT y;",
+        blocks=f"COMPONENT Part INPUT x;\n{body}\nEND",
+    )
 
 
 ALARM = "COMPONENT Alarm OUTPUT a IN (ok, error) = ok; FAILURE ON BY 1: a = error; FAILURE JUNK BY 1: a:b; END\n"
@@ -41,9 +45,20 @@ SYNTAX = {
 
 WIRING = {
     "undriven": (wired(LINK, "b :: Link INPUT «yy» OUTPUT z;"), "nothing drives 'yy'", "did you mean 'y'"),
-    "undriven element": (wired("FA i IN 1..2: p[i] :: Link INPUT x OUTPUT w[i];", "a :: Link INPUT «w[3]» OUTPUT y;"), "nothing drives 'w[3]'"),
-    "hole in an array": (wired("FA i IN 1..2: p[i] :: Link INPUT x OUTPUT w[2 * i];", "a :: Voter INPUT «w» OUTPUT y;"), "nothing drives 'w[3]'"),
-    "undriven output": (wired("a :: A INPUT x OUTPUT y;", blocks="COMPONENT A INPUT x; OUTPUT «out»; l :: Link INPUT x OUTPUT outt; END"), "did you mean 'outt'"),
+    "undriven element": (
+        wired("FA i IN 1..2: p[i] :: Link INPUT x OUTPUT w[i];", "a :: Link INPUT «w[3]» OUTPUT y;"),
+        "nothing drives 'w[3]'",
+    ),
+    "hole in an array": (
+        wired("FA i IN 1..2: p[i] :: Link INPUT x OUTPUT w[2 * i];", "a :: Voter INPUT «w» OUTPUT y;"),
+        "nothing drives 'w[3]'",
+    ),
+    "undriven output": (
+        wired(
+            "a :: A INPUT x OUTPUT y;", blocks="COMPONENT A INPUT x; OUTPUT «out»; l :: Link INPUT x OUTPUT outt; END"
+        ),
+        "did you mean 'outt'",
+    ),
     "two drivers": (wired(LINK, "b :: Link INPUT x OUTPUT «Y»;"), "'y' has two drivers", "the other driver is here"),
     "driven input": (wired(LINK, "b :: Link INPUT y OUTPUT «x»;"), "'x' has two drivers"),
     "FA without index": (wired("FA i IN 1..2: p[i] :: Link INPUT x OUTPUT «y»;"), "two drivers", "index of FA"),
@@ -54,40 +69,84 @@ WIRING = {
     "unknown port": (wired("a :: Supply OUTPUT «powr» = y;"), "did you mean 'power'"),
     "array for scalar": (wired("a :: Link INPUT «[x, x]» OUTPUT y;"), "a single signal, and this is an array of 2"),
     "scalar for array": (wired("a :: Voter INPUT «x» OUTPUT y;"), "write [x]"),
-    "wrong size": (wired("a :: A INPUT «[x, x]» OUTPUT y;", blocks="COMPONENT A INPUT w[3]; OUTPUT y = NS(w); END"), "an array of 3, and this is an array of 2"),
-    "wrong output size": (wired(LINK, "b :: A OUTPUT «[p, q]»;", blocks="COMPONENT A OUTPUT w[3] = GOOD; END"), "an array of 3, and this is 2 signals"),
+    "wrong size": (
+        wired("a :: A INPUT «[x, x]» OUTPUT y;", blocks="COMPONENT A INPUT w[3]; OUTPUT y = NS(w); END"),
+        "an array of 3, and this is an array of 2",
+    ),
+    "wrong output size": (
+        wired(LINK, "b :: A OUTPUT «[p, q]»;", blocks="COMPONENT A OUTPUT w[3] = GOOD; END"),
+        "an array of 3, and this is 2 signals",
+    ),
     "unknown block": (wired("a :: «Procesor» INPUT x OUTPUT y;"), "did you mean 'Processor'"),
     "unknown parameter": (wired("a :: Link(«lamda» = 1) INPUT x OUTPUT y;"), "did you mean 'lambda'"),
-    "missing parameter": (wired("a :: «A» OUTPUT y;", blocks="COMPONENT A(k) OUTPUT y = GOOD; END"), "needs a value for 'k'"),
+    "missing parameter": (
+        wired("a :: «A» OUTPUT y;", blocks="COMPONENT A(k) OUTPUT y = GOOD; END"),
+        "needs a value for 'k'",
+    ),
     "instance twice": (wired(LINK, "«A» :: Link INPUT x OUTPUT z;"), "declared twice"),
     "block twice": (wired(LINK, blocks="COMPONENT «link» END"), "declared twice"),
-    "recursion": (wired(LINK, blocks="COMPONENT A b :: B; END\nCOMPONENT B a :: «A»; END"), "A contains itself: A -> B -> A"),
+    "recursion": (
+        wired(LINK, blocks="COMPONENT A b :: B; END\nCOMPONENT B a :: «A»; END"),
+        "A contains itself: A -> B -> A",
+    ),
     "requirement": (wired("a :: «AtLeast»(k = 3) INPUT [x, x] OUTPUT y;"), "k must lie between 1"),
-    "FROM": (wired("l :: Link INPUT x OUTPUT w;", "a :: A INPUT «w» OUTPUT y;", blocks="COMPONENT A INPUT x FROM Processor; OUTPUT y = x; END"), "must come from Processor, but 'w' comes from Link"),
+    "FROM": (
+        wired(
+            "l :: Link INPUT x OUTPUT w;",
+            "a :: A INPUT «w» OUTPUT y;",
+            blocks="COMPONENT A INPUT x FROM Processor; OUTPUT y = x; END",
+        ),
+        "must come from Processor, but 'w' comes from Link",
+    ),
     "no SUMMARY": (wired("a :: «Triad» ABSTRACT INPUT x OUTPUT y;"), "no SUMMARY"),
     "no condition": ("SYSTEM «S» INPUT x; END", "no UNRELIABLE"),
     "array in a condition": (wired(LINK, "UNRELIABLE all IF «[x, y]:b»;"), "ALL([x, y]:b)"),
     "unknown mode": (wired(LINK, "UNRELIABLE off IF a.«NOOP»;"), "did you mean 'NO_OP'"),
     "wiring reaches in": (wired(LINK, "b :: Link INPUT «a.y» OUTPUT z;"), "only UNRELIABLE"),
     "mode in a system": (wired(LINK, "«MODE M;»"), "SYSTEM has no modes"),
-    "plain for valued": (wired("l :: Link INPUT x OUTPUT w;", "a :: A INPUT «w» OUTPUT y;", blocks="COMPONENT A INPUT r IN (0, 1); OUTPUT y = r; END"), "carries none"),
-    "other values": (wired("m :: Alarm OUTPUT w;", "a :: A INPUT «w» OUTPUT y;", blocks=ALARM + "COMPONENT A INPUT r IN (ok, fault); OUTPUT y = r; END"), "can be error"),
+    "plain for valued": (
+        wired(
+            "l :: Link INPUT x OUTPUT w;",
+            "a :: A INPUT «w» OUTPUT y;",
+            blocks="COMPONENT A INPUT r IN (0, 1); OUTPUT y = r; END",
+        ),
+        "carries none",
+    ),
+    "other values": (
+        wired(
+            "m :: Alarm OUTPUT w;",
+            "a :: A INPUT «w» OUTPUT y;",
+            blocks=ALARM + "COMPONENT A INPUT r IN (ok, fault); OUTPUT y = r; END",
+        ),
+        "can be error",
+    ),
+    "instance with and without index": (wired(LINK, "«a[1]» :: Link INPUT x OUTPUT z;"), "number of indices"),
     "fractional index": (wired(LINK, "b :: Link INPUT x OUTPUT w[«3 / 2»];"), "whole number"),
-    "size of itself": (wired(LINK, "b :: A INPUT «w» OUTPUT w;", blocks="COMPONENT A INPUT v[]; OUTPUT w[SIZE(v)] = GOOD; END"), "depends on itself"),
+    "size of itself": (
+        wired(LINK, "b :: A INPUT «w» OUTPUT w;", blocks="COMPONENT A INPUT v[]; OUTPUT w[SIZE(v)] = GOOD; END"),
+        "depends on itself",
+    ),
     "negative time": (wired(LINK, "TIME «-1»;"), "not negative"),
 }
 
 BLOCKS = {
-    "negative rate": (one_block("OUTPUT y = x; FAILURE OFF BY «r - 1»: y:n;", parameters="r = 0.5"), "the rate is negative: -0.5", "r is 0.5"),
+    "negative rate": (
+        one_block("OUTPUT y = x; FAILURE OFF BY «r - 1»: y:n;", parameters="r = 0.5"),
+        "the rate is negative: -0.5",
+        "r is 0.5",
+    ),
     "division by zero": (one_block("OUTPUT y = x; FAILURE OFF BY «1 / t»: y:n;", parameters="t = 0"), "has no value"),
-    "zero times undefined": (one_block("OUTPUT y = x; FAILURE OFF BY «t * (1 / t)»: y:n;", parameters="t = 0"), "has no value"),
+    "zero times undefined": (
+        one_block("OUTPUT y = x; FAILURE OFF BY «t * (1 / t)»: y:n;", parameters="t = 0"),
+        "has no value",
+    ),
     "infinite rate": (one_block("OUTPUT y = x; FAILURE OFF BY «INF»: y:n;"), "infinite"),
     "duration for a rate": (one_block("OUTPUT y = x; FAILURE OFF BY «5000 h»: y:n;"), "did you mean 1 / 5000 h"),
     "rate for a duration": (one_block(FAILS + "IF OFF TRANTO NOF BY <«1 / 2 s», 0>;"), "a duration is needed"),
     "probability above 1": (one_block("OUTPUT y = x; FAILURE OFF WITH «5»: y:n;"), "probability cannot be 5"),
     "initial modes above 1": (one_block("OUTPUT y = x; FAILURE A WITH 0.6; FAILURE B WITH «0.5»;"), "add up to 1.1"),
     "start out of range": (one_block(FAILS + "STATE k: 0..2 = «3»;"), "outside its range"),
-    "unknown target": (one_block(FAILS + "IF OFF TRANTO «NOFF» BY 1;"), "did you mean 'NOF'"),
+    "unknown target": (one_block(FAILS + "IF OFF TRANTO «NOPF» BY 1;"), "did you mean 'NOF'"),
     "effect on an input": (one_block("OUTPUT y = x; FAILURE OFF BY 1: «x»:n;"), "is an input"),
     "no characteristic": (one_block("OUTPUT y = x; FAILURE OFF BY 1: y:«z»;"), "g (good), b (bad) or n (nil)"),
     "no sentence": (one_block("OUTPUT «y»;"), "nothing drives the output 'y'"),
@@ -95,26 +154,69 @@ BLOCKS = {
     "effect twice": (one_block(FAILS + "«WHEN OFF: y = BAD;»"), "given twice"),
     "clause without condition": (one_block("OUTPUT y = «x», NIL | x:n;"), "no condition"),
     "unknown value": (one_block("OUTPUT y IN (ok, error) = «eror»;"), "did you mean 'error'"),
-    "voted values": (wired("m :: Alarm OUTPUT w;", "a :: A INPUT [w, w] OUTPUT y;", blocks=ALARM + "COMPONENT A INPUT r[] IN (ok, error); OUTPUT y IN (ok, error) = «MAJ(r)»; END"), "which value"),
+    "voted values": (
+        wired(
+            "m :: Alarm OUTPUT w;",
+            "a :: A INPUT [w, w] OUTPUT y;",
+            blocks=ALARM + "COMPONENT A INPUT r[] IN (ok, error); OUTPUT y IN (ok, error) = «MAJ(r)»; END",
+        ),
+        "which value",
+    ),
     "recursive macro": ("MACRO M(a) -> «M(a)»;" + one_block("OUTPUT y = M(x);"), "calls itself"),
     "macro arguments": ("MACRO M(a, b) -> a;" + one_block("OUTPUT y = «M(x)»;"), "takes 2 arguments"),
     "gap": (fed("«OUTPUT y = x | x:g, NIL | x:n;»"), "no clause gives 'y' for x:b"),
     "gap in a mode": (one_block("FAILURE OFF BY 1; «OUTPUT y = x | NOF;»"), "for mode OFF"),
-    "gap in a state": (one_block("STATE k: 0..2 = 0; IF k < 2 TRANTO k = k + 1 BY 1; «OUTPUT y = x | k = 0, NIL | k = 2;»"), "for k = 1"),
+    "gap in a state": (
+        one_block("STATE k: 0..2 = 0; IF k < 2 TRANTO k = k + 1 BY 1; «OUTPUT y = x | k = 0, NIL | k = 2;»"),
+        "for k = 1",
+    ),
     "overlap": (fed("OUTPUT y = GOOD | x:(g,b), «NIL | x:(b,n)»;"), "for x:b this one gives nil", "gives good"),
-    "overlap of counts": (wired("FA i IN 1..2: p[i] :: Link INPUT x OUTPUT w[i];", "a :: A INPUT w OUTPUT y;", blocks="COMPONENT A INPUT w[]; OUTPUT y = GOOD | #(w:g) >= 1, «NIL | ANY(w:n)»; END"), "for w[1]:g, w[2]:n"),
+    "overlap of counts": (
+        wired(
+            "FA i IN 1..2: p[i] :: Link INPUT x OUTPUT w[i];",
+            "a :: A INPUT w OUTPUT y;",
+            blocks="COMPONENT A INPUT w[]; OUTPUT y = GOOD | #(w:g) >= 1, «NIL | ANY(w:n)»; END",
+        ),
+        "for w[1]:g, w[2]:n",
+    ),
     "overlap in a local model": (fed("OUTPUT y:b IF NOT x:g; «OUTPUT y:n IF x:n;»"), "overlap", "x:n"),
-    "undefined condition": (one_block("STATE k: 0..1 = 1; IF k = 1 TRANTO k = 0 BY 1; OUTPUT y = «x | 1 / k > 0», NIL | ELSE;"), "no value for k = 0"),
+    "undefined condition": (
+        one_block("STATE k: 0..1 = 1; IF k = 1 TRANTO k = 0 BY 1; OUTPUT y = «x | 1 / k > 0», NIL | ELSE;"),
+        "no value for k = 0",
+    ),
     "required input": (fed('REQUIRE «x:(g,n)» "it cannot tell"; OUTPUT y = x;'), "can get x:b"),
 }
 
 EXPLORED = {
-    "range": (one_block(FAILS + "STATE k: 0..2 = 0; IF NOF TRANTO k = k + 1 BY «1»;"), "u.k would become 3", "1. u: k = k + 1\n    2. u: k = k + 1\n"),
-    "fraction": (one_block(FAILS + "STATE k: 0..3 = 3; IF k = 3 TRANTO k = k / 2 BY «1»;"), "would become 1.5", "at the start"),
-    "rate turns negative": (one_block(FAILS + "STATE k: 0..3 = 0; IF k < 3 TRANTO k = k + 1 BY «1.5 - k»;"), "negative: -0.5", "2. u"),
+    "range": (
+        one_block(FAILS + "STATE k: 0..2 = 0; IF NOF TRANTO k = k + 1 BY «1»;"),
+        "u.k would become 3",
+        "1. u: k = k + 1\n    2. u: k = k + 1\n",
+    ),
+    "fraction": (
+        one_block(FAILS + "STATE k: 0..3 = 3; IF k = 3 TRANTO k = k / 2 BY «1»;"),
+        "would become 1.5",
+        "at the start",
+    ),
+    "rate turns negative": (
+        one_block(FAILS + "STATE k: 0..3 = 0; IF k < 3 TRANTO k = k + 1 BY «1.5 - k»;"),
+        "negative: -0.5",
+        "2. u",
+    ),
     "rate undefined": (one_block(FAILS + "STATE k: 0..1 = 0; IF k = 0 TRANTO k = 1 BY «k / k»;"), "no value"),
-    "shares below 1": (one_block("OUTPUT y = x; FAILURE F BY 1; MODE OFF: y:n; IF F TRANTO OFF BY «<1 s, 0, 0.9>»;"), "less than 1", "1. u: NOF -> F"),
-    "range in a replica": (wired("FA i IN 1..3: p[i] :: A OUTPUT w[i];", "y = NNS(w);", blocks="COMPONENT A STATE k: 0..1 = 0; OUTPUT y = GOOD | k = 0, NIL | ELSE; TRANTO k = k + 1 BY «1»; END"), "would become 2"),
+    "shares below 1": (
+        one_block("OUTPUT y = x; FAILURE F BY 1; MODE OFF: y:n; IF F TRANTO OFF BY «<1 s, 0, 0.9>»;"),
+        "less than 1",
+        "1. u: NOF -> F",
+    ),
+    "range in a replica": (
+        wired(
+            "FA i IN 1..3: p[i] :: A OUTPUT w[i];",
+            "y = NNS(w);",
+            blocks="COMPONENT A STATE k: 0..1 = 0; OUTPUT y = GOOD | k = 0, NIL | ELSE; TRANTO k = k + 1 BY «1»; END",
+        ),
+        "would become 2",
+    ),
 }
 
 NOT_ANALYSED = {
@@ -195,11 +297,16 @@ def test_a_gap_in_a_file_of_blocks_is_a_warning(write):
     assert (found.severity, found.message) == ("warning", "no clause gives 'y' for x:b")
 
 
-@pytest.mark.parametrize("opening", ["(", "NS(", "-", "1 - (x / "])
-def test_deep_nesting_is_solved_or_refused_without_a_traceback(opening, write):
+@pytest.mark.parametrize("opening", ["NS(", "-", "1 - (x / "])
+def test_deep_nesting_is_refused(opening, write):
     depth = 3000
-    text = one_block(f"OUTPUT y = {opening * depth}x{')' * depth * opening.count('(')}; FAILURE OFF BY 1: y:n;")
-    assert all("nested too deeply" in found.message for found in errors_in(write(text)))
+    text = one_block(f"OUTPUT y = {opening * depth}x{')' * depth * opening.count('(')};")
+    assert {found.message for found in errors_in(write(text))} == {"this is nested too deeply"}
+
+
+def test_check_looks_into_blocks_that_the_system_does_not_use(write):
+    path = write(wired(LINK, blocks="COMPONENT Spare OUTPUT y = z; END"))
+    assert [found.message for found in errors_in(path)] == ["there is no signal called 'z'"]
 
 
 def test_text_that_is_not_utf8_is_located(tmp_path):

@@ -60,7 +60,10 @@ def test_a_bare_rate_becomes_a_named_constant(write):
 
 @pytest.mark.parametrize("to", ["ast", "mod"])
 def test_exactly_the_large_rates_are_marked_fast(to, write):
-    marked = ["FAST" in code_of(rmg.load(write(AWKWARD[name][0])).compile(to=to).text) for name in ("slow rate marked fast", "huge rate not marked")]
+    marked = [
+        "FAST" in code_of(rmg.load(write(AWKWARD[name][0])).compile(to=to).text)
+        for name in ("slow rate marked fast", "huge rate not marked")
+    ]
     assert marked == [False, True]
 
 

@@ -51,13 +51,43 @@ def test_numbers_units_and_arithmetic(rate, value, solve):
 
 
 def test_case_is_ignored_and_names_print_as_declared(solve):
-    result = solve("import BASIC; system Mixed(Rate = 0.1) input X; a :: LINK(LAMBDA = rate) Input x output Y; unreliable Lost if y:N; time 1; end")
-    assert (result.system, dict(result.parameters), dict(result.conditions)) == ("Mixed", {"Rate": 0.1}, {"Lost": close(P)})
+    result = solve(
+        "import BASIC; system Mixed(Rate = 0.1) input X; a :: LINK(LAMBDA = rate) Input x output Y; unreliable Lost if y:N; time 1; end"
+    )
+    assert (result.system, dict(result.parameters), dict(result.conditions)) == (
+        "Mixed",
+        {"Rate": 0.1},
+        {"Lost": close(P)},
+    )
 
 
-@pytest.mark.parametrize("name", ["ms", "s", "min", "h", "d", "FIT", "g", "b", "n", "mode", "state", "time", "recovery", "fast", "order", "ending", "pumpé"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "ms",
+        "s",
+        "min",
+        "h",
+        "d",
+        "FIT",
+        "g",
+        "b",
+        "n",
+        "mode",
+        "state",
+        "time",
+        "recovery",
+        "fast",
+        "order",
+        "ending",
+        "pumpé",
+    ],
+)
 def test_units_characteristics_and_most_keywords_are_free_as_names(name, solve):
-    text = system(f"{name} :: Link(lambda = r) INPUT x OUTPUT {name}; UNRELIABLE {name} IF {name}:n; TIME 1 h;", parameters=f"{name} = 0.1, r = {name}")
+    text = system(
+        f"{name} :: Link(lambda = r) INPUT x OUTPUT {name}; UNRELIABLE {name} IF {name}:n; TIME 1 h;",
+        parameters=f"{name} = 0.1, r = {name}",
+    )
     assert solve(text).unreliability == close(P)
 
 
@@ -69,7 +99,9 @@ def test_parameters_use_earlier_ones_and_settings(solve):
 def test_files_are_found_beside_the_importer_and_read_once(write, solve):
     write("COMPONENT Leaf OUTPUT y = GOOD; FAILURE OFF BY 0.1: y:n; END", "parts/leaf.bbd")
     write('IMPORT "leaf.bbd"; COMPONENT Box OUTPUT y; l :: Leaf OUTPUT y; END', "parts/box.bbd")
-    text = 'IMPORT "parts/box.bbd"; IMPORT "parts/leaf.bbd";' + system("a :: Box OUTPUT y; UNRELIABLE lost IF y:n; TIME 1;")
+    text = 'IMPORT "parts/box.bbd"; IMPORT "parts/leaf.bbd";' + system(
+        "a :: Box OUTPUT y; UNRELIABLE lost IF y:n; TIME 1;"
+    )
     assert solve(text).unreliability == close(P)
 
 
@@ -82,7 +114,9 @@ def test_byte_order_marks_and_windows_line_ends(encoding, tmp_path):
 
 @pytest.mark.parametrize("k", [1, 2, 3, 4])
 def test_k_of_four(k, solve):
-    assert solve(system(f"{links(4)} UNRELIABLE lost IF #(w:n) >= {k}; TIME 1;")).unreliability == close(at_least(k, 4, P))
+    assert solve(system(f"{links(4)} UNRELIABLE lost IF #(w:n) >= {k}; TIME 1;")).unreliability == close(
+        at_least(k, 4, P)
+    )
 
 
 @pytest.mark.parametrize(
@@ -170,7 +204,9 @@ def test_repeated_sentences_in_a_block(solve):
 
 def test_an_output_that_no_effect_names_keeps_its_function(solve):
     blocks = "COMPONENT Two INPUT x; OUTPUT a = x; OUTPUT b = x; FAILURE LEFT BY 0.3: a:n; FAILURE BOTH BY 0.1: a:n, b:n; END"
-    assert solve(system("u :: Two INPUT x OUTPUT a, b; UNRELIABLE lost IF b:n; TIME 1;", blocks)).unreliability == close(failed(0.4, 1) / 4)
+    assert solve(
+        system("u :: Two INPUT x OUTPUT a, b; UNRELIABLE lost IF b:n; TIME 1;", blocks)
+    ).unreliability == close(failed(0.4, 1) / 4)
 
 
 def test_a_block_may_feed_itself_through_unrelated_ports(solve):
@@ -180,7 +216,9 @@ def test_a_block_may_feed_itself_through_unrelated_ports(solve):
 
 
 def test_updates_read_the_state_before_the_move(solve):
-    body = "STATE a: 0..1 = 1; STATE b: 0..1 = 0; IF a = 1 TRANTO a = b, b = a BY 0.1; OUTPUT y = NIL | b = 1, x | ELSE;"
+    body = (
+        "STATE a: 0..1 = 1; STATE b: 0..1 = 0; IF a = 1 TRANTO a = b, b = a BY 0.1; OUTPUT y = NIL | b = 1, x | ELSE;"
+    )
     assert solve(one_block(body)).unreliability == close(P)
 
 
@@ -196,7 +234,9 @@ def test_a_cold_spare_fails_only_while_its_guard_holds(solve):
 
 
 def test_modes_present_from_the_start_exclude_each_other(write):
-    model = rmg.load(write(one_block("OUTPUT y = x; FAILURE A WITH 0.2: y:n; FAILURE B WITH 0.3; FAILURE C BY 0.1: y:n;")))
+    model = rmg.load(
+        write(one_block("OUTPUT y = x; FAILURE A WITH 0.2: y:n; FAILURE B WITH 0.3; FAILURE C BY 0.1: y:n;"))
+    )
     assert model.solve(0).unreliability == close(0.2)
     assert model.solve().unreliability == close(0.2 + 0.5 * P)
 
@@ -224,15 +264,33 @@ def test_valued_signals_in_conditions(condition, expected, solve):
 
 
 def test_a_comparison_with_nil_makes_no_clause_true_and_is_listed(solve):
-    blocks = VALUED + "COMPONENT Gate INPUT f IN (error, ok); OUTPUT y = GOOD | f = ok, BAD | ELSE; END"
-    result = solve(system("m :: Flag OUTPUT f; g :: Gate INPUT f OUTPUT y; UNRELIABLE wrong IF y:b; UNRELIABLE silent IF y:n; TIME 1;", blocks))
+    blocks = VALUED + " COMPONENT Gate INPUT f IN (error, ok); OUTPUT y = GOOD | f = ok, BAD | ELSE; END"
+    result = solve(
+        system(
+            "m :: Flag OUTPUT f; g :: Gate INPUT f OUTPUT y; UNRELIABLE wrong IF y:b; UNRELIABLE silent IF y:n; TIME 1;",
+            blocks,
+        )
+    )
     assert result.conditions == close({"wrong": failed(0.4, 1) / 4, "silent": failed(0.4, 1) * 3 / 4})
     assert ["comparison with nil" in assumption.what for assumption in result.assumptions] == [True]
 
 
+def test_a_rate_may_read_a_numeric_value_and_a_parameter_named_like_a_port(solve):
+    blocks = (
+        VALUED + " COMPONENT Worn(x) INPUT x IN (0, 1, 2); OUTPUT y = GOOD; FAILURE OFF BY x * 2 * #(x:g): y:n; END"
+    )
+    text = system("d :: Dial OUTPUT r; u :: Worn(0.05) INPUT r OUTPUT y; UNRELIABLE lost IF y:n; TIME 1;", blocks)
+    assert solve(text).unreliability == close(P)
+    loaded = VALUED + " COMPONENT Worn INPUT r IN (0, 1, 2); OUTPUT y = GOOD; FAILURE OFF BY MIN(r, 1) / 10: y:n; END"
+    text = system("d :: Dial OUTPUT r; u :: Worn INPUT r OUTPUT y; UNRELIABLE lost IF y:n; TIME 1;", loaded)
+    assert solve(text).unreliability == close(1 - math.exp(-0.1) * 1.1)
+
+
 def test_a_system_input_is_nominal_at_a_valued_port(solve):
     blocks = "COMPONENT Gate INPUT cut IN (no, yes); OUTPUT y = GOOD | cut = no; FAILURE OFF BY 0.1: y:n; END"
-    assert solve(system("g :: Gate INPUT x OUTPUT y; UNRELIABLE lost IF y:n; TIME 1;", blocks)).unreliability == close(P)
+    assert solve(system("g :: Gate INPUT x OUTPUT y; UNRELIABLE lost IF y:n; TIME 1;", blocks)).unreliability == close(
+        P
+    )
 
 
 SUMMARISED = """COMPONENT Pair(r = 0.1) INPUT x; OUTPUT y;
@@ -241,7 +299,10 @@ SUMMARISED = """COMPONENT Pair(r = 0.1) INPUT x; OUTPUT y;
 
 
 def test_abstract_uses_the_summary_and_says_so(solve):
-    full, brief = (solve(system(f"a :: Pair {word} INPUT x OUTPUT y; UNRELIABLE lost IF y:n; TIME 1;", SUMMARISED)) for word in ("", "ABSTRACT"))
+    full, brief = (
+        solve(system(f"a :: Pair {word} INPUT x OUTPUT y; UNRELIABLE lost IF y:n; TIME 1;", SUMMARISED))
+        for word in ("", "ABSTRACT")
+    )
     assert (full.unreliability, full.assumptions) == (close(P**2), ())
     assert brief.unreliability == close(failed(0.05, 1))
     assert [assumption.origin for assumption in brief.assumptions] == ["written"]

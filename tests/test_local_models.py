@@ -22,7 +22,10 @@ tests = st.builds(
     st.sampled_from(["g", "b", "n", "gb", "bn"]),
 )
 counts = st.builds(
-    lambda letter, least: (f"#([a, b, c]:{letter}) >= {least}", lambda at: sum(at[name] == letter for name in INPUTS) >= least),
+    lambda letter, least: (
+        f"#([a, b, c]:{letter}) >= {least}",
+        lambda at: sum(at[name] == letter for name in INPUTS) >= least,
+    ),
     st.sampled_from("gbn"),
     st.integers(0, 3),
 )
@@ -39,7 +42,10 @@ results = st.recursive(
     st.builds(lambda name: (name, lambda at: at[name]), st.sampled_from(INPUTS))
     | st.builds(lambda word: (word, lambda at: word[0].lower()), st.sampled_from(["GOOD", "BAD", "NIL"])),
     lambda inner: st.builds(
-        lambda name, args: (f"{name}({', '.join(arg[0] for arg in args)})", lambda at: FUNCTIONS[name]([arg[1](at) for arg in args])),
+        lambda name, args: (
+            f"{name}({', '.join(arg[0] for arg in args)})",
+            lambda at: FUNCTIONS[name]([arg[1](at) for arg in args]),
+        ),
         st.sampled_from(sorted(FUNCTIONS)),
         st.lists(inner, min_size=1, max_size=3),
     ),
@@ -49,10 +55,21 @@ results = st.recursive(
 
 def as_function(condition):
     """Reads a printed condition by turning it into Python, with no help from rmg."""
-    code = re.sub(r"\[([abc, ]+)\]:(\w|\([gbn,]+\))", lambda m: ", ".join(f"{name}:{m[2]}" for name in m[1].split(", ")), condition)
+    code = re.sub(
+        r"\[([abc, ]+)\]:(\w|\([gbn,]+\))",
+        lambda m: ", ".join(f"{name}:{m[2]}" for name in m[1].split(", ")),
+        condition,
+    )
     code = re.sub(r"\b([abc]):(\w|\([gbn,]+\))", lambda m: f"(at['{m[1]}'] in '{m[2]}')", code)
     code = re.sub(r"\b(NOF|WEAK|OFF)\b", r"(at['mode'] == '\1')", code)
-    for word, python in {"#(": "count(", " AND ": " and ", "OR ": "or ", "NOT ": "not ", " = ": " == ", "<>": "!="}.items():
+    for word, python in {
+        "#(": "count(",
+        " AND ": " and ",
+        "OR ": "or ",
+        "NOT ": "not ",
+        " = ": " == ",
+        "<>": "!=",
+    }.items():
         code = code.replace(word, python)
     names = {"count": lambda *terms: sum(terms), "ALL": lambda *terms: all(terms), "TRUE": True}
     return eval(f"lambda at: ({code})", names)
@@ -114,7 +131,9 @@ def test_printed_models_read_back_with_the_same_meaning(seed, write):
             text += model.local(paths[0]).replace(f"COMPONENT {block}", f"COMPONENT Printed{name}")
             replaced += 1
     assert replaced
-    assert rmg.load(write(text, "again.sysd")).solve().conditions == pytest.approx(architecture.expected(), rel=1e-9, abs=1e-17)
+    assert rmg.load(write(text, "again.sysd")).solve().conditions == pytest.approx(
+        architecture.expected(), rel=1e-9, abs=1e-17
+    )
 
 
 def test_a_printed_model_refuses_a_use_that_it_was_not_derived_for(write):
@@ -127,7 +146,7 @@ def test_a_printed_model_refuses_a_use_that_it_was_not_derived_for(write):
 def test_array_and_valued_outputs_read_back(write):
     block = """COMPONENT Fan(r = 0.1) INPUT x; OUTPUT y[2] = x; OUTPUT s IN (-1, 0.5) = -1 | NOF, 0.5 | ELSE;
                FAILURE ONE BY r: y[2]:b; FAILURE BOTH BY 3 * r: y:n, s:n; END"""
-    uses = "SYSTEM S INPUT x; f :: Fan INPUT x OUTPUT y, s; UNRELIABLE lost IF y[2]:b AND y[1]:g AND s = 0.5; TIME 1e3; END"
+    uses = " SYSTEM S INPUT x; f :: Fan INPUT x OUTPUT y, s; UNRELIABLE lost IF y[2]:b AND y[1]:g AND s = 0.5; TIME 1e3; END"
     printed = rmg.load(write(block + uses)).local()
     assert rmg.load(write(printed + uses, "again.sysd")).solve().unreliability == close(0.25)
 

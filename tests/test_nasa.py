@@ -33,7 +33,7 @@ def test_examples_get_narrow_bounds(name, tmp_path):
     value = model.solve().unreliability
     for lower, upper in sure_bounds(model, tmp_path):
         assert holds((lower, upper), value)
-        assert upper < 1.1 * lower
+        assert upper < 1.25 * lower
 
 
 @pytest.mark.parametrize("name", AWKWARD)

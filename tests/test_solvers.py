@@ -82,7 +82,9 @@ def test_failure_to_converge_is_an_error(monkeypatch):
 
 
 def test_a_large_stiff_model(write):
-    blocks = """COMPONENT Unit(r) OUTPUT y = GOOD; FAILURE HIT BY r; MODE OFF: y:n; IF HIT TRANTO OFF BY FAST 1e6; END"""
+    blocks = (
+        """COMPONENT Unit(r) OUTPUT y = GOOD; FAILURE HIT BY r; MODE OFF: y:n; IF HIT TRANTO OFF BY FAST 1e6; END"""
+    )
     body = "FA i IN 1..8: u[i] :: Unit(1e-8) OUTPUT w[i]; UNRELIABLE lost IF ALL(w:n); TIME 1e4;"
     result = rmg.load(write(system(body, blocks))).solve(reduce=False)
     each = (1e6 * failed(1e-8, 1e4) - 1e-8) / (1e6 - 1e-8)

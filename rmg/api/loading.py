@@ -30,14 +30,19 @@ class Opened:
         return _block(self.program, name)
 
     def unset(self, block: t.Block) -> list[str]:
-        return [one.name.text for one in block.parameters if not one.default and one.name.key not in self.settings]
+        return [
+            one.name.text
+            for one in block.parameters
+            if not one.default and one.name.key not in self._settings_for(block)
+        ]
 
-    def require_top(self) -> t.Block:
-        if self.top is None:
-            file, own = self.program.source.name, self.program.own
-            alone = f", or take one block alone: {file}:{own[0].name.text}" if own else ""
-            raise error(f"{file} has no SYSTEM", hint=f"add one{alone}")
-        return self.top
+    def _settings_for(self, block: t.Block) -> Mapping[str, Setting]:
+        return self.settings if self.top in (block, None) else {}
+
+    def no_system(self) -> ModelError:
+        file, own = self.program.source.name, self.program.own
+        alone = f", or take one block alone: {file.removeprefix('library:')}:{own[0].name.text}" if own else ""
+        return error(f"{file} has no SYSTEM", hint=f"add one{alone}")
 
     def analyse(self, top: t.Block, any_input: bool = False) -> tuple[Analysis, tuple[Diagnostic, ...]]:
         """The analysis of `top` and its warnings. Its inputs are good unless `any_input`."""
@@ -45,7 +50,7 @@ class Opened:
         for diagnostic in self.found:
             report.fail(ModelError([diagnostic]))
         with report.collecting(top.name.span):
-            design = elaborate(self.program, top, self.settings if self.top in (top, None) else {}, report)
+            design = elaborate(self.program, top, self._settings_for(top), report)
             free = design.signals.keys() - design.drivers.keys() if any_input else ()
             return analyse(design, report, free), report.diagnostics
         raise ModelError(report.diagnostics)

@@ -2,36 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from rmg.aggregate.assemble import system_model
-from rmg.chain.explore import MOST_STATES, TooLarge, explore
+from rmg.chain.explore import TooLarge, explore
 from rmg.chain.types import Chain
-from rmg.diagnostics import Assumption, Diagnostic, ModelError, UsageError, did_you_mean, listing
-from rmg.expressions.tree import FALSE
+from rmg.diagnostics import Diagnostic, ModelError, UsageError, did_you_mean, listing
 from rmg.local.types import Analysis
 from rmg.model.counters import count_replicas
 from rmg.model.text import left_out_lines, model_text
 from rmg.model.types import GlobalModel
+from rmg.syntax.tree import Block
 
+from .blocks_alone import check_unused_blocks
+from .caveats import refuse_proposals, trivial_conditions, wide_bounds
 from .files import Location, write_atomically
 from .loading import Opened, open_model
 from .local_models import local_text, matching
 from .results import Compiled, Result
 from .values import Value, hours
 
-if TYPE_CHECKING:
-    from rmg.syntax.tree import Block
-
 Format = Literal["ast", "mod"]
+MOST_STATES_SOLVED = 2_000_000
 # How far a model is explored where that only serves to check it.
 STATES_CHECKED = 200_000
 _FORMATS: dict[str, Format] = {"ast": "ast", "assist": "ast", "mod": "mod", "sure": "mod"}
-_WIDE_BOUNDS = 0.05
 
 
 def load(model: Location, parameters: Mapping[str, Value] | None = None, /, **settings: Value) -> Model:
@@ -43,6 +41,16 @@ def load(model: Location, parameters: Mapping[str, Value] | None = None, /, **se
     return Model(open_model(model, {**(parameters or {}), **settings}))
 
 
+def check(
+    model: Location, parameters: Mapping[str, Value] | None = None, /, **settings: Value
+) -> tuple[Diagnostic, ...]:
+    """Every error and warning. Takes what `load` takes, and raises no `ModelError`."""
+    try:
+        return load(model, parameters, **settings).check()
+    except ModelError as failure:
+        return failure.diagnostics
+
+
 class Model:
     """Made by `load`. In each method `condition` takes one UNRELIABLE condition alone, `time` replaces the model's own
     mission time, `reduce=False` gives every replica its own variables, and `strict` refuses a proposed assumption."""
@@ -51,16 +59,16 @@ class Model:
         self._opened = opened
         self._models: dict[tuple[tuple[str, ...], bool], GlobalModel] = {}
         self._last_chain: Chain | None = None
+        self._analysed: Analysis | None = None
+        self._found: tuple[Diagnostic, ...] = ()
         if opened.top:
-            self._analysis  # noqa: B018 (faults show when the model is loaded)
-
-    @cached_property
-    def _analysed(self) -> tuple[Analysis, tuple[Diagnostic, ...]]:
-        return self._opened.analyse(self._opened.require_top())
+            self._analysed, self._found = opened.analyse(opened.top)
 
     @property
     def _analysis(self) -> Analysis:
-        return self._analysed[0]
+        if self._analysed is None:
+            raise self._opened.no_system()
+        return self._analysed
 
     @property
     def name(self) -> str:
@@ -77,6 +85,23 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<rmg.Model {self._opened.top.name.text if self._opened.top else self._opened.program.source.name}>"
+
+    def check(
+        self, *, condition: str | None = None, reduce: bool = True, strict: bool = False, max_states: int | None = None
+    ) -> tuple[Diagnostic, ...]:
+        """The warnings, and the errors that loading does not find: those in some state, or in an unused block."""
+        if self._analysed is None:
+            return check_unused_blocks(self._opened, ())
+        model = self._global(condition, reduce)
+        used = {instance.block for instance in (*self._analysed.models, *self._analysed.design.intermediates)}
+        unused = check_unused_blocks(self._opened, used) if self._opened.top is self._opened.program.system else ()
+        try:
+            chain, unchecked = self._checked(model, max_states)
+            if strict:
+                refuse_proposals(chain.assumptions if chain else model.possible_assumptions)
+        except ModelError as failure:
+            return (*self._found, *unused, *failure.diagnostics)
+        return (*self._warnings(chain), *unused, *unchecked)
 
     def local(self, block: str | None = None, *, reduce: bool = True) -> str:
         """The local models of all lowest-level blocks, or the model of one block or instance, as text.
@@ -104,7 +129,8 @@ class Model:
     ) -> str:
         """The global model as text: variables, definitions, death conditions, transitions, and what was left out."""
         model = self._global(condition, reduce)
-        _refuse_proposals(model.possible_assumptions, strict)
+        if strict:
+            refuse_proposals(model.possible_assumptions)
         return model_text(replace(model, time=self._time(time)))
 
     def solve(
@@ -114,22 +140,16 @@ class Model:
         condition: str | None = None,
         reduce: bool = True,
         strict: bool = False,
-        max_states: int = MOST_STATES,
+        max_states: int | None = None,
     ) -> Result:
         """The probability of failure by the mission time."""
         from rmg.solve.unreliability import unreliability  # SciPy is slow to import
 
         model, mission = self._global(condition, reduce), self._time(time)
         chain = self._chain(model, max_states)
-        _refuse_proposals(chain.assumptions, strict)
+        if strict:
+            refuse_proposals(chain.assumptions)
         found = unreliability(chain, mission)
-        warnings = self._warnings(chain)
-        if len(chain.general) and found.upper - found.lower > _WIDE_BOUNDS * found.upper:
-            message = "the bounds are far apart, so the estimate between them is rough"
-            hint = (
-                "<mean, sd> suits times far shorter than the mission and than the time to a failure; rely on the bounds"
-            )
-            warnings += (Diagnostic("warning", message, None, hint),)
         return Result(
             system=self.name,
             time=mission,
@@ -138,13 +158,13 @@ class Model:
             lower=found.lower,
             upper=found.upper,
             conditions=dict(zip(model.deaths, found.by_condition.tolist(), strict=True)),
-            method=found.method + (f", with counters for {listing(model.counted, most=3)}" if model.counted else ""),
+            method=found.method + _counted(model),
             estimated=bool(len(chain.general)),
             states=chain.live + int(chain.reached.sum()),
             transitions=len(chain.source),
             assumptions=chain.assumptions,
             left_out=tuple(left_out_lines(model)),
-            warnings=warnings,
+            warnings=(*self._warnings(chain), *wide_bounds(chain, found.lower, found.upper)),
         )
 
     def compile(
@@ -156,7 +176,7 @@ class Model:
         condition: str | None = None,
         reduce: bool = True,
         strict: bool = False,
-        max_states: int = MOST_STATES,
+        max_states: int | None = None,
     ) -> Compiled:
         """The model for ASSIST (`to="ast"`) or SURE (`"mod"`). `output` gets it, and may say which by extension."""
         from rmg.formats.assist import assist_text
@@ -167,27 +187,18 @@ class Model:
         model, mission = self._global(condition, reduce), self._time(time)
         chain, warnings = (self._chain(model, max_states), ()) if format_ == "mod" else self._checked(model, max_states)
         assumptions = chain.assumptions if chain else model.possible_assumptions
-        _refuse_proposals(assumptions, strict)
+        if strict:
+            refuse_proposals(assumptions)
         model = replace(model, time=mission)
         search = plan_search(chain, mission) if chain else Search()
-        text = (
-            sure_text(replace(chain, model=model), search)
-            if chain and format_ == "mod"
-            else assist_text(model, chain, search)
-        )
+        if chain and format_ == "mod":
+            text = sure_text(replace(chain, model=model), search)
+        else:
+            text = assist_text(model, chain, search)
         if output is not None:
             write_atomically(Path(output), text)
         warnings = (*self._warnings(chain), *warnings, *(Diagnostic("warning", message) for message in search.warnings))
         return Compiled(text=text, assumptions=assumptions, warnings=warnings)
-
-    def _diagnose(self, condition: str | None, reduce: bool, strict: bool, max_states: int) -> tuple[Diagnostic, ...]:
-        model = self._global(condition, reduce)
-        try:
-            chain, unchecked = self._checked(model, max_states)
-            _refuse_proposals(chain.assumptions if chain else model.possible_assumptions, strict)
-        except ModelError as failure:
-            return (*self._warnings(None), *failure.diagnostics)
-        return (*self._warnings(chain), *unchecked)
 
     def _time(self, time: Value | None) -> float:
         return self._analysis.design.time if time is None else hours(time)
@@ -205,41 +216,29 @@ class Model:
             self._models[chosen, reduce] = count_replicas(model) if reduce else model
         return self._models[chosen, reduce]
 
-    def _chain(self, model: GlobalModel, max_states: int) -> Chain:
-        if max_states < 1:
-            raise UsageError("the limit on states must be at least 1")
+    def _chain(self, model: GlobalModel, max_states: int | None) -> Chain:
+        max_states = MOST_STATES_SOLVED if max_states is None else max_states
+        if not 1 <= max_states <= 10**9:
+            raise UsageError("the limit on states must lie between 1 and 1,000,000,000")
         if self._last_chain is None or self._last_chain.model is not model or self._last_chain.live > max_states:
             self._last_chain = explore(model, max_states)
         return self._last_chain
 
-    def _checked(self, model: GlobalModel, max_states: int) -> tuple[Chain | None, tuple[Diagnostic, ...]]:
+    def _checked(self, model: GlobalModel, max_states: int | None) -> tuple[Chain | None, tuple[Diagnostic, ...]]:
         """The chain, if it is small enough to explore just for the sake of its faults."""
-        limit = STATES_CHECKED if max_states == MOST_STATES else max_states
         try:
-            return self._chain(model, limit), ()
+            return self._chain(model, STATES_CHECKED if max_states is None else max_states), ()
         except TooLarge as failure:
             message = f"{failure.diagnostics[0].message}, so ranges and rates were checked in the first states only"
             return None, (Diagnostic("warning", message, None, "raise --max-states to check more"),)
 
     def _warnings(self, chain: Chain | None) -> tuple[Diagnostic, ...]:
-        return (*self._analysed[1], *(self._trivial_conditions(chain) if chain else ()))
+        return (*self._found, *(trivial_conditions(self._analysis, chain) if chain else ()))
 
-    def _trivial_conditions(self, chain: Chain) -> Iterator[Diagnostic]:
-        spans = {condition.name: condition.span for condition in self._analysis.design.conditions}
-        for index, name in enumerate(chain.model.deaths):
-            if chain.live == 0 and chain.reached[index]:
-                yield Diagnostic(
-                    "warning", f"'{name}' holds from the start", spans[name], "check that it describes a failure"
-                )
-            elif chain.live and not chain.reached[index]:
-                earlier = chain.reached[:index].any() and self._analysis.conditions[name] != FALSE
-                message = f"'{name}' is never the first condition to hold" if earlier else f"'{name}' can never hold"
-                hint = (
-                    f"--condition {name} takes it alone"
-                    if earlier
-                    else "check that a failure mode with a rate above 0 reaches it"
-                )
-                yield Diagnostic("warning", message, spans[name], hint)
+
+def _counted(model: GlobalModel) -> str:
+    shown = [*model.counted[:3], *([f"{len(model.counted) - 3} more sets"] if len(model.counted) > 3 else [])]
+    return f", with counters for {'; '.join(shown)}" if shown else ""
 
 
 def _format(to: str | None, output: Location | None) -> Format:
@@ -251,12 +250,3 @@ def _format(to: str | None, output: Location | None) -> Format:
     if output is not None and Path(output).suffix.lower() in (".sysd", ".bbd"):
         raise UsageError(f"writing to {output} would replace a source file; choose a name that ends in .ast or .mod")
     return _FORMATS[name.lower()]
-
-
-def _refuse_proposals(assumptions: Sequence[Assumption], strict: bool) -> None:
-    proposed = [assumption for assumption in assumptions if assumption.origin == "proposed"]
-    if strict and proposed:
-        hint = "state that case in the block's own clauses or guards, or go without --strict"
-        raise ModelError(
-            Diagnostic("error", f"{one.where}: the result would assume that {one.what}", None, hint) for one in proposed
-        )

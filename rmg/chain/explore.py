@@ -17,7 +17,6 @@ from rmg.model.types import GlobalModel, Rule, Violation
 from .states import Batch, Floats, Indices, Layout, Packed, distinct
 from .types import Chain, Numbers
 
-MOST_STATES = 2_000_000
 # The state limit also caps memory: a state may use this many words, and this many transitions, on average.
 _WORDS_EACH = 8
 _TRANSITIONS_EACH = 30
@@ -39,7 +38,7 @@ class _Moves:
     timing: list[Floats]
 
 
-def explore(model: GlobalModel, most_states: int = MOST_STATES) -> Chain:
+def explore(model: GlobalModel, most_states: int) -> Chain:
     return _Search(model, most_states).run()
 
 

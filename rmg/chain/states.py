@@ -37,8 +37,9 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "MAX": np.maximum,
     "=": np.equal,
     "<>": np.not_equal,
-    "<": np.less,
-    "<=": np.less_equal,
+    # As opposites, so that they agree with `compare` on NaN.
+    "<": lambda left, right: np.logical_not(np.greater_equal(left, right)),
+    "<=": lambda left, right: np.logical_not(np.greater(left, right)),
     ">": np.greater,
     ">=": np.greater_equal,
 }

@@ -9,9 +9,7 @@ from typing import Annotated
 import typer
 
 import rmg
-from rmg.api.checking import diagnose
 from rmg.api.values import expand, setting
-from rmg.chain.explore import MOST_STATES
 from rmg.diagnostics import plural
 
 from . import options as o
@@ -55,7 +53,7 @@ def check(
     condition: o.Condition = None,
     no_reduce: o.NoReduce = False,
     strict: o.Strict = False,
-    max_states: o.MaxStates = MOST_STATES,
+    max_states: o.MaxStates = None,
     as_json: o.Json = False,
     batch: o.Batch = False,
 ) -> None:
@@ -63,15 +61,15 @@ def check(
 
     Example: rmg check example:voted
     """
-    found = diagnose(model, o.single(settings), condition, not no_reduce, strict, max_states)
+    try:
+        loaded = rmg.load(model, o.single(settings))
+        found = loaded.check(condition=condition, reduce=not no_reduce, strict=strict, max_states=max_states)
+    except rmg.ModelError as failure:
+        found = failure.diagnostics
     errors = [diagnostic for diagnostic in found if diagnostic.severity == "error"]
     warnings = [diagnostic for diagnostic in found if diagnostic.severity == "warning"]
     if as_json:
-        sys.stdout.write(
-            render.to_json(
-                {"errors": [*map(render.diagnostic_json, errors)], "warnings": [*map(render.diagnostic_json, warnings)]}
-            )
-        )
+        sys.stdout.write(render.check_json(errors, warnings))
     else:
         _report(found)
         print(f"{model}: {plural(len(errors), 'error')}, {plural(len(warnings), 'warning')}")
@@ -132,7 +130,7 @@ def compile_model(
     condition: o.Condition = None,
     no_reduce: o.NoReduce = False,
     strict: o.Strict = False,
-    max_states: o.MaxStates = MOST_STATES,
+    max_states: o.MaxStates = None,
     batch: o.Batch = False,
 ) -> None:
     """Write input for NASA's ASSIST (.ast) or SURE (.mod).
@@ -163,7 +161,7 @@ def solve(
     ] = None,
     no_reduce: o.NoReduce = False,
     strict: o.Strict = False,
-    max_states: o.MaxStates = MOST_STATES,
+    max_states: o.MaxStates = None,
     as_json: o.Json = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
     batch: o.Batch = False,
@@ -215,6 +213,9 @@ def main() -> None:
     except rmg.UsageError as failure:
         print(f"error: {failure}", file=sys.stderr)
         sys.exit(WRONG_CALL)
+    except RecursionError:
+        print("error: an expression is nested too deeply\n  help: split it into named signals", file=sys.stderr)
+        sys.exit(FAULT)
     except MemoryError:
         print("error: out of memory\n  help: lower --max-states, or solve one --condition at a time", file=sys.stderr)
         sys.exit(FAULT)

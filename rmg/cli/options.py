@@ -9,6 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rmg import UsageError
+from rmg.api.model import MOST_STATES_SOLVED, STATES_CHECKED
 from rmg.api.values import MOST_POINTS, Value, expand
 
 ModelName = Annotated[
@@ -35,7 +36,12 @@ Strict = Annotated[bool, Option("--strict", help="Make an assumption that rmg on
 Batch = Annotated[bool, Option("--batch", help="Never ask a question.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 MaxStates = Annotated[
-    int, Option("--max-states", metavar="N", min=1, max=10**9, help="Stop exploring beyond this many states.")
+    int | None,
+    Option(
+        "--max-states",
+        metavar="N",
+        help=f"Explore at most this many states. Default: {MOST_STATES_SOLVED:,}, or {STATES_CHECKED:,} for a check.",
+    ),
 ]
 
 

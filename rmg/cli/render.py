@@ -19,12 +19,15 @@ from rmg.expressions.text import number_text
 _WIDTH = 100
 
 
-def to_json(document: Any) -> str:
+def _to_json(document: Any) -> str:
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
 
-def diagnostic_json(diagnostic: Diagnostic) -> dict[str, Any]:
-    return {key: getattr(diagnostic, key) for key in ("severity", "message", "file", "line", "column", "hint")}
+def check_json(errors: Sequence[Diagnostic], warnings: Sequence[Diagnostic]) -> str:
+    def entry(diagnostic: Diagnostic) -> dict[str, Any]:
+        return {key: getattr(diagnostic, key) for key in ("message", "file", "line", "column", "hint")}
+
+    return _to_json({"errors": list(map(entry, errors)), "warnings": list(map(entry, warnings))})
 
 
 def warnings_of(results: Iterable[Result]) -> list[Diagnostic]:
@@ -56,7 +59,7 @@ def results_json(results: Sequence[Result], limit: float | None) -> str:
         }
 
     warnings = [f"{one.file}:{one.line}: {one.message}" if one.file else one.message for one in warnings_of(results)]
-    return to_json(
+    return _to_json(
         {
             "points": list(map(point, results)),
             "assumptions": list(map(asdict, _assumptions_of(results))),
@@ -142,9 +145,7 @@ def _section(heading: str, entries: Iterable[str]) -> list[str]:
 def results_text(results: Sequence[Result], limit: float | None) -> str:
     first = results[0]
     varied = [name for name in first.parameters if len({result.parameters[name] for result in results}) > 1]
-    fixed = ", ".join(
-        f"{name} = {_short(value)}" for name, value in first.parameters.items() if name not in varied
-    )
+    fixed = ", ".join(f"{name} = {_short(value)}" for name, value in first.parameters.items() if name not in varied)
     lines = textwrap.wrap(f"{first.system}({fixed})" if fixed else first.system, _WIDTH, subsequent_indent="  ")
     if len(results) == 1:
         lines += ["", *_one_result(first, limit), ""]

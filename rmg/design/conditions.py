@@ -58,7 +58,7 @@ class Conditions(Numbers):
         spelled = {outcome[1:].casefold(): outcome for outcome in signal.good if signal.values}
         if word and word.key in spelled:
             return spelled[word.key]
-        if numeric_values(signal) and not resolver._reads_signal(term):
+        if signal.numeric and not resolver._reads_signal(term):
             value = resolver.number(term)
             return spelled.get(number_text(value.value)) if isinstance(value, Number) else None
         return None
@@ -150,7 +150,7 @@ class Conditions(Numbers):
         return self.number(term)
 
     def _value_test(self, op: str, signal: Signal, other: t.Term, whole: t.Term) -> Expr:
-        numeric = numeric_values(signal)
+        numeric = signal.numeric
         named = self.value_of(other, signal)
         if not numeric and op not in ("=", "<>"):
             raise error(f"the values of '{signal.name}' have no order", whole.span, "compare them with = or <>")
@@ -183,7 +183,7 @@ class Conditions(Numbers):
         (second,) = bundle.signals
         if not second.values:
             raise _data_comparison(whole)
-        if op not in ("=", "<>") and not numeric_values(second):
+        if op not in ("=", "<>") and not second.numeric:
             raise error(f"the values of '{second.name}' have no order", whole.span, "compare them with = or <>")
 
         def holds(left: str, right: str) -> bool:
@@ -201,10 +201,6 @@ class Conditions(Numbers):
         pair = (first, second)
         open_ = both(any_of(is_in(s.name, BAD) for s in pair), all_of(negate(is_in(s.name, NIL)) for s in pair))
         return Op(VALUE_TEST, (true, false, either(true, open_), either(false, open_)))
-
-
-def numeric_values(signal: Signal) -> bool:
-    return bool(signal.values) and all(value[0] in "-0123456789" for value in signal.values)
 
 
 def _data_comparison(term: t.Term) -> ModelError:

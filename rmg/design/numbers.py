@@ -9,13 +9,14 @@ from itertools import product
 from typing import Self
 
 from rmg.diagnostics import ModelError, already_reported, did_you_mean, error, listing
-from rmg.expressions.build import apply, number, substitute
+from rmg.expressions.build import apply, count, is_in, number, substitute, total
 from rmg.expressions.templates import TEMPLATES
 from rmg.expressions.text import number_text
 from rmg.expressions.tree import FUNCTIONS, Expr, Number, Symbol, names, walk
 from rmg.syntax import tree as t
 
 from .namespace import Bundle, Namespace, Position, indexed
+from .types import Signal
 
 ARITHMETIC = ("+", "-", "*", "/", "**", "MOD", "neg")
 MOST_ELEMENTS = 1_000_000
@@ -106,6 +107,10 @@ class Numbers:
         if reference.word and isinstance(index := self.bound.get(word.key), int):
             return number(index)
         owners, many = self.owners(reference)
+        if all(owner.has_signal(word.key) and word.key not in owner.parameters for owner in owners):
+            bundle = self.bundle(reference)
+            if not bundle.shape and bundle.signals[0].numeric:
+                return _value(bundle.signals[0])
         if many or reference.steps[-1].indices:
             raise error("a single number is needed here", reference.span)
         (owner,) = owners
@@ -252,6 +257,12 @@ class Numbers:
         return error(
             f"there is no {kind} called '{word.text}'", word.span, did_you_mean(word.text, others, "declare it")
         )
+
+
+def _value(signal: Signal) -> Expr:
+    """The number that a signal carries. It has none, 0 / 0, where the signal is not good."""
+    shares = (apply("*", number(float(good[1:])), count([is_in(signal.name, good)])) for good in signal.good)
+    return apply("/", total(shares), count([is_in(signal.name, *signal.good)]))
 
 
 def undefined(term: t.Term) -> ModelError:

@@ -10,7 +10,7 @@ from rmg.expressions.build import apply, number
 from rmg.expressions.tree import FUNCTIONS, TRUE, Number, names
 from rmg.syntax import tree as t
 
-from .conditions import Conditions, characteristic, numeric_values
+from .conditions import Conditions, characteristic
 from .namespace import Namespace
 from .numbers import ARITHMETIC
 from .types import BAD, GOOD, NIL, Choice, Clause, Copy, Fixed, Function, Result, Signal
@@ -134,7 +134,7 @@ class Results(Conditions):
         value = self.number(term)
         if not target.values:
             return Fixed(GOOD)
-        if isinstance(value, Number) or not numeric_values(target):
+        if isinstance(value, Number) or not target.numeric:
             return self.outcome(term, target)
         clauses = (Clause(Fixed(good), apply("=", value, number(float(good[1:]))), term.span) for good in target.good)
         return Choice(tuple(clauses), term.span)

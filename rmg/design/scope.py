@@ -269,6 +269,9 @@ class Scope(Namespace):
                 raise error(f"FA repeats the name '{indexed(target.name.text, place)}'", target.span, hint)
             raise t.declared_twice(t.Word(target.span, indexed(target.name.text, place)), first)
         self._placed_at[target.name.key, place] = target.name.span
+        if len(next(iter(self.instances[target.name.key]))) != len(place):
+            message = f"another instance called '{target.name.text}' has a different number of indices"
+            raise error(message, target.span, "rename one of them")
 
     def _place(
         self,

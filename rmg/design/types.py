@@ -38,6 +38,10 @@ class Signal:
     def outcomes(self) -> tuple[str, ...]:
         return (*self.good, BAD, NIL)
 
+    @property
+    def numeric(self) -> bool:
+        return bool(self.values) and all(value[0] in "-0123456789" for value in self.values)
+
     def sees(self, outcome: str) -> str:
         """An outcome of the signal that drives this one, in this one's terms."""
         if outcome in (BAD, NIL):

@@ -47,6 +47,9 @@ def calculate(op: str, values: Sequence[float]) -> float:
 
 
 def compare(op: str, left: float, right: float) -> bool:
+    """With NaN, too, exactly one of a comparison and its opposite holds."""
+    if math.isnan(left) or math.isnan(right):
+        return op in ("<", "<=", "<>")
     if math.isclose(left, right, rel_tol=TOLERANCE):
         return op in ("=", "<=", ">=")
     return op == "<>" or op in (("<", "<=") if left < right else (">", ">="))

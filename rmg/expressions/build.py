@@ -95,10 +95,7 @@ def apply(op: str, *args: Expr) -> Expr:
         return negate(args[0])
     values = [arg.value for arg in args if isinstance(arg, Number)]
     if len(values) == len(args):
-        if op not in COMPARISONS:
-            return number(calculate(op, values))
-        if not any(map(math.isnan, values)):
-            return Truth(compare(op, *values))
+        return Truth(compare(op, *values)) if op in COMPARISONS else number(calculate(op, values))
     if (op, args[-1]) in (("-", ZERO), ("/", ONE), ("**", ONE)):
         return args[0]
     if op == "/" and args[1] == Number(math.inf):

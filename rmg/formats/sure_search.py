@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,19 +52,19 @@ def plan_search(chain: Chain, time: float) -> Search:
 
 
 def _through_loops(paths: _Paths) -> Search:
-    """SURE's own pruning starts too low to end a walk through several loops. What is cut off goes to its upper bound."""
+    """SURE's own pruning starts too low to end a walk through loops. What is cut off goes to its upper bound."""
     for visits in _VISITS:
         chosen = None
         for exponent in range(2, 100):
             if (outcome := paths.follow(10.0**-exponent, visits)) is None:
                 break
-            chosen = exponent, *outcome
-            if outcome[1] <= _NEGLIGIBLE * outcome[0]:
+            chosen = exponent, outcome
+            if outcome.pruned <= _NEGLIGIBLE * outcome.found:
                 break
         if chosen:
             break
-    exponent, found, cut_off = chosen or (2, 0.0, 1.0)
-    if paths.all_rare and visits == _VISITS[0] and cut_off > _NEGLIGIBLE * found:
+    exponent, (found, pruned, truncated) = chosen or (2, _Sums(0.0, 1.0, 0.0))
+    if paths.all_rare and visits == _VISITS[0] and pruned > _NEGLIGIBLE * found:
         # With rare steps only, SURE needs no matrix exponential and follows far more paths than were tried here.
         return Search((f"PRUNE = 1E-{max(exponent, math.ceil(6 - math.log10(found)))};",) if found else ())
     statements = (f"PRUNE = 1E-{exponent};", *([f"TRUNC = {visits};"] if visits < _VISITS[0] else []))
@@ -71,7 +72,15 @@ def _through_loops(paths: _Paths) -> Search:
         f"SURE cannot follow every path round this model's loops, so the file sets {' '.join(statements)} "
         "and SURE's bounds may be wide; rmg solve has no such limit"
     )
-    return Search(statements, (warning,) if cut_off > _NOTICEABLE * min(found, 1) else ())
+    return Search(statements, (warning,) if pruned + truncated > _NOTICEABLE * min(found, 1) else ())
+
+
+class _Sums(NamedTuple):
+    """Upper bounds, summed over the paths that end in a failure, at the PRUNE level, and at TRUNC visits."""
+
+    found: float
+    pruned: float
+    truncated: float
 
 
 class _Paths:
@@ -90,11 +99,11 @@ class _Paths:
         self.all_rare = bool(np.all(self._factors.sum(axis=1)[holding == 0] < 0.1))
         self._starts = [(state, chain.start[state]) for state in np.flatnonzero(chain.start).tolist()]
 
-    def follow(self, level: float, most_visits: int) -> tuple[float, float] | None:
-        """The bounds of the paths that end in a failure and of those that are cut off; None if they are too many."""
+    def follow(self, level: float, most_visits: int) -> _Sums | None:
+        """None if the paths are too many."""
         factors = self._factors
         visits: Counter[int] = Counter()
-        found = cut_off = 0.0
+        found = pruned = truncated = 0.0
         # A state, the path's bound (None on the way back), and its number of rare steps.
         stack: list[tuple[int, float | None, int]] = [(state, share, 0) for state, share in self._starts]
         paths = 0.0
@@ -107,7 +116,8 @@ class _Paths:
                 if (paths := paths + 1) > _MOST_PATHS:
                     return None
             elif bound < level or visits[state] + 1 >= most_visits:
-                cut_off += bound
+                pruned += bound * (bound < level)
+                truncated += bound * (bound >= level)
                 if (paths := paths + 0.1) > _MOST_PATHS:
                     return None
             else:
@@ -117,4 +127,4 @@ class _Paths:
                 for target, factor in zip(factors.indices[exits].tolist(), factors.data[exits].tolist(), strict=True):
                     counts = self._slow[state] and factor < 0.999
                     stack.append((target, bound * (factor / (rare + 1) if counts else min(factor, 1)), rare + counts))
-        return found, cut_off
+        return _Sums(found, pruned, truncated)

@@ -21,8 +21,8 @@ from rmg.expressions.build import (
     substitute,
     total,
 )
-from rmg.expressions.timing import General
-from rmg.expressions.tree import FALSE, TRUE, ZERO, Expr, Symbol, names
+from rmg.expressions.timing import General, Timing
+from rmg.expressions.tree import FALSE, TRUE, ZERO, Expr, Is, Symbol, names, walk
 
 from .cover import minimal_dnf
 from .sentences import Sentences, refuse_undefined, witness_text
@@ -47,6 +47,11 @@ class Shape:
     values: tuple[tuple[str, float], ...]
 
 
+def _varies(timing: Timing, body: Body) -> bool:
+    states = {Symbol(state.name) for state in body.states}
+    return any(isinstance(node, Is) or node in states for node in walk(*timing.parts))
+
+
 def shape_of(body: Body, arriving: Mapping[str, tuple[str, ...]], parameters: Mapping[str, float]) -> Shape:
     numbers = {name: number(value) for name, value in parameters.items()}
     weights = [substitute(transition.timing.weight, numbers) for transition in body.transitions]
@@ -55,7 +60,7 @@ def shape_of(body: Body, arriving: Mapping[str, tuple[str, ...]], parameters: Ma
     deciding: list[Expr] = []
     for transition in body.transitions:
         timing = transition.timing
-        if any(name not in parameters for name in names(*timing.parts)):
+        if _varies(timing, body):
             deciding.extend(timing.parts)
         elif isinstance(timing, General):
             deciding.append(timing.probability)
@@ -127,13 +132,14 @@ class _Builder:
     def step(self, transition: Transition) -> Step | None:
         space, in_inputs = self._space, self.sentences.in_inputs
         updates = [value for _, value in transition.updates]
-        if not self._unknown.isdisjoint(names(transition.guard, *updates, *transition.timing.parts)):
+        read = walk(transition.guard, *updates, *transition.timing.parts)
+        if any(isinstance(node, Is) and node.name in self._unknown for node in read):
             return None
         timing = transition.timing.map(in_inputs)
         changes = tuple((name, in_inputs(value)) for name, value in transition.updates)
         guard = in_inputs(transition.guard)
         valued = timing.map(lambda part: substitute(part, self._values))
-        varies = any(name in space for name in names(*valued.parts))
+        varies = _varies(transition.timing, self._body)
         wrong = space.nowhere
         if varies:
             # Parts that are constant have been checked with the design.

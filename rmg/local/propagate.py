@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 
 import networkx as nx
 from oxidd.util import DDMemoryError
 
 from rmg.design.namespace import loop_error
 from rmg.design.types import Design, Instance
-from rmg.diagnostics import Report, error
+from rmg.diagnostics import Report, Span, error
 
 from .cover import minimal_dnf
 from .generator import Shape, generate, shape_of
@@ -35,12 +36,21 @@ def analyse(design: Design, report: Report, free: Collection[str] = ()) -> Analy
         domains.update((instance.state_variable(s.name), range(s.low, s.high + 1)) for s in model.body.states)
     conditions = {}
     for condition in design.conditions:
-        with report.collecting(condition.span):
+        with _deciding(report, condition.span):
             space = Space(domains)
             refuse_undefined(condition.holds, space, condition.span)
             conditions[condition.name] = minimal_dnf(condition.holds, space)
     report.raise_errors()
     return Analysis(design, models, propagation.outcomes, conditions)
+
+
+@contextmanager
+def _deciding(report: Report, span: Span) -> Iterator[None]:
+    with report.collecting(span):
+        try:
+            yield
+        except DDMemoryError:
+            raise error("this is too intricate to analyse in one piece", span, "split it into several blocks") from None
 
 
 def _refuse_loops(design: Design, report: Report) -> None:
@@ -110,11 +120,7 @@ class _Propagation:
         if shape not in self._cache:
             report = Report()
             model = None
-            with report.collecting(instance.span):
-                try:
-                    model = generate(shape, report)
-                except DDMemoryError:
-                    hint = "split it into several blocks"
-                    raise error(f"{instance.block} is too intricate for one local model", instance.span, hint) from None
+            with _deciding(report, instance.span):
+                model = generate(shape, report)
             self._cache[shape] = model, report
         return self._cache[shape]

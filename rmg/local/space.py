@@ -46,9 +46,6 @@ class Space:
         self._undefined: dict[Expr, Region] = {}
         self.approximate = False
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._domains
-
     def possible(self, condition: Expr) -> bool:
         return self.region(condition).satisfiable()
 

@@ -20,8 +20,10 @@ from rmg.chain.states import Floats, Indices
 
 from .flow import EPSILON, TINY, Flow, Transient
 
-_PHASES = [base << doubling for doubling in range(11) for base in (6, 8)]
+_PHASES = [base << doubling for doubling in range(13) for base in (6, 8)]
 _POINTS = 8
+# Phases times transitions: about ten minutes in all.
+_MOST_WORK = 3e10
 _TOLERANCE = 2e-10
 # Keep the diagonal pivots: the factors then have fixed signs, and a solve adds only like-signed terms.
 _NO_PIVOTING: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True, "Equil": False}}
@@ -39,7 +41,7 @@ def solve(flow: Flow, time: float) -> Transient | None:
     leak = jumps * (float(np.finfo(np.longdouble).eps) if refine else EPSILON)
     logarithms: list[Floats] = []
     estimates: list[Floats] = []
-    for phases in _PHASES:
+    for phases in (n for n in _PHASES if n <= 256 or n * gains.nnz < _MOST_WORK):
         advance = _phase(gains, losses, phases / time, refine)
         state = flow.start[order]
         for _ in range(phases):

@@ -22,6 +22,8 @@ UNITS = {
     "y": (Fraction(8760), 1),
     "fit": (Fraction(1, 10**9), -1),
 }
+# Later stages walk expressions by recursion.
+MOST_DEPTH = 80
 _PLAIN_LISTS = {"start", "parameters", "names", "size", "values", "clauses", "effects", "arguments", "connections"}
 
 
@@ -30,12 +32,20 @@ class Builder(Transformer_NonRecursive[Token, Any]):
         super().__init__()
         self._source = source
         self._report = report
+        self._depths: dict[t.Node, int] = {}
 
     def _call_userfunc(self, tree: Tree[Token], new_children: list[Any] | None = None) -> Any:
         children = new_children or []
         if tree.data in _PLAIN_LISTS:
             return tuple(children)
-        return getattr(self, tree.data)(Span(self._source, tree.meta.start_pos, tree.meta.end_pos), *children)
+        node = getattr(self, tree.data)(Span(self._source, tree.meta.start_pos, tree.meta.end_pos), *children)
+        if isinstance(node, t.Term) and t.depth(node, self._depths) > MOST_DEPTH:
+            hint = f"expressions go {MOST_DEPTH} levels deep; split it into named signals or parameters"
+            self._report.fail(
+                error("this is nested too deeply", Span(self._source, node.span.end - 1, node.span.end), hint)
+            )
+            return t.Quantity(node.span, 1.0, None)
+        return node
 
     def __default_token__(self, token: Token) -> t.Word:
         text = token[1:-1] if token.type == "STRING" else str(token)

@@ -267,16 +267,23 @@ def unrepeated(statement: Node) -> Node:
     return statement.statement if isinstance(statement, Repeated) else statement
 
 
+def children(node: Node) -> Iterator[Node]:
+    for field in fields(node):
+        value = getattr(node, field.name)
+        yield from (part for part in (value if isinstance(value, tuple) else (value,)) if isinstance(part, Node))
+
+
+def depth(node: Node, known: dict[Node, int]) -> int:
+    if node not in known:
+        known[node] = 1 + max((depth(child, known) for child in children(node)), default=0)
+    return known[node]
+
+
 def references(node: Node) -> Iterator[Reference]:
-    stack: list[object] = [node]
-    while stack:
-        part = stack.pop()
-        if isinstance(part, Reference):
-            yield part
-        if isinstance(part, Node):
-            stack.extend(getattr(part, field.name) for field in fields(part))
-        elif isinstance(part, tuple):
-            stack.extend(part)
+    if isinstance(node, Reference):
+        yield node
+    for child in children(node):
+        yield from references(child)
 
 
 def declared_twice(name: Word, first: Span) -> ModelError:

@@ -1,0 +1,42 @@
+"""What a user should know about a result: conditions that say nothing, wide bounds, unconfirmed assumptions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from rmg.chain.types import Chain
+from rmg.diagnostics import Assumption, Diagnostic, ModelError
+from rmg.expressions.tree import FALSE
+from rmg.local.types import Analysis
+
+_WIDE_BOUNDS = 0.05
+
+
+def trivial_conditions(analysis: Analysis, chain: Chain) -> Iterator[Diagnostic]:
+    spans = {condition.name: condition.span for condition in analysis.design.conditions}
+    reached = chain.reached
+    for index, name in enumerate(chain.model.deaths):
+        if not chain.live and reached[index]:
+            what, hint = "holds from the start", "check that it describes a failure"
+        elif not chain.live or reached[index]:
+            continue
+        elif reached.any() and analysis.conditions[name] != FALSE:
+            what, hint = "is never the first condition to hold", f"--condition {name} takes it alone"
+        else:
+            what, hint = "can never hold", "check that a failure mode with a rate above 0 reaches it"
+        yield Diagnostic("warning", f"'{name}' {what}", spans[name], hint)
+
+
+def wide_bounds(chain: Chain, lower: float, upper: float) -> Iterator[Diagnostic]:
+    if chain.reached.any() and 0 < upper < 1e-280:
+        yield Diagnostic("warning", "the probability is too small to compute", None, "only the upper bound holds")
+    elif len(chain.general) and upper - lower > _WIDE_BOUNDS * upper:
+        hint = "rely on the bounds; <mean, sd> suits times far shorter than the mission and than the time to a failure"
+        yield Diagnostic("warning", "the bounds are far apart, so the estimate between them is rough", None, hint)
+
+
+def refuse_proposals(assumptions: Sequence[Assumption]) -> None:
+    hint = "state that case in the block's own clauses or guards, or go without --strict"
+    messages = [f"{one.where}: rmg would assume that {one.what}" for one in assumptions if one.origin == "proposed"]
+    if messages:
+        raise ModelError(Diagnostic("error", message, None, hint) for message in messages)

@@ -1,0 +1,55 @@
+"""The documentation is run: its models load, and its commands print what it shows."""
+
+import ast
+import re
+import shlex
+
+import pytest
+from support import ROOT
+
+import rmg
+from rmg.resources import examples, libraries
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}(?: file=(\S+))?\n(.*?)^```", page.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_snippets_commands_and_links(page, run, write):
+    for name, text in blocks(page, "rmg"):
+        assert rmg.check(write(text, name or "snippet.sysd")) == (), text
+    for _, session in blocks(page, "console"):
+        for command, shown in re.findall(r"(?m)^\$ rmg (.*)\n((?:(?!\$ ).*\n)*)", session):
+            status, out, _ = run(*shlex.split(command))
+            assert status == 0
+            assert out == shown or not shown, command
+    for _, code in blocks(page, "python"):
+        exec(code, {})
+    for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists()
+
+
+def test_the_library_page_lists_every_block_and_example():
+    page = (ROOT / "docs" / "library.md").read_text(encoding="utf-8")
+    bundled = {f"example:{name}" for name in examples()}
+    for part, path in libraries().items():
+        assert rmg.check(path) == ()
+        bundled |= {f"{part}:{block}" for block in re.findall(r"COMPONENT (\w+)", path.read_text())}
+    assert set(re.findall(r"(?m)^\| `(\w+:\w+)", page)) == bundled
+
+
+def test_imports_follow_the_architecture_page():
+    rows = re.findall(
+        r"(?m)^\| (`\w+`.*?) \| .*? \|(.*)\|$", (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    )
+    table = {
+        name: set(re.findall(r"`(\w+)`", allowed)) for names, allowed in rows for name in re.findall(r"`(\w+)`", names)
+    }
+    for path in (ROOT / "rmg").glob("*/*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        modules = [node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)]
+        imported = {module.split(".")[1] for module in modules if module.startswith("rmg.")}
+        assert imported <= table[path.parent.name] | {"diagnostics", "resources", "expressions"}, path
