@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import astuple, dataclass, fields
+from operator import truediv
 
 from rmg.expressions.tree import Expr, Number, Op, Symbol, walk
 from rmg.model.types import GlobalModel
@@ -48,7 +49,8 @@ def options_for(demand: Demand) -> tuple[list[str] | None, list[str]]:
     for options, room in _SETTINGS:
         if not demand.beyond(room):
             return options.split(), []
-    return None, min((demand.beyond(room) for _, room in _SETTINGS[1:]), key=len)
+    _, nearest = min(_SETTINGS, key=lambda setting: max(map(truediv, astuple(demand), astuple(setting[1]))))
+    return None, demand.beyond(nearest)
 
 
 def variables_read(model: GlobalModel) -> dict[str, list[str]]:
