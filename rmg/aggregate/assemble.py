@@ -25,12 +25,11 @@ def system_model(analysis: Analysis, conditions: Sequence[str]) -> GlobalModel:
 
 
 def block_model(analysis: Analysis, block: Instance) -> GlobalModel:
-    signals = analysis.design.signals
     inputs, outputs = (
         [block.wires[s.name] for port in ports for s in port.elements] for ports in (block.inputs, block.outputs)
     )
-    outcomes = {outcome_name(signals[name], (o,)): is_in(name, o) for name in outputs for o in analysis.outcomes[name]}
-    inside = [one for one in analysis.models if one.path.startswith(f"{block.path}.")]
+    outcomes = {outcome_name(name, (o,)): is_in(name, o) for name in outputs for o in analysis.outcomes[name]}
+    inside = [one for one in analysis.models if one.path.removeprefix("the sentence for ").startswith(f"{block.path}.")]
     model = _model(analysis, outcomes, outputs, inside, set(inputs), "cannot reach an output")
     name = block.block if block.path == block.block else f"{block.path} ({block.block})"
     return replace(model, name=name, open_ended=True)
@@ -55,7 +54,9 @@ def _model(
         if not (found := harmless_modes(model)):
             break
         harmless |= found
-    left_out = (entry for instance in instances for entry in _left_out(analysis, trace, instance, why_not))
+    left_out = (
+        entry for instance in instances if instance.declared for entry in _left_out(analysis, trace, instance, why_not)
+    )
     assumptions = dict.fromkeys(_assumptions(analysis, trace, inputs, asked))
     return replace(model, left_out=tuple(left_out), assumptions=tuple(assumptions))
 
@@ -119,9 +120,15 @@ def _assumptions(
         instance, local = source
         model = analysis.models[instance]
         yield from model.assumptions.get(local, ())
+        if name in analysis.notes:
+            yield analysis.notes[name]
         if instance.path in design.summaries:
             yield design.summaries[instance.path]
-        upstream += (instance.wires.get(read, instance.mode_variable) for read in model.body.reads[local])
+        for read in model.body.reads[local]:
+            if read in model.body.input_signals:
+                upstream.append(instance.wires[read])
+            else:
+                upstream.append(design.driven(instance, read) if read in model.ocds else instance.mode_variable)
 
 
 def _left_out(analysis: Analysis, trace: Trace, instance: Instance, why_not: str) -> Iterator[LeftOut]:

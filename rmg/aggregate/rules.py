@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from rmg.design.types import MODE, Instance, Transition
+from rmg.design.types import MODE, NOF, Instance, StateVariable, Transition
 from rmg.diagnostics import Assumption
-from rmg.expressions.build import any_of, apply, both, count, negate, number, total
+from rmg.expressions.build import any_of, apply, both, count, linear_form, negate, number, total
 from rmg.expressions.text import Printer
 from rmg.expressions.timing import Exponential, General
 from rmg.expressions.tree import FALSE, ONE, TRUE, Expr, Is, Number, Symbol, operands
@@ -59,11 +59,22 @@ class Dynamics:
         if MODE in needed:
             modes = self._trace.modes(instance)
             self.variables.append(
-                Variable(instance.mode_variable, 0, len(modes) - 1, 0, owner, f"the mode of {owner} ({kind})", modes)
+                Variable(
+                    instance.mode_variable,
+                    0,
+                    len(modes) - 1,
+                    0,
+                    owner,
+                    f"what {instance.wires['now']} is now"
+                    if instance.role == "recovery"
+                    else f"the mode of {owner} ({kind})",
+                    modes,
+                )
             )
             self.draws.extend(self._draw(instance, modes))
-        for state in model.body.states:
+        for state in model.states:
             if state.name in needed:
+                self.draws.extend(self._first_value(instance, state))
                 about = f"{state.name} of {owner} ({kind})"
                 self.variables.append(
                     Variable(instance.state_variable(state.name), state.low, state.high, state.start, owner, about)
@@ -89,6 +100,7 @@ class Dynamics:
                     instance, f"{failure.mode}_probability", self._trace.translate(failure.probability, instance)
                 ),
                 ((instance.mode_variable, number(modes.index(failure.mode))),),
+                failure.mode,
             )
             for failure in self._analysis.models[instance].latent
             if failure.mode in modes
@@ -96,6 +108,17 @@ class Dynamics:
         if options:
             rest = apply("-", ONE, total(option.probability for option in options))
             yield Draw(instance.path, (Option("starts in NOF", rest, ()), *options))
+
+    def _first_value(self, instance: Instance, state: StateVariable) -> Iterator[Draw]:
+        name = instance.state_variable(state.name)
+        options = tuple(
+            Option(
+                f"starts with {state.name} = {value}", self._trace.translate(chance, instance), ((name, number(value)),)
+            )
+            for value, chance in state.chances
+        )
+        if options:
+            yield Draw(instance.path, options)
 
     def _rules(self, instance: Instance, step: Step, repeat: Symbol) -> Iterator[Rule]:
         def translate(expr: Expr) -> Expr:
@@ -107,10 +130,13 @@ class Dynamics:
             updates.insert(0, (instance.mode_variable, number(self._trace.modes(instance).index(transition.mode))))
         timing = transition.timing.map(translate)
         if isinstance(timing, Exponential):
-            name = transition.mode or transition.updates[0][0]
+            name = "recovery" if instance.role == "recovery" else transition.mode or transition.updates[0][0]
             timing = replace(timing, rate=self._named(instance, f"{name}_rate", timing.rate))
         enabled, moves = translate(step.enabled), translate(step.moves)
         rule = Rule(instance.path, action(step), both(enabled, moves), tuple(updates), timing, transition.span)
+        states = self._analysis.models[instance].states
+        derived = instance.role == "recovery"
+        rule = replace(rule, derived=derived, failure="" if derived else _failure(transition, states))
         if isinstance(timing, Exponential):
             yield rule
             return
@@ -143,6 +169,24 @@ class Dynamics:
             self._constant_names.add(name)
             self.constants[key] = Constant(name, value, value.value, f"written in {instance.block}")
         return Symbol(self.constants[key].name)
+
+
+def _failure(transition: Transition, states: Sequence[StateVariable]) -> str:
+    """The name of the failure that a transition is; empty for a recovery, or for a repair, which moves back to the start."""
+    if transition.failure and transition.mode:
+        return transition.mode
+    starts = {state.name: state for state in states}
+    for name, value in transition.updates:
+        weights, step = linear_form(value)
+        state = starts[name]
+        back = (
+            state.start == (state.high if step > 0 else state.low)
+            if weights == {Symbol(name): 1}
+            else not weights and step == state.start
+        )
+        if back and not transition.mode:
+            return ""
+    return "" if transition.timing.fast or transition.mode == NOF else transition.mode or destination(transition)
 
 
 def action(step: Step) -> str:

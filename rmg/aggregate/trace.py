@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 
-from rmg.design.types import MODE, Instance, Signal
+from rmg.design.types import MODE, Instance
 from rmg.expressions.build import any_of, is_in, negate, number, rewrite
 from rmg.expressions.templates import expand_templates
 from rmg.expressions.timing import General
@@ -27,9 +27,7 @@ class Trace:
         self._owners: dict[str, tuple[Instance, str]] = {}
         for instance, model in analysis.models.items():
             self._owners[instance.mode_variable] = (instance, MODE)
-            self._owners.update(
-                (instance.state_variable(state.name), (instance, state.name)) for state in model.body.states
-            )
+            self._owners.update((instance.state_variable(state.name), (instance, state.name)) for state in model.states)
         self._unvisited: list[tuple[Instance, str]] = []
         self.definitions: dict[str, Expr] = {}
         self.tests: dict[str, OutcomeTest] = {}
@@ -93,12 +91,13 @@ class Trace:
 
     def _answer(self, first: _Question) -> None:
         stack = [first]
+        meanings: dict[_Question, tuple[Expr, Instance | None]] = {}
         while stack:
             question = stack[-1]
             if question in self._answers:
                 stack.pop()
                 continue
-            expr, instance = self._meaning(question)
+            expr, instance = meanings[question] = meanings.get(question) or self._meaning(question)
             missing = (
                 []
                 if question[0] in self._inputs
@@ -121,13 +120,18 @@ class Trace:
         # One definition serves a test and its opposite.
         if len(others) == 1 and (len(wanted) > 1 or wanted[0] == possible[0]):
             return negate(is_in(name, *others)), None
+        if name in self._analysis.loops:
+            return self._analysis.loops[name].condition(name, wanted), None
+        if name in self._analysis.rounds:
+            loop, signal, round_ = self._analysis.rounds[name]
+            return loop.condition_in(signal, round_, wanted), None
         instance, local = self._analysis.design.drivers[name]
         return any_of(self._analysis.models[instance].ocds[local][outcome] for outcome in wanted), instance
 
     def _define(self, question: _Question, condition: Expr) -> None:
         literal = condition.args[0] if isinstance(condition, Op) and condition.op == "NOT" else condition
         if isinstance(literal, Op):
-            name = outcome_name(self._analysis.design.signals[question[0]], question[1])
+            name = outcome_name(*question)
             self.definitions[name] = condition
             self.tests[name] = OutcomeTest(question[0], frozenset(question[1]), self._analysis.outcomes[question[0]])
             condition = Symbol(name)
@@ -169,14 +173,13 @@ class Trace:
         return is_in(instance.mode_variable, *wanted)
 
     def _state(self, instance: Instance, name: str) -> Expr:
-        model = self._analysis.models[instance]
-        if not any(name in dict(step.transition.updates) for step in model.steps):
-            return number(next(state.start for state in model.body.states if state.name == name))
+        if len(values := self._analysis.models[instance].values[name]) == 1:
+            return number(values[0])
         self._need(instance, name)
         return Symbol(instance.state_variable(name))
 
 
-def outcome_name(signal: Signal, outcomes: tuple[str, ...]) -> str:
+def outcome_name(signal: str, outcomes: tuple[str, ...]) -> str:
     if len(outcomes) > 1:
-        return f"{signal.name}:({','.join(outcome.lstrip('=') for outcome in outcomes)})"
-    return signal.name + ("" if outcomes[0].startswith("=") else ":") + outcomes[0]
+        return f"{signal}:({','.join(outcome.lstrip('=') for outcome in outcomes)})"
+    return signal + ("" if outcomes[0].startswith("=") else ":") + outcomes[0]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from rmg.design.elaborate import elaborate
 from rmg.design.parameters import Setting
 from rmg.diagnostics import Diagnostic, ModelError, Report, UsageError, did_you_mean, error, listing
-from rmg.local.propagate import analyse
+from rmg.local.analysis import analyse
 from rmg.local.types import Analysis
 from rmg.syntax import tree as t
 from rmg.syntax.loader import Program, load_program
@@ -52,7 +52,7 @@ class Opened:
         with report.collecting(top.name.span):
             design = elaborate(self.program, top, self._settings_for(top), report)
             free = design.signals.keys() - design.drivers.keys() if any_input else ()
-            return analyse(design, report, free), report.diagnostics
+            return analyse(design, report, free, {}, {}), report.diagnostics
         raise ModelError(report.diagnostics)
 
 

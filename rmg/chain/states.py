@@ -30,6 +30,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "neg": np.negative,
     "**": np.power,
     "MOD": np.mod,
+    "ABS": np.abs,
     "EXP": np.exp,
     "LN": lambda value: np.where(value == 0, np.nan, np.log(value)),
     "SQRT": np.sqrt,
@@ -124,4 +125,4 @@ class Batch:
             close = np.isfinite(left - right) & (abs(left - right) <= TOLERANCE * np.maximum(abs(left), abs(right)))
             args = [np.where(close, right, left), right]
         operation = _OPERATIONS[expr.op]
-        return operation(args[0]) if expr.op in ("NOT", "neg", "EXP", "LN", "SQRT") else reduce(operation, args)
+        return operation(args[0]) if expr.op in ("NOT", "neg", "ABS", "EXP", "LN", "SQRT") else reduce(operation, args)

@@ -6,13 +6,15 @@ import math
 from collections.abc import Mapping, Sequence
 
 from rmg.diagnostics import Note, Report, Span, did_you_mean, error
-from rmg.expressions.build import is_in, substitute
+from rmg.expressions.build import apply, is_in, number, substitute
 from rmg.expressions.text import number_text
 from rmg.expressions.timing import Exponential, General, Timing, number_fault
-from rmg.expressions.tree import TRUE, Expr, Number, names, walk
+from rmg.expressions.tree import TRUE, Expr, Number, Symbol, names, walk
 from rmg.syntax import tree as t
 
 from .conditions import Conditions, two_valued
+from .namespace import fresh_name
+from .numbers import Numbers
 from .types import MODE, NOF, Body, LatentFailure, Parameter, StateVariable, Transition
 
 MOST_VALUES = 32768
@@ -48,13 +50,33 @@ class Behaviour:
             kind = "parameter" if name.key in space.parameters else "port"
             raise error(f"'{name.text}' is already a {kind}", name.span, "choose another name")
         space.states[name.key] = space.spellings[name.key] = name.text
-        low, high, start = map(self._resolver.integer, (state.low, state.high, state.start))
-        if not low <= start <= high:
-            raise error(f"'{name.text}' starts at {start}, outside its range {low}..{high}", state.start.span)
+        low, high, *starts = map(self._resolver.integer, (state.low, state.high, *(one.value for one in state.start)))
+        for share, start in zip(state.start, starts, strict=True):
+            if not low <= start <= high:
+                raise error(f"'{name.text}' starts at {start}, outside its range {low}..{high}", share.span)
         if high - low >= MOST_VALUES or max(-low, high) > 10**9:
             hint = "give it the range that it really needs"
             raise error(f"a state variable has at most {MOST_VALUES:,} values, within ±1e9", state.high.span, hint)
-        self.states.append(StateVariable(name.text, low, high, start))
+        chances = tuple(zip(starts, self._shares(state.start), strict=False))
+        self.states.append(StateVariable(name.text, low, high, starts[0], chances, state.span))
+
+    def _shares(self, shares: Sequence[t.Share]) -> list[Expr]:
+        """None for a lone value that is certain."""
+        if len(shares) == 1 and shares[0].probability is None:
+            return []
+        for share in shares:
+            if share.probability is None:
+                raise error("this needs its probability", share.span, "add WITH p")
+        return [self._probability(share.probability) for share in shares if share.probability]
+
+    def draw(self, stem: str, shares: Sequence[t.Share], span: Span) -> list[Expr]:
+        """For each share, the condition that it was drawn. That takes a new variable, unless one is certain."""
+        if not (probabilities := self._shares(shares)):
+            return [TRUE]
+        name = fresh_name(f"{stem}_draw", self._space.known_names())
+        self._space.states[name.casefold()] = self._space.spellings[name.casefold()] = name
+        self.states.append(StateVariable(name, 0, len(shares) - 1, 0, tuple(enumerate(probabilities)), span))
+        return [apply("=", Symbol(name), number(place)) for place in range(len(shares))]
 
     def add(self, statement: t.Node) -> None:
         if isinstance(statement, t.Transition):
@@ -64,7 +86,9 @@ class Behaviour:
             if timing.kind == "chance":
                 self.latent.append(LatentFailure(mode, self._probability(timing.args[0]), timing.args[0].span))
             else:
-                self.transitions.append(Transition(is_in(MODE, NOF), mode, (), self._timing(timing), timing.span, True))
+                self.transitions.append(
+                    Transition(is_in(MODE, NOF), mode, (), resolve_timing(timing, self._resolver), timing.span, True)
+                )
 
     def _probability(self, term: t.Term) -> Expr:
         probability = self._resolver.number(term, symbolic=True)
@@ -89,18 +113,21 @@ class Behaviour:
             if change.value is None:
                 mode = known[name.key]
             else:
-                updates[known[name.key]] = two_valued(self._resolver.number(change.value))
+                updates[known[name.key]] = two_valued(self._resolver.number(change.value), change)
         guard = self._resolver.guard(statement.guard) if statement.guard else TRUE
-        return Transition(guard, mode, tuple(updates.items()), self._timing(statement.timing), statement.timing.span)
-
-    def _timing(self, timing: t.Timing) -> Timing:
-        parts = [two_valued(self._resolver.number(arg, symbolic=True)) for arg in timing.args]
-        for arg in timing.args[:2]:
-            self._resolver.check_units(arg, duration=timing.kind == "general")
-        return General(*parts) if timing.kind == "general" else Exponential(parts[0], timing.kind == "fast")
+        return Transition(
+            guard, mode, tuple(updates.items()), resolve_timing(statement.timing, self._resolver), statement.timing.span
+        )
 
 
-def _timing_fault(timing: Timing) -> str | None:
+def resolve_timing(timing: t.Timing, resolver: Numbers) -> Timing:
+    parts = [two_valued(resolver.number(arg, symbolic=True), arg) for arg in timing.args]
+    for arg in timing.args[:2]:
+        resolver.check_units(arg, duration=timing.kind == "general")
+    return General(*parts) if timing.kind == "general" else Exponential(parts[0], timing.kind == "fast")
+
+
+def timing_fault(timing: Timing) -> str | None:
     """What is wrong with those parts of a timing that do not depend on the state."""
     for kind, part in zip(timing.kinds, timing.parts, strict=True):
         if any(isinstance(node, Number) and math.isnan(node.value) for node in walk(part)):
@@ -125,7 +152,7 @@ def check_numbers(body: Body, parameters: Mapping[str, Parameter], path: str, re
         report.fail(error(f"in {path}, {fault}", span, hint, notes))
 
     for transition in body.transitions:
-        if fault := _timing_fault(transition.timing.map(lambda part: substitute(part, values))):
+        if fault := timing_fault(transition.timing.map(lambda part: substitute(part, values))):
             fail(fault, transition.span, transition.timing.parts)
     total = 0.0
     for failure in body.latent:
@@ -135,3 +162,9 @@ def check_numbers(body: Body, parameters: Mapping[str, Parameter], path: str, re
             fail(fault, failure.span, [failure.probability])
         elif (total := total + value) > 1 + 1e-12:
             fail(f"the probabilities of the initial modes add up to {total:.6g}", failure.span, [])
+    for state in (one for one in body.states if one.chances):
+        given = [probability for _, probability in state.chances]
+        shares = [one.value if isinstance(one := substitute(term, values), Number) else math.nan for term in given]
+        fault = next(filter(None, (number_fault("probability", share) for share in shares)), None)
+        if state.span and (fault or abs(sum(shares) - 1) > 1e-10):
+            fail(fault or f"the probabilities add up to {sum(shares):.12g}, not 1", state.span, given)

@@ -7,16 +7,32 @@ from dataclasses import dataclass, field
 
 import networkx as nx
 
-from rmg.diagnostics import Note, Report, Span, already_reported, did_you_mean, error
-from rmg.expressions.tree import Truth
+from rmg.diagnostics import Note, Report, Span, already_reported, did_you_mean, error, listing
+from rmg.expressions.tree import TRUE, Truth, names
 from rmg.syntax import tree as t
 
 from .behaviour import Behaviour
-from .conditions import unsupported
-from .namespace import Namespace, Position, SignalArray, driven_twice, indexed, loop_error
+from .namespace import Namespace, Position, SignalArray, driven_twice, indexed
 from .ports import Interface, check_declaration, values_of
+from .recovery import directives
 from .results import Element, Results, names_read
-from .types import MODE, Body, Choice, Clause, Fixed, Parameter, Port, Requirement, Result, Sentence, Signal
+from .types import (
+    MODE,
+    PREMISES,
+    Body,
+    Choice,
+    Clause,
+    Fixed,
+    LoopStart,
+    Parameter,
+    Port,
+    Recovery,
+    Requirement,
+    Result,
+    Sentence,
+    Settlement,
+    Signal,
+)
 
 
 @dataclass
@@ -73,6 +89,9 @@ class BodyBuilder:
         self.resolver = Results(self.space, macros)
         self._targets: dict[str, _Target] = {}
         self._inputs: dict[str, Port] = {}
+        self._settlements: list[Settlement] = []
+        self._premises: dict[str, tuple[bool, Span]] = {}
+        self._directives: list[LoopStart | Recovery] = []
 
     def build(
         self, statements: Sequence[t.Node], inputs: tuple[Port, ...], outputs: tuple[Port, ...], used_at: Span | None
@@ -93,26 +112,56 @@ class BodyBuilder:
         requirements = []
         for statement, resolver in unrolled:
             with self._report.collecting(statement.span):
-                if not isinstance(statement, t.Require):
+                if isinstance(statement, t.Assume):
+                    self._assume(statement, behaviour)
+                elif not isinstance(statement, t.Require):
                     self._statement(statement, resolver)
                     behaviour.add(statement)
                 elif requirement := check_requirement(statement, resolver, used_at):
                     requirements.append(requirement)
         if self._report.failures > failures:
             raise already_reported()
+        sentences, feedback = self._sentences()
         return Body(
             self._block.name.text,
             self._block.description,
             inputs,
             outputs,
-            self._sentences(),
+            sentences,
             tuple(self.space.modes.values()),
             tuple(behaviour.states),
             tuple(behaviour.transitions),
             tuple(behaviour.latent),
             tuple(requirements),
             tuple(self.space.baked_in),
+            self.space.unknowns,
+            tuple(self._settlements),
+            self._premises,
+            feedback,
+            tuple(self._directives),
         )
+
+    def _assume(self, statement: t.Assume, behaviour: Behaviour) -> None:
+        targets = [target.signal for target, _ in self._affected(statement.target)]
+        condition = self.resolver.guard(statement.condition) if statement.condition else TRUE
+        drawn = behaviour.draw(statement.target.steps[0].name.text, statement.shares, statement.span)
+        for signal in targets:
+            outcomes = [self.resolver.outcome(share.value, signal).outcome for share in statement.shares]
+            self._settlements.append(
+                Settlement(signal.name, condition, tuple(zip(outcomes, drawn, strict=True)), statement.span)
+            )
+
+    def _premise(self, statement: t.Premise) -> None:
+        name = statement.name
+        if name.text.upper() not in PREMISES:
+            hint = did_you_mean(
+                name.text, PREMISES, f"write {listing(list(PREMISES), 'or')}, or a signal and its outcome"
+            )
+            raise error(f"there is no assumption called '{name.text}'", name.span, hint)
+        if (first := self._premises.setdefault(name.text.upper(), (statement.holds, statement.span)))[
+            1
+        ] != statement.span:
+            raise t.declared_twice(name, first[1])
 
     def _position(self, target: t.Port, resolver: Results) -> Position:
         return () if target in self._declared.declaring else tuple(map(resolver.integer, target.size or ()))
@@ -165,8 +214,10 @@ class BodyBuilder:
                 for target, element in self._affected(statement.target):
                     result = resolver.sentence(statement.clauses, target.signal, statement, element)
                     self._override(target, statement.mode, result, statement)
-            case t.Unsupported():
-                raise unsupported(statement.keyword, statement.span)
+            case t.Premise():
+                self._premise(statement)
+            case t.Loop() | t.Recovery():
+                self._directives.extend(directives(statement, resolver))
             case t.Instance():
                 raise error("a SUMMARY has no subcomponents", statement.span, "move this above the word SUMMARY")
             case t.Unreliable() | t.Time():
@@ -186,9 +237,7 @@ class BodyBuilder:
     def _affected(self, reference: t.Reference) -> list[tuple[_Target, Element]]:
         name = reference.steps[0].name
         if name.key in self._inputs:
-            raise error(
-                f"'{name.text}' is an input, and a mode acts on outputs", name.span, "name the output that it spoils"
-            )
+            raise error(f"'{name.text}' is an input, and this acts on outputs", name.span, "name an output")
         bundle = self.resolver.bundle(reference)
         return self._elements(bundle.signals, bool(bundle.shape))
 
@@ -208,25 +257,28 @@ class BodyBuilder:
             raise error(f"'{target.signal.name}' is given twice for mode {mode}", at.span, "keep one", [note])
         target.in_mode[mode] = (result, at.span)
 
-    def _sentences(self) -> tuple[Sentence, ...]:
-        """Each after those that it reads."""
+    def _sentences(self) -> tuple[tuple[Sentence, ...], tuple[Signal, ...]]:
+        """Each after those that it reads, except for the signals that are fed back, which come second."""
         sentences: dict[str, Sentence] = {}
         graph: nx.DiGraph[str] = nx.DiGraph()
         for name, target in self._targets.items():
             with self._report.collecting():
                 function = self._function(target)
                 in_mode = {mode: result for mode, (result, _) in target.in_mode.items()}
-                reads = names_read(function, *in_mode.values())
+                assumed = (one.condition for one in self._settlements if one.target == name)
+                reads = [*dict.fromkeys([*names_read(function, *in_mode.values()), *names(*assumed)])]
                 sentences[name] = Sentence(target.signal, function, in_mode, tuple(reads), target.span)
                 graph.add_node(name)
                 graph.add_edges_from((read, name) for read in reads if read in self._targets)
         if len(sentences) < len(self._targets):
             raise already_reported()
-        if not nx.is_directed_acyclic_graph(graph):
-            cycle = [source for source, *_ in nx.find_cycle(graph)]
-            raise loop_error(cycle, sentences[cycle[0]].span)
+        looping = {name for part in nx.strongly_connected_components(graph) if len(part) > 1 for name in part}
+        timed = {directive.signal for directive in self._directives if isinstance(directive, Recovery)}
+        feedback = [name for name in sentences if name in looping | timed or graph.has_edge(name, name)]
+        graph.remove_edges_from(list(graph.out_edges(feedback)))
         order = {name: position for position, name in enumerate(sentences)}
-        return tuple(sentences[name] for name in nx.lexicographical_topological_sort(graph, order.__getitem__))
+        ordered = tuple(sentences[name] for name in nx.lexicographical_topological_sort(graph, order.__getitem__))
+        return ordered, tuple(sentences[name].target for name in feedback)
 
     def _function(self, target: _Target) -> Result:
         nominal = Fixed(target.signal.good[0])

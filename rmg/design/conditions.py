@@ -1,26 +1,45 @@
-"""Resolves conditions."""
+"""Resolves conditions, quantified ones included."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
+from itertools import permutations
+from typing import Self
 
-from rmg.diagnostics import ModelError, Span, did_you_mean, error, listing
-from rmg.expressions.build import all_of, any_of, apply, both, either, is_in, negate, number, rewrite
+from rmg.diagnostics import did_you_mean, error
+from rmg.expressions.build import (
+    all_of,
+    any_of,
+    apply,
+    both,
+    count,
+    either,
+    is_in,
+    negate,
+    number,
+    product,
+    rewrite,
+    total,
+)
 from rmg.expressions.templates import TEMPLATES, predicate
-from rmg.expressions.text import number_text
-from rmg.expressions.tree import COMPARISONS, FALSE, MIRRORED, TRUE, Expr, Number, Op
+from rmg.expressions.tree import COMPARISONS, FALSE, ONE, TRUE, Expr, Op
 from rmg.syntax import tree as t
 
-from .namespace import Each
-from .numbers import ARITHMETIC, Numbers
-from .types import BAD, GOOD, NIL, VALUE_TEST, Signal
+from .comparisons import Comparisons, broadcast
+from .namespace import Each, Namespace
+from .types import BAD, BAD_VALUES_AGREE, DATA_TEST, GOOD, NIL, VALUE_TEST, Signal
 
 
-def two_valued(expr: Expr) -> Expr:
-    """The reading that guards have: comparing a valued signal that is not good is false."""
-    return rewrite(
-        expr, lambda node: two_valued(node.args[0]) if isinstance(node, Op) and node.op == VALUE_TEST else None
-    )
+def two_valued(expr: Expr, term: t.Node) -> Expr:
+    """The reading that guards have: comparing a valued signal that is not good is false, and data is not compared."""
+
+    def replace(node: Expr) -> Expr | None:
+        if node == BAD_VALUES_AGREE or (isinstance(node, Op) and node.op == DATA_TEST):
+            hint = "compare it in a sentence that gives a valued signal, and test that signal here"
+            raise error("only a clause can compare the data of signals", term.span, hint)
+        return two_valued(node.args[0], term) if isinstance(node, Op) and node.op == VALUE_TEST else None
+
+    return rewrite(expr, replace)
 
 
 def characteristic(word: t.Word) -> str:
@@ -29,13 +48,14 @@ def characteristic(word: t.Word) -> str:
     return word.key
 
 
-def unsupported(what: str, span: Span, hint: str = "") -> ModelError:
-    return error(f"this version of rmg does not analyse {what}", span, hint)
+class Conditions(Comparisons):
+    def __init__(self, space: Namespace) -> None:
+        super().__init__(space)
+        # The one value, by its place, that an EX stands for while the clause that gives it as a result is resolved.
+        self.fixed: Mapping[t.Quantified, int] = {}
 
-
-class Conditions(Numbers):
     def guard(self, term: t.Term) -> Expr:
-        return two_valued(self.condition(term))
+        return two_valued(self.condition(term), term)
 
     def condition(self, term: t.Term) -> Expr:
         result = self._elementwise(term)
@@ -47,27 +67,11 @@ class Conditions(Numbers):
     def tally(self, call: t.Call) -> Expr:
         if not call.args:
             raise error(f"{call.name.text} needs a condition", call.span, f"as in {call.name.text}(w:b)")
+        if len(call.args) == 1 and (counted := self._multiplicity(call.args[0])):
+            return TEMPLATES[call.name.text.upper()](counted[0], number(counted[1]))
         parts = [self._elementwise(arg) for arg in call.args]
         terms = (term for part in parts for term in (part.terms if isinstance(part, Each) else (part,)))
         return predicate(call.name.text.upper(), terms)
-
-    def value_of(self, term: t.Term, signal: Signal) -> str | None:
-        """The outcome of `signal` that `term` names, if it names one of its values."""
-        term, resolver = self.expand(term)
-        word = term.word if isinstance(term, t.Reference) else None
-        spelled = {outcome[1:].casefold(): outcome for outcome in signal.good if signal.values}
-        if word and word.key in spelled:
-            return spelled[word.key]
-        if signal.numeric and not resolver._reads_signal(term):
-            value = resolver.number(term)
-            return spelled.get(number_text(value.value)) if isinstance(value, Number) else None
-        return None
-
-    def no_such_value(self, term: t.Term, signal: Signal) -> ModelError:
-        if not signal.values:
-            return error(f"'{signal.name}' has no values", term.span, "declare them with IN (first, second)")
-        hint = did_you_mean(term.span.text, signal.values, f"its values are {listing(signal.values)}")
-        return error(f"'{term.span.text}' is no value of '{signal.name}'", term.span, hint)
 
     def _elementwise(self, term: t.Term) -> Expr | Each:
         term, resolver = self.expand(term)
@@ -75,9 +79,9 @@ class Conditions(Numbers):
             case t.Operation(op="AND" | "OR" | "NOT"):
                 parts = [resolver._elementwise(arg) for arg in term.args]
                 op = term.op
-                return _broadcast(parts, lambda row: apply(op, *row), term)
+                return broadcast(parts, lambda row: apply(op, *row), term)
             case t.Operation() if term.op in COMPARISONS:
-                return resolver._comparison(term)
+                return resolver.comparison(term)
             case t.Test():
                 return resolver._test(term)
             case t.Call() if term.name.text != "#" and term.name.text.upper() in TEMPLATES:
@@ -88,7 +92,7 @@ class Conditions(Numbers):
             case t.Reference():
                 return resolver._mode(term)
             case t.Quantified():
-                raise unsupported("quantifiers", term.span, "MAJ(w) and PLU(w) give a majority and a plurality")
+                return resolver._quantified(term)
         raise error("a condition is needed here", term.span, "compare this with something")
 
     def _test(self, test: t.Test) -> Expr | Each:
@@ -119,101 +123,83 @@ class Conditions(Numbers):
                 raise self.unknown(word, owner, "mode")
         return Each(tuple(terms)) if many else terms[0]
 
-    def _reads_signal(self, term: t.Term) -> bool:
-        term, resolver = self.expand(term)
-        if isinstance(term, t.Operation) and term.op in ARITHMETIC:
-            return any(map(resolver._reads_signal, term.args))
-        if isinstance(term, t.Call) and term.name.key not in ("#", "size"):
-            return any(map(resolver._reads_signal, term.args))
-        return resolver.is_signal(term)
+    def _quantified(self, term: t.Quantified) -> Expr:
+        values = self.values_of(term)
+        values = [values[self.fixed[term]]] if term in self.fixed else values
+        if term.differs_from is None:
+            return any_of(both(exists, inner.condition(term.body)) for exists, inner in values)
+        return all_of(either(negate(exists), inner.condition(term.body)) for exists, inner in values)
 
-    def _comparison(self, term: t.Operation) -> Expr | Each:
-        left, right = term.args
-        for op, subject, other in ((term.op, left, right), (MIRRORED[term.op], right, left)):
-            if self.is_signal(subject) and all(signal.values for signal in self.bundle(subject).signals):
-                bundle = self.bundle(subject)
-                if bundle.shape and self.is_signal(other) and self.bundle(other).shape:
-                    raise error("this compares two arrays", term.span, "compare an array with one value")
-                terms = tuple(self._value_test(op, signal, other, term) for signal in bundle.signals)
-                return Each(terms) if bundle.shape else terms[0]
-        if self._reads_signal(left) or self._reads_signal(right):
-            raise _data_comparison(term)
-        return _broadcast([self._numbers(left), self._numbers(right)], lambda row: apply(term.op, *row), term)
-
-    def _numbers(self, term: t.Term) -> Expr | Each:
-        """A number, or one for each instance in an array of them, as in `#(pool.left = 0)`."""
-        if isinstance(term, t.Reference) and len(term.steps) > 1:
-            owners, many = self.owners(term)
-            if many:
-                last = t.Reference(term.span, term.steps[-1:])
-                return Each(tuple(Numbers(owner).number(last) for owner in owners))
-        return self.number(term)
-
-    def _value_test(self, op: str, signal: Signal, other: t.Term, whole: t.Term) -> Expr:
-        numeric = signal.numeric
-        named = self.value_of(other, signal)
-        if not numeric and op not in ("=", "<>"):
-            raise error(f"the values of '{signal.name}' have no order", whole.span, "compare them with = or <>")
-        if named is None and self.is_signal(other):
-            return self._two_signals(op, signal, other, whole)
-        if named is not None and op in ("=", "<>"):
-            verdicts: dict[str, Expr] = {
-                good: TRUE if (good == named) == (op == "=") else FALSE for good in signal.good
-            }
-        elif self._reads_signal(other):
-            raise _data_comparison(whole)
-        elif numeric and not (isinstance(limit := self.number(other), Number) and op in ("=", "<>")):
-            verdicts = {good: apply(op, number(float(good[1:])), limit) for good in signal.good}
-        else:
-            raise self.no_such_value(other, signal)
-
-        def when(sense: Callable[[Expr], Expr]) -> tuple[Expr, Expr]:
-            sure = any_of(both(is_in(signal.name, good), sense(verdict)) for good, verdict in verdicts.items())
-            if all(verdict in (TRUE, FALSE) for verdict in verdicts.values()):
-                sure = is_in(signal.name, *(good for good, verdict in verdicts.items() if sense(verdict) == TRUE))
-            return sure, either(sure, both(is_in(signal.name, BAD), any_of(map(sense, verdicts.values()))))
-
-        (true, maybe_true), (false, maybe_false) = when(lambda verdict: verdict), when(negate)
-        return Op(VALUE_TEST, (true, false, maybe_true, maybe_false))
-
-    def _two_signals(self, op: str, first: Signal, other: t.Term, whole: t.Term) -> Expr:
-        bundle = self.bundle(other)
-        if bundle.shape:
-            raise error("the array must stand on the left of this comparison", whole.span)
-        (second,) = bundle.signals
-        if not second.values:
-            raise _data_comparison(whole)
-        if op not in ("=", "<>") and not second.numeric:
-            raise error(f"the values of '{second.name}' have no order", whole.span, "compare them with = or <>")
-
-        def holds(left: str, right: str) -> bool:
-            if op in ("=", "<>"):
-                return (left.casefold() == right.casefold()) == (op == "=")
-            return apply(op, number(float(left[1:])), number(float(right[1:]))) == TRUE
-
-        true, false = (
-            any_of(
-                both(is_in(first.name, left), is_in(second.name, *(r for r in second.good if holds(left, r) == sense)))
-                for left in first.good
-            )
-            for sense in (True, False)
+    def values_of(self, term: t.Quantified) -> list[tuple[Expr, Self]]:
+        """For each value that a quantified name can stand for: when it is there, and a resolver that knows it."""
+        name, signals = term.variable.key, self._domain(term)
+        other = term.differs_from and t.Reference(term.differs_from.span, (t.Step(term.span, term.differs_from, ()),))
+        if other and not (self.datum(other) or other.steps[0].name.key in self.bound):
+            raise error(f"'{other.span.text}' is not a quantified name", other.span, "write EX t: FA z <> t: ...")
+        found: list[tuple[Expr, Self]] = []
+        if all(signal.values for signal in signals):
+            for value in signals[0].values:
+                literal = _literal(value, term.variable)
+                if not other or self.value_of(other, signals[0]) != f"={value}":
+                    tests = (self._value_test("=", signal, literal, term) for signal in signals)
+                    found.append((predicate("ANY", tests), self.binding({**self.bound, name: (literal, self)})))
+            return found
+        good, bad = (
+            [is_in(one.name, *(one.good if kind == GOOD else [BAD])) for one in signals] for kind in (GOOD, BAD)
         )
-        pair = (first, second)
-        open_ = both(any_of(is_in(s.name, BAD) for s in pair), all_of(negate(is_in(s.name, NIL)) for s in pair))
-        return Op(VALUE_TEST, (true, false, either(true, open_), either(false, open_)))
+        exists = {GOOD: predicate("ANY", good), BAD: predicate("ANY", bad)}
+        if other and self.datum(other) == GOOD:
+            del exists[GOOD]
+        elif other:
+            exists[BAD] = both(negate(BAD_VALUES_AGREE), apply(">", count(bad), ONE))
+        for kind, there in exists.items():
+            inner = self.binding(self.bound)
+            inner.data = {**self.data, name: kind}
+            found.append((there, inner))
+        return found
+
+    def _domain(self, term: t.Quantified) -> Sequence[Signal]:
+        """The array with which the quantified name is compared."""
+        for node in t.descendants(term.body):
+            for subject, other in (
+                permutations(node.args) if isinstance(node, t.Operation) and node.op in ("=", "<>") else ()
+            ):
+                named = isinstance(other, t.Reference) and other.word and other.word.key == term.variable.key
+                if (
+                    named
+                    and not self.datum(subject)
+                    and self.is_signal(subject)
+                    and (bundle := self.bundle(subject)).shape
+                ):
+                    if not bundle.signals:
+                        break
+                    return bundle.signals
+        name = term.variable.text
+        raise error(
+            f"'{name}' is not compared with an array", term.variable.span, f"as in #(w = {name}) > #(w <> {name})"
+        )
+
+    def _multiplicity(self, arg: t.Term) -> tuple[Expr, int] | None:
+        """For `w = t` or `w <> t` with a quantified t: how many elements it holds for, and how many there are."""
+        if not isinstance(arg, t.Operation) or arg.op not in ("=", "<>"):
+            return None
+        for subject, other in permutations(arg.args):
+            if (kind := self.datum(other)) and not self.datum(subject) and self.is_signal(subject):
+                signals = self.bundle(subject).signals
+                good, bad = (
+                    count(is_in(one.name, *one.good) for one in signals),
+                    count(is_in(one.name, BAD) for one in signals),
+                )
+                if kind == GOOD:
+                    return good if arg.op == "=" else bad, len(signals)
+                alone = product([count([negate(BAD_VALUES_AGREE)]), ONE if arg.op == "=" else apply("-", bad, ONE)])
+                return total([product([count([BAD_VALUES_AGREE]), bad]) if arg.op == "=" else good, alone]), len(
+                    signals
+                )
+        return None
 
 
-def _data_comparison(term: t.Term) -> ModelError:
-    hint = "test characteristics instead, as in x:b, or give the signal values with IN (first, second)"
-    return unsupported("comparisons of a signal's data", term.span, hint)
-
-
-def _broadcast(parts: Sequence[Expr | Each], join: Callable[[Sequence[Expr]], Expr], whole: t.Term) -> Expr | Each:
-    sizes = sorted({len(part.terms) for part in parts if isinstance(part, Each)})
-    if len(sizes) > 1:
-        raise error(f"the arrays here have different sizes: {listing([str(size) for size in sizes])}", whole.span)
-    rows = [
-        join([part.terms[index] if isinstance(part, Each) else part for part in parts])
-        for index in range(sizes[0] if sizes else 1)
-    ]
-    return Each(tuple(rows)) if sizes else rows[0]
+def _literal(value: str, at: t.Word) -> t.Term:
+    if value[0] in "-0123456789":
+        return t.Quantity(at.span, float(value), None)
+    return t.Reference(at.span, (t.Step(at.span, t.Word(at.span, value), ()),))

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cache, partial
 
 import networkx as nx
 
-from rmg.diagnostics import Assumption, Report, Span, already_reported, error
+from rmg.diagnostics import Assumption, Note, Report, Span, already_reported, error
 from rmg.expressions.build import any_of, is_in
 from rmg.syntax import tree as t
 from rmg.syntax.loader import Program
@@ -18,14 +18,15 @@ from rmg.syntax.loader import Program
 from . import checks
 from .behaviour import check_numbers
 from .body import BodyBuilder
-from .namespace import Namespace, Position, SignalArray
+from .namespace import Namespace, Position, SignalArray, stem
 from .numbers import Numbers
 from .parameters import Constants, Setting
 from .ports import interface, make_port
 from .probe import Probe
+from .recovery import directives, with_recoveries
 from .results import Results, names_read
 from .scope import Child, Computed, Context, Scope, output_port
-from .types import BAD, NIL, Body, Condition, Design, Instance, Parameter, Port, Sentence, Signal
+from .types import BAD, NIL, Body, Condition, Design, Instance, LoopStart, Parameter, Port, Recovery, Sentence, Signal
 
 DEFAULT_TIME = 10.0
 # The size of an `INPUT w[]` when its block stands alone, unless it is set like a parameter.
@@ -47,6 +48,9 @@ class _Elaboration:
         self._drivers: dict[str, tuple[Instance, str]] = {}
         self._instances: list[Instance] = []
         self._summaries: dict[str, Assumption] = {}
+        self._homes: dict[str, tuple[str, str]] = {}
+        self._loop_starts: dict[str, LoopStart] = {}
+        self._recoveries: list[Recovery] = []
         self._connections: list[checks.Connection] = []
         self._open: deque[tuple[Scope, dict[str, str]]] = deque()
         self._bodies: dict[object, dict[tuple[str, ...], dict[tuple[float, ...], tuple[Body, Namespace]]]] = {}
@@ -65,19 +69,23 @@ class _Elaboration:
         checks.check_connections(self._connections, self._instances, self._signals, sources, self._report)
         leaves = [instance for instance in self._instances if instance.body]
         resolver = Results(probe, self._context.program.macros)
-        return Design(
+        design = Design(
             top.name.text,
             top.description,
             parameters,
             self._context.constants.table,
             self._signals,
             self._drivers,
-            self._graph(leaves),
+            nx.DiGraph(),
             tuple(instance for instance in self._instances if not instance.body and instance.path),
             self._conditions(top, resolver) if top.system else self._outputs_not_good(root),
             self._time(top, resolver),
             self._summaries,
+            self._homes,
+            self._loop_starts,
         )
+        design.graph.add_nodes_from(leaves)
+        return with_recoveries(design, self._recoveries, self._report)
 
     def _outer_ports(
         self, top: t.Block, parameters: Mapping[str, Parameter], settings: Mapping[str, Setting]
@@ -159,8 +167,32 @@ class _Elaboration:
             name = instance.wires[sentence.target.name]
             self._signals[name] = Signal(name, sentence.target.values)
             self._drivers[name] = (instance, sentence.target.name)
+            self._homes.setdefault(name, (body.block, stem(sentence.target.name)))
+        self._add_directives(body.directives, instance.wires, instance.parameters)
+
+    def _add_directives(
+        self, found: Iterable[LoopStart | Recovery], wires: Mapping[str, str], parameters: Mapping[str, Parameter]
+    ) -> None:
+        for directive in found:
+            name = wires[directive.signal]
+            if isinstance(directive, Recovery):
+                self._recoveries.append(replace(directive, signal=name, parameters=parameters))
+            elif (
+                first := self._loop_starts.setdefault(name, replace(directive, signal=name))
+            ).outcome != directive.outcome:
+                raise error(
+                    f"the loop of '{name}' has two starts",
+                    directive.span,
+                    "keep one",
+                    [Note("the other is here", first.span)],
+                )
 
     def _connect(self, scope: Scope, wires: Mapping[str, str]) -> None:
+        for local, name in wires.items():
+            self._homes.setdefault(name, (scope.block.name.text, stem(local)))
+        for statement in (entry for entry in scope.block.statements if isinstance(entry, t.Loop | t.Recovery)):
+            with self._report.collecting(statement.span):
+                self._add_directives(directives(statement, scope.resolver), wires, scope.parameters)
         for child in scope.children:
             with self._report.collecting(child.statement.span):
                 outline = self._outline(child, wires)
@@ -169,7 +201,7 @@ class _Elaboration:
         known = {signal.name: signal for array in scope.signals.values() for signal in array.elements.values()}
         for computed in scope.computed:
             with self._report.collecting(computed.statement.span):
-                self._add_sentence(computed, known, wires)
+                self._add_sentence(scope, computed, known, wires)
 
     def _outline(self, child: Child, outer: Mapping[str, str]) -> Instance:
         wires = {}
@@ -211,41 +243,23 @@ class _Elaboration:
         wires.update((signal.name, f"{child.path}.{signal.name}") for signal in port.elements)
         return port
 
-    def _add_sentence(self, computed: Computed, known: Mapping[str, Signal], wires: Mapping[str, str]) -> None:
+    def _add_sentence(
+        self, scope: Scope, computed: Computed, known: Mapping[str, Signal], wires: Mapping[str, str]
+    ) -> None:
         """A sentence among subcomponents becomes a block of its own that cannot fail."""
         statement, target = computed.statement, computed.target
         for clause in statement.clauses:
             checks.refuse_reaching_in(clause)
         result = computed.resolver.sentence(statement.clauses, target, statement, computed.element)
         reads = names_read(result)
-        inputs = tuple(Port(name, (), (known[name],), statement.span) for name in reads)
+        inputs = tuple(Port(name, (), (known[name],), statement.span) for name in reads if name != target.name)
         outputs = (Port(target.name, (), (target,), statement.target.span),)
         sentence = Sentence(target, result, {}, tuple(reads), statement.target.span)
-        body = Body(f"the sentence for {target.name}", "", inputs, outputs, (sentence,))
+        feedback = (target,) if target.name in reads else ()
+        body = Body(scope.block.name.text, "", inputs, outputs, (sentence,), unknowns=scope.unknowns, feedback=feedback)
         own = {name: wires[name] for name in (*reads, target.name)}
-        self._add_leaf(
-            Instance(
-                f"{wires[target.name]} sentence",
-                body.block,
-                {},
-                inputs,
-                outputs,
-                own,
-                body,
-                statement.target.span,
-                False,
-            ),
-            body,
-        )
-
-    def _graph(self, leaves: list[Instance]) -> nx.DiGraph[Instance]:
-        graph: nx.DiGraph[Instance] = nx.DiGraph()
-        graph.add_nodes_from(leaves)
-        for reader in leaves:
-            for port in reader.inputs:
-                wired = (self._drivers.get(reader.wires[signal.name]) for signal in port.elements)
-                graph.add_edges_from((driver[0], reader) for driver in wired if driver)
-        return graph
+        path, kind = f"the sentence for {wires[target.name]}", f"the sentence for {target.name}"
+        self._add_leaf(Instance(path, kind, {}, inputs, outputs, own, body, statement.target.span, "sentence"), body)
 
     def _conditions(self, system: t.Block, resolver: Results) -> tuple[Condition, ...]:
         conditions = []

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import count, product
 from math import prod
 
 from rmg.diagnostics import ModelError, Note, Span, already_reported, error, listing
@@ -19,6 +19,17 @@ Position = tuple[int, ...]
 
 def indexed(name: str, position: Position) -> str:
     return f"{name}[{', '.join(map(str, position))}]" if position else name
+
+
+def stem(name: str) -> str:
+    """A signal's name without its indices."""
+    return name.partition("[")[0]
+
+
+def fresh_name(wanted: str, taken: Iterable[str]) -> str:
+    used = {stem(name).casefold() for name in taken}
+    candidates = (f"{wanted}{serial if serial > 1 else ''}" for serial in count(1))
+    return next(name for name in candidates if name.casefold() not in used)
 
 
 def positions(shape: Position) -> Iterator[Position]:
@@ -113,6 +124,7 @@ class Namespace:
     spellings: dict[str, str] = field(default_factory=dict)
     # Parameters whose value went into the block's structure, rather than staying a name in a rate.
     baked_in: dict[str, None] = field(default_factory=dict)
+    unknowns: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def array(self, word: t.Word, prefix: Position) -> SignalArray | None:
         return self.signals.get(word.key)
@@ -144,9 +156,3 @@ def driven_twice(name: str, span: Span, other: Span) -> ModelError:
         else "let the index of FA tell them apart"
     )
     return error(f"'{name}' has two drivers", span, hint, notes)
-
-
-def loop_error(cycle: Sequence[str], span: Span) -> ModelError:
-    path = " -> ".join([*(cycle if len(cycle) < 12 else [*cycle[:10], "..."]), cycle[0]])
-    hint = "a guard or a rate may read a later signal, so a STATE variable can break the loop"
-    return error(f"this version of rmg does not analyse loops of signals: {path}", span, hint)

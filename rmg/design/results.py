@@ -10,10 +10,10 @@ from rmg.expressions.build import apply, number
 from rmg.expressions.tree import FUNCTIONS, TRUE, Number, names
 from rmg.syntax import tree as t
 
-from .conditions import Conditions, characteristic
+from .conditions import Conditions, characteristic, two_valued
 from .namespace import Namespace
 from .numbers import ARITHMETIC
-from .types import BAD, GOOD, NIL, Choice, Clause, Copy, Fixed, Function, Result, Signal
+from .types import BAD, GOOD, NIL, UNKNOWN, Choice, Clause, Copy, Fixed, Function, Result, Signal
 
 CONSTANT_RESULTS = {"good": GOOD, "bad": BAD, "nil": NIL}
 SIGNAL_FUNCTIONS: dict[str, Literal["NS", "NNS", "MAJ", "PLU"]] = {"ns": "NS", "nns": "NNS", "maj": "MAJ", "plu": "PLU"}
@@ -38,9 +38,36 @@ class Results(Conditions):
         for clause in clauses:
             if clause.condition is None:
                 raise error("this clause has no condition", clause.span, "add '| condition' or '| ELSE'")
-            condition = None if clause.condition == "ELSE" else self.condition(clause.condition)
-            resolved.append(Clause(self._result(clause.result, target, element), condition, clause.span))
+            if clause.condition == "ELSE":
+                resolved.append(Clause(self._result(clause.result, target, element), None, clause.span))
+            else:
+                resolved.extend(self._clauses(clause, clause.condition, target, element))
         return Choice(tuple(resolved), whole.span)
+
+    def _clauses(self, clause: t.Clause, condition: t.Term, target: Signal, element: Element) -> Iterator[Clause]:
+        """One, or one for each value that an EX can find, if the result uses that value."""
+        used = {reference.steps[0].name.key for reference in t.references(clause.result)}
+        quantifiers = (node for node in t.descendants(condition) if isinstance(node, t.Quantified))
+        finding = [node for node in quantifiers if node.variable.key in used]
+        if not finding:
+            yield Clause(self._result(clause.result, target, element), self.condition(condition), clause.span)
+            return
+        if len(finding) > 1 or finding[0].differs_from:
+            raise error(
+                "a result can use the value of one EX", clause.result.span, "name the other in a sentence of its own"
+            )
+        for place, (exists, inner) in enumerate(self.values_of(finding[0])):
+            fixed = self.binding(self.bound)
+            fixed.fixed = {finding[0]: place}
+            result = inner._result(clause.result, target, element) if inner.data or target.values else Fixed(GOOD)
+            if not inner.data:
+                # A value that only bad signals have is bad.
+                found = (
+                    Clause(result, two_valued(exists, condition), clause.span),
+                    Clause(Fixed(BAD), None, clause.span),
+                )
+                result = Choice(found, clause.span)
+            yield Clause(result, fixed.condition(condition), clause.span)
 
     def outcome(self, stated: t.Word | t.Term, target: Signal) -> Fixed:
         """What an effect or a line of a local model gives: a characteristic or a value."""
@@ -56,6 +83,8 @@ class Results(Conditions):
         term, resolver = self.expand(term)
         if resolver is not self:
             return resolver._result(term, target, element)
+        if kind := self.datum(term):
+            return Fixed(target.sees(kind))
         word = term.word if isinstance(term, t.Reference) else None
         if word and word.key in (value.casefold() for value in target.values):
             return self.outcome(term, target)
@@ -106,7 +135,7 @@ class Results(Conditions):
         results: list[Result] = []
         spread = False
         for arg in args:
-            if self.is_signal(arg):
+            if not self.datum(arg) and self.is_signal(arg):
                 bundle = self.bundle(arg)
                 spread |= bool(bundle.shape)
                 results.extend(map(Copy, bundle.signals))
@@ -124,7 +153,7 @@ class Results(Conditions):
                 return any(map(resolver._computes, term.args))
             case t.Call():
                 return term.name.key not in ("#", "size")
-        return resolver.is_signal(term)
+        return resolver.reads_signal(term)
 
     def _constant(self, term: t.Term, target: Signal) -> Result:
         if isinstance(term, t.Reference) and not self.is_number(term):
@@ -148,6 +177,7 @@ class Results(Conditions):
             message = f"{macro.name.text} takes {plural(len(macro.parameters), 'argument')}, not {len(call.args)}"
             raise error(message, call.span, notes=[Note("it is declared here", macro.name.span)])
         inner = self.binding({name.key: (arg, self) for name, arg in zip(macro.parameters, call.args, strict=True)})
+        inner.data = {}
         inner._calls = (*self._calls, macro)
         return inner.sentence(macro.clauses, target, call, element)
 
@@ -178,4 +208,4 @@ def names_read(*results: Result) -> list[str]:
         found += (signal.name for signal in _signals_in(result))
         choices = (part for part in _parts(result) if isinstance(part, Choice))
         found += names(*(clause.condition or TRUE for choice in choices for clause in choice.clauses))
-    return list(dict.fromkeys(found))
+    return [name for name in dict.fromkeys(found) if not name.startswith(UNKNOWN)]

@@ -15,7 +15,6 @@ from rmg.syntax import tree as t
 from rmg.syntax.loader import Program
 
 from .body import check_requirement
-from .conditions import unsupported
 from .namespace import Bundle, Namespace, Position, SignalArray, driven_twice, indexed, positions, shape_text
 from .numbers import Numbers
 from .parameters import Constants
@@ -113,7 +112,7 @@ class Scope(Namespace):
     ) -> None:
         super().__init__(parameters)
         self._context = context
-        self._block = block
+        self.block = block
         self._prefix = f"{path}." if path else ""
         self._ports = {port.name.casefold(): port for port in (*inputs, *outputs)}
         self._outputs = outputs
@@ -133,7 +132,7 @@ class Scope(Namespace):
     def lay_out(self, used_at: Span | None) -> None:
         """Finds every instance and signal. Inputs can be connected afterwards."""
         report = self._context.report
-        for statement in self._block.statements:
+        for statement in self.block.statements:
             inner = t.unrepeated(statement)
             if isinstance(inner, t.Instance | t.Sentence):
                 self._add(
@@ -143,7 +142,7 @@ class Scope(Namespace):
                 )
             elif isinstance(inner, t.Require):
                 self._add(_Task(statement.span, [], partial(self._require, inner, used_at)))
-            elif fault := _misplaced(inner, self._block):
+            elif fault := _misplaced(inner, self.block):
                 report.fail(fault)
         for task in self._queue:
             self._finish(task)
@@ -210,7 +209,7 @@ class Scope(Namespace):
 
     def _sentence_task(self, statement: t.Sentence, resolver: Results) -> _Task:
         target = statement.target
-        declares = target in self._context.interfaces(self._block).declaring
+        declares = target in self._context.interfaces(self.block).declaring
         position = () if declares else tuple(map(resolver.integer, target.size or ()))
 
         def run() -> None:
@@ -348,15 +347,15 @@ def output_port(declared: t.Port, shape: Callable[[t.Port], Position]) -> Port:
 
 
 def _misplaced(statement: t.Node, block: t.Block) -> ModelError | None:
-    if isinstance(statement, t.Ports) or (block.system and isinstance(statement, t.Unreliable | t.Time)):
+    if isinstance(statement, t.Ports | t.Loop | t.Recovery) or (
+        block.system and isinstance(statement, t.Unreliable | t.Time)
+    ):
         return None
-    if isinstance(statement, t.Unsupported):
-        return unsupported(statement.keyword, statement.span)
     if isinstance(statement, t.Unreliable | t.Time):
         return error("this belongs in the SYSTEM", statement.span, "move it there")
     kind, hint = ("a SYSTEM", "") if block.system else ("a block with subcomponents", ", or after the word SUMMARY")
     return error(
-        f"{kind} has no modes, state or local model of its own",
+        f"{kind} has no modes, state, assumptions or local model of its own",
         statement.span,
         f"put this in a COMPONENT of its own{hint}",
     )

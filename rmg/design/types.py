@@ -14,14 +14,29 @@ import networkx as nx
 
 from rmg.diagnostics import Assumption, Span
 from rmg.expressions.timing import Timing
-from rmg.expressions.tree import Expr, Number, names
+from rmg.expressions.tree import Expr, Number, Symbol, names
 
 GOOD, BAD, NIL = "g", "b", "n"
 NOF = "NOF"
 # What an `Is` test names to test a block's own mode. The space keeps it apart from every user's name.
 MODE = " mode"
-# Wraps a comparison of valued signals as (true, false, could be true, could be false); see `local.verdicts`.
+# Starts the name of something that only the data decides: how two operands compare, or the value of a bad signal.
+UNKNOWN = "?"
+# Wraps a comparison of valued signals: (true as a guard reads it, true in a clause, false in a clause).
 VALUE_TEST = "VALUE"
+# Wraps a comparison of data: (a test of the unknown relation, left good, left bad, right good, right bad,
+# whether the operator is = or <>, whether both operands come from signals).
+DATA_TEST = "DATA"
+RELATIONS = ("=", "<", ">")
+# The assumptions about equality that a user may deny, by their names in ASSUME.
+GOOD_AGREE, BAD_DIFFERS, BAD_AGREE = "GOOD_AGREE", "BAD_DIFFERS", "BAD_AGREE"
+PREMISES = {
+    GOOD_AGREE: "two good values are equal",
+    BAD_DIFFERS: "a bad value differs from a good one",
+    BAD_AGREE: "two bad values are equal",
+}
+# Stands in a quantified condition for that last premise.
+BAD_VALUES_AGREE = Symbol(UNKNOWN + BAD_AGREE)
 
 
 @dataclass(frozen=True)
@@ -84,7 +99,7 @@ class Function:
 
 @dataclass(frozen=True)
 class Clause:
-    """The condition of ELSE is None."""
+    """The condition of ELSE is None. A quantified clause gives several, one for each value, with the same span."""
 
     result: Result
     condition: Expr | None
@@ -113,10 +128,41 @@ class Sentence:
 
 @dataclass(frozen=True)
 class StateVariable:
+    """With `chances`, its first value is drawn: each with its probability, which still names parameters."""
+
     name: str
     low: int
     high: int
     start: int
+    chances: tuple[tuple[int, Expr], ...] = ()
+    span: Span | None = None
+
+
+@dataclass(frozen=True)
+class Settlement:
+    """An ASSUME: where `condition` holds, the overlaps of a signal go to the outcome whose own condition holds."""
+
+    target: str
+    condition: Expr
+    outcomes: tuple[tuple[str, Expr], ...]
+    span: Span
+
+
+@dataclass(frozen=True)
+class LoopStart:
+    signal: str
+    outcome: str
+    span: Span
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """A signal that follows its driver after a time. The timing names `parameters`."""
+
+    signal: str
+    timing: Timing
+    span: Span
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -164,6 +210,12 @@ class Body:
     latent: tuple[LatentFailure, ...] = ()
     requirements: tuple[Requirement, ...] = ()
     shaped_by: tuple[str, ...] = ()
+    unknowns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    settlements: tuple[Settlement, ...] = ()
+    premises: Mapping[str, tuple[bool, Span]] = field(default_factory=dict)
+    # Signals of its own that the block reads like inputs, since they lie on a loop or take time.
+    feedback: tuple[Signal, ...] = ()
+    directives: tuple[LoopStart | Recovery, ...] = ()
 
     @cached_property
     def reads(self) -> Mapping[str, Sequence[str]]:
@@ -177,7 +229,16 @@ class Body:
 
     @cached_property
     def input_signals(self) -> Mapping[str, Signal]:
-        return {signal.name: signal for port in self.inputs for signal in port.elements}
+        return {one.name: one for one in (*(one for port in self.inputs for one in port.elements), *self.feedback)}
+
+    @cached_property
+    def inputs_read(self) -> Mapping[str, frozenset[str]]:
+        """The inputs on which each driven signal depends, through any of the block's other signals."""
+        found: dict[str, frozenset[str]] = {}
+        for sentence in self.sentences:
+            parts = ({read} if read in self.input_signals else found.get(read, ()) for read in sentence.reads)
+            found[sentence.target.name] = frozenset().union(*parts)
+        return found
 
 
 @dataclass(frozen=True)
@@ -216,7 +277,11 @@ class Instance:
     wires: Mapping[str, str]
     body: Body | None
     span: Span
-    declared: bool = True
+    role: Literal["block", "sentence", "recovery"] = "block"
+
+    @property
+    def declared(self) -> bool:
+        return self.role == "block"
 
     @property
     def mode_variable(self) -> str:
@@ -250,3 +315,12 @@ class Design:
     conditions: tuple[Condition, ...]
     time: float
     summaries: Mapping[str, Assumption]
+    # For each signal, the block in which it has its name, and that name.
+    homes: Mapping[str, tuple[str, str]]
+    loop_starts: Mapping[str, LoopStart]
+    # For each signal with a RECOVERY, the name of what its first driver now drives.
+    delayed: Mapping[str, str] = field(default_factory=dict)
+
+    def driven(self, instance: Instance, local: str) -> str:
+        name = instance.wires[local]
+        return name if instance.role == "recovery" else self.delayed.get(name, name)

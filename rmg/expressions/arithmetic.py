@@ -28,6 +28,7 @@ _OPERATIONS: dict[str, Callable[..., float]] = {
     "neg": lambda value: -value,
     "**": math.pow,
     "MOD": lambda left, right: left % right,
+    "ABS": abs,
     "EXP": math.exp,
     "LN": math.log,
     "SQRT": math.sqrt,

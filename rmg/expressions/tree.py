@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
 OPPOSITE = {"=": "<>", "<>": "=", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
 MIRRORED = {"=": "=", "<>": "<>", "<": ">", ">": "<", "<=": ">=", ">=": "<="}
-FUNCTIONS = ("EXP", "LN", "SQRT", "MIN", "MAX")
+FUNCTIONS = ("ABS", "EXP", "LN", "SQRT", "MIN", "MAX")
 COMMUTATIVE = ("#", "+", "AND", "OR")
 
 

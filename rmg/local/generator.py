@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from rmg.design.types import MODE, NOF, Body, Transition
+from rmg.design.types import MODE, Body, StateVariable, Transition
 from rmg.diagnostics import Report, error
 from rmg.expressions.build import (
     any_of,
@@ -22,10 +22,12 @@ from rmg.expressions.build import (
     total,
 )
 from rmg.expressions.timing import General, Timing
-from rmg.expressions.tree import FALSE, TRUE, ZERO, Expr, Is, Symbol, names, walk
+from rmg.expressions.tree import FALSE, TRUE, ZERO, Is, Symbol, names, walk
 
 from .cover import minimal_dnf
-from .sentences import Sentences, refuse_undefined, witness_text
+from .evaluation import refuse_undefined, witness_text
+from .questions import Answers, Given, Key
+from .sentences import Sentences
 from .space import Space
 from .types import Impossible, LocalModel, Step
 
@@ -45,6 +47,7 @@ class Shape:
     switched_off: tuple[bool, ...]
     latent_off: tuple[bool, ...]
     values: tuple[tuple[str, float], ...]
+    answers: tuple[tuple[Key, Given], ...]
 
 
 def _varies(timing: Timing, body: Body) -> bool:
@@ -52,12 +55,14 @@ def _varies(timing: Timing, body: Body) -> bool:
     return any(isinstance(node, Is) or node in states for node in walk(*timing.parts))
 
 
-def shape_of(body: Body, arriving: Mapping[str, tuple[str, ...]], parameters: Mapping[str, float]) -> Shape:
+def shape_of(
+    body: Body, arriving: Mapping[str, tuple[str, ...]], parameters: Mapping[str, float], answers: Answers
+) -> Shape:
     numbers = {name: number(value) for name, value in parameters.items()}
     weights = [substitute(transition.timing.weight, numbers) for transition in body.transitions]
     chances = [substitute(failure.probability, numbers) for failure in body.latent]
     # Where a timing reads the state, or is one of several shares, its numbers decide more than whether it is 0.
-    deciding: list[Expr] = []
+    deciding = [chance for state in body.states for _, chance in state.chances]
     for transition in body.transitions:
         timing = transition.timing
         if _varies(timing, body):
@@ -70,6 +75,7 @@ def shape_of(body: Body, arriving: Mapping[str, tuple[str, ...]], parameters: Ma
         tuple(weight == ZERO for weight in weights),
         tuple(chance == ZERO for chance in chances),
         tuple((name, parameters[name]) for name in names(*deciding) if name in parameters),
+        tuple(entry for entry in answers.items() if entry[0].block == body.block.casefold()),
     )
 
 
@@ -77,14 +83,14 @@ def generate(shape: Shape, report: Report) -> LocalModel:
     body = shape.body
     latent = tuple(failure for failure, off in zip(body.latent, shape.latent_off, strict=True) if not off)
     live = [transition for transition, off in zip(body.transitions, shape.switched_off, strict=True) if not off]
-    modes = {NOF, *(failure.mode for failure in latent)}
+    modes = {body.modes[0], *(failure.mode for failure in latent)}
     moving: set[str] = set()
     # Guards may read the block's own outputs, which depend on the modes that the guards lead to.
     while True:
         attempt = Report()
         builder = _Builder(shape, tuple(mode for mode in body.modes if mode in modes), moving, attempt)
         steps = [step for transition in live if (step := builder.step(transition))]
-        reached = {step.transition.mode or NOF for step in steps} - modes
+        reached = {step.transition.mode for step in steps if step.transition.mode} - modes
         changed = {name for step in steps for name, _ in step.transition.updates} - moving
         if not reached and not changed:
             break
@@ -95,7 +101,9 @@ def generate(shape: Shape, report: Report) -> LocalModel:
     idle = [transition for transition in body.transitions if transition not in live]
     absent = [failure for failure in body.latent if failure not in latent]
     off = [*(one.timing.weight for one in idle), *(one.probability for one in absent)]
-    off += [Symbol(name) for name, _ in shape.values if len(steps) < len(live)]
+    off += [Symbol(name) for name, _ in shape.values if len(steps) < len(live) or builder.narrowed]
+    ledger = builder.sentences.ledger
+    draws = {draw.name: range(draw.high + 1) for draw in ledger.draws.values()}
     return LocalModel(
         body,
         dict(shape.arriving),
@@ -104,9 +112,13 @@ def generate(shape: Shape, report: Report) -> LocalModel:
         tuple(steps),
         latent,
         builder.wrong_shares(steps),
-        {name: tuple(found) for name, found in builder.sentences.assumptions.items()},
+        {name: tuple(found) for name, found in ledger.assumptions.items()},
         tuple(dict.fromkeys([*body.shaped_by, *(name.casefold() for name in names(*off))])),
         frozenset(filter(None, [*(one.mode for one in idle), *(one.mode for one in absent)])),
+        (*body.states, *ledger.draws.values()),
+        {**builder.ranges, **draws},
+        {**{name: values[0] for name, values in builder.starts.items()}, **dict.fromkeys(draws, 0)},
+        ledger.open,
     )
 
 
@@ -116,18 +128,24 @@ class _Builder:
         self._report = report
         self._values = {name: number(value) for name, value in shape.values}
         self.modes = modes
-        ranges = {
-            state.name: range(state.low, state.high + 1) if state.name in moving else [state.start]
+        self.starts = {state.name: self._first_values(state) for state in body.states}
+        self.narrowed = any(len(self.starts[state.name]) < len(state.chances) for state in body.states)
+        self.ranges: dict[str, Sequence[int]] = {
+            state.name: range(state.low, state.high + 1) if state.name in moving else self.starts[state.name]
             for state in body.states
         }
-        self._space = Space({**dict(shape.arriving), **ranges, MODE: modes})
+        self._space = Space({**dict(shape.arriving), **self.ranges, **body.unknowns, MODE: modes})
         self._unknown = body.input_signals.keys() - dict(shape.arriving).keys()
-        self.sentences = Sentences(body.block, self._space, report)
+        self.sentences = Sentences(body, dict(shape.answers), self._space, report)
         for sentence in body.sentences:
             if self._unknown.isdisjoint(sentence.reads):
                 self.sentences.add(sentence)
             else:
                 self._unknown.add(sentence.target.name)
+
+    def _first_values(self, state: StateVariable) -> list[int]:
+        drawn = (value for value, chance in state.chances if substitute(chance, self._values) != ZERO)
+        return list(dict.fromkeys(drawn)) or [state.start]
 
     def step(self, transition: Transition) -> Step | None:
         space, in_inputs = self._space, self.sentences.in_inputs

@@ -2,50 +2,39 @@
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Collection, Iterator, Sequence
+from collections import ChainMap, deque
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any, cast
 
 import networkx as nx
 from oxidd.util import DDMemoryError
 
-from rmg.design.namespace import loop_error
-from rmg.design.types import Design, Instance
-from rmg.diagnostics import Report, Span, error
+from rmg.design.types import GOOD, NIL, Design, Instance
+from rmg.diagnostics import Assumption, Note, Report, Span, error
+from rmg.expressions.build import number, rewrite
+from rmg.expressions.templates import expand_templates
+from rmg.expressions.tree import TRUE, Expr, Is, Symbol, Truth
 
-from .cover import minimal_dnf
+from .evaluation import witness_text
 from .generator import Shape, generate, shape_of
-from .sentences import refuse_undefined
-from .space import Space
-from .types import Analysis, LocalModel
+from .loops import Loop, find_loops, in_design_names, path_through, signal_graph
+from .questions import Answers, Question
+from .space import Domains
+from .types import LocalModel
+
+ModelCache = dict[Shape, tuple[LocalModel | None, Report]]
 
 
-def analyse(design: Design, report: Report, free: Collection[str] = ()) -> Analysis:
-    """Signals without a driver are good and nominal, except the `free` ones, which can have any outcome."""
-    _refuse_loops(design, report)
-    propagation = _Propagation(design, free)
-    components = nx.condensation(design.graph)
-    position = {instance: index for index, instance in enumerate(design.graph)}
-    for component in nx.topological_sort(components):
-        propagation.settle(sorted(components.nodes[component]["members"], key=position.__getitem__), report)
-    models = {instance: propagation.models[instance] for instance in design.graph if instance in propagation.models}
-    report.raise_errors()
-    domains: dict[str, Sequence[str] | Sequence[int]] = dict(propagation.outcomes)
-    for instance, model in models.items():
-        domains[instance.mode_variable] = model.modes
-        domains.update((instance.state_variable(s.name), range(s.low, s.high + 1)) for s in model.body.states)
-    conditions = {}
-    for condition in design.conditions:
-        with _deciding(report, condition.span):
-            space = Space(domains)
-            refuse_undefined(condition.holds, space, condition.span)
-            conditions[condition.name] = minimal_dnf(condition.holds, space)
-    report.raise_errors()
-    return Analysis(design, models, propagation.outcomes, conditions)
+class ChangesItself(Exception):
+    """A loop needs a recovery time for `signal` before the design can be analysed."""
+
+    def __init__(self, signal: str, why: str) -> None:
+        self.signal, self.why = signal, why
 
 
 @contextmanager
-def _deciding(report: Report, span: Span) -> Iterator[None]:
+def deciding(report: Report, span: Span) -> Iterator[None]:
     with report.collecting(span):
         try:
             yield
@@ -53,38 +42,85 @@ def _deciding(report: Report, span: Span) -> Iterator[None]:
             raise error("this is too intricate to analyse in one piece", span, "split it into several blocks") from None
 
 
-def _refuse_loops(design: Design, report: Report) -> None:
-    graph: nx.DiGraph[str] = nx.DiGraph()
-    spans = {}
-    for instance in design.graph:
-        for sentence in instance.body.sentences if instance.body else ():
-            name = instance.wires[sentence.target.name]
-            spans[name] = instance.span
-            graph.add_edges_from((instance.wires[read], name) for read in sentence.reads if read in instance.wires)
-    loops = [part for part in nx.strongly_connected_components(graph) if len(part) > 1 or graph.has_edge(*[*part] * 2)]
-    for part in loops:
-        cycle = [edge[0] for edge in nx.find_cycle(graph.subgraph(part), min(part))]
-        report.fail(loop_error(cycle, spans[cycle[0]]))
-    if loops:
-        report.raise_errors()
+class Propagation:
+    """Signals without a driver are good and nominal, except the `free` ones, which can have any outcome."""
 
-
-class _Propagation:
-    def __init__(self, design: Design, free: Collection[str]) -> None:
+    def __init__(
+        self, design: Design, free: Collection[str], answers: Answers, cache: ModelCache, report: Report
+    ) -> None:
         self._design = design
-        self._cache: dict[Shape, tuple[LocalModel | None, Report]] = {}
+        self._answers = answers
+        self._cache = cache
+        self._report = report
         self.models: dict[Instance, LocalModel] = {}
         self.outcomes = {
             name: signal.outcomes if name in free else signal.good[:1]
             for name, signal in design.signals.items()
             if name not in design.drivers
         }
+        self._variables: dict[str, Sequence[str] | Sequence[int]] = {}
+        self.domains: Domains = ChainMap(cast(Any, self.outcomes), self._variables)
+        self.loops: dict[str, Loop] = {}
+        self.notes: dict[str, Assumption] = {}
+        self.open: dict[Assumption, Question] = {}
+        self._graph = signal_graph(design)
+        self._loop_of = {name: loop for loop in find_loops(self._graph) for name in loop}
+        self._starts: dict[str, str] = {}
+        self._undecided: set[str] = set()
+        # Every signal and variable in the system with no failure; kept only where there are loops.
+        self._nominal: dict[str, str | int] = {name: outcomes[0] for name, outcomes in self.outcomes.items()}
+        self._run()
 
-    def settle(self, members: list[Instance], report: Report) -> None:
-        """Instances that feed each other, through guards or unrelated ports, are redone until nothing more arrives."""
-        together = set(members)
-        waiting = deque(members)
-        queued = set(members)
+    def _run(self) -> None:
+        design = self._design
+        for name, loop in self._loop_of.items():
+            if design.signals[name].values:
+                raise ChangesItself(name, f"{path_through(name, loop, self._graph)} passes through a valued signal")
+        for start in design.loop_starts.values():
+            if start.signal not in self._loop_of:
+                self._report.warn(f"'{start.signal}' lies on no loop, so this has no effect", start.span, "remove it")
+        for loop in {loop[0]: loop for loop in self._loop_of.values()}.values():
+            self._choose_start(loop)
+        components = nx.condensation(design.graph)
+        position = {instance: index for index, instance in enumerate(design.graph)}
+        for component in nx.topological_sort(components):
+            members = sorted(components.nodes[component]["members"], key=position.__getitem__)
+            while True:
+                reports = self._spread(members)
+                if not self._loop_of or self._settle(members):
+                    break
+            for report in reports:
+                self._report.absorb(report)
+
+    def _choose_start(self, loop: list[str]) -> None:
+        written = [self._design.loop_starts[name] for name in loop if name in self._design.loop_starts]
+        for other in written:
+            if other.outcome != written[0].outcome:
+                self._report.fail(
+                    error(
+                        "this loop has two starts", other.span, "keep one", [Note("the other is here", written[0].span)]
+                    )
+                )
+        self._starts.update(dict.fromkeys(loop, written[0].outcome if written else NIL))
+        if written:
+            what = f"the loop through {written[0].signal} starts from {'good' if written[0].outcome == GOOD else 'nil'}"
+            where = f"{self._design.homes[written[0].signal][0]} ({written[0].span})"
+            self.notes.update(dict.fromkeys(loop, Assumption(where, what, "written")))
+        else:
+            self._undecided.add(loop[0])
+
+    def _driven(self, members: Sequence[Instance]) -> list[str]:
+        return [
+            self._design.driven(one, local) for one in members for local in (one.body.inputs_read if one.body else ())
+        ]
+
+    def _spread(self, members: list[Instance]) -> list[Report]:
+        """Instances that feed each other are redone until nothing more arrives."""
+        for name in self._driven(members):
+            self.outcomes.pop(name, None)
+            if name in self._starts:
+                self.outcomes[name] = (self._starts[name],)
+        together, waiting, queued = set(members), deque(members), set(members)
         found: dict[Instance, Report] = {}
         while waiting:
             instance = waiting.popleft()
@@ -93,18 +129,22 @@ class _Propagation:
             if model is None:
                 continue
             self.models[instance] = model
-            driven = {instance.wires[name]: tuple(ocd) for name, ocd in model.ocds.items()}
+            self._variables[instance.mode_variable] = model.modes
+            self._variables.update((instance.state_variable(name), values) for name, values in model.values.items())
+            driven = {}
+            for local, ocd in model.ocds.items():
+                name = self._design.driven(instance, local)
+                driven[name] = tuple(
+                    one for one in self._design.signals[name].outcomes if one in ocd or one == self._starts.get(name)
+                )
             if any(self.outcomes.get(name) != outcomes for name, outcomes in driven.items()):
                 self.outcomes.update(driven)
                 readers = [
-                    other
-                    for other in self._design.graph.successors(instance)
-                    if other in together and other not in queued
+                    one for one in self._design.graph.successors(instance) if one in together and one not in queued
                 ]
                 waiting.extend(readers)
                 queued.update(readers)
-        for own in found.values():
-            report.absorb(own)
+        return list(found.values())
 
     def _model(self, instance: Instance) -> tuple[LocalModel | None, Report]:
         assert instance.body
@@ -116,11 +156,89 @@ class _Propagation:
             if given is not None:
                 seen = {signal.sees(outcome) for outcome in given}
                 arriving[signal.name] = tuple(outcome for outcome in signal.outcomes if outcome in seen)
-        shape = shape_of(instance.body, arriving, {one.name: one.value for one in instance.parameters.values()})
+        shape = shape_of(
+            instance.body, arriving, {one.name: one.value for one in instance.parameters.values()}, self._answers
+        )
         if shape not in self._cache:
             report = Report()
             model = None
-            with _deciding(report, instance.span):
+            with deciding(report, instance.span):
                 model = generate(shape, report)
             self._cache[shape] = model, report
         return self._cache[shape]
+
+    def _ocd(self, name: str) -> Mapping[str, Expr] | None:
+        instance, local = self._design.drivers[name]
+        ocd = self.models[instance].ocds.get(local) if instance in self.models else None
+        return ocd and {outcome: in_design_names(holds, instance, self._design) for outcome, holds in ocd.items()}
+
+    def _settle(self, members: Sequence[Instance]) -> bool:
+        """Settles the members' loops, upstream first. False if one must start from good instead, and all be redone."""
+        for instance in (one for one in members if one in self.models):
+            model = self.models[instance]
+            self._nominal[instance.mode_variable] = model.modes[0]
+            self._nominal.update((instance.state_variable(name), value) for name, value in model.starts.items())
+        parts = nx.condensation(self._graph.subgraph(self._driven(members)))
+        for part in nx.topological_sort(parts):
+            signals = sorted(parts.nodes[part]["members"])
+            ocds = {name: ocd for name in signals if (ocd := self._ocd(name))}
+            outside = (read for name in signals for read in self._graph.predecessors(name) if read not in ocds)
+            if len(ocds) < len(signals) or any(
+                read in self._design.signals and read not in self._nominal for read in outside
+            ):
+                continue
+            if signals[0] not in self._loop_of:
+                self._nominal[signals[0]] = next(
+                    (one for one, holds in ocds[signals[0]].items() if self._holds(holds)), GOOD
+                )
+                continue
+            with deciding(self._report, self._design.drivers[signals[0]][0].span):
+                if not self._settle_loop(signals, ocds):
+                    return False
+        return True
+
+    def _holds(self, condition: Expr) -> bool:
+        def nominal(node: Expr) -> Expr | None:
+            if isinstance(node, Symbol):
+                return number(int(self._nominal[node.name]))
+            return Truth(self._nominal[node.name] in node.labels) if isinstance(node, Is) else None
+
+        return rewrite(expand_templates(condition), nominal) == TRUE
+
+    def _settle_loop(self, signals: list[str], ocds: Mapping[str, Mapping[str, Expr]]) -> bool:
+        loop = Loop(ocds, self._starts[signals[0]], self.domains)
+        nominal = loop.at(self._nominal)
+        if signals[0] in self._undecided and any(outcome != GOOD for outcome in nominal.values()):
+            self._undecided.remove(signals[0])
+            self._starts.update(dict.fromkeys(signals, self._ask_start(signals)))
+            return False
+        if loop.restless:
+            name, region = loop.restless
+            when = f" for {witness_text(point)}" if (point := loop.point_in(region)) else ""
+            raise ChangesItself(name, f"{path_through(name, signals, self._graph)} does not settle{when}")
+        self._nominal.update(nominal)
+        self.loops.update(dict.fromkeys(signals, loop))
+        self.outcomes.update((name, loop.outcomes(name)) for name in signals)
+        return True
+
+    def _ask_start(self, signals: list[str]) -> str:
+        name = min(signals, key=lambda name: (name.count("."), name))
+        block, local = self._design.homes[name]
+        question = Question(
+            kind="loop",
+            block=block,
+            signal=local,
+            case="",
+            text=f"the loop {path_through(name, signals, self._graph)} cannot start itself, even with no failure.",
+            choices={
+                "good": f"the loop through {local} is running when the mission begins, and keeps itself good",
+                "nil": f"the loop through {local} starts from nil",
+            },
+            spans=(self._design.drivers[name][0].span,),
+            statement=f"LOOP {local} FROM g;",
+        )
+        answer = question.answer_in(self._answers)
+        self.notes.update(dict.fromkeys(signals, assumption := question.assumption(answer)))
+        if answer is None:
+            self.open.setdefault(assumption, question)
+        return NIL if answer == "nil" else GOOD

@@ -6,10 +6,12 @@ A count is a running sum over its elements, so a voter of n inputs costs about n
 from __future__ import annotations
 
 import math
+from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from itertools import accumulate, product
 from operator import and_, or_
+from typing import Any, cast
 
 from oxidd.bdd import BDDFunction, BDDManager
 
@@ -36,11 +38,12 @@ class Space:
     """All the combinations of values that some signals, a mode and some variables can have."""
 
     def __init__(self, domains: Domains) -> None:
-        self._domains = domains
+        self._domains: ChainMap[str, Sequence[str] | Sequence[int]] = ChainMap({}, cast(Any, domains))
+        self._bits: dict[str, list[Region]] = {}
         self._manager = BDDManager(1 << 23, 1 << 16, 1)
         self.everywhere = self._manager.true()
         self.nowhere = self._manager.false()
-        self._cells: dict[str, dict[str | int, Region]] = {}
+        self._cells: dict[str, Mapping[Any, Region]] = {}
         self._regions: dict[Expr, Region] = {}
         self._spreads: dict[Expr, Spread] = {}
         self._undefined: dict[Expr, Region] = {}
@@ -57,17 +60,30 @@ class Space:
     def values(self, name: str) -> Sequence[str] | Sequence[int]:
         return self._domains[name]
 
-    def cells(self, name: str) -> dict[str | int, Region]:
+    def cells(self, name: str) -> Mapping[str | int, Region]:
         """Where `name` has each of its values."""
         if name not in self._cells:
             values = self._domains[name]
             cells = [self.everywhere]
-            for bit in reversed([self._fresh() for _ in range((len(values) - 1).bit_length())]):
+            self._bits[name] = [self._fresh() for _ in range((len(values) - 1).bit_length())]
+            for bit in reversed(self._bits[name]):
                 cells = [side & cell for side in (~bit, bit) for cell in cells]
             # Spare codes go to the last value, so that every assignment of the bits means something.
             cells[len(values) - 1 :] = [self.union(cells[len(values) - 1 :])]
             self._cells[name] = dict(zip(values, cells, strict=True))
         return self._cells[name]
+
+    def declare(self, name: str, values: Sequence[str] | Sequence[int]) -> None:
+        self._domains[name] = values
+
+    def define(self, name: str, cells: Mapping[str, Region]) -> None:
+        """Makes `name` stand for something that the other names decide."""
+        self._domains[name] = list(cells)
+        self._cells[name] = cells
+
+    def for_some(self, region: Region, subjects: Iterable[str]) -> Region:
+        """Where some values of the subjects lie in the region."""
+        return region.exists(self.intersection(bit for name in subjects for bit in self._bits.get(name, ())))
 
     def union(self, regions: Iterable[Region]) -> Region:
         return reduce(or_, reversed(list(regions)), self.nowhere)

@@ -4,44 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from rmg.design.types import BAD, GOOD, MODE, NIL, NOF, Parameter, Port, Signal
+from rmg.design.types import NOF, Parameter, Port, Recovery
 from rmg.diagnostics import listing
-from rmg.expressions.text import ATOM, COMPARISON, Printer, number_text
-from rmg.expressions.tree import TRUE, Is, Op
+from rmg.expressions.text import number_text
+from rmg.expressions.tree import TRUE
 
+from .printing import BlockPrinter, outcome_tests
+from .questions import outcome_word
 from .types import LocalModel, Step
-
-
-def outcome_tests(signal: Signal, labels: frozenset[str] | Sequence[str], subject: str) -> list[str]:
-    """Tests that together hold for exactly these outcomes."""
-    whole = all(good in labels for good in signal.good)
-    letters = [letter for letter in (GOOD, BAD, NIL) if (whole if letter == GOOD else letter in labels)]
-    tests = [] if whole else [f"{subject} = {good[1:]}" for good in signal.good if good in labels]
-    if letters:
-        tests.append(f"{subject}:{letters[0]}" if len(letters) == 1 else f"{subject}:({','.join(letters)})")
-    return tests
-
-
-class _BlockPrinter(Printer):
-    def __init__(self, model: LocalModel) -> None:
-        self._modes = model.body.modes
-        self._signals = model.body.input_signals
-        self._arrays = {tuple(s.name for s in port.elements): port.name for port in model.body.inputs if port.shape}
-
-    def test(self, expr: Is, subject: str = "") -> tuple[str, int]:
-        if expr.name == MODE:
-            return self.alternatives([mode for mode in self._modes if mode in expr.labels], ATOM)
-        return self.alternatives(outcome_tests(self._signals[expr.name], expr.labels, subject or expr.name), COMPARISON)
-
-    def call(self, expr: Op) -> str:
-        tests = [arg for arg in expr.args if isinstance(arg, Is) and arg.name != MODE]
-        if (
-            len(tests) < max(2, len(expr.args))
-            or len({(test.labels, self._signals[test.name].values) for test in tests}) > 1
-        ):
-            return super().call(expr)
-        elements = tuple(test.name for test in tests)
-        return f"{expr.op}({self.test(tests[0], self._arrays.get(elements) or '[' + ', '.join(elements) + ']')[0]})"
 
 
 def local_model_text(model: LocalModel, parameters: Mapping[str, Parameter], name: str, users: Sequence[str]) -> str:
@@ -56,7 +26,7 @@ def local_model_text(model: LocalModel, parameters: Mapping[str, Parameter], nam
     body = [f"INPUT {', '.join(map(_port, model.body.inputs))};"] if model.body.inputs else []
     body += [f"OUTPUT {', '.join(map(_port, model.body.outputs))};"] if model.body.outputs else []
     body += [f'REQUIRE {requirement} "derived for this case only";' for requirement in requirements]
-    body += _statements(model, _BlockPrinter(model))
+    body += _statements(model, BlockPrinter(model.body))
     return "\n".join([*lines, *("  " + line.replace("\n", "\n  ") for line in body), "END"]) + "\n"
 
 
@@ -75,9 +45,10 @@ def _arrivals(model: LocalModel) -> Iterator[str]:
                 yield f"ALL({test})" if alike and port.shape else test
 
 
-def _statements(model: LocalModel, printer: _BlockPrinter) -> Iterator[str]:
-    for state in model.body.states:
-        yield f"STATE {state.name}: {state.low}..{state.high} = {state.start};"
+def _statements(model: LocalModel, printer: BlockPrinter) -> Iterator[str]:
+    for state in model.states:
+        start = ", ".join(f"{value} WITH {printer.text(chance)}" for value, chance in state.chances) or state.start
+        yield f"STATE {state.name}: {state.low}..{state.high} = {start};"
     declared = {
         step.transition.mode: f"BY {step.transition.timing.text(printer)}"
         for step in model.steps
@@ -95,11 +66,28 @@ def _statements(model: LocalModel, printer: _BlockPrinter) -> Iterator[str]:
         for outcome, condition in model.ocds[signal.name].items():
             stated = f" = {outcome[1:]}" if outcome.startswith("=") else f":{outcome}"
             yield printer.statement(f"OUTPUT {signal.name}{stated} IF ", condition)
-    for assumption in dict.fromkeys(found for signal in outputs for found in model.assumptions[signal.name]):
-        yield f"// Assumes that {assumption.what}."
+    for signal in (signal for signal in model.body.feedback if signal not in outputs):
+        values = f" IN ({', '.join(signal.values)})" if signal.values else ""
+        clauses = (
+            f"{_result(outcome)} | {printer.text(condition)}" for outcome, condition in model.ocds[signal.name].items()
+        )
+        yield f"{signal.name}{values} = {', '.join(clauses)};"
+    for directive in model.body.directives:
+        if isinstance(directive, Recovery):
+            yield f"RECOVERY {directive.signal} BY {directive.timing.text(printer)};"
+        else:
+            yield f"LOOP {directive.signal} FROM {directive.outcome};"
+    for assumption in dict.fromkeys(
+        found for signal in (*outputs, *model.body.feedback) for found in model.assumptions[signal.name]
+    ):
+        yield f"// Assumption ({assumption.origin}): {assumption.what}"
 
 
-def _transition(step: Step, printer: _BlockPrinter) -> str:
+def _result(outcome: str) -> str:
+    return outcome[1:] if outcome.startswith("=") else outcome_word(outcome).upper()
+
+
+def _transition(step: Step, printer: BlockPrinter) -> str:
     transition = step.transition
     changes = [
         *filter(None, [transition.mode]),

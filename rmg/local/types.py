@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from rmg.design.types import Body, Design, Instance, LatentFailure, Transition
+from rmg.design.types import Body, Design, Instance, LatentFailure, StateVariable, Transition
 from rmg.diagnostics import Assumption, Span
 from rmg.expressions.tree import Expr
+
+from .loops import Loop
+from .questions import Question
 
 
 @dataclass(frozen=True)
@@ -52,13 +55,26 @@ class LocalModel:
     # Parameters whose values this model relies on: those in its structure, and those that switch a transition off.
     relies_on: tuple[str, ...]
     switched_off: frozenset[str]
+    # The body's state variables and the draws that answers add, each with the values that it can take.
+    states: tuple[StateVariable, ...]
+    values: Mapping[str, Sequence[int]]
+    starts: Mapping[str, int]
+    open: Mapping[Assumption, Question]
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """A design with a local model for each instance, and its conditions in DNF."""
+    """A design with a local model for each instance, and its conditions in DNF.
+
+    `loops` has the loop of each signal that lies on one, and `rounds` the signals of each step in settling them. `notes`
+    are assumptions about single signals. `questions` has the open question behind each assumption that has one.
+    """
 
     design: Design
     models: Mapping[Instance, LocalModel]
     outcomes: Mapping[str, tuple[str, ...]]
     conditions: Mapping[str, Expr]
+    loops: Mapping[str, Loop]
+    rounds: Mapping[str, tuple[Loop, str, int]]
+    notes: Mapping[str, Assumption]
+    questions: Mapping[Assumption, Question]

@@ -1,61 +1,78 @@
-"""A clause's condition has three truth values, since a valued signal that is not good has no known value."""
+"""When a clause's condition is true and when it is false. With nil in a comparison it may be neither."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from rmg.design.types import VALUE_TEST
-from rmg.expressions.build import all_of, any_of, both, either, negate, rewrite
+from rmg.design.types import BAD_AGREE, BAD_DIFFERS, BAD_VALUES_AGREE, DATA_TEST, GOOD_AGREE, VALUE_TEST
+from rmg.expressions.build import all_of, any_of, both, either, is_in, negate, rewrite, substitute
 from rmg.expressions.templates import TEMPLATES, predicate
-from rmg.expressions.tree import Expr, Op, walk
+from rmg.expressions.tree import FALSE, TRUE, Expr, Is, Op, Truth, walk
+
+# Whether each assumption about equality holds.
+Premises = Mapping[str, bool]
 
 
 class Verdict(NamedTuple):
-    """The `maybe` parts also hold where some value of a bad signal would make it so. Nil makes neither hold."""
-
     true: Expr
     false: Expr
-    maybe_true: Expr
-    maybe_false: Expr
 
     def negated(self) -> Verdict:
-        return Verdict(self.false, self.true, self.maybe_false, self.maybe_true)
+        return Verdict(self.false, self.true)
 
 
 def conjunction(parts: list[Verdict]) -> Verdict:
-    return Verdict(
-        all_of(part.true for part in parts),
-        any_of(part.false for part in parts),
-        all_of(part.maybe_true for part in parts),
-        any_of(part.maybe_false for part in parts),
-    )
+    return Verdict(all_of(part.true for part in parts), any_of(part.false for part in parts))
 
 
-def verdict(condition: Expr) -> Verdict:
-    operations = [node for node in walk(condition) if isinstance(node, Op)]
-    if not any(node.op == VALUE_TEST for node in operations):
-        return Verdict(condition, negate(condition), condition, negate(condition))
+def uses_premises(condition: Expr) -> bool:
+    return any(node == BAD_VALUES_AGREE or (isinstance(node, Op) and node.op == DATA_TEST) for node in walk(condition))
+
+
+def verdict(condition: Expr, premises: Premises) -> Verdict:
+    return _verdict(substitute(condition, {BAD_VALUES_AGREE.name: Truth(premises[BAD_AGREE])}), premises)
+
+
+def _verdict(condition: Expr, premises: Premises) -> Verdict:
+    if not any(isinstance(node, Op) and node.op in (VALUE_TEST, DATA_TEST) for node in walk(condition)):
+        return Verdict(condition, negate(condition))
     match condition:
         case Op("AND", args):
-            return conjunction([verdict(arg) for arg in args])
+            return conjunction([_verdict(arg, premises) for arg in args])
         case Op("OR", args):
-            return conjunction([verdict(arg).negated() for arg in args]).negated()
+            return conjunction([_verdict(arg, premises).negated() for arg in args]).negated()
         case Op("NOT", (inner,)):
-            return verdict(inner).negated()
-        case Op(op, args) if op == VALUE_TEST:
-            return Verdict(*args)
-    # A count takes the elements that are surely true, and is open if any other may be.
-    elements = [verdict(term) for node in operations if node.op in TEMPLATES for term in node.args]
-    open_ = any_of(both(element.maybe_true, negate(element.true)) for element in elements)
-    counted = _surely(condition)
-    true, false = both(counted, negate(open_)), both(negate(counted), negate(open_))
-    return Verdict(true, false, either(true, open_), either(false, open_))
+            return _verdict(inner, premises).negated()
+        case Op(op, (_, true, false)) if op == VALUE_TEST:
+            return Verdict(true, false)
+        case Op(op, args) if op == DATA_TEST:
+            return _data(args, premises)
 
-
-def _surely(condition: Expr) -> Expr:
-    def replace(node: Expr) -> Expr | None:
+    def true_elements(node: Expr) -> Expr | None:
         if isinstance(node, Op) and node.op in TEMPLATES:
-            return predicate(node.op, (verdict(term).true for term in node.args))
+            return predicate(node.op, (_verdict(term, premises).true for term in node.args))
         return None
 
-    return rewrite(condition, replace)
+    counted = rewrite(condition, true_elements)
+    return Verdict(counted, negate(counted))
+
+
+def _data(args: tuple[Expr, ...], premises: Premises) -> Verdict:
+    relation, left_good, left_bad, right_good, right_bad, equality, two_signals = args
+    if_equal = if_different = relation
+    if isinstance(relation, Is) and two_signals == TRUE:
+        if equality == TRUE:
+            if_equal = Truth("=" in relation.labels)
+        # Where the two must differ, the relation "=" is read as "<".
+        labels = relation.labels - {"="} | ({"="} if "<" in relation.labels else set())
+        if_different = TRUE if len(labels) == 3 else is_in(relation.name, *labels) if labels else FALSE
+    cases = [
+        (both(left_good, right_good), if_equal if premises[GOOD_AGREE] else relation),
+        (
+            either(both(left_good, right_bad), both(left_bad, right_good)),
+            if_different if premises[BAD_DIFFERS] else relation,
+        ),
+        (both(left_bad, right_bad), if_equal if premises[BAD_AGREE] else relation),
+    ]
+    return Verdict(any_of(both(*case) for case in cases), any_of(both(where, negate(holds)) for where, holds in cases))

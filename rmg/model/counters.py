@@ -194,7 +194,9 @@ class _Family:
                 else f"{rule.owner}: {rule.action}, in one that is {self._state_text(source)}"
             )
             guard = both(apply(">", counter, ZERO), rule.guard)
-            yield Rule(self.name, action, guard, self._shift(source, target), timing, rule.span, rule.assumption)
+            yield replace(
+                rule, owner=self.name, action=action, guard=guard, updates=self._shift(source, target), timing=timing
+            )
 
     def draws(self) -> Iterator[Draw]:
         if list(self._initial) != [self._start]:

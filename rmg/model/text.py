@@ -11,7 +11,7 @@ from rmg.expressions.text import ATOM, COMPARISON, Printer, number_text
 from rmg.expressions.tree import ONE, TRUE, Expr, Is, Number, Symbol
 
 from .paths import folded
-from .types import GlobalModel, Updates, Variable, Violation
+from .types import GlobalModel, Rule, Updates, Variable, Violation
 
 
 class ModelPrinter(Printer):
@@ -75,7 +75,10 @@ def model_text(model: GlobalModel) -> str:
             printer.statement(f"{name} IF ", model.definitions.get(name, c)) for name, c in model.deaths.items()
         ],
         "Drawn at the start": list(_draws(model, printer)),
-        "Transitions": list(_rules(model, printer)),
+        "Transitions": list(_rules((rule for rule in model.rules if not rule.derived), printer)),
+        "Non-fault transitions, derived from loops": list(
+            _rules((rule for rule in model.rules if rule.derived), printer)
+        ),
         "Left out": left_out_lines(model),
         "Assumptions": list(map(str, model.possible_assumptions)),
     }
@@ -108,8 +111,8 @@ def _draws(model: GlobalModel, printer: ModelPrinter) -> Iterator[str]:
         )
 
 
-def _rules(model: GlobalModel, printer: ModelPrinter) -> Iterator[str]:
-    for rule in model.rules:
+def _rules(rules: Iterable[Rule], printer: ModelPrinter) -> Iterator[str]:
+    for rule in rules:
         yield f"// {rule.label}" + (f" ({rule.span})" if rule.span else "")
         guard = f"IF {printer.text(rule.guard)}"
         if isinstance(rule.timing, Violation):

@@ -65,6 +65,9 @@ class Rule:
     timing: Timing | Violation
     span: Span | None = None
     assumption: Assumption | None = None
+    # The name of the failure mode that the rule is, if it is one; and whether rmg derived it from a loop.
+    failure: str = ""
+    derived: bool = False
 
     @property
     def expressions(self) -> tuple[Expr, ...]:
@@ -84,6 +87,7 @@ class Option:
     action: str
     probability: Expr
     updates: Updates
+    failure: str = ""
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,18 @@ UNITS = {
 }
 # Later stages walk expressions by recursion.
 MOST_DEPTH = 80
-_PLAIN_LISTS = {"start", "parameters", "names", "size", "values", "clauses", "effects", "arguments", "connections"}
+_PLAIN_LISTS = {
+    "start",
+    "parameters",
+    "names",
+    "size",
+    "values",
+    "clauses",
+    "shares",
+    "effects",
+    "arguments",
+    "connections",
+}
 
 
 class Builder(Transformer_NonRecursive[Token, Any]):
@@ -121,17 +132,11 @@ class Builder(Transformer_NonRecursive[Token, Any]):
     def require(self, span: Span, condition: t.Term, reason: t.Word | None) -> t.Require:
         return t.Require(span, condition, reason.text if reason else "")
 
-    def assume(self, span: Span, *parts: Any) -> t.Unsupported:
-        return t.Unsupported(span, "ASSUME")
+    def affirmed(self, span: Span, name: t.Word) -> t.Premise:
+        return t.Premise(span, name, True)
 
-    def share(self, span: Span, *parts: Any) -> tuple[Any, ...]:
-        return parts
-
-    def loop(self, span: Span, *parts: Any) -> t.Unsupported:
-        return t.Unsupported(span, "LOOP")
-
-    def recovery(self, span: Span, *parts: Any) -> t.Unsupported:
-        return t.Unsupported(span, "RECOVERY")
+    def denied(self, span: Span, name: t.Word) -> t.Premise:
+        return t.Premise(span, name, False)
 
     def quantified(self, span: Span, variable: t.Word, *rest: Any) -> t.Quantified:
         return t.Quantified(span, variable, rest[1] if len(rest) > 1 else None, rest[-1])
@@ -200,3 +205,7 @@ class Builder(Transformer_NonRecursive[Token, Any]):
     unreliable = t.Unreliable
     time = t.Time
     index = t.Index
+    share = t.Share
+    assume = t.Assume
+    loop = t.Loop
+    recovery = t.Recovery

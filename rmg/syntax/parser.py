@@ -49,12 +49,21 @@ def parse(source: Source, report: Report) -> tuple[t.Declaration, ...]:
 
 def parse_value(text: str) -> t.Term | None:
     """An arithmetic expression on its own, or None if the text is not one."""
+    return cast(t.Term | None, _fragment(text, "lone_sum"))
+
+
+def parse_timing(text: str) -> t.Timing | None:
+    """What may follow BY, or None if the text is not that."""
+    return cast(t.Timing | None, _fragment(text, "lone_timing"))
+
+
+def _fragment(text: str, start: str) -> t.Node | None:
     report = Report()
     try:
-        term: t.Term = Builder(Source("value", text), report).transform(_parser().parse(text, start="lone_sum"))
+        node: t.Node = Builder(Source("value", text), report).transform(_parser().parse(text, start=start))
     except UnexpectedInput:
         return None
-    return None if report.failures else term
+    return None if report.failures else node
 
 
 def _unclosed_comment(source: Source) -> Span | None:
@@ -113,7 +122,13 @@ def _resume(driver: Any, text: str, culprit: Token) -> bool:
 @cache
 def _parser() -> Lark:
     grammar = (GRAMMARS / "rmg.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", start=["start", "lone_sum"], propagate_positions=True, cache=_cache_file())
+    return Lark(
+        grammar,
+        parser="lalr",
+        start=["start", "lone_sum", "lone_timing"],
+        propagate_positions=True,
+        cache=_cache_file(),
+    )
 
 
 def _cache_file() -> str | bool:

@@ -151,11 +151,17 @@ class When(Node):
 
 
 @dataclass(frozen=True, eq=False)
+class Share(Node):
+    value: Term
+    probability: Term | None
+
+
+@dataclass(frozen=True, eq=False)
 class State(Node):
     name: Word
     low: Term
     high: Term
-    start: Term
+    start: tuple[Share, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -225,10 +231,30 @@ class Summary(Node):
 
 
 @dataclass(frozen=True, eq=False)
-class Unsupported(Node):
-    """A statement of the language that parses but that no later stage handles."""
+class Assume(Node):
+    target: Reference
+    shares: tuple[Share, ...]
+    condition: Term | None
 
-    keyword: str
+
+@dataclass(frozen=True, eq=False)
+class Premise(Node):
+    """Affirms or denies one of the assumptions about equality."""
+
+    name: Word
+    holds: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Loop(Node):
+    target: Reference
+    start: Word
+
+
+@dataclass(frozen=True, eq=False)
+class Recovery(Node):
+    target: Reference
+    timing: Timing
 
 
 @dataclass(frozen=True, eq=False)
@@ -279,11 +305,14 @@ def depth(node: Node, known: dict[Node, int]) -> int:
     return known[node]
 
 
-def references(node: Node) -> Iterator[Reference]:
-    if isinstance(node, Reference):
-        yield node
+def descendants(node: Node) -> Iterator[Node]:
+    yield node
     for child in children(node):
-        yield from references(child)
+        yield from descendants(child)
+
+
+def references(node: Node) -> Iterator[Reference]:
+    return (part for part in descendants(node) if isinstance(part, Reference))
 
 
 def declared_twice(name: Word, first: Span) -> ModelError:

@@ -1,0 +1,194 @@
+"""Resolves comparisons: of numbers, of the values of valued signals, and of unknown data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from rmg.diagnostics import ModelError, did_you_mean, error, listing
+from rmg.expressions.arithmetic import compare
+from rmg.expressions.build import all_of, any_of, apply, both, either, is_in, negate, number
+from rmg.expressions.text import Printer, number_text
+from rmg.expressions.tree import FALSE, FUNCTIONS, MIRRORED, TRUE, Expr, Number, Op, Symbol, Truth
+from rmg.syntax import tree as t
+
+from .namespace import Each, Namespace
+from .numbers import ARITHMETIC, Numbers
+from .types import BAD, DATA_TEST, GOOD, RELATIONS, UNKNOWN, VALUE_TEST, Signal
+
+
+@dataclass(frozen=True)
+class Operand:
+    """One side of a comparison of data. Equal formulas are the same data."""
+
+    formula: Expr
+    good: Expr = TRUE
+    bad: Expr = FALSE
+    from_signals: bool = False
+
+
+class Comparisons(Numbers):
+    """`data` gives the characteristic of the value that each quantified name stands for."""
+
+    def __init__(self, space: Namespace) -> None:
+        super().__init__(space)
+        self.data: Mapping[str, str] = {}
+
+    def value_of(self, term: t.Term, signal: Signal) -> str | None:
+        """The outcome of `signal` that `term` names, if it names one of its values."""
+        term, resolver = self.expand(term)
+        word = term.word if isinstance(term, t.Reference) else None
+        spelled = {outcome[1:].casefold(): outcome for outcome in signal.good if signal.values}
+        if word and word.key in spelled:
+            return spelled[word.key]
+        if signal.numeric and not resolver.reads_signal(term):
+            value = resolver.number(term)
+            return spelled.get(number_text(value.value)) if isinstance(value, Number) else None
+        return None
+
+    def no_such_value(self, term: t.Term, signal: Signal) -> ModelError:
+        if not signal.values:
+            return error(f"'{signal.name}' has no values", term.span, "declare them with IN (first, second)")
+        hint = did_you_mean(term.span.text, signal.values, f"its values are {listing(signal.values)}")
+        return error(f"'{term.span.text}' is no value of '{signal.name}'", term.span, hint)
+
+    def datum(self, term: t.Term) -> str | None:
+        term, resolver = self.expand(term)
+        return resolver.data.get(term.word.key) if isinstance(term, t.Reference) and term.word else None
+
+    def reads_signal(self, term: t.Term) -> bool:
+        term, resolver = self.expand(term)
+        if isinstance(term, t.Operation) and term.op in ARITHMETIC:
+            return any(map(resolver.reads_signal, term.args))
+        if isinstance(term, t.Call) and term.name.key not in ("#", "size"):
+            return any(map(resolver.reads_signal, term.args))
+        return resolver.datum(term) is not None or resolver.is_signal(term)
+
+    def comparison(self, term: t.Operation) -> Expr | Each:
+        left, right = term.args
+        for op, subject, other in ((term.op, left, right), (MIRRORED[term.op], right, left)):
+            if self._is_valued(subject):
+                subjects = self.bundle(subject)
+                if self._is_valued(other):
+                    return self._pairs(op, subject, other, term)
+                if all(self.value_of(other, one) for one in subjects.signals) or not self.reads_signal(other):
+                    terms = tuple(self._value_test(op, signal, other, term) for signal in subjects.signals)
+                    return Each(terms) if subjects.shape else terms[0]
+        if not (self.reads_signal(left) or self.reads_signal(right)):
+            return broadcast([self._numbers(left), self._numbers(right)], lambda row: apply(term.op, *row), term)
+        sides = [self._operands(side) for side in term.args]
+        sizes = [Each((TRUE,) * len(side)) if isinstance(side, list) else TRUE for side in sides]
+        if not isinstance(shape := broadcast(sizes, all_of, term), Each):
+            return self._data_test(term.op, *(side for side in sides if isinstance(side, Operand)))
+        rows = zip(*(side if isinstance(side, list) else [side] * len(shape.terms) for side in sides), strict=True)
+        return Each(tuple(self._data_test(term.op, *row) for row in rows))
+
+    def _is_valued(self, term: t.Term) -> bool:
+        return not self.datum(term) and self.is_signal(term) and all(one.values for one in self.bundle(term).signals)
+
+    def _numbers(self, term: t.Term) -> Expr | Each:
+        """A number, or one for each instance in an array of them, as in `#(pool.left = 0)`."""
+        if isinstance(term, t.Reference) and len(term.steps) > 1:
+            owners, many = self.owners(term)
+            if many:
+                last = t.Reference(term.span, term.steps[-1:])
+                return Each(tuple(Numbers(owner).number(last) for owner in owners))
+        return self.number(term)
+
+    def _carries(self, signal: Signal, good: str) -> Expr:
+        """Where the signal has this value in a clause. A bad signal may have any of its values."""
+        self.space.unknowns[UNKNOWN + signal.name] = signal.good
+        return either(is_in(signal.name, good), both(is_in(signal.name, BAD), is_in(UNKNOWN + signal.name, good)))
+
+    def _value_test(self, op: str, signal: Signal, other: t.Term, whole: t.Term) -> Expr:
+        named = self.value_of(other, signal)
+        _refuse_order(op, signal, whole)
+        if named is not None and op in ("=", "<>"):
+            verdicts: dict[str, Expr] = {good: Truth((good == named) == (op == "=")) for good in signal.good}
+        elif signal.numeric and not (isinstance(limit := self.number(other), Number) and op in ("=", "<>")):
+            verdicts = {good: apply(op, number(float(good[1:])), limit) for good in signal.good}
+        else:
+            raise self.no_such_value(other, signal)
+        guard = any_of(both(is_in(signal.name, good), verdict) for good, verdict in verdicts.items())
+        if all(isinstance(verdict, Truth) for verdict in verdicts.values()):
+            guard = is_in(signal.name, *(good for good, verdict in verdicts.items() if verdict == TRUE))
+        true = any_of(both(self._carries(signal, good), verdict) for good, verdict in verdicts.items())
+        false = any_of(both(self._carries(signal, good), negate(verdict)) for good, verdict in verdicts.items())
+        return Op(VALUE_TEST, (guard, true, false))
+
+    def _pairs(self, op: str, left: t.Term, right: t.Term, whole: t.Term) -> Expr | Each:
+        bundles = self.bundle(left), self.bundle(right)
+        signals = {signal.name: signal for bundle in bundles for signal in bundle.signals}
+        for signal in signals.values():
+            _refuse_order(op, signal, whole)
+        sides = [[Symbol(signal.name) for signal in bundle.signals] for bundle in bundles]
+        parts = [Each(tuple(side)) if bundle.shape else side[0] for side, bundle in zip(sides, bundles, strict=True)]
+        return broadcast(
+            parts, lambda row: self._two_signals(op, *(signals[Printer().text(one)] for one in row)), whole
+        )
+
+    def _two_signals(self, op: str, first: Signal, second: Signal) -> Expr:
+        def holds(left: str, right: str) -> bool:
+            if op in ("=", "<>"):
+                return (left.casefold() == right.casefold()) == (op == "=")
+            return compare(op, float(left[1:]), float(right[1:]))
+
+        def where(sense: bool, has: Callable[[Signal, str], Expr]) -> Expr:
+            pairs = ((left, right) for left in first.good for right in second.good if holds(left, right) == sense)
+            return any_of(both(has(first, left), has(second, right)) for left, right in pairs)
+
+        guard = where(True, lambda signal, good: is_in(signal.name, good))
+        return Op(VALUE_TEST, (guard, where(True, self._carries), where(False, self._carries)))
+
+    def _operands(self, term: t.Term) -> Operand | list[Operand]:
+        if not self.datum(term) and self.is_signal(term) and (bundle := self.bundle(term)).shape:
+            return list(map(_signal_operand, bundle.signals))
+        return self._operand(term)
+
+    def _operand(self, term: t.Term) -> Operand:
+        term, resolver = self.expand(term)
+        if kind := resolver.datum(term):
+            return Operand(Symbol(f"{term.span.text}:{kind}"), Truth(kind == GOOD), Truth(kind == BAD), True)
+        if not resolver.reads_signal(term):
+            return Operand(resolver.number(term))
+        if resolver.is_signal(term) and not (bundle := resolver.bundle(term)).shape:
+            return _signal_operand(bundle.signals[0])
+        if isinstance(term, t.Operation) or (isinstance(term, t.Call) and term.name.text.upper() in (*FUNCTIONS, "NS")):
+            parts = [resolver._operand(arg) for arg in term.args]
+            good = all_of(part.good for part in parts)
+            present = all_of(either(part.good, part.bad) for part in parts)
+            op = term.op if isinstance(term, t.Operation) else term.name.text.upper()
+            return Operand(Op(op, tuple(part.formula for part in parts)), good, both(present, negate(good)), True)
+        raise error("only signals and arithmetic on them can be compared", term.span, "name this with a sentence first")
+
+    def _data_test(self, op: str, left: Operand, right: Operand) -> Expr:
+        texts = [Printer().text(side.formula) for side in (left, right)]
+        if (not left.from_signals, texts[0]) > (not right.from_signals, texts[1]):
+            return self._data_test(MIRRORED[op], right, left)
+        name = f"{UNKNOWN}{texts[0]} ~ {texts[1]}"
+        self.space.unknowns[name] = RELATIONS
+        relation = is_in(name, *(one for one, sign in zip(RELATIONS, (0, -1, 1), strict=True) if compare(op, sign, 0)))
+        sides = (left.good, left.bad, right.good, right.bad)
+        if left.formula == right.formula:
+            return Op(DATA_TEST, (Truth(compare(op, 0, 0)), *sides, FALSE, FALSE))
+        return Op(DATA_TEST, (relation, *sides, Truth(op in ("=", "<>")), Truth(right.from_signals)))
+
+
+def _signal_operand(signal: Signal) -> Operand:
+    return Operand(Symbol(signal.name), is_in(signal.name, *signal.good), is_in(signal.name, BAD), True)
+
+
+def _refuse_order(op: str, signal: Signal, whole: t.Term) -> None:
+    if not signal.numeric and op not in ("=", "<>"):
+        raise error(f"the values of '{signal.name}' have no order", whole.span, "compare them with = or <>")
+
+
+def broadcast(parts: Sequence[Expr | Each], join: Callable[[Sequence[Expr]], Expr], whole: t.Term) -> Expr | Each:
+    sizes = sorted({len(part.terms) for part in parts if isinstance(part, Each)})
+    if len(sizes) > 1:
+        raise error(f"the arrays here have different sizes: {listing([str(size) for size in sizes])}", whole.span)
+    rows = [
+        join([part.terms[index] if isinstance(part, Each) else part for part in parts])
+        for index in range(sizes[0] if sizes else 1)
+    ]
+    return Each(tuple(rows)) if sizes else rows[0]

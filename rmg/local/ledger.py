@@ -1,0 +1,53 @@
+"""Keeps, for one local model, what each signal assumes, which questions are open, and the draws that answers add."""
+
+from __future__ import annotations
+
+from rmg.design.namespace import fresh_name, stem
+from rmg.design.types import MODE, Body, StateVariable
+from rmg.diagnostics import Assumption
+from rmg.expressions.build import apply, number
+from rmg.expressions.tree import TRUE, Expr, Symbol
+
+from .questions import Answers, Key, Question, Settled
+from .space import Space
+
+
+class Ledger:
+    def __init__(self, body: Body, answers: Answers, space: Space) -> None:
+        self.block = body.block
+        self.answers = answers
+        self._space = space
+        self._taken = [*body.input_signals, *body.reads, *(state.name for state in body.states), *body.reads[MODE]]
+        self._current: dict[Assumption, None] = {}
+        self.assumptions: dict[str, dict[Assumption, None]] = {}
+        self.open: dict[Assumption, Question] = {}
+        self.draws: dict[Key, StateVariable] = {}
+
+    def begin(self, signal: str, reads: tuple[str, ...]) -> None:
+        """What is noted from now on belongs to `signal`, as does all that the signals which it reads assume."""
+        self._current = {assumption: None for read in reads for assumption in self.assumptions.get(read, ())}
+        self.assumptions[signal] = self._current
+
+    def note(self, assumption: Assumption) -> None:
+        self._current[assumption] = None
+
+    def ask(self, question: Question, subject: str = "") -> Settled:
+        """The answer that was given, or else the proposal."""
+        answer = question.answer_in(self.answers)
+        self.note(assumption := question.assumption(answer, subject))
+        if answer is None:
+            self.open.setdefault(assumption, question)
+        return answer or question.proposal or ""
+
+    def drawn(self, question: Question, answer: Settled) -> list[tuple[str, Expr]]:
+        """Each outcome of the answer, with the condition that it was drawn."""
+        if isinstance(answer, str):
+            return [(answer, TRUE)]
+        if question.key not in self.draws:
+            name = fresh_name(f"{stem(question.signal)}_draw", self._taken)
+            chances = tuple(enumerate(number(share) for _, share in answer))
+            self.draws[question.key] = StateVariable(name, 0, len(answer) - 1, 0, chances)
+            self._taken.append(name)
+            self._space.declare(name, range(len(answer)))
+        variable = Symbol(self.draws[question.key].name)
+        return [(word, apply("=", variable, number(place))) for place, (word, _) in enumerate(answer)]

@@ -1,0 +1,220 @@
+"""Gives each input one outcome where unknown data, or a tied vote, leaves several."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import combinations, product
+
+from rmg.design.namespace import stem
+from rmg.design.types import BAD, GOOD, NIL, UNKNOWN, Settlement, Signal
+from rmg.diagnostics import Assumption, Note, Span, error, listing
+from rmg.expressions.build import all_of, any_of, both, is_in, negate
+from rmg.expressions.templates import TEMPLATES, predicate
+from rmg.expressions.tree import TRUE, Expr, Op, names, walk
+
+from .cover import express
+from .evaluation import Evaluation, Outcomes, Setting
+from .ledger import Ledger
+from .questions import Kind, Question, Settled, outcome_word
+from .space import Region
+
+RULE_OUT = "rule out "
+# An overlap is asked about for each combination of characteristics of up to this many compared signals.
+_MOST_COMPARED = 3
+_WORD = re.compile(r"\w+(?:\[.*?\])?")
+
+
+class Resolution:
+    """One sentence in one mode. `reads` are the signals that it reads, and `mode` is set for a WHEN."""
+
+    def __init__(
+        self,
+        setting: Setting,
+        ledger: Ledger,
+        evaluation: Evaluation,
+        reads: Sequence[Signal],
+        mode: str,
+        text: Callable[[Expr], str],
+    ) -> None:
+        self._setting = setting
+        self._space = setting.space
+        self._target = setting.target
+        self._ledger = ledger
+        self._evaluation = evaluation
+        self._reads = reads
+        self._mode = mode
+        self._text = text
+        self._possible = evaluation.possible()
+        self._final = dict.fromkeys(self._target.outcomes, self._space.nowhere)
+        self._open = self._space.region(setting.where)
+        self._sources = [setting.where, *evaluation.outcomes.values()]
+
+    def outcomes(self, if_ties_were_good: Evaluation | None, settlements: Sequence[Settlement]) -> Outcomes:
+        space = self._space
+        several = space.union(a & b for a, b in combinations(self._possible.values(), 2))
+        tied = space.nowhere
+        if if_ties_were_good:
+            self._sources += if_ties_were_good.outcomes.values()
+            tied = space.union(region ^ self._possible[one] for one, region in if_ties_were_good.possible().items())
+        untouched = self._open
+        self._settle(settlements, several | tied)
+        if (tied & self._open).satisfiable():
+            self._tie(tied & self._open)
+        hidden = any(name.startswith(UNKNOWN) for name in names(*self._evaluation.outcomes.values()))
+        if self._open == untouched and not hidden and not several.satisfiable():
+            return self._evaluation.outcomes
+        for case, region in self._cases(several & self._open):
+            for remaining, proposal, where in self._proposals(self._possible, region):
+                self._overlap(case, remaining, proposal, where)
+        for outcome, region in self._possible.items():
+            self._final[outcome] |= region & self._open
+        return {outcome: self._expressed(region) for outcome, region in self._final.items()}
+
+    def _expressed(self, region: Region) -> Expr:
+        found = express(region, self._sources, self._setting.unknowns, self._space)
+        if found is None:
+            span = self._evaluation.clauses[0][0] if self._evaluation.clauses else self._evaluation.votes[0]
+            raise error(
+                f"the overlaps of '{self._target.name}' have too many cases", span, "split it into several sentences"
+            )
+        return found
+
+    def _give(self, region: Region, outcomes: Sequence[tuple[str, Expr]]) -> None:
+        for outcome, drawn in outcomes:
+            self._final[outcome] |= region & self._space.region(drawn)
+            self._sources.append(drawn)
+        self._open &= ~region
+
+    def _settle(self, settlements: Sequence[Settlement], undecided: Region) -> None:
+        taken: list[tuple[Settlement, Region]] = []
+        for settlement in settlements:
+            condition = self._setting.in_inputs(settlement.condition)
+            if not (region := undecided & self._space.region(condition)).satisfiable():
+                continue
+            for other, there in taken:
+                if other.outcomes != settlement.outcomes and (region & there).satisfiable():
+                    note = Note("the other is here", other.span)
+                    raise error(
+                        "two ASSUME statements settle the same overlap", settlement.span, "narrow one of them", [note]
+                    )
+            taken.append((settlement, region))
+            self._sources.append(condition)
+            self._give(region, settlement.outcomes)
+            what = settlement.span.text.rstrip("; ").partition(" ")[2]
+            self._ledger.note(Assumption(f"{self._ledger.block} ({settlement.span})", what, "written"))
+
+    def _question(
+        self, kind: Kind, case: str, text: str, first: Mapping[str, str], spans: Sequence[Span], region: Region
+    ) -> Question:
+        name, inputs = stem(self._target.name), self._text(self._expressed(region))
+        words = [outcome_word(outcome) for outcome in self._target.outcomes]
+        proposal = next(iter(first))
+        return Question(
+            kind=kind,
+            block=self._ledger.block,
+            signal=name,
+            case=", ".join(filter(None, [self._mode and f"in mode {self._mode}", case])),
+            text=f"{text}\n  {inputs}",
+            choices={**first, **{word: f"{name} is {word}" for word in words if word not in first}},
+            outcomes=tuple(words),
+            spans=tuple(spans),
+            statement=f"ASSUME {self._target.name} = {proposal.upper() if proposal in ('good', 'bad', 'nil') else proposal} IF {inputs};",
+        )
+
+    def _apply(self, answer: Settled, question: Question, region: Region) -> None:
+        outcomes = {outcome_word(outcome): outcome for outcome in reversed(self._target.outcomes)}
+        self._give(region, [(outcomes[word], drawn) for word, drawn in self._ledger.drawn(question, answer)])
+
+    def _tie(self, region: Region) -> None:
+        votes = self._evaluation.votes
+        usual = [outcome for outcome, where in self._possible.items() if (where & region).satisfiable()]
+        name, word = stem(self._target.name), outcome_word(BAD if BAD in usual else usual[0])
+        text = f"{votes[0].text} has as many bad inputs as good ones, so the data decides, for"
+        question = self._question("tie", "", text, {word: f"{name} is {word}"}, votes, region)
+        answer = self._ledger.ask(question, f" where the good and the bad inputs of {votes[0].text} tie")
+        if answer != word:
+            self._apply(answer, question, region)
+
+    def _cases(self, region: Region) -> Iterator[tuple[str, Region]]:
+        """Splits the overlaps by the characteristics of the signals that are compared."""
+        if not region.satisfiable():
+            return
+        in_counts = names(*(node for node in walk(*self._sources) if isinstance(node, Op) and node.op in TEMPLATES))
+        unknown = [name[1:] for name in names(*self._sources) if name.startswith(UNKNOWN) and name not in in_counts]
+        words = {word for name in unknown for word in _WORD.findall(name)}
+        compared = sorted((one for one in self._reads if one.name in words), key=lambda one: stem(one.name).casefold())
+        compared = compared if len(compared) <= _MOST_COMPARED else []
+        for letters in product((GOOD, BAD, NIL), repeat=len(compared)):
+            pairs = list(zip(compared, letters, strict=True))
+            tests = [
+                self._setting.in_inputs(is_in(one.name, *(one.good if letter == GOOD else [letter])))
+                for one, letter in pairs
+            ]
+            if (where := region & self._space.region(all_of(tests))).satisfiable():
+                self._sources += tests
+                # The elements of an array of results are asked about together.
+                spelled = stem if "[" in self._target.name else str
+                yield ", ".join(f"{spelled(one.name)}:{letter}" for one, letter in pairs), where
+
+    def _proposals(self, possible: Mapping[str, Region], region: Region) -> Iterator[tuple[list[str], str, Region]]:
+        """Splits a region by the outcomes that remain, and by the one that is proposed among them."""
+        parts: list[tuple[list[str], Region]] = [([], region)]
+        for outcome, where in possible.items():
+            split = (
+                part for kept, inside in parts for part in (([*kept, outcome], inside & where), (kept, inside & ~where))
+            )
+            parts = [part for part in split if part[1].satisfiable()]
+        all_good, any_nil = self._all_good_and_any_nil()
+        for remaining, rest in parts:
+            good = next((outcome for outcome in remaining if outcome not in (BAD, NIL)), None)
+            everywhere = self._space.everywhere
+            found: dict[str, Region] = {}
+            for outcome, where in (
+                (good, all_good),
+                (NIL, any_nil),
+                (BAD, everywhere),
+                (NIL, everywhere),
+                (good, everywhere),
+            ):
+                if outcome and outcome in remaining and (rest & where).satisfiable():
+                    found[outcome] = found.get(outcome, self._space.nowhere) | (rest & where)
+                    rest &= ~where
+            yield from ((remaining, outcome, where) for outcome, where in found.items())
+
+    def _all_good_and_any_nil(self) -> tuple[Region, Region]:
+        good = [self._setting.in_inputs(is_in(one.name, *one.good)) for one in self._reads]
+        nil = [self._setting.in_inputs(is_in(one.name, NIL)) for one in self._reads]
+        tests = (predicate("ALL", good), predicate("ANY", nil)) if len(good) > 4 else (all_of(good), any_of(nil))
+        self._sources += tests
+        return self._space.region(tests[0]), self._space.region(tests[1])
+
+    def _overlap(self, case: str, remaining: list[str], proposal: str, region: Region) -> None:
+        name, word = stem(self._target.name), outcome_word(proposal)
+        could_be = listing([outcome_word(outcome) for outcome in remaining], "or")
+        by_span: dict[Span, list[Expr]] = {}
+        for span, holds in self._evaluation.clauses:
+            if (self._setting.for_some_data(holds) & region).satisfiable():
+                by_span.setdefault(span, []).append(holds)
+        first, without = {word: f"{name} is {word}"}, {}
+        for span, holds_list in by_span.items():
+            absent = negate(any_of(holds_list))
+            rest = {
+                one: self._setting.for_some_data(both(absent, holds))
+                for one, holds in self._evaluation.outcomes.items()
+            }
+            if not (region & ~self._space.union(rest.values())).satisfiable():
+                results = list(self._proposals(rest, region))
+                words = listing(list(dict.fromkeys(outcome_word(outcome) for _, outcome, _ in results)), "or")
+                first[RULE_OUT + span.text] = f"'{span.text}' never applies, so {name} is {words}"
+                without[RULE_OUT + span.text] = results
+        identity = f"{case}{': ' * bool(case)}{could_be}, {word} proposed"
+        text = f"the data decides whether {name} is {could_be}, for"
+        question = self._question("overlap", identity, text, first, list(by_span), region)
+        inputs = " and ".join(filter(None, [self._mode and f"mode {self._mode}", case]))
+        answer = self._ledger.ask(question, f" where it could be {could_be}" + f", for {inputs}" * bool(inputs))
+        if isinstance(answer, str) and answer in without:
+            for _, outcome, where in without[answer]:
+                self._give(where, [(outcome, TRUE)])
+        else:
+            self._apply(answer, question, region)

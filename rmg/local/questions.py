@@ -1,0 +1,143 @@
+"""What rmg cannot know and has to ask, and what an answer may be."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from rmg.design.behaviour import resolve_timing, timing_fault
+from rmg.design.namespace import Namespace
+from rmg.design.numbers import Numbers
+from rmg.design.types import BAD, GOOD, NIL
+from rmg.diagnostics import Assumption, ModelError, Span, error, listing
+from rmg.expressions.timing import Timing
+from rmg.expressions.tree import ZERO
+from rmg.syntax.parser import parse_timing
+
+Kind = Literal["overlap", "tie", "equality", "loop", "recovery"]
+# One of a question's choices, shares of its outcomes, or the time of a recovery.
+Answer = str | Mapping[str, float]
+Settled = str | tuple[tuple[str, float], ...]
+_WORDS = {GOOD: "good", BAD: "bad", NIL: "nil"}
+
+
+def outcome_word(outcome: str) -> str:
+    return _WORDS.get(outcome, outcome[1:])
+
+
+class Key(NamedTuple):
+    """Names a question in a way that does not depend on the instance, or on where the block stands in its file."""
+
+    block: str
+    signal: str
+    kind: str
+    case: str
+
+    def folded(self) -> Key:
+        return Key(*(" ".join(part.casefold().split()) for part in self))
+
+
+class Given(NamedTuple):
+    answer: Settled
+    span: Span | None = None
+
+
+# By folded keys.
+Answers = Mapping[Key, Given]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Question:
+    """Something that a result depends on and that the model does not say.
+
+    `choices` maps each possible answer to its meaning; the first is the `proposal`. An overlap or a tie may also be
+    split, by a mapping from some of its `outcomes` to shares that add up to 1. A recovery has no choices and no
+    proposal, and takes a time, such as "FAST 3600" or "<1 s, 0.25 s>". `str()` gives the question with its source lines.
+    """
+
+    kind: Kind
+    block: str
+    signal: str
+    case: str
+    text: str
+    choices: Mapping[str, str]
+    outcomes: tuple[str, ...] = ()
+    spans: tuple[Span, ...] = field(default=(), repr=False)
+    # The statement that would settle it in the source.
+    statement: str = ""
+
+    @property
+    def proposal(self) -> str | None:
+        return next(iter(self.choices), None)
+
+    @property
+    def key(self) -> Key:
+        return Key(self.block, self.signal, self.kind, self.case)
+
+    def __str__(self) -> str:
+        excerpts = dict.fromkeys(f"  {span}\n{span.excerpt()}" for span in self.spans)
+        return "\n".join([f"In {self.block}, {self.text}", *excerpts])
+
+    def checked(self, answer: Answer | Settled) -> Settled:
+        """The answer in its usual spelling. Raises `ValueError`, saying why, if it is no answer to this question."""
+        if self.kind == "recovery":
+            recovery_time(str(answer))
+            return str(answer).strip()
+        if isinstance(answer, str):
+            return _one_of(answer, list(self.choices))
+        if not self.outcomes or not isinstance(answer, Mapping | tuple):
+            raise ValueError(f"the answer must be {listing(list(self.choices), 'or')}")
+        shares = tuple((_one_of(str(word), list(self.outcomes)), share) for word, share in dict(answer).items())
+        if not all(isinstance(share, int | float) and 0 <= share <= 1 for _, share in shares):
+            raise ValueError("each share must be a number from 0 to 1")
+        if not math.isclose(total := sum(share for _, share in shares), 1, rel_tol=1e-10):
+            raise ValueError(f"the shares add up to {total:.6%}, not 100%")
+        kept = tuple((word, float(share)) for word, share in shares if share)
+        return kept if len(kept) > 1 else kept[0][0]
+
+    def answer_in(self, answers: Answers) -> Settled | None:
+        if (given := answers.get(self.key.folded())) is None:
+            return None
+        try:
+            return self.checked(given.answer)
+        except ValueError as fault:
+            raise error(f"this is no answer to its question: {fault}", given.span, "correct it, or delete it") from None
+
+    def assumption(self, answer: Settled | None, subject: str = "") -> Assumption:
+        """What the result then rests on. `subject` completes it: "y is bad" + " for x:b"."""
+        chosen = answer or self.proposal or ""
+        if isinstance(chosen, str):
+            what = self.choices.get(chosen, f"{self.signal} follows its driver BY {chosen}")
+        else:
+            what = (
+                f"{self.signal} is {listing([f'{word} in {100 * share:.10g}%' for word, share in chosen])} of instances"
+            )
+        return Assumption(
+            f"{self.block} ({self.spans[0]})", what + subject, "proposed" if answer is None else "answered"
+        )
+
+
+def _one_of(answer: str, options: list[str]) -> str:
+    for option in options:
+        if option.casefold().split() == answer.casefold().split():
+            return option
+    raise ValueError(f"'{answer}' is not {listing([repr(option) for option in options], 'or')}")
+
+
+def recovery_time(text: str) -> Timing:
+    written = parse_timing(text)
+    if written is None or len(written.args) > 2:
+        raise ValueError(
+            "a time is written FAST 3600 (a rate per hour), FAST 1 / 2 s, or <1 s, 0.25 s> (mean and deviation)"
+        )
+    try:
+        timing = resolve_timing(written, Numbers(Namespace()))
+    except ModelError as failure:
+        raise ValueError(
+            "; ".join(filter(None, [failure.diagnostics[0].message, failure.diagnostics[0].hint]))
+        ) from None
+    if fault := timing_fault(timing) or (timing.weight == ZERO and "the rate must be above 0"):
+        raise ValueError(fault)
+    return timing
