@@ -7,7 +7,28 @@ The names exported here are the whole public interface; the packages below them 
 """
 
 from rmg.api.model import Model, check, load
-from rmg.api.results import Compiled, Result
+from rmg.api.results import Compiled, CutSets, Fmea, Result
 from rmg.diagnostics import Assumption, Diagnostic, ModelError, UsageError
+from rmg.local.questions import Question
+from rmg.studies.findings import CutSet, FailureEffect, FailureSequence, Importance, SignalState, Snapshot
 
-__all__ = ["Assumption", "Compiled", "Diagnostic", "Model", "ModelError", "Result", "UsageError", "check", "load"]
+__all__ = [
+    "Assumption",
+    "Compiled",
+    "CutSet",
+    "CutSets",
+    "Diagnostic",
+    "FailureEffect",
+    "FailureSequence",
+    "Fmea",
+    "Importance",
+    "Model",
+    "ModelError",
+    "Question",
+    "Result",
+    "SignalState",
+    "Snapshot",
+    "UsageError",
+    "check",
+    "load",
+]

@@ -24,6 +24,22 @@ def system_model(analysis: Analysis, conditions: Sequence[str]) -> GlobalModel:
     return _model(analysis, deaths, asked, list(analysis.models), (), "cannot reach an unreliable condition")
 
 
+def whole_model(analysis: Analysis) -> tuple[GlobalModel, dict[str, dict[str, Expr]]]:
+    """The model with nothing left out, and in its terms the condition for each outcome of each signal."""
+    trace = Trace(analysis, (), ())
+    deaths = {name: trace.translate(condition) for name, condition in analysis.conditions.items()}
+    outcomes = {
+        name: {one: trace.translate(is_in(name, one)) for one in analysis.outcomes[name]}
+        for name in analysis.design.signals
+    }
+    for instance, model in analysis.models.items():
+        trace.take_all_variables(instance)
+        for case in model.impossible:
+            trace.translate(case.condition, instance)
+    trace.close()
+    return _assembled(analysis, trace, deaths, ()), outcomes
+
+
 def block_model(analysis: Analysis, block: Instance) -> GlobalModel:
     inputs, outputs = (
         [block.wires[s.name] for port in ports for s in port.elements] for ports in (block.inputs, block.outputs)

@@ -172,7 +172,7 @@ class Dynamics:
 
 
 def _failure(transition: Transition, states: Sequence[StateVariable]) -> str:
-    """The name of the failure that a transition is; empty for a recovery, or for a repair, which moves back to the start."""
+    """The failure that a transition is; none for a recovery, or for a repair, which moves back to the start."""
     if transition.failure and transition.mode:
         return transition.mode
     starts = {state.name: state for state in states}

@@ -60,6 +60,11 @@ class Trace:
         for part in (step.moves, *transition.timing.parts, *dict(transition.updates).values()):
             self.translate(part, instance)
 
+    def take_all_variables(self, instance: Instance) -> None:
+        for name, values in {MODE: self.modes(instance), **self._analysis.models[instance].values}.items():
+            if len(values) > 1:
+                self._need(instance, name)
+
     def close(self) -> None:
         """Takes in every step that changes a variable that is needed."""
         while self._unvisited:

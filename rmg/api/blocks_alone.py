@@ -24,7 +24,7 @@ def check_unused_blocks(opened: Opened, used: Collection[str]) -> tuple[Diagnost
             report.warn(f"{block.name.text} was not checked, since '{unset[0]}' has no default", block.name.span, hint)
             continue
         with report.collecting():
-            for warning in opened.analyse(block)[1]:
+            for warning in opened.analyse(block).warnings:
                 report.add(warning)
             _check_any_input(opened, block, report)
     return report.diagnostics

@@ -1,11 +1,11 @@
-"""What a user should know about a result: conditions that say nothing, wide bounds, unconfirmed assumptions."""
+"""What a user should know about a result: conditions that say nothing, and wide bounds."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from rmg.chain.types import Chain
-from rmg.diagnostics import Assumption, Diagnostic, ModelError
+from rmg.diagnostics import Diagnostic
 from rmg.expressions.tree import FALSE
 from rmg.local.types import Analysis
 
@@ -33,10 +33,3 @@ def wide_bounds(chain: Chain, lower: float, upper: float) -> Iterator[Diagnostic
     elif len(chain.general) and upper - lower > _WIDE_BOUNDS * upper:
         hint = "rely on the bounds; <mean, sd> suits times far shorter than the mission and than the time to a failure"
         yield Diagnostic("warning", "the bounds are far apart, so the estimate between them is rough", None, hint)
-
-
-def refuse_proposals(assumptions: Sequence[Assumption]) -> None:
-    hint = "state that case in the block's own clauses or guards, or go without --strict"
-    messages = [f"{one.where}: rmg would assume that {one.what}" for one in assumptions if one.origin == "proposed"]
-    if messages:
-        raise ModelError(Diagnostic("error", message, None, hint) for message in messages)

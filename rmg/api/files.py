@@ -35,6 +35,16 @@ def locate(model: Location) -> tuple[Path, str | None]:
     return library_path(container) if re.fullmatch(r"\w+", container) else Path(container), name
 
 
+def answers_beside(model: Location) -> Path | None:
+    """None for a bundled model, whose folder is not the user's."""
+    path, _ = locate(model)
+    return (
+        None
+        if path.parent in (resources.LIBRARY, resources.EXAMPLES) and not os.path.isfile(model)
+        else path.with_name(f"{path.stem}.answers.yaml")
+    )
+
+
 def write_atomically(path: Path, text: str) -> None:
     target = Path(os.path.realpath(path))
     scratch = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 from rmg.design.elaborate import elaborate
 from rmg.design.parameters import Setting
 from rmg.diagnostics import Diagnostic, ModelError, Report, UsageError, did_you_mean, error, listing
-from rmg.local.analysis import analyse
-from rmg.local.types import Analysis
 from rmg.syntax import tree as t
 from rmg.syntax.loader import Program, load_program
 
-from .files import Location, locate
+from .answers import AnswersFile
+from .files import Location, answers_beside, locate
+from .interview import Ask, Interview, conduct
 from .values import Value, setting
 
 
@@ -25,6 +26,7 @@ class Opened:
     top: t.Block | None
     settings: Mapping[str, Setting]
     found: tuple[Diagnostic, ...]
+    answers: AnswersFile
 
     def block(self, name: str) -> t.Block:
         return _block(self.program, name)
@@ -44,19 +46,19 @@ class Opened:
         alone = f", or take one block alone: {file.removeprefix('library:')}:{own[0].name.text}" if own else ""
         return error(f"{file} has no SYSTEM", hint=f"add one{alone}")
 
-    def analyse(self, top: t.Block, any_input: bool = False) -> tuple[Analysis, tuple[Diagnostic, ...]]:
-        """The analysis of `top` and its warnings. Its inputs are good unless `any_input`."""
+    def analyse(self, top: t.Block, any_input: bool = False, ask: Ask | None = None) -> Interview:
+        """The inputs of `top` are good unless `any_input`."""
         report = Report()
         for diagnostic in self.found:
             report.fail(ModelError([diagnostic]))
         with report.collecting(top.name.span):
             design = elaborate(self.program, top, self._settings_for(top), report)
             free = design.signals.keys() - design.drivers.keys() if any_input else ()
-            return analyse(design, report, free, {}, {}), report.diagnostics
-        raise ModelError(report.diagnostics)
+            return conduct(design, report, free, self.answers, ask)
+        raise ModelError([*self.answers.warnings, *report.diagnostics])
 
 
-def open_model(model: Location, parameters: Mapping[str, Value]) -> Opened:
+def open_model(model: Location, parameters: Mapping[str, Value], answers: Location | None, asking: bool) -> Opened:
     path, block = locate(model)
     report = Report()
     program = load_program(path, report)
@@ -70,7 +72,12 @@ def open_model(model: Location, parameters: Mapping[str, Value]) -> Opened:
         if name.casefold() in settings:
             raise UsageError(f"the parameter '{name}' is set twice")
         settings[name.casefold()] = setting(value, f"the value of {name}")
-    return Opened(program, top, settings, report.diagnostics)
+    if answers is not None and not asking and not Path(answers).exists():
+        raise error(
+            f"there is no answers file {answers}", hint="check its name, or create it by running rmg in a terminal"
+        )
+    file = AnswersFile(answers_beside(model) if answers is None else Path(answers), program)
+    return Opened(program, top, settings, report.diagnostics, file)
 
 
 def _settable(block: t.Block) -> list[t.Word]:

@@ -1,4 +1,4 @@
-"""What solving and compiling give."""
+"""What the methods of a model give."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from rmg.diagnostics import Assumption, Diagnostic
+from rmg.studies.findings import CutSet, FailureEffect, Importance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,5 +44,33 @@ class Compiled:
     """A model in the language of another tool."""
 
     text: str
+    assumptions: tuple[Assumption, ...]
+    warnings: tuple[Diagnostic, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fmea:
+    """`never` lists the failure modes that cannot happen, each with the reason."""
+
+    system: str
+    rows: tuple[FailureEffect, ...]
+    never: tuple[str, ...]
+    assumptions: tuple[Assumption, ...]
+    warnings: tuple[Diagnostic, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CutSets:
+    """All minimal cut sets of up to `order` failures, the likeliest first.
+
+    `unreliability` is that of the whole model. It is None, and `importance` is empty, if that was not solved.
+    """
+
+    system: str
+    time: float
+    order: int
+    sets: tuple[CutSet, ...]
+    unreliability: float | None
+    importance: tuple[Importance, ...]
     assumptions: tuple[Assumption, ...]
     warnings: tuple[Diagnostic, ...]

@@ -89,10 +89,8 @@ class _Search:
             outcomes, shares = [], []
             for option in draw.options:
                 if (share := batch(option.probability))[0] > 0:
-                    outcomes.append(states.copy())
+                    outcomes.append(self._layout.after(states, option.updates))
                     shares.append(probabilities * share)
-                    for name, value in option.updates:
-                        self._layout.store(outcomes[-1], name, batch(value))
             states, _, places = distinct(np.concatenate(outcomes))
             probabilities = np.bincount(places, np.concatenate(shares)).astype(float)
             self._check_size(len(states))

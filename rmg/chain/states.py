@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from rmg.expressions.arithmetic import TOLERANCE
 from rmg.expressions.build import is_whole, number, substitute
 from rmg.expressions.tree import COMPARISONS, Expr, Is, Number, Symbol, Truth
-from rmg.model.types import GlobalModel, Variable
+from rmg.model.types import GlobalModel, Updates, Variable
 
 # One row a state, one column a word.
 Packed = NDArray[np.uint64]
@@ -69,6 +69,14 @@ class Layout:
         for name, (variable, *_) in self.fields.items():
             self.store(states, name, np.array([variable.start], float))
         return states
+
+    def after(self, states: Packed, updates: Updates) -> Packed:
+        """The states with the updates made, and kept within their ranges."""
+        batch, after = Batch(self, states), states.copy()
+        for name, value in updates:
+            variable = self.fields[name][0]
+            self.store(after, name, np.clip(np.nan_to_num(batch(value)), variable.low, variable.high))
+        return after
 
     def store(self, states: Packed, name: str, values: Floats) -> None:
         variable, word, shift, mask = self.fields[name]

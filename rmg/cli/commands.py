@@ -182,7 +182,8 @@ def solve(
     for parameters in o.combinations(settings):
         loaded = rmg.load(model, parameters)
         results += [
-            loaded.solve(one, condition=condition, reduce=not no_reduce, strict=strict, max_states=max_states)
+            case.solve(one, condition=condition, reduce=not no_reduce, strict=strict, max_states=max_states)
+            for case in loaded.cases
             for one in times
         ]
     _report(render.warnings_of(results))

@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rmg import UsageError
-from rmg.api.model import MOST_STATES_SOLVED, STATES_CHECKED
+from rmg.api.source import MOST_STATES_SOLVED, STATES_CHECKED
 from rmg.api.values import MOST_POINTS, Value, expand
 
 ModelName = Annotated[

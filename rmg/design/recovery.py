@@ -75,7 +75,7 @@ def with_recoveries(design: Design, recoveries: Iterable[Recovery], report: Repo
             note = Note("the other is here", added[name].span)
             report.fail(error(f"'{name}' has two RECOVERY statements", recovery.span, "keep one", [note]))
         elif name in drivers:
-            due = delayed[name] = f"{name}'"
+            due = delayed[name] = f"{name} due"
             signals[due], drivers[due] = Signal(due, signals[name].values), drivers[name]
             key = (signals[name].values, recovery.timing, recovery.span)
             body = bodies[key] = bodies.get(key) or _follower(*key)

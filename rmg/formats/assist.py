@@ -14,10 +14,11 @@ from rmg.expressions.build import apply, negate, rewrite
 from rmg.expressions.text import ATOM, NOT, SUM
 from rmg.expressions.timing import Exponential, General
 from rmg.expressions.tree import ONE, TRUE, Expr, Op, Symbol, names
+from rmg.model.draws import with_draws_as_rules
 from rmg.model.types import GlobalModel, Rule, Variable, Violation
 
 from .assist_limits import GROUP_SIZE, measure, options_for, variables_read
-from .assist_lowering import with_draws_as_rules, with_exit_everywhere, with_integer_expressions
+from .assist_lowering import with_exit_everywhere, with_integer_expressions
 from .nasa import WIDTH, NasaPrinter, annotated, comment, literal, preamble, wrapped
 from .sure_search import FAST_FROM, Search, in_timed_state
 

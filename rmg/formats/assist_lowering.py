@@ -1,6 +1,6 @@
 """Rewrites a global model into an equivalent one that keeps to what ASSIST can say.
 
-ASSIST has one start state, variables from 0 to 32767, and conditions on 32-bit integers only.
+ASSIST has variables from 0 to 32767, and conditions on 32-bit integers only.
 """
 
 from __future__ import annotations
@@ -47,53 +47,13 @@ from rmg.expressions.tree import (
     walk,
 )
 from rmg.model.ranges import Ranges
-from rmg.model.types import Constant, Draw, GlobalModel, Option, Rule, Variable
+from rmg.model.types import GlobalModel, Rule, Variable
 
 from .nasa import BASIC_ARITHMETIC
 
 _LARGEST_VALUE = 32767
 _LARGEST_INTEGER = 2**31 - 1
 _MOST_CASES = 5000
-# The draws take this share of the mission, which is too little to show in any digit.
-_DRAW_SHARE = 1e-12
-
-
-def with_draws_as_rules(model: GlobalModel, starts_failed: bool) -> GlobalModel:
-    """The draws become a few very fast transitions, before which nothing else can happen and nothing has failed."""
-    if not model.draws and not starts_failed:
-        return model
-    draws = model.draws or (
-        Draw(model.name, (Option("starts failed, which ASSIST's own start state cannot", ONE, ()),)),
-    )
-    steps = sum(draw.times for draw in draws)
-    step, pace = Symbol("draws made"), Symbol("draw rate")
-    rules = []
-    made = 0
-    for draw in draws:
-        due = both(apply(">=", step, number(made)), apply("<", step, number(made + draw.times)))
-        due = due if draw.times > 1 else apply("=", step, number(made))
-        made += draw.times
-        for option in draw.options:
-            if substitute(option.probability, {c.name: number(c.value) for c in model.constants}) != ZERO:
-                updates = (*option.updates, (step.name, apply("+", step, ONE)))
-                rules.append(
-                    Rule(
-                        draw.owner, option.action, due, updates, Exponential(product([option.probability, pace]), True)
-                    )
-                )
-    begun = apply("=", step, number(steps))
-    rate = 10.0 ** math.ceil(-math.log10(_DRAW_SHARE * (model.time or 1)))
-    return replace(
-        model,
-        constants=(
-            *model.constants,
-            Constant(pace.name, number(rate), rate, "so fast that the initial draws take no time"),
-        ),
-        variables=(*model.variables, Variable(step.name, 0, steps, 0, step.name, f"the mission begins at {steps}")),
-        rules=(*rules, *(replace(rule, guard=both(begun, rule.guard)) for rule in model.rules)),
-        deaths={name: both(begun, condition) for name, condition in model.deaths.items()},
-        draws=(),
-    )
 
 
 def with_exit_everywhere(model: GlobalModel) -> GlobalModel:

@@ -61,7 +61,7 @@ def _without_constants(condition: Expr, space: Space) -> Expr:
 
 def _tests_and_atoms(sources: Sequence[Expr]) -> tuple[list[str], list[Expr]]:
     tested: dict[str, None] = {}
-    atoms = []
+    atoms: list[Expr] = []
     seen = set()
     stack = list(reversed(sources))
     while stack:

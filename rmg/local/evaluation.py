@@ -71,7 +71,7 @@ def merged(cases: Iterable[tuple[Expr, Outcomes]], target: Signal) -> Outcomes:
 
 @dataclass(frozen=True)
 class Setting:
-    """What every evaluation of a sentence shares. `in_inputs` puts tests of the block's own signals in terms of its inputs."""
+    """What the evaluations of a sentence share. `in_inputs` replaces tests of the block's own signals."""
 
     space: Space
     in_inputs: Callable[[Expr], Expr]
@@ -182,7 +182,8 @@ class Evaluation:
         for (first, one, a, here), (second, other, b, there) in combinations(certain, 2):
             if one != other and first.span != second.span and (here & there).satisfiable():
                 point = self._witness(here & there, a, b, data=False)
-                message = f"two clauses for '{self._setting.target.name}' overlap: for {point} this one gives {outcome_word(other)}"
+                name = self._setting.target.name
+                message = f"two clauses for '{name}' overlap: for {point} this one gives {outcome_word(other)}"
                 note = Note(f"and this one gives {outcome_word(one)}", first.span)
                 raise self._unproved(
                     message, second.span, "clauses have no order: narrow one of them, or use ELSE", [note]

@@ -54,7 +54,7 @@ def in_design_names(expr: Expr, instance: Instance, design: Design) -> Expr:
 
 
 class Loop:
-    """`ocds` are those of the loop's signals, in the design's names. `restless` is a signal that never settles, if any."""
+    """`ocds` are those of the loop's signals, in the design's names. `restless` is one that never settles, and where."""
 
     def __init__(self, ocds: Mapping[str, Mapping[str, Expr]], start: str, domains: Domains) -> None:
         self._ocds = ocds
@@ -122,7 +122,7 @@ class Loop:
         }
 
     def condition(self, name: str, outcomes: Sequence[str]) -> Expr:
-        """In terms of what lies outside the loop, so that no clause supports itself; failing that, of the last round."""
+        """In terms of what lies outside the loop, so that no clause supports itself; or else of the last round."""
         region = self._space.union(self._settled[name][outcome] for outcome in outcomes)
         if found := express(region, self._sources, self._ocds, self._space):
             return found

@@ -16,7 +16,7 @@ from rmg.expressions.tree import TRUE, Expr, Op, names, walk
 from .cover import express
 from .evaluation import Evaluation, Outcomes, Setting
 from .ledger import Ledger
-from .questions import Kind, Question, Settled, outcome_word
+from .questions import Kind, Question, Settled, outcome_word, result_text
 from .space import Region
 
 RULE_OUT = "rule out "
@@ -119,7 +119,7 @@ class Resolution:
             choices={**first, **{word: f"{name} is {word}" for word in words if word not in first}},
             outcomes=tuple(words),
             spans=tuple(spans),
-            statement=f"ASSUME {self._target.name} = {proposal.upper() if proposal in ('good', 'bad', 'nil') else proposal} IF {inputs};",
+            statement=f"ASSUME {self._target.name} = {result_text(proposal)} IF {inputs};",
         )
 
     def _apply(self, answer: Settled, question: Question, region: Region) -> None:
@@ -170,15 +170,15 @@ class Resolution:
             good = next((outcome for outcome in remaining if outcome not in (BAD, NIL)), None)
             everywhere = self._space.everywhere
             found: dict[str, Region] = {}
-            for outcome, where in (
+            for choice, where in (
                 (good, all_good),
                 (NIL, any_nil),
                 (BAD, everywhere),
                 (NIL, everywhere),
                 (good, everywhere),
             ):
-                if outcome and outcome in remaining and (rest & where).satisfiable():
-                    found[outcome] = found.get(outcome, self._space.nowhere) | (rest & where)
+                if choice and choice in remaining and (rest & where).satisfiable():
+                    found[choice] = found.get(choice, self._space.nowhere) | (rest & where)
                     rest &= ~where
             yield from ((remaining, outcome, where) for outcome, where in found.items())
 

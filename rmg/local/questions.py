@@ -16,7 +16,7 @@ from rmg.expressions.timing import Timing
 from rmg.expressions.tree import ZERO
 from rmg.syntax.parser import parse_timing
 
-Kind = Literal["overlap", "tie", "equality", "loop", "recovery"]
+Kind = Literal["overlap", "tie", "equality", "loop", "recovery", "input"]
 # One of a question's choices, shares of its outcomes, or the time of a recovery.
 Answer = str | Mapping[str, float]
 Settled = str | tuple[tuple[str, float], ...]
@@ -25,6 +25,11 @@ _WORDS = {GOOD: "good", BAD: "bad", NIL: "nil"}
 
 def outcome_word(outcome: str) -> str:
     return _WORDS.get(outcome, outcome[1:])
+
+
+def result_text(word: str) -> str:
+    """An outcome's word as a result in a sentence."""
+    return word.upper() if word in _WORDS.values() else word
 
 
 class Key(NamedTuple):
@@ -54,7 +59,7 @@ class Question:
 
     `choices` maps each possible answer to its meaning; the first is the `proposal`. An overlap or a tie may also be
     split, by a mapping from some of its `outcomes` to shares that add up to 1. A recovery has no choices and no
-    proposal, and takes a time, such as "FAST 3600" or "<1 s, 0.25 s>". `str()` gives the question with its source lines.
+    proposal, and takes a time, such as "FAST 3600" or "<1 s, 0.25 s>". `str()` adds the source lines.
     """
 
     kind: Kind

@@ -10,7 +10,7 @@ from rmg.expressions.text import number_text
 from rmg.expressions.tree import TRUE
 
 from .printing import BlockPrinter, outcome_tests
-from .questions import outcome_word
+from .questions import outcome_word, result_text
 from .types import LocalModel, Step
 
 
@@ -69,7 +69,8 @@ def _statements(model: LocalModel, printer: BlockPrinter) -> Iterator[str]:
     for signal in (signal for signal in model.body.feedback if signal not in outputs):
         values = f" IN ({', '.join(signal.values)})" if signal.values else ""
         clauses = (
-            f"{_result(outcome)} | {printer.text(condition)}" for outcome, condition in model.ocds[signal.name].items()
+            f"{result_text(outcome_word(outcome))} | {printer.text(condition)}"
+            for outcome, condition in model.ocds[signal.name].items()
         )
         yield f"{signal.name}{values} = {', '.join(clauses)};"
     for directive in model.body.directives:
@@ -81,10 +82,6 @@ def _statements(model: LocalModel, printer: BlockPrinter) -> Iterator[str]:
         found for signal in (*outputs, *model.body.feedback) for found in model.assumptions[signal.name]
     ):
         yield f"// Assumption ({assumption.origin}): {assumption.what}"
-
-
-def _result(outcome: str) -> str:
-    return outcome[1:] if outcome.startswith("=") else outcome_word(outcome).upper()
 
 
 def _transition(step: Step, printer: BlockPrinter) -> str:

@@ -66,8 +66,8 @@ class LocalModel:
 class Analysis:
     """A design with a local model for each instance, and its conditions in DNF.
 
-    `loops` has the loop of each signal that lies on one, and `rounds` the signals of each step in settling them. `notes`
-    are assumptions about single signals. `questions` has the open question behind each assumption that has one.
+    `loops` has the loop of each signal that lies on one, and `rounds` the signals of each step in settling them.
+    `notes` are assumptions about single signals. `questions` has the open question behind each assumption that has one.
     """
 
     design: Design

@@ -1,0 +1,18 @@
+"""Reads a model in whichever language its name says."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from .design_source import DesignSource
+from .files import Location
+from .interview import Ask
+from .loading import open_model
+from .source import Source
+from .values import Value
+
+
+def open_sources(
+    model: Location, parameters: Mapping[str, Value], answers: Location | None, ask: Ask | None
+) -> Sequence[Source]:
+    return [DesignSource(open_model(model, parameters, answers, ask is not None), ask)]

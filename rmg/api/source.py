@@ -1,0 +1,111 @@
+"""One model with all its parameters fixed, whatever language it was written in."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+
+from rmg.chain.explore import TooLarge, explore
+from rmg.chain.types import Chain
+from rmg.diagnostics import Assumption, Diagnostic, ModelError, UsageError, did_you_mean, listing
+from rmg.model.counters import count_replicas
+from rmg.model.types import GlobalModel
+
+from .results import Compiled
+from .values import Value, hours
+
+MOST_STATES_SOLVED = 2_000_000
+# How far a model is explored where that only serves to check it.
+STATES_CHECKED = 200_000
+
+
+def state_limit(max_states: int | None, default: int = MOST_STATES_SOLVED) -> int:
+    if max_states is not None and not 1 <= max_states <= 10**9:
+        raise UsageError("the limit on states must lie between 1 and 1,000,000,000")
+    return max_states or default
+
+
+class Source(ABC):
+    """Each language has a subclass. The models and the last chain that it gives are kept."""
+
+    def __init__(self) -> None:
+        self._models: dict[tuple[tuple[str, ...], bool], GlobalModel] = {}
+        self._last_chain: Chain | None = None
+
+    @property
+    @abstractmethod
+    def name(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def parameters(self) -> Mapping[str, float]: ...
+
+    @property
+    @abstractmethod
+    def conditions(self) -> tuple[str, ...]: ...
+
+    @property
+    @abstractmethod
+    def time(self) -> float: ...
+
+    @abstractmethod
+    def unreduced(self, conditions: Sequence[str]) -> GlobalModel:
+        """The global model in which only these conditions count."""
+
+    @abstractmethod
+    def warnings(self, chain: Chain | None) -> tuple[Diagnostic, ...]:
+        """Those found in reading, and those that the explored model shows."""
+
+    def listed(self, assumptions: Iterable[Assumption], strict: bool) -> tuple[Assumption, ...]:
+        """Those of a model's assumptions that a result names. With `strict`, an open question is an error."""
+        return tuple(assumptions)
+
+    def explored(self, model: GlobalModel, most_states: int) -> Chain:
+        return explore(model, most_states)
+
+    def own_text(
+        self, format_: str, condition: str | None, time: float, reduce: bool, max_states: int | None
+    ) -> Compiled | None:
+        """The model in a format for which its language has rules of its own, if it has."""
+        return None
+
+    def check(
+        self, condition: str | None, reduce: bool, strict: bool, max_states: int | None
+    ) -> tuple[Diagnostic, ...]:
+        model = self.model(condition, reduce)
+        try:
+            chain, unchecked = self.checked(model, max_states)
+            self.listed(chain.assumptions if chain else model.possible_assumptions, strict)
+        except ModelError as failure:
+            return (*self.warnings(None), *failure.diagnostics)
+        return (*self.warnings(chain), *unchecked)
+
+    def mission(self, time: Value | None) -> float:
+        return self.time if time is None else hours(time)
+
+    def model(self, condition: str | None, reduce: bool) -> GlobalModel:
+        chosen = known = self.conditions
+        if condition is not None and not (
+            chosen := tuple(one for one in known if one.casefold() == condition.casefold())
+        ):
+            hint = did_you_mean(condition, known, f"it has {listing(known)}")
+            raise UsageError(f"{self.name} has no condition '{condition}'; {hint}")
+        if (chosen, reduce) not in self._models:
+            self._models[chosen, reduce] = (
+                count_replicas(self.model(condition, False)) if reduce else self.unreduced(chosen)
+            )
+        return self._models[chosen, reduce]
+
+    def chain(self, model: GlobalModel, max_states: int | None) -> Chain:
+        most = state_limit(max_states)
+        if self._last_chain is None or self._last_chain.model is not model or self._last_chain.live > most:
+            self._last_chain = self.explored(model, most)
+        return self._last_chain
+
+    def checked(self, model: GlobalModel, max_states: int | None) -> tuple[Chain | None, tuple[Diagnostic, ...]]:
+        """The chain, if it is small enough to explore just for the sake of its faults."""
+        try:
+            return self.chain(model, state_limit(max_states, STATES_CHECKED)), ()
+        except TooLarge as failure:
+            message = f"{failure.diagnostics[0].message}, so ranges and rates were checked in the first states only"
+            return None, (Diagnostic("warning", message, None, "raise --max-states to check more"),)

@@ -1,0 +1,50 @@
+"""Turns the draws before the mission into transitions, for uses that need one start state."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from rmg.expressions.build import apply, both, number, product, substitute
+from rmg.expressions.timing import Exponential
+from rmg.expressions.tree import ONE, ZERO, Symbol
+
+from .types import Constant, Draw, GlobalModel, Option, Rule, Variable
+
+# The draws take this share of the mission, which is too little to show in any digit.
+_DRAW_SHARE = 1e-12
+
+
+def with_draws_as_rules(model: GlobalModel, starts_failed: bool) -> GlobalModel:
+    """The draws become very fast rules, first in the list. Until they are made nothing else happens or has failed."""
+    if not model.draws and not starts_failed:
+        return model
+    draws = model.draws or (
+        Draw(model.name, (Option("starts failed, which ASSIST's own start state cannot", ONE, ()),)),
+    )
+    steps = sum(draw.times for draw in draws)
+    step, pace = Symbol("draws made"), Symbol("draw rate")
+    rules = []
+    made = 0
+    for draw in draws:
+        due = both(apply(">=", step, number(made)), apply("<", step, number(made + draw.times)))
+        due = due if draw.times > 1 else apply("=", step, number(made))
+        made += draw.times
+        for option in draw.options:
+            if substitute(option.probability, {c.name: number(c.value) for c in model.constants}) != ZERO:
+                updates = (*option.updates, (step.name, apply("+", step, ONE)))
+                timing = Exponential(product([option.probability, pace]), fast=True)
+                rules.append(Rule(draw.owner, option.action, due, updates, timing, failure=option.failure))
+    begun = apply("=", step, number(steps))
+    rate = 10.0 ** math.ceil(-math.log10(_DRAW_SHARE * (model.time or 1)))
+    return replace(
+        model,
+        constants=(
+            *model.constants,
+            Constant(pace.name, number(rate), rate, "so fast that the initial draws take no time"),
+        ),
+        variables=(*model.variables, Variable(step.name, 0, steps, 0, step.name, f"the mission begins at {steps}")),
+        rules=(*rules, *(replace(rule, guard=both(begun, rule.guard)) for rule in model.rules)),
+        deaths={name: both(begun, condition) for name, condition in model.deaths.items()},
+        draws=(),
+    )

@@ -1,0 +1,1 @@
+"""Failure analysis on the global model: traces, FMEA, cut sets and importance."""

@@ -1,0 +1,137 @@
+"""Finds the combinations of failures that fail a system, by exploring its model with the failures counted."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import combinations, permutations
+
+import numpy as np
+
+from rmg.chain.explore import explore
+from rmg.expressions.build import apply, both, number
+from rmg.expressions.tree import ONE, Symbol
+from rmg.model.draws import with_draws_as_rules
+from rmg.model.types import GlobalModel, Rule, Variable
+
+from .events import Event, events_of
+
+# Events by their numbers, in rising order or in the order in which they happen.
+Numbers = tuple[int, ...]
+_FREE = -1
+
+
+@dataclass(frozen=True)
+class Reach:
+    """Where a sequence of failures can lead: live states and conditions, each with whether that takes a race."""
+
+    states: dict[int, bool]
+    deaths: dict[int, bool]
+    # Whether anything but these failures could happen on the way: a recovery, a repair or a draw.
+    dynamic: bool
+
+
+def _with_tallies(model: GlobalModel, events: list[Event], order: int) -> GlobalModel:
+    made = Symbol("failures so far")
+    tallies = {event: Symbol(f"{event} so far") for event in events}
+
+    def counted(rule: Rule) -> Rule:
+        if not rule.failure:
+            return rule
+        steps = ((one.name, apply("+", one, ONE)) for one in (made, tallies[Event(rule.owner, rule.failure)]))
+        return replace(rule, guard=both(rule.guard, apply("<", made, number(order))), updates=(*rule.updates, *steps))
+
+    added = (Variable(one.name, 0, order, 0, made.name, "") for one in (made, *tallies.values()))
+    return replace(model, variables=(*model.variables, *added), rules=tuple(map(counted, model.rules)))
+
+
+class Search:
+    """Recoveries, repairs and splits are free moves: they may happen or not, and count as no failure."""
+
+    def __init__(self, model: GlobalModel, order: int, most_states: int) -> None:
+        self.events = list(events_of(model))
+        numbers = {event: place for place, event in enumerate(self.events)}
+        drawn = with_draws_as_rules(model, starts_failed=False)
+        draw_rules = len(drawn.rules) - len(model.rules)
+        self._chain = chain = explore(_with_tallies(drawn, self.events, order), most_states)
+        by_rule = np.array([numbers.get(Event(rule.owner, rule.failure), _FREE) for rule in drawn.rules], int)
+        recovers = np.array([rule.timing.fast and place >= draw_rules for place, rule in enumerate(drawn.rules)], bool)
+        self._event = by_rule[chain.rule]
+        self._latent = set(by_rule[:draw_rules].tolist()) - {_FREE}
+        self._recovering = np.bincount(chain.source, recovers[chain.rule] & (self._event == _FREE), chain.size) > 0
+        self._by_source = np.argsort(chain.source, kind="stable")
+        self._ends = np.searchsorted(chain.source[self._by_source], np.arange(chain.live + 1))
+        self._order = order
+        self._exits = cache(self._exits_of)
+        self.reach = cache(self._reach)
+
+    def minimal_sets(self) -> list[Numbers]:
+        """An event is in a set as often as it must happen."""
+        failing = self._failing_sets()
+        return sorted(
+            (
+                one
+                for one in failing
+                if not any(part in failing for size in range(len(one)) for part in combinations(one, size))
+            ),
+            key=lambda one: (len(one), one),
+        )
+
+    def _failing_sets(self) -> set[Numbers]:
+        chain = self._chain
+        if not chain.live:
+            return {()}
+        # The tallies are part of the state, so any one way into a state tells its failures.
+        way_in = np.full(chain.size, -1)
+        forward = np.flatnonzero(chain.target > chain.source)
+        way_in[chain.target[forward]] = forward
+        edges = np.flatnonzero(chain.target >= chain.live)
+        found = np.full((len(edges), self._order + 1), _FREE)
+        filled = np.zeros(len(edges), int)
+        rows = np.arange(len(edges))
+        while len(rows):
+            found[rows, filled[rows]] = self._event[edges]
+            filled[rows] += self._event[edges] != _FREE
+            edges = way_in[chain.source[edges]]
+            rows, edges = rows[edges >= 0], edges[edges >= 0]
+        return {tuple(event for event in row if event != _FREE) for row in np.unique(np.sort(found), axis=0).tolist()}
+
+    def orders(self, events: Numbers) -> dict[Numbers, dict[int, bool]]:
+        """For each order in which the failures could come, the conditions that it reaches. Latent ones come first."""
+        latent = tuple(event for event in events if event in self._latent)
+        timed = [event for event in events if event not in self._latent]
+        found: dict[Numbers, dict[int, bool]] = {}
+        for later in sorted(set(permutations(timed))):
+            reached = (self.reach((*first, *later)).deaths for first in permutations(latent))
+            found[*latent, *later] = next(filter(None, reached), {})
+        return found
+
+    def _exits_of(self, state: int) -> dict[int, list[int]]:
+        edges = self._by_source[self._ends[state] : self._ends[state + 1]]
+        exits = defaultdict(list)
+        for event, target in zip(self._event[edges].tolist(), self._chain.target[edges].tolist(), strict=True):
+            exits[event].append(target)
+        return exits
+
+    def _reach(self, sequence: Numbers) -> Reach:
+        live = self._chain.live
+        waiting, dynamic = [(int(np.argmax(self._chain.start)), False)], False
+        if sequence:
+            before = self.reach(sequence[:-1])
+            dynamic = before.dynamic
+            waiting = [
+                (target, raced or bool(self._recovering[state]))
+                for state, raced in before.states.items()
+                for target in self._exits(state).get(sequence[-1], ())
+            ]
+        seen: dict[int, bool] = {}
+        while waiting:
+            state, raced = waiting.pop()
+            if state not in seen or seen[state] > raced:
+                seen[state] = raced
+                free = self._exits(state).get(_FREE, []) if state < live else []
+                dynamic |= bool(free)
+                waiting += ((target, raced) for target in free)
+        states = {state: raced for state, raced in seen.items() if state < live}
+        return Reach(states, {state - live: raced for state, raced in seen.items() if state >= live}, dynamic)
