@@ -42,7 +42,8 @@ def fmea(source: DesignSource, strict: bool, max_states: int | None) -> Fmea:
 
 def trace(source: DesignSource, failed: Iterable[str], strict: bool) -> Snapshot:
     assumptions = source.listed(source.model(None, reduce=False).assumptions, strict)
-    return snapshot(SignalReader(source.analysis), failed, _with_all_signals(source, assumptions))
+    found = snapshot(SignalReader(source.analysis), failed)
+    return replace(found, assumptions=_with_all_signals(source, assumptions), warnings=source.warnings(None))
 
 
 def _with_all_signals(source: DesignSource, assumptions: Iterable[Assumption]) -> tuple[Assumption, ...]:

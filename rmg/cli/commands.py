@@ -3,7 +3,6 @@
 import io
 import os
 import sys
-from collections.abc import Iterable
 from typing import Annotated
 
 import typer
@@ -12,8 +11,10 @@ import rmg
 from rmg.api.values import expand, setting
 from rmg.diagnostics import plural
 
+from . import failure_analysis, render
 from . import options as o
-from . import render
+from .layout import chosen_form
+from .session import loaded, report
 
 FAULT, WRONG_CALL, NOT_MET, INTERRUPTED = 1, 2, 3, 130
 
@@ -55,6 +56,7 @@ def check(
     strict: o.Strict = False,
     max_states: o.MaxStates = None,
     as_json: o.Json = False,
+    answers: o.Answers = None,
     batch: o.Batch = False,
 ) -> None:
     """List every error and warning.
@@ -62,8 +64,9 @@ def check(
     Example: rmg check example:voted
     """
     try:
-        loaded = rmg.load(model, o.single(settings))
-        found = loaded.check(condition=condition, reduce=not no_reduce, strict=strict, max_states=max_states)
+        found = loaded(model, o.single(settings), answers, batch=True).check(
+            condition=condition, reduce=not no_reduce, strict=strict, max_states=max_states
+        )
     except rmg.ModelError as failure:
         found = failure.diagnostics
     errors = [diagnostic for diagnostic in found if diagnostic.severity == "error"]
@@ -71,7 +74,7 @@ def check(
     if as_json:
         sys.stdout.write(render.check_json(errors, warnings))
     else:
-        _report(found)
+        report(found)
         print(f"{model}: {plural(len(errors), 'error')}, {plural(len(warnings), 'warning')}")
     raise typer.Exit(FAULT if errors else 0)
 
@@ -84,6 +87,7 @@ def local(
     ] = None,
     settings: o.Settings = None,
     no_reduce: o.NoReduce = False,
+    answers: o.Answers = None,
     batch: o.Batch = False,
 ) -> None:
     """Print local models: when each output is good, bad or nil.
@@ -92,7 +96,7 @@ def local(
 
     Example: rmg local example:voted Voter
     """
-    sys.stdout.write(rmg.load(model, o.single(settings)).local(block, reduce=not no_reduce))
+    sys.stdout.write(loaded(model, o.single(settings), answers, batch).local(block, reduce=not no_reduce))
 
 
 @app.command("model")
@@ -103,6 +107,7 @@ def global_model(
     condition: o.Condition = None,
     no_reduce: o.NoReduce = False,
     strict: o.Strict = False,
+    answers: o.Answers = None,
     batch: o.Batch = False,
 ) -> None:
     """Print the global model: variables, conditions, transitions.
@@ -110,7 +115,7 @@ def global_model(
     Example: rmg model example:voted --set n=5
     """
     sys.stdout.write(
-        rmg.load(model, o.single(settings)).describe(
+        loaded(model, o.single(settings), answers, batch).describe(
             time=time, condition=condition, reduce=not no_reduce, strict=strict
         )
     )
@@ -131,6 +136,7 @@ def compile_model(
     no_reduce: o.NoReduce = False,
     strict: o.Strict = False,
     max_states: o.MaxStates = None,
+    answers: o.Answers = None,
     batch: o.Batch = False,
 ) -> None:
     """Write input for NASA's ASSIST (.ast) or SURE (.mod).
@@ -138,11 +144,10 @@ def compile_model(
     Example: rmg compile example:voted -o voted.ast
     """
     output = None if output == "-" else output
-    loaded = rmg.load(model, o.single(settings))
-    compiled = loaded.compile(
+    compiled = loaded(model, o.single(settings), answers, batch).compile(
         output, to=to, time=time, condition=condition, reduce=not no_reduce, strict=strict, max_states=max_states
     )
-    _report(compiled.warnings)
+    report(compiled.warnings)
     sys.stdout.write(
         compiled.text
         if output is None
@@ -163,7 +168,8 @@ def solve(
     strict: o.Strict = False,
     max_states: o.MaxStates = None,
     as_json: o.Json = False,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    as_csv: o.Csv = False,
+    answers: o.Answers = None,
     batch: o.Batch = False,
 ) -> None:
     """Give the probability of failure, with bounds, by condition.
@@ -172,21 +178,19 @@ def solve(
 
     Example: rmg solve example:voted --set n=3,5 --time 1,10 --require 1e-6
     """
-    if as_json and as_csv:
-        raise rmg.UsageError("choose one of --json and --csv")
+    chosen_form(as_json, as_csv)
     limit = None if require is None else setting(require, "--require")[0]
     if limit is not None and not 0 <= limit <= 1:
         raise rmg.UsageError(f"--require takes a probability, such as 1e-9, not {require}")
     times = [None] if time is None else expand(time, "the time")
     results = []
     for parameters in o.combinations(settings):
-        loaded = rmg.load(model, parameters)
         results += [
             case.solve(one, condition=condition, reduce=not no_reduce, strict=strict, max_states=max_states)
-            for case in loaded.cases
+            for case in loaded(model, parameters, answers, batch).cases
             for one in times
         ]
-    _report(render.warnings_of(results))
+    report(render.warnings_of(results))
     sys.stdout.write(
         (render.results_json if as_json else render.results_csv if as_csv else render.results_text)(results, limit)
     )
@@ -194,9 +198,8 @@ def solve(
         raise typer.Exit(NOT_MET)
 
 
-def _report(diagnostics: Iterable[rmg.Diagnostic]) -> None:
-    for diagnostic in diagnostics:
-        print(f"{diagnostic}\n", file=sys.stderr)
+for command in (failure_analysis.fmea, failure_analysis.cutsets, failure_analysis.trace):
+    app.command()(command)
 
 
 def main() -> None:
@@ -209,7 +212,7 @@ def main() -> None:
         finally:
             sys.stdout.flush()
     except rmg.ModelError as failure:
-        _report(failure.diagnostics)
+        report(failure.diagnostics)
         sys.exit(FAULT)
     except rmg.UsageError as failure:
         print(f"error: {failure}", file=sys.stderr)

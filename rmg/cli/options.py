@@ -32,8 +32,13 @@ Condition = Annotated[str | None, Option("--condition", metavar="NAME", help="Ta
 NoReduce = Annotated[
     bool, Option("--no-reduce", help="Give every replica its own variables, instead of counting them.")
 ]
-Strict = Annotated[bool, Option("--strict", help="Make an assumption that rmg only proposes an error.")]
+Strict = Annotated[bool, Option("--strict", help="Make a question that has no answer an error.")]
 Batch = Annotated[bool, Option("--batch", help="Never ask a question.")]
+Answers = Annotated[
+    str | None,
+    Option("--answers", metavar="FILE", help="Where answers are kept. Default: MODEL.answers.yaml, beside the model."),
+]
+Csv = Annotated[bool, Option("--csv", help="Print CSV.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 MaxStates = Annotated[
     int | None,

@@ -2,13 +2,8 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import json
-import math
 import textwrap
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
@@ -16,18 +11,14 @@ from rmg import Assumption, Diagnostic, Result
 from rmg.diagnostics import plural
 from rmg.expressions.text import number_text
 
-_WIDTH = 100
-
-
-def _to_json(document: Any) -> str:
-    return json.dumps(document, indent=2, allow_nan=False) + "\n"
+from .layout import WIDTH, Cell, assumption_section, caveats_json, csv_text, json_text, section, short, table
 
 
 def check_json(errors: Sequence[Diagnostic], warnings: Sequence[Diagnostic]) -> str:
     def entry(diagnostic: Diagnostic) -> dict[str, Any]:
         return {key: getattr(diagnostic, key) for key in ("message", "file", "line", "column", "hint")}
 
-    return _to_json({"errors": list(map(entry, errors)), "warnings": list(map(entry, warnings))})
+    return json_text({"errors": list(map(entry, errors)), "warnings": list(map(entry, warnings))})
 
 
 def warnings_of(results: Iterable[Result]) -> list[Diagnostic]:
@@ -58,62 +49,28 @@ def results_json(results: Sequence[Result], limit: float | None) -> str:
             **({} if limit is None else {"requirement": result.verdict(limit)}),
         }
 
-    warnings = [f"{one.file}:{one.line}: {one.message}" if one.file else one.message for one in warnings_of(results)]
-    return _to_json(
-        {
-            "points": list(map(point, results)),
-            "assumptions": list(map(asdict, _assumptions_of(results))),
-            "warnings": warnings,
-        }
+    return json_text(
+        {"points": list(map(point, results)), **caveats_json(_assumptions_of(results), warnings_of(results))}
     )
 
 
-def _json_number(value: float) -> float | str:
-    return (
-        number_text(value) if math.isinf(value) else int(value) if value.is_integer() and abs(value) < 1e15 else value
-    )
+def _json_number(value: float) -> float:
+    return int(value) if value.is_integer() and abs(value) < 1e15 else value
 
 
 def results_csv(results: Sequence[Result], limit: float | None) -> str:
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    first = results[0]
-    heads = [
-        "time",
-        *first.parameters,
-        "unreliability",
-        "lower",
-        "upper",
-        *(f"condition {name}" for name in first.conditions),
-    ]
-    writer.writerow(
-        [*heads, "method", "states", "transitions", "assumptions", *(["requirement"] if limit is not None else [])]
-    )
-    for result in results:
-        numbers = [
-            result.time,
-            *result.parameters.values(),
-            result.unreliability,
-            result.lower,
-            result.upper,
-            *result.conditions.values(),
+    def row(result: Result) -> list[tuple[str, Cell]]:
+        return [
+            ("time", result.time),
+            *result.parameters.items(),
+            *((key, getattr(result, key)) for key in ("unreliability", "lower", "upper")),
+            *((f"condition {name}", part) for name, part in result.conditions.items()),
+            *((key, getattr(result, key)) for key in ("method", "states", "transitions")),
+            ("assumptions", "; ".join(map(str, result.assumptions))),
+            *([] if limit is None else [("requirement", result.verdict(limit))]),
         ]
-        verdict = [] if limit is None else [result.verdict(limit)]
-        writer.writerow(
-            [
-                *map(number_text, numbers),
-                result.method,
-                result.states,
-                result.transitions,
-                "; ".join(map(str, result.assumptions)),
-                *verdict,
-            ]
-        )
-    return buffer.getvalue()
 
-
-def _short(value: float) -> str:
-    return number_text(float(f"{value:.10g}"))
+    return csv_text([[head for head, _ in row(results[0])], *([cell for _, cell in row(one)] for one in results)])
 
 
 def _bound(value: float, digits: int, rounding: str) -> str:
@@ -127,34 +84,19 @@ def _figures(result: Result) -> tuple[int, str, str, str]:
     return digits, f"{result.unreliability:.{digits - 1}e}", *bounds
 
 
-def _table(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows
-    ]
-
-
-def _section(heading: str, entries: Iterable[str]) -> list[str]:
-    lines: list[str] = []
-    for entry in dict.fromkeys(entries):
-        first = f"{'' if lines else heading:<15}"
-        lines += textwrap.wrap(entry, _WIDTH, initial_indent=first, subsequent_indent=" " * 17, break_on_hyphens=False)
-    return lines
-
-
 def results_text(results: Sequence[Result], limit: float | None) -> str:
     first = results[0]
     varied = [name for name in first.parameters if len({result.parameters[name] for result in results}) > 1]
-    fixed = ", ".join(f"{name} = {_short(value)}" for name, value in first.parameters.items() if name not in varied)
-    lines = textwrap.wrap(f"{first.system}({fixed})" if fixed else first.system, _WIDTH, subsequent_indent="  ")
+    fixed = ", ".join(f"{name} = {short(value)}" for name, value in first.parameters.items() if name not in varied)
+    lines = textwrap.wrap(f"{first.system}({fixed})" if fixed else first.system, WIDTH, subsequent_indent="  ")
     if len(results) == 1:
         lines += ["", *_one_result(first, limit), ""]
         size = f"{plural(first.states, 'state')}, {plural(first.transitions, 'transition')}"
-        lines += [*_section("Method", [first.method]), *_section("Size", [size])]
+        lines += [*section("Method", [first.method]), *section("Size", [size])]
     else:
-        lines += ["", *_family(results, varied, limit), "", *_section("Method", (result.method for result in results))]
-    lines += _section("Assumptions", list(map(str, _assumptions_of(results))) or ["none"])
-    lines += _section("Left out", (entry for result in results for entry in result.left_out))
+        lines += ["", *_family(results, varied, limit), "", *section("Method", (result.method for result in results))]
+    lines += assumption_section(_assumptions_of(results))
+    lines += section("Left out", (entry for result in results for entry in result.left_out))
     return "\n".join(lines) + "\n"
 
 
@@ -168,8 +110,8 @@ def _one_result(result: Result, limit: float | None) -> list[str]:
         [name, f"{part:.{digits - 1}e}", f"{part / result.unreliability:6.1%}" if result.unreliability else ""]
         for name, part in result.conditions.items()
     ]
-    table = _table(shares, " " * 15)
-    return [*lines, "By condition" + table[0][12:], *table[1:]]
+    listed = table(shares, " " * 15)
+    return [*lines, "By condition" + listed[0][12:], *listed[1:]]
 
 
 def _family(results: Sequence[Result], varied: Sequence[str], limit: float | None) -> list[str]:
@@ -182,11 +124,11 @@ def _family(results: Sequence[Result], varied: Sequence[str], limit: float | Non
         verdict = [] if limit is None else [result.verdict(limit)]
         rows.append(
             [
-                *(_short(result.parameters[name]) for name in varied),
+                *(short(result.parameters[name]) for name in varied),
                 f"{result.time:.10g}",
                 *figures,
                 *parts,
                 *verdict,
             ]
         )
-    return _table(rows)
+    return table(rows)

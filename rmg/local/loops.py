@@ -54,7 +54,7 @@ def in_design_names(expr: Expr, instance: Instance, design: Design) -> Expr:
 
 
 class Loop:
-    """`ocds` are those of the loop's signals, in the design's names. `restless` is one that never settles, and where."""
+    """`ocds` are the loop's signals', in the design's names. `restless` is one that never settles, and where."""
 
     def __init__(self, ocds: Mapping[str, Mapping[str, Expr]], start: str, domains: Domains) -> None:
         self._ocds = ocds

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from rmg.diagnostics import Assumption
+from rmg.diagnostics import Assumption, Diagnostic
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,4 +84,5 @@ class Snapshot:
     signals: tuple[SignalState, ...]
     conditions: tuple[str, ...]
     conditions_after_recovery: tuple[str, ...] | None
-    assumptions: tuple[Assumption, ...]
+    assumptions: tuple[Assumption, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()

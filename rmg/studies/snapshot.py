@@ -10,7 +10,7 @@ import numpy as np
 
 from rmg.chain.states import Packed
 from rmg.design.types import Instance
-from rmg.diagnostics import Assumption, UsageError, did_you_mean, listing
+from rmg.diagnostics import UsageError, did_you_mean, listing
 from rmg.local.loops import signal_graph
 from rmg.local.questions import outcome_word
 from rmg.model.paths import natural_key
@@ -19,7 +19,7 @@ from .findings import SignalState, Snapshot
 from .signals import SignalReader
 
 
-def snapshot(reader: SignalReader, failed: Iterable[str], assumptions: tuple[Assumption, ...]) -> Snapshot:
+def snapshot(reader: SignalReader, failed: Iterable[str]) -> Snapshot:
     design, layout = reader.analysis.design, reader.layout
     state = reader.start()
     settings: dict[str, tuple[int, str]] = {}
@@ -51,7 +51,6 @@ def snapshot(reader: SignalReader, failed: Iterable[str], assumptions: tuple[Ass
         signals=tuple(rows),
         conditions=reader.conditions(state),
         conditions_after_recovery=None if later is None else reader.conditions(later),
-        assumptions=assumptions,
     )
 
 

@@ -1,0 +1,82 @@
+"""Asks a model's open questions at the terminal."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping
+from decimal import Decimal, InvalidOperation
+
+from rmg import Question
+
+_SPLIT = "split"
+
+
+def at_terminal() -> bool:
+    return all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stderr))
+
+
+def ask(question: Question) -> str | Mapping[str, float]:
+    _say(f"{question.text if question.kind == 'input' else question}\n")
+    options = dict(question.choices)
+    if question.outcomes:
+        options[_SPLIT] = "split it by percentages, drawn once for each instance"
+    for place, meaning in enumerate(options.values(), 1):
+        _say(f"  {place}  {meaning}{'  (proposed)' * (place == 1)}")
+    while True:
+        try:
+            answer = _chosen(question, list(options)) if options else _line(_prompt(question))
+            if question.kind != "input":
+                question.checked(answer)
+        except ValueError as fault:
+            _say(f"That is no answer: {fault}.")
+        else:
+            _say("")
+            return answer
+
+
+def _prompt(question: Question) -> str:
+    if question.kind == "recovery":
+        return "Its time, as FAST 3600 (a rate per hour) or <1 s, 0.25 s> (mean and deviation): "
+    return "Its value: "
+
+
+def _chosen(question: Question, options: list[str]) -> str | Mapping[str, float]:
+    reply = _line("Your choice [1]: ") or "1"
+    known = {str(place): option for place, option in enumerate(options, 1)}
+    known |= {option.casefold(): option for option in options if not option.isdecimal()}
+    if reply.casefold() not in known:
+        raise ValueError(f"give a number from 1 to {len(options)}, or press Enter for the proposal")
+    if (chosen := known[reply.casefold()]) != _SPLIT:
+        return chosen
+    shares, left = {}, Decimal(100)
+    for outcome in question.outcomes:
+        usual = left if outcome == question.outcomes[-1] else Decimal(0)
+        if left:
+            percent = _percent(_line(f"Percent {outcome} [{usual:f}]: ") or str(usual), left)
+            shares[outcome], left = float(percent / 100), left - percent
+    return shares
+
+
+def _percent(reply: str, left: Decimal) -> Decimal:
+    try:
+        if 0 <= (percent := Decimal(reply.removesuffix("%"))) <= left:
+            return percent
+    except InvalidOperation:
+        pass
+    raise ValueError(f"a percentage from 0 to {left:f} is needed")
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def _line(prompt: str) -> str:
+    """The prompt goes to standard error, so that results can still be sent to a file."""
+    print(prompt, end="", file=sys.stderr, flush=True)
+    try:
+        line = sys.stdin.readline()
+    except UnicodeDecodeError:
+        raise ValueError("that is not text") from None
+    if not line:
+        raise KeyboardInterrupt
+    return line.strip()

@@ -1,0 +1,199 @@
+"""The FMEA, cut sets and traces as text, JSON and CSV."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from itertools import groupby, zip_longest
+
+from rmg import CutSet, CutSets, FailureEffect, Fmea, Importance, SignalState, Snapshot
+from rmg.diagnostics import listing, plural
+from rmg.model.paths import folded
+
+from .layout import WIDTH, Cell, assumption_section, caveats_json, csv_text, json_text, section, short, table
+
+_FMEA_HEADS = ("component", "mode", "rate (/h)", "local effect, and spread", "masked or detected", "end effect")
+_FMEA_WIDTHS = (22, 16, 10, 30, 24, 18)
+_MEASURES = ("birnbaum", "fussell_vesely", "risk_achievement", "risk_reduction")
+
+
+def _joined(parts: Iterable[str]) -> str:
+    return "; ".join(parts)
+
+
+def fmea_text(found: Fmea) -> str:
+    rows: list[Sequence[str]] = [_FMEA_HEADS]
+    for effect in found.rows:
+        cells = (
+            [
+                line
+                for entry in entries
+                for line in textwrap.wrap(entry, width, subsequent_indent="  ", break_long_words=False)
+            ]
+            for entries, width in zip(_fmea_cells(effect), _FMEA_WIDTHS, strict=True)
+        )
+        rows += [[""] * len(_FMEA_HEADS), *zip_longest(*cells, fillvalue="")]
+    single = sum(len(effect.instances) for effect in found.rows if effect.single_point)
+    modes = plural(sum(len(effect.instances) for effect in found.rows), "failure mode")
+    lines = [f"{found.system}: {modes}, {plural(single, 'single point')} of failure", "", *table(rows), ""]
+    lines += section("Method", ["each mode alone, in a system with no other failure"])
+    return "\n".join([*lines, *assumption_section(found.assumptions), *section("Cannot happen", found.never)]) + "\n"
+
+
+def _fmea_cells(effect: FailureEffect) -> list[list[str]]:
+    steps = [", ".join(step) for step in effect.path]
+    steps = steps if len(steps) <= 8 else [*steps[:4], f"({len(steps) - 6} more steps)", *steps[-2:]]
+    likelihood = (
+        short(effect.rate, 4) if effect.rate else f"p = {short(effect.probability, 4)}" if effect.probability else "-"
+    )
+    defences = {"masked": effect.masked_by, "detected": effect.detected_by}
+    return [
+        [listing(folded(effect.instances), most=4), f"({effect.block})"],
+        [effect.mode, *([f"only if {effect.requires}"] if effect.requires else [])],
+        [likelihood],
+        [*steps[:1], *(f"-> {step}" for step in steps[1:])] or ["none"],
+        [f"{how} by {listing(blocks, most=4)}" for how, blocks in defences.items() if blocks] or ["-"],
+        [listing(effect.end_effect, "or") or "none", *(["SINGLE POINT"] if effect.single_point else [])],
+    ]
+
+
+def fmea_json(found: Fmea) -> str:
+    rows = list(map(asdict, found.rows))
+    return json_text(
+        {"system": found.system, "rows": rows, "never": found.never, **caveats_json(found.assumptions, found.warnings)}
+    )
+
+
+def fmea_csv(found: Fmea) -> str:
+    heads = ["instances", "count", "block", "mode", "rate", "probability", "requires", "local_effect", "path"]
+    rows: list[list[Cell]] = [[*heads, "masked_by", "detected_by", "end_effect", "single_point", "assumptions"]]
+    rows += (
+        [
+            *(_joined(folded(one.instances)), len(one.instances), one.block, one.mode, one.rate, one.probability),
+            *(one.requires, _joined(one.local_effect), " -> ".join(map(", ".join, one.path))),
+            *map(_joined, (one.masked_by, one.detected_by, one.end_effect)),
+            *("yes" if one.single_point else "no", _joined(map(str, found.assumptions))),
+        ]
+        for one in found.rows
+    )
+    return csv_text(rows)
+
+
+def _orders(cut: CutSet) -> list[str]:
+    return [" then ".join(one.events) + ", before recovery" * one.race for one in cut.sequences]
+
+
+def cutsets_text(found: CutSets, top: int) -> str:
+    size = f"{plural(len(found.sets), 'minimal cut set')} of up to {plural(found.order, 'failure')}"
+    lines = [f"{found.system}: {size}, at {short(found.time)} h", ""]
+    if found.unreliability is not None:
+        lines += [f"Unreliability  {found.unreliability:.4e}", ""]
+    rows = [["probability", "share", "condition", "failures"]]
+    for cut in found.sets[: top or None]:
+        share = f"{cut.probability / found.unreliability:6.1%}" if found.unreliability else ""
+        rows.append(
+            [f"{cut.probability:.4e}", share, ", ".join(cut.conditions), ", ".join(cut.events) or "none needed"]
+        )
+        orders = _orders(cut)
+        if len(orders) > 2 and all(one.race for one in cut.sequences):
+            orders = [f"in {len(orders)} orders, each before recovery"]
+        rows += (["", "", "", f"  {order}"] for order in orders)
+    if found.sets:
+        lines += [*table(rows), *_rest(len(found.sets), top), ""]
+    if found.importance:
+        lines += [*_importance(found.importance, top), ""]
+    method = (
+        "a set's probability is the unreliability if only its failure modes existed, so shares need not add up to 100%"
+    )
+    return "\n".join([*lines, *section("Method", [method]), *assumption_section(found.assumptions)]) + "\n"
+
+
+def _rest(count: int, top: int) -> list[str]:
+    return [f"and {count - top:,} more; --top 0 shows all"] if 0 < top < count else []
+
+
+def _importance(ranked: Sequence[Importance], top: int) -> list[str]:
+    def figures(one: Importance) -> list[str]:
+        return [
+            "-" if (value := getattr(one, name)) is None else f"{value:.5g}".replace("inf", "INF") for name in _MEASURES
+        ]
+
+    rows = [[name, *alike] for alike, group in groupby(ranked, figures) for name in folded(one.event for one in group)]
+    heads = ["failure mode", "Birnbaum", "Fussell-Vesely", "risk achievement", "risk reduction"]
+    return [*table([heads, *rows[: top or None]]), *_rest(len(rows), top)]
+
+
+def cutsets_json(found: CutSets) -> str:
+    fields = {name: getattr(found, name) for name in ("system", "time", "order", "unreliability")}
+    lists = {"sets": list(map(asdict, found.sets)), "importance": list(map(asdict, found.importance))}
+    return json_text({**fields, **lists, **caveats_json(found.assumptions, found.warnings)})
+
+
+def cutsets_csv(found: CutSets) -> str:
+    """One table: a row for each cut set, then one for each failure mode."""
+    assumptions = _joined(map(str, found.assumptions))
+    rows: list[list[Cell]] = [["kind", "events", "probability", "conditions", "sequences", *_MEASURES, "assumptions"]]
+    rows += (
+        [
+            "cut set",
+            _joined(cut.events),
+            cut.probability,
+            _joined(cut.conditions),
+            _joined(_orders(cut)),
+            *[None] * 4,
+            assumptions,
+        ]
+        for cut in found.sets
+    )
+    rows += (
+        ["importance", one.event, *[None] * 3, *(getattr(one, name) for name in _MEASURES), assumptions]
+        for one in found.importance
+    )
+    return csv_text(rows)
+
+
+def trace_text(found: Snapshot) -> str:
+    recovers = found.conditions_after_recovery is not None
+    rows = [["", "signal", "now", *["recovered"] * recovers, "driver", "reads"]]
+    for one in found.signals:
+        driver = one.driver + f" in {one.driver_state}" * bool(one.driver_state)
+        mark = "*" if one.outcome != one.usual else ""
+        rows.append(
+            [
+                mark,
+                one.name,
+                one.outcome,
+                *[one.after_recovery or ""] * recovers,
+                driver or "(system input)",
+                _reads(one),
+            ]
+        )
+    lines = [*section("Failed", [", ".join(found.failed) or "nothing"]), "", *table(rows), ""]
+    lines += ["* differs from the system with no failure", ""] * any(row[0] for row in rows)
+    lines += section("Conditions", [", ".join(found.conditions) or "none holds"])
+    if found.conditions_after_recovery is not None:
+        lines += section("Once recovered", [", ".join(found.conditions_after_recovery) or "none holds"])
+    return "\n".join([*lines, *assumption_section(found.assumptions)]) + "\n"
+
+
+def _reads(signal: SignalState) -> str:
+    alike: dict[str, list[str]] = {}
+    for name, outcome in signal.inputs.items():
+        alike.setdefault(outcome, []).append(name)
+    text = ", ".join(f"{name} {outcome}" for outcome, names in alike.items() for name in folded(names))
+    return textwrap.shorten(text, WIDTH, placeholder=" ...")
+
+
+def trace_json(found: Snapshot) -> str:
+    fields = {name: getattr(found, name) for name in ("failed", "conditions", "conditions_after_recovery")}
+    return json_text(
+        {**fields, "signals": list(map(asdict, found.signals)), **caveats_json(found.assumptions, found.warnings)}
+    )
+
+
+def trace_csv(found: Snapshot) -> str:
+    heads = ("name", "outcome", "usual", "after_recovery", "driver", "driver_state")
+    assumptions = _joined(map(str, found.assumptions))
+    rows = ([*(getattr(one, head) for head in heads), _reads(one), assumptions] for one in found.signals)
+    return csv_text([[*heads, "inputs", "assumptions"], *rows])
