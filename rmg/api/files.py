@@ -20,10 +20,6 @@ def locate(model: Location) -> tuple[Path, str | None]:
     text = os.fspath(model)
     found = re.fullmatch(r"(.{2,}):(\w*)", text)
     if os.path.isfile(text) or not found:
-        if Path(text).suffix.lower() in (".ast", ".mod"):
-            raise error(
-                f"this version of rmg writes {Path(text).suffix} files but does not read them", hint="give a .sysd file"
-            )
         return Path(text), None
     container, name = found.groups()
     if container.casefold() == "example":

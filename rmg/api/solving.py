@@ -25,7 +25,11 @@ def solve(
         unreliability=found.total,
         lower=found.lower,
         upper=found.upper,
-        conditions=dict(zip(model.deaths, found.by_condition.tolist(), strict=True)),
+        conditions={
+            name: value
+            for name, value in zip(model.deaths, found.by_condition.tolist(), strict=True)
+            if name not in model.prunes
+        },
         method=found.method + _counted(model),
         estimated=bool(len(chain.general)),
         states=chain.live + int(chain.reached.sum()),

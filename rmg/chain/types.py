@@ -49,6 +49,11 @@ class Chain:
         return (np.bincount(self.target, minlength=self.size) + self.start)[self.live :] > 0
 
     @property
+    def pruned(self) -> NDArray[np.bool_]:
+        """For each death condition, whether it is one of the model's `prunes`."""
+        return np.array([name in self.model.prunes for name in self.model.deaths], bool)
+
+    @property
     def assumptions(self) -> tuple[Assumption, ...]:
         fired = (self.model.rules[index].assumption for index in np.flatnonzero(np.bincount(self.rule)))
         return tuple(dict.fromkeys([*self.model.assumptions, *filter(None, fired)]))

@@ -127,6 +127,8 @@ class LeftOut:
 class GlobalModel:
     """`definitions` are named conditions, each reading earlier ones. The first of `deaths` to hold gets the failure.
 
+    `prunes` names those of the `deaths` at which the model was merely cut short. They add only to the upper bound.
+
     The model of a block rather than a system is `open_ended`. Its `inputs` are variables that no rule changes but
     that can have any of their labels, and its `deaths` are the outcomes of its outputs.
     """
@@ -146,6 +148,7 @@ class GlobalModel:
     inputs: frozenset[str] = frozenset()
     counted: tuple[str, ...] = ()
     tests: Mapping[str, OutcomeTest] = field(default_factory=dict)
+    prunes: frozenset[str] = frozenset()
 
     @property
     def expressions(self) -> tuple[Expr, ...]:

@@ -20,6 +20,8 @@ _INPUT_ERROR = 1e-13
 
 @dataclass(frozen=True, eq=False)
 class Unreliability:
+    """`by_condition` is 0 for the model's prunes, whose probability is part of `upper` alone."""
+
     by_condition: Floats
     lower: float
     upper: float
@@ -33,14 +35,14 @@ class Unreliability:
 def unreliability(chain: Chain, time: float) -> Unreliability:
     if len(chain.general):
         found = SemiMarkov(chain).solve(time)
-        values, lower, upper = found.estimate, found.lower.sum(), found.upper.sum()
+        values, lower, upper = found.estimate, found.lower[~chain.pruned].sum(), found.upper.sum()
         method = "semi-Markov bounds from means and deviations, and an estimate from gamma distributions"
     else:
         gains = csr_array((chain.weight, (chain.source, chain.target)), shape=(chain.size, chain.size))
         result = transient(Flow(gains, gains.sum(axis=1), chain.start, np.arange(chain.live, chain.size), True), time)
         values, method = result.values, f"Markov chain, by {result.method}"
-        lower, upper = values.sum() * (1 - result.error), values.sum() * (1 + result.error)
+        lower, upper = values[~chain.pruned].sum() * (1 - result.error), values.sum() * (1 + result.error)
     underflow = 1e10 * TINY if time > 0 and chain.reached.any() else 0.0
     margin = _INPUT_ERROR if chain.live else 0.0
     lower, upper = float(lower * (1 - margin) - underflow), float(upper * (1 + margin) + underflow)
-    return Unreliability(np.minimum(values, 1), min(1.0, max(0.0, lower)), min(1.0, upper), method)
+    return Unreliability(np.minimum(values, 1) * ~chain.pruned, min(1.0, max(0.0, lower)), min(1.0, upper), method)
