@@ -146,7 +146,8 @@ class Model:
         """The model for another tool. `output` gets it, and may say by its extension what `to` would."""
         from .compiling import chosen_format, compiled
 
-        format_, source = chosen_format(to, output), self._source
+        format_ = chosen_format(to, output)
+        source = self._sources[0] if self._sources[0].writes_all_cases(format_, condition) else self._source
         result = compiled(source, format_, source.mission(time), condition, reduce, strict, max_states, approximate)
         if output is not None:
             write_atomically(Path(output), result.text)

@@ -63,6 +63,10 @@ class Source(ABC):
     def explored(self, model: GlobalModel, most_states: int) -> Chain:
         return explore(model, most_states)
 
+    def writes_all_cases(self, format_: str, condition: str | None) -> bool:
+        """Whether `own_text` gives one text for all the cases of the file."""
+        return False
+
     def own_text(
         self, format_: str, condition: str | None, time: float, reduce: bool, max_states: int | None
     ) -> Compiled | None:

@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rmg.expressions.arithmetic import TOLERANCE
+from rmg.expressions.arithmetic import TOLERANCE, calculate
 from rmg.expressions.build import is_whole, number, substitute
-from rmg.expressions.tree import COMPARISONS, Expr, Is, Number, Symbol, Truth
+from rmg.expressions.tree import COMPARISONS, UNARY, Expr, Is, Number, Symbol, Truth
 from rmg.model.types import GlobalModel, Updates, Variable
 
 # One row a state, one column a word.
 Packed = NDArray[np.uint64]
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+
+
+def _one_by_one(op: str) -> Callable[..., Any]:
+    """For a function that NumPy lacks."""
+    return np.vectorize(lru_cache(4096)(lambda *values: calculate(op, values)), otypes=[float])
+
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "AND": np.logical_and,
@@ -30,10 +36,17 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "neg": np.negative,
     "**": np.power,
     "MOD": np.mod,
+    "DIV": lambda left, right: np.where(right == 0, np.nan, np.trunc(np.divide(left, right))),
     "ABS": np.abs,
     "EXP": np.exp,
     "LN": lambda value: np.where(value == 0, np.nan, np.log(value)),
     "SQRT": np.sqrt,
+    "SIN": np.sin,
+    "COS": np.cos,
+    "ARCSIN": np.arcsin,
+    "ARCCOS": np.arccos,
+    "ARCTAN": np.arctan,
+    **{op: _one_by_one(op) for op in ("GAM", "COMB", "PERM")},
     "MIN": np.minimum,
     "MAX": np.maximum,
     "=": np.equal,
@@ -133,4 +146,4 @@ class Batch:
             close = np.isfinite(left - right) & (abs(left - right) <= TOLERANCE * np.maximum(abs(left), abs(right)))
             args = [np.where(close, right, left), right]
         operation = _OPERATIONS[expr.op]
-        return operation(args[0]) if expr.op in ("NOT", "neg", "ABS", "EXP", "LN", "SQRT") else reduce(operation, args)
+        return operation(args[0]) if expr.op in UNARY else reduce(operation, args)

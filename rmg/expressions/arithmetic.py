@@ -20,6 +20,11 @@ def _as_written(operation: Callable[..., Any]) -> Callable[..., float]:
     return exact
 
 
+def _choices(operation: Callable[[int, int], int], n: float, k: float) -> float:
+    # With a larger k the result is beyond any float, and would take long to find.
+    return operation(int(n), int(k)) if 0 <= k <= min(n, 1100) else math.nan
+
+
 _OPERATIONS: dict[str, Callable[..., float]] = {
     "+": _as_written(lambda *values: sum(values)),
     "*": _as_written(lambda *values: math.prod(values)),
@@ -28,10 +33,19 @@ _OPERATIONS: dict[str, Callable[..., float]] = {
     "neg": lambda value: -value,
     "**": math.pow,
     "MOD": lambda left, right: left % right,
+    "DIV": lambda left, right: math.trunc(left / right),
     "ABS": abs,
     "EXP": math.exp,
     "LN": math.log,
     "SQRT": math.sqrt,
+    "SIN": math.sin,
+    "COS": math.cos,
+    "ARCSIN": math.asin,
+    "ARCCOS": math.acos,
+    "ARCTAN": math.atan,
+    "GAM": math.gamma,
+    "COMB": lambda n, k: _choices(math.comb, n, min(k, n - k)),
+    "PERM": lambda n, k: _choices(math.perm, n, k),
     "MIN": lambda *values: min(values),
     "MAX": lambda *values: max(values),
 }

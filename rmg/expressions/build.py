@@ -139,7 +139,7 @@ def is_whole(expr: Expr) -> bool:
     match expr:
         case Number(value):
             return value.is_integer()
-        case Op("+" | "-" | "*" | "neg" | "MIN" | "MAX" | "MOD", args):
+        case Op("+" | "-" | "*" | "neg" | "MIN" | "MAX" | "MOD" | "DIV" | "COMB" | "PERM", args):
             return all(map(is_whole, args))
         case Op(op):
             return op == "#"

@@ -17,6 +17,7 @@ _INFIX = {
     "*": (PRODUCT, PRODUCT, POWER),
     "/": (PRODUCT, PRODUCT, POWER),
     "MOD": (PRODUCT, PRODUCT, POWER),
+    "DIV": (PRODUCT, PRODUCT, POWER),
     "**": (POWER, ATOM, ATOM),
 }
 

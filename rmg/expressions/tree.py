@@ -9,6 +9,7 @@ COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
 OPPOSITE = {"=": "<>", "<>": "=", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
 MIRRORED = {"=": "=", "<>": "<>", "<": ">", ">": "<", "<=": ">=", ">=": "<="}
 FUNCTIONS = ("ABS", "EXP", "LN", "SQRT", "MIN", "MAX")
+UNARY = ("NOT", "neg", "ABS", "EXP", "LN", "SQRT", "SIN", "COS", "ARCSIN", "ARCCOS", "ARCTAN", "GAM")
 COMMUTATIVE = ("#", "+", "AND", "OR")
 
 
