@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from .design_source import DesignSource
 from .files import Location
@@ -15,4 +16,9 @@ from .values import Value
 def open_sources(
     model: Location, parameters: Mapping[str, Value], answers: Location | None, ask: Ask | None
 ) -> Sequence[Source]:
+    path = Path(model)
+    if path.suffix.lower() == ".ast":
+        from .assist_source import open_assist
+
+        return open_assist(path, parameters, ask)
     return [DesignSource(open_model(model, parameters, answers, ask is not None), ask)]

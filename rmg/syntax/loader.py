@@ -50,18 +50,22 @@ def load_program(path: Path, report: Report) -> Program:
     return Program(source, blocks, macros, systems[0] if systems else None, components)
 
 
-def read_source(path: Path, asked_at: Span | None = None) -> Source:
+def read_source(path: Path, asked_at: Span | None = None, legacy: bool = False) -> Source:
+    """A `legacy` file, one for ASSIST or SURE, is taken as Latin-1 if it is not UTF-8."""
     name = _display_name(path)
     try:
         data = path.read_bytes()
     except (OSError, ValueError) as failure:
-        beside = [other.name for other in path.parent.glob("*") if other.suffix.lower() in (".bbd", ".sysd")]
+        suffixes = (".ast", ".mod") if legacy else (".bbd", ".sysd")
+        beside = [other.name for other in path.parent.glob("*") if other.suffix.lower() in suffixes]
         hint = did_you_mean(path.name, beside, "check the name and the folder")
         raise error(f"cannot read {name}: {getattr(failure, 'strerror', failure)}", asked_at, hint) from None
     encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
         return Source(name, _unix_lines(data.decode(encoding)))
     except UnicodeDecodeError:
+        if legacy:
+            return Source(name, _unix_lines(data.decode("latin-1")))
         readable = Source(name, _unix_lines(data.decode(encoding, errors="replace")))
         start = readable.text.find("\ufffd")
         raise error("this is not UTF-8 text", Span(readable, start, start + 1), "save the file as UTF-8") from None

@@ -119,23 +119,22 @@ def _resume(driver: Any, text: str, culprit: Token) -> bool:
     return False
 
 
-@cache
 def _parser() -> Lark:
-    grammar = (GRAMMARS / "rmg.lark").read_text(encoding="utf-8")
-    return Lark(
-        grammar,
-        parser="lalr",
-        start=["start", "lone_sum", "lone_timing"],
-        propagate_positions=True,
-        cache=_cache_file(),
-    )
+    return cached_parser("rmg", "start", "lone_sum", "lone_timing")
 
 
-def _cache_file() -> str | bool:
+@cache
+def cached_parser(grammar: str, *starts: str) -> Lark:
+    """The LALR parser for `grammars/GRAMMAR.lark`, whose tables are kept on disk."""
+    text = (GRAMMARS / f"{grammar}.lark").read_text(encoding="utf-8")
+    return Lark(text, parser="lalr", start=list(starts), propagate_positions=True, cache=_cache_file(grammar))
+
+
+def _cache_file(grammar: str) -> str | bool:
     # Lark's default is the shared temporary folder, which is no place to load a pickle from.
     try:
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rmg"
         folder.mkdir(parents=True, exist_ok=True)
     except (OSError, RuntimeError):
         return False
-    return str(folder / "rmg.lark.cache") if os.access(folder, os.W_OK) else False
+    return str(folder / f"{grammar}.lark.cache") if os.access(folder, os.W_OK) else False
