@@ -5,26 +5,35 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from rmg.diagnostics import Diagnostic, UsageError
+from rmg.diagnostics import Assumption, Diagnostic, UsageError
 from rmg.formats.assist import assist_text
+from rmg.formats.exchange import Written
+from rmg.formats.prism import PROPERTIES_MARK, prism_text
 from rmg.formats.sure import sure_text
 from rmg.formats.sure_search import Search, plan_search
 
-from .files import Location
+from .files import Location, write_atomically
 from .results import Compiled
 from .source import Source
 
-_FORMATS = {"ast": "ast", "assist": "ast", "mod": "mod", "sure": "mod"}
+_FORMATS = {
+    **dict.fromkeys(("ast", "assist"), "ast"),
+    **dict.fromkeys(("mod", "sure"), "mod"),
+    **dict.fromkeys(("prism", "sm", "storm"), "prism"),
+}
 
 
 def chosen_format(to: str | None, output: Location | None) -> str:
     name = to or (Path(output).suffix[1:] if output is not None else "ast")
     if name.lower() not in _FORMATS:
         raise UsageError(
-            f"rmg writes .ast for ASSIST and .mod for SURE, not '{name}'; use one of those extensions, or --to"
+            "rmg writes .ast for ASSIST, .mod for SURE, .prism for PRISM and Storm, and .xml for Open-PSA, "
+            f"not '{name}'; use one of those extensions, or --to"
         )
     if output is not None and Path(output).suffix.lower() in (".sysd", ".bbd"):
-        raise UsageError(f"writing to {output} would replace a source file; choose a name that ends in .ast or .mod")
+        raise UsageError(f"writing to {output} would replace a source file; choose another extension")
+    if output is not None and Path(output).suffix.lower() == ".props":
+        raise UsageError(f"{output} is a name for properties; write the model to a .prism file, and both are made")
     return _FORMATS[name.lower()]
 
 
@@ -44,6 +53,9 @@ def compiled(
     chain, warnings = (source.chain(model, max_states), ()) if format_ == "mod" else source.checked(model, max_states)
     assumptions = source.listed(chain.assumptions if chain else model.possible_assumptions, strict)
     model = replace(model, time=time)
+    if format_ == "prism":
+        written = prism_text(model, chain, assumptions, approximate)
+        return _result(written, assumptions, (*source.warnings(chain), *warnings))
     search = plan_search(chain, time) if chain else Search()
     if chain and format_ == "mod":
         text = sure_text(replace(chain, model=model), search)
@@ -51,3 +63,35 @@ def compiled(
         text = assist_text(model, chain, search)
     warnings = (*source.warnings(chain), *warnings, *(Diagnostic("warning", message) for message in search.warnings))
     return Compiled(text=text, assumptions=assumptions, warnings=warnings)
+
+
+def _result(written: Written, assumptions: tuple[Assumption, ...], warnings: tuple[Diagnostic, ...]) -> Compiled:
+    messages = (*(f"this is an approximation: {one}" for one in written.approximations), *written.cautions)
+    return Compiled(
+        text=written.text,
+        assumptions=assumptions,
+        warnings=(*warnings, *(Diagnostic("warning", message) for message in messages)),
+        approximations=written.approximations,
+        properties=written.properties,
+    )
+
+
+def saved(result: Compiled, path: Path) -> Compiled:
+    """Writes the model, and its properties beside it unless that would replace someone's own."""
+    write_atomically(path, result.text)
+    if not result.properties or not path.is_file() or path.absolute().is_relative_to("/dev"):
+        return result
+    beside = path.with_suffix(".props")
+    if beside.exists() and not _is_written_by_rmg(beside):
+        hint = f"the properties are also in a comment at the head of {path}"
+        warning = Diagnostic("warning", f"{beside} was not written by rmg, so it is left as it is", None, hint)
+        return replace(result, warnings=(*result.warnings, warning))
+    write_atomically(beside, result.properties)
+    return result
+
+
+def _is_written_by_rmg(path: Path) -> bool:
+    try:
+        return path.is_file() and path.read_text(encoding="utf-8").startswith(PROPERTIES_MARK)
+    except (OSError, UnicodeDecodeError):
+        return False

@@ -11,7 +11,7 @@ from rmg.model.text import model_text
 from rmg.studies.findings import Snapshot
 
 from .design_source import DesignSource
-from .files import Location, write_atomically
+from .files import Location
 from .interview import Ask
 from .opening import open_sources
 from .results import Compiled, CutSets, Fmea, Result
@@ -143,15 +143,16 @@ class Model:
         max_states: int | None = None,
         approximate: bool = False,
     ) -> Compiled:
-        """The model for another tool. `output` gets it, and may say by its extension what `to` would."""
-        from .compiling import chosen_format, compiled
+        """The model for another tool. `output` gets it, and may say by its extension what `to` would.
+
+        What PRISM or Open-PSA cannot express exactly is refused, unless `approximate` allows a stated approximation.
+        """
+        from .compiling import chosen_format, compiled, saved
 
         format_ = chosen_format(to, output)
         source = self._sources[0] if self._sources[0].writes_all_cases(format_, condition) else self._source
         result = compiled(source, format_, source.mission(time), condition, reduce, strict, max_states, approximate)
-        if output is not None:
-            write_atomically(Path(output), result.text)
-        return result
+        return result if output is None else saved(result, Path(output))
 
     def fmea(self, *, strict: bool = False, max_states: int | None = None) -> Fmea:
         """The effects of each failure mode alone."""

@@ -41,11 +41,17 @@ class Result:
 
 @dataclass(frozen=True, kw_only=True)
 class Compiled:
-    """A model in the language of another tool."""
+    """A model in the language of another tool.
+
+    `approximations` say where it is not the model exactly; each is also a warning. `properties` is the text of the
+    .props file that goes with a PRISM model.
+    """
 
     text: str
     assumptions: tuple[Assumption, ...]
     warnings: tuple[Diagnostic, ...]
+    approximations: tuple[str, ...] = ()
+    properties: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -128,8 +128,12 @@ def compile_model(
         str | None, typer.Option("-o", "--output", metavar="OUT", help="The file to write. Default: standard output.")
     ] = None,
     to: Annotated[
-        str | None, typer.Option("--to", metavar="ast|mod", help="The format, if the extension does not say.")
+        str | None,
+        typer.Option("--to", metavar="ast|mod|prism|openpsa", help="The format, if the extension does not say."),
     ] = None,
+    approximate: Annotated[
+        bool, typer.Option("--approximate", help="Where the format cannot be exact, write a stated approximation.")
+    ] = False,
     settings: o.Settings = None,
     time: o.Time = None,
     condition: o.Condition = None,
@@ -139,13 +143,23 @@ def compile_model(
     answers: o.Answers = None,
     batch: o.Batch = False,
 ) -> None:
-    """Write input for NASA's ASSIST (.ast) or SURE (.mod).
+    """Write the model for ASSIST, SURE, PRISM, Storm or SCRAM.
+
+    The extension chooses: .ast for ASSIST, .mod for SURE, .prism or .sm for a CTMC (with its properties in a .props
+    file beside it), .xml for an Open-PSA fault tree.
 
     Example: rmg compile example:voted -o voted.ast
     """
     output = None if output == "-" else output
     compiled = loaded(model, o.single(settings), answers, batch).compile(
-        output, to=to, time=time, condition=condition, reduce=not no_reduce, strict=strict, max_states=max_states
+        output,
+        to=to,
+        time=time,
+        condition=condition,
+        reduce=not no_reduce,
+        strict=strict,
+        max_states=max_states,
+        approximate=approximate,
     )
     report(compiled.warnings)
     sys.stdout.write(

@@ -1,0 +1,115 @@
+"""What the PRISM and Open-PSA writers have in common: names, notes at the head, and arithmetic on constants."""
+
+from __future__ import annotations
+
+import math
+import operator
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import reduce
+
+from rmg.diagnostics import Assumption
+from rmg.expressions.build import number, rewrite
+from rmg.expressions.tree import Expr, Number, Op, Symbol, Truth
+from rmg.model.text import left_out_lines
+from rmg.model.types import GlobalModel
+
+_BASIC: dict[str, Callable[[float, float], float]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+}
+_FUNCTIONS: dict[str, Callable[..., float]] = {
+    "neg": operator.neg,
+    "**": math.pow,
+    "EXP": math.exp,
+    "LN": math.log,
+    "SQRT": math.sqrt,
+    "MIN": lambda *values: min(values),
+    "MAX": lambda *values: max(values),
+}
+
+
+@dataclass(frozen=True)
+class Written:
+    """`approximations` say where the text is not the model exactly; `cautions`, what else its user should know."""
+
+    text: str
+    properties: str = ""
+    approximations: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+
+
+class Identifiers:
+    """Gives out names of ASCII letters, digits and `_`, distinct even if case is ignored."""
+
+    def __init__(self, reserved: Iterable[str] = ()) -> None:
+        """A reserved word in lower case is avoided in every case; any other only as it is spelled."""
+        self._taken = set(reserved)
+        self._serials: Counter[str] = Counter()
+
+    def new(self, name: str) -> str:
+        letters = (letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
+        words = re.findall(r"[A-Za-z0-9]+", "".join(letters))
+        if not words or words[0][0].isdigit():
+            words.insert(0, "x")
+        chosen = stem = "_".join(words)
+        while chosen in self._taken or chosen.lower() in self._taken:
+            self._serials[stem] += 1
+            chosen = f"{stem}_{self._serials[stem] if self._serials[stem] > 1 else ''}"
+        self._taken.add(chosen.lower())
+        return chosen
+
+
+def one_line(text: str) -> str:
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+
+
+def head_notes(model: GlobalModel, assumptions: Iterable[Assumption], approximations: Iterable[str]) -> Iterator[str]:
+    yield f"{model.name}, written by rmg. Times are in hours."
+    if model.description:
+        yield model.description
+    yield from (f"APPROXIMATION: {one}." for one in approximations)
+    yield from (f"Assumption: {one}." for one in assumptions)
+    yield from (f"Left out: {one}." for one in left_out_lines(model))
+
+
+class Constants:
+    """Keeps arithmetic on constants symbolic wherever another tool would get the value that rmg gets."""
+
+    def __init__(self, model: GlobalModel) -> None:
+        self._values = {Symbol(constant.name): number(constant.value) for constant in model.constants}
+        self._valued: dict[Expr, Expr] = {}
+        self._portable: dict[Expr, Expr] = {}
+        self._in_doubles: dict[Expr, float] = {}
+
+    def valued(self, expr: Expr) -> Expr:
+        return rewrite(expr, lambda node: self._values.get(node) if isinstance(node, Symbol) else None, self._valued)
+
+    def portable(self, expr: Expr) -> Expr:
+        """Works out the rest: rmg takes 1 - 0.999999999999 as written, and has INF and more functions."""
+        return rewrite(expr, self._folded, self._portable)
+
+    def _folded(self, node: Expr) -> Expr | None:
+        value = self.valued(node)
+        if isinstance(value, Number) and math.isclose(self._plainly(node), value.value, rel_tol=1e-13):
+            return node
+        return value if isinstance(value, Number | Truth) else None
+
+    def _plainly(self, expr: Expr) -> float:
+        """The value in double arithmetic, or NaN if a step is infinite or is not one that every tool has."""
+        if expr not in self._in_doubles:
+            value = math.nan
+            if not isinstance(expr, Op):
+                value = known.value if isinstance(known := self.valued(expr), Number) else math.nan
+            elif not any(map(math.isnan, args := [self._plainly(arg) for arg in expr.args])):
+                try:
+                    value = reduce(_BASIC[expr.op], args) if expr.op in _BASIC else _FUNCTIONS[expr.op](*args)
+                except (ArithmeticError, KeyError, ValueError):
+                    value = math.nan
+            self._in_doubles[expr] = value if math.isfinite(value) else math.nan
+        return self._in_doubles[expr]
