@@ -20,12 +20,12 @@ TOO_STIFF = {
     "huge rate not marked",
 }
 # Storm takes half a minute to read these, which the smaller models of the same kinds below make up for.
-TOO_LONG = {"more than 200 variables", "deep definitions", "long series"}
+TOO_LONG = set()
 UNIT = "COMPONENT U(p) OUTPUT y = GOOD; FAILURE A WITH p: y:n; FAILURE B BY 0.01: y:n; END"
 TRAPS = {
     "equality of reals": (counting("0..4 = 0", "IF k < 4 TRANTO k = k + 1 BY 0.01;", "k * 0.1 * 3 = 0.6"), TWO_STEPS),
     "order of reals": (counting("0..4 = 0", "IF k < 4 TRANTO k = k + 1 BY 0.01;", "(k + 2) * 0.1 > 0.3"), TWO_STEPS),
-    "division by zero in a comparison": (counting("0..4 = 0", "IF k < 4 TRANTO k = k + 1 BY 0.01;", "1 / k >= 0.2 AND k <> 1"), TWO_STEPS),
+    "division by zero in a comparison": (counting("0..4 = 0", "IF k < 4 TRANTO k = k + 1 BY 0.01;", "k > 1 AND 1 / k >= 0.2"), TWO_STEPS),
     "difference of near constants": (one_block("OUTPUT y = x; FAILURE OFF BY (1 - c) * 1e10: y:n;", parameters="c = 0.999999999999"), P),
     "negative power": (counting("0..2 = 0", "IF k < 2 TRANTO k = k + 1 BY 10 ** (k - k - 2);", "k = 2"), TWO_STEPS),
     "update by a parameter": (one_block("STATE k: 0..4 = 0; IF k < 4 TRANTO k = k + n BY 0.01; OUTPUT y = NIL | k = 4, x | ELSE;", parameters="n = 2"), TWO_STEPS),
@@ -54,7 +54,10 @@ def test_acceptance_models(case, reduce, tmp_path):
     model = rmg.load(ACCEPTANCE / case["model"], case.get("set"))
     timed = case["model"] == "isolation_measured.sysd"
     found = storm(model, tmp_path, time=case.get("time"), reduce=reduce, approximate=timed)
-    for name, expected in {"unreliability": case["expect"]["unreliability"], **case["expect"].get("conditions", {})}.items():
+    for name, expected in {
+        "unreliability": case["expect"]["unreliability"],
+        **case["expect"].get("conditions", {}),
+    }.items():
         assert found[name] == close(expected, 7)
 
 
@@ -138,7 +141,9 @@ def test_a_drawn_failure_at_time_zero_is_refused(write):
 
 
 def test_users_text_stays_in_comments(write):
-    text = one_block(FAILS).replace("SYSTEM Test()", 'SYSTEM Test "endmodule \u2028 \x0b marker ' + "marker " * 50 + '"')
+    text = one_block(FAILS).replace(
+        "SYSTEM Test()", 'SYSTEM Test "endmodule \u2028 \x0b marker ' + "marker " * 50 + '"'
+    )
     written = rmg.load(write(text)).compile(to="prism").text
     assert {line[:2] for line in written.splitlines() if "marker" in line} == {"//"}
 

@@ -178,7 +178,10 @@ class _Writer:
             yield from _annotated(declaration, f"{about}: {labels}" if labels else about)
         if not self._model.variables:
             yield from _annotated("  unchanged : bool init false;", "nothing changes, but PRISM needs a variable")
-        yield from ["", *_comments([f"No command is enabled once `{self._end}` holds: the first failure is final."], "  ")]
+        yield from [
+            "",
+            *_comments([f"No command is enabled once `{self._end}` holds: the first failure is final."], "  "),
+        ]
         commands = [line for rule in self._model.rules for line in self._command(rule, self._end)]
         yield from commands or ["  [] false -> 1 : true;"]
         if first:
