@@ -196,5 +196,9 @@ def action(step: Step) -> str:
 
 
 def destination(transition: Transition) -> str:
-    changes = [f"{name} = {Printer().text(value)}" for name, value in transition.updates]
+    def change(name: str, value: Expr) -> str:
+        steps = {apply(sign, Symbol(name), ONE): sign * 2 for sign in "+-"}
+        return name + steps.get(value, f" = {Printer().text(value)}")
+
+    changes = [change(*update) for update in transition.updates]
     return ", ".join([f"-> {transition.mode}", *changes] if transition.mode else changes)

@@ -98,14 +98,18 @@ def cutsets_text(found: CutSets, top: int) -> str:
         orders = _orders(cut)
         if len(orders) > 2 and all(one.race for one in cut.sequences):
             orders = [f"in {len(orders)} orders, each before recovery"]
+        elif len(orders) == 1 and len(set(cut.events)) == 1:
+            orders = ["before recovery"]
         rows += (["", "", "", f"  {order}"] for order in orders)
     if found.sets:
-        lines += [*table(rows), *_rest(len(found.sets), top), ""]
+        lines += [*table(rows), *_rest(len(found.sets), top)]
+        if found.unreliability and len(found.sets) > 1:
+            total = sum(cut.probability for cut in found.sets)
+            lines.append(f"{total:.4e}   {total / found.unreliability:6.1%}  in all")
+        lines.append("")
     if found.importance:
         lines += [*_importance(found.importance, top), ""]
-    method = (
-        "a set's probability is the unreliability if only its failure modes existed, so shares need not add up to 100%"
-    )
+    method = "each set as if no other failure mode existed, so shares need not add up to 100%"
     return "\n".join([*lines, *section("Method", [method]), *assumption_section(found.assumptions)]) + "\n"
 
 

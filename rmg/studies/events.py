@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from rmg.chain.states import Layout
 from rmg.expressions.build import total
+from rmg.expressions.tree import Symbol
 from rmg.model.types import Draw, GlobalModel, Updates
 
 
@@ -17,6 +18,11 @@ class Event(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.owner}.{self.name}" if self.name.isidentifier() else f"{self.owner}: {self.name}"
+
+
+def tally(event: Event) -> Symbol:
+    """A variable that counts how often it has happened."""
+    return Symbol(f"{event} so far")
 
 
 def events_of(model: GlobalModel) -> dict[Event, Updates]:

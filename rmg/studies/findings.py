@@ -40,7 +40,7 @@ class FailureSequence:
 
 @dataclass(frozen=True, kw_only=True)
 class CutSet:
-    """`probability` is the unreliability if only these failure modes existed. With no `sequences`, any order fails."""
+    """`probability` is of failing through all these, if no other mode existed. With no `sequences`, any order fails."""
 
     events: tuple[str, ...]
     probability: float

@@ -101,7 +101,8 @@ class _Study:
             } & names
             if instance is origin or not outputs:
                 continue
-            if outputs.isdisjoint(changed):
+            # A monitor that stays silent has missed the failure, not masked it.
+            if outputs.isdisjoint(changed) and not all(self._design.signals[name].values for name in outputs):
                 masking[instance.path] = None
             for name in outputs & changed.keys():
                 arriving = {changed.get(read) for read in self._graph.predecessors(name)} - {None}

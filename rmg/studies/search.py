@@ -8,14 +8,17 @@ from functools import cache
 from itertools import combinations, permutations
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
 
 from rmg.chain.explore import explore
+from rmg.chain.states import Indices
 from rmg.expressions.build import apply, both, number
 from rmg.expressions.tree import ONE, Symbol
 from rmg.model.draws import with_draws_as_rules
 from rmg.model.types import GlobalModel, Rule, Variable
 
-from .events import Event, events_of
+from .events import Event, events_of, tally
 
 # Events by their numbers, in rising order or in the order in which they happen.
 Numbers = tuple[int, ...]
@@ -34,16 +37,21 @@ class Reach:
 
 def _with_tallies(model: GlobalModel, events: list[Event], order: int) -> GlobalModel:
     made = Symbol("failures so far")
-    tallies = {event: Symbol(f"{event} so far") for event in events}
 
     def counted(rule: Rule) -> Rule:
         if not rule.failure:
             return rule
-        steps = ((one.name, apply("+", one, ONE)) for one in (made, tallies[Event(rule.owner, rule.failure)]))
+        steps = ((one.name, apply("+", one, ONE)) for one in (made, tally(Event(rule.owner, rule.failure))))
         return replace(rule, guard=both(rule.guard, apply("<", made, number(order))), updates=(*rule.updates, *steps))
 
-    added = (Variable(one.name, 0, order, 0, made.name, "") for one in (made, *tallies.values()))
+    added = (Variable(one.name, 0, order, 0, made.name, "") for one in (made, *map(tally, events)))
     return replace(model, variables=(*model.variables, *added), rules=tuple(map(counted, model.rules)))
+
+
+def _minimal(sets: set[Numbers]) -> set[Numbers]:
+    return {
+        one for one in sets if not any(part in sets for size in range(len(one)) for part in combinations(one, size))
+    }
 
 
 class Search:
@@ -67,26 +75,30 @@ class Search:
         self.reach = cache(self._reach)
 
     def minimal_sets(self) -> list[Numbers]:
-        """An event is in a set as often as it must happen."""
-        failing = self._failing_sets()
-        return sorted(
-            (
-                one
-                for one in failing
-                if not any(part in failing for size in range(len(one)) for part in combinations(one, size))
-            ),
-            key=lambda one: (len(one), one),
-        )
+        """An event is in a set as often as it must happen.
 
-    def _failing_sets(self) -> set[Numbers]:
+        A set that must win a race is rare, so it does not hide a larger one that fails the system after every recovery.
+        """
         chain = self._chain
         if not chain.live:
-            return {()}
+            return [()]
+        fatal = chain.target >= chain.live
+        found = _minimal(self._failing_sets(np.flatnonzero(fatal)))
+        if self._recovering.any():
+            patient = (self._event == _FREE) | ~self._recovering[chain.source]
+            graph = csr_array(
+                (np.ones(patient.sum()), (chain.source[patient], chain.target[patient])), shape=(chain.size,) * 2
+            )
+            reached = np.isin(chain.source, breadth_first_order(graph, 0, return_predecessors=False))
+            found |= _minimal(self._failing_sets(np.flatnonzero(fatal & patient & reached)))
+        return sorted(found, key=lambda one: (len(one), one))
+
+    def _failing_sets(self, edges: Indices) -> set[Numbers]:
+        chain = self._chain
         # The tallies are part of the state, so any one way into a state tells its failures.
         way_in = np.full(chain.size, -1)
         forward = np.flatnonzero(chain.target > chain.source)
         way_in[chain.target[forward]] = forward
-        edges = np.flatnonzero(chain.target >= chain.live)
         found = np.full((len(edges), self._order + 1), _FREE)
         filled = np.zeros(len(edges), int)
         rows = np.arange(len(edges))
