@@ -69,7 +69,7 @@ def test_lists_and_ranges(text, values):
         (["solve", "example:voted", "--require", "1e-6"], 0, "met"),
         (["solve", "example:voted", "--require", "1e-9"], 3, "not met"),
         (["solve", "example:spared_triad", "--require", "2.02243e-10"], 3, "undecided"),
-        (["solve", "example:voted", "--strict"], 1, "a tie"),
+        (["solve", "example:voted", "--strict"], 1, "ASSUME q = BAD IF NOT ALL(w:n) AND #(w:b) = #(w:g);"),
         (["solve", "example:voted", "--batch", "--no-reduce", "--condition", "silent"], 0, "silent"),
         (["solve", "example:votd"], 1, "did you mean 'voted'"),
         (["solve", "missing.sysd"], 1, "cannot read missing.sysd"),

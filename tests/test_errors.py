@@ -191,7 +191,7 @@ EXPLORED = {
     "range": (
         one_block(FAILS + "STATE k: 0..2 = 0; IF NOF TRANTO k = k + 1 BY «1»;"),
         "u.k would become 3",
-        "1. u: k = k + 1\n    2. u: k = k + 1\n",
+        "1. u: k++\n    2. u: k++\n",
     ),
     "fraction": (
         one_block(FAILS + "STATE k: 0..3 = 3; IF k = 3 TRANTO k = k / 2 BY «1»;"),
@@ -219,15 +219,16 @@ EXPLORED = {
     ),
 }
 
-NOT_ANALYSED = {
-    "data comparison": (fed("OUTPUT y = x | «x > 30», NIL | ELSE;"), "comparisons of a signal's data"),
-    "quantifier": (fed("OUTPUT y = BAD | «EX t: #(x = t) > 0», NIL | ELSE;"), "quantifiers"),
-    "ASSUME": (fed("OUTPUT y = x; «ASSUME y = BAD IF x:b;»"), "ASSUME"),
-    "loop": (wired("«a» :: Merge INPUT [x, z] OUTPUT y;", "b :: Link INPUT y OUTPUT z;"), "y -> z -> y"),
-    "value of a bad signal": (wired("m :: Alarm OUTPUT w;", "a :: A INPUT w OUTPUT y;", blocks=ALARM + "COMPONENT A INPUT r IN (ok, error); OUTPUT y = «GOOD | r = ok», NIL | ELSE; END"), "for r:b", "unknown value"),
+REASONING = {
+    "two ASSUMEs for one overlap": (fed("OUTPUT y = x | x > 30, NIL | ELSE; ASSUME y = BAD IF x:b; «ASSUME y = NIL IF NOT x:n;»"), "settle the same overlap"),
+    "shares": (fed("OUTPUT y = x | x > 30, NIL | ELSE; «ASSUME y = BAD WITH 0.5, NIL WITH 0.4 IF x:b;»"), "0.9"),
+    "gap in the data": (fed("«OUTPUT y = x | x > 30, NIL | x < 30;»"), "no clause", "x = 30"),
+    "recovery without a time": (wired("p :: Processor INPUT x OUTPUT w;", "«g» :: Latch INPUT w, cut OUTPUT y, cut;", blocks="COMPONENT Latch INPUT x, held IN (no, yes); OUTPUT y = x | held = no, NIL | ELSE; OUTPUT cut IN (no, yes) = yes | held = yes OR x:b, no | ELSE; END"), "cut -> cut", "RECOVERY cut BY"),
+    "loop that never settles": (wired("«a» :: Flip INPUT y OUTPUT y;", blocks="COMPONENT Flip INPUT x; OUTPUT y = GOOD | x:n, NIL | ELSE; END"), "does not settle", "RECOVERY y BY"),
+    "two starts": (wired("a :: Merge INPUT [x, z] OUTPUT y;", "b :: Link INPUT y OUTPUT z;", "LOOP y FROM g; «LOOP z FROM n;»"), "two starts"),
 }  # fmt: skip
 
-CASES = SYNTAX | WIRING | BLOCKS | EXPLORED | NOT_ANALYSED
+CASES = SYNTAX | WIRING | BLOCKS | EXPLORED | REASONING
 
 
 def errors_in(path):

@@ -88,6 +88,33 @@ def test_ocds_are_complete_disjoint_and_right(tmp_path_factory, first, condition
         assert [letter for letter, holds in ocds.items() if holds(at)] == [expected], (at, printed)
 
 
+comparisons = st.tuples(st.sampled_from(["a b", "a c", "b c", "a 30"]), st.sampled_from(["<", "<=", "=", "<>", ">"]))
+
+
+@given(results, comparisons, conditions, results)
+def test_ocds_with_overlaps_are_complete_disjoint_and_as_proposed(tmp_path_factory, first, comparison, condition, otherwise):
+    (left, right), op = comparison[0].split(), comparison[1]
+    path = tmp_path_factory.mktemp("ocd") / "random.bbd"
+    sentence = f"{first[0]} | {left} {op} {right} AND {condition[0]}, {otherwise[0]} | ELSE"
+    path.write_text(f"COMPONENT R INPUT a, b, c; OUTPUT y = {sentence}; FAILURE WEAK BY 1; END")
+    printed = rmg.load(path).local("R")
+    ocds = {letter: as_function(text) for letter, text in re.findall(r"OUTPUT y:(\w) IF ([^;]+);", printed)}
+    for *inputs, mode in product("gbn", "gbn", "gbn", ["NOF", "WEAK"]):
+        at = dict(zip(INPUTS, inputs, strict=True), mode=mode)
+        if not condition[1](at):
+            remaining = {otherwise[1](at)}
+        elif "n" in (at[left], at.get(right)):
+            remaining = {"n"}
+        elif op in ("=", "<>") and right in at:
+            remaining = {(first if (at[left] == at[right]) == (op == "=") else otherwise)[1](at)}
+        else:
+            remaining = {first[1](at), otherwise[1](at)}
+        read = {at[name] for name in re.findall(r"(?<![:(,])\b[abc]\b|(?<=[A-Z]\()[abc]\b|\b[abc](?=:)", sentence)}
+        order = "g" * (read == {"g"}) + "n" * ("n" in read) + "bng"
+        expected = next(letter for letter in order if letter in remaining)
+        assert [letter for letter, holds in ocds.items() if holds(at)] == [expected], (at, printed)
+
+
 def ocd_lines(text):
     return re.findall(r"OUTPUT (\S+ IF [^;]+);", text)
 

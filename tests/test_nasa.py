@@ -7,6 +7,7 @@ from architectures import Architecture
 from awkward_models import AWKWARD
 from mod_reader import solve_mod
 from nasa_programs import holds, needs_nasa, run_assist, sure_bounds
+from reasoning_models import WITH_ANSWERS
 from support import ROOT
 
 import rmg
@@ -19,7 +20,7 @@ CASES = json.loads((ACCEPTANCE / "expected.json").read_text()) if ACCEPTANCE.is_
 
 
 @pytest.mark.parametrize("reduce", [True, False])
-@pytest.mark.parametrize("case", [case for case in CASES if case["group"] == "core"], ids=lambda case: case["model"])
+@pytest.mark.parametrize("case", [case for case in CASES if case["group"] in ("core", "reasoning")], ids=lambda case: case["model"])
 def test_acceptance_models(case, reduce, tmp_path):
     model = rmg.load(ACCEPTANCE / case["model"], case.get("set"))
     value = model.solve(case.get("time")).unreliability
@@ -36,9 +37,9 @@ def test_examples_get_narrow_bounds(name, tmp_path):
         assert upper < 1.25 * lower
 
 
-@pytest.mark.parametrize("name", AWKWARD)
+@pytest.mark.parametrize("name", AWKWARD | WITH_ANSWERS)
 def test_traps_and_limits(name, write, tmp_path):
-    text, expected = AWKWARD[name]
+    text, expected = (AWKWARD | WITH_ANSWERS)[name]
     for lower, upper in sure_bounds(rmg.load(write(text)), tmp_path):
         assert holds((lower, upper), expected)
         assert upper <= 1.1 * lower

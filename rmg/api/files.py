@@ -37,7 +37,7 @@ def answers_beside(model: Location) -> Path | None:
     return (
         None
         if path.parent in (resources.LIBRARY, resources.EXAMPLES) and not os.path.isfile(model)
-        else path.with_name(f"{path.stem}.answers.yaml")
+        else path.parent / f"{path.stem}.answers.yaml"
     )
 
 

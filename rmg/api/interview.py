@@ -75,6 +75,7 @@ def conduct(design: Design, report: Report, free: Collection[str], file: Answers
     while True:
         interview = Interview(design, report, free, file.answers, cache)
         asking = [key for key, one in interview.analysis.questions.items() if ask or one.kind == "recovery"]
+        asking.sort(key=lambda key: interview.analysis.questions[key].kind != "recovery")
         reaching = set(interview.model.assumptions) if asking else set()
         first = next((key for key in asking if key in reaching and interview.matters(key)), None)
         if first is None:

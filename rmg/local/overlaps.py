@@ -11,7 +11,7 @@ from rmg.design.types import BAD, GOOD, NIL, UNKNOWN, Settlement, Signal
 from rmg.diagnostics import Assumption, Note, Span, error, listing
 from rmg.expressions.build import all_of, any_of, both, is_in, negate
 from rmg.expressions.templates import TEMPLATES, predicate
-from rmg.expressions.tree import TRUE, Expr, Op, names, walk
+from rmg.expressions.tree import MIRRORED, TRUE, Expr, Op, names, operands, walk
 
 from .cover import express
 from .evaluation import Evaluation, Outcomes, Setting
@@ -23,6 +23,17 @@ RULE_OUT = "rule out "
 # An overlap is asked about for each combination of characteristics of up to this many compared signals.
 _MOST_COMPARED = 3
 _WORD = re.compile(r"\w+(?:\[.*?\])?")
+
+
+def _with_equalities(condition: Expr) -> Expr:
+    """`a = b` in place of `a >= b AND a <= b`, which is how a tie comes out."""
+
+    def clause(terms: Sequence[Expr]) -> Expr:
+        weak = [term for term in terms if isinstance(term, Op) and term.op in (">=", "<=")]
+        tied = {term: Op("=", term.args) for term in weak if Op(MIRRORED[term.op], term.args) in weak}
+        return all_of(tied.get(term, term) if isinstance(term, Op) else term for term in terms)
+
+    return any_of(clause(operands(one, "AND")) for one in operands(condition, "OR"))
 
 
 class Resolution:
@@ -107,7 +118,7 @@ class Resolution:
     def _question(
         self, kind: Kind, case: str, text: str, first: Mapping[str, str], spans: Sequence[Span], region: Region
     ) -> Question:
-        name, inputs = stem(self._target.name), self._text(self._expressed(region))
+        name, inputs = stem(self._target.name), self._text(_with_equalities(self._expressed(region)))
         words = [outcome_word(outcome) for outcome in self._target.outcomes]
         proposal = next(iter(first))
         return Question(
@@ -130,7 +141,7 @@ class Resolution:
         votes = self._evaluation.votes
         usual = [outcome for outcome, where in self._possible.items() if (where & region).satisfiable()]
         name, word = stem(self._target.name), outcome_word(BAD if BAD in usual else usual[0])
-        text = f"{votes[0].text} has as many bad inputs as good ones, so the data decides, for"
+        text = f"{votes[0].text} can tie, with as many bad inputs as good ones, for"
         question = self._question("tie", "", text, {word: f"{name} is {word}"}, votes, region)
         answer = self._ledger.ask(question, f" where the good and the bad inputs of {votes[0].text} tie")
         if answer != word:
