@@ -10,6 +10,7 @@ from rmg.diagnostics import Diagnostic, ModelError, UsageError
 from rmg.model.text import model_text
 from rmg.studies.findings import Snapshot
 
+from .any_of import AnyOfSource
 from .design_source import DesignSource
 from .files import Location
 from .interview import Ask
@@ -113,6 +114,7 @@ class Model:
         self, *, time: Value | None = None, condition: str | None = None, reduce: bool = True, strict: bool = False
     ) -> str:
         """The global model as text: variables, definitions, death conditions, transitions, and what was left out."""
+        self._source.require_global_model()
         model = self._source.model(condition, reduce)
         self._source.listed(model.possible_assumptions, strict)
         return model_text(replace(model, time=self._source.mission(time)))
@@ -129,6 +131,8 @@ class Model:
         """The probability of failure by the mission time."""
         from .solving import solve
 
+        if isinstance(source := self._source, AnyOfSource) and condition is None:
+            return source.combined([Model([part]).solve(time, max_states=max_states) for part in source.parts])
         return solve(self._source, self._source.mission(time), condition, reduce, strict, max_states)
 
     def compile(

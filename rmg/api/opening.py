@@ -21,4 +21,8 @@ def open_sources(
         from .assist_source import open_assist
 
         return open_assist(path, parameters, ask)
+    if path.suffix.lower() == ".mod":
+        from .sure_source import open_sure
+
+        return open_sure(path, parameters, ask)
     return [DesignSource(open_model(model, parameters, answers, ask is not None), ask)]

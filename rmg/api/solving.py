@@ -31,7 +31,7 @@ def solve(
             if name not in model.prunes
         },
         method=found.method + _counted(model),
-        estimated=bool(len(chain.general)),
+        estimated=chain.estimated,
         states=chain.live + int(chain.reached.sum()),
         transitions=len(chain.source),
         assumptions=assumptions,

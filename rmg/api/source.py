@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 
+from rmg.chain.descriptions import state_descriptions
 from rmg.chain.explore import TooLarge, explore
 from rmg.chain.types import Chain
 from rmg.diagnostics import Assumption, Diagnostic, ModelError, UsageError, did_you_mean, listing
@@ -66,6 +67,13 @@ class Source(ABC):
     def writes_all_cases(self, format_: str, condition: str | None) -> bool:
         """Whether `own_text` gives one text for all the cases of the file."""
         return False
+
+    def state_names(self, chain: Chain) -> list[str]:
+        """A name for each live state."""
+        return state_descriptions(chain)
+
+    def require_global_model(self) -> None:  # noqa: B027
+        """Raises if the file says more than `model` can, so that only `chain` is true to it."""
 
     def own_text(
         self, format_: str, condition: str | None, time: float, reduce: bool, max_states: int | None

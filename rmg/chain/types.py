@@ -16,11 +16,23 @@ Numbers = NDArray[np.int32]
 
 
 @dataclass(frozen=True, eq=False)
+class Censored:
+    """Lee's form, for each state: its fast holding time is below `limit` with `probability`, and then has `mean`."""
+
+    mean: Floats
+    limit: Floats
+    probability: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Chain:
     """States are numbered from 0: the live ones as they were found, then one for each death condition.
 
     Transition `i` is made by `model.rules[rule[i]]`. Its `weight` is a rate or, for the transitions listed in
     `general`, a probability; `mean` and `deviation` go with that list.
+
+    Only a SURE file gives the last two fields. With `censored`, `mean` and `deviation` are guesses that no bound may
+    use. `start_range` holds the least and the most that each initial probability can be, and `start` lies between.
     """
 
     model: GlobalModel
@@ -34,6 +46,13 @@ class Chain:
     general: NDArray[np.intp]
     mean: Floats
     deviation: Floats
+    censored: Censored | None = None
+    start_range: tuple[Floats, Floats] | None = None
+
+    @property
+    def estimated(self) -> bool:
+        """Whether what is known of the chain gives an interval rather than one value."""
+        return bool(len(self.general)) or self.start_range is not None
 
     @property
     def live(self) -> int:

@@ -7,6 +7,8 @@ from itertools import groupby
 
 import numpy as np
 
+from rmg.chain.descriptions import state_descriptions
+from rmg.chain.fast_exits import completing
 from rmg.chain.states import Batch
 from rmg.chain.types import Chain
 from rmg.diagnostics import listing
@@ -14,9 +16,8 @@ from rmg.expressions.build import number, rewrite
 from rmg.expressions.text import SUM
 from rmg.expressions.timing import General
 from rmg.expressions.tree import Expr, Op, names
-from rmg.model.text import ModelPrinter
 
-from .nasa import NasaPrinter, annotated, comment, literal, preamble
+from .nasa import NasaPrinter, annotated, comment, literal, preamble, wrapped
 from .sure_search import FAST_FROM, Search, in_timed_state
 
 # Past this many states, nobody reads what each one means.
@@ -34,8 +35,10 @@ def sure_text(chain: Chain, search: Search) -> str:
     lines += [
         line
         for state, name in enumerate(model.deaths, 1)
-        for line in comment(f"State {state} is the death state for {name}.")
+        for line in comment(f"State {state} is the {'prune' if name in model.prunes else 'death'} state for {name}.")
     ]
+    if model.prunes:
+        lines += wrapped(f"PRUNESTATES = ({', '.join(map(str, np.flatnonzero(chain.pruned) + 1))});")
     starts = np.flatnonzero(chain.start)
     if len(starts) == 1 and starts[0] < chain.live:
         lines.append(f"START = {numbers[starts[0]]};")
@@ -51,11 +54,12 @@ def sure_text(chain: Chain, search: Search) -> str:
 def _transitions(chain: Chain, printer: NasaPrinter, numbers: list[int]) -> Iterator[str]:
     texts = _timings(chain, printer)
     fast = ~in_timed_state(chain) & (chain.weight * chain.model.time > FAST_FROM)
+    fast[completing(chain)] = True
     kinds = fast.astype(int)
     kinds[chain.general] = 2 + np.arange(len(chain.general))
     order = np.lexsort((kinds, chain.target, chain.source))
     ends = np.searchsorted(chain.source[order], np.arange(chain.live + 1))
-    described = _descriptions(chain) if chain.live <= _MOST_DESCRIBED else []
+    described = state_descriptions(chain) if chain.live <= _MOST_DESCRIBED else []
     for state in range(chain.live):
         if described:
             yield from ["", *comment(f"State {numbers[state]}: {described[state]}")]
@@ -68,7 +72,10 @@ def _transitions(chain: Chain, printer: NasaPrinter, numbers: list[int]) -> Iter
             labels = listing([chain.model.rules[chain.rule[edge]].label for edge in edges], most=3) if described else ""
             yield from annotated(line, labels) if described else [line]
         if not len(exits):
-            yield from annotated(f"{numbers[state]},1 = 0;", "never taken: to SURE, a state with no exit is a failure")
+            end = 1 if chain.model.deaths else chain.size + 1
+            yield from annotated(
+                f"{numbers[state]},{end} = 0;", "never taken: to SURE, a state with no exit is a failure"
+            )
 
 
 def _timings(chain: Chain, printer: NasaPrinter) -> list[str]:
@@ -105,13 +112,3 @@ def _state_readings(expr: Expr, constants: Mapping[str, Expr]) -> Iterator[Expr]
     elif isinstance(expr, Op):
         for arg in expr.args:
             yield from _state_readings(arg, constants)
-
-
-def _descriptions(chain: Chain) -> list[str]:
-    printer = ModelPrinter(chain.model)
-    changed: list[list[str]] = [[] for _ in range(chain.live)]
-    for variable in chain.model.variables:
-        values = chain.layout.load(chain.states, variable.name)
-        for state in np.flatnonzero(values != variable.start):
-            changed[state].append(printer.change(variable.name, number(values[state])))
-    return [", ".join(parts) or "nothing has failed" for parts in changed]

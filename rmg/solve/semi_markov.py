@@ -1,4 +1,4 @@
-"""Bounds for a chain with general transitions, of which only mean and deviation are known.
+"""Bounds for a chain with general transitions, whose distributions are known only in part.
 
 As in White's theorem, a path's probability is a product over its steps in *timed* states (those with general exits)
 times Q, the chance that its other steps fit into what is left of the mission. The sum over all paths, loops included,
@@ -10,12 +10,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array, kron
+from scipy.sparse import csr_array, eye_array, kron
 
-from rmg.chain.states import Floats
+from rmg.chain.fast_exits import with_whole_shares
+from rmg.chain.states import Floats, Indices
 from rmg.chain.types import Chain
 
-from .flow import TINY, Flow
+from .flow import EPSILON, TINY, Flow
+from .steps import Steps
 from .transient import transient
 
 # Four copies of the chain carry, for the paths into each state: their weight, and that times their delay, times
@@ -23,11 +25,13 @@ from .transient import transient
 _SAME = np.eye(4)
 _ADD_DELAY = np.kron(np.eye(2), [[0, 1], [0, 0]])
 _ADD_STEP = np.kron([[1, 1], [0, 1]], np.eye(2))
+# The shares of the mission that the lower bound may set aside for the timed states.
+_MARGINS = (0.0, 0.003, 0.01, 0.03, 0.1, 0.3, 0.9)
 
 
 @dataclass(frozen=True, eq=False)
 class Enclosure:
-    """For each death condition."""
+    """For each state that was asked for."""
 
     estimate: Floats
     lower: Floats
@@ -36,77 +40,66 @@ class Enclosure:
 
 class SemiMarkov:
     def __init__(self, chain: Chain) -> None:
-        self._chain = chain
+        self._chain = with_whole_shares(chain)
+        self._steps = Steps(self._chain)
         self._deaths = np.arange(chain.live, chain.size)
-        self._from = chain.source[chain.general]
-        self._timed = np.bincount(self._from, minlength=chain.size) > 0
-        self._rates = chain.weight.copy()
-        self._rates[chain.general] = 0
-        self._exit = np.bincount(chain.source, self._rates, chain.size).astype(float)
-        self._share = chain.weight[chain.general]
-        self._square = chain.mean**2 + chain.deviation**2
 
     def solve(self, time: float) -> Enclosure:
+        """The probability of each death condition."""
+        if time == 0 or not len(self._deaths):
+            return Enclosure(*[self._chain.start[self._deaths]] * 3)
+        upper = self._upper(time)
+        lower = np.minimum(self._lower(self._deaths, time, _MARGINS), upper)
+        return Enclosure(np.clip(self._estimate(self._deaths, time), lower, upper), lower, upper)
+
+    def occupancy(self, time: float) -> Enclosure:
+        """The probability of each state, live ones included."""
         chain = self._chain
         if time == 0:
-            return Enclosure(*[chain.start[self._deaths]] * 3)
-        mean, rate = chain.mean, self._exit[self._from]
-        # The least and the most that E[exp(-rate H)] can be, for a holding time H with these moments.
-        longest = self._weights(np.exp(-rate * mean), mean * _kept(rate * mean))
-        spread = rate * self._square / mean
-        shortest = self._weights((chain.deviation**2 + mean**2 * np.exp(-spread)) / self._square, mean * _kept(spread))
-        upper = self._upper(np.maximum(longest[0], shortest[0]), time)
-        lower = np.minimum(self._lower(np.minimum(longest[0], shortest[0]), time), upper)
-        return Enclosure(np.clip(self._estimate(time), lower, upper), lower, upper)
-
-    def _weights(self, survives: Floats, stays: Floats) -> tuple[Floats, Floats]:
-        """Each exit's probability (its rate, outside timed states), and each timed state's mean holding time."""
-        chain = self._chain
-        holding = np.bincount(self._from, self._share * stays, chain.size).astype(float)
-        weights = self._rates * np.where(self._timed, holding, 1)[chain.source]
-        weights[chain.general] = self._share * survives
-        return weights, holding
+            return Enclosure(*[chain.start] * 3)
+        dead, lower = self.solve(time), np.zeros(chain.size)
+        if len(untimed := np.flatnonzero(~self._steps.timed[: chain.live])):
+            lower[untimed] = self._lower(untimed, time, _MARGINS[:1])
+        lower[self._deaths] = dead.lower
+        upper = np.concatenate([self._upper_live(time), dead.upper])
+        # What the other states cannot hold, this one does; and the reverse.
+        total, slack = chain.start.sum(), 64 * EPSILON * max(1.0, upper.sum())
+        lower, upper = (
+            np.maximum(lower, total - (upper.sum() - upper) - slack),
+            np.minimum(upper, total - (lower.sum() - lower) + slack),
+        )
+        lower = np.minimum(lower, upper)
+        return Enclosure(np.clip(self._estimate(np.arange(chain.size), time), lower, upper), lower, upper)
 
     def _matrix(self, weights: Floats) -> csr_array:
         return csr_array((weights, (self._chain.source, self._chain.target)), shape=(self._chain.size,) * 2)
 
-    def _estimate(self, time: float) -> Floats:
-        """The Markov chain with the branching and the mean holding times that gamma distributions would give."""
-        chain = self._chain
-        exposure = self._exit[self._from] * chain.mean
-        scale = exposure * (chain.deviation / chain.mean) ** 2
-        damping = np.divide(np.log1p(scale), scale, out=np.ones_like(scale), where=scale > 0)
-        weights, holding = self._weights(np.exp(-exposure * damping), chain.mean * damping * _kept(exposure * damping))
-        gains = self._matrix(weights / np.where(self._timed, holding, 1)[chain.source])
-        return transient(Flow(gains, gains.sum(axis=1), chain.start, self._deaths, True), time).values
+    def _estimate(self, states: Indices, time: float) -> Floats:
+        gains = self._matrix(self._steps.estimated_rates())
+        return transient(Flow(gains, gains.sum(axis=1), self._chain.start, states, True), time).values
 
-    def _upper(self, weights: Floats, time: float) -> Floats:
-        flow = self._without_timed(self._matrix(weights), self._chain.start, 1)
-        if flow is None or (flow.gains.sum(axis=1) - flow.losses).max() * time > 500:
+    def _upper(self, time: float) -> Floats:
+        flow = self._without_timed(self._matrix(self._steps.most), self._chain.start, self._deaths)
+        if flow is None or _overflows(flow, time):
             return self._chain.reached.astype(float)
         result = transient(flow, time)
         return np.minimum(1, result.values * (1 + result.error) + TINY * self._chain.reached)
 
-    def _lower(self, weights: Floats, time: float) -> Floats:
-        chain = self._chain
-        first, second = (
-            np.bincount(self._from, self._share * moment, chain.size) for moment in (chain.mean, self._square)
-        )
-        # The most that a step can take on average, as a share of the mission.
-        delays = np.divide(second, 2 * first, out=np.zeros(chain.size), where=self._timed)[chain.source]
-        delays[chain.general] = chain.mean
-        timed = self._timed[chain.source]
+    def _lower(self, states: Indices, time: float, margins: tuple[float, ...]) -> Floats:
+        """For states that are not timed. A margin above 0 is valid only for those that are never left."""
+        chain, steps = self._chain, self._steps
+        timed = steps.timed[chain.source]
         layered = (
-            kron(_ADD_STEP, self._matrix(weights * ~timed))
-            + kron(_SAME, self._matrix(weights * timed))
-            + kron(_ADD_DELAY, self._matrix(weights * delays / time))
+            kron(_ADD_STEP, self._matrix(steps.least * ~timed))
+            + kron(_SAME, self._matrix(steps.least * timed))
+            + kron(_ADD_DELAY, self._matrix(steps.least * steps.delay / time))
         )
         # A path that begins in a timed state may have no exponential step at all, and is counted as having one.
-        start = np.concatenate([chain.start, 0 * chain.start, chain.start * self._timed, 0 * chain.start])
-        best = chain.start[self._deaths]
-        if (flow := self._without_timed(csr_array(layered), start, 4)) is None:
+        start = np.concatenate([chain.start, 0 * chain.start, chain.start * steps.timed, 0 * chain.start])
+        best = chain.start[states] * (states >= chain.live)
+        if (flow := self._without_timed(csr_array(layered), start, states)) is None:
             return best
-        for margin in (0.0, 0.003, 0.01, 0.03, 0.1, 0.3, 0.9):
+        for margin in margins:
             result = transient(flow, time * (1 - margin))
             weight, delay, _, delay_by_steps = result.values.reshape(4, -1)
             loss = delay / margin if margin else delay_by_steps
@@ -115,27 +108,70 @@ class SemiMarkov:
                 break
         return best
 
-    def _without_timed(self, weights: csr_array, start: Floats, layers: int) -> Flow | None:
-        """The flow among the other states; None if the weights around a loop of timed states do not die out."""
-        timed = np.tile(self._timed, layers)
+    def _upper_live(self, time: float) -> Floats:
+        chain, steps = self._chain, self._steps
+        untimed = np.flatnonzero(~steps.timed)
+        weights = csr_array(
+            kron(_SAME[:2, :2], self._matrix(steps.most))
+            + kron(_ADD_DELAY[:2, :2], self._matrix(steps.most * steps.delay / time))
+        )
+        start = np.concatenate([chain.start, 0 * chain.start])
+        flow = self._without_timed(weights, start, untimed)
+        if flow is None or _overflows(self._without_timed(self._matrix(steps.most), chain.start, untimed), time):
+            return np.ones(chain.live)
+        held, spent = _held_and_spent(flow, time)
+        entered, entered_late = (flow.start + spent @ flow.gains).reshape(2, -1)
+        upper = np.zeros(chain.size)
+        # A delay h raises the chance of being in a state by at most h times its exit rate times that of entering it.
+        delayed = held[: len(untimed)] + steps.exit[untimed] * time * entered_late
+        upper[untimed] = entered if chain.censored else np.minimum(entered, delayed)
+
+        timed = np.tile(steps.timed, 2)
+        ways_in = weights[np.flatnonzero(~timed)][:, np.flatnonzero(timed)]
+        first = np.array([start[timed], spent @ ways_in, np.concatenate([entered, entered_late]) @ ways_in])
+        loops = weights[np.flatnonzero(timed)][:, np.flatnonzero(timed)]
+        if (passed := _through(csr_array(loops.T), csr_array(first.T))) is None:
+            return np.ones(chain.live)
+        (at_once, at_once_late), (entries, _), (density, _) = passed.toarray().T.reshape(3, 2, -1)
+        stay = np.minimum(steps.stay[steps.timed], time)
+        from_start = at_once if chain.censored else np.minimum(at_once, at_once_late + at_once * stay / time)
+        upper[steps.timed] = from_start + np.minimum(entries, density * stay)
+        return np.minimum(1, upper[: chain.live] * (1 + 1e-12) + TINY)
+
+    def _without_timed(self, weights: csr_array, start: Floats, outputs: Indices) -> Flow | None:
+        """The flow among the other states, in each copy of the chain; None if a loop of timed states has no end."""
+        layers = len(start) // self._chain.size
+        timed = np.tile(self._steps.timed, layers)
         inside, outside = np.flatnonzero(timed), np.flatnonzero(~timed)
         weights.eliminate_zeros()
-        loops, ways_out = weights[inside][:, inside], weights[inside][:, outside]
-        for _ in range(64):
-            further = loops @ ways_out
-            if not further.nnz or loops.max() < TINY:
-                break
-            if not loops.max() < 1e30:
-                return None
-            ways_out, loops = ways_out + further, loops @ loops
-        else:
+        if (ways_out := _through(weights[inside][:, inside], weights[inside][:, outside])) is None:
             return None
         gains = weights[outside][:, outside] + weights[outside][:, inside] @ ways_out
-        deaths = (self._deaths + self._chain.size * np.arange(layers)[:, None]).ravel()
+        places = np.searchsorted(outside, (outputs + self._chain.size * np.arange(layers)[:, None]).ravel())
         begun = start[outside] + start[inside] @ ways_out
-        return Flow(gains.tocsr(), np.tile(self._exit, layers)[outside], begun, np.searchsorted(outside, deaths), False)
+        return Flow(gains.tocsr(), np.tile(self._steps.exit, layers)[outside], begun, places, False)
 
 
-def _kept(exposure: Floats) -> Floats:
-    """(1 - exp(-x)) / x: the share of a holding time that passes before a competing exit cuts it short."""
-    return np.divide(-np.expm1(-exposure), exposure, out=np.ones_like(exposure), where=exposure > 0)
+def _through(loops: csr_array, ways_out: csr_array) -> csr_array | None:
+    """(1 + loops + loops² + ...) ways_out, without subtraction; None if the series does not die out."""
+    for _ in range(64):
+        further = loops @ ways_out
+        if not further.nnz or loops.max() < TINY:
+            return ways_out
+        if not loops.max() < 1e30:
+            return None
+        ways_out, loops = ways_out + further, loops @ loops
+    return None
+
+
+def _overflows(flow: Flow | None, time: float) -> bool:
+    return flow is None or bool((flow.gains.sum(axis=1) - flow.losses).max() * time > 500)
+
+
+def _held_and_spent(flow: Flow, time: float) -> tuple[Floats, Floats]:
+    """At most what each state holds at `time`, and the integral of that up to then."""
+    gains = csr_array(kron(np.diag([1.0, 0]), flow.gains) + kron(_ADD_DELAY[:2, :2] / time, eye_array(flow.size)))
+    losses, start = (np.concatenate([values, np.zeros(flow.size)]) for values in (flow.losses, flow.start))
+    result = transient(Flow(gains, losses, start, np.arange(2 * flow.size), False), time)
+    held, mean = (result.values * (1 + result.error)).reshape(2, -1)
+    return held, mean * time

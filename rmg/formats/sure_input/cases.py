@@ -63,7 +63,8 @@ class Case:
     `constants` has the last value of each name, control constants and the `swept` variable included. `parameters` is
     the part of it that was swept, set or asked for. `symbols` are what the formulas of the transitions read: a name
     that was defined again has several. `initial` goes before `start`. `reads_time` says that TIME is swept or that
-    other values were computed from it. `end` is the RUN, or the end of the text.
+    other values were computed from it. `end` is the RUN, or the end of the text. `last_death` is the highest death
+    state according to the comment that ASSIST leaves, or 0.
     """
 
     run: int
@@ -81,6 +82,7 @@ class Case:
     symbols: Sequence[Constant]
     warnings: tuple[Diagnostic, ...]
     end: Span
+    last_death: int = 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from .scope import Scope
 from .sweeps import sweep_values
 
 AskInput = Callable[[str, Span], float | None]
+_LUMPED_DEATHS = re.compile(r"DEATH STATES AGGREGATED (?:INTO )?STATES? +(?:1 *- *)?([0-9]{1,9}) *\*\)")
 Bounds = Callable[[Case], tuple[float, float]]
 
 
@@ -48,7 +50,11 @@ def run_sure(
         elif isinstance(action, s.Input):
             settable.update(name.text for name in action.names)
     given = {name.upper(): float(value) for name, value in (settings or {}).items() if name.upper() in settable}
-    results = _Runner(statements, given, ask, bounds).run(replace(pieces[-1], start=pieces[-1].end), report)
+    last = pieces[-1]
+    text = last.source.text[last.start : last.end].rstrip()
+    lumped = _LUMPED_DEATHS.search(text[-1000:])
+    end = Span(last.source, last.start + len(text), last.start + len(text))
+    results = _Runner(statements, given, ask, bounds).run(end, int(lumped[1]) if lumped else 0, report)
     return Session(results, frozenset(settable))
 
 
@@ -66,7 +72,7 @@ class _Runner:
                 raise UsageError(fault)
             self._memory.scope.define(name, literal(value), "set by the caller")
 
-    def run(self, end_of_text: Span, report: Report) -> tuple[Case | AnyOf, ...]:
+    def run(self, end_of_text: Span, last_death: int, report: Report) -> tuple[Case | AnyOf, ...]:
         results: list[Case | AnyOf] = []
         index = 0
         while True:
@@ -79,7 +85,8 @@ class _Runner:
             if has_run or not self._runs or any(one.transitions for one in passes):
                 end = self._statements[stop][1].span if has_run else end_of_text
                 cases = [one.case(len(self._runs) + 1, end) for one in passes]
-                self._runs.append([replace(one, warnings=(*report.diagnostics, *one.warnings)) for one in cases])
+                cases = [replace(one, warnings=(*report.diagnostics, *one.warnings)) for one in cases]
+                self._runs.append(cases if self._runs else [replace(one, last_death=last_death) for one in cases])
                 results += self._runs[-1]
             if not has_run:
                 return tuple(results)
