@@ -1,0 +1,55 @@
+"""An ASSIST file with its loops, arrays and macros expanded."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from rmg.diagnostics import Diagnostic, Source, Span
+from rmg.expressions.tree import Expr
+from rmg.model.types import Rule, Variable
+
+from .values import Fault
+
+OFF, ON, FULL = 0, 1, 2
+TRIM_RATE = "TRIMOMEGA"
+
+EndKind = Literal["assert", "deathif", "pruneif"]
+
+
+class Check(NamedTuple):
+    """One pass over an ASSERT, DEATHIF or PRUNEIF. `statement` counts those of its kind from 0, in the text.
+
+    The `condition` of an ASSERT is that it fails.
+    """
+
+    statement: int
+    condition: Expr
+    faults: tuple[Fault, ...]
+    span: Span
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Program:
+    """`sure_text` is what goes ahead of the transitions: the constants and the quoted text.
+
+    `moves` and `checks` are in the order in which ASSIST runs them, and `statements` has the text of the checks.
+    `faults` are those of a live state. `given` holds the constants that were set or asked for.
+    """
+
+    source: Source
+    one_death: bool
+    commented: bool
+    trim: int
+    trim_span: Span | None
+    sure_text: tuple[Span, ...]
+    given: Mapping[str, float]
+    constants: frozenset[str]
+    variables: tuple[Variable, ...]
+    definitions: Mapping[str, Expr]
+    moves: tuple[Rule, ...]
+    faults: tuple[Fault, ...]
+    checks: Mapping[EndKind, tuple[Check, ...]]
+    statements: Mapping[EndKind, tuple[Span, ...]]
+    warnings: tuple[Diagnostic, ...]
