@@ -124,10 +124,10 @@ def _parser() -> Lark:
 
 
 @cache
-def cached_parser(grammar: str, *starts: str) -> Lark:
+def cached_parser(grammar: str, *starts: str, lexer: str = "contextual") -> Lark:
     """The LALR parser for `grammars/GRAMMAR.lark`, whose tables are kept on disk."""
     text = (GRAMMARS / f"{grammar}.lark").read_text(encoding="utf-8")
-    return Lark(text, parser="lalr", start=list(starts), propagate_positions=True, cache=_cache_file(grammar))
+    return Lark(text, parser="lalr", lexer=lexer, start=list(starts), propagate_positions=True, cache=_cache_file(grammar))
 
 
 def _cache_file(grammar: str) -> str | bool:

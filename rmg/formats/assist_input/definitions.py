@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 
 from rmg.diagnostics import ModelError, Note, Report, Source, Span, UsageError, already_reported, error
 from rmg.expressions.build import number
-from rmg.expressions.tree import Number, Symbol, Truth
+from rmg.expressions.tree import Symbol
 
 from . import operators as o
 from .evaluation import Evaluator, Mode
@@ -20,7 +23,7 @@ from .values import Array, Kind, Macro, Meaning, Scalar, Value, check_size
 
 # From a name, its prompt and its place to the reply, if there is anyone to ask.
 AskInput = Callable[[str, str, Span], str | None]
-# From the name and the text of a setting to its number, for text that is no ASSIST, such as "90 min".
+# From the name and the text of a setting, such as "90 min", to its number. Raises `UsageError`.
 ReadNumber = Callable[[str, str], float]
 
 
@@ -105,38 +108,47 @@ class Definitions:
             if is_array and name.word in self._settings:
                 raise UsageError(f"{name.word} is an array, and cannot be set")
             if body is None or name.word in self._settings:
-                meaning: Meaning = self._given(name, boolean, prompt)
+                meaning: Meaning = self._given(name, boolean, prompt, body)
             else:
                 meaning = self._defined(name, body, lambda text, node: self._scalar(text, boolean, node, name.span))
         finally:
             self.declaring(name)
         self._evaluator.meanings[name.word] = meaning
 
-    def _given(self, name: Node, boolean: bool, prompt: str) -> Scalar:
+    def _given(self, name: Node, boolean: bool, prompt: str, body: Node | None) -> Scalar:
         text = self._settings.get(name.word)
         if text is None and (text := self._ask(name.word, prompt, name.span)) is None:
             example = "TRUE" if boolean else "VALUE"
             raise error(f"{name.word} needs a value", name.span, f"give it one with --set {name.word}={example}")
-        truth = {"1": "TRUE", "0": "FALSE"}.get(text, text) if boolean else text
-        try:
-            if (node := parse_value(truth, f"the value of {name.word}")) is None:
-                raise ModelError
-            kind: Kind = "Boolean" if boolean else "real"
-            value = self._evaluator.fixed(node, kind, {}, Mode.CONSTANT)
-            if value.kind == "integer":
-                value = self._rate_reading(value, node)
-        except ModelError:
-            if boolean:
-                raise UsageError(f"the value of {name.word} must be TRUE or FALSE, not {text!r}") from None
-            value = Value("real", number(self._read_number(name.word, text)))
-        assert isinstance(value.expr, Number | Truth)
-        self.given[name.word] = float(value.expr.value)
+        value = self._truth(name.word, text) if boolean else self._number(name.word, text)
+        if body and not boolean and self._evaluator.typed(body, "real", {}, Mode.CONSTANT).kind == "real":
+            value = replace(value, kind="real")
+        self.given[name.word] = self._evaluator.intervals(value.expr)[0]
         return Scalar(value, value) if boolean else self._for_sure(name.word, value, value, name.span)
 
-    def _rate_reading(self, value: Value, node: Node) -> Value:
-        """10**-4 is 0 in integers, which nobody means by a setting."""
-        truncated = any(part.kind == "power" for part in _within(node)) and o.whole(value) == 0
-        return Value("real", number(self._read_number("a setting", node.span.text))) if truncated else value
+    def _truth(self, name: str, text: str) -> Value:
+        if (value := self._written({"1": "TRUE", "0": "FALSE"}.get(text, text), "Boolean")) is None:
+            raise UsageError(f"the value of {name} must be TRUE or FALSE, not {text!r}")
+        return value
+
+    def _number(self, name: str, text: str) -> Value:
+        try:
+            given = self._read_number(name, text)
+        except UsageError:
+            if (value := self._written(text, "real")) is None:
+                raise
+            return value
+        if not math.isfinite(given):
+            raise UsageError(f"the value of {name} must be finite")
+        is_integer = given.is_integer() and abs(given) <= o.LARGEST_INTEGER and not re.search(r"[0-9][.eE]", text)
+        return Value("integer" if is_integer else "real", number(given))
+
+    def _written(self, text: str, kind: Kind) -> Value | None:
+        """A reply in ASSIST's own notation, which may use the constants above."""
+        with suppress(ModelError):
+            if node := parse_value(text):
+                return self._evaluator.fixed(node, kind, {}, Mode.CONSTANT)
+        return None
 
     def _defined(self, name: Node, body: Node, scalar: Callable[[str, Node], Scalar]) -> Scalar | Array:
         if body.kind not in ("row", "table"):
@@ -200,6 +212,10 @@ class Definitions:
         finally:
             self.declaring(name)
         self._evaluator.meanings[name.word] = Macro(words, body)
+        if not words:
+            # Expanded now, a long chain of macros is no deep recursion later. A fault shows where the macro is used.
+            with suppress(ModelError):
+                self._evaluator.value(name, {}, Mode.CONDITION)
 
     def _variable(self, name: Node, reads: Sequence[Node], boolean: bool, body: Node) -> None:
         def scalar(text: str, node: Node) -> Scalar:

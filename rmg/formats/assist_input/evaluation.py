@@ -59,6 +59,7 @@ class Evaluator:
         self._report = report
         self._expanded: dict[tuple[str, Mode], Value] = {}
         self._steps = 0
+        self._exhausted_at: Span | None = None
 
     def typed(self, node: Node, kind: Kind, scope: Scope, mode: Mode = Mode.CONDITION) -> Value:
         return o.checked(self.value(node, scope, mode), kind, node.span)
@@ -88,11 +89,11 @@ class Evaluator:
 
     def spend(self, steps: int, span: Span) -> None:
         self._steps += steps
-        if self._steps - steps > _MOST_STEPS:
-            raise already_reported()
         if self._steps > _MOST_STEPS:
+            self._exhausted_at = self._exhausted_at or span
             message = f"the file has over {_MOST_STEPS:,} terms once its loops, arrays and macros are expanded"
-            raise error(message, span, "shorten the loops, or narrow the ranges of the variables that they read")
+            hint = "shorten the loops, or narrow the ranges of the variables that they read"
+            raise error(message, self._exhausted_at, hint)
 
     def value(self, node: Node, scope: Scope, mode: Mode) -> Value:
         self.spend(1, node.span)
@@ -284,11 +285,12 @@ class Evaluator:
         low, high = self.intervals(value.expr)
         check_size([int(min(high - low, 1e9))], "names for one ^", node.span)
         self.spend(int(high - low), node.span)
-        choices = [
-            (self.intervals.compared("=", value.expr, number(k)), Value("real", Symbol(f"{name.word}{k}")))
-            for k in range(max(0, int(low)), int(high) + 1)
-        ]
-        faults = [_needed(chosen, f"{name.word}{k}", node.span) for k, (chosen, _) in enumerate(choices, max(0, int(low)))]
+        suffixes = range(max(0, int(low)), int(high) + 1)
+        names = {f"{name.word}{k}": self.intervals.compared("=", value.expr, number(k)) for k in suffixes}
+        if taken := next((joined for joined in names if joined in self.box or joined in self.definitions), None):
+            raise error(f"this makes the name {taken}, which is no constant", node.span, "use an array, or rename it")
+        choices = [(chosen, Value("real", Symbol(joined))) for joined, chosen in names.items()]
+        faults = [_needed(chosen, joined, node.span) for joined, chosen in names.items()]
         negative = Fault(self.intervals.compared("<", value.expr, ZERO), "the number after ^ is negative", node.span)
         return derived("real", o.selected(choices, "real"), [value], node.span, negative, *faults)
 
@@ -304,7 +306,7 @@ def _literal(node: Node) -> Value:
 
 
 def _needed(condition: Expr, name: str, span: Span) -> Fault:
-    return Fault(condition, f"the rate uses {name}, which is not defined", span, unless=name)
+    return Fault(condition, f"the rate uses {name}, which has no value", span, unless=name)
 
 
 def _reading(scalar: Scalar, mode: Mode) -> Value:

@@ -43,17 +43,17 @@ def parse(source: Source) -> tuple[Node, ...]:
     return _node(tree, Span(source, 0, 0), 0).parts
 
 
-def parse_value(text: str, name: str) -> Node | None:
+def parse_value(text: str) -> Node | None:
     """An expression on its own, or None if the text is not one."""
     try:
         tree = _parser().parse(text, start="lone_value")
     except UnexpectedInput:
         return None
-    return _node(tree, Span(Source(name, text), 0, 0), 0).parts[0]
+    return _node(tree, Span(Source("value", text), 0, 0), 0).parts[0]
 
 
 def _parser() -> Any:
-    return cached_parser("assist.lark", ("start", "lone_value"), lexer="basic")
+    return cached_parser("assist", "start", "lone_value", lexer="basic")
 
 
 def _node(item: Tree[Token] | Token | None, around: Span, depth: int) -> Node:

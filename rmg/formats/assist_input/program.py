@@ -34,8 +34,8 @@ class Check(NamedTuple):
 class Program:
     """`sure_text` is what goes ahead of the transitions: the constants and the quoted text.
 
-    `moves` and `checks` are in the order in which ASSIST runs them, and `statements` has the text of the checks.
-    `faults` are those of a live state. `given` holds the constants that were set or asked for.
+    `moves` and `checks` are in the order in which ASSIST runs them, and `transitions` and `statements` have their
+    text. `faults` are those of a live state. `given` holds the constants that were set or asked for.
     """
 
     source: Source
@@ -43,12 +43,15 @@ class Program:
     commented: bool
     trim: int
     trim_span: Span | None
+    space_span: Span
+    start_span: Span
     sure_text: tuple[Span, ...]
     given: Mapping[str, float]
     constants: frozenset[str]
     variables: tuple[Variable, ...]
     definitions: Mapping[str, Expr]
     moves: tuple[Rule, ...]
+    transitions: tuple[Span, ...]
     faults: tuple[Fault, ...]
     checks: Mapping[EndKind, tuple[Check, ...]]
     statements: Mapping[EndKind, tuple[Span, ...]]

@@ -52,6 +52,7 @@ class Rules:
         self._compared = evaluator.intervals.compared
         self._passes = 0
         self.moves: list[Rule] = []
+        self.transitions: dict[Span, None] = {}
         self.faults: list[Fault] = []
         self.checks: dict[EndKind, list[Check]] = {kind: [] for kind in END_KINDS}
         self.statements: dict[EndKind, dict[Span, int]] = {kind: {} for kind in END_KINDS}
@@ -129,6 +130,7 @@ class Rules:
 
     def _move(self, statement: Node, context: _Context) -> None:
         _, destination, rate = statement.parts
+        self.transitions[statement.span] = None
         assignments = list(self._assignments(destination, context.scope))
         parts = [self._evaluator.typed(part, "real", context.scope, Mode.RATE) for part in _rate_parts(rate)]
         exprs = [part.expr for part in parts]
