@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 
-from rmg.diagnostics import ModelError, Note, Report, Source, Span, UsageError, already_reported, error
+from rmg.diagnostics import ModelError, Note, Report, Span, UsageError, already_reported, error
 from rmg.expressions.build import number
 from rmg.expressions.tree import Symbol
 
@@ -18,7 +18,7 @@ from .evaluation import Evaluator, Mode
 from .parser import Node, parse_value
 from .program import FULL, OFF, ON, TRIM_RATE
 from .space import Space, repeated, stored
-from .sure_printing import sure_expression
+from .sure_printing import definition, piece
 from .values import Array, Kind, Macro, Meaning, Scalar, Value, check_size
 
 # From a name, its prompt and its place to the reply, if there is anyone to ask.
@@ -46,6 +46,7 @@ class Definitions:
         self.sure_text: list[Span] = []
         self.given: dict[str, float] = {}
         self.constants: set[str] = set()
+        self.truths: set[str] = set()
         self.space: Space | None = None
 
     def read(self, statement: Node) -> None:
@@ -102,6 +103,8 @@ class Definitions:
 
     def _constant(self, name: Node, boolean: bool, body: Node | None, prompt: str = "") -> None:
         self.constants.add(name.word)
+        if boolean:
+            self.truths.add(name.word)
         self.check_unused(name)
         try:
             is_array = body is not None and body.kind in ("row", "table")
@@ -181,10 +184,7 @@ class Definitions:
         return self._for_sure(name, value, self._evaluator.value(node, {}, Mode.RATE), span)
 
     def _for_sure(self, name: str, value: Value, formula: Value, span: Span) -> Scalar:
-        # On the line of the definition, so that a message about it points there.
-        blank = "\n" * (span.line - 1)
-        text = f"{blank}{name} = {sure_expression(formula.expr)};"
-        self.sure_text.append(Span(Source(span.source.name, text), len(blank), len(text)))
+        self.sure_text.append(piece(definition(name, formula.expr), span))
         return Scalar(Value(value.kind, value.expr), Value(value.kind, Symbol(name)))
 
     def _start(self, group: Node) -> None:

@@ -10,18 +10,20 @@ from numpy.typing import NDArray
 
 from rmg.chain.explore import explore
 from rmg.chain.states import Batch, Indices, Packed
-from rmg.diagnostics import Diagnostic, Note, Span, listing, plural
+from rmg.diagnostics import Diagnostic, Note, listing
 from rmg.expressions.tree import Expr
 
 from .lowering import STAGE, Lowering
-from .program import FULL, OFF
+from .program import FULL, OFF, Program
 
 _STATES_AT_ONCE = 50_000
 
 
-def dead_end_warning(what: str, span: Span) -> Diagnostic:
-    hint = "add a DEATHIF if it is a failure; if it is not, give it a TRANTO to another state BY 0"
-    return Diagnostic("warning", f"{what}, so it counts as a failure, as in SURE", span, hint)
+def lump_numbers(program: Program, one_death: bool) -> tuple[range, range]:
+    """The prune states, and with TRIM the states from which TRIMOMEGA leads to them. The start state is next."""
+    first, prunes = len(program.statements["deathif"]) * one_death + 1, len(program.statements["pruneif"])
+    pruned = range(first, first + prunes + (program.trim != OFF))
+    return pruned, range(pruned.stop, pruned.stop + (0, 1, prunes + 1)[program.trim])
 
 
 class Generation:
@@ -34,11 +36,7 @@ class Generation:
         model, origins, self._places = lowering.structure(one_death)
         self.chain = explore(model, most_states)
         self.move: Indices = np.array([origin or 0 for origin in origins], np.intp)[self.chain.rule]
-        deaths, prunes = len(lowering.deaths) * one_death, len(program.statements["pruneif"])
-        self.prune_states = range(deaths + 1, deaths + prunes + 1 + (program.trim != OFF))
-        # With TRIM, the states from which TRIMOMEGA leads to each of the prune states.
-        self._waiting = range(self.prune_states.stop, self.prune_states.stop + (0, 1, prunes + 1)[program.trim])
-        self.first_live = self._waiting.stop
+        self.prune_states, self._waiting = lump_numbers(program, one_death)
 
     def evaluated(self, expr: Expr, states: Packed) -> NDArray[np.float64]:
         starts = range(0, len(states), _STATES_AT_ONCE)
@@ -70,12 +68,12 @@ class Generation:
         queue = [int(np.argmax(chain.start))] if chain.live else []
         order: list[int] = []
         for start in queue:
-            numbers[start] = self.first_live
+            numbers[start] = self._waiting.stop
         for state in queue:
             order += edges[ends[state] : ends[state + 1]]
             for target in targets[ends[state] : ends[state + 1]]:
                 if not numbers[target]:
-                    numbers[target] = self.first_live + len(queue)
+                    numbers[target] = self._waiting.stop + len(queue)
                     queue.append(target)
         return [numbers[state] for state in same.tolist()], order
 
@@ -101,17 +99,10 @@ class Generation:
         stuck = np.flatnonzero(np.bincount(chain.source[chain.source != chain.target], minlength=chain.live) == 0)
         return stuck[self.evaluated(self.lowering.ended, chain.states[stuck]) == 0]
 
-    def result_warnings(self) -> Iterator[Diagnostic]:
-        """Those that bear on the numbers."""
-        if len(stuck := self.dead_ends):
-            what = f"a state that meets no DEATHIF has no exit{f' ({len(stuck):,} do)' * (len(stuck) > 1)}"
-            note = Note(f"there {self.described(self.chain.states[stuck[:1]])}")
-            found = dead_end_warning(what, self.program.space_span)
-            yield Diagnostic("warning", found.message, found.span, found.hint, (note,))
-        if self.program.checks["assert"]:
-            yield from self._failed_assertions()
-
-    def _failed_assertions(self) -> Iterator[Diagnostic]:
+    def failed_assertions(self) -> Iterator[Diagnostic]:
+        """ASSIST checks every destination, the dead and the pruned too."""
+        if not self.program.checks["assert"]:
+            return
         chain = self.chain
         found = [chain.layout.start(), chain.states]
         ending = np.flatnonzero(chain.target >= chain.live)
@@ -125,16 +116,3 @@ class Generation:
                 failed.add(check.statement)
                 note = Note(f"it fails where {self.described(states[wrong[:1]])}")
                 yield Diagnostic("warning", "this ASSERT does not hold", check.span, "check the rules", (note,))
-
-    def rule_warnings(self) -> Iterator[Diagnostic]:
-        """Those on rules that have no effect."""
-        spans = [move.span for move in self.lowering.moves]
-        used = {spans[move] for move in np.unique(self.move)}
-        for span in self.program.transitions:
-            if span not in used and self.chain.live:
-                yield Diagnostic("warning", "this TRANTO is never enabled", span, "check its conditions, or remove it")
-        loops = self.move[self.chain.source == self.chain.target]
-        for looping in dict.fromkeys(spans[move] for move in np.unique(loops)):
-            times = plural(int(np.isin(loops, [i for i, span in enumerate(spans) if span == looping]).sum()), "self-loop")
-            hint = "SURE reports each as an error and skips it; tighten the condition"
-            yield Diagnostic("warning", f"this TRANTO makes {times}", looping, hint)

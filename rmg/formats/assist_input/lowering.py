@@ -41,6 +41,7 @@ class Lowering:
         self.variables = tuple(replace(variable, owner=owners[variable.name]) for variable in variables)
         self.moves = [replace(move, owner=owners[move.updates[0][0]] if move.updates else _CHECKS) for move in moves]
         self.box: dict[str, Interval] = {variable.name: (variable.low, variable.high) for variable in variables}
+        self.assumptions = (Assumption(f"TRIM at {program.trim_span}", _TRIM_ASSUMPTION, "written"),) * bool(program.trim)
 
     @cached_property
     def _exits(self) -> list[Expr]:
@@ -87,7 +88,7 @@ class Lowering:
         }
         lumps = _lumps(program.checks["pruneif"], len(program.statements["pruneif"])) if program.trim != FULL else []
         prunes = {f"prune{place}": both(condition, sound) for place, condition in enumerate(lumps, 1)}
-        undefined = dict.fromkeys({fault.unless for fault in program.faults if fault.unless} - defined, ZERO)
+        undefined = dict.fromkeys(program.rate_names - defined, ZERO)
         free = negate(self._held)
         rules = _violations([*in_checks, *under(free, (f for f in program.faults if f.unless not in defined))])
         for move, leaving in zip(self.moves, self._exits, strict=True):
@@ -95,12 +96,10 @@ class Lowering:
             guard = both(move.guard if isinstance(move.timing, General) else leaving, free)
             timing = move.timing.map(lambda part: substitute(part, undefined)) if undefined else move.timing
             rules += [replace(move, guard=guard, timing=timing)] if guard != FALSE else []
-        assumptions = []
         if program.trim:
             owner, last = self.variables[-1].owner, ((STAGE.name, number(2)),)
             rules.append(Rule(owner, "TRIM", self._held, last, Exponential(Symbol(TRIM_RATE)), program.trim_span))
             prunes[TRIMMED] = apply("=", STAGE, number(2))
-            assumptions.append(Assumption(f"TRIM at {program.trim_span}", _TRIM_ASSUMPTION, "written"))
         ends = {**deaths, **prunes, **({NO_EXIT: self.stuck} if NO_EXIT in conditions else {})}
         model = self._assembled(rules, ends, ())
         used = _needed({constant.name: constant.formula for constant in constants}, model.expressions)
@@ -109,7 +108,7 @@ class Lowering:
             name=name,
             constants=tuple(constant for constant in constants if constant.name in used),
             time=time,
-            assumptions=tuple(assumptions),
+            assumptions=self.assumptions,
             prunes=frozenset(prunes),
         )
 
@@ -178,12 +177,16 @@ def _changes(move: Rule, box: dict[str, Interval]) -> Expr:
     return either(*(apply("<>", Symbol(name), value) for name, value in move.updates))
 
 
-def _owners(variables: Sequence[Variable], moves: Iterable[Rule]) -> dict[str, str]:
+def _owners(variables: Sequence[Variable], moves: Sequence[Rule]) -> dict[str, str]:
     """Variables that one rule changes together share an owner, which is named after them."""
+    together = [[name for name, _ in move.updates] for move in moves]
+    if any(isinstance(move.timing, General) for move in moves):
+        # A share is one among all the fast exits of a state, so these are neither replicas nor independent parts.
+        together.append([name for move in moves if move.timing.fast for name, _ in move.updates])
     groups = {variable.name: [variable.name] for variable in variables}
-    for move in moves:
-        for name, _ in move.updates[1:]:
-            smaller, larger = sorted((groups[name], groups[move.updates[0][0]]), key=len)
+    for changed in together:
+        for name in changed[1:]:
+            smaller, larger = sorted((groups[name], groups[changed[0]]), key=len)
             if smaller is not larger:
                 larger += smaller
                 groups.update(dict.fromkeys(smaller, larger))

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rmg.diagnostics import ModelError, Report, Source
+from rmg.diagnostics import ModelError, Report, Source, Span
 from rmg.expressions.build import number, rewrite
 from rmg.expressions.timing import General
 from rmg.expressions.tree import ONE, Expr, Op, names
 from rmg.model.types import Rule
 
-from ..nasa import comment
-from ..sure_input import statements as s
-from ..sure_input.parser import parse
-from ..sure_input.text import Text, whole
+from rmg.formats.nasa import comment
+from rmg.formats.sure_input import statements as s
+from rmg.formats.sure_input.parser import parse
+from rmg.formats.sure_input.text import Text, whole
 from .generation import Generation
 from .program import TRIM_RATE, Program
-from .sure_printing import sure_expression
+from .sure_printing import definition, piece, sure_expression
 
 # Past this many states, nobody reads what each one means.
 _MOST_DESCRIBED = 20_000
@@ -26,50 +28,68 @@ _MOST_DESCRIBED = 20_000
 
 def mod_text(generation: Generation, settings: Mapping[str, float]) -> str:
     """`settings` take the place of what the quoted text defines, sweeps or asks for."""
-    program = generation.program
-    head = [
-        *comment(f"{program.source.name}, with its states numbered as by ASSIST. Written by rmg."),
-        *_head(program, settings, generation),
-    ]
-    if prunes := generation.prune_states:
-        head.append(f"PRUNESTATES = ({','.join(map(str, prunes))});")
-    return "\n".join([*head, "", *transition_lines(generation)]) + "\n"
-
-
-def _head(program: Program, settings: Mapping[str, float], generation: Generation) -> list[str]:
-    text = "\n".join(piece.source.text[piece.start : piece.end] for piece in program.sure_text)
-    try:
-        statements = list(parse(Text([whole(Source("", text))]), Report()))
-    except ModelError:
-        statements = []
+    text, statements = _sure_text(generation.program)
     left = dict(settings)
     for action, place in reversed(statements):
         defined = [action.name.text] if isinstance(action, s.Definition | s.Sweep) else []
         defined += [name.text for name in action.names] if isinstance(action, s.Input) else []
         if any(name in settings for name in defined):
-            parts = (_setting(name, settings[name]) if name in settings else f"INPUT {name}" for name in defined)
-            written = text[place.start : place.end]
-            text = text[: place.start] + "; ".join(parts) + ";" * written.endswith(";") + text[place.end :]
+            parts = (definition(name, number(settings[name])) if name in settings else f"INPUT {name};" for name in defined)
+            condition = re.match(r"(?is)(IF\b.*\bTHEN\b\s*)?", text[place.start : place.end])
+            start = place.start + (condition.end() if condition else 0)
+            text = text[:start] + " ".join(parts).removesuffix(";") + text[place.end :]
             left = {name: value for name, value in left.items() if name not in defined}
-    # SURE would start in a death state if a transition returned to the start. Quoted text may lead into it, though.
+    title = comment(f"{generation.program.source.name}, with its states numbered as by ASSIST. Written by rmg.")
+    lines = [*title, *_start(generation, statements), text, *_tail(generation, left), *_legend(generation)]
+    return "\n".join(lines) + "\n"
+
+
+def generated_pieces(generation: Generation, settings: Mapping[str, float]) -> list[Span]:
+    """The same for SURE's reader, which applies the settings itself. Its messages point into the quoted text."""
+    program = generation.program
+    supplied = {name: value for name, value in settings.items() if name in program.rate_names}
+    start = piece("".join(_start(generation, _sure_text(program)[1])), program.start_span)
+    tail = Source(f"the transitions of {program.source.name}", "\n".join(_tail(generation, supplied)))
+    return [start, *program.sure_text, whole(tail)]
+
+
+def _sure_text(program: Program) -> tuple[str, list[s.Statement]]:
+    """With those of its statements that can be parsed."""
+    text = "\n".join(part.source.text[part.start : part.end] for part in program.sure_text)
+    try:
+        return text, parse(Text([whole(Source("", text))]), Report())
+    except ModelError:
+        return text, []
+
+
+def _start(generation: Generation, statements: Iterable[s.Statement]) -> list[str]:
+    """Without START, SURE begins in a death state if a transition returns to the start."""
     last = max(generation.numbered[0], default=0)
-    entered = any(isinstance(action, s.Transition) and not 1 <= action.source <= last for action, _ in statements)
-    start = [] if entered else [f"START = {generation.start};"]
-    return [*start, text, *(f"{_setting(name, value)};" for name, value in left.items())]
+    for action, _ in statements:
+        # The quoted text has its own say, or has a state of its own that may lead to the start.
+        if (
+            isinstance(action, s.InitialProbabilities)
+            or (isinstance(action, s.Definition) and action.name.text == "START")
+            or (isinstance(action, s.Transition) and not 1 <= action.source <= last)
+        ):
+            return []
+    return [f"START = {generation.start};"]
 
 
-def _setting(name: str, value: float) -> str:
-    return f"{name} = {sure_expression(number(value))}"
+def _tail(generation: Generation, settings: Mapping[str, float]) -> list[str]:
+    lines = [definition(name, number(value)) for name, value in settings.items()]
+    if prunes := generation.prune_states:
+        lines.append(f"PRUNESTATES = ({','.join(map(str, prunes))});")
+    return [*lines, "", *_transitions(generation)]
 
 
-def transition_lines(generation: Generation) -> list[str]:
+def _transitions(generation: Generation) -> list[str]:
     chain, (numbers, order) = generation.chain, generation.numbered
     edges, numbered = np.array(order, np.intp), np.array(numbers, np.intp)
     sources, targets = (numbered[ends[edges]].tolist() for ends in (chain.source, chain.target))
     rates = _rates(generation)[edges].tolist()
     lines = [f"{source},{target} = {rate};" for source, target, rate in zip(sources, targets, rates, strict=True)]
-    lines += [f"{source},{target} = {TRIM_RATE};" for source, target in generation.trimmed]
-    return [*lines, *_legend(generation)]
+    return lines + [f"{source},{target} = {TRIM_RATE};" for source, target in generation.trimmed]
 
 
 def _legend(generation: Generation) -> Iterator[str]:
@@ -87,7 +107,7 @@ def _legend(generation: Generation) -> Iterator[str]:
         yield from comment(line) if len(line) > 100 else [f"(* {line} *)"]
 
 
-def _rates(generation: Generation) -> np.ndarray[tuple[int], np.dtype[np.object_]]:
+def _rates(generation: Generation) -> NDArray[np.object_]:
     """The text of each transition's rate, with what it reads of the state filled in."""
     chain, moves = generation.chain, generation.lowering.moves
     of_state = {*chain.layout.fields, *generation.program.definitions}

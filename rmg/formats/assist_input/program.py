@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from rmg.diagnostics import Diagnostic, Source, Span
-from rmg.expressions.tree import Expr
+from rmg.expressions.tree import Expr, names
 from rmg.model.types import Rule, Variable
 
 from .values import Fault
@@ -35,7 +35,8 @@ class Program:
     """`sure_text` is what goes ahead of the transitions: the constants and the quoted text.
 
     `moves` and `checks` are in the order in which ASSIST runs them, and `transitions` and `statements` have their
-    text. `faults` are those of a live state. `given` holds the constants that were set or asked for.
+    text. `faults` are those of a live state. `given` holds the constants that were set or asked for, and
+    `truths` those of the `constants` that are Boolean.
     """
 
     source: Source
@@ -48,6 +49,7 @@ class Program:
     sure_text: tuple[Span, ...]
     given: Mapping[str, float]
     constants: frozenset[str]
+    truths: frozenset[str]
     variables: tuple[Variable, ...]
     definitions: Mapping[str, Expr]
     moves: tuple[Rule, ...]
@@ -56,3 +58,11 @@ class Program:
     checks: Mapping[EndKind, tuple[Check, ...]]
     statements: Mapping[EndKind, tuple[Span, ...]]
     warnings: tuple[Diagnostic, ...]
+
+    @property
+    def rate_names(self) -> frozenset[str]:
+        """The names in rates that ASSIST leaves to the quoted text."""
+        return frozenset(fault.unless for fault in self.faults if fault.unless)
+
+    def rates_read(self, name: str) -> bool:
+        return name in names(*(part for move in self.moves for part in move.timing.parts))

@@ -41,6 +41,7 @@ def read_program(source: Source, settings: Mapping[str, str], ask: AskInput, rea
         sure_text=tuple(definitions.sure_text),
         given=definitions.given,
         constants=frozenset(definitions.constants),
+        truths=frozenset(definitions.truths),
         variables=tuple(definitions.space.variables.values()),
         definitions=evaluator.definitions,
         moves=tuple(rules.moves),

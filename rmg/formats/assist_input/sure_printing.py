@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 
+from rmg.diagnostics import Source, Span
 from rmg.expressions.text import ATOM, SUM, Printer
 from rmg.expressions.tree import Expr, Number, Op
 
-from ..nasa import literal
+from rmg.formats.nasa import literal
 
 
 class _SurePrinter(Printer):
@@ -24,3 +25,13 @@ class _SurePrinter(Printer):
 
 def sure_expression(expr: Expr) -> str:
     return _SurePrinter().text(expr, SUM)
+
+
+def definition(name: str, formula: Expr) -> str:
+    return f"{name} = {sure_expression(formula)};"
+
+
+def piece(text: str, origin: Span) -> Span:
+    """Text for SURE's reader, put on the line that it comes from, so that a message about it points there."""
+    blank = "\n" * (origin.line - 1)
+    return Span(Source(origin.source.name, blank + text), len(blank), len(blank) + len(text))
