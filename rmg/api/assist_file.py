@@ -7,7 +7,7 @@ from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 
-from rmg.diagnostics import Diagnostic, Source, Span, UsageError, did_you_mean, listing
+from rmg.diagnostics import Diagnostic, Span, UsageError, did_you_mean, listing
 from rmg.expressions.text import number_text
 from rmg.formats.assist_input.constants import trial_text
 from rmg.formats.assist_input.findings import Findings
@@ -15,7 +15,7 @@ from rmg.formats.assist_input.generation import Generation
 from rmg.formats.assist_input.lowering import Lowering
 from rmg.formats.assist_input.mod_text import generated_pieces, mod_text
 from rmg.formats.assist_input.reading import read_program
-from rmg.formats.sure_input.cases import Case, Session
+from rmg.formats.sure_input.cases import Session
 from rmg.formats.sure_input.interpreter import CONTROLS, STEERING
 from rmg.local.questions import Question
 from rmg.syntax.loader import read_source

@@ -154,5 +154,7 @@ class _Unsolvable(_FromAssist):
     ) -> Compiled | None:
         if (found := super().own_text(format_, condition, time, reduce, max_states)) is None:
             return None
-        for_sure = (replace(one, severity="warning", message=f"for SURE, {one.message}") for one in self._failure.diagnostics)
+        for_sure = (
+            replace(one, severity="warning", message=f"for SURE, {one.message}") for one in self._failure.diagnostics
+        )
         return replace(found, warnings=(*found.warnings, *for_sure))

@@ -8,9 +8,9 @@ from rmg.diagnostics import Span
 from rmg.expressions.build import number, substitute
 from rmg.expressions.timing import General
 from rmg.expressions.tree import Symbol
+from rmg.formats.sure_input.cases import Case, Session
 from rmg.model.types import Constant
 
-from rmg.formats.sure_input.cases import Case, Session
 from .generation import lump_numbers
 from .program import Program
 from .sure_printing import definition, piece

@@ -223,7 +223,9 @@ class Evaluator:
         if name.word == "SIZE":
             return Value("integer", number(len(self.array(args[0], scope).elements)))
         kind = "real" if name.word in (*o.REAL_FUNCTIONS, "GAM") else "integer"
-        values = [self.typed(arg, kind, scope, mode if name.word in o.REAL_FUNCTIONS else mode.computed) for arg in args]
+        values = [
+            self.typed(arg, kind, scope, mode if name.word in o.REAL_FUNCTIONS else mode.computed) for arg in args
+        ]
         return self._limited(o.function(name.word, values, node.span, self.intervals), node.span, mode)
 
     def _items(self, node: Node, scope: Scope, mode: Mode) -> Iterator[Value]:

@@ -65,7 +65,9 @@ class Findings:
         elif chain is not None and dict(zip(chain.model.deaths, chain.reached, strict=True)).get(NO_EXIT):
             yield self._dead_end("there are states that meet no DEATHIF and have no exit; each counts")
         if not self._lowering.deaths and not self.may_get_stuck:
-            yield Diagnostic("warning", "the file has no DEATHIF, so nothing fails", self._program.space_span, "add one")
+            yield Diagnostic(
+                "warning", "the file has no DEATHIF, so nothing fails", self._program.space_span, "add one"
+            )
 
     def on_rules(self) -> Iterator[Diagnostic]:
         if generation := self._generation(self._most_checked):

@@ -41,7 +41,9 @@ class Lowering:
         self.variables = tuple(replace(variable, owner=owners[variable.name]) for variable in variables)
         self.moves = [replace(move, owner=owners[move.updates[0][0]] if move.updates else _CHECKS) for move in moves]
         self.box: dict[str, Interval] = {variable.name: (variable.low, variable.high) for variable in variables}
-        self.assumptions = (Assumption(f"TRIM at {program.trim_span}", _TRIM_ASSUMPTION, "written"),) * bool(program.trim)
+        self.assumptions = (Assumption(f"TRIM at {program.trim_span}", _TRIM_ASSUMPTION, "written"),) * bool(
+            program.trim
+        )
 
     @cached_property
     def _exits(self) -> list[Expr]:
@@ -191,4 +193,6 @@ def _owners(variables: Sequence[Variable], moves: Sequence[Rule]) -> dict[str, s
                 larger += smaller
                 groups.update(dict.fromkeys(smaller, larger))
     titles = {group[0]: folded(group) for name, group in groups.items() if name == group[0]}
-    return {name: "&".join(titles[group[0]][:3]) + "&..." * (len(titles[group[0]]) > 3) for name, group in groups.items()}
+    return {
+        name: "&".join(titles[group[0]][:3]) + "&..." * (len(titles[group[0]]) > 3) for name, group in groups.items()
+    }

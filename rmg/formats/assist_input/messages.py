@@ -56,7 +56,9 @@ def explain(
     between_statements = last.type in ("SEMICOLON", "QUOTED", "_THEN", "_ELSE") or "_DEATHIF" in expected
     if between_statements and found.type in ("$END", "_ELSE", *_BLOCKS.values()):
         if not (opener := _open_block(seen)) or (found.type == "_ELSE" and opener.type == "_THEN"):
-            return error(f"this {found.upper()} has no block to close", here, "remove it, or add its IF ... THEN or FOR")
+            return error(
+                f"this {found.upper()} has no block to close", here, "remove it, or add its IF ... THEN or FOR"
+            )
         what = "IF ... THEN" if opener.type == "_THEN" else "FOR"
         return error(f"this {what} is never closed", span(opener), f"end it with {_BLOCKS[opener.type][1:]};")
     if between_statements and "_DEATHIF" in expected:

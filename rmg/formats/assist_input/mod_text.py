@@ -12,12 +12,12 @@ from rmg.diagnostics import ModelError, Report, Source, Span
 from rmg.expressions.build import number, rewrite
 from rmg.expressions.timing import General
 from rmg.expressions.tree import ONE, Expr, Op, names
-from rmg.model.types import Rule
-
 from rmg.formats.nasa import comment
 from rmg.formats.sure_input import statements as s
 from rmg.formats.sure_input.parser import parse
 from rmg.formats.sure_input.text import Text, whole
+from rmg.model.types import Rule
+
 from .generation import Generation
 from .program import TRIM_RATE, Program
 from .sure_printing import definition, piece, sure_expression
@@ -34,7 +34,9 @@ def mod_text(generation: Generation, settings: Mapping[str, float]) -> str:
         defined = [action.name.text] if isinstance(action, s.Definition | s.Sweep) else []
         defined += [name.text for name in action.names] if isinstance(action, s.Input) else []
         if any(name in settings for name in defined):
-            parts = (definition(name, number(settings[name])) if name in settings else f"INPUT {name};" for name in defined)
+            parts = (
+                definition(name, number(settings[name])) if name in settings else f"INPUT {name};" for name in defined
+            )
             condition = re.match(r"(?is)(IF\b.*\bTHEN\b\s*)?", text[place.start : place.end])
             start = place.start + (condition.end() if condition else 0)
             text = text[:start] + " ".join(parts).removesuffix(";") + text[place.end :]
@@ -101,7 +103,9 @@ def _legend(generation: Generation) -> Iterator[str]:
     for state, span in enumerate((*deaths, *program.statements["pruneif"]), 1):
         yield from comment(f"State {state}: {span.text}")
     yield from comment(f"The other states, as ({', '.join(variable.name for variable in program.variables)}):")
-    values = zip(*(chain.layout.load(chain.states, v.name).astype(int).tolist() for v in program.variables), strict=True)
+    values = zip(
+        *(chain.layout.load(chain.states, v.name).astype(int).tolist() for v in program.variables), strict=True
+    )
     for state, row in sorted(dict(zip(generation.numbered[0], values, strict=False)).items()):
         line = f"State {state}: {', '.join(map(str, row))}"
         yield from comment(line) if len(line) > 100 else [f"(* {line} *)"]

@@ -118,7 +118,10 @@ class Rules:
                 within = (
                     [self._compared("=", first.expr, number(index))]
                     if first.expr == last.expr
-                    else [self._compared("<=", first.expr, number(index)), self._compared(">=", last.expr, number(index))]
+                    else [
+                        self._compared("<=", first.expr, number(index)),
+                        self._compared(">=", last.expr, number(index)),
+                    ]
                 )
                 passes.append((index, replace(outer, guard=all_of([outer.guard, *within]))))
         # The body of an empty loop is checked all the same, and its DEATHIFs have their numbers.

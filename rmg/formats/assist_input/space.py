@@ -39,9 +39,7 @@ def repeated(items: Sequence[Node], evaluator: Evaluator, scope: Scope) -> list[
 
 
 class Space:
-    def __init__(
-        self, members: Node, evaluator: Evaluator, report: Report, declaring: Callable[[Node], None]
-    ) -> None:
+    def __init__(self, members: Node, evaluator: Evaluator, report: Report, declaring: Callable[[Node], None]) -> None:
         self._evaluator = evaluator
         self._report = report
         self._declaring = declaring

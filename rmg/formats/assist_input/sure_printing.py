@@ -7,7 +7,6 @@ import math
 from rmg.diagnostics import Source, Span
 from rmg.expressions.text import ATOM, SUM, Printer
 from rmg.expressions.tree import Expr, Number, Op
-
 from rmg.formats.nasa import literal
 
 
