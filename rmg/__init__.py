@@ -7,7 +7,7 @@ The names exported here are the whole public interface; the packages below them 
 """
 
 from rmg.api.model import Model, check, load
-from rmg.api.results import Compiled, CutSets, Fmea, Result
+from rmg.api.results import Compiled, CutSets, FailurePath, Fmea, Paths, Result, StateProbability, States
 from rmg.diagnostics import Assumption, Diagnostic, ModelError, UsageError
 from rmg.local.questions import Question
 from rmg.studies.findings import CutSet, FailureEffect, FailureSequence, Importance, SignalState, Snapshot
@@ -19,15 +19,19 @@ __all__ = [
     "CutSets",
     "Diagnostic",
     "FailureEffect",
+    "FailurePath",
     "FailureSequence",
     "Fmea",
     "Importance",
     "Model",
     "ModelError",
+    "Paths",
     "Question",
     "Result",
     "SignalState",
     "Snapshot",
+    "StateProbability",
+    "States",
     "UsageError",
     "check",
     "load",

@@ -30,6 +30,12 @@ def trivial_conditions(analysis: Analysis, chain: Chain) -> Iterator[Diagnostic]
 def wide_bounds(chain: Chain, lower: float, upper: float) -> Iterator[Diagnostic]:
     if chain.reached.any() and 0 < upper < 1e-280:
         yield Diagnostic("warning", "the probability is too small to compute", None, "only the upper bound holds")
+    elif (chain.reached & chain.pruned).any() and upper - lower > _WIDE_BOUNDS * upper:
+        hint = "rely on the upper bound, or prune less; the unreliability counts death states only"
+        yield Diagnostic("warning", "the bounds are far apart, and the upper one includes prune states", None, hint)
+    elif (chain.censored or chain.start_range) and upper - lower > _WIDE_BOUNDS * upper:
+        hint = "rely on the bounds, or say more about the holding times and initial probabilities"
+        yield Diagnostic("warning", "the bounds are far apart, so the estimate between them is rough", None, hint)
     elif len(chain.general) and upper - lower > _WIDE_BOUNDS * upper:
         hint = "rely on the bounds; <mean, sd> suits times far shorter than the mission and than the time to a failure"
         yield Diagnostic("warning", "the bounds are far apart, so the estimate between them is rough", None, hint)

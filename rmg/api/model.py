@@ -15,7 +15,7 @@ from .design_source import DesignSource
 from .files import Location
 from .interview import Ask
 from .opening import open_sources
-from .results import Compiled, CutSets, Fmea, Result
+from .results import Compiled, CutSets, Fmea, Paths, Result, States
 from .source import Source
 from .values import Value
 
@@ -52,6 +52,11 @@ def check(
         return load(model, {**(parameters or {}), **settings}, answers=answers).check()
     except ModelError as failure:
         return failure.diagnostics
+
+
+def separate_cases(model: Model) -> list[Model]:
+    """The cases that have states of their own, which ORPROB's has not."""
+    return [Model([source]) for source in model._sources if not isinstance(source, AnyOfSource)]
 
 
 class Model:
@@ -134,6 +139,35 @@ class Model:
         if isinstance(source := self._source, AnyOfSource) and condition is None:
             return source.combined([Model([part]).solve(time, max_states=max_states) for part in source.parts])
         return solve(self._source, self._source.mission(time), condition, reduce, strict, max_states)
+
+    def states(
+        self,
+        time: Value | None = None,
+        *,
+        condition: str | None = None,
+        reduce: bool = True,
+        strict: bool = False,
+        max_states: int | None = None,
+    ) -> States:
+        """The probability of being in each death state and each live state at the mission time."""
+        from .states import states
+
+        return states(self._source, self._source.mission(time), condition, reduce, strict, max_states)
+
+    def paths(
+        self,
+        count: int = 10,
+        *,
+        time: Value | None = None,
+        condition: str | None = None,
+        reduce: bool = True,
+        strict: bool = False,
+        max_states: int | None = None,
+    ) -> Paths:
+        """The `count` likeliest sequences of transitions that end in a failure by the mission time."""
+        from .states import paths
+
+        return paths(self._source, count, self._source.mission(time), condition, reduce, strict, max_states)
 
     def compile(
         self,

@@ -80,3 +80,55 @@ class CutSets:
     importance: tuple[Importance, ...]
     assumptions: tuple[Assumption, ...]
     warnings: tuple[Diagnostic, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class StateProbability:
+    """The probability of being in a state at the mission time. A `prune` state is where the model was cut short."""
+
+    name: str
+    kind: Literal["live", "death", "prune"]
+    probability: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class States:
+    """The death states, the prune states and the live states, each kind with the likeliest first."""
+
+    system: str
+    time: float
+    parameters: Mapping[str, float]
+    rows: tuple[StateProbability, ...]
+    method: str
+    estimated: bool
+    assumptions: tuple[Assumption, ...]
+    warnings: tuple[Diagnostic, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FailurePath:
+    """The probability of beginning in `start` and failing by the mission time through just these steps, in order."""
+
+    start: str
+    steps: tuple[str, ...]
+    condition: str
+    probability: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Paths:
+    """The likeliest paths to failure, in order. No two overlap, and all paths together make up `unreliability`."""
+
+    system: str
+    time: float
+    parameters: Mapping[str, float]
+    rows: tuple[FailurePath, ...]
+    unreliability: float
+    method: str
+    estimated: bool
+    assumptions: tuple[Assumption, ...]
+    warnings: tuple[Diagnostic, ...]

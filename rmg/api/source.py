@@ -10,7 +10,7 @@ from rmg.chain.explore import TooLarge, explore
 from rmg.chain.types import Chain
 from rmg.diagnostics import Assumption, Diagnostic, ModelError, UsageError, did_you_mean, listing
 from rmg.model.counters import count_replicas
-from rmg.model.types import GlobalModel
+from rmg.model.types import GlobalModel, Rule
 
 from .results import Compiled
 from .values import Value, hours
@@ -71,6 +71,9 @@ class Source(ABC):
     def state_names(self, chain: Chain) -> list[str]:
         """A name for each live state."""
         return state_descriptions(chain)
+
+    def step_name(self, rule: Rule) -> str:
+        return rule.label
 
     def require_global_model(self) -> None:  # noqa: B027
         """Raises if the file says more than `model` can, so that only `chain` is true to it."""

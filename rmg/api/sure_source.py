@@ -17,7 +17,7 @@ from rmg.formats.sure_input.lowering import STATE, beyond_global_models, direct_
 from rmg.formats.sure_input.session import run_sure
 from rmg.formats.sure_input.text import whole
 from rmg.local.questions import Question
-from rmg.model.types import GlobalModel
+from rmg.model.types import GlobalModel, Rule
 from rmg.syntax.loader import read_source
 
 from .any_of import AnyOfSource
@@ -146,6 +146,9 @@ class SureSource(Source):
 
     def state_names(self, chain: Chain) -> list[str]:
         return [state_name(int(state)) for state in chain.layout.load(chain.states, STATE)]
+
+    def step_name(self, rule: Rule) -> str:
+        return rule.action
 
     def require_global_model(self) -> None:
         if fault := beyond_global_models(self._graph):

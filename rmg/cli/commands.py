@@ -11,7 +11,7 @@ import rmg
 from rmg.api.values import expand, setting
 from rmg.diagnostics import plural
 
-from . import failure_analysis, render
+from . import failure_analysis, render, states
 from . import options as o
 from .layout import chosen_form
 from .session import loaded, report
@@ -212,7 +212,7 @@ def solve(
         raise typer.Exit(NOT_MET)
 
 
-for command in (failure_analysis.fmea, failure_analysis.cutsets, failure_analysis.trace):
+for command in (states.states, states.paths, failure_analysis.fmea, failure_analysis.cutsets, failure_analysis.trace):
     app.command()(command)
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rmg.chain.fast_exits import FastExits
-from rmg.diagnostics import Diagnostic, ModelError, Report, error, listing, plural
+from rmg.diagnostics import Diagnostic, ModelError, Report, error, listing
 from rmg.expressions.text import number_text
 
 from .arithmetic import literal
@@ -61,7 +61,7 @@ def checked_graph(case: Case) -> Graph:
     return Graph(case, exits, initial, reachable, deaths, prunes, (*case.warnings, *report.diagnostics))
 
 
-def states_text(states: Sequence[int]) -> str:
+def _states_text(states: Sequence[int]) -> str:
     return f"state{'s' * (len(states) > 1)} {listing([str(state) for state in states])}"
 
 
@@ -96,7 +96,7 @@ def _initial(
     state = sources[0] if sources else next(iter(exits))
     span, hint = exits[state][0].place.span, f"write START = {state}; if that is right"
     if len(sources) > 1:
-        report.warn(f"{states_text(sources)} have no way in; the start is taken to be {state}", span, hint)
+        report.warn(f"{_states_text(sources)} have no way in; the start is taken to be {state}", span, hint)
     elif not sources:
         differs = "" if state == 1 else " (WinSURE would take 1)"
         report.warn(f"every state has a way in; the start is taken to be the first, {state}{differs}", span, hint)
@@ -135,8 +135,8 @@ def _check_ends(case: Case, exits: Mapping[int, Sequence[Transition]], ends: Seq
     unmeant = [state for state in ends if state > case.last_death and state not in case.prune_states]
     if case.last_death and unmeant:
         span = next((one.place.span for one in case.transitions if one.target == unmeant[0]), case.end)
-        message = f"{plural(len(unmeant), 'live state')} with no exit, counted as failure: {states_text(unmeant)}"
-        report.warn(f"ASSIST left {message}", span, "to keep a state alive, give it an exit at the rate 0")
+        message = f"having no exit, {_states_text(unmeant)} will count as failed, though no DEATHIF said so"
+        report.warn(message, span, "to keep a state alive, give it an exit at the rate 0")
 
 
 def _holding_faults(

@@ -17,7 +17,7 @@ from rmg.expressions.tree import TRUE, Expr, Op, Symbol, names
 from rmg.model.types import Constant, Draw, GlobalModel, Option, Rule, Updates, Variable, Violation
 
 from .cases import Holding, Timing, Transition
-from .graph import Graph, states_text
+from .graph import Graph
 
 STATE = "state"
 # A listing finds the line of each rule that has a span, which takes as long as reading the file.
@@ -93,7 +93,7 @@ def global_model(graph: Graph, name: str, deaths: Sequence[int]) -> GlobalModel:
         draws=(Draw(name, options),) if others else (),
         deaths={state_name(state): is_in(state) for state in (*deaths, *graph.prunes)},
         time=case.time,
-        assumptions=(Assumption(name, f"having no exit, {_is_failure(deaths)}", "written"),) if deaths else (),
+        assumptions=(Assumption(name, "a state with no exit is a failure, as in SURE", "written"),),
         prunes=frozenset(map(state_name, graph.prunes)),
     )
 
@@ -148,10 +148,6 @@ def _typical(holding: Holding) -> float:
     """The mean holding time if, past the limit, the wait began again. It serves the estimate only."""
     mean = min(holding.mean, holding.limit)
     return mean + (1 - holding.probability) * holding.limit / max(holding.probability, 1e-9)
-
-
-def _is_failure(deaths: Sequence[int]) -> str:
-    return f"{states_text(deaths)} {'is a failure' if len(deaths) == 1 else 'are failures'}"
 
 
 def _needed(symbols: Sequence[Constant], formulas: Iterable[Expr]) -> tuple[Constant, ...]:

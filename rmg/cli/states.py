@@ -1,0 +1,171 @@
+"""The commands that look inside a result: the probability of each state, and the likeliest paths to failure."""
+
+import re
+import sys
+import textwrap
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, fields
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from rmg import FailurePath, Paths, StateProbability, States
+from rmg.api.model import separate_cases
+from rmg.diagnostics import plural
+
+from . import options as o
+from .layout import (
+    WIDTH,
+    Cell,
+    assumption_section,
+    caveats_json,
+    chosen_form,
+    csv_text,
+    json_text,
+    section,
+    short,
+    table,
+)
+from .session import loaded, report
+
+_Found = TypeVar("_Found", bound=States | Paths)
+_STEPS_WIDTH = 44
+
+
+def states(
+    model: o.ModelName,
+    top: Annotated[int, typer.Option("--top", metavar="N", min=0, help="Printed states of each kind; 0 for all.")] = 20,
+    settings: o.Settings = None,
+    time: o.Time = None,
+    condition: o.Condition = None,
+    no_reduce: o.NoReduce = False,
+    strict: o.Strict = False,
+    max_states: o.MaxStates = None,
+    as_json: o.Json = False,
+    as_csv: o.Csv = False,
+    answers: o.Answers = None,
+    batch: o.Batch = False,
+) -> None:
+    """Give the probability of each death state and live state.
+
+    Example: rmg states example:voted
+    """
+    form = chosen_form(as_json, as_csv)
+    found = [
+        case.states(time, condition=condition, reduce=not no_reduce, strict=strict, max_states=max_states)
+        for case in separate_cases(loaded(model, o.single(settings), answers, batch))
+    ]
+    _print(found, form, "states", StateProbability, lambda one: _states_table(one, top))
+
+
+def paths(
+    model: o.ModelName,
+    top: Annotated[int, typer.Option("--top", metavar="N", help="How many paths to find.")] = 10,
+    settings: o.Settings = None,
+    time: o.Time = None,
+    condition: o.Condition = None,
+    no_reduce: o.NoReduce = False,
+    strict: o.Strict = False,
+    max_states: o.MaxStates = None,
+    as_json: o.Json = False,
+    as_csv: o.Csv = False,
+    answers: o.Answers = None,
+    batch: o.Batch = False,
+) -> None:
+    """List the likeliest paths to failure.
+
+    Example: rmg paths example:voted --top 5
+    """
+    form = chosen_form(as_json, as_csv)
+    found = [
+        case.paths(top, time=time, condition=condition, reduce=not no_reduce, strict=strict, max_states=max_states)
+        for case in separate_cases(loaded(model, o.single(settings), answers, batch))
+    ]
+    _print(found, form, "paths", FailurePath, _paths_table)
+
+
+def _print(found: Sequence[_Found], form: str, key: str, row: Any, body: Callable[[_Found], list[str]]) -> None:
+    warnings = list(dict.fromkeys(warning for one in found for warning in one.warnings))
+    assumptions = list(dict.fromkeys(assumption for one in found for assumption in one.assumptions))
+    report(warnings)
+    if form == "json":
+        sys.stdout.write(
+            json_text({"points": [_point(one, key) for one in found], **caveats_json(assumptions, warnings)})
+        )
+    elif form == "csv":
+        sys.stdout.write(_csv(found, [field.name for field in fields(row)]))
+    else:
+        lines = [line for one in found for line in (*_title(one), "", *body(one), "")]
+        method = section("Method", (one.method for one in found))
+        sys.stdout.write("\n".join([*lines, *method, *assumption_section(assumptions)]) + "\n")
+
+
+def _point(found: States | Paths, key: str) -> dict[str, Any]:
+    total = {"unreliability": found.unreliability} if isinstance(found, Paths) else {}
+    about = {"method": found.method, "estimated": found.estimated}
+    return {"time": found.time, "parameters": found.parameters, **total, **about, key: list(map(asdict, found.rows))}
+
+
+def _csv(found: Sequence[States | Paths], columns: Sequence[str]) -> str:
+    parameters = list(dict.fromkeys(name for one in found for name in one.parameters))
+    rows: list[list[Cell]] = [["time", *parameters, *columns, "method", "assumptions"]]
+    for one in found:
+        point, about = [one.time, *map(one.parameters.get, parameters)], "; ".join(map(str, one.assumptions))
+        for row in one.rows:
+            cells = ("; ".join(cell) if isinstance(cell, tuple) else cell for cell in vars(row).values())
+            rows.append([*point, *cells, one.method, about])
+    return csv_text(rows)
+
+
+def _title(found: States | Paths) -> list[str]:
+    parameters = ", ".join(f"{name} = {short(value)}" for name, value in found.parameters.items())
+    system = f"{found.system}({parameters})" if parameters else found.system
+    return textwrap.wrap(f"{system} at {found.time:.10g} h", WIDTH, subsequent_indent="  ")
+
+
+def _heads(found: States | Paths) -> list[str]:
+    return ["estimate" if found.estimated else "probability", "lower", "upper"]
+
+
+def _figures(row: StateProbability | FailurePath) -> list[str]:
+    """The bounds are rounded outwards."""
+    lower, upper = Context(6, ROUND_FLOOR).plus(Decimal(row.lower)), Context(6, ROUND_CEILING).plus(Decimal(row.upper))
+    return [f"{float(value):.5e}" for value in (row.probability, lower, upper)]
+
+
+def _states_table(found: States, top: int) -> list[str]:
+    rows = [["kind", *_heads(found), "state"]]
+    for kind in ("death", "prune", "live"):
+        members = [row for row in found.rows if row.kind == kind]
+        rows += [[kind, *_figures(row), row.name] for row in members[: top or None]]
+        if rest := members[top or len(members) :]:
+            total = f"{sum(row.probability for row in rest):.5e}"
+            rows.append([kind, total, "", "", f"{len(rest):,} more together; --top 0 lists them"])
+    return table(rows)
+
+
+def _paths_table(found: Paths) -> list[str]:
+    if not found.rows:
+        return ["No path leads to a failure in this time."]
+    several_starts = len({path.start for path in found.rows}) > 1
+    rows = [[*_heads(found), "share", "condition", "steps"]]
+    for path in found.rows:
+        steps = [*([f"starts in {path.start}"] if several_starts or not path.steps else []), *path.steps]
+        first, *more = _route(path.steps) or steps
+        rows.append([*_figures(path), _share(path.probability, found), path.condition, first])
+        rows += [[""] * 5 + [step] for step in more]
+    share = _share(sum(path.probability for path in found.rows), found).strip()
+    summary = f"{plural(len(found.rows), 'path')}, with {share} of the unreliability of {found.unreliability:.5e}"
+    return [*table(rows), "", summary]
+
+
+def _route(steps: Sequence[str]) -> list[str]:
+    """Steps between numbered states as one chain, `1 -> 2 -> 4`; nothing for other steps."""
+    if not steps or not all(re.fullmatch(r"\d+ -> \d+", step) for step in steps):
+        return []
+    return textwrap.wrap(" -> ".join([steps[0], *(step.split()[-1] for step in steps[1:])]), _STEPS_WIDTH)
+
+
+def _share(part: float, found: Paths) -> str:
+    return f"{min(1.0, part / found.unreliability) if found.unreliability else 0:6.1%}"
