@@ -22,7 +22,9 @@ class Network:
     def __init__(self, seed):
         draw = random.Random(seed)
         size = draw.randint(3, 5)
-        self.blocks = [draw.choice([kind for kind in kinds.LINE if kind.name in MODES] + kinds.LINE[:2] * 2) for _ in range(size)]
+        self.blocks = [
+            draw.choice([kind for kind in kinds.LINE if kind.name in MODES] + kinds.LINE[:2] * 2) for _ in range(size)
+        ]
         self.rates = [draw.choice([0.05, 0.1, 0.2]) for _ in range(size)]
         self.joins = {}
         for node in range(size):
@@ -39,12 +41,20 @@ class Network:
         self._from = dict.fromkeys(graph, "n")
 
     def text(self, order):
-        statements = [f"u{node} :: {kind.name}({rate}) INPUT j{node} OUTPUT s{node};" for node, (kind, rate) in enumerate(zip(self.blocks, self.rates, strict=True))]
-        statements += [f"v{name} :: {kind.name}(0) INPUT [{', '.join(reads)}] OUTPUT {name};" for name, (kind, reads) in self.joins.items()]
+        statements = [
+            f"u{node} :: {kind.name}({rate}) INPUT j{node} OUTPUT s{node};"
+            for node, (kind, rate) in enumerate(zip(self.blocks, self.rates, strict=True))
+        ]
+        statements += [
+            f"v{name} :: {kind.name}(0) INPUT [{', '.join(reads)}] OUTPUT {name};"
+            for name, (kind, reads) in self.joins.items()
+        ]
         random.Random(order).shuffle(statements)
         blocks = {kind.text for kind in self.blocks} | {kind.text for kind, _ in self.joins.values()}
         lost = " AND ".join(f"{name}:({','.join(self.letters)})" for name in self.watched)
-        return "\n".join([*sorted(blocks), "SYSTEM Net INPUT x;", *statements, f"UNRELIABLE lost IF {lost}; TIME {TIME}; END"])
+        return "\n".join(
+            [*sorted(blocks), "SYSTEM Net INPUT x;", *statements, f"UNRELIABLE lost IF {lost}; TIME {TIME}; END"]
+        )
 
     def _value(self, name, states, signals):
         if name in self.joins:
@@ -113,5 +123,9 @@ class Network:
                         failing.add(later)
                     elif (after, later) not in seen:
                         seen.append((after, later))
-            found |= {one for one in failing if not any(part in failing for size in range(len(one)) for part in combinations(one, size))}
+            found |= {
+                one
+                for one in failing
+                if not any(part in failing for size in range(len(one)) for part in combinations(one, size))
+            }
         return found

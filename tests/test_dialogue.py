@@ -40,7 +40,17 @@ def unreliability(screen):
         ([(CHOICE, "")], 1),
         ([(CHOICE, "2")], 0),
         ([(CHOICE, "9"), ("give a number from 1 to 6", "nil")], 0),
-        ([(CHOICE, "6"), ("good [0]", "120"), (CHOICE, "6"), ("good [0]", ""), ("bad [0]", "12.5%"), ("nil [87.5]", "")], 0.125),
+        (
+            [
+                (CHOICE, "6"),
+                ("good [0]", "120"),
+                (CHOICE, "6"),
+                ("good [0]", ""),
+                ("bad [0]", "12.5%"),
+                ("nil [87.5]", ""),
+            ],
+            0.125,
+        ),
     ],
     ids=["proposal", "ruled out", "another outcome", "percentages"],
 )
@@ -60,7 +70,9 @@ def test_what_is_shown_and_that_ctrl_c_loses_nothing(write):
     child.expect_exact(CHOICE)
     shown = child.before
     assert re.findall(r"\^+", shown) == ["^" * len("x | x <= 30"), "^" * len("NIL | x > 30")]
-    assert re.search(r"(?s)x:g.*model.sysd:2.*1  y is good  \(proposed\).*2  .*never applies.*y is nil.*percentages", shown)
+    assert re.search(
+        r"(?s)x:g.*model.sysd:2.*1  y is good  \(proposed\).*2  .*never applies.*y is nil.*percentages", shown
+    )
     child.sendline("")
     child.expect_exact(CHOICE)
     child.sendintr()

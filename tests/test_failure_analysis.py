@@ -54,7 +54,10 @@ def test_a_shared_supply_is_one_event_and_the_importance_measures(write):
         (("c[1].NO_OP", "c[2].NO_OP"), close(c * c), ()),
     ]
     expected = {"e.NO_OP": (c * c, 1), "c[1].NO_OP": (e, e + (1 - e) * c), "c[2].NO_OP": (e, e + (1 - e) * c)}
-    assert {one.event: (one.birnbaum, one.fussell_vesely, one.risk_achievement, one.risk_reduction) for one in found.importance} == {
+    assert {
+        one.event: (one.birnbaum, one.fussell_vesely, one.risk_achievement, one.risk_reduction)
+        for one in found.importance
+    } == {
         event: close((certain - without, 1 - without / total, certain / total, total / without))
         for event, (without, certain) in expected.items()
     }
@@ -86,14 +89,26 @@ def test_a_race_with_recovery_does_not_hide_exhaustion(write):
 def test_fmea_of_a_standby_pair():
     rows = {(row.instances, row.mode): row for row in rmg.load("example:standby").fmea().rows}
     wrong, stops = rows[("computer[1]",), "BAD"], rows[("computer[1]",), "NO_OP"]
-    assert (wrong.rate, wrong.path, wrong.end_effect, wrong.masked_by) == (1e-5, (("w[1] bad",), ("y bad",)), ("wrong",), ())
-    assert (stops.local_effect, stops.masked_by, stops.detected_by, stops.end_effect) == (("w[1] nil",), ("switch",), ("watchdog",), ())
+    assert (wrong.rate, wrong.path, wrong.end_effect, wrong.masked_by) == (
+        1e-5,
+        (("w[1] bad",), ("y bad",)),
+        ("wrong",),
+        (),
+    )
+    assert (stops.local_effect, stops.masked_by, stops.detected_by, stops.end_effect) == (
+        ("w[1] nil",),
+        ("switch",),
+        ("watchdog",),
+        (),
+    )
     assert rows[("watchdog",), "DEAD"].probability == 1e-3
     assert [key for key, row in rows.items() if row.single_point] == [(("computer[1]",), "BAD")]
 
 
 def test_fmea_groups_like_instances_only(write, run):
-    path = write(system("FA i IN 1..5: l[i] :: Link(MAX(i, 3)) INPUT x OUTPUT w[i]; UNRELIABLE lost IF w[1]:n OR ALL(w:n);"))
+    path = write(
+        system("FA i IN 1..5: l[i] :: Link(MAX(i, 3)) INPUT x OUTPUT w[i]; UNRELIABLE lost IF w[1]:n OR ALL(w:n);")
+    )
     rows = list(csv.DictReader(io.StringIO(run("fmea", path, "--csv")[1])))
     assert [(row["instances"], row["rate"], row["single_point"]) for row in rows] == [
         ("l[1]", "3", "yes"),
@@ -123,7 +138,12 @@ def test_a_trace_follows_recovery(write, run):
 
 @pytest.mark.parametrize(
     ("failures", "words"),
-    [(["a.q[1]"], "did you mean 'a.p[1]'"), (["a.p[1]"], "a.p[1].BAD or a.p[1].NO_OP"), (["a.p[1].BAD", "a.p[1].NO_OP"], "exclude"), (["a.v.BAD"], "never")],
+    [
+        (["a.q[1]"], "did you mean 'a.p[1]'"),
+        (["a.p[1]"], "a.p[1].BAD or a.p[1].NO_OP"),
+        (["a.p[1].BAD", "a.p[1].NO_OP"], "exclude"),
+        (["a.v.BAD"], "never"),
+    ],
 )
 def test_a_wrong_failure_is_a_wrong_call(run, failures, words):
     status, _, err = run("trace", "example:voted", *failures)

@@ -92,7 +92,9 @@ comparisons = st.tuples(st.sampled_from(["a b", "a c", "b c", "a 30"]), st.sampl
 
 
 @given(results, comparisons, conditions, results)
-def test_ocds_with_overlaps_are_complete_disjoint_and_as_proposed(tmp_path_factory, first, comparison, condition, otherwise):
+def test_ocds_with_overlaps_are_complete_disjoint_and_as_proposed(
+    tmp_path_factory, first, comparison, condition, otherwise
+):
     (left, right), op = comparison[0].split(), comparison[1]
     path = tmp_path_factory.mktemp("ocd") / "random.bbd"
     sentence = f"{first[0]} | {left} {op} {right} AND {condition[0]}, {otherwise[0]} | ELSE"

@@ -40,7 +40,14 @@ def origins(result):
 
 @pytest.mark.parametrize(
     ("answer", "bad_share"),
-    [(None, 1), ("bad", 1), ("rule out x | x <= 30", 0), ("rule out NIL | x > 30", 1), ("GOOD", 0), ({"nil": 0.75, "bad": 0.25}, 0.25)],
+    [
+        (None, 1),
+        ("bad", 1),
+        ("rule out x | x <= 30", 0),
+        ("rule out NIL | x > 30", 1),
+        ("GOOD", 0),
+        ({"nil": 0.75, "bad": 0.25}, 0.25),
+    ],
 )
 def test_one_question_for_a_kind_of_block_and_none_the_next_time(write, answer, bad_share):
     path, ask = write(CHECKED), answering(answer)
@@ -116,7 +123,9 @@ def test_answers_survive_edits_until_their_block_changes(write, old, new, stale)
     write(CHECKED.replace(old, new))
     result = rmg.load(path).solve()
     assert result.unreliability == close(at_least(2, 3, P if stale else P / 2))
-    assert [one.file for one in result.warnings if "stale" in one.message] == [str(path.with_name("model.answers.yaml"))] * stale
+    assert [one.file for one in result.warnings if "stale" in one.message] == [
+        str(path.with_name("model.answers.yaml"))
+    ] * stale
     assert rmg.load(path, ask=answering(None)).solve().warnings == ()
 
 

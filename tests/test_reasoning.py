@@ -20,7 +20,11 @@ def outcome_table(write, block, inputs):
     model = rmg.load(write(system(f"{sources} u :: Part INPUT {wires} OUTPUT y; UNRELIABLE lost IF y:b;", block)))
     table = {}
     for letters in product("gbn", repeat=len(inputs)):
-        failures = [f"s{name}.{'BAD' if one == 'b' else 'NO_OP'}" for name, one in zip(inputs, letters, strict=True) if one != "g"]
+        failures = [
+            f"s{name}.{'BAD' if one == 'b' else 'NO_OP'}"
+            for name, one in zip(inputs, letters, strict=True)
+            if one != "g"
+        ]
         table["".join(letters)] = next(one.outcome[0] for one in model.trace(*failures).signals if one.name == "y")
     return table
 
@@ -72,7 +76,9 @@ def vote_by_values(letters, plurality, bad_agree):
     ],
 )
 def test_votes_and_quantifiers(write, sentence, plurality, bad_agree):
-    block = f"COMPONENT Part INPUT a, b, c, d; OUTPUT y = {sentence}; {'' if bad_agree else 'ASSUME NOT BAD_AGREE;'} END"
+    block = (
+        f"COMPONENT Part INPUT a, b, c, d; OUTPUT y = {sentence}; {'' if bad_agree else 'ASSUME NOT BAD_AGREE;'} END"
+    )
     table = outcome_table(write, block, "abcd")
     assert table == {letters: vote_by_values(letters, plurality, bad_agree) for letters in table}
 
@@ -87,7 +93,15 @@ def test_closed_forms(name, reduce, write):
 def test_derived_recovery_gives_the_hand_made_chain(write):
     rate, delta = 1e-2, 50
     # Four good, three good and one bad, three good, two good and one bad, two good, lost. A tie is bad.
-    moves = {(0, 1): 4 * rate, (1, 2): delta, (1, 5): 3 * rate, (2, 3): 3 * rate, (3, 4): delta, (3, 5): 2 * rate, (4, 5): 2 * rate}
+    moves = {
+        (0, 1): 4 * rate,
+        (1, 2): delta,
+        (1, 5): 3 * rate,
+        (2, 3): 3 * rate,
+        (3, 4): delta,
+        (3, 5): 2 * rate,
+        (4, 5): 2 * rate,
+    }
     generator = np.zeros((6, 6))
     for (source, target), value in moves.items():
         generator[source, target] = value

@@ -91,7 +91,9 @@ def _setting(reader: SignalReader, spec: str) -> tuple[str, int, str]:
     path, word = (target, "") if target in instances else target.rpartition(".")[::2]
     if path not in instances:
         hint = did_you_mean(
-            path or target, (one.path for one in instances.values()), "name a lowest-level block, as in a.p[1].BAD"
+            target if target.endswith("]") or not path else path,
+            (one.path for one in instances.values()),
+            "name a lowest-level block, as in a.p[1].BAD",
         )
         raise UsageError(f"'{spec}' names no component; {hint}")
     instance = instances[path]
