@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint judges benchmark clean
 
 demo: $(VENV)/.run
 	$(BIN)/rmg solve example:voted
@@ -13,7 +13,16 @@ test: $(VENV)/.test
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy --strict rmg
+	$(BIN)/mypy --strict rmg benchmarks
+
+# Storm and SCRAM, for the tests and benchmarks that compare numbers with them. Either may be missing on a platform.
+judges: $(VENV)/.test
+	$(BIN)/python -m pip install -q --only-binary stormpy -e '.[judges]' || echo 'no stormpy: its tests will be skipped'
+	command -v scram >/dev/null || { apt-get update -qq && apt-get install -y -qq scram; } >/dev/null || \
+	  echo 'no scram (apt-get install scram): its tests will be skipped'
+
+benchmark: judges
+	$(BIN)/python -m benchmarks $(ROWS)
 
 clean:
 	rm -rf $(VENV) build dist

@@ -19,8 +19,8 @@ TOO_STIFF = {
     "transient_faults.ast K=4 time=2000",
     "huge rate not marked",
 }
-# Storm takes half a minute to read these, which the smaller models of the same kinds below make up for.
-TOO_LONG = set()
+# Storm takes seconds to read each of these, and nothing in them can be reduced.
+TOO_LONG = {"long series"}
 UNIT = "COMPONENT U(p) OUTPUT y = GOOD; FAILURE A WITH p: y:n; FAILURE B BY 0.01: y:n; END"
 TRAPS = {
     "equality of reals": (counting("0..4 = 0", "IF k < 4 TRANTO k = k + 1 BY 0.01;", "k * 0.1 * 3 = 0.6"), TWO_STEPS),

@@ -20,6 +20,7 @@ _FORMATS = {
     **dict.fromkeys(("ast", "assist"), "ast"),
     **dict.fromkeys(("mod", "sure"), "mod"),
     **dict.fromkeys(("prism", "sm", "storm"), "prism"),
+    **dict.fromkeys(("xml", "openpsa", "open-psa", "scram"), "openpsa"),
 }
 
 
@@ -49,6 +50,10 @@ def compiled(
 ) -> Compiled:
     if own := source.own_text(format_, condition, time, reduce, max_states):
         return own
+    if format_ == "openpsa":
+        from .fault_trees import fault_tree
+
+        return _result(*fault_tree(source, time, condition, strict, max_states, approximate))
     model = source.model(condition, reduce)
     chain, warnings = (source.chain(model, max_states), ()) if format_ == "mod" else source.checked(model, max_states)
     assumptions = source.listed(chain.assumptions if chain else model.possible_assumptions, strict)

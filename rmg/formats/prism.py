@@ -65,7 +65,7 @@ def prism_text(
         writer.design(first),
     ]
     listed = [
-        f"{PROPERTIES_MARK} for {one_line(model.name)}. rmg replaces this file for as long as it begins with this line.",
+        f"{PROPERTIES_MARK} for {one_line(model.name)}. While this line stays, rmg may replace the file.",
         *_comments(f"APPROXIMATION: {one}." for one in approximations),
         *(line for about, text in properties for line in ("", *_comments([about]), text)),
     ]

@@ -1,0 +1,105 @@
+"""The problems, and the target for each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+from .tools import Problem, Tool, assist_and_sure, imports, rmg, scram, storm, storm_build
+
+
+@dataclass(frozen=True)
+class Row:
+    """rmg meets the target if it takes at most `most` times as long as `baseline`, within `megabytes`.
+
+    The baseline runs the same problem unless `against` names another. `judges` only check the answer, and so does
+    `reference`, a value computed without rmg. `small` are the settings for a trial of the harness.
+    """
+
+    name: str
+    problem: Problem
+    baseline: Tool
+    most: float
+    against: Problem | None = None
+    megabytes: float | None = None
+    judges: tuple[Tool, ...] = ()
+    reference: float | None = None
+    small: dict[str, int] = field(default_factory=dict)
+
+    def shrunk(self) -> Row:
+        def smaller(problem: Problem) -> Problem:
+            return replace(problem, settings=self.small) if problem.settings else problem
+
+        against = self.against and smaller(self.against)
+        return replace(self, problem=smaller(self.problem), against=against, reference=None)
+
+
+_VOTED = Problem("voted.sysd")
+_POOL = Problem("spare_pool.ast", {"K": 7, "S": 4})
+_CASCADE = Problem("cascade.sysd", {"stages": 250})
+_SMALL_POOL, _FEW_STAGES = {"K": 2, "S": 1}, {"stages": 2}
+
+ROWS = (
+    Row("start", _VOTED, imports, 2, judges=(storm, scram, assist_and_sure), reference=6.3994438638e-07),
+    Row("stiff", _POOL, storm, 1 / 20, reference=2.0184063834e-09, small=_SMALL_POOL),
+    Row(
+        "long-mission",
+        Problem("spare_pool.ast", {"K": 4, "S": 3}, "1000"),
+        storm,
+        1 / 50,
+        reference=0.0017157014636,
+        small=_SMALL_POOL,
+    ),
+    Row("sure", Problem("spare_pool.ast", {"K": 9, "S": 5}), assist_and_sure, 1 / 15, small=_SMALL_POOL),
+    Row(
+        "large",
+        Problem("spare_pool.ast", {"K": 12, "S": 8}),
+        storm_build,
+        1 / 2,
+        megabytes=2000,
+        reference=5.0434442007e-09,
+        small=_SMALL_POOL,
+    ),
+    Row("repair", Problem("repair_crew.ast", {"N": 16}), storm, 1, reference=0.00033374408312, small={"N": 4}),
+    Row("transient", Problem("transient_faults.ast", {"K": 7}, reduce=False), storm, 1 / 10, small={"K": 2}),
+    Row("cascade-250", _CASCADE, rmg, 4, _VOTED, judges=(scram,), reference=4.2274253539e-05, small=_FEW_STAGES),
+    Row(
+        "cascade-2500",
+        Problem("cascade.sysd", {"stages": 2500}),
+        rmg,
+        12,
+        _CASCADE,
+        1000,
+        (scram,),
+        reference=0.017377911161,
+        small=_FEW_STAGES,
+    ),
+    Row(
+        "cross-strapped",
+        Problem("cross_strapped.sysd", {"stages": 100}),
+        rmg,
+        10,
+        _VOTED,
+        judges=(scram,),
+        reference=0.00050777277569,
+        small=_FEW_STAGES,
+    ),
+    Row(
+        "powered",
+        Problem("powered_stages.sysd", {"stages": 30}),
+        rmg,
+        10,
+        _VOTED,
+        judges=(scram,),
+        reference=2.9505657179e-05,
+        small=_FEW_STAGES,
+    ),
+    Row(
+        "curve",
+        replace(_POOL, time="0.1..10:+0.1"),
+        rmg,
+        3,
+        replace(_POOL, time="10"),
+        reference=2.0184063834e-09,
+        small=_SMALL_POOL,
+    ),
+)
