@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from rmg.chain.states import Floats
 from rmg.chain.types import Censored, Chain
@@ -12,8 +16,8 @@ class Steps:
     """A state with general exits is *timed*.
 
     `least` and `most` bound the probability of each transition from a timed state, and are the rate of any other.
-    `delay` is the most that a transition from a timed state takes on average, in the cases that `least` counts.
-    `stay` is the most that each timed state is held on average.
+    `delay` is the most that a transition from a timed state takes on average, in the cases that `least` counts,
+    and `limit` the most that it ever takes in them. `stay` is the most that each timed state is held on average.
     """
 
     def __init__(self, chain: Chain) -> None:
@@ -25,6 +29,20 @@ class Steps:
         self.timed = np.bincount(self._from, minlength=chain.size) > 0
         self.exit = np.bincount(chain.source, self._rates, chain.size).astype(float)
         self.least, self.most, self.delay, self.stay = self._lee(chain.censored) if chain.censored else self._white()
+        self.limit = np.where(self.timed, chain.censored.limit if chain.censored else np.inf, 0)[chain.source]
+
+    def with_timed(self, states: NDArray[np.bool_]) -> Steps:
+        """The same, but with these states, whose exits are all exponential, counted as timed."""
+        other, source = copy.copy(self), self._chain.source
+        hold = np.divide(1, self.exit, out=np.ones_like(self.exit), where=states)
+        other.timed, other.stay = self.timed | states, np.where(states, hold, self.stay)
+        other.least, other.most = self.least * hold[source], self.most * hold[source]
+        other.delay = np.where(states[source], hold[source], self.delay)
+        other.limit = np.where(states[source], np.inf, self.limit)
+        return other
+
+    def matrix(self, weights: Floats) -> csr_array:
+        return csr_array((weights, (self._chain.source, self._chain.target)), shape=(self._chain.size,) * 2)
 
     def estimated_rates(self) -> Floats:
         """The Markov chain with the branching and the mean holding times that gamma distributions would give."""
