@@ -41,6 +41,7 @@ class Definitions:
         self._declared: dict[str, Span] = {}
         # The state variables that each macro reads.
         self._reads: dict[str, set[str]] = {}
+        self._variables: set[str] = set()
         self.options = {"ONEDEATH": ON, "COMMENT": ON, "ECHO": OFF, "TRIM": OFF}
         self.trim_span: Span | None = None
         self.sure_text: list[Span] = []
@@ -71,7 +72,7 @@ class Definitions:
             case "function":
                 self._macro(parts[0], (), parts[1].parts, parts[2])
             case "implicit":
-                self._macro(parts[0], parts[1].parts, parts[2].parts, parts[4])
+                self._macro(parts[0], parts[1].parts, parts[2].parts, parts[3])
             case "variable":
                 self._variable(parts[0], parts[1].parts, bool(parts[2]), parts[3])
 
@@ -166,7 +167,7 @@ class Definitions:
         items = [item for row in rows for item in row]
         elements = [scalar(text, item) for text, item in zip(names, items, strict=True)]
         if any(element.value.kind == "real" for element in elements):
-            elements = [Scalar(*(replace(v, kind="real") for v in (one.value, one.in_rates))) for one in elements]
+            elements = [Scalar(replace(one.value, kind="real"), replace(one.in_rates, kind="real")) for one in elements]
         return Array(indices, tuple(elements))
 
     def _scalar(self, name: str, boolean: bool, node: Node, span: Span) -> Scalar:
@@ -228,6 +229,8 @@ class Definitions:
         try:
             self._check_body(name, reads, (), body)
             meaning = self._defined(name, body, scalar)
+            self._variables.add(name.word)
+            del self._reads[name.word]
         finally:
             self.declaring(name)
         self._evaluator.meanings[name.word] = meaning
@@ -238,9 +241,9 @@ class Definitions:
         listed: set[str] = set()
         for read in reads:
             self._evaluator.meaning(read, {})
-            if read.word not in state and read.word not in self._reads:
+            if read.word not in state and read.word not in self._variables:
                 raise error(f"{read.word} is no state variable", read.span, "parameters go in ( ) after the brackets")
-            listed |= self._reads.get(read.word, {read.word})
+            listed.add(read.word)
         used: set[str] = set()
         for node in _within(body):
             if node.kind != "NAME" or node.word in (*parameters, *o.FUNCTIONS, *o.LIST_FUNCTIONS):

@@ -97,7 +97,7 @@ class Generation:
     def dead_ends(self) -> Indices:
         chain = self.chain
         stuck = np.flatnonzero(np.bincount(chain.source[chain.source != chain.target], minlength=chain.live) == 0)
-        return stuck[self.evaluated(self.lowering.ended, chain.states[stuck]) == 0]
+        return np.asarray(stuck[self.evaluated(self.lowering.ended, chain.states[stuck]) == 0])
 
     def failed_assertions(self) -> Iterator[Diagnostic]:
         """ASSIST checks every destination, the dead and the pruned too."""

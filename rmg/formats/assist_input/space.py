@@ -72,7 +72,7 @@ class Space:
 
     def _values(self, form: Node) -> range | None:
         """None for a Boolean."""
-        if form.kind != "range":
+        if form.kind != "bounds":
             return None if form else _DEFAULT_RANGE
         if (values := self._range(form))[0] < 0 or values[-1] > _LARGEST_VALUE:
             message = f"the range {values[0]}..{values[-1]} is not within 0..{_LARGEST_VALUE}"
@@ -80,7 +80,9 @@ class Space:
         return values
 
     def _range(self, node: Node) -> range:
-        first, last = (self._evaluator.integer(part, {}) for part in node.parts)
+        *_, first, last = 1, *(self._evaluator.integer(part, {}) for part in node.parts)
+        if len(node.parts) == 1:
+            self._report.warn(f"this range is read as 1..{last}, as by ASSIST", node.span, "write both bounds")
         if first > last:
             raise error(f"the range {first}..{last} is empty", node.span, "put the lower bound first")
         return range(first, last + 1)
