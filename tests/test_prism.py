@@ -19,7 +19,7 @@ TOO_STIFF = {
     "transient_faults.ast K=4 time=2000",
     "huge rate not marked",
 }
-# Storm takes seconds to read each of these, and nothing in them can be reduced.
+# Storm takes seconds to read this, and other models have the same form.
 TOO_LONG = {"long series"}
 UNIT = "COMPONENT U(p) OUTPUT y = GOOD; FAILURE A WITH p: y:n; FAILURE B BY 0.01: y:n; END"
 TRAPS = {

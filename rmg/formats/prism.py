@@ -23,8 +23,8 @@ from .prism_start import MISSION, TICKS, with_first_step
 PROPERTIES_MARK = "// Written by rmg"
 _WIDTH = 120
 _OWN_NAMES = "design unchanged failed pruned ended first_condition violation unreliability"
-# Both tools put each formula in place wherever it is read. Past this many operators that takes minutes.
-_MOST_EXPANDED = 2_000_000
+# Both tools put each formula in place wherever it is read. Past this many operators that takes PRISM minutes.
+_MOST_EXPANDED = 500_000
 
 
 def prism_text(
@@ -87,7 +87,7 @@ def _cautions(model: GlobalModel) -> Iterator[str]:
     if failed + sum(failed + size(rule.guard) for rule in model.rules) >= _MOST_EXPANDED:
         yield (
             f"PRISM and Storm put each formula in place, which here gives over {_MOST_EXPANDED:,} operators; "
-            "they may never finish reading this file"
+            "they will be slow to read this file, and may never finish"
         )
 
 
