@@ -74,9 +74,10 @@ class Model:
     @property
     def _source(self) -> Source:
         if len(self._sources) > 1:
-            raise UsageError(
-                f"{self.name} holds {len(self._sources)} cases; set its swept variable, or take one of `cases`"
-            )
+            first, *others = (source.parameters for source in self._sources)
+            varied = next((name for name in first if any(one.get(name) != first[name] for one in others)), "NAME")
+            how = f"choose one with --set {varied}=VALUE, or in Python take one of `cases`"
+            raise UsageError(f"{self.name} holds {len(self._sources)} cases; {how}")
         return self._sources[0]
 
     @property

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from rmg.chain.explore import TooLarge
 from rmg.chain.types import Chain
-from rmg.diagnostics import Diagnostic, ModelError, Span, UsageError, did_you_mean, error, listing
+from rmg.diagnostics import Diagnostic, ModelError, Span, UsageError, did_you_mean, error, listing, plural
 from rmg.formats.sure_input.cases import AnyOf, Case, Session
 from rmg.formats.sure_input.graph import Graph, checked_graph
 from rmg.formats.sure_input.interpreter import CONTROLS, STEERING
@@ -26,6 +26,9 @@ from .results import Compiled
 from .source import Source
 from .values import Value, setting
 
+# The parameter that numbers the runs of a file that has several. No constant can have this name.
+_RUN = "RUN"
+
 
 def open_sure(path: Path, parameters: Mapping[str, Value], ask: Ask | None) -> Sequence[Source]:
     settings: dict[str, float] = {}
@@ -35,11 +38,16 @@ def open_sure(path: Path, parameters: Mapping[str, Value], ask: Ask | None) -> S
         settings[name.upper()] = setting(value, f"the value of {name}")[0]
     session = sure_session(path.stem, [whole(read_source(path, legacy=True))], settings, ask, path)
     for name in parameters:
-        if name.upper() not in session.settable:
+        if name.upper() not in {*session.settable, _RUN}:
             own = sorted(session.settable - {*CONTROLS, *STEERING})
             hint = did_you_mean(name, session.settable, f"it has {listing(own, most=20) or 'none'}")
             raise UsageError(f"{path.stem} has no constant '{name}'; {hint}")
-    return sure_sources(path.stem, session)
+    sources = sure_sources(path.stem, session)
+    if _RUN not in settings:
+        return sources
+    if settings[_RUN] not in (runs := {case.run for case in session.cases}):
+        raise UsageError(f"{path.stem} has {plural(len(runs), 'run')}, counted from 1")
+    return [one for one in sources if isinstance(one, SureSource) and one.parameters.get(_RUN, 1) == settings[_RUN]]
 
 
 def sure_session(
@@ -102,7 +110,7 @@ class SureSource(Source):
     @property
     def parameters(self) -> Mapping[str, float]:
         case = self._graph.case
-        return {**({"RUN": float(case.run)} if self._numbered else {}), **case.parameters}
+        return {**({_RUN: float(case.run)} if self._numbered else {}), **case.parameters}
 
     @property
     def conditions(self) -> tuple[str, ...]:
@@ -121,7 +129,7 @@ class SureSource(Source):
 
     def model(self, condition: str | None, reduce: bool) -> GlobalModel:
         # There are no replicas to count.
-        return super().model(state_name(int(condition)) if _is_number(condition) and condition else condition, False)
+        return super().model(f"{STATE}_{condition}" if condition and condition.isdigit() else condition, False)
 
     def unreduced(self, conditions: Sequence[str]) -> GlobalModel:
         return global_model(self._graph, self._name, [self._deaths[name] for name in conditions])
@@ -159,7 +167,3 @@ class SureSource(Source):
     ) -> Compiled | None:
         self.require_global_model()
         return None
-
-
-def _is_number(text: str | None) -> bool:
-    return text is not None and text.isascii() and text.isdigit() and len(text) <= 10

@@ -16,7 +16,7 @@ ModelName = Annotated[
     str,
     Argument(
         metavar="MODEL",
-        help="A .sysd or .bbd file, example:NAME, or a block alone such as voting:Triad.",
+        help="A .sysd, .bbd, .ast or .mod file, example:NAME, or a block alone such as voting:Triad.",
         show_default=False,
     ),
 ]

@@ -59,18 +59,25 @@ def _json_number(value: float) -> float:
 
 
 def results_csv(results: Sequence[Result], limit: float | None) -> str:
+    parameters, conditions = _names(one.parameters for one in results), _names(one.conditions for one in results)
+
     def row(result: Result) -> list[tuple[str, Cell]]:
         return [
             ("time", result.time),
-            *result.parameters.items(),
+            *((name, result.parameters.get(name)) for name in parameters),
             *((key, getattr(result, key)) for key in ("unreliability", "lower", "upper")),
-            *((f"condition {name}", part) for name, part in result.conditions.items()),
+            *((f"condition {name}", result.conditions.get(name)) for name in conditions),
             *((key, getattr(result, key)) for key in ("method", "states", "transitions")),
             ("assumptions", "; ".join(map(str, result.assumptions))),
             *([] if limit is None else [("requirement", result.verdict(limit))]),
         ]
 
     return csv_text([[head for head, _ in row(results[0])], *([cell for _, cell in row(one)] for one in results)])
+
+
+def _names(mappings: Iterable[Iterable[str]]) -> list[str]:
+    """The cases of a SURE file need not have the same parameters or conditions."""
+    return list(dict.fromkeys(name for mapping in mappings for name in mapping))
 
 
 def _bound(value: float, digits: int, rounding: str) -> str:
@@ -86,7 +93,8 @@ def _figures(result: Result) -> tuple[int, str, str, str]:
 
 def results_text(results: Sequence[Result], limit: float | None) -> str:
     first = results[0]
-    varied = [name for name in first.parameters if len({result.parameters[name] for result in results}) > 1]
+    names = _names(result.parameters for result in results)
+    varied = [name for name in names if len({result.parameters.get(name) for result in results}) > 1]
     fixed = ", ".join(f"{name} = {short(value)}" for name, value in first.parameters.items() if name not in varied)
     lines = textwrap.wrap(f"{first.system}({fixed})" if fixed else first.system, WIDTH, subsequent_indent="  ")
     if len(results) == 1:
@@ -111,20 +119,23 @@ def _one_result(result: Result, limit: float | None) -> list[str]:
         for name, part in result.conditions.items()
     ]
     listed = table(shares, " " * 15)
-    return [*lines, "By condition" + listed[0][12:], *listed[1:]]
+    return [*lines, "By condition" + listed[0][12:], *listed[1:]] if listed else lines
 
 
 def _family(results: Sequence[Result], varied: Sequence[str], limit: float | None) -> list[str]:
-    conditions = list(results[0].conditions) if len(results[0].conditions) > 1 else []
+    conditions = _names(result.conditions for result in results)
+    conditions = conditions if 1 < len(conditions) <= 6 and any(len(one.conditions) > 1 for one in results) else []
     verdicts = [] if limit is None else [f"at most {number_text(limit)}"]
     rows = [[*varied, "time (h)", "unreliability", "lower", "upper", *conditions, *verdicts]]
     for result in results:
         digits, *figures = _figures(result)
-        parts = (f"{result.conditions[name]:.{digits - 1}e}" for name in conditions)
+        parts = (
+            f"{result.conditions[name]:.{digits - 1}e}" if name in result.conditions else "" for name in conditions
+        )
         verdict = [] if limit is None else [result.verdict(limit)]
         rows.append(
             [
-                *(short(result.parameters[name]) for name in varied),
+                *(short(result.parameters[name]) if name in result.parameters else "" for name in varied),
                 f"{result.time:.10g}",
                 *figures,
                 *parts,

@@ -163,8 +163,9 @@ def _definitions(model: GlobalModel, printer: _AssistPrinter) -> Iterator[str]:
 
 def _deaths(model: GlobalModel, printer: _AssistPrinter) -> Iterator[str]:
     for state, (name, condition) in enumerate(model.deaths.items(), 1):
-        yield from comment(f"Death state {state}: {name}")
-        yield from printer.lines("DEATHIF ", condition)
+        kind = "Prune" if name in model.prunes else "Death"
+        yield from comment(f"{kind} state {state}: {name}")
+        yield from printer.lines(f"{kind.upper()}IF ", condition)
 
 
 def _rule(rule: Rule, printer: _AssistPrinter) -> Iterator[str]:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, shortest_path
 
+from rmg.chain.fast_exits import completing
 from rmg.chain.types import Chain
 
 # SURE's own rule for AUTOFAST: a rate is fast if it acts more often than this in a mission.
@@ -33,8 +34,10 @@ class Search:
 
 
 def in_timed_state(chain: Chain) -> NDArray[np.bool_]:
-    """For each transition, whether its source has a general exit. FAST there would mean a share of the recovery."""
-    return np.bincount(chain.source[chain.general], minlength=chain.size)[chain.source] > 0
+    """For each transition, whether its source has a general exit, so that FAST would wrongly claim a share of it."""
+    timed = np.bincount(chain.source[chain.general], minlength=chain.size)[chain.source] > 0
+    timed[completing(chain)] = False
+    return timed
 
 
 def plan_search(chain: Chain, time: float) -> Search:

@@ -72,7 +72,9 @@ def model_text(model: GlobalModel) -> str:
             if name not in model.deaths
         ],
         "Outputs" if model.open_ended else "Death conditions": [
-            printer.statement(f"{name} IF ", model.definitions.get(name, c)) for name, c in model.deaths.items()
+            printer.statement(f"{name} IF ", model.definitions.get(name, c))
+            + "  // a prune state: it adds to the upper bound only" * (name in model.prunes)
+            for name, c in model.deaths.items()
         ],
         "Drawn at the start": list(_draws(model, printer)),
         "Transitions": list(_rules((rule for rule in model.rules if not rule.derived), printer)),

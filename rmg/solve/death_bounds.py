@@ -11,9 +11,8 @@ from rmg.chain.states import Floats
 from rmg.chain.types import Chain
 
 from .flow import TINY
-from .path_sums import by_delay_and_steps, overflows, without_timed
+from .path_sums import by_delay_and_steps, overflows, solved, without_timed
 from .steps import Steps
-from .transient import transient
 
 # The shares of the mission that the lower bound may set aside for the timed states.
 _MARGINS = (0.003, 0.01, 0.03, 0.1, 0.3, 0.9)
@@ -33,9 +32,8 @@ def death_bounds(chain: Chain, steps: Steps, time: float) -> tuple[Floats, Float
             lower = np.maximum(lower, _lower(chain, steps, steps.least * ~slow, time)[0])
     flow = without_timed(steps, steps.matrix(steps.most), chain.start, deaths, capped=True)
     ceiling = chain.reached * min(1.0, float(chain.start.sum()))
-    if flow is None or overflows(flow, time):
+    if flow is None or overflows(flow, time) or (result := solved(flow, time)) is None:
         return lower, ceiling, math.inf
-    result = transient(flow, time)
     upper = np.asarray(np.minimum(ceiling, result.values * (1 + result.error) + TINY), float)
     if lower.sum() < 0.9 * upper.sum():
         # Paths that circle through timed states for longer than the mission only take away: fade them out.
@@ -58,12 +56,13 @@ def _lower(chain: Chain, steps: Steps, weights: Floats, time: float) -> tuple[Fl
         return at_once, 0.0
     best, error = np.zeros(len(deaths)), 0.0
     for margin in (0.0, *_MARGINS):
-        result = transient(flow, time * (1 - margin))
+        if (result := solved(flow, time * (1 - margin))) is None:
+            return at_once + best, math.inf
         weight, delay, _, delay_by_steps = result.values.reshape(4, -1)
         loss = (delay / margin if margin else delay_by_steps) * (1 + result.error)
         if margin:
             loss = np.minimum(loss, _beyond_limits(chain, steps, weights, time * margin, time * (1 - margin)))
-        best, error = np.maximum(best, weight * max(0.0, 1 - result.error) - loss), max(error, result.error)
+        best, error = np.maximum(best, weight * (1 - result.error) - loss), max(error, result.error)
         if np.all(best >= weight * (1 - (_CLOSE_IF_LARGE if chain.size > _LARGE else _CLOSE))):
             break
     return at_once + best, error
@@ -75,7 +74,6 @@ def _beyond_limits(chain: Chain, steps: Steps, weights: Floats, allowed: float, 
         return math.inf
     tilted = steps.matrix(weights * np.exp(_TILT * np.minimum(steps.limit / allowed, 1)))
     flow = without_timed(steps, tilted, chain.start, np.arange(chain.live, chain.size))
-    if flow is None or overflows(flow, time):
+    if flow is None or overflows(flow, time) or (result := solved(flow, time)) is None:
         return math.inf
-    result = transient(flow, time)
     return result.values * (1 + result.error) * math.exp(-_TILT)

@@ -9,9 +9,8 @@ from rmg.chain.states import Floats
 from rmg.chain.types import Chain
 
 from .flow import TINY, Flow
-from .path_sums import ADD_DELAY, by_delay_and_steps, overflows, through, without_timed
+from .path_sums import ADD_DELAY, by_delay_and_steps, overflows, solved, through, without_timed
 from .steps import Steps
-from .transient import transient
 
 
 def live_bounds(chain: Chain, steps: Steps, time: float) -> tuple[Floats, Floats]:
@@ -24,8 +23,8 @@ def _lower(chain: Chain, steps: Steps, time: float) -> Floats:
     lower, untimed = np.zeros(chain.size), np.flatnonzero(~steps.timed)
     # A path that begins in a timed state may have no exponential step at all, and is counted as having one.
     start = np.concatenate([chain.start, 0 * chain.start, chain.start * steps.timed, 0 * chain.start])
-    if flow := without_timed(steps, by_delay_and_steps(chain, steps, steps.least, time), start, untimed):
-        result = transient(flow, time)
+    flow = without_timed(steps, by_delay_and_steps(chain, steps, steps.least, time), start, untimed)
+    if flow and (result := solved(flow, time)):
         weight, _, _, delay_by_steps = result.values.reshape(4, -1)
         lower[untimed] = np.maximum(0, weight * (1 - result.error) - delay_by_steps * (1 + result.error))
     return lower[: chain.live]
@@ -36,9 +35,9 @@ def _upper(chain: Chain, steps: Steps, time: float) -> Floats:
     weights = csr_array(kron(np.eye(2), most) + kron(ADD_DELAY, steps.matrix(steps.most * steps.delay / time)))
     start = np.concatenate([chain.start, 0 * chain.start])
     plain, flow = without_timed(steps, most, chain.start, untimed), without_timed(steps, weights, start, untimed)
-    if plain is None or flow is None or overflows(plain, time):
+    if plain is None or flow is None or overflows(plain, time) or (totals := _held_and_spent(flow, time)) is None:
         return np.ones(chain.live)
-    held, spent = _held_and_spent(flow, time)
+    held, spent = totals
     entered, entered_late = (flow.start + spent @ flow.gains).reshape(2, -1)
     upper = np.zeros(chain.size)
     # A delay h raises the chance of being in a state by at most h times its exit rate times that of entering it.
@@ -59,10 +58,11 @@ def _upper(chain: Chain, steps: Steps, time: float) -> Floats:
     return np.minimum(1, upper[: chain.live] * (1 + 1e-12) + TINY)
 
 
-def _held_and_spent(flow: Flow, time: float) -> tuple[Floats, Floats]:
+def _held_and_spent(flow: Flow, time: float) -> tuple[Floats, Floats] | None:
     """At most what each state holds at `time`, and the integral of that up to then."""
     gains = csr_array(kron(np.diag([1.0, 0]), flow.gains) + kron(ADD_DELAY / time, eye_array(flow.size)))
     losses, start = (np.concatenate([values, np.zeros(flow.size)]) for values in (flow.losses, flow.start))
-    result = transient(Flow(gains, losses, start, np.arange(2 * flow.size), False), time)
+    if (result := solved(Flow(gains, losses, start, np.arange(2 * flow.size), False), time)) is None:
+        return None
     held, mean = (result.values * (1 + result.error)).reshape(2, -1)
     return held, mean * time

@@ -8,9 +8,11 @@ from scipy.sparse import csr_array, kron
 from rmg.chain.states import Floats, Indices
 from rmg.chain.types import Chain
 
-from .flow import TINY, Flow
+from .flow import TINY, Flow, Transient
 from .steps import Steps
+from .transient import transient
 
+_MOST_ERROR = 1e-2
 # Two copies of the chain carry, for the paths into each state, their weight and that times their delay.
 ADD_DELAY = np.array([[0.0, 1], [0, 0]])
 # Two more carry both of these times the paths' number of exponential steps.
@@ -63,3 +65,9 @@ def through(loops: csr_array, ways_out: csr_array, capped: bool = False) -> csr_
 
 def overflows(flow: Flow, time: float) -> bool:
     return bool((flow.gains.sum(axis=1) - flow.losses).max() * time > 500)
+
+
+def solved(flow: Flow, time: float) -> Transient | None:
+    """None if the error is too large for its own estimate to hold, as with rates near 1e15 times the mission's."""
+    result = transient(flow, time)
+    return result if result.error <= _MOST_ERROR else None

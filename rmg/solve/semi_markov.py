@@ -46,9 +46,8 @@ class SemiMarkov:
         if time == 0 or not len(self._deaths):
             return Enclosure(*[self._chain.start[self._deaths]] * 3)
         lower, upper, error = death_bounds(self._chain, self._steps, time)
-        if error > _NOTICEABLE and (stiff := ~self._steps.timed & (self._steps.exit * time > _STIFF)).any():
-            # Rounding grows with the stiffness, which goes if the briefest states are taken as timed ones too.
-            other_lower, other_upper, _ = death_bounds(self._chain, self._steps.with_timed(stiff), time)
+        if error > _NOTICEABLE and (steps := self._without_stiffness(time)):
+            other_lower, other_upper, _ = death_bounds(self._chain, steps, time)
             lower, upper = np.maximum(lower, other_lower), np.minimum(upper, other_upper)
         lower = np.minimum(lower, upper)
         return Enclosure(np.clip(self._estimate(self._deaths, time), lower, upper), lower, upper)
@@ -59,6 +58,9 @@ class SemiMarkov:
         if time == 0:
             return Enclosure(*[chain.start] * 3)
         dead, (live_lower, live_upper) = self.solve(time), live_bounds(chain, self._steps, time)
+        if steps := self._without_stiffness(time):
+            other_lower, other_upper = live_bounds(chain, steps, time)
+            live_lower, live_upper = np.maximum(live_lower, other_lower), np.minimum(live_upper, other_upper)
         lower, upper = np.concatenate([live_lower, dead.lower]), np.concatenate([live_upper, dead.upper])
         # What the other states cannot hold, this one does; and the reverse.
         total, slack = chain.start.sum(), 64 * EPSILON * max(1.0, upper.sum())
@@ -68,6 +70,11 @@ class SemiMarkov:
         )
         lower = np.minimum(lower, upper)
         return Enclosure(np.clip(self._estimate(np.arange(chain.size), time), lower, upper), lower, upper)
+
+    def _without_stiffness(self, time: float) -> Steps | None:
+        """Rounding grows with the stiffness, which goes if the briefest states are taken as timed ones too."""
+        stiff = ~self._steps.timed & (self._steps.exit * time > _STIFF)
+        return self._steps.with_timed(stiff) if stiff.any() else None
 
     def _estimate(self, states: Indices, time: float) -> Floats:
         gains = self._steps.matrix(self._steps.estimated_rates())
