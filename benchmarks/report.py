@@ -93,6 +93,7 @@ def target_of(row: Row) -> str:
     speed = (
         f"at most {row.most:g}x as long" if row.most > 1 else "faster" if row.most == 1 else f"{1 / row.most:g}x faster"
     )
+    speed += " than the build" if row.baseline is storm_build else ""
     return speed + (f", under {row.megabytes / 1000:g} GB" if row.megabytes else "")
 
 

@@ -23,11 +23,11 @@ def case_name(case):
 
 
 def storm(model, folder, **options):
-    """Storm's value for each written property."""
+    """Storm's value for each written property, by the name of its label or as `unreliability`."""
     from benchmarks.storm import check
 
     model.compile(folder / "model.prism", **options)
-    return check(folder / "model.prism")["values"]
+    return {name.removeprefix("p_"): value for name, value in check(folder / "model.prism")["values"].items()}
 
 
 def scram(model, folder, **options):

@@ -21,8 +21,9 @@ REFUSED = {
     "repairable.sysd": "repair",
     "isolation.sysd": "recovery",
     "isolation_measured.sysd": "recovery",
-    "spare_pool.ast": "independent",
-    "repair_crew.ast": "independent",
+    "spare_pool.ast": "recovery",
+    "transient_faults.ast": "recovery",
+    "repair_crew.ast": "independent|repair",
 }
 MASKED = system(
     "p :: Processor(1e-3, 0) INPUT x OUTPUT w; wire :: Link(2e-3) INPUT w OUTPUT y; UNRELIABLE wrong IF y:b; TIME 1000;"

@@ -128,6 +128,42 @@ def test_approximate_times_keep_the_branch_probabilities(write, tmp_path):
     assert [compiled.approximations[0] in warning.message for warning in compiled.warnings] == [True]
 
 
+@needs_storm
+def test_prune_states_are_no_failures(write, tmp_path):
+    text = """L = 0.5; "TIME = 1;" SPACE = (A: 0..3, B: 0..1); START = (0, 0);
+        DEATHIF (A - 4) DIV 3 = 0; PRUNEIF B = 1; TRANTO A++ BY L; TRANTO B++ BY L;"""
+    model = rmg.load(write(text, "pruned.ast"))
+    found = storm(model, tmp_path)
+    # Events come at rate 1; two in a row for A are a failure, and any for B is pruned.
+    one, two = failed(1, 1), 1 - 2 * math.exp(-1)
+    assert (found["unreliability"], found["pruned"]) == close((two / 4, one / 2 + two / 4))
+    with pytest.raises(rmg.ModelError, match="cannot cut a model short"):
+        model.compile(to="xml")
+
+
+@needs_storm
+def test_a_sure_file_with_initial_probabilities(write, tmp_path):
+    model = rmg.load(write("TIME = 2; INITIAL_PROBS(1: 0.75, 2: 0.25); 1,3 = 0.1; 2,3 = 4;", "start.mod"))
+    assert storm(model, tmp_path)["unreliability"] == close(0.75 * failed(0.1, 2) + 0.25 * failed(4, 2))
+
+
+@needs_storm
+def test_a_check_that_rmg_did_not_reach_is_left_to_the_tool(write, tmp_path):
+    body = """STATE k: 0..9 = 0; IF k < 9 TRANTO k = k + 1 BY 1; MODE OFF: y:n; OUTPUT y = x;
+        IF k = 9 AND NOF TRANTO OFF BY <0.1, 0.1, k / 18>;"""
+    model = rmg.load(write(one_block(body, time=9)))
+    with pytest.raises(rmg.ModelError):
+        model.compile(to="prism", approximate=True)
+    nine_steps = 1 - sum(math.exp(-9) * 9**count / math.factorial(count) for count in range(9))
+    assert storm(model, tmp_path, approximate=True, max_states=3)["violation"] == close(nine_steps)
+
+
+def test_a_function_that_prism_lacks_is_refused(write):
+    text = "SPACE = (A: 0..2); START = (0); DEATHIF A = 2; TRANTO A++ BY COMB(A + 3, 2);"
+    with pytest.raises(rmg.ModelError, match="no COMB of a state variable"):
+        rmg.load(write(text, "function.ast")).compile(to="prism")
+
+
 def test_an_exact_model_claims_no_approximation():
     compiled = rmg.load("example:voted").compile(to="prism", approximate=True)
     assert (compiled.approximations, compiled.warnings) == ((), ())
@@ -160,7 +196,9 @@ def test_properties_are_written_beside_the_model_but_never_over_a_users(run, tmp
     for time in (1, 2):
         assert run("compile", "example:voted", "--time", time, "-o", "voted.sm")[::2] == (0, "")
     written = (tmp_path / "voted.props").read_text()
-    assert re.findall(r'(?m)^"(\w+)": P=\?', written) == ["unreliability", "wrong", "silent"]
+    assert re.findall(r'(?m)^"(\w+)": P=\?', written) == ["unreliability", "p_wrong", "p_silent"]
+    # PRISM refuses a property with the name of a label.
+    assert re.findall(r'(?m)^label "(\w+)"', (tmp_path / "voted.sm").read_text()) == ["wrong", "silent", "failed"]
     (tmp_path / "voted.props").write_text("mine")
     status, _, errors = run("compile", "example:voted", "-o", "voted.prism")
     assert (status, (tmp_path / "voted.props").read_text()) == (0, "mine")

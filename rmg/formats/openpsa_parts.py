@@ -17,7 +17,7 @@ from rmg.model.types import Draw, GlobalModel, Rule, Updates, Variable, Violatio
 
 from .exchange import Constants
 
-MOST_STATES = 1000
+MOST_STATES = 600
 State = tuple[int, ...]
 
 
@@ -121,12 +121,20 @@ def independent_parts(model: GlobalModel) -> list[Part]:
     return [explorer.explore() for explorer in explorers.values()]
 
 
+def _refusal_of_recovery(rule: Rule) -> ModelError:
+    example = rule.owner if rule.derived else rule.label
+    exact = ".mod file for SURE" if isinstance(rule.timing, General) else ".prism or .mod file"
+    return refusal(
+        f"a fault tree cannot express a recovery that races with failures, such as '{example}'",
+        rule.span,
+        f"a {exact} can hold this model, and rmg solve can solve it",
+    )
+
+
 def _refuse_unless_local(actor: Rule | Draw, touched: list[Variable]) -> None:
     span, what = (actor.span, f"'{actor.label}'") if isinstance(actor, Rule) else (None, f"a draw of {actor.owner}")
     if isinstance(actor, Rule) and (actor.derived or isinstance(actor.timing, General)):
-        kind = f"'{actor.owner}'" if actor.derived else f"the <mean, sd> time of {what}"
-        hint = "a .mod file for SURE can hold this model, and rmg solve can solve it"
-        raise refusal(f"a fault tree cannot express a recovery that races with failures, such as {kind}", span, hint)
+        raise _refusal_of_recovery(actor)
     if len({variable.owner for variable in touched}) > 1:
         tied = f"{touched[0].owner} to {touched[1].owner}"
         raise refusal(f"the basic events of a fault tree are independent, but {what} ties {tied}", span)
@@ -149,6 +157,8 @@ class _Explorer:
             view = part.view(state, self.definitions)
             for rule in self.actors:
                 if isinstance(rule, Rule) and (move := self._move(state, rule, view)):
+                    if rule.timing.fast and not rule.failure and state not in part.start:
+                        raise _refusal_of_recovery(rule)
                     part.moves.append(move)
                     part.states += [] if move.target in seen else [move.target]
                     seen.add(move.target)

@@ -114,23 +114,25 @@ class _Writer:
     def __init__(self, model: GlobalModel, checked: bool) -> None:
         self._model = model
         self._checked = checked
-        identifiers = Identifiers(f"{RESERVED} {_OWN_NAMES}".split())
+        self._identifiers = identifiers = Identifiers(f"{RESERVED} {_OWN_NAMES}".split())
         self._printer = PrismPrinter(model, identifiers)
         self._conditions = {name: identifiers.new(name) for name in model.deaths}
         self._violations = [rule for rule in model.rules if isinstance(rule.timing, Violation)]
         self._end = "ended" if model.prunes else "failed"
 
     def properties(self) -> Iterator[tuple[str, str]]:
-        def reaching(name: str, label: str) -> str:
+        def reaching(label: str, name: str = "") -> str:
+            # PRISM refuses a property that has the name of a label.
+            name = name or self._identifiers.new(f"p_{label}")
             return f'"{name}": P=? [ F<={self._printer(MISSION)} "{label}" ];'
 
-        yield "The probability of failure by the mission time.", reaching("unreliability", "failed")
+        yield "The probability of failure by the mission time.", reaching("failed", "unreliability")
         for name, label in self._conditions.items() if len(self._conditions) > 1 else ():
-            yield f"The probability that {name} is the first condition to hold.", reaching(label, label)
+            yield f"The probability that {name} is the first condition to hold.", reaching(label)
         if self._model.prunes:
-            yield "What the model cuts short; add it for an upper bound.", reaching("pruned", "pruned")
+            yield "What the model cuts short; add it for an upper bound.", reaching("pruned")
         if self._violations:
-            yield "rmg did not explore all states. If this is not 0, the model is faulty.", reaching(*["violation"] * 2)
+            yield "rmg did not explore all states. If this is not 0, the model is faulty.", reaching("violation")
 
     def constants(self) -> Iterator[str]:
         for constant in self._model.constants:
