@@ -1,9 +1,12 @@
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 from rmg.cli import main
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+# Shrinking a failure that compiles a model at each step takes minutes.
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=60, phases=[Phase.generate]
+)
 settings.load_profile("seeded")
 
 

@@ -7,12 +7,12 @@ from collections.abc import Collection
 from rmg.design.recovery import with_recoveries
 from rmg.design.types import Design, Recovery
 from rmg.diagnostics import Assumption, Report
+from rmg.expressions.space import Space
 
 from .cover import minimal_dnf
 from .evaluation import refuse_undefined
 from .propagate import ChangesItself, ModelCache, Propagation, deciding
 from .questions import Answers, Question, recovery_time
-from .space import Space
 from .types import Analysis
 
 # Stands in for a recovery time that nobody has given, so that the analysis can tell whether it matters at all.

@@ -8,10 +8,9 @@ from operator import and_, or_
 
 from rmg.design.types import MODE
 from rmg.expressions.build import all_of, any_of, apply, count, is_in, negate, number, rewrite
+from rmg.expressions.space import Region, Space
 from rmg.expressions.templates import TEMPLATES
 from rmg.expressions.tree import FALSE, TRUE, Expr, Is, Op, Symbol, names, operands, walk
-
-from .space import Region, Space
 
 # A condition with more clauses than this is kept as it was written, which means the same.
 MOST_CLAUSES = 200

@@ -25,11 +25,11 @@ from rmg.design.types import (
 )
 from rmg.diagnostics import ModelError, Note, Report, Span, error
 from rmg.expressions.build import all_of, any_of, apply, both, count, either, is_in, negate
+from rmg.expressions.space import Region, Space
 from rmg.expressions.templates import predicate
 from rmg.expressions.tree import FALSE, ONE, TRUE, ZERO, Expr, names, walk
 
 from .questions import outcome_word
-from .space import Region, Space
 from .verdicts import Premises, Verdict, conjunction, uses_premises, verdict
 
 # The condition for each outcome; a missing one cannot happen.

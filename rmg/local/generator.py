@@ -21,6 +21,7 @@ from rmg.expressions.build import (
     substitute,
     total,
 )
+from rmg.expressions.space import Space
 from rmg.expressions.timing import General, Timing
 from rmg.expressions.tree import FALSE, TRUE, ZERO, Is, Symbol, names, walk
 
@@ -28,7 +29,6 @@ from .cover import minimal_dnf
 from .evaluation import refuse_undefined, witness_text
 from .questions import Answers, Given, Key
 from .sentences import Sentences
-from .space import Space
 from .types import Impossible, LocalModel, Step
 
 # How far the probabilities of a block's fast exits may be from 1. SURE allows no more.

@@ -6,10 +6,10 @@ from rmg.design.namespace import fresh_name, stem
 from rmg.design.types import MODE, Body, StateVariable
 from rmg.diagnostics import Assumption
 from rmg.expressions.build import apply, number
+from rmg.expressions.space import Space
 from rmg.expressions.tree import TRUE, Expr, Symbol
 
 from .questions import Answers, Key, Question, Settled
-from .space import Space
 
 
 class Ledger:

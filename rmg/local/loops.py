@@ -8,10 +8,10 @@ import networkx as nx
 
 from rmg.design.types import MODE, Design, Instance
 from rmg.expressions.build import any_of, is_in, negate, rewrite
+from rmg.expressions.space import Domains, Region, Space
 from rmg.expressions.tree import FALSE, TRUE, Expr, Is, Symbol, names
 
 from .cover import express
-from .space import Domains, Region, Space
 
 
 def signal_graph(design: Design) -> nx.DiGraph[str]:

@@ -10,6 +10,7 @@ from rmg.design.namespace import stem
 from rmg.design.types import BAD, GOOD, NIL, UNKNOWN, Settlement, Signal
 from rmg.diagnostics import Assumption, Note, Span, error, listing
 from rmg.expressions.build import all_of, any_of, both, is_in, negate
+from rmg.expressions.space import Region
 from rmg.expressions.templates import TEMPLATES, predicate
 from rmg.expressions.tree import MIRRORED, TRUE, Expr, Op, names, operands, walk
 
@@ -17,7 +18,6 @@ from .cover import express
 from .evaluation import Evaluation, Outcomes, Setting
 from .ledger import Ledger
 from .questions import Kind, Question, Settled, outcome_word, result_text
-from .space import Region
 
 RULE_OUT = "rule out "
 # An overlap is asked about for each combination of characteristics of up to this many compared signals.

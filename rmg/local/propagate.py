@@ -13,6 +13,7 @@ from oxidd.util import DDMemoryError
 from rmg.design.types import GOOD, NIL, Design, Instance
 from rmg.diagnostics import Assumption, Note, Report, Span, error
 from rmg.expressions.build import number, rewrite
+from rmg.expressions.space import Domains
 from rmg.expressions.templates import expand_templates
 from rmg.expressions.tree import TRUE, Expr, Is, Symbol, Truth
 
@@ -20,7 +21,6 @@ from .evaluation import witness_text
 from .generator import Shape, generate, shape_of
 from .loops import Loop, find_loops, in_design_names, path_through, signal_graph
 from .questions import Answers, Question
-from .space import Domains
 from .types import LocalModel
 
 ModelCache = dict[Shape, tuple[LocalModel | None, Report]]

@@ -7,6 +7,7 @@ from rmg.design.results import names_read
 from rmg.design.types import MODE, PREMISES, Body, Result, Sentence
 from rmg.diagnostics import Assumption, Report
 from rmg.expressions.build import any_of, is_in, rewrite
+from rmg.expressions.space import Space
 from rmg.expressions.tree import FALSE, Expr, Is
 
 from .cover import minimal_dnf
@@ -15,7 +16,6 @@ from .ledger import Ledger
 from .overlaps import Resolution
 from .printing import BlockPrinter
 from .questions import Answers, Key, Question
-from .space import Space
 
 
 class Sentences:

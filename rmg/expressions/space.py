@@ -9,16 +9,16 @@ import math
 from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
-from itertools import accumulate, product
+from itertools import accumulate, islice, product
 from operator import and_, or_
 from typing import Any, cast
 
 from oxidd.bdd import BDDFunction, BDDManager
 
-from rmg.expressions.arithmetic import calculate, compare
-from rmg.expressions.build import apply, linear_form, negate
-from rmg.expressions.templates import TEMPLATES, meaning
-from rmg.expressions.tree import COMPARISONS, Expr, Is, Number, Op, Symbol, Truth, names
+from .arithmetic import calculate, compare
+from .build import apply, linear_form, negate
+from .templates import TEMPLATES, meaning
+from .tree import COMPARISONS, Expr, Is, Number, Op, Symbol, Truth
 
 Region = BDDFunction
 # Where a number has each of its values.
@@ -37,10 +37,10 @@ class _TooWide(Exception):
 class Space:
     """All the combinations of values that some signals, a mode and some variables can have."""
 
-    def __init__(self, domains: Domains) -> None:
+    def __init__(self, domains: Domains, most_nodes: int = 1 << 23, cache: int = 1 << 16) -> None:
         self._domains: ChainMap[str, Sequence[str] | Sequence[int]] = ChainMap({}, cast(Any, domains))
         self._bits: dict[str, list[Region]] = {}
-        self._manager = BDDManager(1 << 23, 1 << 16, 1)
+        self._manager = BDDManager(most_nodes, cache, 1)
         self.everywhere = self._manager.true()
         self.nowhere = self._manager.false()
         self._cells: dict[str, Mapping[Any, Region]] = {}
@@ -65,7 +65,8 @@ class Space:
         if name not in self._cells:
             values = self._domains[name]
             cells = [self.everywhere]
-            self._bits[name] = [self._fresh() for _ in range((len(values) - 1).bit_length())]
+            if name not in self._bits:
+                self._bits[name] = [self._fresh() for _ in range((len(values) - 1).bit_length())]
             for bit in reversed(self._bits[name]):
                 cells = [side & cell for side in (~bit, bit) for cell in cells]
             # Spare codes go to the last value, so that every assignment of the bits means something.
@@ -76,20 +77,44 @@ class Space:
     def declare(self, name: str, values: Sequence[str] | Sequence[int]) -> None:
         self._domains[name] = values
 
-    def define(self, name: str, cells: Mapping[str, Region]) -> None:
+    def define(self, name: str, cells: Mapping[Any, Region]) -> None:
         """Makes `name` stand for something that the other names decide."""
         self._domains[name] = list(cells)
         self._cells[name] = cells
+
+    def name(self, name: str, condition: Expr) -> None:
+        """Lets later conditions refer to this one."""
+        self._regions[Symbol(name)] = self.region(condition)
+
+    def lay_out(self, sizes: Mapping[str, int]) -> list[str]:
+        """Declares names whose values count from 0, from the top of the diagrams down. Gives the name at each depth."""
+        widths = {name: (size - 1).bit_length() for name, size in sizes.items()}
+        bits = map(self._manager.var, self._manager.add_vars(sum(widths.values())))
+        for name, size in sizes.items():
+            self._domains[name], self._bits[name] = range(size), list(islice(bits, widths[name]))
+        return [name for name, width in widths.items() for _ in range(width)]
+
+    def branches(self, region: Region, name: str) -> list[Region]:
+        """The region for each value of `name`, above which it must test nothing."""
+        parts = [region]
+        for bit in self._bits[name]:
+            depth = bit.node_level()
+            parts = [
+                side
+                for part in parts
+                for side in (reversed(part.cofactors() or ()) if part.node_level() == depth else (part, part))
+            ]
+        return parts[: len(self._domains[name])]
 
     def for_some(self, region: Region, subjects: Iterable[str]) -> Region:
         """Where some values of the subjects lie in the region."""
         return region.exists(self.intersection(bit for name in subjects for bit in self._bits.get(name, ())))
 
     def union(self, regions: Iterable[Region]) -> Region:
-        return reduce(or_, reversed(list(regions)), self.nowhere)
+        return reduce(or_, _deepest_first(regions), self.nowhere)
 
     def intersection(self, regions: Iterable[Region]) -> Region:
-        return reduce(and_, reversed(list(regions)), self.everywhere)
+        return reduce(and_, _deepest_first(regions), self.everywhere)
 
     def witness(self, region: Region, subjects: Iterable[str]) -> dict[str, str | int]:
         """One point of the region, as near to nominal as it can be."""
@@ -111,6 +136,11 @@ class Space:
         except _TooWide:
             return self.everywhere
         return self.union(where for value, where in spread.items() if not low <= value <= high or (whole and value % 1))
+
+    @property
+    def exact(self) -> bool:
+        """Whether every comparison so far was worked out for all values."""
+        return not self.approximate and not self._undefined
 
     def _fresh(self) -> Region:
         return self._manager.var(self._manager.add_vars(1)[0])
@@ -142,18 +172,17 @@ class Space:
     def _linear(self, op: str, left: Expr, right: Expr) -> Region | None:
         """A comparison of whole multiples of counts and variables, or None for anything else."""
         weights, constant = linear_form(apply("-", left, right))
-        items: list[tuple[Expr, Spread]] = []
+        items: list[Spread] = []
         for term, weight in weights.items():
             for part in _summands(term):
                 spread = {weight * value: where for value, where in self._spread(part).items()}
                 if not all(value.is_integer() for value in spread):
                     return None
-                items.append((part, spread))
+                items.append(spread)
         if not math.isfinite(constant):
             return None
-        order = {name: position for position, name in enumerate(self._cells)}
-        items.sort(key=lambda item: max((order.get(name, 0) for name in names(item[0])), default=0))
-        return self._sum_compared([spread for _, spread in items], op, -constant)
+        items.sort(key=lambda spread: min(map(_depth, spread.values())))
+        return self._sum_compared(items, op, -constant)
 
     def _sum_compared(self, items: Sequence[Spread], op: str, limit: float) -> Region:
         lowest = [*accumulate((min(item) for item in reversed(items)), initial=0.0)][::-1]
@@ -233,6 +262,16 @@ class Space:
             value = math.nan if math.isnan(value) else value  # one object, so one key
             result[value] = result.get(value, self.nowhere) | where
         return result
+
+
+def _depth(region: Region) -> float:
+    return math.inf if (level := region.node_level()) is None else level
+
+
+def _deepest_first(regions: Iterable[Region]) -> list[Region]:
+    """Joined in this order, each region is passed through once."""
+    given = list(regions)
+    return sorted(given, key=_depth, reverse=True) if len(given) > 2 else given
 
 
 def _summands(term: Expr) -> list[Expr]:

@@ -1,0 +1,91 @@
+"""The levels of the diagram: what each one tests, and in which order."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from rmg.chain.states import Floats, Indices
+from rmg.expressions.tree import names
+from rmg.model.parts import Part
+from rmg.model.types import GlobalModel, Variable
+
+from .processes import Process, Shape
+
+# A part that this many definitions read, and four times as many as usual, is a common cause.
+_WIDELY_READ = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """States that the conditions cannot tell apart form a class, which has a row in `values`.
+
+    Where the part was explored, `of_state` gives each state's class, and `moves` the pairs that a transition joins.
+    """
+
+    values: Floats
+    of_state: Indices | None = None
+    moves: tuple[tuple[int, int], ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """A whole part with its `process`, or one variable of a part that has none."""
+
+    part: Part
+    process: Process | None
+    variables: tuple[Variable, ...]
+    classes: Classes
+
+
+def levels_of(model: GlobalModel, parts: Sequence[Part], processes: Mapping[Part, Process]) -> list[Level]:
+    """From the top. Downstream parts come first, so that each definition only adds to the diagrams that it reads."""
+    part_of = {variable.name: part for part in parts for variable in part.variables}
+    read, readers = _reading_order(model, part_of)
+    usual = np.median([*readers.values(), 1])
+    order = sorted(list(readers)[::-1], key=lambda part: readers[part] < max(_WIDELY_READ, 4 * usual))
+    classes = cache(_classes)
+    levels = []
+    for part in order:
+        places = tuple(place for place, variable in enumerate(part.variables) if variable.name in read)
+        variables = tuple(part.variables[place] for place in places)
+        if process := processes.get(part):
+            levels.append(Level(part, process, variables, classes(process.shape, places)))
+        else:
+            ranges = (np.arange(one.low, one.high + 1.0)[:, None] for one in variables)
+            levels += (
+                Level(part, None, (one,), Classes(values)) for one, values in zip(variables, ranges, strict=True)
+            )
+    return levels
+
+
+def _reading_order(model: GlobalModel, part_of: Mapping[str, Part]) -> tuple[set[str], Counter[Part]]:
+    """The names that the death conditions read; and the parts, upstream first, with how many definitions read each."""
+    readers: Counter[Part] = Counter()
+    seen: set[str] = set()
+
+    def visit(reads: list[str]) -> Iterator[str]:
+        yield from (name for name in reads if name in model.definitions and name not in seen)
+        seen.update(reads)
+        for part in dict.fromkeys(part_of[name] for name in reads if name in part_of):
+            readers[part] += 1
+
+    stack = [visit(names(*model.deaths.values()))]
+    while stack:
+        if (name := next(stack[-1], None)) is None:
+            stack.pop()
+        else:
+            seen.add(name)
+            stack.append(visit(names(model.definitions[name])))
+    return seen, readers
+
+
+def _classes(shape: Shape, places: tuple[int, ...]) -> Classes:
+    values, of_state = np.unique(shape.values[:, places], axis=0, return_inverse=True)
+    of_state = of_state.ravel()
+    pairs = zip(of_state[shape.chain.source].tolist(), of_state[shape.chain.target].tolist(), strict=True)
+    return Classes(values, of_state, tuple(sorted({pair for pair in pairs if pair[0] != pair[1]})))

@@ -1,0 +1,126 @@
+"""Cuts the failed set into modules: sets of parts such that the system fails as soon as any one module does."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+
+from rmg.chain.states import Batch, Floats, Indices
+from rmg.expressions.tree import Symbol
+from rmg.model.parts import Part
+
+from .failed_set import ALIVE, FailedSet
+from .graph import Diagram
+from .levels import Level
+
+
+@dataclass(frozen=True, eq=False)
+class Module:
+    """`closed` says that no transition leaves its failed states, and `steady` that none changes their credit either."""
+
+    diagram: Diagram[int]
+    levels: Mapping[int, Level]
+    closed: bool
+    steady: bool
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        return list(dict.fromkeys(level.part for level in self.levels.values()))
+
+    @property
+    def explored(self) -> bool:
+        return all(level.process for level in self.levels.values())
+
+    def live_states(self) -> float:
+        """At most; infinite if that is not known."""
+        sizes = {
+            place: np.bincount(level.classes.of_state)
+            for place, level in self.levels.items()
+            if level.classes.of_state is not None
+        }
+        share = (
+            self.diagram.expectations(lambda level: sizes[level][:, None] / sizes[level].sum(), 1)
+            if self.explored
+            else None
+        )
+        if share is None or not (alive := share[self.diagram.roots[0], ALIVE, 0]):
+            return math.inf
+        return math.exp(min(700, math.log(alive) + sum(math.log(size.sum()) for size in sizes.values())))
+
+    def first_condition(self, batch: Batch) -> Indices:
+        """For states of the module's parts, the number of the first condition that holds, or -1."""
+        at = np.full(len(batch.states), self.diagram.roots[0])
+        depth = np.array(self.diagram.level)
+        for place, nodes, children in reversed(self.diagram.rows):
+            if len(here := np.flatnonzero(depth[at] == place)):
+                level = self.levels[place]
+                values = np.column_stack([batch(Symbol(variable.name))[here] for variable in level.variables])
+                at[here] = children[np.searchsorted(nodes, at[here]), _class_of(values, level)]
+        return np.asarray(at - 1)
+
+
+def _class_of(values: Floats, level: Level) -> Indices:
+    """The rows of the classes are sorted, so their first columns can be matched one more at a time."""
+    table = level.classes.values
+    found, groups = np.zeros(len(values), np.intp), np.zeros(len(table), np.intp)
+    for variable, known, given in zip(level.variables, table.T, values.T, strict=True):
+        width = variable.high - variable.low + 1
+        keys = groups * width + known
+        found, groups = np.searchsorted(keys, found * width + given), np.searchsorted(keys, keys)
+    return found
+
+
+def modules_of(failed: FailedSet) -> list[Module]:
+    """Neighbours that are closed stay together. A model that needs no cut is one module."""
+    levels = failed.levels
+
+    def closed(span: range) -> bool:
+        return all(levels[place].process and place not in failed.masking for place in span)
+
+    if closed(whole := range(len(levels))) or not failed.can_live[failed.diagram.roots[0]]:
+        return [_module(failed, whole, failed.diagram.roots[0], {}, closed(whole))]
+    modules = []
+    for is_closed, run in groupby(_segments(failed), lambda segment: closed(segment[0])):
+        segments = list(run)
+        for together in [segments] if is_closed else [[one] for one in segments]:
+            ends = {node: end for _, _, found in together for node, end in found.items() if end != ALIVE}
+            span = range(together[0][0].start, together[-1][0].stop)
+            modules.append(_module(failed, span, together[0][1], ends | together[-1][2], is_closed))
+    return modules
+
+
+def _segments(failed: FailedSet) -> Iterator[tuple[range, int, dict[int, int]]]:
+    """Runs of levels, each with its root and with the terminal that each node just below it stands for.
+
+    A cut lies where all ways to ALIVE pass through one node, and the credit for a failure above does not depend on
+    the state below.
+    """
+    diagram, levels, can_live = failed.diagram, failed.levels, failed.can_live
+    root = diagram.roots[0]
+    first, living, dead = 0, {root}, set[int]()
+    for place, level in enumerate(levels):
+        for node in [node for node in (*living, *dead) if diagram.level[node] == place]:
+            (living if can_live[node] else dead).remove(node)
+            for child in diagram.children[node]:
+                (living if can_live[child] else dead).add(child)
+        if len(living) == 1 and not (place + 1 < len(levels) and levels[place + 1].part is level.part):
+            (below,) = living
+            ends = {node: end for node in dead if (end := failed.credit_beside(node, below))}
+            if len(ends) == len(dead):
+                yield range(first, place + 1), root, {**ends, below: ALIVE}
+                first, root, dead = place + 1, below, set()
+
+
+def _module(failed: FailedSet, span: range, root: int, ends: Mapping[int, int], closed: bool) -> Module:
+    whole = failed.diagram
+
+    def expand(node: int) -> int | tuple[int, Sequence[int]]:
+        return node if node < whole.terminals else ends.get(node, (whole.level[node], whole.children[node]))
+
+    levels = {place: failed.levels[place] for place in span}
+    return Module(Diagram(whole.terminals, [root], expand), levels, closed, failed.recrediting.isdisjoint(span))
