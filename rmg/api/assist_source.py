@@ -11,6 +11,7 @@ from rmg.chain.types import Chain
 from rmg.diagnostics import Diagnostic, ModelError, UsageError
 from rmg.formats.assist_input.constants import constants_of, leaves_rules_alone
 from rmg.formats.assist_input.lowering import NO_EXIT
+from rmg.formats.assist_input.shares import check_shares
 from rmg.formats.sure_input.cases import Case
 from rmg.formats.sure_input.graph import checked_graph
 from rmg.model.types import GlobalModel
@@ -87,6 +88,10 @@ class AssistSource(_FromAssist):
         program = self._file.program
         taken = {*program.definitions, *(variable.name for variable in program.variables)}
         return self._file.lowering.model(self.name, conditions, list(constants_of(self._case, taken)), self.time)
+
+    def explored(self, model: GlobalModel, most_states: int) -> Chain:
+        check_shares(chain := super().explored(model, most_states))
+        return chain
 
     def warnings(self, chain: Chain | None) -> tuple[Diagnostic, ...]:
         return (*self._file.program.warnings, *self._case.warnings, *self._file.findings.for_result(chain))

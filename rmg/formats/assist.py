@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rmg.chain.fast_exits import completing
 from rmg.chain.types import Chain
 from rmg.diagnostics import error
 from rmg.expressions.build import apply, negate, rewrite
@@ -18,7 +19,7 @@ from rmg.model.draws import with_draws_as_rules
 from rmg.model.types import GlobalModel, Rule, Variable, Violation
 
 from .assist_limits import GROUP_SIZE, measure, options_for, variables_read
-from .assist_lowering import with_exit_everywhere, with_integer_expressions
+from .assist_lowering import with_exit_everywhere, with_integer_expressions, with_prunes_last
 from .nasa import WIDTH, NasaPrinter, annotated, comment, literal, preamble, wrapped
 from .sure_search import FAST_FROM, Search, in_timed_state
 
@@ -35,7 +36,7 @@ def assist_text(model: GlobalModel, chain: Chain | None, search: Search) -> str:
     model = with_draws_as_rules(model, starts_failed=chain is not None and not chain.live)
     if chain is None or not np.bincount(chain.source, minlength=chain.live).all():
         model = with_exit_everywhere(model)
-    model, options = _fitted(with_integer_expressions(model))
+    model, options = _fitted(with_integer_expressions(with_prunes_last(model)))
     printer = _AssistPrinter(model)
     sections = [
         lines,
@@ -51,7 +52,7 @@ def assist_text(model: GlobalModel, chain: Chain | None, search: Search) -> str:
         list(_space(model.variables, printer)),
         list(_definitions(model, printer)),
         list(_deaths(model, printer)),
-        [line for rule in model.rules for line in _rule(rule, printer)],
+        [line for rule in model.rules for line in _rule(rule, model.variables[0], printer)],
     ]
     return "\n\n".join("\n".join(section) for section in sections if section) + "\n"
 
@@ -61,6 +62,8 @@ def _as_explored(model: GlobalModel, chain: Chain) -> GlobalModel:
     count = len(model.rules)
     slowest = np.full(count, np.inf)
     np.minimum.at(slowest, chain.rule, np.where(in_timed_state(chain), 0, chain.weight))
+    # Beside a general exit, FAST says that the rule takes the share that is left.
+    slowest[chain.rule[completing(chain)]] = np.inf
     rules = []
     for rule, rate in zip(model.rules, slowest, strict=True):
         if isinstance(rule.timing, Exponential) and np.isfinite(rate):
@@ -168,7 +171,7 @@ def _deaths(model: GlobalModel, printer: _AssistPrinter) -> Iterator[str]:
         yield from printer.lines(f"{kind.upper()}IF ", condition)
 
 
-def _rule(rule: Rule, printer: _AssistPrinter) -> Iterator[str]:
+def _rule(rule: Rule, first: Variable, printer: _AssistPrinter) -> Iterator[str]:
     yield from comment(rule.label + (f" ({rule.span})" if rule.span else ""))
     if isinstance(rule.timing, Violation):
         yield from [*comment(f"Otherwise {rule.timing.message}."), *printer.lines("ASSERT ", negate(rule.guard))]
@@ -176,6 +179,5 @@ def _rule(rule: Rule, printer: _AssistPrinter) -> Iterator[str]:
     parts = [printer.text(printer.basic(part), SUM) for part in rule.timing.parts]
     timing = f"<{', '.join(parts)}>" if isinstance(rule.timing, General) else "FAST " * rule.timing.fast + parts[0]
     guard = "" if rule.guard == TRUE else f"IF {printer.text(rule.guard)} "
-    yield from wrapped(
-        f"{guard}TRANTO {', '.join(printer.assignment(*update) for update in rule.updates)} BY {timing};"
-    )
+    updates = rule.updates or ((first.name, Symbol(first.name)),)
+    yield from wrapped(f"{guard}TRANTO {', '.join(printer.assignment(*update) for update in updates)} BY {timing};")

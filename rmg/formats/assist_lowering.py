@@ -22,6 +22,7 @@ from rmg.expressions.build import (
     both,
     is_whole,
     linear_form,
+    negate,
     number,
     product,
     rewrite,
@@ -62,6 +63,18 @@ def with_exit_everywhere(model: GlobalModel) -> GlobalModel:
     rule = Rule("every state", about, TRUE, ((flag.name, ONE),), Exponential(ZERO))
     deaths = {**model.deaths, "the exit that is never taken": apply("=", Symbol(flag.name), ONE)}
     return replace(model, variables=(*model.variables, flag), rules=(*model.rules, rule), deaths=deaths)
+
+
+def with_prunes_last(model: GlobalModel) -> GlobalModel:
+    """ASSIST tries every DEATHIF before any PRUNEIF."""
+    deaths: dict[str, Expr] = {}
+    prunes: dict[str, Expr] = {}
+    for name, condition in model.deaths.items():
+        if name in model.prunes:
+            prunes[name] = condition
+        else:
+            deaths[name] = both(condition, negate(any_of(prunes.values()))) if prunes else condition
+    return replace(model, deaths={**deaths, **prunes})
 
 
 def with_integer_expressions(model: GlobalModel) -> GlobalModel:
