@@ -71,7 +71,7 @@ FEATURES = {
     "gaps": """
         SPACE = (A: 0..2, B: 0..2, C: 0..2); START = (3 OF 0);
         DEATHIF A = 2; PRUNIF B = 2;
-        TRANTO (A + 1, , ) BY 1; TRANTO (, B + 1, A) BY 2; TRANTO (, 2 OF 0) BY 3; TRANTO (, , ) BY 4;
+        TRANTO (A + 1, , ) BY 1; TRANTO (A, B + 1, A) BY 2; TRANTO (2 OF 0, ) BY 3; TRANTO (0, , 1) BY 4;
     """,
     "glue": """
         D1 = 1.5; D2 = 2.5; K = 1; "D3 = 3.5; E0 = 0.25;"
@@ -143,8 +143,13 @@ def random_file(seed):
 
 _FUNCTIONS = {
     **{name.upper(): getattr(math, name) for name in ("sqrt", "exp", "sin", "cos", "tan", "comb", "perm")},
-    **{"ARCSIN": math.asin, "ARCCOS": math.acos, "ARCTAN": math.atan, "LN": math.log, "ABS": abs},
-    **{"GAM": math.gamma, "FACT": math.factorial},
+    "ARCSIN": math.asin,
+    "ARCCOS": math.acos,
+    "ARCTAN": math.atan,
+    "LN": math.log,
+    "ABS": abs,
+    "GAM": math.gamma,
+    "FACT": math.factorial,
 }
 
 

@@ -38,7 +38,7 @@ BEFORE_SPACE = [
     ("@(* open", "never closed"),
     ("@{ open", "never closed"),
     ("X = 1@\nY = 2;", "';' is missing"),
-    ("X = " + "(" * 201 + "@" + "(" * 800 + "1" + ")" * 1001 + ";", "nested more than"),
+    ("X = " + "(" * 199 + "@" + "(" * 802 + "1" + ")" * 1001 + ";", "nested more than"),
 ]
 AFTER_START = [
     ("X = @A + 1;", "depends on the state"),
@@ -53,7 +53,7 @@ AFTER_START = [
     ("DEATHIF NOT @A = 1;", "a number, where a condition"),
     ("DEATHIF @F = TRUE;", "a condition, where a number"),
     ("DEATHIF @A / 2 = 1;", "a real, where an integer"),
-    ("DEATHIF 0 < A @< 2;", "expected an operator"),
+    ("DEATHIF 0 < A @< 2;", "expected ';' but"),
     ("DEATHIF @V = 1;", "V is an array"),
     ("DEATHIF @V[1, 1] = 1;", "takes 1 subscript"),
     ("DEATHIF V[@3] = 1;", "outside its range 1..2"),
@@ -76,6 +76,7 @@ AFTER_START = [
     ("@TRANTO A = 3 BY 1 - A;", "rate is negative"),
     ("@TRANTO A = 3 BY 1 / A;", "rate has no value"),
     ("@TRANTO A = A + 2 BY 1;", "A would become 4"),
+    ("@TRANTO A = A + 2 BY MAX(0, 2 - A);", "A would become 4"),
     ("@TRANTO A = 1 BY <1, 1, 0.5>;", "add up to 0.5"),
     ("TRANTO A = 3 BY <1, 1>; @TRANTO A = 3 BY FAST 1;", "has no chance"),
     ("IF A > 0 AND V[@A] = 0 TRANTO A = 3 BY 1;", "subscript of V"),

@@ -114,6 +114,11 @@ def test_quoted_text_may_speak_of_state_numbers(quoted, expected, load):
     assert f"{quoted}\n\n2,3 = 0.1;\n3,1 = 0.1;" in model.compile(to="mod").text
 
 
+def test_a_gap_keeps_the_value(load):
+    text = "SPACE = (F: BOOLEAN, (A, B)); START = (TRUE, (0, 5)); DEATHIF F AND A + B = 7; TRANTO (, (A + 1, )) BY 0.1;"
+    assert load(text).solve().unreliability == close(1 - 2 / math.e)
+
+
 def test_each_deathif_is_a_condition(load):
     model = load("SPACE = (A, B); START = (0, 0); DEATHIF A > 0; DEATHIF B > 0; TRANTO A = 1 BY 1; TRANTO B = 1 BY 3;")
     assert model.solve(0.1).conditions == close({"death1": failed(4, 0.1) / 4, "death2": failed(4, 0.1) * 3 / 4})
@@ -135,7 +140,9 @@ def test_trim_is_a_listed_assumption(load):
     assert ["TRIMOMEGA" in str(assumption) for assumption in result.assumptions] == [True]
 
 
-@pytest.mark.parametrize(("last_rule", "dies"), [("", True), ("TRANTO A = 1 BY 1;", True), ("TRANTO A = 2 BY 0;", False)])
+@pytest.mark.parametrize(
+    ("last_rule", "dies"), [("", True), ("TRANTO A = 1 BY 1;", True), ("TRANTO A = 2 BY 0;", False)]
+)
 def test_a_state_with_no_exit_is_a_failure(last_rule, dies, load):
     rules = f"IF A = 0 THEN TRANTO A = 1 BY 0.1; TRANTO A = 2 BY 0.1; ELSE {last_rule} ENDIF;"
     result = load(f"SPACE = (A: 0..2); START = (0); DEATHIF A = 2; {rules}").solve()
@@ -191,7 +198,7 @@ def test_a_long_chain_of_macros_and_an_old_encoding(tmp_path):
     assert rmg.load(tmp_path / "OLD.AST").solve(1).unreliability == close(failed(1, 1))
 
 
-@pytest.mark.parametrize("example", ["voted", "shared_supply", "masked"])
+@pytest.mark.parametrize("example", ["voted", "shared_supply", "spared_triad", "repaired_pair"])
 def test_a_file_that_rmg_wrote_reads_back(example, tmp_path):
     model = rmg.load(f"example:{example}")
     model.compile(tmp_path / "written.ast")

@@ -87,7 +87,9 @@ class AssistSource(_FromAssist):
     def unreduced(self, conditions: Sequence[str]) -> GlobalModel:
         program = self._file.program
         taken = {*program.definitions, *(variable.name for variable in program.variables)}
-        return self._file.lowering.model(self.name, conditions, list(constants_of(self._case, taken)), self.time)
+        model = self._file.lowering.model(self.name, conditions, list(constants_of(self._case, taken)), self.time)
+        self._file.findings.check_behind_zero_rates(model)
+        return model
 
     def explored(self, model: GlobalModel, most_states: int) -> Chain:
         check_shares(chain := super().explored(model, most_states))
@@ -99,7 +101,11 @@ class AssistSource(_FromAssist):
     def check(
         self, condition: str | None, reduce: bool, strict: bool, max_states: int | None
     ) -> tuple[Diagnostic, ...]:
-        return (*super().check(condition, reduce, strict, max_states), *self._file.findings.on_rules())
+        try:
+            found = super().check(condition, reduce, strict, max_states)
+        except ModelError as failure:
+            return (*self.warnings(None), *failure.diagnostics)
+        return found if any(one.severity == "error" for one in found) else (*found, *self._file.findings.on_rules())
 
     def own_text(
         self, format_: str, condition: str | None, time: float, reduce: bool, max_states: int | None

@@ -39,7 +39,7 @@ def parse(source: Source, report: Report) -> tuple[t.Declaration, ...]:
             return () if errors else cast(tuple[t.Declaration, ...], Builder(source, report).transform(tree))
         except (UnexpectedCharacters, UnexpectedToken) as failure:
             found = _culprit(failure)
-            report.fail(explain(source, found, last, _acceptable(driver)))
+            report.fail(explain(source, found, last, acceptable(driver)))
             unended = last is not None and last.type == "NAME" and last.upper() in _DECLARATIONS
             if found.type == "$END" or not _resume(driver, source.text, last if unended and last else found):
                 break
@@ -76,7 +76,7 @@ def _unclosed_comment(source: Source) -> Span | None:
     return None
 
 
-def _acceptable(driver: Any) -> set[str]:
+def acceptable(driver: Any) -> set[str]:
     def accepts(terminal: str) -> bool:
         # Only the states are walked; Lark's own `accepts` would copy the whole tree built so far.
         stack = list(driver.parser_state.state_stack)
@@ -104,11 +104,11 @@ def _resume(driver: Any, text: str, culprit: Token) -> bool:
     state = driver.parser_state
 
     def unwind(to_top: bool) -> None:
-        while len(state.state_stack) > 1 and (to_top or "_END" not in _acceptable(driver)):
+        while len(state.state_stack) > 1 and (to_top or "_END" not in acceptable(driver)):
             state.state_stack.pop()
             state.value_stack.pop()
 
-    unwind(to_top="COMPONENT" in _acceptable(driver))
+    unwind(to_top="COMPONENT" in acceptable(driver))
     in_block = len(state.state_stack) > 1
     for landmark in _LANDMARK.finditer(text, culprit.start_pos or 0):
         word = landmark[0].upper()

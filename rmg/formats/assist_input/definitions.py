@@ -114,7 +114,7 @@ class Definitions:
             if body is None or name.word in self._settings:
                 meaning: Meaning = self._given(name, boolean, prompt, body)
             else:
-                meaning = self._defined(name, body, lambda text, node: self._scalar(text, boolean, node, name.span))
+                meaning = self._defined(name, body, lambda text, node: self._scalar(text, boolean, node, name))
         finally:
             self.declaring(name)
         self._evaluator.meanings[name.word] = meaning
@@ -170,19 +170,20 @@ class Definitions:
             elements = [Scalar(replace(one.value, kind="real"), replace(one.in_rates, kind="real")) for one in elements]
         return Array(indices, tuple(elements))
 
-    def _scalar(self, name: str, boolean: bool, node: Node, span: Span) -> Scalar:
+    def _scalar(self, name: str, boolean: bool, node: Node, whole: Node) -> Scalar:
+        """`name` is that of `whole`, or of one of its elements."""
         if boolean:
             truth = self._evaluator.fixed(node, "Boolean", {})
             return Scalar(truth, truth)
         if self._evaluator.value(node, {}, Mode.CONSTANT).kind == "Boolean":
             raise error("this is a condition, where a number is needed", node.span, "put BOOLEAN after the =")
         value = self._evaluator.fixed(node, "real", {}, Mode.CONSTANT)
-        if name != span.text.upper() and name in self._declared:
-            note = Note("the other definition", self._declared[name])
-            raise error(f"an element of this array is {name} to SURE, which is defined", span, "rename one", [note])
-        if name != span.text.upper():
-            self._declared[name] = span
-        return self._for_sure(name, value, self._evaluator.value(node, {}, Mode.RATE), span)
+        if name != whole.word:
+            if name in self._declared:
+                message = f"an element of this array is {name} to SURE, which is defined"
+                raise error(message, whole.span, "rename one", [Note("the other definition", self._declared[name])])
+            self._declared[name] = whole.span
+        return self._for_sure(name, value, self._evaluator.value(node, {}, Mode.RATE), whole.span)
 
     def _for_sure(self, name: str, value: Value, formula: Value, span: Span) -> Scalar:
         self.sure_text.append(piece(definition(name, formula.expr), span))

@@ -11,13 +11,15 @@ import numpy as np
 from rmg.chain.explore import TooLarge
 from rmg.chain.types import Chain
 from rmg.diagnostics import Diagnostic, ModelError, Note, plural
-from rmg.expressions.build import both, negate
+from rmg.expressions.build import both, negate, number, substitute
+from rmg.expressions.tree import ZERO, Number
+from rmg.model.types import GlobalModel
 
 from .dead_ends import never_holds
 from .generation import Generation
 from .lowering import NO_EXIT, Lowering
 
-# How far a model is explored just to see whether it has a state with no exit.
+# How far a model is explored just to look for a state with no exit, or for a fault behind a rate of 0.
 _GLANCE = 5_000
 
 
@@ -26,17 +28,17 @@ class Findings:
         self._lowering, self._program, self._most_checked = lowering, lowering.program, most_checked
         self._whole: Generation | None = None
         self._too_few = 0
-        self._faulty = False
+        self._fault: ModelError | None = None
 
     def _generation(self, most_states: int) -> Generation | None:
-        """None if the model is larger, or has a fault, which whoever explores it for a result reports."""
-        if self._whole is None and most_states > self._too_few and not self._faulty:
+        """None if the model is larger, or has a fault."""
+        if self._whole is None and most_states > self._too_few and not self._fault:
             try:
                 self._whole = Generation(self._lowering, most_states)
             except TooLarge:
                 self._too_few = most_states
-            except ModelError:
-                self._faulty = True
+            except ModelError as fault:
+                self._fault = fault
         return self._whole
 
     @cached_property
@@ -47,6 +49,15 @@ class Findings:
                 return False
         return (generation := self._generation(_GLANCE)) is None or bool(len(generation.dead_ends))
 
+    def check_behind_zero_rates(self, model: GlobalModel) -> None:
+        """ASSIST takes a transition of rate 0 like any other, and finds faults there that solving would pass by."""
+        values = {constant.name: number(constant.value) for constant in model.constants}
+        weights = (substitute(rule.timing.parts[-1], values) for rule in model.rules if rule.timing.parts)
+        if any(not isinstance(weight, Number) or weight == ZERO for weight in weights):
+            self._generation(_GLANCE)
+            if self._fault:
+                raise self._fault
+
     def for_result(self, chain: Chain | None) -> Iterator[Diagnostic]:
         """`chain` is the one that was solved, if any was."""
         if chain is not None and not chain.live:
@@ -55,12 +66,12 @@ class Findings:
             most = max(self._most_checked, chain.live if chain and not chain.model.counted else 0)
             if generation := self._generation(most):
                 yield from generation.failed_assertions()
-            elif not self._faulty:
+            elif not self._fault:
                 message = f"ASSERT was not checked, as the model has over {most:,} states before it is reduced"
                 yield Diagnostic("warning", message, self._program.checks["assert"][0].span, "--no-reduce checks it")
         if self.may_get_stuck and self._whole:
             yield from self._dead_ends(self._whole)
-        elif self.may_get_stuck and chain is None and not self._faulty:
+        elif self.may_get_stuck and chain is None and not self._fault:
             yield self._dead_end("there may be states that meet no DEATHIF and have no exit; each counts")
         elif chain is not None and dict(zip(chain.model.deaths, chain.reached, strict=True)).get(NO_EXIT):
             yield self._dead_end("there are states that meet no DEATHIF and have no exit; each counts")
@@ -72,6 +83,8 @@ class Findings:
     def on_rules(self) -> Iterator[Diagnostic]:
         if generation := self._generation(self._most_checked):
             yield from self._idle_rules(generation)
+        elif self._fault:
+            yield from self._fault.diagnostics
 
     def for_file(self, generation: Generation) -> Iterator[Diagnostic]:
         if not len(generation.move) and not len(generation.dead_ends):

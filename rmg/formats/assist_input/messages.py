@@ -70,7 +70,7 @@ def explain(
         return error(f"'{last}' does not start a statement", span(last), hint)
     if "SEMICOLON" in expected and "\n" in source.text[span(last).end : here.start] and _ends_statement(seen):
         return error("';' is missing at the end of this statement", after_last, "add it")
-    return error(f"{_wanted(expected, last)} but found '{found}'", here, _hint(found, expected, seen))
+    return error(f"{_wanted(expected)} but found '{found}'", here, _hint(found, expected, seen))
 
 
 def _statement_so_far(seen: Sequence[Token]) -> list[str]:
@@ -94,13 +94,12 @@ def _open_block(seen: Sequence[Token]) -> Token | None:
     return openers[-1] if openers else None
 
 
-def _wanted(expected: set[str], last: Token) -> str:
+def _wanted(expected: set[str]) -> str:
     if "NUMBER" in expected:
         return "expected a value"
-    shown = [text for kind, text in _SPELLING.items() if kind in expected]
-    if "PLUS" in expected or not shown:
-        return f"expected an operator or the end of the expression after '{last}'"
-    return f"expected {listing(shown, 'or')}"
+    going_on = {"LPAR", "LSQB", "_OF", "EQUAL", *["GREATER"] * ("LESS" in expected)} if "PLUS" in expected else set()
+    shown = [text for kind, text in _SPELLING.items() if kind in expected - going_on]
+    return f"expected {listing(shown, 'or') or 'an operator'}"
 
 
 def _hint(found: Token, expected: set[str], seen: Sequence[Token]) -> str:

@@ -9,7 +9,7 @@ from lark import Token, Tree
 from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
 from rmg.diagnostics import Source, Span, error
-from rmg.syntax.parser import cached_parser
+from rmg.syntax.parser import acceptable, cached_parser
 
 from .messages import explain
 
@@ -39,7 +39,7 @@ def parse(source: Source) -> tuple[Node, ...]:
             seen.append(token)
         tree = driver.feed_eof(seen[-1] if seen else None)
     except (UnexpectedCharacters, UnexpectedToken) as failure:
-        raise explain(source, failure, seen, set(driver.choices())) from None
+        raise explain(source, failure, seen, acceptable(driver)) from None
     return _node(tree, Span(source, 0, 0), 0).parts
 
 
