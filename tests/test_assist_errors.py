@@ -136,3 +136,9 @@ def test_a_fault_in_a_state_shows_the_way_there(write, run):
         status, out, err = run(*command, path)
         assert (status, out) == (1, "")
         assert "1. A: TRANTO A = A + I for I = 2" in err
+
+
+def test_compile_does_not_replace_its_own_input(write, run):
+    path = write(HEAD + RULES, "model.ast")
+    assert run("compile", path, "-o", "./model.ast")[0] == 2
+    assert path.read_text() == HEAD + RULES

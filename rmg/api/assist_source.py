@@ -14,7 +14,7 @@ from rmg.formats.assist_input.lowering import NO_EXIT
 from rmg.formats.assist_input.shares import check_shares
 from rmg.formats.sure_input.cases import Case
 from rmg.formats.sure_input.graph import checked_graph
-from rmg.model.types import GlobalModel
+from rmg.model.types import GlobalModel, Rule
 
 from .assist_file import AssistFile
 from .interview import Ask
@@ -90,6 +90,12 @@ class AssistSource(_FromAssist):
         model = self._file.lowering.model(self.name, conditions, list(constants_of(self._case, taken)), self.time)
         self._file.findings.check_behind_zero_rates(model)
         return model
+
+    def state_names(self, chain: Chain) -> list[str]:
+        return ["the start state", *super().state_names(chain)[1:]][: chain.live]
+
+    def step_name(self, rule: Rule) -> str:
+        return f"{rule.action} (line {rule.span.line})" if rule.span else rule.action
 
     def explored(self, model: GlobalModel, most_states: int) -> Chain:
         check_shares(chain := super().explored(model, most_states))

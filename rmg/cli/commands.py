@@ -151,6 +151,8 @@ def compile_model(
     Example: rmg compile example:voted -o voted.ast
     """
     output = None if output == "-" else output
+    if output is not None and os.path.isfile(output) and os.path.isfile(model) and os.path.samefile(model, output):
+        raise rmg.UsageError(f"writing to {output} would replace the model itself; choose another name")
     compiled = loaded(model, o.single(settings), answers, batch).compile(
         output,
         to=to,

@@ -308,7 +308,8 @@ def _literal(node: Node) -> Value:
 
 
 def _needed(condition: Expr, name: str, span: Span) -> Fault:
-    return Fault(condition, f"the rate uses {name}, which has no value", span, unless=name)
+    message = f"the rate uses {name}, which has no value (define it, or use --set {name}=VALUE)"
+    return Fault(condition, message, span, unless=name)
 
 
 def _reading(scalar: Scalar, mode: Mode) -> Value:
