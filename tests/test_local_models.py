@@ -71,7 +71,7 @@ def as_function(condition):
         "<>": "!=",
     }.items():
         code = code.replace(word, python)
-    names = {"count": lambda *terms: sum(terms), "ALL": lambda *terms: all(terms), "TRUE": True}
+    names = {"count": lambda *terms: sum(terms), "ALL": lambda *terms: all(terms), "TRUE": True, "FALSE": False}
     return eval(f"lambda at: ({code})", names)
 
 
