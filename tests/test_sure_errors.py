@@ -12,6 +12,7 @@ WRONG = {
     "1,2 = 1; »{ open": "never closed",
     "L = 1E-4»\n1,2 = L;": "';' is missing",
     "1,2 = 1E-4»\n2,3 = 1;": "';' is missing",
+    "1,2 = 1; RUN»\nORPROB;": "';' is missing",
     "SHOW L»\n1,2 = 1;": "';' is missing",
     "1,2 = 3 »L;": "expected an operator or ';' but found 'L'",
     "1,2 = (3 * 4»;": "')'",

@@ -60,7 +60,7 @@ def test_names_may_begin_like_keywords(load):
 def test_steering_and_display_leave_the_model_alone(load):
     model = load(
         "LIST = 3; ECHO = 0; PRUNE = 1; TRUNC = 1; QTCALC = 0; ETCALC = 1; WARNDIG = 5; A = 2; 1,2 = 1E-3; 1,2 = 2E-3;"
-        "SHOW A, 1-2; CALC A * 2 TO out.dat; PLOT XYLOG; LINEAR; HELP; DEBUG; RUN out.dat; EXIT; this is not read"
+        "SHOW A,\n1-2; CALC A * 2 TO out.dat; PLOT XYLOG; LINEAR; HELP; DEBUG; RUN out.dat; EXIT; this is not read"
     )
     assert model.solve().unreliability == close(failed(3e-3, 10))
     assert model.check() == ()

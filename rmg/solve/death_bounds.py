@@ -31,7 +31,7 @@ def death_bounds(chain: Chain, steps: Steps, time: float) -> tuple[Floats, Float
         if (slow := steps.delay > share * time).any():
             lower = np.maximum(lower, _lower(chain, steps, steps.least * ~slow, time)[0])
     flow = without_timed(steps, steps.matrix(steps.most), chain.start, deaths, capped=True)
-    ceiling = chain.reached * min(1.0, float(chain.start.sum()))
+    ceiling = np.where(chain.reached, min(1.0, float(chain.start.sum())), 0.0)
     if flow is None or overflows(flow, time) or (result := solved(flow, time)) is None:
         return lower, ceiling, math.inf
     upper = np.asarray(np.minimum(ceiling, result.values * (1 + result.error) + TINY), float)

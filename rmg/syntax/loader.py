@@ -57,7 +57,7 @@ def read_source(path: Path, asked_at: Span | None = None, legacy: bool = False) 
         data = path.read_bytes()
     except (OSError, ValueError) as failure:
         suffixes = (".ast", ".mod") if legacy else (".bbd", ".sysd")
-        beside = [other.name for other in path.parent.glob("*") if other.suffix.lower() in suffixes]
+        beside = [other.name for other in path.parent.glob("*") if other.suffix.lower() in suffixes and other != path]
         hint = did_you_mean(path.name, beside, "check the name and the folder")
         raise error(f"cannot read {name}: {getattr(failure, 'strerror', failure)}", asked_at, hint) from None
     encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"

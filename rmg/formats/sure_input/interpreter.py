@@ -271,6 +271,9 @@ class Interpreter:
         span = place.span
         for state, terms in entries:
             values = [self._scope.sound(term, place) for term in terms]
+            if len(values) == 2 and values[1].number > 1:
+                # SURE's own upper bounds can pass 1.
+                values[1] = literal(1.0)
             for value in values:
                 self._check("probability", value, place)
             if values[0].number > values[-1].number:
@@ -296,6 +299,6 @@ def control_fault(name: str, value: float) -> str | None:
         return "TIME cannot be negative"
     if name == "START" and not (value.is_integer() and 0 <= value < 2**31):
         return f"START must be the number of a state, not {number_text(value)}"
-    if name == "POINTS" and value < 1:
-        return "POINTS must be at least 1"
+    if name == "POINTS" and value < 0:
+        return "POINTS cannot be negative"
     return None

@@ -78,6 +78,8 @@ def _parsed(code: str, start: str, place: Place, offset: int) -> Any:
     last: Token | None = None
     try:
         for token in driver.lexer_thread.lex(driver.parser_state):
+            if token.type in ("FILE", "REST") and last and "\n" in code[last.end_pos : token.start_pos]:
+                raise _syntax_error(code, start, last, place, offset)
             driver.feed_token(token)
             last = token
             if token.type == "STATE" and float(token) > _LARGEST_STATE:

@@ -98,7 +98,7 @@ class _Runner:
         if (swept := first.range) is None:
             return passes
         points = first.memory.scope.values.get("POINTS")
-        count = int(points.number) if points else None
+        count = (int(points.number) or None) if points else None
         values = sweep_values(swept.first, swept.last, swept.step, swept.geometric, count, swept.span)
         self._work += (len(values) - 1) * (stop - index)
         if self._work > MOST_STATEMENTS:
