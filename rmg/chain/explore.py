@@ -2,30 +2,28 @@
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rmg.diagnostics import Diagnostic, ModelError, Note, error
+from rmg.diagnostics import ModelError, Note, error
 from rmg.expressions.timing import General, number_fault
 from rmg.model.types import GlobalModel, Rule, Violation
+from rmg.progress import progress
 
+from .limits import MOST_BYTES, MOST_STATES, Limits
+from .limits import TooLarge as TooLarge
 from .states import Batch, Floats, Indices, Layout, Packed, distinct
+from .table import MISSING, StateTable
 from .types import Chain, Numbers
 
-# The state limit also caps memory: a state may use this many words, and this many transitions, on average.
-_WORDS_EACH = 8
-_TRANSITIONS_EACH = 30
-# How many numbers one step of the search works on.
-_STEP = 1 << 24
-
-
-class TooLarge(ModelError):
-    """The model has more states than the limit allows."""
+# For each state, the number of the first death condition that holds, or -1.
+Judge = Callable[[Batch], Indices]
+# How many numbers one step of the search works on at most; and how many states, so that they stay in the cache.
+_STEP, _CACHED = 1 << 24, 1 << 14
 
 
 @dataclass
@@ -38,40 +36,52 @@ class _Moves:
     timing: list[Floats]
 
 
-def explore(model: GlobalModel, most_states: int) -> Chain:
-    return _Search(model, most_states).run()
+def explore(model: GlobalModel, limits: Limits | int, judge: Judge | None = None) -> Chain:
+    """`judge` may stand in for the death conditions. A bare limit on states takes that on memory up with it."""
+    if isinstance(limits, int):
+        limits = Limits(limits, MOST_BYTES * max(MOST_STATES, limits) // MOST_STATES)
+    search = Search(model, limits, judge)
+    done = 0
+    while done < len(search.table):
+        batch = np.arange(done, done := min(done + search.batch_size, len(search.table)), dtype=np.int32)
+        search.expand(batch)
+        progress("exploring", len(search.table), "states")
+    return search.chain()
 
 
-class _Search:
-    def __init__(self, model: GlobalModel, most_states: int) -> None:
+class Search:
+    """Live states are numbered as they are found. Until `chain`, the death state of condition k is `~k`."""
+
+    def __init__(self, model: GlobalModel, limits: Limits, judge: Judge | None) -> None:
         self._model = model
-        self._most = most_states
-        self._layout = Layout(model)
-        self._batch_size = max(16, _STEP // (len(model.rules) * self._layout.words + 8 * len(model.definitions) + 16))
-        self._numbers: dict[Hashable, int] = {}
-        self._found: list[Packed] = [self._layout.start()[:0]]
-        self._waiting: deque[Packed] = deque()
+        self._limits = limits
+        self._judge = judge or self._first_condition
+        self._layout = layout = Layout(model)
+        each = 2 * len(layout.fields) + 2 * len(model.definitions) + 16
+        self._judged_at_once = min(_CACHED, max(16, 2 * _STEP // each))
+        self.batch_size = min(_CACHED, max(16, _STEP // (len(model.rules) * layout.words + each)))
+        self.table = StateTable(layout.words)
         none = np.empty(0, np.int32)
         self._edges: list[tuple[Numbers, Numbers, Numbers, Floats]] = [(none, none, none, np.empty(0))]
         self._general: list[tuple[Indices, Floats, Floats]] = [(np.empty(0, np.intp), np.empty(0), np.empty(0))]
         self._transitions = 0
-        self._expanded = 0
+        states, self.start_shares = self._drawn()
+        self.starts = self._number(states)
 
-    def run(self) -> Chain:
-        states, probabilities = self._drawn()
-        first = self._number(states)
-        while self._waiting:
-            self._expand(self._next_batch())
-        live, size = len(self._numbers), len(self._numbers) + len(self._model.deaths)
+    @property
+    def share_of_limits(self) -> float:
+        return self._limits.used(len(self.table), self._layout.words, self._transitions)
+
+    def chain(self) -> Chain:
+        live, size = len(self.table), len(self.table) + len(self._model.deaths)
         source, target, rule, weight = map(np.concatenate, zip(*self._edges, strict=True))
-        for numbers in (first, target):
-            numbers[numbers < 0] = live + ~numbers[numbers < 0]
-        start = np.bincount(first, probabilities, size).astype(float)
+        first, target = (np.where(numbers < 0, live + ~numbers, numbers) for numbers in (self.starts, target))
+        start = np.bincount(first, self.start_shares, size).astype(float)
         general, mean, deviation = map(np.concatenate, zip(*self._general, strict=True))
         return Chain(
             self._model,
             self._layout,
-            np.concatenate(self._found),
+            self.table.states.copy(),
             start,
             source,
             target,
@@ -91,100 +101,87 @@ class _Search:
                 if (share := batch(option.probability))[0] > 0:
                     outcomes.append(self._layout.after(states, option.updates))
                     shares.append(probabilities * share)
-            states, _, places = distinct(np.concatenate(outcomes))
+            states, places = distinct(np.concatenate(outcomes))
             probabilities = np.bincount(places, np.concatenate(shares)).astype(float)
-            self._check_size(len(states))
+            self._limits.check(len(states), self._layout.words, 0)
         return states, probabilities
 
-    def _next_batch(self) -> Packed:
-        parts = [self._waiting.popleft()]
-        size = len(parts[0])
-        while self._waiting and (size := size + len(self._waiting[0])) <= self._batch_size:
-            parts.append(self._waiting.popleft())
-        return np.concatenate(parts)
+    def _first_condition(self, batch: Batch) -> Indices:
+        found = np.full(len(batch.states), -1)
+        for index, condition in reversed(list(enumerate(self._model.deaths.values()))):
+            found[batch(condition)] = index
+        return found
 
     def _number(self, states: Packed) -> Numbers:
-        """Each state's number, or `~k` if death condition k is the first to hold in it. New states join the queue."""
-        unique, keys, places = distinct(states)
-        unseen = np.iinfo(np.int32).min
-        numbers = np.fromiter((self._numbers.get(key, unseen) for key in keys), np.int32, len(keys))
-        new = np.flatnonzero(numbers == unseen)
-        step = max(16, 16 * _STEP // (len(self._layout.fields) * 16 + 8 * len(self._model.definitions) + 16))
-        for part in (new[begin : begin + step] for begin in range(0, len(new), step)):
-            batch = Batch(self._layout, unique[part])
-            for index, condition in reversed(list(enumerate(self._model.deaths.values()))):
-                numbers[part[batch(condition)]] = ~index
-        alive = np.flatnonzero(numbers == unseen)
-        numbers[alive] = np.arange(len(self._numbers), len(self._numbers) + len(alive))
-        self._numbers.update(zip(map(keys.__getitem__, alive.tolist()), numbers[alive].tolist(), strict=True))
-        self._check_size(len(self._numbers))
-        self._found.append(found := unique[alive])
-        self._waiting.extend(
-            found[begin : begin + self._batch_size] for begin in range(0, len(found), self._batch_size)
-        )
-        return numbers[places]
+        numbers = self.table.find(states)
+        new = np.flatnonzero(numbers == MISSING)
+        for part in (new[begin : begin + self._judged_at_once] for begin in range(0, len(new), self._judged_at_once)):
+            first = self._judge(Batch(self._layout, states[part]))
+            numbers[part] = np.where(first < 0, MISSING, ~first)
+        if len(alive := new[numbers[new] == MISSING]):
+            unique, places = distinct(states[alive])
+            self._limits.check(len(self.table) + len(unique), self._layout.words, self._transitions)
+            numbers[alive] = len(self.table) + places
+            self.table.add(unique)
+        return numbers
 
-    def _expand(self, states: Packed) -> None:
-        if moves := list(self._moves(Batch(self._layout, states))):
-            for move in moves:
-                if isinstance(self._model.rules[move.rule].timing, General):
-                    places = self._transitions + np.arange(len(move.sources))
-                    self._general.append((places, move.timing[0], move.timing[1]))
-                self._transitions += len(move.sources)
-            sources = self._expanded + np.concatenate([move.sources for move in moves])
-            targets = self._number(np.concatenate([move.after for move in moves]))
-            rules = np.repeat([move.rule for move in moves], [len(move.sources) for move in moves])
-            weights = np.concatenate([move.timing[-1] for move in moves])
-            self._edges.append((sources.astype(np.int32), targets, rules.astype(np.int32), weights))
-        self._expanded += len(states)
+    def expand(self, states: Numbers) -> tuple[Numbers, Numbers, Floats]:
+        """Adds their transitions, and gives for each its place among `states`, its target and its mean rate."""
+        if not (moves := list(self._moves(Batch(self._layout, self.table.states[states]), states))):
+            return states[:0], states[:0], np.empty(0)
+        begun = self._transitions
+        timed = []
+        for move in moves:
+            if isinstance(self._model.rules[move.rule].timing, General):
+                timed.append((self._transitions + np.arange(len(move.sources)), move.timing[0], move.timing[1]))
+            self._transitions += len(move.sources)
+        self._limits.check(len(self.table), self._layout.words, self._transitions)
+        places = np.concatenate([move.sources for move in moves], dtype=np.int32, casting="same_kind")
+        targets = self._number(np.concatenate([move.after for move in moves]))
+        rules = np.repeat(np.array([move.rule for move in moves], np.int32), [len(move.sources) for move in moves])
+        weights = np.concatenate([move.timing[-1] for move in moves])
+        self._edges.append((states[places], targets, rules, weights))
+        self._general += timed
+        rates = weights.copy() if timed else weights
+        for transitions, mean, _ in timed:
+            rates[transitions - begun] /= mean
+        return places, targets, rates
 
-    def _moves(self, batch: Batch) -> Iterator[_Moves]:
+    def _moves(self, batch: Batch, numbers: Numbers) -> Iterator[_Moves]:
         for index, rule in enumerate(self._model.rules):
             if not len(sources := np.flatnonzero(batch(rule.guard))):
                 continue
             if isinstance(rule.timing, Violation):
-                raise self._fault(rule.timing.message, rule, sources[0])
-            timing = [batch(part)[sources] for part in rule.timing.parts]
+                raise self._fault(rule.timing.message, rule, numbers[sources[0]])
+            timing = [batch.at(part, sources) for part in rule.timing.parts]
             for kind, (least, most), values in zip(rule.timing.kinds, rule.timing.limits, timing, strict=True):
                 if (wrong := _first_outside(values, least, most)) is not None:
-                    raise self._fault(number_fault(kind, values[wrong]) or "", rule, sources[wrong])
+                    raise self._fault(number_fault(kind, values[wrong]) or "", rule, numbers[sources[wrong]])
             if not (happens := timing[-1] > 0).all():
                 sources, timing = sources[happens], [values[happens] for values in timing]
-            yield _Moves(index, sources, self._after(batch, rule, sources), timing)
+            yield _Moves(index, sources, self._after(batch, rule, sources, numbers), timing)
 
-    def _after(self, batch: Batch, rule: Rule, sources: Indices) -> Packed:
-        after = batch.states[sources]
+    def _after(self, batch: Batch, rule: Rule, sources: Indices, numbers: Numbers) -> Packed:
+        after = batch.states.take(sources, axis=0)
         for name, expr in rule.updates:
-            variable, exact = self._layout.fields[name][0], batch(expr)[sources]
+            variable, exact = self._layout.fields[name][0], batch.at(expr, sources)
             values = exact
             if not self._layout.is_whole(expr):
                 values = np.where(np.isclose(exact, np.round(exact), rtol=1e-14, atol=0), np.round(exact), np.nan)
             if (wrong := _first_outside(values, variable.low, variable.high)) is not None:
                 message = variable.out_of_range(float(exact[wrong]))
-                raise self._fault(message, rule, sources[wrong])
+                raise self._fault(message, rule, numbers[sources[wrong]])
             self._layout.store(after, name, values)
         return after
 
-    def _check_size(self, states: int) -> None:
-        if states > self._most:
-            reached = f"more than {self._most:,} states"
-        elif (
-            states * self._layout.words > _WORDS_EACH * self._most or self._transitions > _TRANSITIONS_EACH * self._most
-        ):
-            reached = f"more than {states:,} states, which already fill the memory meant for {self._most:,}"
-        else:
-            return
-        hint = "raise --max-states, solve one --condition at a time, or let a SUMMARY stand for a repeated block"
-        raise TooLarge([Diagnostic("error", f"the model has {reached}", None, hint)])
-
-    def _fault(self, message: str, rule: Rule, offset: np.intp) -> ModelError:
+    def _fault(self, message: str, rule: Rule, faulty: np.int32) -> ModelError:
         source, target, rules, _ = map(np.concatenate, zip(*self._edges, strict=True))
         # Breadth first, the earliest source of a way into a state is on a shortest path to it.
         order = np.lexsort((source, target))
-        state, path = self._expanded + int(offset), []
+        state, path = int(faulty), []
         while (place := np.searchsorted(target[order], state)) < len(order):
             edge = order[place]
-            if target[edge] != state or source[edge] >= state or state < len(self._found[1]):
+            if target[edge] != state or source[edge] >= state or state in self.starts:
                 break
             path.append(self._model.rules[rules[edge]].label)
             state = int(source[edge])
@@ -197,5 +194,6 @@ class _Search:
 
 
 def _first_outside(values: NDArray[Any], least: float, most: float) -> int | None:
-    inside = (values >= least) & (values <= most)
-    return None if inside.all() else int(np.argmin(inside))
+    if not len(values) or (values.min() >= least and values.max() <= most):
+        return None
+    return int(np.argmin((values >= least) & (values <= most)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable
 from functools import cache, lru_cache, reduce
 from typing import Any
 
@@ -93,19 +93,23 @@ class Layout:
 
     def store(self, states: Packed, name: str, values: Floats) -> None:
         variable, word, shift, mask = self.fields[name]
-        states[:, word] = states[:, word] & ~(mask << shift) | (values - variable.low).astype(np.uint64) << shift
+        states[:, word] = (
+            states[:, word] & ~(mask << shift) | (values - variable.low).astype(np.int64).view(np.uint64) << shift
+        )
 
     def load(self, states: Packed, name: str) -> Floats:
         variable, word, shift, mask = self.fields[name]
-        return np.asarray((states[:, word] >> shift & mask).astype(float) + variable.low)
+        # Through signed integers, which convert far faster.
+        values = (states[:, word] >> shift & mask).view(np.int64).astype(float)
+        return values + variable.low if variable.low else values
 
 
-def distinct(states: Packed) -> tuple[Packed, Sequence[Hashable], Indices]:
-    """The different states, a key for each, and the place of each given state among them."""
+def distinct(states: Packed) -> tuple[Packed, Indices]:
+    """The different states, and the place of each given state among them."""
     words = states.shape[1]
     keys: NDArray[Any] = states[:, 0] if words == 1 else np.ascontiguousarray(states).view(f"V{8 * words}")[:, 0]
     unique, places = np.unique(keys, return_inverse=True)
-    return unique.view(np.uint64).reshape(-1, words), unique.tolist(), places
+    return unique.view(np.uint64).reshape(-1, words), places
 
 
 class Batch:
@@ -124,6 +128,11 @@ class Batch:
         with np.errstate(all="ignore"):
             value = self._value(self._layout.valued(expr))
         return value if isinstance(value, np.ndarray) and value.ndim else np.full(len(self.states), value)
+
+    def at(self, expr: Expr, places: Indices) -> NDArray[Any]:
+        if isinstance(known := self._layout.valued(expr), Number):
+            return np.full(len(places), known.value)
+        return self(expr).take(places)
 
     def _value(self, expr: Expr) -> Any:
         if (value := self._values.get(expr)) is None:
