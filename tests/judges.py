@@ -27,7 +27,10 @@ def storm(model, folder, **options):
     from benchmarks.storm import check
 
     model.compile(folder / "model.prism", **options)
-    return {name.removeprefix("p_"): value for name, value in check(folder / "model.prism")["values"].items()}
+    values = check(folder / "model.prism")["values"]
+    return {name.removeprefix("p_"): value for name, value in values.items()} | {
+        "unreliability": values["unreliability"]
+    }
 
 
 def scram(model, folder, **options):

@@ -13,7 +13,6 @@ from rmg.diagnostics import Assumption, Diagnostic, listing
 from rmg.expressions.tree import Expr, Number
 from rmg.formats.exchange import Constants, Written
 from rmg.formats.openpsa import openpsa_text
-from rmg.formats.openpsa_closure import doubt_of_closure
 from rmg.formats.openpsa_parts import Part, independent_parts, refusal
 from rmg.model.types import Violation
 from rmg.solve import squaring
@@ -41,8 +40,7 @@ def fault_tree(
         chain, _ = source.checked(source.model(condition, False), max_states)
     assumptions = source.listed(chain.assumptions if chain else model.possible_assumptions, strict)
     solver = partial(_state_probabilities, constants=Constants(model), time=time)
-    proof = partial(doubt_of_closure, model, parts, state_limit(max_states))
-    return openpsa_text(model, parts, assumptions, approximate, solver, proof), assumptions, source.warnings(chain)
+    return openpsa_text(model, parts, assumptions, approximate, solver), assumptions, source.warnings(chain)
 
 
 def _state_probabilities(part: Part, constants: Constants, time: float) -> list[float]:

@@ -6,7 +6,7 @@ probability of having failed by then if, and only if, no transition leaves the f
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from rmg.diagnostics import Assumption, error, listing
 from rmg.expressions.text import number_text
@@ -14,7 +14,7 @@ from rmg.model.paths import folded
 from rmg.model.types import GlobalModel
 
 from .exchange import Constants, Written, head_notes
-from .openpsa_closure import Doubt
+from .openpsa_closure import doubt_of_closure
 from .openpsa_events import PartEvents, PartSolver
 from .openpsa_gates import Gate, Gates, Node
 from .openpsa_logic import Logic
@@ -28,7 +28,6 @@ def openpsa_text(
     assumptions: Sequence[Assumption],
     approximate: bool,
     solver: PartSolver,
-    doubt_of_closure: Callable[[], Doubt | None],
 ) -> Written:
     constants, gates = Constants(model), Gates()
     events = {part: PartEvents(part, constants, solver) for part in parts}
@@ -36,7 +35,7 @@ def openpsa_text(
     names_at_end = dict(gates.names)
     ever = _conditions(model, Logic(model, events, gates, ever=True))
     # The two trees bound the unreliability, so where they are one tree that is the proof.
-    doubt = None if at_end == ever else doubt_of_closure()
+    doubt = None if at_end == ever else doubt_of_closure(model, parts)
     if doubt is None:
         gates.names = names_at_end
     approximations = []

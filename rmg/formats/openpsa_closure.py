@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from rmg.chain.states import Batch, Layout
 from rmg.diagnostics import Span, listing
-from rmg.expressions.build import any_of
-from rmg.model.types import GlobalModel
+from rmg.diagram.failed_set import FailedSet
+from rmg.diagram.graph import TooIntricate
+from rmg.expressions.build import all_of, apply, number
+from rmg.expressions.timing import Exponential
+from rmg.expressions.tree import ONE, Symbol
+from rmg.model.types import GlobalModel, Rule
 
-from .openpsa_parts import Move, Part, State
-
-_STEP = 1 << 14
+from .openpsa_parts import Part, State
 
 
 @dataclass(frozen=True)
@@ -26,40 +24,49 @@ class Doubt:
     span: Span | None = None
 
 
-def doubt_of_closure(model: GlobalModel, parts: Sequence[Part], most_states: int) -> Doubt | None:
+_UNPROVED = Doubt("this model is too intricate for rmg to prove that a failed system stays failed")
+
+
+def doubt_of_closure(model: GlobalModel, parts: Sequence[Part]) -> Doubt | None:
     """None if no transition leaves the failed states."""
-    size = math.prod(len(part.states) for part in parts)
-    if size > most_states:
-        return Doubt(f"with over {most_states:,} states, rmg cannot prove that a failed system stays failed")
-    layout, failed = Layout(model), np.empty(size, bool)
-    strides = [math.prod(len(part.states) for part in parts[:place]) for place in range(len(parts))]
-    for begin in range(0, size, _STEP):
-        numbers = np.arange(begin, min(size, begin + _STEP))
-        states = np.repeat(layout.start(), len(numbers), axis=0)
-        for part, stride in zip(parts, strides, strict=True):
-            values = np.array(part.states, float)[numbers // stride % len(part.states)]
-            for variable, column in zip(part.variables, values.T, strict=True):
-                layout.store(states, variable.name, column)
-        failed[numbers] = Batch(layout, states)(any_of(model.deaths.values()))
-    numbers = np.flatnonzero(failed)
-    for part, stride in zip(parts, strides, strict=True):
-        places = numbers // stride % len(part.states)
-        for move in part.moves:
-            source, target = part.states.index(move.source), part.states.index(move.target)
-            before = numbers[places == source]
-            if len(found := before[~failed[before + (target - source) * stride]]):
-                state = {
-                    one: one.states[found[0] // step % len(one.states)]
-                    for one, step in zip(parts, strides, strict=True)
-                }
-                return _way_out(state, part, move)
-    return None
+    # The proof is of the very moves that the basic events stand for.
+    variables = tuple(replace(one, owner=f" {place}") for place, part in enumerate(parts) for one in part.variables)
+    rules = tuple(rule for place, part in enumerate(parts) for rule in _moves_as_rules(part, f" {place}"))
+    try:
+        failed = FailedSet(replace(model, variables=variables, rules=rules))
+        example = failed.masking_example()
+    except TooIntricate:
+        return _UNPROVED
+    if example:
+        return _way_out(parts, *example)
+    return None if all(level.process for level in failed.levels) else _UNPROVED
 
 
-def _way_out(failed: Mapping[Part, State], part: Part, move: Move) -> Doubt:
-    changed = [f"{one.name} ({one.describe(state)})" for one, state in failed.items() if state != one.states[0]]
-    kind = "repair" if move.source in part.after([move.target]) or move.target in part.start else "masking"
-    where = f"with {listing(changed, most=8)}" if changed else "at the start"
+def _moves_as_rules(part: Part, owner: str) -> Iterator[Rule]:
+    names = [variable.name for variable in part.variables]
+    for move in part.moves:
+        guard = all_of(apply("=", Symbol(name), number(value)) for name, value in zip(names, move.source, strict=True))
+        updates = tuple(zip(names, map(number, move.target), strict=True))
+        yield Rule(owner, move.rule.action, guard, updates, Exponential(ONE))
+
+
+def _way_out(parts: Sequence[Part], failed: Mapping[str, float], changes: Mapping[str, float]) -> Doubt:
+    """`failed` has the variables that matter and are off their start, and `changes` those that then make it live."""
+
+    def state_of(part: Part) -> State:
+        return tuple(int(failed.get(variable.name, variable.start)) for variable in part.variables)
+
+    involved = [part for part in parts if any(variable.name in failed for variable in part.variables)]
+    shown = [f"{part.name} ({part.describe(state_of(part))})" for part in involved]
+    part = next(part for part in parts if any(variable.name in changes for variable in part.variables))
+    before = state_of(part)
+    after = {place: changes[one.name] for place, one in enumerate(part.variables) if one.name in changes}
+    move = max(
+        (one for one in part.moves if all((one.source[at], one.target[at]) == (before[at], after[at]) for at in after)),
+        key=lambda one: one.source == before,
+    )
+    kind = "repair" if move.target in part.start or move.source in part.after([move.target]) else "masking"
+    where = f"with {listing(shown, most=8)}" if shown else "at the start"
     return Doubt(
         f"this model has {kind}: the system has failed {where}, but looks sound again after '{move.rule.label}'",
         move.rule.span,

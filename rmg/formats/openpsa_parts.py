@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import networkx as nx
 
 from rmg.diagnostics import ModelError, Span, error
+from rmg.diagram.processes import MOST_PART_STATES
 from rmg.expressions.arithmetic import compare
 from rmg.expressions.build import number, product, rewrite, total
 from rmg.expressions.timing import Exponential, General, number_fault
@@ -17,7 +18,6 @@ from rmg.model.types import Draw, GlobalModel, Rule, Updates, Variable, Violatio
 
 from .exchange import Constants
 
-MOST_STATES = 600
 State = tuple[int, ...]
 
 
@@ -162,8 +162,8 @@ class _Explorer:
                     part.moves.append(move)
                     part.states += [] if move.target in seen else [move.target]
                     seen.add(move.target)
-            if len(seen) > MOST_STATES:
-                raise refusal(f"{part.name} has over {MOST_STATES:,} states, too many to be basic events")
+            if len(seen) > MOST_PART_STATES:
+                raise refusal(f"{part.name} has over {MOST_PART_STATES:,} states, too many to be basic events")
         return part
 
     def _draw(self) -> None:
