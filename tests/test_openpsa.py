@@ -163,10 +163,11 @@ def test_users_text_stays_text(write, tmp_path):
 
 @needs_scram
 def test_closure_is_proved_far_beyond_enumeration(write, tmp_path):
-    body = "FA i IN 1..25: p[i] :: Processor(0.02, 0) INPUT x OUTPUT w[i]; v :: Voter INPUT w OUTPUT q;"
-    body += "l :: Link(1e-4) INPUT q OUTPUT y; UNRELIABLE wrong IF y:b; UNRELIABLE silent IF y:n;"
-    outvoted, cut = at_least(13, 25, failed(0.02, 10)), failed(1e-4, 10)
-    assert scram(rmg.load(write(system(body))), tmp_path) == {"failed": close(outvoted + cut - outvoted * cut, DIGITS)}
+    body = """s[0] = x; FA k IN 1..20, i IN 1..3: p[k, i] :: Processor(0.01, 0) INPUT s[k - 1] OUTPUT w[k, i];
+        FA k IN 1..20: v[k] :: Voter INPUT w[k] OUTPUT s[k];
+        l :: Link(1e-4) INPUT s[20] OUTPUT y; UNRELIABLE wrong IF y:b; UNRELIABLE silent IF y:n;"""
+    expected = 1 - (1 - at_least(2, 3, failed(0.01, 10))) ** 20 * math.exp(-1e-3)
+    assert scram(rmg.load(write(system(body))), tmp_path) == {"failed": close(expected, DIGITS)}
 
 
 @needs_scram

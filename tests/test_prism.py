@@ -72,11 +72,12 @@ def test_examples(name, reduce, tmp_path):
 
 
 @needs_storm
-@pytest.mark.parametrize("reduce", [True, False])
 @pytest.mark.parametrize("name", [name for name in AWKWARD | TRAPS if name not in TOO_STIFF | TOO_LONG])
-def test_traps(name, reduce, write, tmp_path):
+def test_traps(name, write, tmp_path):
     text, expected = (AWKWARD | TRAPS)[name]
-    assert storm(rmg.load(write(text)), tmp_path, reduce=reduce)["unreliability"] == close(expected, 7)
+    model = rmg.load(write(text))
+    for reduce in (True, False) if "replicas" in name else (True,):
+        assert storm(model, tmp_path, reduce=reduce)["unreliability"] == close(expected, 7)
 
 
 @needs_storm

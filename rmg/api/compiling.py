@@ -84,6 +84,7 @@ def _result(written: Written, assumptions: tuple[Assumption, ...], warnings: tup
 def saved(result: Compiled, path: Path) -> Compiled:
     """Writes the model, and its properties beside it unless that would replace someone's own."""
     write_atomically(path, result.text)
+    result = replace(result, files=(str(path),))
     if not result.properties or not path.is_file() or path.absolute().is_relative_to("/dev"):
         return result
     beside = path.with_suffix(".props")
@@ -92,7 +93,7 @@ def saved(result: Compiled, path: Path) -> Compiled:
         warning = Diagnostic("warning", f"{beside} was not written by rmg, so it is left as it is", None, hint)
         return replace(result, warnings=(*result.warnings, warning))
     write_atomically(beside, result.properties)
-    return result
+    return replace(result, files=(*result.files, str(beside)))
 
 
 def _is_written_by_rmg(path: Path) -> bool:

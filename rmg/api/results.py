@@ -44,7 +44,7 @@ class Compiled:
     """A model in the language of another tool.
 
     `approximations` say where it is not the model exactly; each is also a warning. `properties` is the text of the
-    .props file that goes with a PRISM model.
+    .props file that goes with a PRISM model. `files` are those that were written.
     """
 
     text: str
@@ -52,6 +52,7 @@ class Compiled:
     warnings: tuple[Diagnostic, ...]
     approximations: tuple[str, ...] = ()
     properties: str = ""
+    files: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

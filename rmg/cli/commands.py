@@ -167,7 +167,7 @@ def compile_model(
     sys.stdout.write(
         compiled.text
         if output is None
-        else f"Wrote {output}\n" + "".join(f"Assumption: {one}\n" for one in compiled.assumptions)
+        else f"Wrote {' and '.join(compiled.files)}\n" + "".join(f"Assumption: {one}\n" for one in compiled.assumptions)
     )
 
 

@@ -48,8 +48,7 @@ class Part:
 
     @property
     def name(self) -> str:
-        first = self.variables[0]
-        return first.owner if first.labels or self.variables[1:] else first.name
+        return self.variables[0].owner
 
     def describe(self, state: State) -> str:
         return ", ".join(

@@ -59,7 +59,7 @@ def with_first_step(model: GlobalModel) -> tuple[GlobalModel, list[Rule]] | None
             places = np.flatnonzero(batch(rule.guard) & ~dead & (batch(rule.timing.rate) != 0))
             if (branches := branches + len(places)) > MOST_BRANCHES:
                 return None
-            for place in places:
+            for place in places.tolist():
                 after = layout.after(states[place : place + 1], rule.updates)
                 steps[place].append((rule, _in_state(rule.timing.rate, model, layout, batch, place), after))
     exits = [total(rate for _, rate, _ in found) for found in steps]
@@ -126,7 +126,7 @@ def _outcomes(model: GlobalModel, layout: Layout, constants: Constants) -> tuple
     return states, [total(term(*entry) for entry in chance.items()) for chance in chances]
 
 
-def _in_state(expr: Expr, model: GlobalModel, layout: Layout, batch: Batch, place: np.intp) -> Expr:
+def _in_state(expr: Expr, model: GlobalModel, layout: Layout, batch: Batch, place: int) -> Expr:
     def known(node: Expr) -> Expr | None:
         if isinstance(node, Is | Symbol) and (node.name in layout.fields or node.name in model.definitions):
             value = batch(node)[place]
