@@ -74,7 +74,7 @@ def test_lists_and_ranges(text, values):
         (["solve", "example:votd"], 1, "did you mean 'voted'"),
         (["solve", "missing.sysd"], 1, "cannot read missing.sysd"),
         (["solve", "."], 1, "cannot read"),
-        (["solve", "model.ast"], 1, "does not read them"),
+        (["solve", "model.ast"], 1, "cannot read model.ast"),
         (["solve", "voting:Triid"], 2, "did you mean 'Triad'"),
         (["solve", "example:voted", "--set", "lamda_bad=1"], 2, "did you mean 'lambda_bad'"),
         (["solve", "example:voted", "--set", "n"], 2, "NAME=VALUE"),

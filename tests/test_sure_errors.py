@@ -97,6 +97,12 @@ def test_all_errors_come_in_one_run_and_each_once(write):
     assert [one.line for one in rmg.check(write("A = B;\n1,2 = A;\n2,3 = C;\n", "a.mod"))] == [1, 3]
 
 
+@pytest.mark.parametrize("time", ["<1E-300, 0>", "<1, 1E300>"])
+def test_times_whose_squares_no_float_holds_are_refused(time, write):
+    with pytest.raises(rmg.ModelError, match=r"a\.mod:1:10: error: a mean must lie between"):
+        rmg.load(write(f"1,2 = 1; 2,3 = {time};", "a.mod")).solve()
+
+
 def test_files_that_read_many_times_over_are_stopped(write):
     for level in range(30):
         write(f"READ f{level + 1}; READ f{level + 1};", f"f{level}.mod")

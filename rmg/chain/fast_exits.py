@@ -69,6 +69,9 @@ def completing(chain: Chain) -> Indices:
 
 def with_whole_shares(chain: Chain) -> Chain:
     """The same process, in which the general exits of each state have shares that add up to 1."""
+    if (extreme := (chain.mean < 1e-100) | (np.maximum(chain.mean, chain.deviation) > 1e100)).any():
+        span = chain.model.rules[chain.rule[chain.general[np.argmax(extreme)]]].span
+        raise error("a mean must lie between 1e-100 and 1e100, and a deviation below 1e100", span, "check the units")
     fast = completing(chain)
     timed, share = chain.source[chain.general], chain.weight[chain.general]
     sums = (share, share * chain.mean, share * (chain.mean**2 + chain.deviation**2))
