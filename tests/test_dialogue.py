@@ -93,3 +93,11 @@ def test_a_recovery_time_is_asked_for_with_its_loop(write):
     child = start(write(ISOLATION.format(recovery="")))
     reply(child, ("cut[1] -> cut[1]", "soon"), ("no answer", "FAST 3600"), (CHOICE, ""))
     assert "cut follows its driver BY FAST 3600 (answered)" in " ".join(finish(child).split())
+
+
+def test_long_work_shows_progress_and_stops_on_ctrl_c(write):
+    body = "FA i IN 1..60: u[i] :: Link(i) INPUT x OUTPUT w[i]; UNRELIABLE lost IF ALL(w:n);"
+    child = start(write(system(body)), "--no-reduce", "--max-states", "100000000")
+    child.expect(r"exploring: [\d,]+ states")
+    child.sendintr()
+    assert "Unreliability" not in finish(child, 130)

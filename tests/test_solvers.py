@@ -10,10 +10,14 @@ from scipy.special import gammainc
 from support import at_least, close, failed, one_block, system
 
 import rmg
-from rmg.solve import extrapolation, squaring, transient, uniformization
+from rmg.solve import contour, erlang_curve, extrapolation, squaring, transient, uniformization
 from rmg.solve.flow import Flow
 
-METHODS = [uniformization.solve, squaring.solve, extrapolation.solve]
+METHODS = [
+    lambda flow, time: uniformization.solve(flow, [time])[0],
+    lambda flow, time: squaring.solve(flow, [time])[0],
+    lambda flow, time: extrapolation.solve(extrapolation.Phases(flow), time),
+]
 
 
 def flow_of(edges, live, deaths):
@@ -74,9 +78,46 @@ def test_an_oscillating_chain(method):
     assert_accurate(method(flow_of(edges, 20, 1), 3), exact(edges, 20, 1, 3))
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_laplace_inversion_of_stiff_chains_without_loops(seed):
+    edges, live = random_chain(seed, (0, 6))
+    edges = [(min(source, target), max(source, target), rate) for source, target, rate in edges]
+    flow, times = flow_of(edges, live, 2), [0.01, 3, 10, 1e4]
+    for time, result in zip(times, contour.solve(flow, times, contour.levels_of(flow)), strict=True):
+        assert_accurate(result, exact(edges, live, 2, time))
+
+
+@pytest.mark.parametrize(("depth", "time"), [(15, 1), (40, 1), (150, 150), (150, 60), (600, 700)])
+def test_laplace_inversion_is_right_or_declines_on_deep_paths(depth, time):
+    flow = flow_of([(state, state + 1, 1) for state in range(depth)], depth, 1)
+    (result,) = contour.solve(flow, [time], contour.levels_of(flow))
+    assert result or depth > 15
+    assert result is None or result.values[0] == close(gammainc(depth, time))
+
+
+def test_a_loop_has_no_levels():
+    assert contour.levels_of(flow_of([(0, 1, 1), (1, 2, 1), (2, 1, 1), (2, 3, 1)], 3, 1)) is None
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("method", "exponents"),
+    [
+        (uniformization.solve, (-2, 1)),
+        (squaring.solve, (0, 6)),
+        (lambda flow, times: erlang_curve.solve(extrapolation.Phases(flow), times), (0, 6)),
+    ],
+)
+def test_many_times_at_once(seed, method, exponents):
+    edges, live = random_chain(seed, exponents)
+    times = [1e-3, 0.7, 1, 2.5, 33.3, 100]
+    for time, result in zip(times, method(flow_of(edges, live, 2), times), strict=True):
+        assert_accurate(result, exact(edges, live, 2, time))
+
+
 def test_failure_to_converge_is_an_error(monkeypatch):
     monkeypatch.setattr(extrapolation, "_PHASES", [6, 8, 12, 16, 24])
-    edges = [(0, 1, 1e9), *((state, state + 1, 1) for state in range(1, 5000))]
+    edges = [(0, 1, 1e9), (1, 0, 1), *((state, state + 1, 1) for state in range(1, 5000))]
     with pytest.raises(rmg.ModelError, match="no method converges"):
         transient.transient(flow_of(edges, 5000, 1), 5000)
 
@@ -88,7 +129,7 @@ def test_a_large_stiff_model(write):
     body = "FA i IN 1..8: u[i] :: Unit(1e-8) OUTPUT w[i]; UNRELIABLE lost IF ALL(w:n); TIME 1e4;"
     result = rmg.load(write(system(body, blocks))).solve(reduce=False)
     each = (1e6 * failed(1e-8, 1e4) - 1e-8) / (1e6 - 1e-8)
-    assert "Erlang" in result.method
+    assert "Laplace" in result.method
     assert result.unreliability == close(each**8)
     assert result.lower <= each**8 <= result.upper <= result.lower * (1 + 1e-7)
 

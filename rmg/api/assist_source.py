@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from rmg.chain.limits import Limits
 from rmg.chain.types import Chain
 from rmg.diagnostics import Diagnostic, ModelError, UsageError
 from rmg.formats.assist_input.constants import constants_of, leaves_rules_alone
@@ -97,8 +98,8 @@ class AssistSource(_FromAssist):
     def step_name(self, rule: Rule) -> str:
         return f"{rule.action} (line {rule.span.line})" if rule.span else rule.action
 
-    def explored(self, model: GlobalModel, most_states: int) -> Chain:
-        check_shares(chain := super().explored(model, most_states))
+    def explored(self, model: GlobalModel, limits: Limits) -> Chain:
+        check_shares(chain := super().explored(model, limits))
         return chain
 
     def warnings(self, chain: Chain | None) -> tuple[Diagnostic, ...]:

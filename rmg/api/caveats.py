@@ -10,6 +10,7 @@ from rmg.expressions.tree import FALSE
 from rmg.local.types import Analysis
 
 _WIDE_BOUNDS = 0.05
+_SMALLEST = 1e-280
 
 
 def trivial_conditions(analysis: Analysis, chain: Chain) -> Iterator[Diagnostic]:
@@ -27,10 +28,15 @@ def trivial_conditions(analysis: Analysis, chain: Chain) -> Iterator[Diagnostic]
         yield Diagnostic("warning", f"'{name}' {what}", spans[name], hint)
 
 
-def wide_bounds(chain: Chain, lower: float, upper: float) -> Iterator[Diagnostic]:
-    if chain.reached.any() and 0 < upper < 1e-280:
+def too_small(upper: float) -> Iterator[Diagnostic]:
+    if 0 < upper < _SMALLEST:
         yield Diagnostic("warning", "the probability is too small to compute", None, "only the upper bound holds")
-    elif (chain.reached & chain.pruned).any() and upper - lower > _WIDE_BOUNDS * upper:
+
+
+def wide_bounds(chain: Chain, lower: float, upper: float) -> Iterator[Diagnostic]:
+    if upper < _SMALLEST:
+        return
+    if (chain.reached & chain.pruned).any() and upper - lower > _WIDE_BOUNDS * upper:
         hint = "rely on the upper bound, or prune less; the unreliability counts death states only"
         yield Diagnostic("warning", "the bounds are far apart, and the upper one includes prune states", None, hint)
     elif (chain.censored or chain.start_range) and upper - lower > _WIDE_BOUNDS * upper:

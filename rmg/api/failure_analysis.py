@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from rmg.chain.explore import TooLarge, explore
+from rmg.chain.explore import explore
+from rmg.chain.limits import TooLarge
 from rmg.diagnostics import Assumption, Diagnostic, ModelError, UsageError
 from rmg.model.counters import count_replicas
 from rmg.model.text import left_out_lines

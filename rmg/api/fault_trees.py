@@ -53,4 +53,4 @@ def _state_probabilities(part: Part, constants: Constants, time: float) -> list[
         rates[places[move.source], places[move.target]] += value(move.rate)
     start = np.array([value(part.start[state]) if state in part.start else 0.0 for state in part.states])
     flow = Flow(csr_array(rates), rates.sum(axis=1), start, np.arange(size), True)
-    return list(map(float, squaring.solve(flow, time).values if time else start))
+    return list(map(float, squaring.solve(flow, [time])[0].values if time else start))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -133,13 +133,41 @@ class Model:
         reduce: bool = True,
         strict: bool = False,
         max_states: int | None = None,
+        max_memory: float | None = None,
+        tolerance: float | None = None,
     ) -> Result:
-        """The probability of failure by the mission time."""
-        from .solving import solve
+        """The probability of failure by the mission time.
 
-        if isinstance(source := self._source, AnyOfSource) and condition is None:
-            return source.combined([Model([part]).solve(time, max_states=max_states) for part in source.parts])
-        return solve(self._source, self._source.mission(time), condition, reduce, strict, max_states)
+        `max_memory` is in gigabytes. Where no exact method fits, `tolerance` says how far apart the bounds may be, as
+        a share of the result.
+        """
+        return self.curve(
+            [time],
+            condition=condition,
+            reduce=reduce,
+            strict=strict,
+            max_states=max_states,
+            max_memory=max_memory,
+            tolerance=tolerance,
+        )[0]
+
+    def curve(
+        self,
+        times: Iterable[Value | None],
+        *,
+        condition: str | None = None,
+        reduce: bool = True,
+        strict: bool = False,
+        max_states: int | None = None,
+        max_memory: float | None = None,
+        tolerance: float | None = None,
+    ) -> tuple[Result, ...]:
+        """What `solve` gives at each of these times, for little more than the cost of one."""
+        from .solving import SolveOptions, solve
+
+        return tuple(
+            solve(self._source, list(times), SolveOptions(condition, reduce, strict, max_states, max_memory, tolerance))
+        )
 
     def states(
         self,

@@ -1,42 +1,146 @@
-"""From a source to its unreliability."""
+"""From a source to its unreliability at some times."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from rmg.chain.limits import Limits, TooLarge
+from rmg.diagnostics import Diagnostic, UsageError
 from rmg.model.text import left_out_lines
 from rmg.model.types import GlobalModel
-from rmg.solve.unreliability import unreliability
+from rmg.solve.curves import TOLERANCE, WIDEST, Enumerated, Solved
+from rmg.solve.strategy import Strategy
 
-from .caveats import wide_bounds
+from .any_of import AnyOfSource
+from .caveats import too_small, wide_bounds
 from .results import Result
-from .source import Source
+from .source import Source, state_limit
+from .values import Value
 
 
-def solve(
-    source: Source, time: float, condition: str | None, reduce: bool, strict: bool, max_states: int | None
-) -> Result:
-    model = source.model(condition, reduce)
-    chain = source.chain(model, max_states)
-    assumptions = source.listed(chain.assumptions, strict)
-    found = unreliability(chain, time)
-    return Result(
-        system=source.name,
-        time=time,
-        parameters=source.parameters,
-        unreliability=found.total,
-        lower=found.lower,
-        upper=found.upper,
-        conditions={
-            name: value
-            for name, value in zip(model.deaths, found.by_condition.tolist(), strict=True)
-            if name not in model.prunes
-        },
-        method=found.method + _counted(model),
-        estimated=chain.estimated,
-        states=chain.live + int(chain.reached.sum()),
-        transitions=len(chain.source),
-        assumptions=assumptions,
-        left_out=tuple(left_out_lines(model)),
-        warnings=(*source.warnings(chain), *wide_bounds(chain, found.lower, found.upper)),
+@dataclass(frozen=True)
+class SolveOptions:
+    """As `Model.solve` takes them."""
+
+    condition: str | None = None
+    reduce: bool = True
+    strict: bool = False
+    max_states: int | None = None
+    max_memory: float | None = None
+    tolerance: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.tolerance is not None and not 0 <= self.tolerance <= 1:
+            raise UsageError("the tolerance is a share of the result, from 0 to 1")
+        if self.max_memory is not None and not 0 < self.max_memory < math.inf:
+            raise UsageError("the limit on memory is a number of gigabytes above 0")
+
+    @property
+    def limits(self) -> Limits:
+        usual = Limits.on_states(state_limit(self.max_states))
+        return usual if self.max_memory is None else replace(usual, bytes=math.ceil(self.max_memory * 2**30))
+
+
+def solve(source: Source, times: Sequence[Value | None], options: SolveOptions) -> list[Result]:
+    if isinstance(source, AnyOfSource) and options.condition is None:
+        parts = [solve(part, times, options) for part in source.parts]
+        return [source.combined(results) for results in zip(*parts, strict=True)]
+    missions = [source.mission(time) for time in times]
+    if not missions:
+        return []
+    solved, model = solution(source, missions, options)
+    chains = solved.curve.chains
+    assumptions = source.listed(
+        dict.fromkeys([*model.assumptions, *(one for chain in chains for one in chain.assumptions)]), options.strict
+    )
+    chain = chains[0] if chains and chains[0].model is model else None
+    warnings = (
+        *source.warnings(chain),
+        *(() if chain else _never_first(model, solved, missions)),
+        *_slack(solved, missions, options),
+    )
+    left_out = tuple(left_out_lines(model))
+    return [
+        Result(
+            system=source.name,
+            time=time,
+            parameters=source.parameters,
+            unreliability=found.total,
+            lower=found.lower,
+            upper=found.upper,
+            conditions={
+                name: value
+                for name, value in zip(model.deaths, found.by_condition.tolist(), strict=True)
+                if name not in model.prunes
+            },
+            method=found.method + _counted(model),
+            estimated=solved.curve.estimated,
+            states=solved.curve.states,
+            transitions=solved.curve.transitions,
+            assumptions=assumptions,
+            left_out=left_out,
+            warnings=(
+                *warnings,
+                *too_small(found.upper),
+                *(wide_bounds(chain, found.lower, found.upper) if chain else ()),
+            ),
+        )
+        for time, found in zip(missions, solved.points, strict=True)
+    ]
+
+
+def solution(source: Source, times: Sequence[float], options: SolveOptions) -> tuple[Solved, GlobalModel]:
+    """With the model, plain or counted, that gave it."""
+    plain, limits = source.model(options.condition, reduce=False), options.limits
+    if not options.reduce or not source.reducible:
+        curve = Enumerated(source.chain(plain, limits))
+        return Solved(curve, curve.at(times)), plain
+    if (plain, limits) not in source.strategies:
+        counted, explored = partial(source.model, options.condition, reduce=True), partial(source.chain, limits=limits)
+        source.strategies = {(plain, limits): Strategy(plain, counted, explored, limits)}
+    return source.strategies[plain, limits].solve(times, TOLERANCE if options.tolerance is None else options.tolerance)
+
+
+def _never_first(model: GlobalModel, solved: Solved, times: Sequence[float]) -> Iterator[Diagnostic]:
+    last = solved.points[times.index(max(times))]
+    for name, value in zip(model.deaths, last.by_condition, strict=True):
+        if not value and not last.slack and max(times) and not any(too_small(last.upper)):
+            what, hint = (
+                ("is never the first condition to hold", f"--condition {name} takes it alone")
+                if last.upper
+                else ("can never hold", "check that a failure mode with a rate above 0 reaches it")
+            )
+            yield Diagnostic("warning", f"'{name}' {what}", None, hint)
+
+
+def _slack(solved: Solved, times: Sequence[float], options: SolveOptions) -> Iterator[Diagnostic]:
+    """A warning if the bounds are further apart than was asked, or an error if they say too little."""
+    slack, wanted = solved.slack(), TOLERANCE if options.tolerance is None else options.tolerance
+    if slack <= wanted:
+        return
+    time, worst = max(zip(times, solved.points, strict=True), key=lambda entry: entry[1].slack / (entry[1].upper or 1))
+    more = "raise --max-states or --max-memory, solve one --condition at a time, or use a SUMMARY for a repeated block"
+    if slack <= WIDEST and options.tolerance is None:
+        yield Diagnostic(
+            "warning",
+            f"no exact method fits this model, and its bounds are {slack:.2%} apart",
+            None,
+            f"--tolerance {TOLERANCE / 10:g} searches on for narrower ones",
+        )
+        return
+    # Widened, so that they are still bounds once rounded.
+    ends = f"{worst.lower * 0.9999:.4e} and {min(1, worst.upper * 1.0001):.4e}"
+    reached = f"at {time:.10g} h the unreliability lies between {ends}"
+    accept = f"--tolerance {min(1, math.ceil(slack * 1000) / 1000):g} accepts these bounds"
+    raise TooLarge(
+        [
+            Diagnostic(
+                "error", f"{solved.obstacle or 'the limits were reached'}; {reached}", None, f"{accept}; or {more}"
+            )
+        ]
     )
 
 

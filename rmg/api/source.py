@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from rmg.chain.descriptions import state_descriptions
-from rmg.chain.explore import TooLarge, explore
+from rmg.chain.explore import explore
+from rmg.chain.limits import MOST_STATES as MOST_STATES
+from rmg.chain.limits import Limits, TooLarge
 from rmg.chain.types import Chain
 from rmg.diagnostics import Assumption, Diagnostic, ModelError, UsageError, did_you_mean, listing
 from rmg.model.counters import count_replicas
@@ -15,12 +18,14 @@ from rmg.model.types import GlobalModel, Rule
 from .results import Compiled
 from .values import Value, hours
 
-MOST_STATES_SOLVED = 2_000_000
+if TYPE_CHECKING:
+    from rmg.solve.strategy import Strategy
+
 # How far a model is explored where that only serves to check it.
 STATES_CHECKED = 200_000
 
 
-def state_limit(max_states: int | None, default: int = MOST_STATES_SOLVED) -> int:
+def state_limit(max_states: int | None, default: int = MOST_STATES) -> int:
     if max_states is not None and not 1 <= max_states <= 10**9:
         raise UsageError("the limit on states must lie between 1 and 1,000,000,000")
     return max_states or default
@@ -29,7 +34,11 @@ def state_limit(max_states: int | None, default: int = MOST_STATES_SOLVED) -> in
 class Source(ABC):
     """Each language has a subclass. The models and the last chain that it gives are kept."""
 
+    # False where the model is a list of states, in which there is nothing to reduce.
+    reducible = True
+
     def __init__(self) -> None:
+        self.strategies: dict[tuple[GlobalModel, Limits], Strategy] = {}
         self._models: dict[tuple[tuple[str, ...], bool], GlobalModel] = {}
         self._last_chain: Chain | None = None
 
@@ -61,8 +70,8 @@ class Source(ABC):
         """Those of a model's assumptions that a result names. With `strict`, an open question is an error."""
         return tuple(assumptions)
 
-    def explored(self, model: GlobalModel, most_states: int) -> Chain:
-        return explore(model, most_states)
+    def explored(self, model: GlobalModel, limits: Limits) -> Chain:
+        return explore(model, limits)
 
     def writes_all_cases(self, format_: str, condition: str | None) -> bool:
         """Whether `own_text` gives one text for all the cases of the file."""
@@ -111,10 +120,10 @@ class Source(ABC):
             )
         return self._models[chosen, reduce]
 
-    def chain(self, model: GlobalModel, max_states: int | None) -> Chain:
-        most = state_limit(max_states)
-        if self._last_chain is None or self._last_chain.model is not model or self._last_chain.live > most:
-            self._last_chain = self.explored(model, most)
+    def chain(self, model: GlobalModel, limits: Limits | int | None) -> Chain:
+        limits = limits if isinstance(limits, Limits) else Limits.on_states(state_limit(limits))
+        if self._last_chain is None or self._last_chain.model is not model or self._last_chain.live > limits.states:
+            self._last_chain = self.explored(model, limits)
         return self._last_chain
 
     def checked(self, model: GlobalModel, max_states: int | None) -> tuple[Chain | None, tuple[Diagnostic, ...]]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
-from rmg.chain.explore import TooLarge
+from rmg.chain.limits import Limits
 from rmg.chain.types import Chain
 from rmg.diagnostics import Diagnostic, ModelError, Span, UsageError, did_you_mean, error, listing, plural
 from rmg.formats.sure_input.cases import AnyOf, Case, Session
@@ -98,6 +98,8 @@ def _asked(model: str, ask: Ask, name: str, span: Span) -> float | None:
 class SureSource(Source):
     """Its conditions are its death states. With `numbered`, the number of its RUN is one of its parameters."""
 
+    reducible = False
+
     def __init__(self, name: str, graph: Graph, numbered: bool = False) -> None:
         super().__init__()
         self._name, self._graph, self._numbered = name, graph, numbered
@@ -134,11 +136,9 @@ class SureSource(Source):
     def unreduced(self, conditions: Sequence[str]) -> GlobalModel:
         return global_model(self._graph, self._name, [self._deaths[name] for name in conditions])
 
-    def explored(self, model: GlobalModel, most_states: int) -> Chain:
+    def explored(self, model: GlobalModel, limits: Limits) -> Chain:
         chain = direct_chain(self._graph, model)
-        if chain.live > most_states:
-            message = f"the model has more than {most_states:,} states"
-            raise TooLarge([Diagnostic("error", message, None, "raise --max-states")])
+        limits.check(chain.live, 1, len(chain.source))
         return chain
 
     def check(

@@ -14,8 +14,7 @@ from rmg.expressions.timing import General, number_fault
 from rmg.model.types import GlobalModel, Rule, Violation
 from rmg.progress import progress
 
-from .limits import MOST_BYTES, MOST_STATES, Limits
-from .limits import TooLarge as TooLarge
+from .limits import Limits
 from .states import Batch, Floats, Indices, Layout, Packed, distinct
 from .table import MISSING, StateTable
 from .types import Chain, Numbers
@@ -37,10 +36,8 @@ class _Moves:
 
 
 def explore(model: GlobalModel, limits: Limits | int, judge: Judge | None = None) -> Chain:
-    """`judge` may stand in for the death conditions. A bare limit on states takes that on memory up with it."""
-    if isinstance(limits, int):
-        limits = Limits(limits, MOST_BYTES * max(MOST_STATES, limits) // MOST_STATES)
-    search = Search(model, limits, judge)
+    """`judge` may stand in for the death conditions."""
+    search = Search(model, Limits.on_states(limits) if isinstance(limits, int) else limits, judge)
     done = 0
     while done < len(search.table):
         batch = np.arange(done, done := min(done + search.batch_size, len(search.table)), dtype=np.int32)
@@ -75,7 +72,9 @@ class Search:
     def chain(self) -> Chain:
         live, size = len(self.table), len(self.table) + len(self._model.deaths)
         source, target, rule, weight = map(np.concatenate, zip(*self._edges, strict=True))
-        first, target = (np.where(numbers < 0, live + ~numbers, numbers) for numbers in (self.starts, target))
+        first = self.starts.copy()
+        for numbers in (first, *np.array_split(target, 1 + len(target) // (16 * _CACHED))):
+            np.subtract(live - 1, numbers, out=numbers, where=numbers < 0)
         start = np.bincount(first, self.start_shares, size).astype(float)
         general, mean, deviation = map(np.concatenate, zip(*self._general, strict=True))
         return Chain(
@@ -129,22 +128,23 @@ class Search:
         """Adds their transitions, and gives for each its place among `states`, its target and its mean rate."""
         if not (moves := list(self._moves(Batch(self._layout, self.table.states[states]), states))):
             return states[:0], states[:0], np.empty(0)
-        begun = self._transitions
+        begun = transitions = self._transitions
         timed = []
         for move in moves:
             if isinstance(self._model.rules[move.rule].timing, General):
-                timed.append((self._transitions + np.arange(len(move.sources)), move.timing[0], move.timing[1]))
-            self._transitions += len(move.sources)
-        self._limits.check(len(self.table), self._layout.words, self._transitions)
+                timed.append((transitions + np.arange(len(move.sources)), move.timing[0], move.timing[1]))
+            transitions += len(move.sources)
+        self._limits.check(len(self.table), self._layout.words, transitions)
         places = np.concatenate([move.sources for move in moves], dtype=np.int32, casting="same_kind")
         targets = self._number(np.concatenate([move.after for move in moves]))
         rules = np.repeat(np.array([move.rule for move in moves], np.int32), [len(move.sources) for move in moves])
         weights = np.concatenate([move.timing[-1] for move in moves])
         self._edges.append((states[places], targets, rules, weights))
         self._general += timed
+        self._transitions = transitions
         rates = weights.copy() if timed else weights
-        for transitions, mean, _ in timed:
-            rates[transitions - begun] /= mean
+        for general, mean, _ in timed:
+            rates[general - begun] /= mean
         return places, targets, rates
 
     def _moves(self, batch: Batch, numbers: Numbers) -> Iterator[_Moves]:

@@ -21,6 +21,11 @@ class Limits:
     states: int = MOST_STATES
     bytes: int = MOST_BYTES
 
+    @classmethod
+    def on_states(cls, states: int) -> Limits:
+        """A higher limit on states takes that on memory up with it."""
+        return cls(states, MOST_BYTES * max(MOST_STATES, states) // MOST_STATES)
+
     def used(self, states: int, words: int, transitions: int) -> float:
         """The share of the tighter limit."""
         return max(states / self.states, _bytes(states, words, transitions) / self.bytes)

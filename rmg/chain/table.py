@@ -31,7 +31,7 @@ class StateTable:
         for word in range(1, states.shape[1]):
             mixed = (mixed ^ (mixed >> np.uint64(29)) ^ states[:, word]) * _SPREAD
         mixed = (mixed ^ (mixed >> np.uint64(32))) * _SPREAD
-        return (mixed >> np.uint64(65 - len(self._slots).bit_length())).view(np.int64).astype(np.intp, copy=False)
+        return np.asarray((mixed >> np.uint64(65 - len(self._slots).bit_length())).view(np.int64), np.intp)
 
     def _collides(self, numbers: Numbers, states: Packed) -> Indices:
         others = self._stored.take(numbers, axis=0, mode="clip") != states

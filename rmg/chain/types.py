@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,10 +63,12 @@ class Chain:
     def size(self) -> int:
         return len(self.start)
 
-    @property
+    @cached_property
     def reached(self) -> NDArray[np.bool_]:
         """For each death condition, whether any failure is credited to it."""
-        return (np.bincount(self.target, minlength=self.size) + self.start)[self.live :] > 0
+        entered = self.start > 0
+        entered[self.target] = True
+        return entered[self.live :]
 
     @property
     def pruned(self) -> NDArray[np.bool_]:
@@ -74,5 +77,8 @@ class Chain:
 
     @property
     def assumptions(self) -> tuple[Assumption, ...]:
-        fired = (self.model.rules[index].assumption for index in np.flatnonzero(np.bincount(self.rule)))
+        assuming = any(rule.assumption for rule in self.model.rules)
+        fired = (
+            self.model.rules[index].assumption for index in np.flatnonzero(np.bincount(self.rule) if assuming else [])
+        )
         return tuple(dict.fromkeys([*self.model.assumptions, *filter(None, fired)]))

@@ -11,7 +11,7 @@ import rmg
 from rmg.api.values import expand, setting
 from rmg.diagnostics import plural
 
-from . import failure_analysis, render, states
+from . import failure_analysis, progress, render, states
 from . import options as o
 from .layout import chosen_form
 from .session import loaded, report
@@ -183,6 +183,8 @@ def solve(
     no_reduce: o.NoReduce = False,
     strict: o.Strict = False,
     max_states: o.MaxStates = None,
+    max_memory: o.MaxMemory = None,
+    tolerance: o.Tolerance = None,
     as_json: o.Json = False,
     as_csv: o.Csv = False,
     answers: o.Answers = None,
@@ -199,13 +201,18 @@ def solve(
     if limit is not None and not 0 <= limit <= 1:
         raise rmg.UsageError(f"--require takes a probability, such as 1e-9, not {require}")
     times = [None] if time is None else expand(time, "the time")
-    results = []
+    results: list[rmg.Result] = []
     for parameters in o.combinations(settings):
-        results += [
-            case.solve(one, condition=condition, reduce=not no_reduce, strict=strict, max_states=max_states)
-            for case in loaded(model, parameters, answers, batch).cases
-            for one in times
-        ]
+        for case in loaded(model, parameters, answers, batch).cases:
+            results += case.curve(
+                times,
+                condition=condition,
+                reduce=not no_reduce,
+                strict=strict,
+                max_states=max_states,
+                max_memory=max_memory,
+                tolerance=tolerance,
+            )
     report(render.warnings_of(results))
     sys.stdout.write(
         (render.results_json if as_json else render.results_csv if as_csv else render.results_text)(results, limit)
@@ -224,7 +231,8 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         try:
-            app(prog_name="rmg")
+            with progress.shown():
+                app(prog_name="rmg")
         finally:
             sys.stdout.flush()
     except rmg.ModelError as failure:

@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rmg import UsageError
-from rmg.api.source import MOST_STATES_SOLVED, STATES_CHECKED
+from rmg.api.source import MOST_STATES, STATES_CHECKED
 from rmg.api.values import MOST_POINTS, Value, expand
 
 ModelName = Annotated[
@@ -29,9 +29,7 @@ Time = Annotated[
     Option("--time", metavar="T", help="The mission time, in hours or with a unit, in place of the model's TIME."),
 ]
 Condition = Annotated[str | None, Option("--condition", metavar="NAME", help="Take this UNRELIABLE condition alone.")]
-NoReduce = Annotated[
-    bool, Option("--no-reduce", help="Give every replica its own variables, instead of counting them.")
-]
+NoReduce = Annotated[bool, Option("--no-reduce", help="Use no reduction: enumerate every state of every replica.")]
 Strict = Annotated[bool, Option("--strict", help="Make a question that has no answer an error.")]
 Batch = Annotated[bool, Option("--batch", help="Never ask a question.")]
 Answers = Annotated[
@@ -45,7 +43,18 @@ MaxStates = Annotated[
     Option(
         "--max-states",
         metavar="N",
-        help=f"Explore at most this many states. Default: {MOST_STATES_SOLVED:,}, or {STATES_CHECKED:,} for a check.",
+        help=f"Explore at most this many states. Default: {MOST_STATES:,}, or {STATES_CHECKED:,} for a check.",
+    ),
+]
+MaxMemory = Annotated[
+    float | None, Option("--max-memory", metavar="GB", help="Explore no more than fits in this. Default: 4.")
+]
+Tolerance = Annotated[
+    float | None,
+    Option(
+        "--tolerance",
+        metavar="SHARE",
+        help="How far apart the bounds may be where no exact method fits. Default: aim at 0.001, accept 0.05.",
     ),
 ]
 

@@ -10,7 +10,7 @@ import rmg
 from rmg.api.files import answers_beside
 from rmg.api.values import Value
 
-from . import dialogue
+from . import dialogue, progress
 
 
 def loaded(model: str, parameters: Mapping[str, Value], answers: str | None, batch: bool) -> rmg.Model:
@@ -21,6 +21,7 @@ def loaded(model: str, parameters: Mapping[str, Value], answers: str | None, bat
     kept = []
 
     def ask(question: rmg.Question) -> str | Mapping[str, float]:
+        progress.wipe()
         answer = dialogue.ask(question)
         if question.kind != "input":
             kept.append(question)
@@ -37,5 +38,7 @@ def loaded(model: str, parameters: Mapping[str, Value], answers: str | None, bat
 
 
 def report(diagnostics: Iterable[rmg.Diagnostic]) -> None:
+    """Comes before a result is printed."""
+    progress.wipe()
     for diagnostic in diagnostics:
         print(f"{diagnostic}\n", file=sys.stderr)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -24,12 +24,14 @@ _WIDELY_READ = 10
 class Classes:
     """States that the conditions cannot tell apart form a class, which has a row in `values`.
 
-    Where the part was explored, `of_state` gives each state's class, and `moves` the pairs that a transition joins.
+    Where the part was explored, `members` is 1 at [class, state], `moves` are the pairs of classes that a transition
+    joins, and `of_transition` gives each transition's move, or -1.
     """
 
     values: Floats
-    of_state: Indices | None = None
+    members: Floats = field(default_factory=lambda: np.empty((0, 0)))
     moves: tuple[tuple[int, int], ...] = ()
+    of_transition: Indices = field(default_factory=lambda: np.empty(0, np.intp))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +49,10 @@ def levels_of(model: GlobalModel, parts: Sequence[Part], processes: Mapping[Part
     part_of = {variable.name: part for part in parts for variable in part.variables}
     read, readers = _reading_order(model, part_of)
     usual = np.median([*readers.values(), 1])
-    order = sorted(list(readers)[::-1], key=lambda part: readers[part] < max(_WIDELY_READ, 4 * usual))
+    order = sorted(readers, key=lambda part: readers[part] >= max(_WIDELY_READ, 4 * usual))
     classes = cache(_classes)
     levels = []
-    for part in order:
+    for part in reversed(order):
         places = tuple(place for place, variable in enumerate(part.variables) if variable.name in read)
         variables = tuple(part.variables[place] for place in places)
         if process := processes.get(part):
@@ -87,5 +89,7 @@ def _reading_order(model: GlobalModel, part_of: Mapping[str, Part]) -> tuple[set
 def _classes(shape: Shape, places: tuple[int, ...]) -> Classes:
     values, of_state = np.unique(shape.values[:, places], axis=0, return_inverse=True)
     of_state = of_state.ravel()
-    pairs = zip(of_state[shape.chain.source].tolist(), of_state[shape.chain.target].tolist(), strict=True)
-    return Classes(values, of_state, tuple(sorted({pair for pair in pairs if pair[0] != pair[1]})))
+    pairs = list(zip(of_state[shape.chain.source].tolist(), of_state[shape.chain.target].tolist(), strict=True))
+    moves = {pair: place for place, pair in enumerate(sorted({pair for pair in pairs if pair[0] != pair[1]}))}
+    members = np.asarray(np.arange(len(values))[:, None] == of_state, float)
+    return Classes(values, members, tuple(moves), np.array([moves.get(pair, -1) for pair in pairs], np.intp))

@@ -38,17 +38,11 @@ class Module:
 
     def live_states(self) -> float:
         """At most; infinite if that is not known."""
-        sizes = {
-            place: np.bincount(level.classes.of_state)
-            for place, level in self.levels.items()
-            if level.classes.of_state is not None
-        }
-        share = (
-            self.diagram.expectations(lambda level: sizes[level][:, None] / sizes[level].sum(), 1)
-            if self.explored
-            else None
-        )
-        if share is None or not (alive := share[self.diagram.roots[0], ALIVE, 0]):
+        if not self.explored:
+            return math.inf
+        sizes = {place: level.classes.members.sum(axis=1, keepdims=True) for place, level in self.levels.items()}
+        shares = self.diagram.expectations(lambda level: sizes[level] / sizes[level].sum(), 1)
+        if not (alive := shares[self.diagram.roots[0], ALIVE, 0]):
             return math.inf
         return math.exp(min(700, math.log(alive) + sum(math.log(size.sum()) for size in sizes.values())))
 

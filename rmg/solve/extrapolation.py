@@ -13,10 +13,11 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array, csc_array, diags_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from rmg.chain.states import Floats, Indices
+from rmg.progress import progress
 
 from .flow import EPSILON, TINY, Flow, Transient
 
@@ -29,21 +30,47 @@ _TOLERANCE = 2e-10
 _NO_PIVOTING: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True, "Equil": False}}
 
 
-def solve(flow: Flow, time: float) -> Transient | None:
+class Phases:
+    """A flow with its states in an order that suits the factorization."""
+
+    def __init__(self, flow: Flow) -> None:
+        order, looping = _ordering(flow)
+        self.gains = flow.gains[order][:, order].T.tocsc()
+        self._losses = (flow.gains.astype(np.longdouble).sum(axis=1) if flow.conservative else flow.losses)[order]
+        self._looping_pace = float(flow.losses[looping].max(initial=0))
+        self.start, self.outputs = flow.start[order], np.argsort(order)[flow.outputs]
+
+    def of_rate(self, rate: float, time: float) -> tuple[Callable[[Floats], Floats], float]:
+        """What advances a state by one phase, and the relative error that this adds up to over `time`."""
+        # In a loop, a pivot is a difference, whose rounding acts as a leak at every jump.
+        jumps = self._looping_pace * time
+        refine = jumps > 1e5
+        leak = jumps * (float(np.finfo(np.longdouble).eps) if refine else EPSILON)
+        return _phase(self.gains, self._losses, rate, refine), leak
+
+
+def seconds(flow: Flow) -> float:
+    """A guess, from the envelope of the connected parts; the factors of a wide one are dense."""
+    _, part = connected_components(flow.gains, connection="strong")
+    edges = flow.gains.tocoo()
+    inner = part[edges.row] == part[edges.col]
+    pattern = coo_array((np.ones(inner.sum()), (edges.row[inner], edges.col[inner])), shape=edges.shape).tocsr()
+    place = np.argsort(reverse_cuthill_mckee(pattern))
+    ends, widths = (place[edges.row[inner]], place[edges.col[inner]]), np.zeros(flow.size)
+    np.maximum.at(widths, np.maximum(*ends), abs(ends[0] - ends[1]))
+    fill = flow.size + flow.gains.nnz + widths.sum() + widths[edges.row[~inner]].sum() / 4
+    return float(0.1 + 1e-6 * fill + 1e-9 * (widths**2).sum())
+
+
+def solve(chain: Phases, time: float) -> Transient | None:
     """None if the values do not settle."""
-    order, looping = _ordering(flow)
-    gains = flow.gains[order][:, order].T.tocsc()
-    losses = (flow.gains.astype(np.longdouble).sum(axis=1) if flow.conservative else flow.losses)[order]
-    outputs = np.argsort(order)[flow.outputs]
-    # In a loop, a pivot is a difference, whose rounding acts as a leak at every jump.
-    jumps = float(flow.losses[looping].max(initial=0)) * time
-    refine = jumps > 1e5
-    leak = jumps * (float(np.finfo(np.longdouble).eps) if refine else EPSILON)
+    outputs = chain.outputs
     logarithms: list[Floats] = []
     estimates: list[Floats] = []
-    for phases in (n for n in _PHASES if n <= 256 or n * gains.nnz < _MOST_WORK):
-        advance = _phase(gains, losses, phases / time, refine)
-        state = flow.start[order]
+    for phases in (n for n in _PHASES if n <= 256 or n * chain.gains.nnz < _MOST_WORK):
+        progress("solving with", phases, "phases")
+        advance, leak = chain.of_rate(phases / time, time)
+        state = chain.start
         for _ in range(phases):
             state = advance(state)
         if not np.all(state[outputs] >= 0):

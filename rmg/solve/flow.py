@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -31,9 +33,9 @@ class Flow:
     def size(self) -> int:
         return len(self.start)
 
-    @property
+    @cached_property
     def fastest(self) -> float:
-        return float(max(self.losses.max(), self.gains.sum(axis=1).max()))
+        return float(max(self.losses.max(), 0 if self.conservative else self.gains.sum(axis=1).max()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,3 +45,13 @@ class Transient:
     values: Floats
     error: float
     method: str
+
+
+def spans(times: Iterable[float], ratio: float) -> list[list[float]]:
+    """The times in rising runs, within each of which they differ by at most this factor."""
+    found: list[list[float]] = []
+    for time in sorted(set(times), reverse=True):
+        if not found or time * ratio < found[-1][0]:
+            found.append([])
+        found[-1].append(time)
+    return [span[::-1] for span in reversed(found)]

@@ -1,30 +1,63 @@
-"""Picks the method for a flow at a time."""
+"""Picks the method for a flow at some times."""
 
 from __future__ import annotations
 
-from rmg.diagnostics import error
+from collections.abc import Iterator, Sequence
 
-from . import extrapolation, squaring, uniformization
+from rmg.diagnostics import Diagnostic, ModelError, error
+
+from . import contour, squaring, uniformization
 from .flow import Flow, Transient
 
-# The direct methods cannot fail to converge, so they are preferred while they take no longer than this many seconds.
-_PREFERRED = 3.0
-_LAST_RESORT = 600.0
+# In seconds. The direct methods cannot fail to converge, so they are preferred where they are quick.
+_QUICK, _LAST_RESORT = 0.03, 600.0
+
+
+class NoConvergence(ModelError):
+    """No method gives the result in a reasonable time."""
 
 
 def transient(flow: Flow, time: float) -> Transient:
-    if flow.fastest * time == 0:
-        return Transient(flow.start[flow.outputs], 0.0, "the initial probabilities")
-    if flow.fastest * time > 1e100:
+    return transients(flow, [time])[0]
+
+
+def transients(flow: Flow, times: Sequence[float]) -> list[Transient]:
+    if flow.fastest * max(times) > 1e100:
         raise error("the fastest rate times the mission time is beyond 1e100", hint="check the rates and their units")
-    seconds, direct = min(
-        (uniformization.seconds(flow, time), uniformization.solve),
-        (squaring.seconds(flow, time), squaring.solve),
-        key=lambda option: option[0],
-    )
-    if seconds > _PREFERRED and (result := extrapolation.solve(flow, time)):
-        return result
-    if seconds > _LAST_RESORT:
+    initial = Transient(flow.start[flow.outputs], 0.0, "the initial probabilities")
+    found = {time: initial for time in times if flow.fastest * time == 0}
+    if waiting := sorted(set(times) - found.keys()):
+        found.update(_solved(flow, waiting))
+    return [found[time] for time in times]
+
+
+def _solved(flow: Flow, waiting: list[float]) -> Iterator[tuple[float, Transient]]:
+    def direct_seconds() -> float:
+        return min(uniformization.seconds(flow, waiting), squaring.seconds(flow, waiting))
+
+    def taken(results: Sequence[Transient | None]) -> Iterator[tuple[float, Transient]]:
+        pairs = list(zip(waiting, results, strict=True))
+        waiting[:] = [time for time, result in pairs if result is None]
+        return ((time, result) for time, result in pairs if result)
+
+    if direct_seconds() > _QUICK + 4e-8 * flow.gains.nnz and (levels := contour.levels_of(flow)):
+        yield from taken(contour.solve(flow, waiting, levels))
+    if waiting and direct_seconds() > 10 * _QUICK + 2e-6 * flow.gains.nnz:
+        # SciPy's sparse factorization is slow to import.
+        from . import erlang_curve, extrapolation
+
+        seconds = extrapolation.seconds(flow)
+        if seconds < min(direct_seconds(), _LAST_RESORT):
+            phases = extrapolation.Phases(flow)
+            if len(waiting) > 8:
+                yield from taken(erlang_curve.solve(phases, waiting))
+            if waiting and (len(waiting) * seconds < direct_seconds() or direct_seconds() > _LAST_RESORT):
+                yield from taken([extrapolation.solve(phases, time) for time in waiting])
+    if waiting and direct_seconds() > _LAST_RESORT:
         message = f"no method converges on these {flow.size:,} states, with rates up to {flow.fastest:.3g} per hour"
-        raise error(message, hint="try a shorter mission, or slow the fastest transitions down")
-    return direct(flow, time)
+        raise NoConvergence(
+            [Diagnostic("error", message, None, "try a shorter mission, or slow the fastest transitions down")]
+        )
+    if waiting:
+        direct = uniformization if uniformization.seconds(flow, waiting) == direct_seconds() else squaring
+        yield from taken(direct.solve(flow, waiting))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from rmg.chain.types import Chain
 
 from .flow import TINY, Flow
 from .semi_markov import Enclosure, SemiMarkov
-from .transient import transient
+from .transient import transients
 
 # Rates and times are rounded on their way in, and a path multiplies many of them.
 _INPUT_ERROR = 1e-13
@@ -21,31 +22,54 @@ _UNDERFLOW = 1e10 * TINY
 
 @dataclass(frozen=True, eq=False)
 class Unreliability:
-    """`by_condition` is 0 for the model's prunes, whose probability is part of `upper` alone."""
+    """`by_condition` is 0 for the model's prunes, whose probability is part of `upper` alone.
+
+    `slack` is how much of the gap between the bounds more work could close. `at_most` bounds each death, or prune.
+    """
 
     by_condition: Floats
     lower: float
     upper: float
     method: str
+    slack: float = 0.0
+    at_most: Sequence[float] = ()
 
     @property
     def total(self) -> float:
         return min(max(float(self.by_condition.sum()), self.lower), self.upper)
 
 
+def enclosed_by(
+    values: Floats, lower: float, upper: float, method: str, can_fail: bool, exact: bool = True
+) -> Unreliability:
+    """Widens the bounds by what rounding of the inputs, and underflow, can do."""
+    underflow = _UNDERFLOW * can_fail
+    lower = min(1.0, max(0.0, float(lower * (1 - _INPUT_ERROR) - underflow)))
+    upper = min(1.0, float(upper * (1 + _INPUT_ERROR) + underflow))
+    return Unreliability(
+        np.minimum(values, 1), lower, upper, method, 0.0 if exact or upper < 3 * _UNDERFLOW else upper - lower
+    )
+
+
 def unreliability(chain: Chain, time: float) -> Unreliability:
-    found, method = _enclosed(chain, time, live_too=False)
-    underflow = _UNDERFLOW if time > 0 and chain.reached.any() else 0.0
-    margin = _INPUT_ERROR if chain.live else 0.0
-    lower = float(found.lower[~chain.pruned].sum() * (1 - margin) - underflow)
-    upper = float(found.upper.sum() * (1 + margin) + underflow)
-    values = np.minimum(found.estimate, 1) * ~chain.pruned
-    return Unreliability(values, min(1.0, max(0.0, lower)), min(1.0, upper), method)
+    return unreliabilities(chain, [time])[0]
+
+
+def unreliabilities(chain: Chain, times: Sequence[float]) -> list[Unreliability]:
+    results = []
+    counts, can_fail = ~chain.pruned, bool(chain.reached.any())
+    for time, (found, method) in zip(times, _enclosed(chain, times, live_too=False), strict=True):
+        values, lower, upper = found.estimate * counts, float(found.lower[counts].sum()), float(found.upper.sum())
+        result = enclosed_by(values, lower, upper, method, can_fail and time > 0)
+        if not chain.live and not chain.pruned.any() and lower == upper == 1:
+            result = replace(result, lower=1.0)
+        results.append(replace(result, at_most=found.upper.tolist()))
+    return results
 
 
 def state_probabilities(chain: Chain, time: float) -> tuple[Enclosure, str]:
     """The probability of being in each state at `time`, and the method."""
-    found, method = _enclosed(chain, time, live_too=True)
+    ((found, method),) = _enclosed(chain, [time], live_too=True)
     underflow = np.where(np.append(np.ones(chain.live, bool), chain.reached) & (time > 0), _UNDERFLOW, 0.0)
     # A state that is left at the rate e keeps exp(-e T), which magnifies the rounding of e.
     margin = _INPUT_ERROR * (1 - np.log(np.clip(found.estimate, TINY, 1)) / 10)
@@ -54,14 +78,15 @@ def state_probabilities(chain: Chain, time: float) -> tuple[Enclosure, str]:
     return Enclosure(np.clip(found.estimate, lower, upper), lower, upper), method
 
 
-def _enclosed(chain: Chain, time: float, live_too: bool) -> tuple[Enclosure, str]:
+def _enclosed(chain: Chain, times: Sequence[float], live_too: bool) -> list[tuple[Enclosure, str]]:
     if chain.start_range:
-        (least, _), (middle, method), (most, _) = (
-            _enclosed(replace(chain, start=start, start_range=None), time, live_too)
-            for start in (chain.start_range[0], chain.start, chain.start_range[1])
-        )
-        method += "; the ends of the initial intervals give the bounds, and their middles the estimate"
-        return Enclosure(middle.estimate, least.lower, most.upper), method
+        starts = (chain.start_range[0], chain.start, chain.start_range[1])
+        found = (_enclosed(replace(chain, start=start, start_range=None), times, live_too) for start in starts)
+        how = "; the ends of the initial intervals give the bounds, and their middles the estimate"
+        return [
+            (Enclosure(middle.estimate, least.lower, most.upper), method + how)
+            for (least, _), (middle, method), (most, _) in zip(*found, strict=True)
+        ]
     if len(chain.general):
         solver = SemiMarkov(chain)
         method = (
@@ -69,12 +94,15 @@ def _enclosed(chain: Chain, time: float, live_too: bool) -> tuple[Enclosure, str
             if chain.censored
             else "semi-Markov bounds from means and deviations, and an estimate from gamma distributions"
         )
-        return solver.occupancy(time) if live_too else solver.solve(time), method
+        return [(solver.occupancy(time) if live_too else solver.solve(time), method) for time in times]
     gains = csr_array((chain.weight, (chain.source, chain.target)), shape=(chain.size, chain.size))
     states = np.arange(0 if live_too else chain.live, chain.size)
     if not len(states) or not chain.start.any():
-        return Enclosure(*[chain.start[states]] * 3), "Markov chain, in which nothing can fail"
-    result = transient(Flow(gains, gains.sum(axis=1), chain.start, states, True), time)
-    values = result.values
-    enclosure = Enclosure(values, values * (1 - result.error), values * (1 + result.error))
-    return enclosure, f"Markov chain, by {result.method}"
+        return [(Enclosure(*[chain.start[states]] * 3), "Markov chain, in which nothing can fail")] * len(times)
+    return [
+        (
+            Enclosure(one.values, one.values * (1 - one.error), one.values * (1 + one.error)),
+            f"Markov chain, by {one.method}",
+        )
+        for one in transients(Flow(gains, gains.sum(axis=1), chain.start, states, True), times)
+    ]

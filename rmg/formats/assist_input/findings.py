@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rmg.chain.explore import TooLarge
+from rmg.chain.limits import TooLarge
 from rmg.chain.types import Chain
 from rmg.diagnostics import Diagnostic, ModelError, Note, plural
 from rmg.expressions.build import both, negate, number, substitute

@@ -1,0 +1,95 @@
+"""For chains without loops: the Laplace transform, inverted along a hyperbola.
+
+The transform at a point is one sweep over the topological levels, whatever the stiffness. Its poles lie on the negative
+real axis, so the trapezoidal rule converges geometrically. The contours are those of Weideman and Trefethen (2007).
+Terms cancel, which costs digits on deep paths; a value counts only if a second contour confirms it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from rmg.chain.states import Indices
+from rmg.progress import progress
+
+from .flow import EPSILON, Flow, Transient, spans
+
+_DEEPEST = 1000
+_TOLERANCE = 1e-10
+# The digits, as powers of e, for which successive contours are built.
+_AIMS = (30, 37, 55, 70, 90)
+_POINTS_AT_ONCE = 8
+Complex = NDArray[np.complex128]
+
+
+def levels_of(flow: Flow) -> list[Indices] | None:
+    """The states in topological layers; None if there is a loop, or a path too long."""
+    waiting = np.bincount(flow.gains.indices, minlength=flow.size)
+    levels = [np.flatnonzero(waiting == 0)]
+    while len(levels[-1]) and len(levels) < _DEEPEST:
+        targets = flow.gains[levels[-1]].indices
+        np.subtract.at(waiting, targets, 1)
+        waiting[levels[-1]] = -1
+        levels.append(
+            np.flatnonzero(waiting == 0) if 8 * len(targets) > flow.size else np.unique(targets[waiting[targets] == 0])
+        )
+    return levels[:-1] if (waiting < 0).all() else None
+
+
+def solve(flow: Flow, times: Sequence[float], levels: list[Indices]) -> list[Transient | None]:
+    inward = flow.gains.T.tocsr()
+    layers = [(states, inward[states]) for states in levels]
+    found: dict[float, Transient] = {}
+    for span in spans(times, 10):
+        before = None
+        for aim in _AIMS:
+            points, weights = _contour(span[0], span[-1], aim)
+            terms = (weights * np.exp(np.outer(span, points)))[:, None, :], _transform(flow, layers, points)
+            values = np.einsum("top,op->to", *terms).real
+            rounding = EPSILON * (len(levels) + 10) * np.einsum("top,op->to", *map(np.abs, terms))
+            if before is not None:
+                with np.errstate(all="ignore"):
+                    errors = np.where(rounding > 0, (abs(values - before) + rounding / 10) / values, 0)
+                for time, row, error in zip(span, values, errors, strict=True):
+                    if time not in found and np.all((error >= 0) & (error < _TOLERANCE)):
+                        found[time] = Transient(row, 10 * float(error.max(initial=0)), "Laplace inversion")
+                if all(time in found for time in span):
+                    break
+            before = values
+    return [found.get(time) for time in times]
+
+
+def _contour(first: float, last: float, aim: float) -> tuple[Complex, Complex]:
+    """The points in the upper half plane and their weights, for times from `first` to `last`."""
+    angles = np.linspace(0.8, 1.5, 500)
+    reaches = np.arccosh(
+        ((math.pi - 2 * angles) * last / first + 4 * angles - math.pi) / ((4 * angles - math.pi) * np.sin(angles))
+    )
+    rates = math.pi * (math.pi - 2 * angles) / reaches
+    best = np.argmax(rates)
+    angle, reach, count = angles[best], reaches[best], math.ceil(aim / rates[best])
+    step, scale = reach / count, math.pi * (4 * angle - math.pi) * count / (reach * last)
+    along = 1j * step * (np.arange(count) + 0.5) - angle
+    return scale * (1 + np.sin(along)), step * scale * np.cos(along) / math.pi
+
+
+def _transform(flow: Flow, layers: Sequence[tuple[Indices, csr_array]], points: Complex) -> Complex:
+    """[output, point]"""
+    batches = np.array_split(points, math.ceil(len(points) / _POINTS_AT_ONCE) if flow.size > 20_000 else 1)
+    room = np.zeros(flow.size * len(batches[0]), complex)
+    columns = []
+    for batch in batches:
+        progress("inverting the Laplace transform")
+        values = room[: flow.size * len(batch)].reshape(flow.size, len(batch))
+        for states, inward in layers:
+            arriving = (inward @ values.view(float)).view(complex)
+            arriving += flow.start[states, None]
+            arriving /= batch + flow.losses[states, None]
+            values[states] = arriving
+        columns.append(values[flow.outputs])
+    return np.concatenate(columns, axis=1)

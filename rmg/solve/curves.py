@@ -1,0 +1,99 @@
+"""Unreliability as a function of time, however it is obtained; and the choice among ways that only bound it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rmg.chain.limits import TooLarge
+from rmg.chain.types import Chain
+
+from .transient import NoConvergence
+from .unreliability import Unreliability, unreliabilities
+
+# Bounds are narrowed towards the first share of the result unless the user says otherwise, and refused past the second.
+TOLERANCE, WIDEST = 1e-3, 0.05
+
+
+class Curve(ABC):
+    """`states` and `transitions` count what was explored, and `pace` is the highest rate at which anything changes."""
+
+    states: int
+    transitions: int
+    estimated = False
+
+    @property
+    @abstractmethod
+    def pace(self) -> float: ...
+
+    @property
+    def chains(self) -> Sequence[Chain]:
+        return ()
+
+    @abstractmethod
+    def at(self, times: Sequence[float]) -> list[Unreliability]: ...
+
+
+class Enumerated(Curve):
+    def __init__(self, chain: Chain) -> None:
+        self.chain = chain
+        self.states, self.transitions = chain.live + int(chain.reached.sum()), len(chain.source)
+        self.estimated = chain.estimated
+
+    @property
+    def pace(self) -> float:
+        return float(np.bincount(self.chain.source, self.chain.weight).max(initial=0))
+
+    @property
+    def chains(self) -> Sequence[Chain]:
+        return (self.chain,)
+
+    def at(self, times: Sequence[float]) -> list[Unreliability]:
+        return unreliabilities(self.chain, times)
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """`obstacle` says why no better way served."""
+
+    curve: Curve
+    points: list[Unreliability]
+    obstacle: str = ""
+
+    def slack(self, beside: Sequence[float] | None = None) -> float:
+        """The widest share of a result, to which `beside` is added, that the way of solving leaves open."""
+        pairs = zip(self.points, beside or [0.0] * len(self.points), strict=True)
+        return max((point.slack / (point.upper + other) for point, other in pairs if point.slack), default=0.0)
+
+
+# Gives ever better curves. It is told whether bounds are known that would do, so that it can give up sooner.
+Way = Callable[[bool], Iterable[Curve | Solved]]
+
+
+def narrowest(
+    ways: Iterable[Way], times: Sequence[float], tolerance: float, beside: Sequence[float] | None = None
+) -> Solved:
+    best: Solved | None = None
+    failure: TooLarge | NoConvergence | None = None
+    for way in ways:
+        try:
+            for solved in _solved(
+                way(best is not None and tolerance >= TOLERANCE and best.slack(beside) <= WIDEST), times
+            ):
+                if best is None or solved.slack(beside) < best.slack(beside):
+                    best = solved
+                if best.slack(beside) <= tolerance:
+                    return best
+        except (TooLarge, NoConvergence) as fault:
+            failure = failure or fault
+    if best is None:
+        assert failure
+        raise failure
+    return Solved(best.curve, best.points, failure.diagnostics[0].message if failure else best.obstacle)
+
+
+def _solved(found: Iterable[Curve | Solved], times: Sequence[float]) -> Iterator[Solved]:
+    return (one if isinstance(one, Solved) else Solved(one, one.at(times)) for one in found)

@@ -1,0 +1,182 @@
+"""Every reduction, forced onto models small enough for the plain evaluator; and large models with closed forms."""
+
+import math
+import random
+import re
+from collections import Counter
+
+import kinds
+import numpy as np
+import pytest
+from architectures import TIME, Architecture
+from reference import Block, unreliability
+from scipy.linalg import expm
+from support import at_least, close, failed, system
+
+import rmg
+from rmg.solve import by_parts, strategy
+
+
+@pytest.fixture
+def apart(monkeypatch):
+    """Takes even the smallest model apart."""
+    monkeypatch.setattr(strategy, "_SMALL", 0)
+    return monkeypatch
+
+
+class Modules:
+    """Groups of blocks, each with a join of its own. A condition holds if any of some groups has some outcome."""
+
+    def __init__(self, seed):
+        draw = random.Random(seed)
+        self.blocks, size = [], 1
+        for group in range(3):
+            lanes = []
+            for lane in range(draw.randint(1, 3)):
+                if size * (kind := draw.choice(kinds.LINE[:10] + kinds.LINE[:4])).size > 700:
+                    kind = kinds.LINE[-1]
+                size *= kind.size
+                self.blocks.append(
+                    Block(f"u{group}{lane}", kind, draw.choice([0.02, 0.1, 0.3]), ("x",), f"w{group}{lane}")
+                )
+                lanes.append(f"w{group}{lane}")
+            self.blocks.append(
+                Block(
+                    f"j{group}",
+                    draw.choice([kinds.JOIN[0], kinds.JOIN[2], kinds.JOIN[4]]),
+                    0,
+                    tuple(lanes),
+                    f"y{group}",
+                )
+            )
+        self.conditions = [
+            (letters, draw.sample(range(3), draw.randint(2, 3)))
+            for letters in draw.choice([["b", "n"], ["n", "b"], ["bn"], ["b"]])
+        ]
+
+    def text(self):
+        lines = [*{block.kind.text: None for block in self.blocks}, "SYSTEM Modules INPUT x;"]
+        for block in self.blocks:
+            inputs = "x" if block.inputs == ("x",) else f"[{', '.join(block.inputs)}]"
+            lines.append(f"{block.path} :: {block.kind.name}({block.r}) INPUT {inputs} OUTPUT {block.output};")
+        for index, (letters, groups) in enumerate(self.conditions):
+            lines.append(
+                f"UNRELIABLE c{index} IF " + " OR ".join(f"y{group}:({','.join(letters)})" for group in groups) + ";"
+            )
+        return "\n".join([*lines, f"TIME {TIME}; END"])
+
+    def expected(self):
+        holds = [
+            lambda signals, one=one: any(signals[f"y{group}"] in one[0] for group in one[1]) for one in self.conditions
+        ]
+        return {f"c{index}": value for index, value in enumerate(unreliability(self.blocks, holds, TIME))}
+
+
+RANDOM = [*((Architecture, seed) for seed in range(3000, 3030)), *((Modules, seed) for seed in range(30))]
+
+
+@pytest.mark.parametrize(("family", "seed"), RANDOM)
+def test_random_models_with_every_reduction(family, seed, write, apart):
+    design = family(seed)
+    path, expected = write(design.text()), design.expected()
+    total = sum(expected.values())
+    plain = rmg.load(path).curve([0, 0.3, TIME], reduce=False)
+    for result, other in zip(rmg.load(path).curve([0, 0.3, TIME]), plain, strict=True):
+        assert not result.estimated
+        assert result.conditions == pytest.approx(other.conditions, rel=1e-8, abs=0)
+        assert result.lower <= other.upper and other.lower <= result.upper <= result.lower * (1 + 1e-7)  # noqa: PT018
+    assert result.conditions == pytest.approx(expected, rel=1e-8, abs=1e-16)
+    apart.setattr(by_parts, "_GLADLY", 0)
+    apart.setattr(strategy, "_MANY_VARIABLES", 0)
+    for options in ({}, {"max_states": 12}):
+        bounded = rmg.load(path).solve(tolerance=1, **options)
+        assert bounded.lower * (1 - 1e-10) <= total <= bounded.upper * (1 + 1e-10) + 1e-16
+
+
+def test_the_random_models_meet_every_method(write, apart):
+    methods = [rmg.load(write(family(seed).text())).solve().method for family, seed in RANDOM[15:45]]
+    found = Counter(word for method in methods for word in ("in series", "proved never", "counters") if word in method)
+    assert min(found[word] for word in ("in series", "proved never", "counters")) >= 3
+
+
+def test_masking_is_not_taken_for_a_fault_tree(write, apart):
+    text = system(
+        "p :: Processor(1e-3, 0) INPUT x OUTPUT w; l :: Link(2e-3) INPUT w OUTPUT y; UNRELIABLE wrong IF y:b; TIME 1000;"
+    )
+    expected = failed(3e-3, 1000) / 3
+    assert rmg.load(write(text)).solve().unreliability == close(expected)
+    apart.setattr(by_parts, "_GLADLY", 0)
+    bounded = rmg.load(write(text)).solve(tolerance=1)
+    assert bounded.estimated
+    assert bounded.upper == close(expected)
+    assert failed(1e-3, 1000) * math.exp(-2) < bounded.lower < expected
+
+
+def test_five_thousand_blocks_in_series(write):
+    body = "FA i IN 1..5000: l[i] :: Link(1e-9 * i) INPUT s[i - 1] OUTPUT s[i]; s[0] = x; UNRELIABLE lost IF s[5000]:n;"
+    assert rmg.load(write(system(body))).solve().unreliability == close(failed(1e-9 * 5000 * 5001 / 2, 10))
+
+
+def test_a_wide_voter_of_unlike_units(write):
+    body = "FA i IN 1..101: p[i] :: Processor(1e-3 * (1 + i / 100), 0) INPUT x OUTPUT w[i]; v :: Voter INPUT w OUTPUT y; UNRELIABLE lost IF y:b;"
+    spread = np.array([1.0])
+    for chance in (failed(1e-3 * (1 + i / 100), 10) for i in range(1, 102)):
+        spread = np.convolve(spread, [1 - chance, chance])
+    assert rmg.load(write(system(body))).solve().unreliability == close(spread[51:].sum())
+
+
+def test_a_wide_voter_of_like_units():
+    assert rmg.load("voting:Triad", n=101, lambda_stop=0).solve(1e4).unreliability == close(
+        at_least(51, 101, failed(1e-5, 1e4))
+    )
+
+
+def first_passage(rates, time):
+    """For a chain in a row, with (forward, back) rates out of each live state."""
+    generator = np.zeros((len(rates) + 1,) * 2)
+    for state, (forward, back) in enumerate(rates):
+        generator[state, state + 1], generator[state, state - 1] = forward, generator[state, state - 1] + back
+    return expm((generator - np.diag(generator.sum(axis=1))) * time)[0, -1]
+
+
+def test_repaired_pairs_in_series(write):
+    body = """FA k IN 1..60, i IN 1..2: u[k, i] :: Repairable(1e-4 * k, 2) INPUT x OUTPUT w[k, i];
+              FA k IN 1..60: m[k] :: Merge INPUT w[k] OUTPUT y[k]; UNRELIABLE lost IF ANY(y:n); TIME 500;"""
+    result = rmg.load(write(system(body))).solve()
+    survives = math.prod(1 - first_passage([(2e-4 * k, 0), (1e-4 * k, 0.5)], 500) for k in range(1, 61))
+    assert result.method.startswith("60 independent modules in series")
+    assert result.unreliability == close(1 - survives)
+
+
+# Forty units of which each has a rate of its own, by name, and shares a crew with all the others.
+CREW = system(
+    "FA i IN 1..40: u[i] :: Unit(r = 1e-4 + 0 * i) INPUT x, w OUTPUT w[i]; UNRELIABLE lost IF #(w:n) >= 3; TIME 100;",
+    "COMPONENT Unit(r) INPUT x, all[]; OUTPUT y = x; FAILURE DOWN BY r: y:n; IF DOWN TRANTO NOF BY 1 / #(all:n); END",
+)
+
+
+@pytest.fixture
+def uncounted(monkeypatch):
+    monkeypatch.setattr("rmg.api.source.count_replicas", lambda model: model)
+
+
+def test_the_likeliest_states_give_bounds(write, uncounted):
+    text = CREW.replace("1e-4", "1e-6").replace(">= 3", ">= 2 AND (w[1]:n OR #(w:n) >= 9)")
+    whole = rmg.load(write(text.replace(">= 9", ">= 4"))).solve(reduce=False)
+    result = rmg.load(write(text)).solve(max_states=60_000)
+    assert result.estimated
+    assert "likeliest" in result.method
+    assert result.upper - result.lower < 1e-3 * result.upper
+    assert result.lower <= whole.unreliability
+    assert result.unreliability == close(whole.unreliability, 3)
+
+
+def test_at_a_limit_the_bounds_reached_are_given(write, run, uncounted):
+    expected = first_passage([(40e-4, 0), (39e-4, 1), (38e-4, 1)], 100)
+    status, out, err = run("solve", write(CREW), "--max-states", 300)
+    lower, upper = map(float, re.search(r"lies between (\S+) and (\S+)", err).groups())
+    assert (status, out) == (1, "")
+    assert lower <= expected <= upper
+    assert run("solve", "model.sysd", "--max-states", 300, *re.search(r"--tolerance \S+", err)[0].split())[0] == 0
+    assert "needs more than 0.0001 GB" in run("solve", "model.sysd", "--max-memory", 1e-4, "--no-reduce")[2]
+    assert rmg.load(write(CREW)).solve().unreliability == close(expected)
