@@ -127,7 +127,9 @@ def _parser() -> Lark:
 def cached_parser(grammar: str, *starts: str, lexer: str = "contextual") -> Lark:
     """The LALR parser for `grammars/GRAMMAR.lark`, whose tables are kept on disk."""
     text = (GRAMMARS / f"{grammar}.lark").read_text(encoding="utf-8")
-    return Lark(text, parser="lalr", lexer=lexer, start=list(starts), propagate_positions=True, cache=_cache_file(grammar))
+    return Lark(
+        text, parser="lalr", lexer=lexer, start=list(starts), propagate_positions=True, cache=_cache_file(grammar)
+    )
 
 
 def _cache_file(grammar: str) -> str | bool:
