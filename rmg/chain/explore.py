@@ -23,6 +23,8 @@ from .types import Chain, Numbers
 Judge = Callable[[Batch], Indices]
 # How many numbers one step of the search works on at most; and how many states, so that they stay in the cache.
 _STEP, _CACHED = 1 << 24, 1 << 14
+# After so many steps with so few states in each, the search guesses how the chain goes on.
+_PATIENCE, _NARROW = 16, 4
 
 
 @dataclass
@@ -38,8 +40,11 @@ class _Moves:
 def explore(model: GlobalModel, limits: Limits | int, judge: Judge | None = None) -> Chain:
     """`judge` may stand in for the death conditions."""
     search = Search(model, Limits.on_states(limits) if isinstance(limits, int) else limits, judge)
-    done = 0
+    done = narrow = 0
     while done < len(search.table):
+        narrow = narrow + 1 if len(search.table) - done <= _NARROW else 0
+        if narrow > _PATIENCE:
+            narrow = _PATIENCE if search.run_ahead() else 0
         batch = np.arange(done, done := min(done + search.batch_size, len(search.table)), dtype=np.int32)
         search.expand(batch)
         progress("exploring", len(search.table), "states")
@@ -146,6 +151,24 @@ class Search:
         for general, mean, _ in timed:
             rates[general - begun] /= mean
         return places, targets, rates
+
+    def run_ahead(self) -> bool:
+        """Adds the states that follow if the rule that found the last one keeps making the same change."""
+        sources, targets, rules, _ = self._edges[-1]
+        if not len(edges := np.flatnonzero(targets == len(self.table) - 1)):
+            return False
+        rule, known = self._model.rules[rules[edges[0]]], self.table.states
+        steps = np.arange(min(self._judged_at_once, 4 * len(known)), dtype=np.uint64)[:, None]
+        line = known[-1] + steps * (known[-1:] - known[sources[edges[0]]])
+        # Only what the rule is then seen to do counts: a wrong guess may be no state at all.
+        before, after = Batch(self._layout, line[:-1]), line[1:]
+        sure = before(rule.guard) & (before(rule.timing.parts[-1]) > 0) & (self._layout.after(line[:-1], rule.updates) == after).all(axis=1)
+        after = after[: np.argmin(np.append(sure, False))]
+        if len(after):
+            after = after[: np.argmin(np.append((self.table.find(after) == MISSING) & (self._judge(Batch(self._layout, after)) < 0), False))]
+        self._limits.check(len(known) + len(after), self._layout.words, self._transitions)
+        self.table.add(after)
+        return len(after) > _PATIENCE
 
     def _moves(self, batch: Batch, numbers: Numbers) -> Iterator[_Moves]:
         for index, rule in enumerate(self._model.rules):

@@ -17,7 +17,6 @@ from .namespace import fresh_name
 from .numbers import Numbers
 from .types import MODE, NOF, Body, LatentFailure, Parameter, StateVariable, Transition
 
-MOST_VALUES = 32768
 
 
 class Behaviour:
@@ -54,9 +53,9 @@ class Behaviour:
         for share, start in zip(state.start, starts, strict=True):
             if not low <= start <= high:
                 raise error(f"'{name.text}' starts at {start}, outside its range {low}..{high}", share.span)
-        if high - low >= MOST_VALUES or max(-low, high) > 10**9:
+        if max(-low, high) > 10**9:
             hint = "give it the range that it really needs"
-            raise error(f"a state variable has at most {MOST_VALUES:,} values, within ±1e9", state.high.span, hint)
+            raise error("the range of a state variable must lie within ±1e9", state.high.span, hint)
         chances = tuple(zip(starts, self._shares(state.start), strict=False))
         self.states.append(StateVariable(name.text, low, high, starts[0], chances, state.span))
 

@@ -22,7 +22,6 @@ from .processes import processes_of
 ALIVE = 0
 _CREDIT = " credit"
 _MOST_BDD_NODES = 1 << 22
-_WIDEST_LEVEL = 5000
 
 
 class FailedSet:
@@ -42,8 +41,6 @@ class FailedSet:
         self.submodels = Submodels(model)
         self.processes = processes_of(self.parts, self.submodels)
         self.levels = levels_of(model, self.parts, self.processes)
-        if any(len(level.classes.values) > _WIDEST_LEVEL for level in self.levels):
-            raise TooIntricate
         self.masking: dict[int, tuple[int, tuple[int, int]]] = {}
         self.recrediting: set[int] = set()
         self._space = Space({}, _MOST_BDD_NODES, 1 << (20 if len(self.levels) > 30 else 14))

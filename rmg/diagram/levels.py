@@ -14,10 +14,12 @@ from rmg.expressions.tree import names
 from rmg.model.parts import Part
 from rmg.model.types import GlobalModel, Variable
 
-from .processes import Process, Shape
+from .graph import TooIntricate
+from .processes import MOST_PART_STATES, Process, Shape
 
 # A part that this many definitions read, and four times as many as usual, is a common cause.
 _WIDELY_READ = 10
+_WIDEST = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +57,11 @@ def levels_of(model: GlobalModel, parts: Sequence[Part], processes: Mapping[Part
     for part in reversed(order):
         places = tuple(place for place, variable in enumerate(part.variables) if variable.name in read)
         variables = tuple(part.variables[place] for place in places)
-        if process := processes.get(part):
-            levels.append(Level(part, process, variables, classes(process.shape, places)))
+        if (process := processes.get(part)) and (found := classes(process.shape, places)):
+            levels.append(Level(part, process, variables, found))
         else:
+            if any(one.high - one.low > _WIDEST for one in variables):
+                raise TooIntricate
             ranges = (np.arange(one.low, one.high + 1.0)[:, None] for one in variables)
             levels += (
                 Level(part, None, (one,), Classes(values)) for one, values in zip(variables, ranges, strict=True)
@@ -86,10 +90,21 @@ def _reading_order(model: GlobalModel, part_of: Mapping[str, Part]) -> tuple[set
     return seen, readers
 
 
-def _classes(shape: Shape, places: tuple[int, ...]) -> Classes:
-    values, of_state = np.unique(shape.values[:, places], axis=0, return_inverse=True)
-    of_state = of_state.ravel()
-    pairs = list(zip(of_state[shape.chain.source].tolist(), of_state[shape.chain.target].tolist(), strict=True))
-    moves = {pair: place for place, pair in enumerate(sorted({pair for pair in pairs if pair[0] != pair[1]}))}
-    members = np.asarray(np.arange(len(values))[:, None] == of_state, float)
-    return Classes(values, members, tuple(moves), np.array([moves.get(pair, -1) for pair in pairs], np.intp))
+def _classes(shape: Shape, places: tuple[int, ...]) -> Classes | None:
+    """None if they are too many."""
+    of_state = np.zeros(shape.chain.live, np.intp)
+    for column in shape.values[:, places].T:
+        ranks = np.unique(column, return_inverse=True)[1]
+        _, first, of_state = np.unique(of_state * len(column) + ranks, return_index=True, return_inverse=True)
+    size = len(first)
+    if size > MOST_PART_STATES or size * len(of_state) > 20 * MOST_PART_STATES**2:
+        return None
+    before, after = of_state[shape.chain.source], of_state[shape.chain.target]
+    codes = before * size + after
+    moves = np.unique(codes[before != after])
+    return Classes(
+        shape.values[first][:, places],
+        np.asarray(np.arange(size)[:, None] == of_state, float),
+        tuple(divmod(code, size) for code in moves.tolist()),
+        np.where(before == after, -1, np.searchsorted(moves, codes)),
+    )

@@ -14,11 +14,12 @@ from rmg.diagnostics import ModelError
 from rmg.expressions.build import number, rewrite
 from rmg.expressions.timing import Exponential
 from rmg.expressions.tree import ONE, Expr, Is, Number, Symbol
-from rmg.model.parts import Part, Submodels
+from rmg.model.parts import Part, Submodels, most_states
 from rmg.model.types import Rule
 
-# The probability of every state of a part is needed, which for a stiff part takes dense matrices.
+# A part of up to this many states is solved for all of them. One block alone may be far larger, if it is also simple.
 MOST_PART_STATES = 600
+_MOST_IN_ONE_BLOCK = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +55,9 @@ def processes_of(parts: Sequence[Part], submodels: Submodels) -> dict[Part, Proc
 
 
 def _explored(part: Part, submodels: Submodels) -> Shape | None:
+    simple = len(part.variables) <= 2 and most_states(part.variables) <= _MOST_IN_ONE_BLOCK
     try:
-        chain = explore(submodels.of([part]), MOST_PART_STATES)
+        chain = explore(submodels.of([part]), _MOST_IN_ONE_BLOCK if simple else MOST_PART_STATES)
     except ModelError:
         return None
     columns = [chain.layout.load(chain.states, variable.name) for variable in part.variables]

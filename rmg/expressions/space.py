@@ -6,6 +6,7 @@ A count is a running sum over its elements, so a voter of n inputs costs about n
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
@@ -28,6 +29,8 @@ Domains = Mapping[str, Sequence[str] | Sequence[int]]
 
 # A comparison that would take more steps is left free to be true or false, which is safe but may prove less.
 _MOST_STEPS = 300_000
+# A variable with more values than this is only compared with numbers.
+_MOST_VALUES = 32768
 
 
 class _TooWide(Exception):
@@ -65,14 +68,29 @@ class Space:
         if name not in self._cells:
             values = self._domains[name]
             cells = [self.everywhere]
-            if name not in self._bits:
-                self._bits[name] = [self._fresh() for _ in range((len(values) - 1).bit_length())]
-            for bit in reversed(self._bits[name]):
+            for bit in reversed(self._bits_of(name)):
                 cells = [side & cell for side in (~bit, bit) for cell in cells]
             # Spare codes go to the last value, so that every assignment of the bits means something.
             cells[len(values) - 1 :] = [self.union(cells[len(values) - 1 :])]
             self._cells[name] = dict(zip(values, cells, strict=True))
         return self._cells[name]
+
+    def _bits_of(self, name: str) -> list[Region]:
+        """The highest first."""
+        if name not in self._bits:
+            self._bits[name] = [self._fresh() for _ in range((len(self._domains[name]) - 1).bit_length())]
+        return self._bits[name]
+
+    def _long_range(self, term: Expr, longest: int) -> range | None:
+        values = self._domains.get(term.name) if isinstance(term, Symbol) and term.name not in self._cells else None
+        return values if isinstance(values, range) and len(values) > longest else None
+
+    def _from_place(self, name: str, place: int) -> Region:
+        """Where a variable has at least the value at this place in its range."""
+        region = self.everywhere
+        for power, bit in enumerate(reversed(self._bits_of(name))):
+            region = bit & region if place >> power & 1 else bit | region
+        return region if place < len(self._domains[name]) else self.nowhere
 
     def declare(self, name: str, values: Sequence[str] | Sequence[int]) -> None:
         self._domains[name] = values
@@ -120,6 +138,13 @@ class Space:
         """One point of the region, as near to nominal as it can be."""
         point = {}
         for name in (name for name in subjects if name in self._domains):
+            if values := self._long_range(Symbol(name), _MOST_VALUES):
+                place = 0
+                for bit in self._bits_of(name):
+                    low = (region & ~bit).satisfiable()
+                    region, place = region & (~bit if low else bit), 2 * place + (not low)
+                point[name] = values[min(place, len(values) - 1)]
+                continue
             point[name], cell = next(entry for entry in self.cells(name).items() if (entry[1] & region).satisfiable())
             region &= cell
         return point
@@ -172,6 +197,14 @@ class Space:
     def _linear(self, op: str, left: Expr, right: Expr) -> Region | None:
         """A comparison of whole multiples of counts and variables, or None for anything else."""
         weights, constant = linear_form(apply("-", left, right))
+        match list(weights.items()):
+            case [(Symbol(name) as term, weight)] if (values := self._long_range(term, 256)) and math.isfinite(constant + weight):
+                # Either verdict changes once along the range, and = is their difference.
+                def beyond(strict: str) -> Region:
+                    first = bisect_left(values, True, key=lambda value: compare(strict, weight * value, -constant) == (weight > 0))
+                    return self._from_place(name, first) if weight > 0 else ~self._from_place(name, first)
+
+                return beyond(">=") & ~beyond(">") if op == "=" else beyond(op)
         items: list[Spread] = []
         for term, weight in weights.items():
             for part in _summands(term):
@@ -241,6 +274,8 @@ class Space:
         match quantity:
             case Number(value):
                 return {value: self.everywhere}
+            case Symbol() if self._long_range(quantity, _MOST_VALUES):
+                raise _TooWide
             case Symbol(name):
                 return {float(value): cell for value, cell in self.cells(name).items()}
             case Op("#", (term,)):

@@ -13,8 +13,6 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-import networkx as nx
-
 from rmg.expressions.timing import General
 from rmg.expressions.tree import COMMUTATIVE, Expr, Is, Op, Symbol
 
@@ -153,6 +151,8 @@ class ModelGraph:
     def _candidates(self, colours: Sequence[int]) -> Iterator[frozenset[int]]:
         if len(set(colours[: len(self._owners)])) == len(self._owners):
             return
+        import networkx as nx  # slow to import, and often not needed
+
         graph: nx.Graph[int] = nx.Graph()
         graph.add_nodes_from(range(len(colours)))
         graph.add_edges_from((node, read) for node, reads in enumerate(self._reads) for _, read in reads)

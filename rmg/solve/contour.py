@@ -91,5 +91,5 @@ def _transform(flow: Flow, layers: Sequence[tuple[Indices, csr_array]], points: 
             arriving += flow.start[states, None]
             arriving /= batch + flow.losses[states, None]
             values[states] = arriving
-        columns.append(values[flow.outputs])
+        columns.append(flow.read(values))
     return np.concatenate(columns, axis=1)

@@ -29,7 +29,7 @@ def solve(phases: Phases, times: Sequence[float]) -> list[Transient | None]:
             advance, leak = phases.of_rate(rate, span[-1])
             state, history = phases.start, []
             for done in range(math.ceil(rate * span[-1] + _REACH * math.sqrt(rate * span[-1])) + 2):
-                history.append(state[phases.outputs])
+                history.append(phases.read(state))
                 state = advance(state)
                 progress("solving", done, "phases")
             for time in span:

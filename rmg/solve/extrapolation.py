@@ -8,6 +8,7 @@ the stiffness, and these keep small probabilities to full relative accuracy. The
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -38,7 +39,9 @@ class Phases:
         self.gains = flow.gains[order][:, order].T.tocsc()
         self._losses = (flow.gains.astype(np.longdouble).sum(axis=1) if flow.conservative else flow.losses)[order]
         self._looping_pace = float(flow.losses[looping].max(initial=0))
-        self.start, self.outputs = flow.start[order], np.argsort(order)[flow.outputs]
+        self.start = flow.start[order]
+        readout = None if flow.readout is None else flow.readout[:, order]
+        self.read = replace(flow, outputs=np.argsort(order)[flow.outputs], readout=readout).read
 
     def of_rate(self, rate: float, time: float) -> tuple[Callable[[Floats], Floats], float]:
         """What advances a state by one phase, and the relative error that this adds up to over `time`."""
@@ -64,7 +67,6 @@ def seconds(flow: Flow) -> float:
 
 def solve(chain: Phases, time: float) -> Transient | None:
     """None if the values do not settle."""
-    outputs = chain.outputs
     logarithms: list[Floats] = []
     estimates: list[Floats] = []
     for phases in (n for n in _PHASES if n <= 256 or n * chain.gains.nnz < _MOST_WORK):
@@ -73,9 +75,9 @@ def solve(chain: Phases, time: float) -> Transient | None:
         state = chain.start
         for _ in range(phases):
             state = advance(state)
-        if not np.all(state[outputs] >= 0):
+        if not np.all(chain.read(state) >= 0):
             return None
-        logarithms.append(np.log(np.maximum(state[outputs], TINY)))
+        logarithms.append(np.log(np.maximum(chain.read(state), TINY)))
         estimates.append(_limit([1 / n for n in _PHASES[: len(logarithms)]][-_POINTS:], logarithms[-_POINTS:]))
         visible = logarithms[-1] > np.log(TINY * 1e10)
         if len(estimates) >= 5:

@@ -6,7 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from rmg.chain.states import Floats, Indices
@@ -18,8 +21,9 @@ TINY = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """x' = x gains - x losses, from `start`, with nothing negative in it. `outputs` are states that keep what they get.
+    """x' = x gains - x losses, from `start`, with nothing negative in it. 
 
+    The results are what the states in `outputs` hold or, with a `readout`, its weighted sums over the states.
     In a `conservative` flow, a Markov chain, each state's loss is the sum of its row of gains.
     """
 
@@ -28,6 +32,11 @@ class Flow:
     start: Floats
     outputs: Indices
     conservative: bool
+    readout: csr_array | None = None
+
+    def read(self, states: NDArray[Any]) -> NDArray[Any]:
+        """From [state, ...] to [result, ...]."""
+        return states[self.outputs] if self.readout is None else np.asarray(self.readout @ states)
 
     @property
     def size(self) -> int:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from rmg.chain.states import Floats
+from rmg.diagram.levels import Level
 from rmg.diagram.processes import Process, Shape
 
 from .flow import EPSILON, Flow
@@ -52,6 +54,19 @@ class Occupancy:
                     )
                     worst = max(worst, *(one.error for one in results))
         return found, self._count * (worst + 4 * EPSILON)
+
+
+def large_part(level: Level, times: Sequence[float]) -> tuple[Floats, Floats, float]:
+    """Only what a diagram needs of a part: [class, time], the flows [move, time], and their relative error."""
+    assert level.process
+    chain, classes, rates = level.process.shape.chain, level.classes, level.process.rates
+    moving = classes.of_transition >= 0
+    flows = csr_array((rates[moving], (classes.of_transition[moving], chain.source[moving])), shape=(len(classes.moves), chain.live))
+    readout = csr_array(vstack([csr_array(classes.members), flows]))
+    flow = replace(_side_by_side(level.process.shape, rates[None]), outputs=np.empty(0, np.intp), readout=readout)
+    results = transients(flow, times)
+    chances, moves = np.split(np.array([one.values for one in results]).T, [len(classes.values)])
+    return chances, moves, max(one.error for one in results)
 
 
 def _side_by_side(shape: Shape, rates: Floats) -> Flow:

@@ -53,4 +53,4 @@ def solve(flow: Flow, times: Sequence[float]) -> list[Transient]:
             states[digits > 0] = states[digits > 0] @ matrix
         progress("squaring", done, f"of {squarings} times")
     growth = squarings * flow.size if flow.conservative else 2.0**squarings
-    return [Transient(row, EPSILON * 8 * (growth + _TERMS), "squaring") for row in states[:, flow.outputs]]
+    return [Transient(row, EPSILON * 8 * (growth + _TERMS), "squaring") for row in flow.read(states.T).T]

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
 from rmg.diagnostics import Diagnostic, ModelError, error
 
 from . import contour, squaring, uniformization
@@ -24,11 +27,26 @@ def transient(flow: Flow, time: float) -> Transient:
 def transients(flow: Flow, times: Sequence[float]) -> list[Transient]:
     if flow.fastest * max(times) > 1e100:
         raise error("the fastest rate times the mission time is beyond 1e100", hint="check the rates and their units")
-    initial = Transient(flow.start[flow.outputs], 0.0, "the initial probabilities")
+    initial = Transient(flow.read(flow.start), 0.0, "the initial probabilities")
     found = {time: initial for time in times if flow.fastest * time == 0}
     if waiting := sorted(set(times) - found.keys()):
-        found.update(_solved(flow, waiting))
+        found.update(_solved(_within_reach(flow, waiting[-1]), waiting))
     return [found[time] for time in times]
+
+
+def _within_reach(flow: Flow, time: float) -> Flow:
+    """A long chain without the states that take more jumps than can be made in the time."""
+    steps = uniformization.most_steps(flow.fastest * time)
+    if flow.size < max(20_000, 2 * steps) or flow.gains.nnz > 4 * flow.size:
+        return flow
+    from scipy.sparse.csgraph import dijkstra
+
+    depths = dijkstra(flow.gains, indices=np.flatnonzero(flow.start), unweighted=True, limit=steps, min_only=True)
+    kept = np.union1d(np.flatnonzero(depths <= steps), flow.outputs)
+    inner = (depths[kept] < steps).astype(float)
+    gains = csr_array(diags_array(inner) @ flow.gains[kept][:, kept])
+    readout = None if flow.readout is None else flow.readout[:, kept]
+    return Flow(gains, flow.losses[kept] * inner, flow.start[kept], np.searchsorted(kept, flow.outputs), flow.conservative, readout)
 
 
 def _solved(flow: Flow, waiting: list[float]) -> Iterator[tuple[float, Transient]]:

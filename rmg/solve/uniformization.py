@@ -28,20 +28,21 @@ def solve(flow: Flow, times: Sequence[float]) -> list[Transient]:
     step = (flow.gains / pace + diags_array(1 - flow.losses / pace)).T.tocsr()
     weights = _poisson(pace * times[-1])
     beyond = np.cumsum(weights[::-1])[::-1]
-    fed = (flow.gains.sum(axis=0) + flow.start)[flow.outputs] > 0
-    earlier = _Sums([pace * time for time in times[:-1]], len(flow.outputs))
-    state, values = flow.start, np.zeros(len(flow.outputs))
+    fed = flow.read(flow.gains.sum(axis=0) + flow.start) > 0
+    heaviest = 1 if flow.readout is None else flow.readout.max()
+    earlier = _Sums([pace * time for time in times[:-1]], len(fed))
+    state, values = flow.start, np.zeros(len(fed))
     taken = 0
     for taken, weight in enumerate(weights):
         # The rest of the series must be small beside the smallest result, however small that is.
-        if beyond[taken] < 1e-20 and beyond[taken] * state.sum() <= max(
+        if beyond[taken] < 1e-20 and beyond[taken] * state.sum() * heaviest <= max(
             TINY * 1e-10, 1e-20 * values[fed].min(initial=1)
         ):
             break
         if weight:
-            values += weight * state[flow.outputs]
+            values += weight * flow.read(state)
         if len(times) > 1:
-            earlier.add(state[flow.outputs])
+            earlier.add(flow.read(state))
         state = np.asarray(step @ state)
         if not taken % 64:
             progress("uniformization", taken, f"of about {int(pace * times[-1]) + 30:,} steps")
@@ -76,10 +77,15 @@ class _Sums:
         return self._sums
 
 
+def most_steps(mean: float) -> int:
+    """More jumps than this have a chance below the range of floats."""
+    return int(mean + 40 * math.sqrt(mean) + 200)
+
+
 def _poisson(mean: float) -> Floats:
     """Built outwards from the mode, so that no term underflows before it has to."""
     mode = int(mean)
-    last = int(mean + 40 * math.sqrt(mean) + 200)
+    last = most_steps(mean)
     below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1]
     weights = np.concatenate([below, [1.0], np.cumprod(mean / np.arange(mode + 1, last))])
     return np.asarray(weights / weights.sum())
