@@ -8,6 +8,7 @@ The names exported here are the whole public interface; the packages below them 
 
 from rmg.api.model import Model, check, load
 from rmg.api.results import Compiled, CutSets, FailurePath, Fmea, Paths, Result, StateProbability, States
+from rmg.api.survival import Survival, survival_coefficients
 from rmg.diagnostics import Assumption, Diagnostic, ModelError, UsageError
 from rmg.local.questions import Question
 from rmg.studies.findings import CutSet, FailureEffect, FailureSequence, Importance, SignalState, Snapshot
@@ -32,7 +33,9 @@ __all__ = [
     "Snapshot",
     "StateProbability",
     "States",
+    "Survival",
     "UsageError",
     "check",
     "load",
+    "survival_coefficients",
 ]

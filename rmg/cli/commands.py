@@ -1,5 +1,6 @@
 """The commands. Each calls the Python interface and prints what it gives."""
 
+import gc
 import io
 import os
 import sys
@@ -11,7 +12,7 @@ import rmg
 from rmg.api.values import expand, setting
 from rmg.diagnostics import plural
 
-from . import failure_analysis, progress, render, states
+from . import failure_analysis, progress, render, states, survival
 from . import options as o
 from .layout import chosen_form
 from .session import loaded, report
@@ -221,11 +222,20 @@ def solve(
         raise typer.Exit(NOT_MET)
 
 
-for command in (states.states, states.paths, failure_analysis.fmea, failure_analysis.cutsets, failure_analysis.trace):
+for command in (
+    states.states,
+    states.paths,
+    failure_analysis.fmea,
+    failure_analysis.cutsets,
+    failure_analysis.trace,
+    survival.survival,
+):
     app.command()(command)
 
 
 def main() -> None:
+    # A run builds many small objects that all stay alive, so looking for garbage among them is wasted.
+    gc.set_threshold(200_000, 50)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

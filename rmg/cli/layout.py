@@ -25,7 +25,8 @@ def chosen_form(as_json: bool, as_csv: bool) -> str:
 
 
 def short(value: float, digits: int = 10) -> str:
-    return number_text(float(f"{value:.{digits}g}"))
+    rounded = float(f"{value:.{digits}g}")
+    return min(number_text(rounded), f"{rounded:.0f}", key=len) if rounded.is_integer() else number_text(rounded)
 
 
 def table(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
