@@ -136,7 +136,7 @@ class Space:
 
     def witness(self, region: Region, subjects: Iterable[str]) -> dict[str, str | int]:
         """One point of the region, as near to nominal as it can be."""
-        point = {}
+        point: dict[str, str | int] = {}
         for name in (name for name in subjects if name in self._domains):
             if values := self._long_range(Symbol(name), _MOST_VALUES):
                 place = 0
@@ -198,10 +198,14 @@ class Space:
         """A comparison of whole multiples of counts and variables, or None for anything else."""
         weights, constant = linear_form(apply("-", left, right))
         match list(weights.items()):
-            case [(Symbol(name) as term, weight)] if (values := self._long_range(term, 256)) and math.isfinite(constant + weight):
+            case [(Symbol(name), weight)] if (values := self._long_range(Symbol(name), 256)) and math.isfinite(
+                constant + weight
+            ):
                 # Either verdict changes once along the range, and = is their difference.
                 def beyond(strict: str) -> Region:
-                    first = bisect_left(values, True, key=lambda value: compare(strict, weight * value, -constant) == (weight > 0))
+                    first = bisect_left(
+                        values, True, key=lambda value: compare(strict, weight * value, -constant) == (weight > 0)
+                    )
                     return self._from_place(name, first) if weight > 0 else ~self._from_place(name, first)
 
                 return beyond(">=") & ~beyond(">") if op == "=" else beyond(op)
