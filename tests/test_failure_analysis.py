@@ -6,11 +6,15 @@ import json
 import math
 
 import pytest
+from architectures import Architecture
 from networks import Network, NeverSettles
 from reasoning_models import ISOLATION
-from support import close, failed, system
+from support import at_least, close, failed, system
+from test_reductions import Modules
 
 import rmg
+from rmg.api import failure_analysis
+from rmg.studies import cutsets
 
 
 def settles(network):
@@ -43,6 +47,40 @@ def test_random_networks_against_enumeration(seed, write):
             assert cut.probability == close(network.unreliability(cut.events.__contains__), 7)
     for one in found[0].importance[:2]:
         assert one.fussell_vesely == pytest.approx(1 - network.unreliability(one.event.__ne__) / total, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [
+        *((Network, seed) for seed in SEEDS[:16]),
+        *((Modules, seed) for seed in range(14)),
+        *((Architecture, seed) for seed in range(14)),
+    ],
+)
+def test_the_diagram_finds_what_the_search_of_all_states_does(family, seed, write, monkeypatch):
+    model = rmg.load(write(family(seed).text(0) if family is Network else family(seed).text()))
+    monkeypatch.setattr(cutsets, "_FEW", math.inf)
+    plain = model.cutsets(time=0.01)
+    monkeypatch.setattr(cutsets, "_FEW", 0)
+    monkeypatch.setattr(failure_analysis, "_SMALL_MODEL", 0)
+    found = model.cutsets(time=0.01)
+    assert {(one.events, one.conditions, one.sequences): one.probability for one in found.sets} == close(
+        {(one.events, one.conditions, one.sequences): one.probability for one in plain.sets}
+    )
+    rough = any("estimates" in warning.message for warning in found.warnings)
+    for measure in ("fussell_vesely", "birnbaum"):
+        expected, got = ({one.event: getattr(one, measure) for one in result.importance} for result in (plain, found))
+        assert got == pytest.approx(expected, rel=0.05 if rough else 1e-8, abs=0.01 if rough else 1e-11)
+
+
+def test_three_hundred_components(write):
+    body = """s[0] = x; FA k IN 1..100: t[k] :: Triad(3, 1e-5 * k, 0) INPUT s[k - 1] OUTPUT s[k];
+              UNRELIABLE lost IF s[100]:b;"""
+    found = rmg.load(write(system(body))).cutsets()
+    chances = [failed(1e-5 * k, 10) for k in range(100, 0, -1)]
+    assert [one.probability for one in found.sets] == close([p * p for p in chances for _ in range(3)])
+    others = math.prod(1 - at_least(2, 3, p) for p in chances[1:])
+    assert found.importance[0].birnbaum == close(2 * chances[0] * (1 - chances[0]) * others)
 
 
 def test_a_shared_supply_is_one_event_and_the_importance_measures(write):

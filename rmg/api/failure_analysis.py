@@ -3,25 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from rmg.chain.explore import explore
-from rmg.chain.limits import TooLarge
+from rmg.chain.limits import Limits, TooLarge
 from rmg.diagnostics import Assumption, Diagnostic, ModelError, UsageError
+from rmg.diagram.graph import TooIntricate
 from rmg.model.counters import count_replicas
 from rmg.model.text import left_out_lines
 from rmg.model.types import GlobalModel
-from rmg.solve.unreliability import unreliability
+from rmg.solve.curves import TOLERANCE, WIDEST
+from rmg.solve.strategy import Strategy
+from rmg.solve.transient import NoConvergence
 from rmg.studies.cutsets import cut_sets
-from rmg.studies.findings import Snapshot
+from rmg.studies.events import events_of
+from rmg.studies.findings import Importance, Snapshot
 from rmg.studies.fmea import failure_effects
 from rmg.studies.importance import importances
+from rmg.studies.influence import Influence
 from rmg.studies.signals import SignalReader
 from rmg.studies.snapshot import snapshot
 
 from .design_source import DesignSource
-from .results import CutSets, Fmea
+from .results import CutSets, Fmea, Result
+from .solving import SolveOptions, solve
 from .source import Source, state_limit
+
+# The model is solved again for each mode while modes times variables, and modes times states, stay below these.
+_SMALL_MODEL, _SMALL_CHAIN = 1000, 1_000_000
 
 
 def fmea(source: DesignSource, strict: bool, max_states: int | None) -> Fmea:
@@ -73,14 +84,12 @@ def cutsets(
         message = f"cut sets of up to {order} failures are too many to search: {failure.diagnostics[0].message}"
         raise ModelError([Diagnostic("error", message, None, "lower --order, or raise --max-states")]) from None
 
-    def solved(variant: GlobalModel) -> float:
-        return unreliability(explore(count_replicas(variant), most), time).total
-
     total, ranked, warnings = None, [], list(source.warnings(None))
     try:
-        total = solved(model)
-        ranked = importances(model, solved) if importance else []
-    except TooLarge as failure:
+        (result,) = solve(source, [time], SolveOptions(condition, max_states=max_states))
+        total, warnings = result.unreliability, list(result.warnings)
+        ranked = _importance(model, result, Limits.on_states(most), warnings) if importance else []
+    except (TooLarge, NoConvergence) as failure:
         message = f"there are no importance measures, since {failure.diagnostics[0].message}"
         warnings.append(Diagnostic("warning", message, None, "raise --max-states"))
     return CutSets(
@@ -93,3 +102,31 @@ def cutsets(
         assumptions=assumptions,
         warnings=tuple(warnings),
     )
+
+
+def _importance(model: GlobalModel, result: Result, limits: Limits, warnings: list[Diagnostic]) -> list[Importance]:
+    def solved(variant: GlobalModel) -> float:
+        strategy = Strategy(variant, partial(count_replicas, variant), partial(explore, limits=limits), limits)
+        found, _ = strategy.solve([model.time], TOLERANCE)
+        if found.slack() > WIDEST:
+            raise TooLarge([Diagnostic("error", found.obstacle or "a changed model has only wide bounds")])
+        return found.points[0].total
+
+    modes, influence = len(events_of(model)), None
+    if modes * len(model.variables) > _SMALL_MODEL or modes * result.states > _SMALL_CHAIN:
+        with suppress(TooIntricate):
+            influence = Influence(model)
+    # Entries stand for first failures only where the system seldom fails twice.
+    if (
+        influence
+        and not influence.exact
+        and abs(influence.entries() - result.unreliability) > WIDEST * result.unreliability
+    ):
+        influence = None
+    if result.estimated or (influence and not influence.exact):
+        message = "the importance measures are estimates" + ", from the expected number of system failures" * bool(
+            influence and not influence.exact
+        )
+        warnings.append(Diagnostic("warning", message))
+    usual = influence.entries() if influence and not influence.exact else result.unreliability
+    return importances(model, usual, solved, influence)

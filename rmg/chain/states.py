@@ -119,10 +119,6 @@ class Batch:
         self._layout = layout
         self.states = states
         self._values: dict[Expr, Any] = {}
-        with np.errstate(all="ignore"):
-            # In order, so that a long chain of definitions is no deep recursion.
-            for name, condition in layout.definitions.items():
-                self._values[name] = self._value(condition)
 
     def __call__(self, expr: Expr) -> NDArray[Any]:
         with np.errstate(all="ignore"):
@@ -142,6 +138,11 @@ class Batch:
     def _computed(self, expr: Expr) -> Any:
         if isinstance(expr, Number | Truth):
             return expr.value
+        if isinstance(expr, Symbol) and expr in self._layout.definitions:
+            # All in order, so that a long chain of definitions is no deep recursion.
+            for name, condition in self._layout.definitions.items():
+                self._values[name] = self._value(condition)
+            return self._values[expr]
         if isinstance(expr, Symbol):
             return self._layout.load(self.states, expr.name)
         if isinstance(expr, Is):

@@ -51,11 +51,30 @@ class Crossings:
     def rates(self, chances: Callable[[int], Floats], flows: Callable[[int], Floats], times: int) -> Floats:
         """[entry by condition, then exit; time]. For a level, `flows` gives the probability flow [move, time]."""
         ends = self._pairs.expectations(chances, times)[:, 1:]
-        rates = np.zeros((len(self._diagram), ends.shape[1], times))
+        return np.asarray(self._below(ends, chances, flows)[self._diagram.roots[0]])
+
+    def _below(self, ends: Floats, chances: Callable[[int], Floats], flows: Callable[[int], Floats]) -> Floats:
+        """[node, kind, time]: the rates through the parts from that node down."""
+        rates = np.zeros((len(self._diagram), *ends.shape[1:]))
         for (level, nodes, children), begins in zip(self._diagram.rows, self._begins, strict=True):
             below = np.einsum("nbet,bt->net", rates[children], chances(level))
             rates[nodes] = below + np.einsum("nmet,mt->net", ends[begins], flows(level))
-        return np.asarray(rates[self._diagram.roots[0]])
+        return rates
+
+    def gradient(
+        self, chances: Callable[[int], Floats], flows: Callable[[int], Floats], times: int
+    ) -> tuple[dict[int, Floats], dict[int, Floats]]:
+        """How the whole rate of entry grows with each level's chances, and with its flows."""
+        enters = self._pairs.expectations(chances, times)[:, 1:-1].sum(axis=1)
+        reach = self._diagram.reach(chances, times)
+        by_chance = self._diagram.gradient(self._below(enters[:, None], chances, flows)[:, 0], reach)
+        by_flow, seeds = {}, np.zeros((len(self._pairs), times))
+        for (level, nodes, _), begins in zip(self._diagram.rows, self._begins, strict=True):
+            by_flow[level] = np.einsum("nt,nmt->mt", reach[nodes], enters[begins])
+            np.add.at(seeds, begins, reach[nodes, None] * flows(level))
+        for level, more in self._pairs.gradient(enters, self._pairs.reach(chances, times, seeds)).items():
+            by_chance[level] += more
+        return by_chance, by_flow
 
     def highest_entry_rate(self) -> float:
         """No live state is left for a failed one faster than this."""

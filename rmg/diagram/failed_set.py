@@ -17,7 +17,7 @@ from rmg.progress import progress
 
 from .graph import Diagram, TooIntricate
 from .levels import Level, levels_of
-from .processes import processes_of
+from .processes import Processes
 
 ALIVE = 0
 _CREDIT = " credit"
@@ -39,7 +39,8 @@ class FailedSet:
         self.model = model
         self.parts = independent_parts(model)
         self.submodels = Submodels(model)
-        self.processes = processes_of(self.parts, self.submodels)
+        processes = Processes(self.submodels)
+        self.processes = {part: process for part in self.parts if (process := processes.of(part))}
         self.levels = levels_of(model, self.parts, self.processes)
         self.masking: dict[int, tuple[int, tuple[int, int]]] = {}
         self.recrediting: set[int] = set()

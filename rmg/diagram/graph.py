@@ -71,3 +71,16 @@ class Diagram(Generic[Key]):
         for level, nodes, children in self.rows:
             values[nodes] = np.einsum("nbet,bt->net", values[children], chances(level))
         return values
+
+    def reach(self, chances: Callable[[int], Floats], times: int, seeds: Floats | None = None) -> Floats:
+        """[node, time]: the chance of passing through it, from the first root or from weights on the nodes."""
+        found = np.zeros((len(self), times)) if seeds is None else seeds
+        if seeds is None:
+            found[self.roots[0]] = 1
+        for level, nodes, children in reversed(self.rows):
+            np.add.at(found, children, found[nodes, None] * chances(level))
+        return found
+
+    def gradient(self, values: Floats, reach: Floats) -> dict[int, Floats]:
+        """For each level [branch, time]: how the value at the top grows with that chance. Both are [node, time]."""
+        return {level: np.einsum("nt,nbt->bt", reach[nodes], values[children]) for level, nodes, children in self.rows}

@@ -9,8 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from rmg.chain.states import Floats, Indices
-from rmg.expressions.tree import names
+from rmg.chain.states import Batch, Floats, Indices
+from rmg.expressions.tree import Symbol, names
 from rmg.model.parts import Part
 from rmg.model.types import GlobalModel, Variable
 
@@ -99,12 +99,31 @@ def _classes(shape: Shape, places: tuple[int, ...]) -> Classes | None:
     size = len(first)
     if size > MOST_PART_STATES or size * len(of_state) > 20 * MOST_PART_STATES**2:
         return None
-    before, after = of_state[shape.chain.source], of_state[shape.chain.target]
+    return classes_of(shape, shape.values[first][:, places], of_state)
+
+
+def classes_of(shape: Shape, values: Floats, of_state: Indices, known: Sequence[tuple[int, int]] = ()) -> Classes:
+    """`known` are moves to list even if no transition makes them."""
+    size, before, after = len(values), of_state[shape.chain.source], of_state[shape.chain.target]
     codes = before * size + after
-    moves = np.unique(codes[before != after])
+    moves = np.union1d(codes[before != after], np.array([source * size + target for source, target in known], int))
     return Classes(
-        shape.values[first][:, places],
+        values,
         np.asarray(np.arange(size)[:, None] == of_state, float),
         tuple(divmod(code, size) for code in moves.tolist()),
         np.where(before == after, -1, np.searchsorted(moves, codes)),
+    )
+
+
+def class_of(batch: Batch, level: Level, rows: Indices | slice = slice(None)) -> Indices:
+    """Each state's class, or -1. The classes are sorted, so their values can be matched one variable at a time."""
+    table = level.classes.values
+    values = np.column_stack([batch(Symbol(variable.name))[rows] for variable in level.variables])
+    found, groups = np.zeros(len(values), np.intp), np.zeros(len(table), np.intp)
+    for variable, known, given in zip(level.variables, table.T, values.T, strict=True):
+        width = variable.high - variable.low + 1
+        keys = groups * width + known
+        found, groups = np.searchsorted(keys, found * width + given), np.searchsorted(keys, keys)
+    return np.where(
+        (table.take(found, axis=0, mode="clip") == values).all(axis=1), np.minimum(found, len(table) - 1), -1
     )

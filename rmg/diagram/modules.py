@@ -10,13 +10,12 @@ from itertools import groupby
 
 import numpy as np
 
-from rmg.chain.states import Batch, Floats, Indices
-from rmg.expressions.tree import Symbol
+from rmg.chain.states import Batch, Indices
 from rmg.model.parts import Part
 
 from .failed_set import ALIVE, FailedSet
 from .graph import Diagram
-from .levels import Level
+from .levels import Level, class_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,21 +51,13 @@ class Module:
         depth = np.array(self.diagram.level)
         for place, nodes, children in reversed(self.diagram.rows):
             if len(here := np.flatnonzero(depth[at] == place)):
-                level = self.levels[place]
-                values = np.column_stack([batch(Symbol(variable.name))[here] for variable in level.variables])
-                at[here] = children[np.searchsorted(nodes, at[here]), _class_of(values, level)]
+                at[here] = children[np.searchsorted(nodes, at[here]), class_of(batch, self.levels[place], here)]
         return np.asarray(at - 1)
 
 
-def _class_of(values: Floats, level: Level) -> Indices:
-    """The rows of the classes are sorted, so their first columns can be matched one more at a time."""
-    table = level.classes.values
-    found, groups = np.zeros(len(values), np.intp), np.zeros(len(table), np.intp)
-    for variable, known, given in zip(level.variables, table.T, values.T, strict=True):
-        width = variable.high - variable.low + 1
-        keys = groups * width + known
-        found, groups = np.searchsorted(keys, found * width + given), np.searchsorted(keys, keys)
-    return found
+def whole_module(failed: FailedSet) -> Module:
+    closed = not failed.masking and all(level.process for level in failed.levels)
+    return _module(failed, range(len(failed.levels)), failed.diagram.roots[0], {}, closed)
 
 
 def modules_of(failed: FailedSet) -> list[Module]:
@@ -76,8 +67,8 @@ def modules_of(failed: FailedSet) -> list[Module]:
     def closed(span: range) -> bool:
         return all(levels[place].process and place not in failed.masking for place in span)
 
-    if closed(whole := range(len(levels))) or not failed.can_live[failed.diagram.roots[0]]:
-        return [_module(failed, whole, failed.diagram.roots[0], {}, closed(whole))]
+    if closed(range(len(levels))) or not failed.can_live[failed.diagram.roots[0]]:
+        return [whole_module(failed)]
     modules = []
     for is_closed, run in groupby(_segments(failed), lambda segment: closed(segment[0])):
         segments = list(run)

@@ -40,18 +40,18 @@ class Process:
         return np.asarray(self.shape.chain.weight * np.array(self.factors)[self.shape.chain.rule])
 
 
-def processes_of(parts: Sequence[Part], submodels: Submodels) -> dict[Part, Process]:
-    """A part is left out if it is large, or goes wrong alone: the death conditions may keep it from doing so."""
-    constants = {name: number(constant.value) for name, constant in submodels.constants.items()}
-    shapes: dict[Hashable, Shape | None] = {}
-    found = {}
-    for part in parts:
-        key, rules, factors = _without_names(part, constants)
-        if key not in shapes:
-            shapes[key] = _explored(replace(part, rules=rules), submodels)
-        if shape := shapes[key]:
-            found[part] = Process(shape, factors)
-    return found
+class Processes:
+    def __init__(self, submodels: Submodels) -> None:
+        self._submodels = submodels
+        self._constants = {name: number(constant.value) for name, constant in submodels.constants.items()}
+        self._shapes: dict[Hashable, Shape | None] = {}
+
+    def of(self, part: Part) -> Process | None:
+        """None if the part is large, or goes wrong alone: the death conditions may keep it from doing so."""
+        key, rules, factors = _without_names(part, self._constants)
+        if key not in self._shapes:
+            self._shapes[key] = _explored(replace(part, rules=rules), self._submodels)
+        return Process(shape, factors) if (shape := self._shapes[key]) else None
 
 
 def _explored(part: Part, submodels: Submodels) -> Shape | None:

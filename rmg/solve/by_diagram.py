@@ -7,7 +7,6 @@ below the expected number of entries, and above that less the entries that can f
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
 
 import numpy as np
 
@@ -15,11 +14,10 @@ from rmg.chain.states import Floats
 from rmg.diagnostics import Diagnostic
 from rmg.diagram.crossings import Crossings
 from rmg.diagram.modules import Module
-from rmg.diagram.processes import MOST_PART_STATES
 from rmg.progress import progress
 
 from .curves import Curve
-from .occupancy import Occupancy, large_part
+from .occupancy import PartValues
 from .quadrature import integrals
 from .transient import NoConvergence
 from .unreliability import Unreliability, enclosed_by
@@ -33,18 +31,16 @@ class ByDiagram(Curve):
 
     def __init__(self, module: Module) -> None:
         self._module = module
-        self._processes = {place: level.process for place, level in module.levels.items() if level.process}
-        self._large = {place: one for place, one in self._processes.items() if one.shape.chain.live > MOST_PART_STATES}
-        self._occupancy = Occupancy(one for place, one in self._processes.items() if place not in self._large)
+        self._parts = PartValues(module.levels)
+        chains = [level.process.shape.chain for level in module.levels.values() if level.process]
         self._crossings = None if module.closed and module.steady else Crossings(module)
-        self.states = sum(one.shape.chain.live for one in self._processes.values())
-        self.transitions = sum(len(one.shape.chain.source) for one in self._processes.values())
+        self.states, self.transitions = sum(one.live for one in chains), sum(len(one.source) for one in chains)
         self.estimated = not module.closed
         self._error = 0.0
 
     @property
     def pace(self) -> float:
-        return self._occupancy.pace + sum(float(one.rates.max()) for one in self._large.values())
+        return self._parts.pace
 
     def at(self, times: Sequence[float]) -> list[Unreliability]:
         diagram = self._module.diagram
@@ -89,34 +85,10 @@ class ByDiagram(Curve):
     def _batches(self, times: Sequence[float]) -> Iterator[tuple[_PerLevel, _PerLevel, int]]:
         """For some times at once: each level's chances by class, its flows by move, and the number of times."""
         size = len(self._crossings or self._module.diagram) * (self._module.diagram.terminals + 1)
-        size += self.states - sum(one.shape.chain.live for one in self._large.values())
+        size += self._parts.held
         step = max(1, _NUMBERS_AT_ONCE // size)
         for begin in range(0, len(times), step):
             progress("evaluating the decision diagram", begin, f"of {len(times):,} times")
-            yield self._batch(times[begin : begin + step])
-
-    def _batch(self, times: Sequence[float]) -> tuple[_PerLevel, _PerLevel, int]:
-        by_shape, error = self._occupancy.at(times)
-        levels, solved = self._module.levels, {}
-        for place, process in self._large.items():
-            if (key := (levels[place].classes, process.factors)) not in solved:
-                solved[key] = large_part(levels[place], times)
-        large = {place: solved[levels[place].classes, one.factors] for place, one in self._large.items()}
-        self._error = max(self._error, error + sum(one[2] for one in large.values()))
-
-        def states(place: int) -> Floats:
-            process = self._processes[place]
-            return np.asarray(by_shape[process.shape][self._occupancy.place(process)])
-
-        def chances(place: int) -> Floats:
-            return large[place][0] if place in large else np.asarray(levels[place].classes.members @ states(place))
-
-        def flows(place: int) -> Floats:
-            if place in large:
-                return large[place][1]
-            process, classes = self._processes[place], levels[place].classes
-            found = np.zeros((len(classes.moves) + 1, len(times)))
-            np.add.at(found, classes.of_transition, process.rates[:, None] * states(place)[process.shape.chain.source])
-            return found[:-1]
-
-        return cache(chances), flows, len(times)
+            chances, flows, error = self._parts.at(some := times[begin : begin + step])
+            self._error = max(self._error, error)
+            yield chances, flows, len(some)

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from rmg.chain.states import Floats
 from rmg.diagram.levels import Level
-from rmg.diagram.processes import Process, Shape
+from rmg.diagram.processes import MOST_PART_STATES, Process, Shape
 
 from .flow import EPSILON, Flow
 from .transient import transients
@@ -56,12 +58,60 @@ class Occupancy:
         return found, self._count * (worst + 4 * EPSILON)
 
 
-def large_part(level: Level, times: Sequence[float]) -> tuple[Floats, Floats, float]:
-    """Only what a diagram needs of a part: [class, time], the flows [move, time], and their relative error."""
+class Values(NamedTuple):
+    """For a level, its chances [class, time] and its flows [move, time]; and the relative error of their products."""
+
+    chances: Callable[[int], Floats]
+    flows: Callable[[int], Floats]
+    error: float
+
+
+class PartValues:
+    """What a diagram needs of the parts at its levels. `held` is how many numbers one time takes."""
+
+    def __init__(self, levels: Mapping[int, Level]) -> None:
+        self._levels = levels
+        self._processes = {place: level.process for place, level in levels.items() if level.process}
+        self._large = {place: one for place, one in self._processes.items() if one.shape.chain.live > MOST_PART_STATES}
+        small = [one for place, one in self._processes.items() if place not in self._large]
+        self._occupancy = Occupancy(small)
+        self.held = sum(one.shape.chain.live for one in small)
+        self.pace = self._occupancy.pace + sum(float(one.rates.max()) for one in self._large.values())
+
+    def at(self, times: Sequence[float]) -> Values:
+        by_shape, error = self._occupancy.at(times)
+        levels, solved = self._levels, {}
+        for place, process in self._large.items():
+            if (key := (levels[place].classes, process.factors)) not in solved:
+                solved[key] = _large_part(levels[place], times)
+        large = {place: solved[levels[place].classes, one.factors] for place, one in self._large.items()}
+
+        def states(place: int) -> Floats:
+            process = self._processes[place]
+            return np.asarray(by_shape[process.shape][self._occupancy.place(process)])
+
+        def chances(place: int) -> Floats:
+            return large[place][0] if place in large else np.asarray(levels[place].classes.members @ states(place))
+
+        def flows(place: int) -> Floats:
+            if place in large:
+                return large[place][1]
+            process, classes = self._processes[place], levels[place].classes
+            found = np.zeros((len(classes.moves) + 1, len(times)))
+            np.add.at(found, classes.of_transition, process.rates[:, None] * states(place)[process.shape.chain.source])
+            return found[:-1]
+
+        return Values(cache(chances), cache(flows), error + sum(one[2] for one in large.values()))
+
+
+def _large_part(level: Level, times: Sequence[float]) -> tuple[Floats, Floats, float]:
+    """With no need to hold all its states: [class, time], the flows [move, time], and their relative error."""
     assert level.process
     chain, classes, rates = level.process.shape.chain, level.classes, level.process.rates
     moving = classes.of_transition >= 0
-    flows = csr_array((rates[moving], (classes.of_transition[moving], chain.source[moving])), shape=(len(classes.moves), chain.live))
+    flows = csr_array(
+        (rates[moving], (classes.of_transition[moving], chain.source[moving])), shape=(len(classes.moves), chain.live)
+    )
     readout = csr_array(vstack([csr_array(classes.members), flows]))
     flow = replace(_side_by_side(level.process.shape, rates[None]), outputs=np.empty(0, np.intp), readout=readout)
     results = transients(flow, times)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -54,6 +54,15 @@ def integrals(
         fresh = np.column_stack([np.append(low, (low + high) / 2), np.append((low + high) / 2, high)])
         panels, series = panels[~rough], series[:, ~rough]
     return values, errors
+
+
+def fixed_rule(time: float, pace: float) -> Iterator[tuple[Floats, Floats]]:
+    """The nodes and weights of panels that cover the time, for estimates that need no check."""
+    high = time
+    while high:
+        low = high / 4 if high * pace > 2 else 0.0
+        yield low + (high - low) / 2 * (1 + _NODES), (high - low) / 2 * _WEIGHTS
+        high = low
 
 
 def _summed(panels: Floats, series: Floats, ends: Floats) -> Floats:

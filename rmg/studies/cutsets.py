@@ -4,50 +4,61 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 from rmg.chain.explore import explore
+from rmg.diagram.graph import TooIntricate
 from rmg.expressions.build import all_of, any_of, apply, both, number, substitute
 from rmg.expressions.timing import Exponential
 from rmg.expressions.tree import ONE, Number
 from rmg.model.paths import natural_key
 from rmg.model.types import GlobalModel, Rule, Variable
+from rmg.progress import progress
 from rmg.solve.unreliability import unreliability
 
-from .events import Event, tally, with_only
+from .combinations import Combinations
+from .events import Event, events_of, tally, with_only
 from .findings import CutSet, FailureSequence
-from .search import Search
+from .search import Numbers, Search
+
+# Up to this many combinations of failures, the whole model is searched at once.
+_FEW = 3000
+
+
+class _Verdict(NamedTuple):
+    """Events are places in the set. `static` says that nothing but its failures can happen, and in any order."""
+
+    conditions: tuple[int, ...]
+    sequences: tuple[tuple[Numbers, bool], ...]
+    static: bool
 
 
 def cut_sets(model: GlobalModel, order: int, most_states: int) -> list[CutSet]:
     """The likeliest first."""
-    search = Search(model, order, most_states)
-    rates = _plain_rates(model)
-    conditions = list(model.deaths)
-    found = []
-    for numbers in search.minimal_sets():
-        events = [search.events[one] for one in numbers]
-        orders = search.orders(numbers)
-        failing = {sequence: all(deaths.values()) for sequence, deaths in orders.items() if deaths}
-        any_order = len(failing) == len(orders) and not any(failing.values())
-        static = any_order and not any(search.reach(sequence).dynamic for sequence in orders)
-        if static and len(set(events)) == len(events) and all(event in rates for event in events):
-            probability = math.prod(-math.expm1(-rates[event] * model.time) for event in events)
-        else:
-            probability = unreliability(explore(_needing_all(model, events), most_states), model.time).by_condition[0]
+    rates, conditions = _plain_rates(model), list(model.deaths)
+    probabilities: dict[Hashable, float] = {}
+    found: list[CutSet] = []
+    for events, verdict, key, excerpt in _candidates(model, order, most_states):
+        progress("weighing cut sets", len(found), "done")
+        if verdict.static and len(set(events)) == len(events) and all(event in rates for event in events):
+            probabilities[key] = math.prod(-math.expm1(-rates[event] * model.time) for event in events)
+        elif key not in probabilities:
+            chain = explore(_needing_all(excerpt(), events), most_states)
+            probabilities[key] = float(unreliability(chain, model.time).by_condition[0])
         sequences = (
-            FailureSequence(events=tuple(str(search.events[one]) for one in sequence), race=race)
-            for sequence, race in failing.items()
+            FailureSequence(events=tuple(str(events[one]) for one in places), race=race)
+            for places, race in verdict.sequences
         )
         found.append(
             CutSet(
                 events=tuple(sorted(map(str, events), key=natural_key)),
-                probability=float(probability),
-                conditions=tuple(
-                    conditions[index] for index in sorted({index for deaths in orders.values() for index in deaths})
-                ),
-                sequences=() if any_order else tuple(sequences),
+                probability=probabilities[key],
+                conditions=tuple(conditions[index] for index in verdict.conditions),
+                sequences=tuple(sorted(sequences, key=lambda one: list(map(natural_key, one.events)))),
             )
         )
     # Rounded, so that sets of equal probability come in the order of their names.
@@ -56,7 +67,55 @@ def cut_sets(model: GlobalModel, order: int, most_states: int) -> list[CutSet]:
     )
 
 
-def _needing_all(model: GlobalModel, events: list[Event]) -> GlobalModel:
+def single_points(model: GlobalModel, most_states: int) -> dict[Event, tuple[str, ...]]:
+    """The failures that can fail the system alone, each with the conditions that it can bring about."""
+    conditions = list(model.deaths)
+    return {
+        event: tuple(conditions[index] for index in verdict.conditions)
+        for events, verdict, _, _ in _candidates(model, 1, most_states)
+        for event in events
+    }
+
+
+def _candidates(
+    model: GlobalModel, order: int, most_states: int
+) -> Iterator[tuple[Sequence[Event], _Verdict, Hashable, Callable[[], GlobalModel]]]:
+    """Each minimal set, with a key that sets of one probability may share, and as much of the model as it needs."""
+    combinations = None
+    if math.comb(len(events_of(model)) + order, order) * 2 ** min(len(model.draws), 30) > _FEW:
+        with suppress(TooIntricate):
+            combinations = Combinations(model, order, most_states)
+    if combinations is None:
+        search = Search(model, order, most_states)
+        for numbers in search.minimal_sets():
+            events = [search.events[one] for one in numbers]
+            yield events, _verdict(search, events), numbers, lambda: model
+        return
+    verdicts: dict[Hashable, _Verdict] = {}
+    for one in combinations.minimal_sets():
+        excerpt = partial(combinations.model_of, one)
+        if one.form not in verdicts:
+            verdicts[one.form] = _verdict(
+                Search(with_only(excerpt(), one.events), len(one.events), most_states), one.events
+            )
+        yield one.events, verdicts[one.form], (one.form, one.rates), excerpt
+
+
+def _verdict(search: Search, events: Sequence[Event]) -> _Verdict:
+    orders = search.orders(tuple(sorted(map(search.events.index, events))))
+    failing = {sequence: all(deaths.values()) for sequence, deaths in orders.items() if deaths}
+    any_order = len(failing) == len(orders) and not any(failing.values())
+    sequences = (
+        (tuple(events.index(search.events[one]) for one in sequence), race) for sequence, race in failing.items()
+    )
+    return _Verdict(
+        tuple(sorted({index for deaths in orders.values() for index in deaths})),
+        () if any_order else tuple(sequences),
+        any_order and not any(search.reach(sequence).dynamic for sequence in orders),
+    )
+
+
+def _needing_all(model: GlobalModel, events: Sequence[Event]) -> GlobalModel:
     """The model with only these failure modes, whose first condition is a failure after they have all happened."""
     model = with_only(model, events)
     timed = {Event(rule.owner, rule.failure) for rule in model.rules}

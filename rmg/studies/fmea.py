@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,20 +16,22 @@ from rmg.local.loops import signal_graph
 from rmg.local.questions import outcome_word
 from rmg.model.paths import folded, natural_key
 from rmg.model.text import ModelPrinter
-from rmg.model.types import Updates
+from rmg.model.types import Rule, Updates
+from rmg.progress import progress
 
+from .cutsets import single_points
 from .events import Event, events_of
 from .findings import FailureEffect
-from .search import Search
 from .signals import SignalReader
+
+_OUTCOMES_AT_ONCE = 1_000_000
 
 
 def failure_effects(reader: SignalReader, most_states: int) -> list[FailureEffect]:
     """Single points of failure first."""
     study = _Study(reader, most_states)
     groups: dict[str, list[FailureEffect]] = defaultdict(list)
-    for event, updates in sorted(events_of(reader.model).items(), key=lambda entry: natural_key(entry[0].owner)):
-        row = study.effect(event, updates)
+    for row in study.effects(sorted(events_of(reader.model).items(), key=lambda entry: natural_key(entry[0].owner))):
         groups[re.sub(r"\[[-\d, .]+\]", "[]", repr(row))].append(row)
     rows = [
         replace(first, instances=tuple(one.instances[0] for one in (first, *rest))) for first, *rest in groups.values()
@@ -44,8 +46,10 @@ class _Study:
         self._design = reader.analysis.design
         self._instances = {instance.path: instance for instance in reader.analysis.models}
         self._graph = signal_graph(self._design)
-        self._search = Search(model, 1, most_states)
-        self._numbers = {event: place for place, event in enumerate(self._search.events)}
+        self._single = single_points(model, most_states)
+        self._rules: dict[Event, list[Rule]] = defaultdict(list)
+        for rule in model.rules:
+            self._rules[Event(rule.owner, rule.failure)].append(rule)
         # The system with no failure, and the same with each other result of each split.
         start = reader.start()
         splits = (draw for draw in model.draws if not any(option.failure for option in draw.options))
@@ -57,20 +61,36 @@ class _Study:
         self._before = Batch(reader.layout, self._sound)
         self._usual = reader.signals(self._sound)
 
-    def effect(self, event: Event, updates: Updates) -> FailureEffect:
+    def effects(self, events: Sequence[tuple[Event, Updates]]) -> Iterator[FailureEffect]:
+        """Many modes are put through the model at once."""
+        each = len(self._sound)
+        step = max(1, _OUTCOMES_AT_ONCE // (each * len(self._design.signals)))
+        fast = [rule for rule in self._model.rules if rule.timing.fast and not rule.failure]
+        for begin in range(0, len(events), step):
+            progress("following failures", begin, f"of {len(events):,}")
+            some = events[begin : begin + step]
+            states = np.concatenate([self._reader.layout.after(self._sound, updates) for _, updates in some])
+            after, signals = Batch(self._reader.layout, states), self._reader.signals(states)
+            begun = [(after(rule.guard).reshape(-1, each) & ~self._before(rule.guard)).any(axis=1) for rule in fast]
+            for place, (event, _) in enumerate(some):
+                recovering = [rule.owner for rule, begins in zip(fast, begun, strict=True) if begins[place]]
+                rows = slice(place * each, (place + 1) * each)
+                yield self._effect(event, states[rows], signals[rows], recovering)
+
+    def _effect(
+        self, event: Event, failed: Packed, signals: Sequence[Mapping[str, str]], recovering: Sequence[str]
+    ) -> FailureEffect:
         instance = self._instances[event.owner]
-        failed = self._reader.layout.after(self._sound, updates)
         changes: dict[str, dict[str, None]] = defaultdict(dict)
         masking: dict[str, None] = {}
         detecting: dict[str, None] = {}
-        for usual, now in zip(self._usual, self._reader.signals(failed), strict=True):
+        for usual, now in zip(self._usual, signals, strict=True):
             changed = {name: outcome for name, outcome in now.items() if outcome != usual[name]}
             for name, outcome in changed.items():
                 changes[name][outcome] = None
             self._judge_readers(changed, instance, masking, detecting)
         levels = self._levels(instance, changes)
-        reached = self._search.reach((self._numbers[event],)).deaths
-        conditions = [name for index, name in enumerate(self._model.deaths) if index in reached]
+        conditions = self._single.get(event, ())
         rate, probability, requires = self._likelihood(event)
         return FailureEffect(
             instances=(event.owner,),
@@ -82,7 +102,7 @@ class _Study:
             local_effect=levels[0] if levels else (),
             path=tuple(levels),
             masked_by=tuple(folded(masking)),
-            detected_by=tuple(folded([*detecting, *self._recoveries(failed)])),
+            detected_by=tuple(folded([*detecting, *recovering])),
             end_effect=tuple(conditions or (self._reader.conditions(failed) if requires else ())),
             single_point=bool(conditions),
         )
@@ -110,11 +130,6 @@ class _Study:
                 if raised or (changed[name] == NIL and arriving == {BAD}):
                     detecting[instance.path] = None
 
-    def _recoveries(self, failed: Packed) -> Iterable[str]:
-        after = Batch(self._reader.layout, failed)
-        fast = (rule for rule in self._model.rules if rule.timing.fast and not rule.failure)
-        return (rule.owner for rule in fast if (after(rule.guard) & ~self._before(rule.guard)).any())
-
     def _levels(self, origin: Instance, changes: Mapping[str, Mapping[str, None]]) -> list[tuple[str, ...]]:
         driven = (self._design.driven(origin, one.name) for port in origin.outputs for one in port.elements)
         level = [name for name in driven if name in changes]
@@ -134,7 +149,7 @@ class _Study:
             for option in draw.options:
                 if option.failure == event.name:
                     return None, float(self._before(option.probability)[0]), ""
-        rules = [rule for rule in self._model.rules if (rule.owner, rule.failure) == event]
+        rules = self._rules[event]
         enabled = [rule for rule in rules if self._before(rule.guard).any()]
         rates = []
         for timing in (rule.timing for rule in enabled or rules[:1]):

@@ -4,44 +4,51 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
+from functools import cache, partial
 
 from rmg.model.paths import natural_key
 from rmg.model.symmetry import ModelGraph
-from rmg.model.types import GlobalModel
+from rmg.model.types import GlobalModel, Updates
+from rmg.progress import progress
 
-from .events import events_of, with_certain, with_only
+from .events import Event, events_of, with_certain, with_only
 from .findings import Importance
+from .influence import Influence
 
 # A difference of two solutions that is smaller than this share of them is rounding.
 _RESOLUTION = 1e-12
+# A gain that cancels all but this share of the unreliability leaves too few digits.
+_TRUSTED = 1e-4
 
 
-def importances(model: GlobalModel, solve: Callable[[GlobalModel], float]) -> list[Importance]:
-    """By falling Fussell-Vesely importance. Interchangeable replicas are solved once."""
+def importances(
+    model: GlobalModel, usual: float, solve: Callable[[GlobalModel], float], influence: Influence | None
+) -> list[Importance]:
+    """By falling Fussell-Vesely importance. What `influence` cannot say is solved, once for like replicas."""
     events = events_of(model)
-    families = ModelGraph(model).families()
-    twin = {
-        owner: first
-        for family in families
-        for one in family
-        for owner, first in zip(one.owners, family[0].owners, strict=True)
-    }
-    usual = solve(model)
-    solved: dict[tuple[str, int], tuple[float, float]] = {}
-    places: Counter[str] = Counter()
-    found = []
-    for event, updates in events.items():
-        places[event.owner] += 1
-        key = (twin.get(event.owner, event.owner), places[event.owner])
-        if key not in solved:
-            solved[key] = solve(with_only(model, events.keys() - {event})), solve(with_certain(model, updates))
-        without, certain = solved[key]
+    gains = _gains(events, influence) if influence else {}
+    keys = cache(partial(_twins, model))
+    solved: dict[Hashable, float] = {}
+    found: list[Importance] = []
+
+    def changed(event: Event, certain: bool) -> tuple[float, float]:
+        """The unreliability, and what it has gained."""
+        gain = gains.get((event, certain))
+        if gain is not None and usual + gain > _TRUSTED * usual:
+            return min(1, usual + gain), min(1 - usual, gain)
+        if (key := (keys()[event], certain)) not in solved:
+            solved[key] = solve(_variant(model, event, events[event], certain))
+        return solved[key], 0.0 if math.isclose(solved[key], usual, rel_tol=_RESOLUTION) else solved[key] - usual
+
+    for event in events:
+        progress("finding importance measures", len(found), f"of {len(events):,}")
+        (without, lost), (certain, gained) = changed(event, certain=False), changed(event, certain=True)
         found.append(
             Importance(
                 event=str(event),
-                birnbaum=_difference(certain, without),
-                fussell_vesely=_ratio(_difference(usual, without), usual),
+                birnbaum=gained - lost,
+                fussell_vesely=_ratio(0.0 - lost, usual),
                 risk_achievement=_ratio(certain, usual),
                 risk_reduction=_ratio(usual, without),
             )
@@ -49,8 +56,36 @@ def importances(model: GlobalModel, solve: Callable[[GlobalModel], float]) -> li
     return sorted(found, key=lambda one: (-float(f"{one.fussell_vesely or 0:.9e}"), natural_key(one.event)))
 
 
-def _difference(left: float, right: float) -> float:
-    return 0.0 if math.isclose(left, right, rel_tol=_RESOLUTION) else left - right
+def _variant(model: GlobalModel, event: Event, updates: Updates, certain: bool) -> GlobalModel:
+    return with_certain(model, updates) if certain else with_only(model, events_of(model).keys() - {event})
+
+
+def _gains(events: Mapping[Event, Updates], influence: Influence) -> dict[tuple[Event, bool], float | None]:
+    parts = {event: influence.part_with(event.owner) for event in events}
+    variants = {
+        (event, certain): (event.owner, _variant(part, event, events[event], certain))
+        for event, part in parts.items()
+        for certain in (False, True)
+        if part
+    }
+    unread = {(event, certain): 0.0 for event, part in parts.items() for certain in (False, True) if not part}
+    return {**unread, **dict(zip(variants, influence.changes(list(variants.values())), strict=True))}
+
+
+def _twins(model: GlobalModel) -> dict[Event, Hashable]:
+    """A key that the same mode of interchangeable replicas shares."""
+    first = {
+        owner: twin
+        for family in ModelGraph(model).families()
+        for one in family
+        for owner, twin in zip(one.owners, family[0].owners, strict=True)
+    }
+    places: Counter[str] = Counter()
+    keys: dict[Event, Hashable] = {}
+    for event in events_of(model):
+        places[event.owner] += 1
+        keys[event] = first.get(event.owner, event.owner), places[event.owner]
+    return keys
 
 
 def _ratio(dividend: float, divisor: float) -> float | None:

@@ -6,13 +6,15 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations, permutations
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from rmg.chain.explore import explore
-from rmg.chain.states import Indices
+from rmg.chain.states import Batch, Indices
 from rmg.expressions.build import apply, both, number
 from rmg.expressions.tree import ONE, Symbol
 from rmg.model.draws import with_draws_as_rules
@@ -23,6 +25,7 @@ from .events import Event, events_of, tally
 # Events by their numbers, in rising order or in the order in which they happen.
 Numbers = tuple[int, ...]
 _FREE = -1
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ def _with_tallies(model: GlobalModel, events: list[Event], order: int) -> Global
     return replace(model, variables=(*model.variables, *added), rules=tuple(map(counted, model.rules)))
 
 
-def _minimal(sets: set[Numbers]) -> set[Numbers]:
+def minimal(sets: set[tuple[Item, ...]]) -> set[tuple[Item, ...]]:
     return {
         one for one in sets if not any(part in sets for size in range(len(one)) for part in combinations(one, size))
     }
@@ -61,7 +64,7 @@ class Search:
         self.events = list(events_of(model))
         numbers = {event: place for place, event in enumerate(self.events)}
         drawn = with_draws_as_rules(model, starts_failed=False)
-        draw_rules = len(drawn.rules) - len(model.rules)
+        self._draw_rules = draw_rules = len(drawn.rules) - len(model.rules)
         self._chain = chain = explore(_with_tallies(drawn, self.events, order), most_states)
         by_rule = np.array([numbers.get(Event(rule.owner, rule.failure), _FREE) for rule in drawn.rules], int)
         recovers = np.array([rule.timing.fast and place >= draw_rules for place, rule in enumerate(drawn.rules)], bool)
@@ -83,15 +86,28 @@ class Search:
         if not chain.live:
             return [()]
         fatal = chain.target >= chain.live
-        found = _minimal(self._failing_sets(np.flatnonzero(fatal)))
+        found = minimal(self._failing_sets(np.flatnonzero(fatal)))
         if self._recovering.any():
-            patient = (self._event == _FREE) | ~self._recovering[chain.source]
-            graph = csr_array(
-                (np.ones(patient.sum()), (chain.source[patient], chain.target[patient])), shape=(chain.size,) * 2
-            )
-            reached = np.isin(chain.source, breadth_first_order(graph, 0, return_predecessors=False))
-            found |= _minimal(self._failing_sets(np.flatnonzero(fatal & patient & reached)))
+            found |= minimal(self._failing_sets(np.flatnonzero(fatal & self._patient())))
         return sorted(found, key=lambda one: (len(one), one))
+
+    def _patient(self) -> NDArray[np.bool_]:
+        """The transitions that can be made if no failure ever comes while a recovery is under way."""
+        chain = self._chain
+        patient = (self._event == _FREE) | ~self._recovering[chain.source]
+        graph = csr_array(
+            (np.ones(patient.sum()), (chain.source[patient], chain.target[patient])), shape=(chain.size,) * 2
+        )
+        return np.asarray(patient & np.isin(chain.source, breadth_first_order(graph, 0, return_predecessors=False)))
+
+    def states(self) -> tuple[Batch, list[Numbers], NDArray[np.bool_], NDArray[np.bool_]]:
+        """The live states of the mission: their failures, whether each is reached with no race, and if it recovers."""
+        chain = self._chain
+        kept = np.flatnonzero(np.bincount(chain.source, chain.rule < self._draw_rules, chain.live) == 0)
+        batch = Batch(chain.layout, chain.states[kept])
+        counts = np.array([batch(tally(event)) for event in self.events], int).reshape(len(self.events), len(kept)).T
+        events = [tuple(np.repeat(np.arange(len(row)), row).tolist()) for row in counts]
+        return batch, events, np.isin(kept, np.append(chain.target[self._patient()], 0)), self._recovering[kept]
 
     def _failing_sets(self, edges: Indices) -> set[Numbers]:
         chain = self._chain
