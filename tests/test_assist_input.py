@@ -119,6 +119,14 @@ def test_a_gap_keeps_the_value(load):
     assert load(text).solve().unreliability == close(1 - 2 / math.e)
 
 
+def test_nested_loops_over_variables_with_the_default_range(load):
+    text = """INPUT FIRST; SPACE = (N, M, A); START = (FIRST, 2, 0); DEATHIF A = 1;
+        FOR I IN [1..N] FOR J IN [I..M] TRANTO A++ BY J * 1E-2; ENDFOR; ENDFOR;"""
+    assert load(text, first=3).solve().unreliability == close(failed(5e-2, 10))
+    with pytest.raises(rmg.ModelError, match="passes 41"):
+        load(text, first=50).solve()
+
+
 def test_each_deathif_is_a_condition(load):
     model = load("SPACE = (A, B); START = (0, 0); DEATHIF A > 0; DEATHIF B > 0; TRANTO A = 1 BY 1; TRANTO B = 1 BY 3;")
     assert model.solve(0.1).conditions == close({"death1": failed(4, 0.1) / 4, "death2": failed(4, 0.1) * 3 / 4})

@@ -21,6 +21,8 @@ def blocks(page, language):
 def test_snippets_commands_and_links(page, run, write):
     for name, text in blocks(page, "rmg"):
         assert rmg.check(write(text, name or "snippet.sysd")) == (), text
+    for name, text in blocks(page, "assist"):
+        assert rmg.check(write(text, name or "snippet.ast")) == (), text
     for name, text in blocks(page, "sure"):
         assert rmg.check(write(text, name or "snippet.mod")) == (), text
     for _, session in blocks(page, "console"):

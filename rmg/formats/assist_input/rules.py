@@ -22,6 +22,7 @@ from .space import Space, stored
 from .values import Array, Fault, Scalar, Value, under
 
 MOST_RULES = 100_000
+_DEFAULT_HIGH, _OPEN_PASSES = 255, 40
 END_KINDS: tuple[EndKind, ...] = ("assert", "deathif", "pruneif")
 RULE_KINDS = ("tranto", "if", "for", *END_KINDS)
 
@@ -50,7 +51,7 @@ class Rules:
     ) -> None:
         self._evaluator, self._space, self._report, self._check_unused = evaluator, space, report, check_unused
         self._compared = evaluator.intervals.compared
-        self._passes = 0
+        self._unrolled = 0
         self.moves: list[Rule] = []
         self.transitions: dict[Span, None] = {}
         self.faults: list[Fault] = []
@@ -67,10 +68,10 @@ class Rules:
                 self._statement(statement, context)
 
     def _count(self, rules: float, span: Span) -> None:
-        if self._passes > MOST_RULES:
+        if self._unrolled > MOST_RULES:
             raise already_reported()
-        self._passes += int(min(rules, MOST_RULES + 1))
-        if self._passes > MOST_RULES:
+        self._unrolled += int(min(rules, MOST_RULES + 1))
+        if self._unrolled > MOST_RULES:
             hint = "shorten the loops, or narrow the ranges of the variables in their bounds and in subscripts"
             raise error(f"the file has over {MOST_RULES:,} rules once it is unrolled", span, hint)
 
@@ -107,29 +108,37 @@ class Rules:
         self._check_unused(name)
         if name.word in context.scope:
             raise error(f"{name.word} is the index of an enclosing FOR", name.span, "choose another name")
-        passes: list[tuple[int, _Context]] = []
-        for item in items.parts if items.kind == "set" else [items]:
-            ends = item.parts if item.kind in ("range", "from_to") else (item, item)
-            first, last = (self._evaluator.typed(end, "integer", context.scope) for end in ends)
-            outer = self._inside(context, Value("Boolean", TRUE, (*first.faults, *last.faults)))
-            low, high = self._evaluator.intervals(first.expr)[0], self._evaluator.intervals(last.expr)[1]
-            self._count(max(0, high - low), item.span)
-            for index in range(int(low), int(high) + 1):
-                within = (
-                    [self._compared("=", first.expr, number(index))]
-                    if first.expr == last.expr
-                    else [
-                        self._compared("<=", first.expr, number(index)),
-                        self._compared(">=", last.expr, number(index)),
-                    ]
-                )
-                passes.append((index, replace(outer, guard=all_of([outer.guard, *within]))))
+        sets = items.parts if items.kind == "set" else [items]
+        nested = bool(context.scope) or _has_loop(body)
+        passes = [one for item in sets for one in self._passes(item, context, nested)]
         # The body of an empty loop is checked all the same, and its DEATHIFs have their numbers.
         for index, inner in passes or [(1, replace(context, guard=FALSE))]:
             failures = self._report.failures
             self._block(body.parts, replace(inner, scope={**context.scope, name.word: Value("integer", number(index))}))
             if self._report.failures > failures:
                 break
+
+    def _passes(self, item: Node, context: _Context, nested: bool) -> Iterator[tuple[int, _Context]]:
+        ends = item.parts if item.kind in ("range", "from_to") else (item, item)
+        first, last = (self._evaluator.typed(end, "integer", context.scope) for end in ends)
+        low, high = self._evaluator.intervals(first.expr)[0], self._evaluator.intervals(last.expr)[1]
+        faults = [*first.faults, *last.faults]
+        if o.whole(last) is None and high >= _DEFAULT_HIGH and (nested or math.isinf(high)) and math.isfinite(low):
+            # Such a range says nothing of what is reached, and nested loops over all of it would be too many rules.
+            high = min(high, max(low, 0) + _OPEN_PASSES)
+            message = (
+                f"this bound passes {high:.0f}, where rmg stops unless SPACE gives it a range below {_DEFAULT_HIGH}"
+            )
+            faults.append(Fault(self._compared(">", last.expr, number(high)), message, item.span))
+        outer = self._inside(context, Value("Boolean", TRUE, tuple(faults)))
+        self._count(max(0, high - low), item.span)
+        for index in range(int(low), int(high) + 1):
+            within = both(
+                self._compared("<=", first.expr, number(index)), self._compared(">=", last.expr, number(index))
+            )
+            if first.expr == last.expr:
+                within = self._compared("=", first.expr, number(index))
+            yield index, replace(outer, guard=both(outer.guard, within))
 
     def _move(self, statement: Node, context: _Context) -> None:
         _, destination, rate = statement.parts
@@ -208,6 +217,10 @@ class Rules:
 
 
 _ONE = Value("integer", ONE)
+
+
+def _has_loop(node: Node) -> bool:
+    return node.kind == "for" or (node.kind in ("block", "if") and any(map(_has_loop, node.parts)))
 
 
 def _rate_parts(rate: Node) -> Sequence[Node]:
