@@ -180,3 +180,11 @@ def test_at_a_limit_the_bounds_reached_are_given(write, run, uncounted):
     assert run("solve", "model.sysd", "--max-states", 300, *re.search(r"--tolerance \S+", err)[0].split())[0] == 0
     assert "needs more than 0.0001 GB" in run("solve", "model.sysd", "--max-memory", 1e-4, "--no-reduce")[2]
     assert rmg.load(write(CREW)).solve().unreliability == close(expected)
+
+
+@pytest.mark.parametrize("death", ["MAX(V) = 2", "MAX(V) > 1", "MIN(V) >= 1", "MIN(V) <> 0"])
+def test_like_elements_of_an_assist_array_are_counted(write, death):
+    text = f"SPACE = (V: ARRAY[1..30] OF 0..2); START = (30 OF 0); DEATHIF {death}; FOR I IN [1..30] IF V[I] < 2 TRANTO V[I]++ BY 0.1; ENDFOR;"
+    result = rmg.load(write(text, "model.ast")).solve()
+    assert "counters" in result.method
+    assert result.unreliability == close(1 - (2 / math.e) ** 30 if "MAX" in death else failed(0.1, 10) ** 30)

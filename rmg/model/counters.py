@@ -7,10 +7,24 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from rmg.diagnostics import listing
-from rmg.expressions.build import all_of, any_of, apply, both, count, number, product, rewrite, total
+from rmg.expressions.build import all_of, any_of, apply, both, count, negate, number, product, rewrite, total
 from rmg.expressions.templates import TEMPLATES
 from rmg.expressions.timing import Exponential
-from rmg.expressions.tree import COMMUTATIVE, FALSE, ONE, ZERO, Expr, Is, Number, Op, Symbol, Truth
+from rmg.expressions.tree import (
+    COMMUTATIVE,
+    COMPARISONS,
+    FALSE,
+    ONE,
+    OPPOSITE,
+    ZERO,
+    Expr,
+    Is,
+    Number,
+    Op,
+    Symbol,
+    Truth,
+    walk,
+)
 
 from .cases import split_on_shared
 from .paths import common_stem, folded
@@ -27,14 +41,37 @@ def most_states(replicas: int, blocks: int) -> int:
 
 def count_replicas(model: GlobalModel) -> GlobalModel:
     """The same process with fewer states. Inner replicas are counted first, then those that contain them."""
+    given, model = model, _without_extremes(model)
     while True:
         graph = ModelGraph(model)
         families = [_Family(graph, model.definitions, replicas) for replicas in graph.families()]
         counted = [family for family in families if family.explore()]
         if not counted:
-            return split_on_shared(model) if model.counted else model
+            return split_on_shared(model) if model.counted else given
         _shorten_names(counted, model)
         model = _with_counters(model, graph, counted)
+
+
+def _without_extremes(model: GlobalModel) -> GlobalModel:
+    """`MAX(a, b) > 2` as `a > 2 OR b > 2`, which counters can say."""
+
+    def spread(node: Expr) -> Expr | None:
+        match node:
+            case Op(op, (Op("MAX" | "MIN" as extreme, args), limit)) if op in COMPARISONS and len(args) > 2:
+                weak, strict = (">=", ">") if extreme == "MAX" else ("<=", "<")
+                reached, passed = (any_of(apply(test, arg, limit) for arg in args) for test in (weak, strict))
+                holds = {weak: reached, strict: passed, "=": both(reached, negate(passed))}
+                return holds[op] if op in holds else negate(holds[OPPOSITE[op]])
+        return None
+
+    if not any(map(spread, walk(*model.expressions))):
+        return model
+    return replace(
+        model,
+        definitions={name: rewrite(condition, spread) for name, condition in model.definitions.items()},
+        deaths={name: rewrite(condition, spread) for name, condition in model.deaths.items()},
+        rules=tuple(replace(rule, guard=rewrite(rule.guard, spread)) for rule in model.rules),
+    )
 
 
 def _shorten_names(families: Sequence[_Family], model: GlobalModel) -> None:
