@@ -131,4 +131,4 @@ def test_states_wider_than_one_word(write):
 
 def test_the_state_limit_is_an_error_with_a_way_out():
     with pytest.raises(rmg.ModelError, match=r"(?s)more than 10 states.*--max-states"):
-        rmg.load("example:voted", n=9).solve(max_states=10)
+        rmg.load("example:voted", n=9).solve(reduce=False, max_states=10)

@@ -188,3 +188,23 @@ def test_like_elements_of_an_assist_array_are_counted(write, death):
     result = rmg.load(write(text, "model.ast")).solve()
     assert "counters" in result.method
     assert result.unreliability == close(1 - (2 / math.e) ** 30 if "MAX" in death else failed(0.1, 10) ** 30)
+
+
+POOL = """SPACE = (UP: ARRAY[1..{size}] OF 0..2, WAITS: ARRAY[1..{size}] OF 0..1, SPARES: 0..3); START = ({size} OF 2, {size} OF 0, 3);
+DEATHIF MIN(UP) = 0;
+FOR I IN [1..{size}]
+  IF WAITS[I] = 0 TRANTO UP[I]--, WAITS[I] = 1 BY 0.01 * UP[I];
+  IF WAITS[I] = 1 TRANTO UP[I]-- BY 0.01;
+  IF WAITS[I] = 1 AND SPARES > 0 TRANTO UP[I]++, WAITS[I] = 0, SPARES-- BY FAST 5 * SPARES;
+ENDFOR; {extra}"""
+
+
+@pytest.mark.parametrize(
+    "extra", ["", "IF SPARES < 3 AND UP[2] = 1 AND WAITS[2] = 1 TRANTO WAITS[2] = 0, UP[2]++, SPARES++ BY 0.3;"]
+)
+def test_like_units_that_share_a_pool_of_spares_are_counted(write, extra):
+    model = rmg.load(write(POOL.format(size=5, extra=extra), "model.ast"))
+    result, plain = model.solve(), model.solve(reduce=False)
+    assert result.unreliability == close(plain.unreliability)
+    assert result.states < plain.states / 3
+    assert rmg.load(write(POOL.format(size=100, extra=""), "model.ast")).solve().states < 1000

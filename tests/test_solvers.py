@@ -91,7 +91,7 @@ def test_laplace_inversion_of_stiff_chains_without_loops(seed):
 def test_laplace_inversion_is_right_or_declines_on_deep_paths(depth, time):
     flow = flow_of([(state, state + 1, 1) for state in range(depth)], depth, 1)
     (result,) = contour.solve(flow, [time], contour.levels_of(flow))
-    assert result or depth > 15
+    assert result or depth > 40
     assert result is None or result.values[0] == close(gammainc(depth, time))
 
 

@@ -7,15 +7,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from rmg.diagnostics import listing
-from rmg.expressions.build import all_of, any_of, apply, both, count, negate, number, product, rewrite, total
+from rmg.expressions.build import all_of, any_of, apply, both, count, number, product, rewrite, total
 from rmg.expressions.templates import TEMPLATES
 from rmg.expressions.timing import Exponential
 from rmg.expressions.tree import (
     COMMUTATIVE,
-    COMPARISONS,
     FALSE,
     ONE,
-    OPPOSITE,
     ZERO,
     Expr,
     Is,
@@ -23,10 +21,10 @@ from rmg.expressions.tree import (
     Op,
     Symbol,
     Truth,
-    walk,
 )
 
 from .cases import split_on_shared
+from .likeness import with_shared_variables_apart, without_extremes
 from .paths import common_stem, folded
 from .symmetry import ModelGraph, Replica
 from .types import Draw, GlobalModel, Option, Rule, Updates, Variable, Violation
@@ -41,37 +39,24 @@ def most_states(replicas: int, blocks: int) -> int:
 
 def count_replicas(model: GlobalModel) -> GlobalModel:
     """The same process with fewer states. Inner replicas are counted first, then those that contain them."""
-    given, model = model, _without_extremes(model)
+    plain = without_extremes(model)
+    counted = _counted(plain)
+    if (apart := with_shared_variables_apart(counted)) and len((further := _counted(apart)).counted) > len(
+        counted.counted
+    ):
+        counted = further
+    return split_on_shared(counted) if counted.counted else model
+
+
+def _counted(model: GlobalModel) -> GlobalModel:
     while True:
         graph = ModelGraph(model)
         families = [_Family(graph, model.definitions, replicas) for replicas in graph.families()]
         counted = [family for family in families if family.explore()]
         if not counted:
-            return split_on_shared(model) if model.counted else given
+            return model
         _shorten_names(counted, model)
         model = _with_counters(model, graph, counted)
-
-
-def _without_extremes(model: GlobalModel) -> GlobalModel:
-    """`MAX(a, b) > 2` as `a > 2 OR b > 2`, which counters can say."""
-
-    def spread(node: Expr) -> Expr | None:
-        match node:
-            case Op(op, (Op("MAX" | "MIN" as extreme, args), limit)) if op in COMPARISONS and len(args) > 2:
-                weak, strict = (">=", ">") if extreme == "MAX" else ("<=", "<")
-                reached, passed = (any_of(apply(test, arg, limit) for arg in args) for test in (weak, strict))
-                holds = {weak: reached, strict: passed, "=": both(reached, negate(passed))}
-                return holds[op] if op in holds else negate(holds[OPPOSITE[op]])
-        return None
-
-    if not any(map(spread, walk(*model.expressions))):
-        return model
-    return replace(
-        model,
-        definitions={name: rewrite(condition, spread) for name, condition in model.definitions.items()},
-        deaths={name: rewrite(condition, spread) for name, condition in model.deaths.items()},
-        rules=tuple(replace(rule, guard=rewrite(rule.guard, spread)) for rule in model.rules),
-    )
 
 
 def _shorten_names(families: Sequence[_Family], model: GlobalModel) -> None:
@@ -153,7 +138,7 @@ class _Family:
 
     def _after(self, state: _State, updates: Updates) -> _State:
         values = list(state)
-        for name, value in updates:
+        for name, value in (update for update in updates if update[0] in self._position):
             if not isinstance(value, Number) or not value.value.is_integer():
                 raise _NotCountable
             values[self._position[name]] = int(value.value)
@@ -163,7 +148,7 @@ class _Family:
         after = self._after(state, rule.updates)
         for variable, value in zip(self._variables, after, strict=True):
             if not variable.low <= value <= variable.high:
-                return state, replace(rule, timing=Violation(variable.out_of_range(value))), state
+                return state, replace(rule, updates=(), timing=Violation(variable.out_of_range(value))), state
         return state, rule, after
 
     def _draw(self) -> None:
@@ -230,9 +215,15 @@ class _Family:
                 if len(self._units) == 1
                 else f"{rule.owner}: {rule.action}, in one that is {self._state_text(source)}"
             )
+            shared = (update for update in rule.updates if update[0] not in self._position)
             guard = both(apply(">", counter, ZERO), rule.guard)
             yield replace(
-                rule, owner=self.name, action=action, guard=guard, updates=self._shift(source, target), timing=timing
+                rule,
+                owner=self.name,
+                action=action,
+                guard=guard,
+                updates=(*self._shift(source, target), *shared),
+                timing=timing,
             )
 
     def draws(self) -> Iterator[Draw]:

@@ -63,12 +63,17 @@ class ModelGraph:
         for name, condition in model.definitions.items():
             self._nodes[Symbol(name)] = self.node(condition)
         for node, unit in enumerate(self.units.values()):
-            self._reads[node] = list(enumerate(map(self.node, expressions_of(unit.rules, unit.draws))))
+            self._reads[node] = list(
+                enumerate(map(self.node, [*expressions_of(unit.rules, unit.draws), *self._changed_outside(node, unit)]))
+            )
         self._intern("deaths", list(enumerate(map(self.node, model.deaths.values()))))
         self._readers: list[list[tuple[int, int]]] = [[] for _ in self._labels]
         for node, reads in enumerate(self._reads):
             for role, read in reads:
                 self._readers[read].append((role, node))
+
+    def _changed_outside(self, node: int, unit: Unit) -> list[Expr]:
+        return [Symbol(name) for rule in unit.rules for name, _ in rule.updates if self._place[name][0] != node]
 
     def node(self, expr: Expr) -> int:
         if expr not in self._nodes:
@@ -91,8 +96,10 @@ class ModelGraph:
         return node
 
     def _unit_label(self, unit: Unit, inputs: frozenset[str]) -> Hashable:
+        own = {variable.name for variable in unit.variables}
+
         def targets(updates: Iterable[tuple[str, Expr]]) -> tuple[int, ...]:
-            return tuple(self._place[name][1] for name, _ in updates)
+            return tuple(self._place[name][1] if name in own else -1 for name, _ in updates)
 
         def kind(rule: Rule) -> Hashable:
             return (

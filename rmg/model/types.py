@@ -25,7 +25,10 @@ class Constant:
 
 @dataclass(frozen=True)
 class Variable:
-    """An integer. With `labels` it is a mode, counted from 0, and `Is` tests it. Only its owner's rules change it."""
+    """An integer. With `labels` it is a mode, counted from 0, and `Is` tests it.
+
+    Only its owner's rules change it, except that counted replicas may change what they share.
+    """
 
     name: str
     low: int

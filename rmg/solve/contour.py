@@ -14,17 +14,20 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from rmg.chain.states import Indices
+from rmg.chain.states import Floats, Indices
 from rmg.progress import progress
 
 from .flow import EPSILON, Flow, Transient, spans
 
 _DEEPEST = 1000
 _TOLERANCE = 1e-10
-# The digits, as powers of e, for which successive contours are built.
-_AIMS = (30, 37, 55, 70, 90)
+# For successive contours: the digits, as powers of e, for which each is built; and how far it is moved to the right,
+# in units of 1 / time. A result that takes k rare steps needs a move of about k.
+_CONTOURS = ((30, 0), (37, 0), (42, 8), (46, 11), (52, 22), (56, 27), (66, 45), (72, 55), (86, 85), (92, 100))
 _POINTS_AT_ONCE = 8
 Complex = NDArray[np.complex128]
+# The states of each level, with their rows of the rates into them.
+Layers = Sequence[tuple[Indices, csr_array]]
 
 
 def levels_of(flow: Flow) -> list[Indices] | None:
@@ -45,23 +48,38 @@ def solve(flow: Flow, times: Sequence[float], levels: list[Indices]) -> list[Tra
     inward = flow.gains.T.tocsr()
     layers = [(states, inward[states]) for states in levels]
     found: dict[float, Transient] = {}
-    for span in spans(times, 10):
-        before = None
-        for aim in _AIMS:
-            points, weights = _contour(span[0], span[-1], aim)
-            terms = (weights * np.exp(np.outer(span, points)))[:, None, :], _transform(flow, layers, points)
-            values = np.einsum("top,op->to", *terms).real
-            rounding = EPSILON * (len(levels) + 10) * np.einsum("top,op->to", *map(np.abs, terms))
-            if before is not None:
-                with np.errstate(all="ignore"):
-                    errors = np.where(rounding > 0, (abs(values - before) + rounding / 10) / values, 0)
-                for time, row, error in zip(span, values, errors, strict=True):
-                    if time not in found and np.all((error >= 0) & (error < _TOLERANCE)):
-                        found[time] = Transient(row, 10 * float(error.max(initial=0)), "Laplace inversion")
-                if all(time in found for time in span):
-                    break
-            before = values
+    for ratio, contours in ((10, _CONTOURS[:4] if max(times) > 1.5 * min(times) else ()), (1.5, _CONTOURS)):
+        for span in spans(set(times) - found.keys(), ratio) if contours else ():
+            values, errors = _inverted(flow, layers, span, contours)
+            for time, row, error in zip(span, values, errors.max(axis=1, initial=0).tolist(), strict=True):
+                if error < _TOLERANCE:
+                    found[time] = Transient(row, 10 * error, "Laplace inversion")
+            if ratio < 2 and span[-1] not in found:
+                return [found.get(time) for time in times]
     return [found.get(time) for time in times]
+
+
+def _inverted(
+    flow: Flow, layers: Layers, span: Sequence[float], contours: Sequence[tuple[int, int]]
+) -> tuple[Floats, Floats]:
+    """[time, result]: each value from the two successive contours that agree best on it, and their difference."""
+    best = least = before = np.full((len(span), len(flow.read(flow.start))), np.inf)
+    for aim, move in contours:
+        points, weights = _contour(span[0], span[-1], aim)
+        points += move / span[-1]
+        factors, transform = weights * np.exp(np.outer(span, points)), _transform(flow, layers, points).T
+        values, rounding = (
+            (factors @ transform).real,
+            EPSILON * (len(layers) + move + 10) / 10 * abs(factors) @ abs(transform),
+        )
+        with np.errstate(all="ignore"):
+            errors = np.where(
+                values > 0, (abs(values - before) + rounding) / values, np.where(rounding + before == 0, 0, np.inf)
+            )
+        best, least, before = np.where(errors < least, values, best), np.minimum(errors, least), values
+        if np.all(least < _TOLERANCE):
+            break
+    return best, least
 
 
 def _contour(first: float, last: float, aim: float) -> tuple[Complex, Complex]:
@@ -78,7 +96,7 @@ def _contour(first: float, last: float, aim: float) -> tuple[Complex, Complex]:
     return scale * (1 + np.sin(along)), step * scale * np.cos(along) / math.pi
 
 
-def _transform(flow: Flow, layers: Sequence[tuple[Indices, csr_array]], points: Complex) -> Complex:
+def _transform(flow: Flow, layers: Layers, points: Complex) -> Complex:
     """[output, point]"""
     batches = np.array_split(points, math.ceil(len(points) / _POINTS_AT_ONCE) if flow.size > 20_000 else 1)
     room = np.zeros(flow.size * len(batches[0]), complex)

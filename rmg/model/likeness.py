@@ -1,0 +1,65 @@
+"""Rewrites a model so that replicas which its wording hides can be found."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+
+from rmg.expressions.build import any_of, apply, both, negate, rewrite
+from rmg.expressions.timing import Exponential
+from rmg.expressions.tree import COMPARISONS, OPPOSITE, Expr, Op, names, walk
+
+from .types import GlobalModel
+
+
+def with_shared_variables_apart(model: GlobalModel) -> GlobalModel | None:
+    """Splits each owner of several like variables, such as units that take spares from one pool, into its variables.
+
+    A rule goes to the one of its variables that the fewest rules touch. None if there is no such owner.
+    """
+    alike = Counter(
+        (one.owner, one.low, one.high, one.start) for one in model.variables if not one.labels and not one.counter
+    )
+    owners = {owner for (owner, *_), size in alike.items() if size > 2}
+    owners -= {one.owner for one in model.variables if one.labels or one.counter} | {draw.owner for draw in model.draws}
+    owners -= {rule.owner for rule in model.rules if not isinstance(rule.timing, Exponential) or not rule.updates}
+    if not owners:
+        return None
+    owner_of = {one.name: one.owner for one in model.variables}
+    touched = [
+        [
+            name
+            for name in dict.fromkeys([*dict(rule.updates), *names(*rule.expressions)])
+            if owner_of.get(name) == rule.owner
+        ]
+        for rule in model.rules
+    ]
+    uses = Counter(name for found in touched for name in found)
+    rules = (
+        replace(rule, owner=min(found, key=uses.__getitem__)) if rule.owner in owners else rule
+        for rule, found in zip(model.rules, touched, strict=True)
+    )
+    variables = (replace(one, owner=one.name) if one.owner in owners else one for one in model.variables)
+    return replace(model, variables=tuple(variables), rules=tuple(rules))
+
+
+def without_extremes(model: GlobalModel) -> GlobalModel:
+    """`MAX(a, b) > 2` as `a > 2 OR b > 2`, which counters can say."""
+
+    def spread(node: Expr) -> Expr | None:
+        match node:
+            case Op(op, (Op("MAX" | "MIN" as extreme, args), limit)) if op in COMPARISONS and len(args) > 2:
+                weak, strict = (">=", ">") if extreme == "MAX" else ("<=", "<")
+                reached, passed = (any_of(apply(test, arg, limit) for arg in args) for test in (weak, strict))
+                holds = {weak: reached, strict: passed, "=": both(reached, negate(passed))}
+                return holds[op] if op in holds else negate(holds[OPPOSITE[op]])
+        return None
+
+    if not any(map(spread, walk(*model.expressions))):
+        return model
+    return replace(
+        model,
+        definitions={name: rewrite(condition, spread) for name, condition in model.definitions.items()},
+        deaths={name: rewrite(condition, spread) for name, condition in model.deaths.items()},
+        rules=tuple(replace(rule, guard=rewrite(rule.guard, spread)) for rule in model.rules),
+    )
