@@ -40,7 +40,8 @@ def test_the_library_page_lists_every_block_and_example():
     page = (ROOT / "docs" / "library.md").read_text(encoding="utf-8")
     bundled = {f"example:{name}" for name in examples()}
     for part, path in libraries().items():
-        assert rmg.check(path) == ()
+        required = {"lambda": 1e-4, "p": 0.5, "spares": 1, "dormant": 0} if part == "redundancy" else {}
+        assert rmg.check(path, required) == ()
         bundled |= {f"{part}:{block}" for block in re.findall(r"COMPONENT (\w+)", path.read_text())}
     assert set(re.findall(r"(?m)^\| `(\w+:\w+)", page)) == bundled
 
