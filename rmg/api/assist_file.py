@@ -17,10 +17,9 @@ from rmg.formats.assist_input.mod_text import generated_pieces, mod_text
 from rmg.formats.assist_input.reading import read_program
 from rmg.formats.sure_input.cases import Session
 from rmg.formats.sure_input.interpreter import CONTROLS, STEERING
-from rmg.local.questions import Question
+from rmg.local.questions import Ask, Question
 from rmg.syntax.loader import read_source
 
-from .interview import Ask
 from .results import Compiled
 from .source import STATES_CHECKED, state_limit
 from .sure_source import sure_session

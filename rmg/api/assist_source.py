@@ -15,10 +15,10 @@ from rmg.formats.assist_input.lowering import NO_EXIT
 from rmg.formats.assist_input.shares import check_shares
 from rmg.formats.sure_input.cases import Case
 from rmg.formats.sure_input.graph import checked_graph
+from rmg.local.questions import Ask
 from rmg.model.types import GlobalModel, Rule
 
 from .assist_file import AssistFile
-from .interview import Ask
 from .results import Compiled
 from .source import Source
 from .sure_source import SureSource, sure_sources

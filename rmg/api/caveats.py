@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from rmg.chain.types import Chain
 from rmg.diagnostics import Diagnostic
 from rmg.expressions.tree import FALSE
-from rmg.local.types import Analysis
+
+if TYPE_CHECKING:
+    from rmg.local.types import Analysis
 
 _WIDE_BOUNDS = 0.05
 _SMALLEST = 1e-280

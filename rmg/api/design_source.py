@@ -8,13 +8,14 @@ from dataclasses import replace
 from rmg.aggregate.assemble import system_model
 from rmg.chain.types import Chain
 from rmg.diagnostics import Assumption, Diagnostic, ModelError, listing
+from rmg.local.questions import Ask
 from rmg.local.types import Analysis
 from rmg.model.types import GlobalModel
 from rmg.syntax.tree import Block
 
 from .blocks_alone import check_unused_blocks
 from .caveats import trivial_conditions
-from .interview import Ask, Interview, unanswered
+from .interview import Interview, unanswered
 from .loading import Opened
 from .local_models import local_text, matching
 from .source import Source

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 from functools import cached_property
 
 from rmg.aggregate.assemble import system_model
@@ -10,13 +10,12 @@ from rmg.design.types import Design
 from rmg.diagnostics import Assumption, Diagnostic, ModelError, Report, UsageError
 from rmg.local.analysis import analyse
 from rmg.local.propagate import ModelCache
-from rmg.local.questions import Answer, Answers, Given, Key, Question
+from rmg.local.questions import Answers, Ask, Given, Key, Question
 from rmg.local.types import Analysis
 from rmg.model.types import GlobalModel
 
 from .answers import AnswersFile
 
-Ask = Callable[[Question], Answer | None]
 # Up to this many blocks, a question's other answers are tried to see if it matters. Beyond, being upstream is enough.
 _MOST_BLOCKS_TRIED = 200
 

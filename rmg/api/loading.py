@@ -9,12 +9,13 @@ from pathlib import Path
 from rmg.design.elaborate import elaborate
 from rmg.design.parameters import Setting
 from rmg.diagnostics import Diagnostic, ModelError, Report, UsageError, did_you_mean, error, listing
+from rmg.local.questions import Ask
 from rmg.syntax import tree as t
 from rmg.syntax.loader import Program, load_program
 
 from .answers import AnswersFile
 from .files import Location, answers_beside, locate
-from .interview import Ask, Interview, conduct
+from .interview import Interview, conduct
 from .values import Value, setting
 
 

@@ -5,19 +5,22 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rmg.diagnostics import Diagnostic, ModelError, UsageError
+from rmg.local.questions import Ask
 from rmg.model.text import model_text
 from rmg.studies.findings import Snapshot
 
 from .any_of import AnyOfSource
-from .design_source import DesignSource
 from .files import Location
-from .interview import Ask
 from .opening import open_sources
 from .results import Compiled, CutSets, Fmea, Paths, Result, States
 from .source import Source
 from .values import Value
+
+if TYPE_CHECKING:
+    from .design_source import DesignSource
 
 
 def load(
@@ -82,6 +85,8 @@ class Model:
 
     @property
     def _design(self) -> DesignSource:
+        from .design_source import DesignSource
+
         if not isinstance(source := self._sources[0], DesignSource):
             raise UsageError(f"{self.name} has no blocks or signals; this needs a .sysd or .bbd file")
         return source

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from .design_source import DesignSource
+from rmg.local.questions import Ask
+
 from .files import Location
-from .interview import Ask
-from .loading import open_model
 from .source import Source
 from .values import Value
 
@@ -25,4 +24,7 @@ def open_sources(
         from .sure_source import open_sure
 
         return open_sure(path, parameters, ask)
+    from .design_source import DesignSource
+    from .loading import open_model
+
     return [DesignSource(open_model(model, parameters, answers, ask is not None), ask)]

@@ -16,12 +16,11 @@ from rmg.formats.sure_input.interpreter import CONTROLS, STEERING
 from rmg.formats.sure_input.lowering import STATE, beyond_global_models, direct_chain, global_model, state_name
 from rmg.formats.sure_input.session import run_sure
 from rmg.formats.sure_input.text import whole
-from rmg.local.questions import Question
+from rmg.local.questions import Ask, Question
 from rmg.model.types import GlobalModel, Rule
 from rmg.syntax.loader import read_source
 
 from .any_of import AnyOfSource
-from .interview import Ask
 from .results import Compiled
 from .source import Source
 from .values import Value, setting

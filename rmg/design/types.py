@@ -8,13 +8,14 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
-
-import networkx as nx
+from typing import TYPE_CHECKING, Literal
 
 from rmg.diagnostics import Assumption, Span
 from rmg.expressions.timing import Timing
 from rmg.expressions.tree import Expr, Number, Symbol, names
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 GOOD, BAD, NIL = "g", "b", "n"
 NOF = "NOF"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -19,6 +19,7 @@ from rmg.syntax.parser import parse_timing
 Kind = Literal["overlap", "tie", "equality", "loop", "recovery", "input"]
 # One of a question's choices, shares of its outcomes, or the time of a recovery.
 Answer = str | Mapping[str, float]
+Ask = Callable[["Question"], Answer | None]
 Settled = str | tuple[tuple[str, float], ...]
 _WORDS = {GOOD: "good", BAD: "bad", NIL: "nil"}
 
