@@ -1,5 +1,6 @@
 """The commands. Each calls the Python interface and prints what it gives."""
 
+import atexit
 import gc
 import io
 import os
@@ -236,6 +237,7 @@ for command in (
 def main() -> None:
     # A run builds many small objects that all stay alive, so looking for garbage among them is wasted.
     gc.set_threshold(200_000, 50)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -47,7 +47,7 @@ class Phases:
         """What advances a state by one phase, and the relative error that this adds up to over `time`."""
         # In a loop, a pivot is a difference, whose rounding acts as a leak at every jump.
         jumps = self._looping_pace * time
-        refine = jumps > 1e5
+        refine = jumps > 1e6
         leak = jumps * (float(np.finfo(np.longdouble).eps) if refine else EPSILON)
         return _phase(self.gains, self._losses, rate, refine), leak
 
