@@ -5,7 +5,11 @@ from pathlib import Path
 
 import pytest
 
+from rmg.resources import examples
+
 ROOT = Path(__file__).resolve().parent.parent
+# Those whose states can all be listed.
+SMALL_EXAMPLES = [name for name in examples() if not name.startswith("flight")]
 
 
 def close(expected, digits=9):

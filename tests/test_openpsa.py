@@ -7,10 +7,9 @@ import pytest
 from architectures import Architecture
 from awkward_models import AWKWARD, FAILS, P, series
 from judges import ACCEPTANCE, SMALL_CASES, case_name, needs_scram, scram, scram_on
-from support import at_least, close, failed, one_block, system
+from support import SMALL_EXAMPLES, at_least, close, failed, one_block, system
 
 import rmg
-from rmg.resources import examples
 
 # SCRAM prints six digits.
 DIGITS = 5
@@ -70,7 +69,7 @@ def exact_or_bounds(model, folder, expected, **options):
 
 @needs_scram
 def test_examples(tmp_path):
-    models = {name: rmg.load(f"example:{name}") for name in examples()}
+    models = {name: rmg.load(f"example:{name}") for name in SMALL_EXAMPLES}
     kinds = {name: exact_or_bounds(model, tmp_path, model.solve().unreliability) for name, model in models.items()}
     assert (kinds["voted"], kinds["shared_supply"], kinds["repaired_pair"]) == ("exact", "exact", "bounds")
 

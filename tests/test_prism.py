@@ -7,10 +7,9 @@ import pytest
 from architectures import Architecture
 from awkward_models import AWKWARD, FAILS, TWO_STEPS, P, counting
 from judges import ACCEPTANCE, SMALL_CASES, case_name, needs_storm, storm
-from support import at_least, close, failed, one_block, system
+from support import SMALL_EXAMPLES, at_least, close, failed, one_block, system
 
 import rmg
-from rmg.resources import examples
 
 # Storm's work grows with the largest rate times the mission time; these take it from many seconds to years.
 TOO_STIFF = {
@@ -63,7 +62,7 @@ def test_acceptance_models(case, reduce, tmp_path):
 
 @needs_storm
 @pytest.mark.parametrize("reduce", [True, False])
-@pytest.mark.parametrize("name", examples())
+@pytest.mark.parametrize("name", SMALL_EXAMPLES)
 def test_examples(name, reduce, tmp_path):
     model = rmg.load(f"example:{name}")
     result = model.solve()
