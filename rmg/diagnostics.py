@@ -118,6 +118,12 @@ class UsageError(ValueError):
     """A wrong call: an unknown parameter, condition, block or format, or a value that is no number."""
 
 
+class UnknownParameter(UsageError):
+    def __init__(self, message: str, name: str = "") -> None:
+        super().__init__(message)
+        self.name = name
+
+
 def error(message: str, span: Span | None = None, hint: str = "", notes: Iterable[Note] = ()) -> ModelError:
     return ModelError([Diagnostic("error", message, span, hint, tuple(notes))])
 

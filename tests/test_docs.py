@@ -57,4 +57,10 @@ def test_imports_follow_the_architecture_page():
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
         modules = [node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)]
         imported = {module.split(".")[1] for module in modules if module.startswith("rmg.")}
-        assert imported <= table[path.parent.name] | {"diagnostics", "progress", "resources", "expressions"}, path
+        assert imported <= table[path.parent.name] | {
+            "diagnostics",
+            "progress",
+            "workers",
+            "resources",
+            "expressions",
+        }, path

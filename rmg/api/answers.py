@@ -9,7 +9,8 @@ import yaml
 
 from rmg.diagnostics import Diagnostic, Report, Source, Span, error
 from rmg.local.questions import Given, Key, Question, Settled
-from rmg.syntax.loader import Program, read_source
+from rmg.syntax.files import exists, read_source, shelve
+from rmg.syntax.loader import Program
 from rmg.syntax.meaning import fingerprint
 
 from .files import write_atomically
@@ -21,6 +22,7 @@ _HEAD = f"""\
 format: {FORMAT}
 answers:
 """
+UNSAVED = Path("<answers>.yaml")
 _REQUIRED = ("block", "question", "answer", "meaning")
 
 
@@ -32,14 +34,14 @@ class _Entry:
 
 
 class AnswersFile:
-    """With no `path`, answers are kept in memory only."""
+    """With no `path`, answers are kept only with the files that the model was read from."""
 
     def __init__(self, path: Path | None, program: Program) -> None:
-        self.path = path
+        self._on_disk, self.path = path is not None, path or UNSAVED
         self._program = program
         self.answers: dict[Key, Given] = {}
         self._stale: list[_Entry] = []
-        for entry in _entries(read_source(path)) if path and path.exists() else ():
+        for entry in _entries(read_source(self.path)) if exists(self.path) else ():
             meaning = self._meaning(entry.key.block)
             if meaning == entry.meaning:
                 self.answers[entry.key.folded()] = entry.given
@@ -69,8 +71,6 @@ class AnswersFile:
     def record(self, question: Question, answer: Settled) -> None:
         """Adds to the file at once. What is in it stays, comments included; of two entries the later counts."""
         self.answers[question.key.folded()] = Given(answer)
-        if self.path is None:
-            return
         fields = {
             "block": question.block,
             "signal": question.signal,
@@ -80,7 +80,9 @@ class AnswersFile:
             "meaning": self._meaning(question.block),
         }
         entry = {name: value for name, value in fields.items() if value}
-        before = read_source(self.path).text if self.path.exists() else ""
+        if self._on_disk:
+            shelve(self.path, None)
+        before = read_source(self.path).text if exists(self.path) else ""
         known = _entries(Source(str(self.path), before))
         for indent in ("", "  ", "    "):
             added = "".join(indent + line for line in _dump([entry]).splitlines(keepends=True))
@@ -90,7 +92,9 @@ class AnswersFile:
         else:
             # The file was rearranged by hand, so that nothing can be added at its end.
             text = _HEAD + _dump([*((yaml.load(before, yaml.BaseLoader) or {}).get("answers") or []), entry])
-        write_atomically(self.path, text)
+        if self._on_disk:
+            write_atomically(self.path, text)
+        shelve(self.path, text.encode())
 
 
 def _dump(entries: object) -> str:

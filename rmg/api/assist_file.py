@@ -7,7 +7,7 @@ from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 
-from rmg.diagnostics import Diagnostic, Span, UsageError, did_you_mean, listing
+from rmg.diagnostics import Diagnostic, Span, UnknownParameter, UsageError, did_you_mean, listing
 from rmg.expressions.text import number_text
 from rmg.formats.assist_input.constants import trial_text
 from rmg.formats.assist_input.findings import Findings
@@ -18,7 +18,7 @@ from rmg.formats.assist_input.reading import read_program
 from rmg.formats.sure_input.cases import Session
 from rmg.formats.sure_input.interpreter import CONTROLS, STEERING
 from rmg.local.questions import Ask, Question
-from rmg.syntax.loader import read_source
+from rmg.syntax.files import read_source
 
 from .results import Compiled
 from .source import STATES_CHECKED, state_limit
@@ -57,7 +57,9 @@ class AssistFile:
         known = session.settable | self.program.constants | self.program.rate_names
         for name in (name for name in self._settings if name not in known):
             own = listing(sorted(known - {*CONTROLS, *STEERING}), most=20) or "none"
-            raise UsageError(f"{self.name} has no constant '{name}'; {did_you_mean(name, known, f'it has {own}')}")
+            raise UnknownParameter(
+                f"{self.name} has no constant '{name}'; {did_you_mean(name, known, f'it has {own}')}", name
+            )
         for case in session.cases[:1]:
             self._settings.update((name, value) for name, value in case.parameters.items() if name != case.swept)
         return session

@@ -27,8 +27,9 @@ from rmg.studies.signals import SignalReader
 from rmg.studies.snapshot import snapshot
 
 from .design_source import DesignSource
+from .options import SolveOptions
 from .results import CutSets, Fmea, Result
-from .solving import SolveOptions, solve
+from .solving import solve
 from .source import Source, state_limit
 
 # The model is solved again for each mode while modes times variables, and modes times states, stay below these.

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from rmg import resources
 from rmg.diagnostics import did_you_mean, error, listing
+from rmg.syntax.files import is_bundled
 from rmg.syntax.loader import library_path
 
 Location = str | os.PathLike[str]
@@ -33,24 +34,20 @@ def locate(model: Location) -> tuple[Path, str | None]:
 def answers_beside(model: Location) -> Path | None:
     """None for a bundled model, whose folder is not the user's."""
     path, _ = locate(model)
-    return (
-        None
-        if path.parent in (resources.LIBRARY, resources.EXAMPLES) and not os.path.isfile(model)
-        else path.parent / f"{path.stem}.answers.yaml"
-    )
+    return None if is_bundled(path) and not os.path.isfile(model) else path.parent / f"{path.stem}.answers.yaml"
 
 
-def write_atomically(path: Path, text: str) -> None:
-    target = Path(os.path.realpath(path))
-    scratch = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
+def write_atomically(path: Path, content: str | bytes) -> None:
+    target, data = Path(os.path.realpath(path)), content.encode() if isinstance(content, str) else content
+    scratch = target.parent / (f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
     try:
-        if target.exists() and not target.is_file():
+        if path.exists() and not path.is_file():
             # A device or a pipe must not be replaced.
-            target.write_text(text, encoding="utf-8")
+            path.write_bytes(data)
             return
         try:
-            with scratch.open("x", encoding="utf-8", newline="\n") as file:
-                file.write(text)
+            with scratch.open("xb") as file:
+                file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
             if target.exists():

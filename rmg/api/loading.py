@@ -8,9 +8,10 @@ from pathlib import Path
 
 from rmg.design.elaborate import elaborate
 from rmg.design.parameters import Setting
-from rmg.diagnostics import Diagnostic, ModelError, Report, UsageError, did_you_mean, error, listing
+from rmg.diagnostics import Diagnostic, ModelError, Report, UnknownParameter, UsageError, did_you_mean, error, listing
 from rmg.local.questions import Ask
 from rmg.syntax import tree as t
+from rmg.syntax.files import exists
 from rmg.syntax.loader import Program, load_program
 
 from .answers import AnswersFile
@@ -69,11 +70,13 @@ def open_model(model: Location, parameters: Mapping[str, Value], answers: Locati
     for name, value in parameters.items():
         if name.casefold() not in map(str.casefold, known):
             hint = did_you_mean(name, known, f"it has {listing(known, most=20) or 'none'}")
-            raise UsageError(f"{top.name.text if top else program.source.name} has no parameter '{name}'; {hint}")
+            raise UnknownParameter(
+                f"{top.name.text if top else program.source.name} has no parameter '{name}'; {hint}", name
+            )
         if name.casefold() in settings:
             raise UsageError(f"the parameter '{name}' is set twice")
         settings[name.casefold()] = setting(value, f"the value of {name}")
-    if answers is not None and not asking and not Path(answers).exists():
+    if answers is not None and not asking and not exists(Path(answers)):
         raise error(
             f"there is no answers file {answers}", hint="check its name, or create it by running rmg in a terminal"
         )

@@ -14,7 +14,8 @@ from rmg.studies.findings import Snapshot
 
 from .any_of import AnyOfSource
 from .files import Location
-from .opening import open_sources
+from .options import SolveOptions
+from .origin import Origin
 from .results import Compiled, CutSets, Fmea, Paths, Result, States
 from .source import Source
 from .values import Value
@@ -39,7 +40,7 @@ def load(
     `answers`, which by default lies beside the model.
     Raises `ModelError` with every fault found, and `UsageError` for an unknown parameter.
     """
-    return Model(open_sources(model, {**(parameters or {}), **settings}, answers, ask))
+    return Model(Origin(model, {**(parameters or {}), **settings}, answers).open(ask))
 
 
 def check(
@@ -168,7 +169,7 @@ class Model:
         tolerance: float | None = None,
     ) -> tuple[Result, ...]:
         """What `solve` gives at each of these times, for little more than the cost of one."""
-        from .solving import SolveOptions, solve
+        from .solving import solve
 
         return tuple(
             solve(self._source, list(times), SolveOptions(condition, reduce, strict, max_states, max_memory, tolerance))

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
 from functools import partial
 
-from rmg.chain.limits import Limits, TooLarge
-from rmg.diagnostics import Diagnostic, UsageError
+from rmg.chain.limits import TooLarge
+from rmg.diagnostics import Diagnostic
 from rmg.model.text import left_out_lines
 from rmg.model.types import GlobalModel
 from rmg.solve.curves import TOLERANCE, WIDEST, Enumerated, Solved
@@ -16,32 +15,10 @@ from rmg.solve.strategy import Strategy
 
 from .any_of import AnyOfSource
 from .caveats import too_small, wide_bounds
+from .options import SolveOptions
 from .results import Result
-from .source import Source, state_limit
+from .source import Source
 from .values import Value
-
-
-@dataclass(frozen=True)
-class SolveOptions:
-    """As `Model.solve` takes them."""
-
-    condition: str | None = None
-    reduce: bool = True
-    strict: bool = False
-    max_states: int | None = None
-    max_memory: float | None = None
-    tolerance: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.tolerance is not None and not 0 <= self.tolerance <= 1:
-            raise UsageError("the tolerance is a share of the result, from 0 to 1")
-        if self.max_memory is not None and not 0 < self.max_memory < math.inf:
-            raise UsageError("the limit on memory is a number of gigabytes above 0")
-
-    @property
-    def limits(self) -> Limits:
-        usual = Limits.on_states(state_limit(self.max_states))
-        return usual if self.max_memory is None else replace(usual, bytes=math.ceil(self.max_memory * 2**30))
 
 
 def solve(source: Source, times: Sequence[Value | None], options: SolveOptions) -> list[Result]:

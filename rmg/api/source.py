@@ -10,6 +10,7 @@ from rmg.chain.descriptions import state_descriptions
 from rmg.chain.explore import explore
 from rmg.chain.limits import MOST_STATES as MOST_STATES
 from rmg.chain.limits import Limits, TooLarge
+from rmg.chain.reweigh import reweighed
 from rmg.chain.types import Chain
 from rmg.diagnostics import Assumption, Diagnostic, ModelError, UsageError, did_you_mean, listing
 from rmg.model.counters import count_replicas
@@ -20,6 +21,8 @@ from .values import Value, hours
 
 if TYPE_CHECKING:
     from rmg.solve.strategy import Strategy
+
+    from .origin import Origin
 
 # How far a model is explored where that only serves to check it.
 STATES_CHECKED = 200_000
@@ -37,7 +40,12 @@ class Source(ABC):
     # False where the model is a list of states, in which there is nothing to reduce.
     reducible = True
 
+    # How it was loaded, and its place among the cases of its file.
+    origin: Origin
+    case: int
+
     def __init__(self) -> None:
+        self._earlier_chain: Chain | None = None
         self.strategies: dict[tuple[GlobalModel, Limits], Strategy] = {}
         self._models: dict[tuple[tuple[str, ...], bool], GlobalModel] = {}
         self._last_chain: Chain | None = None
@@ -71,7 +79,19 @@ class Source(ABC):
         return tuple(assumptions)
 
     def explored(self, model: GlobalModel, limits: Limits) -> Chain:
-        return explore(model, limits)
+        earlier, self._earlier_chain = self._earlier_chain, None
+        return (earlier and earlier.live <= limits.states and reweighed(earlier, model)) or explore(model, limits)
+
+    def follow(self, earlier: Source | None) -> None:
+        """Lets this source use the other's chain, if they turn out to differ in their rates alone."""
+        self._earlier_chain = earlier and earlier._last_chain
+
+    def varied(self, parameters: Mapping[str, Value]) -> Source:
+        """The same case of the same files, with some parameters changed."""
+        sources = self.origin.changed(parameters).open()
+        source = sources[self.case if len(sources) > 1 else 0]
+        source.follow(self)
+        return source
 
     def writes_all_cases(self, format_: str, condition: str | None) -> bool:
         """Whether `own_text` gives one text for all the cases of the file."""

@@ -9,7 +9,17 @@ from pathlib import Path
 
 from rmg.chain.limits import Limits
 from rmg.chain.types import Chain
-from rmg.diagnostics import Diagnostic, ModelError, Span, UsageError, did_you_mean, error, listing, plural
+from rmg.diagnostics import (
+    Diagnostic,
+    ModelError,
+    Span,
+    UnknownParameter,
+    UsageError,
+    did_you_mean,
+    error,
+    listing,
+    plural,
+)
 from rmg.formats.sure_input.cases import AnyOf, Case, Session
 from rmg.formats.sure_input.graph import Graph, checked_graph
 from rmg.formats.sure_input.interpreter import CONTROLS, STEERING
@@ -18,7 +28,7 @@ from rmg.formats.sure_input.session import run_sure
 from rmg.formats.sure_input.text import whole
 from rmg.local.questions import Ask, Question
 from rmg.model.types import GlobalModel, Rule
-from rmg.syntax.loader import read_source
+from rmg.syntax.files import read_source
 
 from .any_of import AnyOfSource
 from .results import Compiled
@@ -40,7 +50,7 @@ def open_sure(path: Path, parameters: Mapping[str, Value], ask: Ask | None) -> S
         if name.upper() not in {*session.settable, _RUN}:
             own = sorted(session.settable - {*CONTROLS, *STEERING})
             hint = did_you_mean(name, session.settable, f"it has {listing(own, most=20) or 'none'}")
-            raise UsageError(f"{path.stem} has no constant '{name}'; {hint}")
+            raise UnknownParameter(f"{path.stem} has no constant '{name}'; {hint}", name)
     sources = sure_sources(path.stem, session)
     if _RUN not in settings:
         return sources

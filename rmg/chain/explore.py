@@ -67,6 +67,7 @@ class Search:
         self._edges: list[tuple[Numbers, Numbers, Numbers, Floats]] = [(none, none, none, np.empty(0))]
         self._general: list[tuple[Indices, Floats, Floats]] = [(np.empty(0, np.intp), np.empty(0), np.empty(0))]
         self._transitions = 0
+        self._skipped_zeros = False
         states, self.start_shares = self._drawn()
         self.starts = self._number(states)
 
@@ -94,6 +95,7 @@ class Search:
             general,
             mean,
             deviation,
+            skipped_zeros=self._skipped_zeros,
         )
 
     def _drawn(self) -> tuple[Packed, Floats]:
@@ -162,10 +164,20 @@ class Search:
         line = known[-1] + steps * (known[-1:] - known[sources[edges[0]]])
         # Only what the rule is then seen to do counts: a wrong guess may be no state at all.
         before, after = Batch(self._layout, line[:-1]), line[1:]
-        sure = before(rule.guard) & (before(rule.timing.parts[-1]) > 0) & (self._layout.after(line[:-1], rule.updates) == after).all(axis=1)
+        sure = (
+            before(rule.guard)
+            & (before(rule.timing.parts[-1]) > 0)
+            & (self._layout.after(line[:-1], rule.updates) == after).all(axis=1)
+        )
         after = after[: np.argmin(np.append(sure, False))]
         if len(after):
-            after = after[: np.argmin(np.append((self.table.find(after) == MISSING) & (self._judge(Batch(self._layout, after)) < 0), False))]
+            after = after[
+                : np.argmin(
+                    np.append(
+                        (self.table.find(after) == MISSING) & (self._judge(Batch(self._layout, after)) < 0), False
+                    )
+                )
+            ]
         self._limits.check(len(known) + len(after), self._layout.words, self._transitions)
         self.table.add(after)
         return len(after) > _PATIENCE
@@ -181,6 +193,7 @@ class Search:
                 if (wrong := _first_outside(values, least, most)) is not None:
                     raise self._fault(number_fault(kind, values[wrong]) or "", rule, numbers[sources[wrong]])
             if not (happens := timing[-1] > 0).all():
+                self._skipped_zeros = True
                 sources, timing = sources[happens], [values[happens] for values in timing]
             yield _Moves(index, sources, self._after(batch, rule, sources, numbers), timing)
 

@@ -32,7 +32,9 @@ class Chain:
     Transition `i` is made by `model.rules[rule[i]]`. Its `weight` is a rate or, for the transitions listed in
     `general`, a probability; `mean` and `deviation` go with that list.
 
-    Only a SURE file gives the last two fields. With `censored`, `mean` and `deviation` are guesses that no bound may
+    `skipped_zeros` is false if it is known that no transition was left out for having a rate of 0.
+
+    Only a SURE file gives the next two fields. With `censored`, `mean` and `deviation` are guesses that no bound may
     use. `start_range` holds the least and the most that each initial probability can be, and `start` lies between.
     """
 
@@ -49,6 +51,13 @@ class Chain:
     deviation: Floats
     censored: Censored | None = None
     start_range: tuple[Floats, Floats] | None = None
+    skipped_zeros: bool = True
+
+    @property
+    def by_rule(self) -> list[NDArray[np.intp]]:
+        """The transitions that each rule makes."""
+        order = np.argsort(self.rule.astype(np.int16) if len(self.model.rules) < 2**15 else self.rule, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(self.rule, minlength=len(self.model.rules))))[:-1]
 
     @property
     def estimated(self) -> bool:

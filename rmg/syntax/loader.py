@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +11,7 @@ from rmg import resources
 from rmg.diagnostics import Note, Report, Source, Span, did_you_mean, error, listing
 
 from . import tree as t
+from .files import read_source
 from .parser import parse
 
 _Named = TypeVar("_Named", t.Block, t.Macro)
@@ -50,43 +50,12 @@ def load_program(path: Path, report: Report) -> Program:
     return Program(source, blocks, macros, systems[0] if systems else None, components)
 
 
-def read_source(path: Path, asked_at: Span | None = None, legacy: bool = False) -> Source:
-    """A `legacy` file, one for ASSIST or SURE, is taken as Latin-1 if it is not UTF-8."""
-    name = _display_name(path)
-    try:
-        data = path.read_bytes()
-    except (OSError, ValueError) as failure:
-        suffixes = (".ast", ".mod") if legacy else (".bbd", ".sysd")
-        beside = [other.name for other in path.parent.glob("*") if other.suffix.lower() in suffixes and other != path]
-        hint = did_you_mean(path.name, beside, "check the name and the folder")
-        raise error(f"cannot read {name}: {getattr(failure, 'strerror', failure)}", asked_at, hint) from None
-    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    try:
-        return Source(name, _unix_lines(data.decode(encoding)))
-    except UnicodeDecodeError:
-        if legacy:
-            return Source(name, _unix_lines(data.decode("latin-1")))
-        readable = Source(name, _unix_lines(data.decode(encoding, errors="replace")))
-        start = readable.text.find("\ufffd")
-        raise error("this is not UTF-8 text", Span(readable, start, start + 1), "save the file as UTF-8") from None
-
-
 def library_path(name: str, asked_at: Span | None = None) -> Path:
     known = resources.libraries()
     if name.casefold() not in known:
         hint = did_you_mean(name, known, f"the library has {listing(list(known))}; a file's name goes in quotes")
         raise error(f"the library has no part called '{name}'", asked_at, hint)
     return known[name.casefold()]
-
-
-def _unix_lines(text: str) -> str:
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _display_name(path: Path) -> str:
-    if path.parent == resources.LIBRARY:
-        return f"library:{path.stem}"
-    return f"example:{path.stem}" if path.parent == resources.EXAMPLES else str(path)
 
 
 def _imported(root: Path, declarations: tuple[t.Declaration, ...], report: Report) -> Iterator[t.Declaration]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, cast
 
@@ -25,6 +25,19 @@ _LANDMARK = re.compile(r'\(\*.*?\*\)|//[^\n]*|"[^"\n]*"|\w+|;', re.DOTALL)
 
 def parse(source: Source, report: Report) -> tuple[t.Declaration, ...]:
     """The declarations of a file; none if it has a syntax error."""
+    declarations, found = _remembered(source.name, source.text)
+    report.absorb(found)
+    return declarations
+
+
+@lru_cache(32)
+def _remembered(name: str, text: str) -> tuple[tuple[t.Declaration, ...], Report]:
+    """A family loads the same files many times."""
+    report = Report()
+    return _parsed(Source(name, text), report), report
+
+
+def _parsed(source: Source, report: Report) -> tuple[t.Declaration, ...]:
     if unclosed := _unclosed_comment(source):
         report.fail(error("this comment is never closed", unclosed, "end it with *)"))
         return ()

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rmg.diagnostics import Report, Span, error
-from rmg.syntax.loader import read_source
+from rmg.syntax.files import read_source
 
 from . import statements as s
 from .parser import parse

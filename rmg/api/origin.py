@@ -1,0 +1,63 @@
+"""How a model was loaded, so that it can be loaded again with other parameters, even on another machine."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from rmg.local.questions import Answer, Ask, Question
+from rmg.syntax.files import Shelf, shelved
+
+from .files import Location
+from .source import Source
+from .values import Value
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """`shelf` holds the files as they were first read, so later changes on the disk do not reach the model."""
+
+    model: Location
+    parameters: Mapping[str, Value]
+    answers: Location | None = None
+    shelf: Shelf = field(default_factory=Shelf)
+
+    def changed(self, parameters: Mapping[str, Value]) -> Origin:
+        names = {name.casefold() for name in parameters}
+        kept = {name: value for name, value in self.parameters.items() if name.casefold() not in names}
+        return replace(self, parameters={**kept, **parameters})
+
+    def open(self, ask: Ask | None = None) -> Sequence[Source]:
+        """One source for each case of the file."""
+        inputs: dict[str, Value] = {}
+
+        def noting(question: Question) -> Answer | None:
+            answer = ask(question) if ask else None
+            if question.kind == "input" and answer is not None:
+                inputs[question.signal] = str(answer)
+            return answer
+
+        with shelved(self.shelf):
+            sources = self._read(noting if ask else None)
+        origin = replace(self.changed(inputs), model=os.fspath(self.model))
+        for place, source in enumerate(sources):
+            source.origin, source.case = origin, place
+        return sources
+
+    def _read(self, ask: Ask | None) -> Sequence[Source]:
+        """Each language's reader is imported only for its own files."""
+        path = Path(self.model)
+        if path.suffix.lower() == ".ast":
+            from .assist_source import open_assist
+
+            return open_assist(path, self.parameters, ask)
+        if path.suffix.lower() == ".mod":
+            from .sure_source import open_sure
+
+            return open_sure(path, self.parameters, ask)
+        from .design_source import DesignSource
+        from .loading import open_model
+
+        return [DesignSource(open_model(self.model, self.parameters, self.answers, ask is not None), ask)]

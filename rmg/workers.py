@@ -1,0 +1,117 @@
+"""Spreads independent pieces of work over the local cores or a Dask cluster. The results keep their order."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, as_completed
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from rmg.diagnostics import UsageError, error
+from rmg.progress import progress
+
+Item = TypeVar("Item")
+Found = TypeVar("Found")
+# In seconds: how long the work is watched, and how much must then be left for starting processes to pay.
+_WATCHED, _WORTH_IT = 0.5, 4.0
+_CONNECTING = 10
+_PIECES_EACH = 8
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`count` local processes, or the cluster at `scheduler`. With neither, all cores serve once the work proves long."""
+
+    count: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.count is not None and not (isinstance(self.count, int) and 1 <= self.count <= 1024):
+            raise UsageError("the number of workers must lie between 1 and 1,024")
+        if self.count is not None and self.scheduler is not None:
+            raise UsageError("choose one of --workers and --scheduler")
+
+    def map(self, function: Callable[[Item], Found], items: Sequence[Item], doing: str) -> list[Found]:
+        """`function` and the items must be picklable. Of several that fail, the first one's exception is raised."""
+        results: list[Found] = []
+        begun = None
+        while len(results) < len(items) and not self._spreads(begun, len(results), len(items)):
+            progress(doing, len(results), f"of {len(items):,}")
+            results.append(function(items[len(results)]))
+            # The first item also pays for imports.
+            begun = begun or time.monotonic()
+        if rest := items[len(results) :]:
+            with self._cluster() if self.scheduler is not None else self._processes() as (submit, completed, size):
+                step = math.ceil(len(rest) / (size * _PIECES_EACH))
+                futures = [submit(_each, function, rest[begin : begin + step]) for begin in range(0, len(rest), step)]
+                for done, _ in enumerate(completed(futures), 1):
+                    progress(doing, min(len(items), len(results) + done * step), f"of {len(items):,}")
+                results += (one for future in futures for one in future.result())
+        return results
+
+    def _spreads(self, begun: float | None, done: int, total: int) -> bool:
+        if self.scheduler is not None or self.count is not None:
+            return self.scheduler is not None or (self.count != 1 and total > 1)
+        if begun is None or (spent := time.monotonic() - begun) < _WATCHED or done < 2 or total - done < 2:
+            return False
+        from loky import cpu_count
+
+        return bool(cpu_count() > 1 and spent / (done - 1) * (total - done) > _WORTH_IT)
+
+    @contextmanager
+    def _processes(self) -> Iterator[tuple[Any, Any, int]]:
+        # Unlike multiprocessing, loky does not run the user's script again in each worker.
+        from loky import cpu_count, get_reusable_executor
+
+        size = self.count or cpu_count()
+        pool = get_reusable_executor(size, env=_ONE_THREAD, initializer=_leave_ctrl_c_to_the_parent)
+        try:
+            yield pool.submit, as_completed, size
+        except BrokenExecutor:
+            raise error("a worker process died, perhaps for lack of memory", hint="try fewer --workers") from None
+        except BaseException:
+            pool.shutdown(kill_workers=True)
+            raise
+
+    @contextmanager
+    def _cluster(self) -> Iterator[tuple[Any, Any, int]]:
+        try:
+            import distributed
+        except ImportError:
+            raise UsageError(
+                "--scheduler needs Dask; install rmg with its extra, as in pip install '.[dask]'"
+            ) from None
+        if not (self.scheduler or "").strip():
+            raise UsageError("--scheduler takes an address, such as tcp://HOST:8786")
+        dask: Any = distributed
+        try:
+            client = dask.Client(self.scheduler, timeout=_CONNECTING, set_as_default=False)
+        except (OSError, ValueError):
+            raise error(
+                f"no Dask scheduler answers at {self.scheduler}", hint="give the address that `dask scheduler` printed"
+            ) from None
+        with client:
+            try:
+                client.wait_for_workers(1, timeout=6 * _CONNECTING)
+                yield (
+                    lambda *call: client.submit(*call, pure=False),
+                    lambda futures: dask.as_completed(futures, loop=client.loop),
+                    max(2, len(client.nthreads())),
+                )
+            except (TimeoutError, OSError, ImportError, dask.KilledWorker, dask.CancelledError) as failure:
+                hint = "check that it has workers, each with this version of rmg and enough memory"
+                raise error(f"the cluster at {self.scheduler} could not do the work: {failure}", hint=hint) from None
+
+
+def _each(function: Callable[[Item], Found], items: Sequence[Item]) -> list[Found]:
+    return [function(item) for item in items]
+
+
+def _leave_ctrl_c_to_the_parent() -> None:
+    import signal
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
