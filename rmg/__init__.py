@@ -6,6 +6,8 @@
 The names exported here are the whole public interface; the packages below them may change.
 """
 
+from rmg.api.library import LibraryEntry, LibraryMode, LibraryParameter, LibraryPort, library
+from rmg.api.library_schemes import new
 from rmg.api.model import Model, check, load
 from rmg.api.results import Compiled, CutSets, FailurePath, Fmea, Paths, Result, StateProbability, States
 from rmg.api.survival import Survival, survival_coefficients
@@ -24,6 +26,10 @@ __all__ = [
     "FailureSequence",
     "Fmea",
     "Importance",
+    "LibraryEntry",
+    "LibraryMode",
+    "LibraryParameter",
+    "LibraryPort",
     "Model",
     "ModelError",
     "Paths",
@@ -36,6 +42,8 @@ __all__ = [
     "Survival",
     "UsageError",
     "check",
+    "library",
     "load",
+    "new",
     "survival_coefficients",
 ]

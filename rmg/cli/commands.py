@@ -13,7 +13,7 @@ import rmg
 from rmg.api.values import expand, setting
 from rmg.diagnostics import plural
 
-from . import failure_analysis, progress, render, states, survival
+from . import failure_analysis, library, new, progress, render, states, survival
 from . import options as o
 from .layout import chosen_form
 from .session import loaded, report
@@ -230,6 +230,8 @@ for command in (
     failure_analysis.cutsets,
     failure_analysis.trace,
     survival.survival,
+    library.library,
+    new.new,
 ):
     app.command()(command)
 

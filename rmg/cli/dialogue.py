@@ -24,7 +24,7 @@ def ask(question: Question) -> str | Mapping[str, float]:
         _say(f"  {place}  {meaning}{'  (proposed)' * (place == 1)}")
     while True:
         try:
-            answer = _chosen(question, list(options)) if options else _line(_prompt(question))
+            answer = _chosen(question, list(options)) if options else read_line(_prompt(question))
             if question.kind != "input":
                 question.checked(answer)
         except ValueError as fault:
@@ -41,7 +41,7 @@ def _prompt(question: Question) -> str:
 
 
 def _chosen(question: Question, options: list[str]) -> str | Mapping[str, float]:
-    reply = _line("Your choice [1]: ") or "1"
+    reply = read_line("Your choice [1]: ") or "1"
     known = {str(place): option for place, option in enumerate(options, 1)}
     known |= {option.casefold(): option for option in options if not option.isdecimal()}
     if reply.casefold() not in known:
@@ -52,7 +52,7 @@ def _chosen(question: Question, options: list[str]) -> str | Mapping[str, float]
     for outcome in question.outcomes:
         usual = left if outcome == question.outcomes[-1] else Decimal(0)
         if left:
-            percent = _percent(_line(f"Percent {outcome} [{usual:f}]: ") or str(usual), left)
+            percent = _percent(read_line(f"Percent {outcome} [{usual:f}]: ") or str(usual), left)
             shares[outcome], left = float(percent / 100), left - percent
     return shares
 
@@ -70,7 +70,7 @@ def _say(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def _line(prompt: str) -> str:
+def read_line(prompt: str) -> str:
     """The prompt goes to standard error, so that results can still be sent to a file."""
     print(prompt, end="", file=sys.stderr, flush=True)
     try:
