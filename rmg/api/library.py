@@ -11,7 +11,7 @@ from pathlib import Path
 from rmg import resources
 from rmg.diagnostics import Report, Span, UsageError, did_you_mean, listing
 from rmg.syntax import tree as t
-from rmg.syntax.loader import read_source
+from rmg.syntax.files import read_source
 from rmg.syntax.parser import parse
 
 EXAMPLES = "example"
