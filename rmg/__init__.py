@@ -6,6 +6,8 @@
 The names exported here are the whole public interface; the packages below them may change.
 """
 
+from rmg.api.comparing import ComparedPoint, Comparison, Crossing, compare
+from rmg.api.families import Family, sweep
 from rmg.api.library import LibraryEntry, LibraryMode, LibraryParameter, LibraryPort, library
 from rmg.api.library_schemes import new
 from rmg.api.model import Model, check, load
@@ -17,13 +19,17 @@ from rmg.studies.findings import CutSet, FailureEffect, FailureSequence, Importa
 
 __all__ = [
     "Assumption",
+    "ComparedPoint",
+    "Comparison",
     "Compiled",
+    "Crossing",
     "CutSet",
     "CutSets",
     "Diagnostic",
     "FailureEffect",
     "FailurePath",
     "FailureSequence",
+    "Family",
     "Fmea",
     "Importance",
     "LibraryEntry",
@@ -42,8 +48,10 @@ __all__ = [
     "Survival",
     "UsageError",
     "check",
+    "compare",
     "library",
     "load",
     "new",
     "survival_coefficients",
+    "sweep",
 ]

@@ -24,7 +24,7 @@ _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM
 
 @dataclass(frozen=True)
 class Workers:
-    """`count` local processes, or the cluster at `scheduler`. With neither, all cores serve once the work proves long."""
+    """`count` local processes, or the cluster at `scheduler`. With neither, all cores serve if the work is long."""
 
     count: int | None = None
     scheduler: str | None = None

@@ -24,6 +24,8 @@ from .source import Source
 class DesignSource(Source):
     """A file of blocks alone can be checked and have its local models printed, and no more."""
 
+    sets_constants = False
+
     def __init__(self, opened: Opened, ask: Ask | None) -> None:
         super().__init__()
         self.opened = opened

@@ -14,7 +14,7 @@ from rmg.local.questions import Answer, Ask, Question
 from rmg.workers import Workers
 
 from .files import Location
-from .options import SolveOptions
+from .options import SolveOptions, names_of
 from .origin import Origin
 from .results import Result
 from .source import Source
@@ -68,7 +68,7 @@ def sweep(
 
     Long work uses all local cores, or `workers` of them, or the Dask cluster at `scheduler`.
     """
-    options = SolveOptions(condition, reduce, strict, max_states, max_memory, tolerance, tuple(measures))
+    options = SolveOptions(condition, reduce, strict, max_states, max_memory, tolerance, names_of(measures))
     missions = missions_of(times)
     found = solved_for_each(
         Origin(model, {}, answers),
@@ -82,7 +82,7 @@ def sweep(
 
 
 def listed(values: Values, what: str) -> list[Value]:
-    found = (
+    found: list[Value] = (
         expand(values, what) if isinstance(values, str) else list(values) if isinstance(values, Iterable) else [values]
     )
     if not found:

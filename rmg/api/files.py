@@ -8,7 +8,7 @@ import shutil
 from pathlib import Path
 
 from rmg import resources
-from rmg.diagnostics import did_you_mean, error, listing
+from rmg.diagnostics import UsageError, did_you_mean, error, listing
 from rmg.syntax.files import is_bundled
 from rmg.syntax.loader import library_path
 
@@ -35,6 +35,12 @@ def answers_beside(model: Location) -> Path | None:
     """None for a bundled model, whose folder is not the user's."""
     path, _ = locate(model)
     return None if is_bundled(path) and not os.path.isfile(model) else path.parent / f"{path.stem}.answers.yaml"
+
+
+def plot_format(output: Location) -> str:
+    if (suffix := Path(output).suffix.lower()) not in (".png", ".svg", ".pdf"):
+        raise UsageError(f"a plot is written as .png, .svg or .pdf, not as '{output}'")
+    return suffix[1:]
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -14,7 +14,7 @@ from rmg.studies.findings import Snapshot
 
 from .any_of import AnyOfSource
 from .files import Location
-from .options import SolveOptions
+from .options import SolveOptions, names_of
 from .origin import Origin
 from .results import Compiled, CutSets, Fmea, Paths, Result, States
 from .source import Source
@@ -141,11 +141,12 @@ class Model:
         max_states: int | None = None,
         max_memory: float | None = None,
         tolerance: float | None = None,
+        measures: Sequence[str] = (),
     ) -> Result:
         """The probability of failure by the mission time.
 
         `max_memory` is in gigabytes. Where no exact method fits, `tolerance` says how far apart the bounds may be, as
-        a share of the result.
+        a share of the result. `measures` names further figures, such as "mttf" or "tmax=0.999".
         """
         return self.curve(
             [time],
@@ -155,6 +156,7 @@ class Model:
             max_states=max_states,
             max_memory=max_memory,
             tolerance=tolerance,
+            measures=measures,
         )[0]
 
     def curve(
@@ -167,12 +169,17 @@ class Model:
         max_states: int | None = None,
         max_memory: float | None = None,
         tolerance: float | None = None,
+        measures: Sequence[str] = (),
     ) -> tuple[Result, ...]:
         """What `solve` gives at each of these times, for little more than the cost of one."""
         from .solving import solve
 
         return tuple(
-            solve(self._source, list(times), SolveOptions(condition, reduce, strict, max_states, max_memory, tolerance))
+            solve(
+                self._source,
+                list(times),
+                SolveOptions(condition, reduce, strict, max_states, max_memory, tolerance, names_of(measures)),
+            )
         )
 
     def states(

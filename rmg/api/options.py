@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from rmg.chain.limits import Limits
 from rmg.diagnostics import UsageError
+from rmg.measures.names import measure_of
 
 from .source import state_limit
 
@@ -22,8 +24,11 @@ class SolveOptions:
     max_memory: float | None = None
     tolerance: float | None = None
     measures: tuple[str, ...] = ()
+    any_width: bool = False
 
     def __post_init__(self) -> None:
+        for text in self.measures:
+            measure_of(text)
         if self.tolerance is not None and not 0 <= self.tolerance <= 1:
             raise UsageError("the tolerance is a share of the result, from 0 to 1")
         if self.max_memory is not None and not 0 < self.max_memory < math.inf:
@@ -33,3 +38,7 @@ class SolveOptions:
     def limits(self) -> Limits:
         usual = Limits.on_states(state_limit(self.max_states))
         return usual if self.max_memory is None else replace(usual, bytes=math.ceil(self.max_memory * 2**30))
+
+
+def names_of(measures: Iterable[str]) -> tuple[str, ...]:
+    return (measures,) if isinstance(measures, str) else tuple(measures)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from rmg.local.questions import Answer, Ask, Question
+from rmg.local.questions import Answer, Question
+from rmg.local.questions import Ask as Ask
 from rmg.syntax.files import Shelf, shelved
 
 from .files import Location
@@ -41,7 +41,7 @@ class Origin:
 
         with shelved(self.shelf):
             sources = self._read(noting if ask else None)
-        origin = replace(self.changed(inputs), model=os.fspath(self.model))
+        origin = self.changed(inputs)
         for place, source in enumerate(sources):
             source.origin, source.case = origin, place
         return sources

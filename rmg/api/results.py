@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from rmg.diagnostics import Assumption, Diagnostic
@@ -16,7 +16,7 @@ class Result:
 
     `conditions` splits it by the condition that held first. `estimated` says that the model gives only means and
     deviations for some times, so that `unreliability` is an estimate and only the bounds are certain. `states` counts
-    the live states and the death states that can be reached.
+    the live states and the death states that can be reached. `measures` has those asked for; None is no value.
     """
 
     system: str
@@ -33,6 +33,8 @@ class Result:
     assumptions: tuple[Assumption, ...]
     left_out: tuple[str, ...]
     warnings: tuple[Diagnostic, ...]
+    measures: Mapping[str, float | None] = field(default_factory=dict)
+    measure_methods: Mapping[str, str] = field(default_factory=dict)
 
     def verdict(self, limit: float) -> Literal["met", "not met", "undecided"]:
         """Whether the unreliability is at most `limit`, judged by the bounds."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from rmg.chain.limits import TooLarge
-from rmg.diagnostics import Diagnostic
+from rmg.diagnostics import Diagnostic, UsageError
 from rmg.model.text import left_out_lines
 from rmg.model.types import GlobalModel
 from rmg.solve.curves import TOLERANCE, WIDEST, Enumerated, Solved
@@ -20,9 +20,13 @@ from .results import Result
 from .source import Source
 from .values import Value
 
+_NOTICEABLE = 0.01
+
 
 def solve(source: Source, times: Sequence[Value | None], options: SolveOptions) -> list[Result]:
     if isinstance(source, AnyOfSource) and options.condition is None:
+        if options.measures:
+            raise UsageError("ORPROB gives only the unreliability; choose one run with --set RUN=1")
         parts = [solve(part, times, options) for part in source.parts]
         return [source.combined(results) for results in zip(*parts, strict=True)]
     missions = [source.mission(time) for time in times]
@@ -40,7 +44,7 @@ def solve(source: Source, times: Sequence[Value | None], options: SolveOptions) 
         *_slack(solved, missions, options),
     )
     left_out = tuple(left_out_lines(model))
-    return [
+    results = [
         Result(
             system=source.name,
             time=time,
@@ -67,6 +71,11 @@ def solve(source: Source, times: Sequence[Value | None], options: SolveOptions) 
         )
         for time, found in zip(missions, solved.points, strict=True)
     ]
+    if not options.measures:
+        return results
+    from .measuring import with_measures
+
+    return with_measures(results, source, solved, options, solve)
 
 
 def solution(source: Source, times: Sequence[float], options: SolveOptions) -> tuple[Solved, GlobalModel]:
@@ -96,7 +105,7 @@ def _never_first(model: GlobalModel, solved: Solved, times: Sequence[float]) -> 
 def _slack(solved: Solved, times: Sequence[float], options: SolveOptions) -> Iterator[Diagnostic]:
     """A warning if the bounds are further apart than was asked, or an error if they say too little."""
     slack, wanted = solved.slack(), TOLERANCE if options.tolerance is None else options.tolerance
-    if slack <= wanted:
+    if slack <= (_NOTICEABLE if options.tolerance is None else wanted) or options.any_width:
         return
     time, worst = max(zip(times, solved.points, strict=True), key=lambda entry: entry[1].slack / (entry[1].upper or 1))
     more = "raise --max-states or --max-memory, solve one --condition at a time, or use a SUMMARY for a repeated block"

@@ -39,6 +39,8 @@ class Source(ABC):
 
     # False where the model is a list of states, in which there is nothing to reduce.
     reducible = True
+    # Whether a setting may also override a constant.
+    sets_constants = True
 
     # How it was loaded, and its place among the cases of its file.
     origin: Origin
@@ -84,7 +86,7 @@ class Source(ABC):
 
     def follow(self, earlier: Source | None) -> None:
         """Lets this source use the other's chain, if they turn out to differ in their rates alone."""
-        self._earlier_chain = earlier and earlier._last_chain
+        self._earlier_chain = earlier._last_chain if earlier else None
 
     def varied(self, parameters: Mapping[str, Value]) -> Source:
         """The same case of the same files, with some parameters changed."""

@@ -23,7 +23,11 @@ class Survival:
 
 def survival_coefficients(words: float, bits: float, errors: int) -> tuple[Survival, ...]:
     """H(0) to H(`errors`), by recursion on the number of words that were struck. Both chances keep their digits."""
-    for name, value, least, most in (("words", words, 1, 2**53), ("bits", bits, 1, 2**20), ("errors", errors, 0, MOST_ERRORS)):
+    for name, value, least, most in (
+        ("words", words, 1, 2**53),
+        ("bits", bits, 1, 2**20),
+        ("errors", errors, 0, MOST_ERRORS),
+    ):
         if not (least <= value <= most and value == int(value)):
             raise UsageError(f"the number of {name} must be a whole number from {least} to {most:,}")
     struck = np.arange(min(errors, words) + 1.0)

@@ -67,3 +67,23 @@ def _range(found: re.Match[str], what: str) -> list[Value]:
     if len(values) == 1 and first < last and not found["kind"]:
         raise UsageError(f"the range {found[0]} needs a step, as in {found[0]}:x10")
     return values
+
+
+def chances(text: Value) -> tuple[float, float]:
+    """A reliability and its complement. `1-1e-18` keeps the digits of the complement."""
+    rest = re.fullmatch(r"\s*1\s*-\s*([\d.]+(?:[eEdD][-+]?\d+)?)\s*", text) if isinstance(text, str) else None
+    given = setting(rest[1] if rest else text, "the reliability")[0]
+    if not 0 < given < 1:
+        raise UsageError(f"the reliability must lie between 0 and 1, such as 0.999 or 1-1e-9, not {text}")
+    other = calculate("-", [1, given])
+    return (other, given) if rest else (given, other)
+
+
+def ratio(dividend: float, divisor: float) -> float | None:
+    """Infinite where only the divisor is 0, and None where there is no value."""
+    quotient = dividend / divisor if divisor else dividend * math.inf
+    return None if math.isnan(quotient) else quotient
+
+
+def times_to_plot(mission: float) -> list[float]:
+    return [mission * (step / 60) ** 2 for step in range(6, 61)]

@@ -10,15 +10,11 @@ from typing import Annotated
 import typer
 
 import rmg
-from rmg.api.values import expand, setting
 from rmg.diagnostics import plural
 
-from . import failure_analysis, library, new, progress, render, states, survival
+from . import compare, failure_analysis, library, new, progress, render, solve, states, survival
 from . import options as o
-from .layout import chosen_form
-from .session import loaded, report
-
-FAULT, WRONG_CALL, NOT_MET, INTERRUPTED = 1, 2, 3, 130
+from .session import FAULT, INTERRUPTED, WRONG_CALL, loaded, report
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -173,57 +169,9 @@ def compile_model(
     )
 
 
-@app.command()
-def solve(
-    model: o.ModelName,
-    settings: o.Settings = None,
-    time: o.Time = None,
-    condition: o.Condition = None,
-    require: Annotated[
-        str | None, typer.Option("--require", metavar="P", help="Exit with 3 unless the upper bound is at most P.")
-    ] = None,
-    no_reduce: o.NoReduce = False,
-    strict: o.Strict = False,
-    max_states: o.MaxStates = None,
-    max_memory: o.MaxMemory = None,
-    tolerance: o.Tolerance = None,
-    as_json: o.Json = False,
-    as_csv: o.Csv = False,
-    answers: o.Answers = None,
-    batch: o.Batch = False,
-) -> None:
-    """Give the probability of failure, with bounds, by condition.
-
-    The value of --set and --time may be a list (3,5) or a range (3..9, 0..100:+20, 1e-6..1e-3:x10).
-
-    Example: rmg solve example:voted --set n=3,5 --time 1,10 --require 1e-6
-    """
-    chosen_form(as_json, as_csv)
-    limit = None if require is None else setting(require, "--require")[0]
-    if limit is not None and not 0 <= limit <= 1:
-        raise rmg.UsageError(f"--require takes a probability, such as 1e-9, not {require}")
-    times = [None] if time is None else expand(time, "the time")
-    results: list[rmg.Result] = []
-    for parameters in o.combinations(settings):
-        for case in loaded(model, parameters, answers, batch).cases:
-            results += case.curve(
-                times,
-                condition=condition,
-                reduce=not no_reduce,
-                strict=strict,
-                max_states=max_states,
-                max_memory=max_memory,
-                tolerance=tolerance,
-            )
-    report(render.warnings_of(results))
-    sys.stdout.write(
-        (render.results_json if as_json else render.results_csv if as_csv else render.results_text)(results, limit)
-    )
-    if limit is not None and any(result.verdict(limit) != "met" for result in results):
-        raise typer.Exit(NOT_MET)
-
-
 for command in (
+    solve.solve,
+    compare.compare,
     states.states,
     states.paths,
     failure_analysis.fmea,

@@ -9,9 +9,10 @@ from itertools import groupby, zip_longest
 
 from rmg import CutSet, CutSets, FailureEffect, Fmea, Importance, SignalState, Snapshot
 from rmg.diagnostics import listing, plural
+from rmg.expressions.text import short
 from rmg.model.paths import folded
 
-from .layout import WIDTH, Cell, assumption_section, caveats_json, csv_text, json_text, section, short, table
+from .layout import WIDTH, Cell, assumption_section, caveats_json, csv_text, json_text, section, table
 
 _FMEA_HEADS = ("component", "mode", "rate (/h)", "local effect, and spread", "masked or detected", "end effect")
 _FMEA_WIDTHS = (22, 16, 10, 30, 24, 18)

@@ -24,11 +24,6 @@ def chosen_form(as_json: bool, as_csv: bool) -> str:
     return "json" if as_json else "csv" if as_csv else "text"
 
 
-def short(value: float, digits: int = 10) -> str:
-    rounded = float(f"{value:.{digits}g}")
-    return min(number_text(rounded), f"{rounded:.0f}", key=len) if rounded.is_integer() else number_text(rounded)
-
-
 def table(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from itertools import product
-from math import prod
 from typing import Annotated
 
 from typer import Argument, Option
 
 from rmg import UsageError
 from rmg.api.source import MOST_STATES, STATES_CHECKED
-from rmg.api.values import MOST_POINTS, Value, expand
+from rmg.api.values import Value, expand, setting
 
 ModelName = Annotated[
     str,
@@ -59,23 +57,37 @@ Tolerance = Annotated[
 ]
 
 
-def combinations(settings: list[str] | None) -> list[dict[str, Value]]:
-    """One set of parameters for each combination of the values given."""
-    choices: dict[str, list[Value]] = {}
+Require = Annotated[
+    str | None, Option("--require", metavar="P", help="Exit with 3 unless the upper bound is at most P.")
+]
+Plot = Annotated[str | None, Option("--plot", metavar="FILE", help="Also draw the results, as .png, .svg or .pdf.")]
+Workers = Annotated[
+    int | None, Option("--workers", metavar="N", help="Use this many processes. Default: all cores, for long work.")
+]
+Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster.")]
+
+
+def named(settings: list[str] | None) -> dict[str, str]:
+    found: dict[str, str] = {}
     for entry in settings or ():
         name, equals, text = (part.strip() for part in entry.partition("="))
         if not name or not equals:
             raise UsageError(f"--set takes NAME=VALUE, as in --set n=5, not '{entry}'")
-        if name in choices:
+        if name in found:
             raise UsageError(f"the parameter '{name}' is set twice; several values are written {name}=2,3")
-        choices[name] = expand(text, f"the value of {name}")
-    if prod(map(len, choices.values())) > MOST_POINTS:
-        raise UsageError(f"the settings give more than {MOST_POINTS:,} combinations")
-    return [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
+        found[name] = text
+    return found
 
 
 def single(settings: list[str] | None) -> dict[str, Value]:
-    first, *others = combinations(settings)
-    if others:
-        raise UsageError("only solve takes lists and ranges; give each parameter one value")
-    return first
+    found = {name: expand(text, f"the value of {name}") for name, text in named(settings).items()}
+    if any(len(values) > 1 for values in found.values()):
+        raise UsageError("this takes no list or range, nor a decimal comma; give each parameter one value")
+    return {name: values[0] for name, values in found.items()}
+
+
+def requirement(text: str | None) -> float | None:
+    limit = None if text is None else setting(text, "--require")[0]
+    if limit is not None and not 0 <= limit <= 1:
+        raise UsageError(f"--require takes a probability, such as 1e-9, not {text}")
+    return limit

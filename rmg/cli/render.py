@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Iterable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
@@ -9,9 +10,10 @@ from typing import Any
 
 from rmg import Assumption, Diagnostic, Result
 from rmg.diagnostics import plural
-from rmg.expressions.text import number_text
+from rmg.expressions.text import number_text, short
+from rmg.measures.names import measure_of
 
-from .layout import WIDTH, Cell, assumption_section, caveats_json, csv_text, json_text, section, short, table
+from .layout import WIDTH, Cell, assumption_section, caveats_json, csv_text, json_text, section, table
 
 
 def check_json(errors: Sequence[Diagnostic], warnings: Sequence[Diagnostic]) -> str:
@@ -29,29 +31,21 @@ def _assumptions_of(results: Iterable[Result]) -> list[Assumption]:
     return list(dict.fromkeys(assumption for result in results for assumption in result.assumptions))
 
 
-def results_json(results: Sequence[Result], limit: float | None) -> str:
-    def point(result: Result) -> dict[str, Any]:
-        keys = (
-            "unreliability",
-            "lower",
-            "upper",
-            "conditions",
-            "method",
-            "estimated",
-            "states",
-            "transitions",
-            "left_out",
-        )
-        return {
-            "time": result.time,
-            "parameters": {name: _json_number(value) for name, value in result.parameters.items()},
-            **{key: getattr(result, key) for key in keys},
-            **({} if limit is None else {"requirement": result.verdict(limit)}),
-        }
+def point_json(result: Result, limit: float | None = None) -> dict[str, Any]:
+    keys = ("unreliability", "lower", "upper", "conditions", "method", "estimated", "states", "transitions", "left_out")
+    return {
+        "time": result.time,
+        "parameters": {name: _json_number(value) for name, value in result.parameters.items()},
+        **{key: getattr(result, key) for key in keys},
+        **result.measures,
+        **({"measure_methods": result.measure_methods} if result.measures else {}),
+        **({} if limit is None else {"requirement": result.verdict(limit)}),
+    }
 
-    return json_text(
-        {"points": list(map(point, results)), **caveats_json(_assumptions_of(results), warnings_of(results))}
-    )
+
+def results_json(results: Sequence[Result], limit: float | None) -> str:
+    points = [point_json(result, limit) for result in results]
+    return json_text({"points": points, **caveats_json(_assumptions_of(results), warnings_of(results))})
 
 
 def _json_number(value: float) -> float:
@@ -60,6 +54,7 @@ def _json_number(value: float) -> float:
 
 def results_csv(results: Sequence[Result], limit: float | None) -> str:
     parameters, conditions = _names(one.parameters for one in results), _names(one.conditions for one in results)
+    measures = _names(one.measures for one in results)
 
     def row(result: Result) -> list[tuple[str, Cell]]:
         return [
@@ -67,6 +62,7 @@ def results_csv(results: Sequence[Result], limit: float | None) -> str:
             *((name, result.parameters.get(name)) for name in parameters),
             *((key, getattr(result, key)) for key in ("unreliability", "lower", "upper")),
             *((f"condition {name}", result.conditions.get(name)) for name in conditions),
+            *((name, result.measures.get(name)) for name in measures),
             *((key, getattr(result, key)) for key in ("method", "states", "transitions")),
             ("assumptions", "; ".join(map(str, result.assumptions))),
             *([] if limit is None else [("requirement", result.verdict(limit))]),
@@ -103,6 +99,7 @@ def results_text(results: Sequence[Result], limit: float | None) -> str:
         lines += [*section("Method", [first.method]), *section("Size", [size])]
     else:
         lines += ["", *_family(results, varied, limit), "", *section("Method", (result.method for result in results))]
+    lines += section("Measures", _measure_methods(results))
     lines += assumption_section(_assumptions_of(results))
     lines += section("Left out", (entry for result in results for entry in result.left_out))
     return "\n".join(lines) + "\n"
@@ -119,14 +116,36 @@ def _one_result(result: Result, limit: float | None) -> list[str]:
         for name, part in result.conditions.items()
     ]
     listed = table(shares, " " * 15)
-    return [*lines, "By condition" + listed[0][12:], *listed[1:]] if listed else lines
+    lines += ["By condition" + listed[0][12:], *listed[1:]] if listed else []
+    rows = [[name, _measured(result, name), measure_of(name).label] for name in result.measures]
+    return [*lines, "", *table(rows)] if rows else lines
+
+
+def _measured(result: Result, name: str) -> str:
+    """A probability near 1 gets the digits that tell it from 1."""
+    if (value := result.measures.get(name)) is None:
+        return "-"
+    digits = 4 if name.startswith("sensitivity") else 5 if "estimate" in result.measure_methods[name] else 8
+    nines = int(-math.log10(1 - value)) if 0.9 < value < 1 and not name.startswith("sensitivity") else 0
+    return short(value, min(15, max(digits, nines + 4)))
+
+
+def _measure_methods(results: Sequence[Result]) -> list[str]:
+    alike: dict[str, dict[str, None]] = {}
+    for result in results:
+        for name, method in result.measure_methods.items():
+            alike.setdefault(method, {})[measure_of(name).name] = None
+    return [f"{', '.join(names)}: {method}" for method, names in alike.items()]
 
 
 def _family(results: Sequence[Result], varied: Sequence[str], limit: float | None) -> list[str]:
     conditions = _names(result.conditions for result in results)
     conditions = conditions if 1 < len(conditions) <= 6 and any(len(one.conditions) > 1 for one in results) else []
     verdicts = [] if limit is None else [f"at most {number_text(limit)}"]
-    rows = [[*varied, "time (h)", "unreliability", "lower", "upper", *conditions, *verdicts]]
+    measures = _names(one.measures for one in results)
+    heads = (name + " (h)" * bool(measure_of(name).kind.unit) for name in measures)
+    conditions = [] if measures else conditions
+    rows = [[*varied, "time (h)", "unreliability", "lower", "upper", *conditions, *heads, *verdicts]]
     for result in results:
         digits, *figures = _figures(result)
         parts = (
@@ -139,6 +158,7 @@ def _family(results: Sequence[Result], varied: Sequence[str], limit: float | Non
                 f"{result.time:.10g}",
                 *figures,
                 *parts,
+                *(_measured(result, name) for name in measures),
                 *verdict,
             ]
         )

@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import rmg
 from rmg.api.files import answers_beside
+from rmg.api.origin import Ask
 from rmg.api.values import Value
 
 from . import dialogue, progress
 
+FAULT, WRONG_CALL, NOT_MET, INTERRUPTED = 1, 2, 3, 130
 
-def loaded(model: str, parameters: Mapping[str, Value], answers: str | None, batch: bool) -> rmg.Model:
+
+@contextmanager
+def asking(models: Sequence[str], answers: str | None, batch: bool) -> Iterator[Ask | None]:
     """A bundled model has nowhere to keep answers, so it is asked about only with `--answers`."""
-    file = answers_beside(model) if answers is None else Path(answers)
-    if batch or file is None or not dialogue.at_terminal():
-        return rmg.load(model, parameters, answers=answers)
-    kept = []
+    files = [answers_beside(model) if answers is None else Path(answers) for model in models]
+    if batch or None in files or not dialogue.at_terminal():
+        yield None
+        return
+    kept, where = [], " and ".join(dict.fromkeys(map(str, files)))
 
     def ask(question: rmg.Question) -> str | Mapping[str, float]:
         progress.wipe()
@@ -28,13 +34,18 @@ def loaded(model: str, parameters: Mapping[str, Value], answers: str | None, bat
         return answer
 
     try:
-        found = rmg.load(model, parameters, answers=answers, ask=ask)
+        yield ask
     except KeyboardInterrupt:
-        print("\nStopped." + f" The answers so far are in {file}." * bool(kept), file=sys.stderr)
+        print("\nStopped." + f" The answers so far are in {where}." * bool(kept), file=sys.stderr)
         raise
     if kept:
-        print(f"The answers are in {file}.\n", file=sys.stderr)
-    return found
+        progress.wipe()
+        print(f"The answers are in {where}.\n", file=sys.stderr)
+
+
+def loaded(model: str, parameters: Mapping[str, Value], answers: str | None, batch: bool) -> rmg.Model:
+    with asking([model], answers, batch) as ask:
+        return rmg.load(model, parameters, answers=answers, ask=ask)
 
 
 def report(diagnostics: Iterable[rmg.Diagnostic]) -> None:

@@ -13,6 +13,7 @@ import typer
 from rmg import FailurePath, Paths, StateProbability, States
 from rmg.api.model import separate_cases
 from rmg.diagnostics import plural
+from rmg.expressions.text import short
 
 from . import options as o
 from .layout import (
@@ -24,7 +25,6 @@ from .layout import (
     csv_text,
     json_text,
     section,
-    short,
     table,
 )
 from .session import loaded, report

@@ -37,5 +37,10 @@ def survival(
         sys.stdout.write(csv_text([("errors", "survives", "fails"), *map(astuple, rows)]))
     else:
         cells = ((str(row.errors), f"{row.survives:.8g}", f"{row.fails:.7e}") for row in rows)
-        lines = [f"{size[0]:,.0f} words of {size[1]:,.0f} bits", "", *table([("errors", "survives", "fails"), *cells]), ""]
+        lines = [
+            f"{size[0]:,.0f} words of {size[1]:,.0f} bits",
+            "",
+            *table([("errors", "survives", "fails"), *cells]),
+            "",
+        ]
         print("\n".join([*lines, *section("Method", [_METHOD]), *section("Assumptions", [ASSUMPTION])]))

@@ -18,7 +18,6 @@ from .numbers import Numbers
 from .types import MODE, NOF, Body, LatentFailure, Parameter, StateVariable, Transition
 
 
-
 class Behaviour:
     """Declares the modes and variables at once, so that every statement can use them."""
 

@@ -37,6 +37,12 @@ def number_text(value: float) -> str:
     return f"{mantissa}e{int(exponent)}"
 
 
+def short(value: float, digits: int = 10) -> str:
+    """Rounded, for a person to read."""
+    rounded = float(f"{value:.{digits}g}")
+    return min(number_text(rounded), f"{rounded:.0f}", key=len) if rounded.is_integer() else number_text(rounded)
+
+
 class Printer:
     """Subclasses change how leaves and single operators are written; parentheses follow from the bindings."""
 

@@ -13,11 +13,12 @@ import numpy as np
 from rmg.chain.states import Floats
 from rmg.diagnostics import Diagnostic
 from rmg.diagram.crossings import Crossings
+from rmg.diagram.failed_set import ALIVE
 from rmg.diagram.modules import Module
 from rmg.progress import progress
 
 from .curves import Curve
-from .occupancy import PartValues
+from .occupancy import PartValues, in_the_long_run
 from .quadrature import integrals
 from .transient import NoConvergence
 from .unreliability import Unreliability, enclosed_by
@@ -76,6 +77,17 @@ class ByDiagram(Curve):
             enclosed_by(column, low, high, how, can_fail and time > 0, exact=self._module.closed)
             for time, column, low, high in zip(times, values.T, lower.tolist(), upper.tolist(), strict=True)
         ]
+
+    def surviving(self, times: Sequence[float]) -> Floats:
+        diagram = self._module.diagram
+        return np.concatenate(
+            [diagram.expectations(chances, size)[diagram.roots[0], ALIVE] for chances, _, size in self._batches(times)]
+        )
+
+    def at_last(self) -> tuple[float, float]:
+        diagram = self._module.diagram
+        ends = diagram.expectations(in_the_long_run(self._module.levels).chances, 1)[diagram.roots[0], :, 0]
+        return float(ends[ALIVE + 1 :].sum()), float(ends[ALIVE])
 
     def _crossing_rates(self, nodes: Floats) -> Floats:
         assert self._crossings is not None

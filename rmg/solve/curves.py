@@ -5,13 +5,20 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
+from rmg.chain.fast_exits import with_whole_shares
 from rmg.chain.limits import TooLarge
+from rmg.chain.states import Floats
 from rmg.chain.types import Chain
 
-from .transient import NoConvergence
+from .flow import Flow
+from .steps import Steps
+from .transient import NoConvergence, transients
 from .unreliability import Unreliability, unreliabilities
 
 # Bounds are narrowed towards the first share of the result unless the user says otherwise, and refused past the second.
@@ -24,6 +31,8 @@ class Curve(ABC):
     states: int
     transitions: int
     estimated = False
+    # False if states were left unexplored, which may matter at other times.
+    complete = True
 
     @property
     @abstractmethod
@@ -36,6 +45,14 @@ class Curve(ABC):
     @abstractmethod
     def at(self, times: Sequence[float]) -> list[Unreliability]: ...
 
+    @abstractmethod
+    def surviving(self, times: Sequence[float]) -> Floats:
+        """The reliability of an exact curve, to its full relative accuracy."""
+
+    @abstractmethod
+    def at_last(self) -> tuple[float, float]:
+        """The unreliability and the reliability of an exact curve, after an infinite time."""
+
 
 class Enumerated(Curve):
     def __init__(self, chain: Chain) -> None:
@@ -45,7 +62,7 @@ class Enumerated(Curve):
 
     @property
     def pace(self) -> float:
-        return float(np.bincount(self.chain.source, self.chain.weight).max(initial=0))
+        return float(self.gains.sum(axis=1).max(initial=0))
 
     @property
     def chains(self) -> Sequence[Chain]:
@@ -53,6 +70,28 @@ class Enumerated(Curve):
 
     def at(self, times: Sequence[float]) -> list[Unreliability]:
         return unreliabilities(self.chain, times)
+
+    @cached_property
+    def gains(self) -> csr_array:
+        """The rates between the states, which are an estimate where there are general times."""
+        chain = with_whole_shares(self.chain) if len(self.chain.general) else self.chain
+        rates = Steps(chain).estimated_rates() if len(chain.general) else chain.weight
+        return csr_array((rates, (chain.source, chain.target)), shape=(chain.size, chain.size))
+
+    @property
+    def _failed(self) -> NDArray[np.bool_]:
+        return np.append(np.zeros(self.chain.live, bool), ~self.chain.pruned)
+
+    def surviving(self, times: Sequence[float]) -> Floats:
+        readout = csr_array(1.0 * ~self._failed[None])
+        flow = Flow(self.gains, self.gains.sum(axis=1), self.chain.start, np.empty(0, np.intp), True, readout)
+        return np.array([one.values[0] for one in transients(flow, times)])
+
+    def at_last(self) -> tuple[float, float]:
+        from .long_run import LongRun  # SciPy's graph routines are slow to import
+
+        limit = LongRun(self.gains, self.chain.start).limit
+        return float(limit[self._failed].sum()), float(limit[~self._failed].sum())
 
 
 @dataclass(frozen=True, eq=False)

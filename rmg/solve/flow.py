@@ -21,7 +21,7 @@ TINY = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """x' = x gains - x losses, from `start`, with nothing negative in it. 
+    """x' = x gains - x losses, from `start`, with nothing negative in it.
 
     The results are what the states in `outputs` hold or, with a `readout`, its weighted sums over the states.
     In a `conservative` flow, a Markov chain, each state's loss is the sum of its row of gains.

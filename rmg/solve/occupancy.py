@@ -94,14 +94,37 @@ class PartValues:
             return large[place][0] if place in large else np.asarray(levels[place].classes.members @ states(place))
 
         def flows(place: int) -> Floats:
-            if place in large:
-                return large[place][1]
-            process, classes = self._processes[place], levels[place].classes
-            found = np.zeros((len(classes.moves) + 1, len(times)))
-            np.add.at(found, classes.of_transition, process.rates[:, None] * states(place)[process.shape.chain.source])
-            return found[:-1]
+            return large[place][1] if place in large else _flows(levels[place], states(place))
 
         return Values(cache(chances), cache(flows), error + sum(one[2] for one in large.values()))
+
+
+def in_the_long_run(levels: Mapping[int, Level]) -> Values:
+    """As for one time."""
+    from .long_run import LongRun  # SciPy's graph routines are slow to import
+
+    limits: dict[tuple[Shape, tuple[float, ...]], Floats] = {}
+    for process in filter(None, (level.process for level in levels.values())):
+        if (process.shape, process.factors) not in limits:
+            flow = _side_by_side(process.shape, process.rates[None])
+            limits[process.shape, process.factors] = LongRun(flow.gains, flow.start).limit[:, None]
+    states = {
+        place: limits[level.process.shape, level.process.factors] for place, level in levels.items() if level.process
+    }
+    return Values(
+        lambda place: levels[place].classes.members @ states[place],
+        lambda place: _flows(levels[place], states[place]),
+        0.0,
+    )
+
+
+def _flows(level: Level, states: Floats) -> Floats:
+    assert level.process
+    found = np.zeros((len(level.classes.moves) + 1, states.shape[1]))
+    np.add.at(
+        found, level.classes.of_transition, level.process.rates[:, None] * states[level.process.shape.chain.source]
+    )
+    return found[:-1]
 
 
 def _large_part(level: Level, times: Sequence[float]) -> tuple[Floats, Floats, float]:

@@ -12,7 +12,7 @@ from rmg.chain.types import Chain
 from rmg.diagnostics import Diagnostic
 
 from .curves import Curve
-from .flow import EPSILON
+from .flow import EPSILON, TINY
 from .quadrature import integrals, slopes
 from .transient import NoConvergence
 from .unreliability import Unreliability
@@ -37,6 +37,13 @@ class Series(Curve):
 
     def at(self, times: Sequence[float]) -> list[Unreliability]:
         return self.combined(times, [module.at(times) for module in self._modules])
+
+    def surviving(self, times: Sequence[float]) -> Floats:
+        return np.asarray(np.prod([module.surviving(times) for module in self._modules], axis=0))
+
+    def at_last(self) -> tuple[float, float]:
+        failed, working = np.array([module.at_last() for module in self._modules]).T
+        return float(_any(failed)), max(float(working.prod()), TINY * working.all())
 
     def combined(self, times: Sequence[float], points: Sequence[Sequence[Unreliability]]) -> list[Unreliability]:
         """From each module's results at these times."""

@@ -46,7 +46,14 @@ def _within_reach(flow: Flow, time: float) -> Flow:
     inner = (depths[kept] < steps).astype(float)
     gains = csr_array(diags_array(inner) @ flow.gains[kept][:, kept])
     readout = None if flow.readout is None else flow.readout[:, kept]
-    return Flow(gains, flow.losses[kept] * inner, flow.start[kept], np.searchsorted(kept, flow.outputs), flow.conservative, readout)
+    return Flow(
+        gains,
+        flow.losses[kept] * inner,
+        flow.start[kept],
+        np.searchsorted(kept, flow.outputs),
+        flow.conservative,
+        readout,
+    )
 
 
 def _solved(flow: Flow, waiting: list[float]) -> Iterator[tuple[float, Transient]]:

@@ -23,6 +23,7 @@ class Truncated(Enumerated):
         super().__init__(chain)
         self._cut = bool(chain.reached[-1])
         self.estimated |= self._cut
+        self.complete = not self._cut
 
     def at(self, times: Sequence[float]) -> list[Unreliability]:
         how = ", on the likeliest states, with the rest counted as failed in the upper bound only" * self._cut

@@ -118,7 +118,7 @@ def _chunks(read: Callable[[int], bytes], largest: int) -> Iterator[bytes]:
 
 
 def encoding_of(data: bytes) -> tuple[bytes, str]:
-    """The byte-order mark and the encoding. A code page only decides how names look, so the Western one serves for all."""
+    """The byte-order mark and the encoding. A code page only decides how names look, so one serves for all."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return mark, encoding
@@ -137,7 +137,7 @@ def _decodes(data: bytes, encoding: str) -> bool:
 
 
 def plain_text(text: str, everywhere: bool = False) -> str:
-    """Undoes what editors and PDFs do to line ends, spaces, signs and quotes; in strings and comments only on request."""
+    """Undoes what editors and PDFs do to line ends, spaces, signs and quotes; in strings only on request."""
     text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
     if text.rstrip().endswith("\x1a"):
         text = text.rstrip().rstrip("\x1a")

@@ -1,0 +1,180 @@
+"""The command that compares two designs."""
+
+import re
+import sys
+from dataclasses import asdict
+from functools import partial
+from typing import Annotated
+
+import typer
+
+import rmg
+from rmg.api.files import plot_format
+from rmg.api.values import times_to_plot
+from rmg.expressions.text import short
+
+from . import options as o
+from .layout import Cell, assumption_section, caveats_json, chosen_form, csv_text, json_text, section, table
+from .render import point_json
+from .session import asking, report
+
+_SIDES = {"first": "A", "second": "B", "undecided": "undecided"}
+_RATIOS = ("diff", "gain", "rif", "ratif")
+
+
+def compare(
+    first: Annotated[str, typer.Argument(metavar="A", help="A model.", show_default=False)],
+    second: Annotated[str | None, typer.Argument(metavar="[B]", help="Another. Default: A again.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="NAME=VALUE", help="For each of the two that has this parameter; may be a list or a range."
+        ),
+    ] = None,
+    set_a: Annotated[list[str] | None, typer.Option("--set-a", metavar="NAME=VALUE", help="For A alone.")] = None,
+    set_b: Annotated[list[str] | None, typer.Option("--set-b", metavar="NAME=VALUE", help="For B alone.")] = None,
+    time: o.Time = None,
+    reliability: Annotated[
+        str | None, typer.Option("--reliability", metavar="R", help="Compare the longest missions that keep R.")
+    ] = None,
+    break_even: Annotated[
+        str | None,
+        typer.Option("--break-even", metavar="NAME=LOW..HIGH", help="Find the value at which the two are equal."),
+    ] = None,
+    condition: o.Condition = None,
+    plot: o.Plot = None,
+    no_reduce: o.NoReduce = False,
+    strict: o.Strict = False,
+    max_states: o.MaxStates = None,
+    tolerance: o.Tolerance = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    as_json: o.Json = False,
+    as_csv: o.Csv = False,
+    batch: o.Batch = False,
+) -> None:
+    """Compare two designs, or two settings of one, and find where they cross.
+
+    Example: rmg compare redundancy:Simplex redundancy:Hybrid --set lambda=1e-3 --time 100,2000
+    """
+    form = chosen_form(as_json, as_csv)
+    if plot is not None:
+        plot_format(plot)
+    if second is None and not (set_a or set_b):
+        raise rmg.UsageError("give a second model, or say with --set-a or --set-b how the two differ")
+    span = re.fullmatch(r"\s*(\w+)\s*=(.+?)\.\.(.+)", break_even or "")
+    if break_even is not None and not span:
+        raise rmg.UsageError(f"--break-even takes NAME=LOW..HIGH, as in rv=0.9..1, not '{break_even}'")
+    with asking([first, second or first], None, batch) as ask:
+        run = partial(
+            rmg.compare,
+            first,
+            second,
+            o.named(settings),
+            first_parameters=o.single(set_a),
+            second_parameters=o.single(set_b),
+            condition=condition,
+            reduce=not no_reduce,
+            strict=strict,
+            max_states=max_states,
+            tolerance=tolerance,
+            ask=ask,
+            workers=workers,
+            scheduler=scheduler,
+        )
+        found = run(times=time, reliability=reliability, break_even=(span[1], span[2], span[3]) if span else None)
+        if plot is not None:
+            (run(times=times_to_plot(found.points[0].time)) if len(found.points) == 1 else found).plot(plot)
+    report(found.warnings)
+    sys.stdout.write(
+        _json(found) if form == "json" else _csv(found) if form == "csv" else _text(found, span[1] if span else "")
+    )
+
+
+def _json(found: rmg.Comparison) -> str:
+    points = [
+        {
+            **{key: getattr(one, key) for key in ("time", "parameters", *_RATIOS, "better")},
+            "first": point_json(one.first),
+            "second": point_json(one.second),
+        }
+        for one in found.points
+    ]
+    equal = {key: list(map(asdict, getattr(found, key))) for key in ("crossings", "break_even")}
+    return json_text(
+        {
+            "first": found.first,
+            "second": found.second,
+            "points": points,
+            **equal,
+            **caveats_json(found.assumptions, found.warnings),
+        }
+    )
+
+
+def _csv(found: rmg.Comparison) -> str:
+    figures = ("unreliability", "lower", "upper")
+    heads = [f"{side} {figure}" for side in ("first", "second") for figure in figures]
+    rows: list[list[Cell]] = [["time", *found.points[0].parameters, *heads, *_RATIOS, "better", "assumptions"]]
+    for one in found.points:
+        values = [
+            *(getattr(side, key) for side in (one.first, one.second) for key in figures),
+            *(getattr(one, key) for key in _RATIOS),
+        ]
+        rows.append([one.time, *one.parameters.values(), *values, one.better, "; ".join(map(str, found.assumptions))])
+    return csv_text(rows)
+
+
+def _text(found: rmg.Comparison, sought: str) -> str:
+    points = found.points
+    varied = [name for name in points[0].parameters if len({one.parameters[name] for one in points}) > 1]
+    fixed = ", ".join(f"{name} = {short(value)}" for name, value in points[0].parameters.items() if name not in varied)
+    ratios = _RATIOS if len(points[0].first.measures) > 1 else _RATIOS[:-1]
+    rows = [[*varied, "time (h)", "unreliability A", "unreliability B", *map(str.upper, ratios), "better"]]
+    for one in points:
+        digits = 4 if one.first.estimated or one.second.estimated else 6
+        figures = (
+            "-" if (value := getattr(one, key)) is None else short(value, 10 if key == "gain" else digits)
+            for key in ratios
+        )
+        sides = (f"{side.unreliability:.{digits}e}" for side in (one.first, one.second))
+        rows.append(
+            [*(short(one.parameters[name]) for name in varied), short(one.time), *sides, *figures, _SIDES[one.better]]
+        )
+
+    def where(one: rmg.Crossing) -> str:
+        return "".join(f", for {name} = {short(one.parameters[name])}" for name in varied if name != sought)
+
+    lines = [
+        *section("A", [found.first]),
+        *section("B", [found.second]),
+        *section("Both", [fixed]),
+        "",
+        *table(rows),
+        "",
+    ]
+    crossings = [
+        f"at {short(one.time, 7)} h{where(one)}; after that {_SIDES[one.better]} is better" for one in found.crossings
+    ]
+    lines += section(
+        "They cross", crossings or [f"nowhere that was found up to {short(max(one.time for one in points))} h"]
+    )
+    if sought:
+        even = [
+            f"{sought} = {short(one.parameters[sought], 9)} at {short(one.time)} h{where(one)}; "
+            f"above that {_SIDES[one.better]} is better"
+            for one in found.break_even
+        ]
+        lines += section("Break-even", even or [f"none was found in that range of {sought}"])
+    lines += section(
+        "Measures",
+        [
+            "DIFF = R(B) - R(A), GAIN = R(B) / R(A), RIF = U(A) / U(B)"
+            + ", RATIF = tmax(B) / tmax(A)" * (ratios == _RATIOS)
+        ],
+    )
+    lines += section(
+        "Method",
+        (f"{side}: {result.method}" for one in points for side, result in (("A", one.first), ("B", one.second))),
+    )
+    return "\n".join([*lines, *assumption_section(found.assumptions)]) + "\n"

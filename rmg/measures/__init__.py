@@ -1,0 +1,1 @@
+"""Measures other than the unreliability: times to failure, availability, and their kin."""
