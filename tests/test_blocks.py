@@ -35,6 +35,8 @@ def solve(write):
 
 
 TWO = "a :: Sensor(0, 0.1) OUTPUT first; b :: Sensor(0, 0.2) OUTPUT second;"
+# The rates of covered and uncovered first failures, with lambda = 1 and c = 0.8.
+PAIRS = [("ActivePair", 1.6, 0.4), ("HotStandby", 1.8, 0.2), ("ColdStandby", 0.8, 0.2)]
 SHORT = 2 / 3 * failed(0.3, 1)
 
 
@@ -88,11 +90,7 @@ SHORT = 2 / 3 * failed(0.3, 1)
                 "y:n",
                 absorbed({(0, 1): covered, (1, 0): 2, (1, "lost"): 1, (0, "lost"): uncovered}, 1),
             )
-            for block, covered, uncovered in (
-                ("ActivePair", 1.6, 0.4),
-                ("HotStandby", 1.8, 0.2),
-                ("ColdStandby", 0.8, 0.2),
-            )
+            for block, covered, uncovered in PAIRS
         ),
         ("u :: SparePool(0.1, 5, 3, 0) INPUT x OUTPUT y;", "y:n", at_least(3, 5, P)),
         (
@@ -132,8 +130,18 @@ def test_the_series_parallel_example():
     assert reliability("series_parallel", 300) == close(expected(300))
 
 
-def test_the_repairable_stages_example_fails_about_once_in_its_printed_mean_up_time():
-    assert -1000 / math.log(reliability("repairable_stages", 1000)) == pytest.approx(998, abs=0.5)
+def test_the_repairable_stages_example_is_close_to_the_papers_approximation():
+    result = rmg.load("example:repairable_stages").solve(measures=["mut", "mdt", "availability"])
+    assert result.measures == pytest.approx({"mut": 998, "mdt": 1.0033, "availability": 0.999}, rel=3e-4)
+
+
+@pytest.mark.parametrize("crews", [1, 2])
+@pytest.mark.parametrize(("block", "covered", "uncovered"), PAIRS)
+def test_the_unavailability_of_repaired_pairs(block, covered, uncovered, crews):
+    model = rmg.load(f"repair:{block}", {"lambda": 1}, mttr=0.5, c=0.8, mttr_uncovered=3, crews=crews)
+    one_down = covered * 0.5
+    down = one_down * 0.5 / crews + uncovered * 3
+    assert model.solve(measures=["unavailability"]).measures["unavailability"] == close(down / (1 + one_down + down))
 
 
 @pytest.mark.parametrize(
@@ -146,8 +154,8 @@ def test_the_repairable_stages_example_fails_about_once_in_its_printed_mean_up_t
     ],
 )
 def test_the_printed_lives_of_repaired_pairs(name, condition, mttf):
-    """Repair is so much faster than failure that the life is exponential, to a few parts in a million."""
-    assert -20_000 / math.log(reliability(name, 20_000, condition=condition)) == pytest.approx(mttf, abs=0.6)
+    result = rmg.load(f"example:{name}").solve(condition=condition, measures=["mttf"])
+    assert round(result.measures["mttf"]) == mttf
 
 
 def test_the_examples_of_redundancy_schemes():
