@@ -11,7 +11,18 @@ from rmg.api.families import Family, sweep
 from rmg.api.library import LibraryEntry, LibraryMode, LibraryParameter, LibraryPort, library
 from rmg.api.library_schemes import new
 from rmg.api.model import Model, check, load
-from rmg.api.results import Compiled, CutSets, FailurePath, Fmea, Paths, Result, StateProbability, States
+from rmg.api.results import (
+    Compiled,
+    CutSets,
+    FailurePath,
+    Fmea,
+    Formula,
+    Paths,
+    Result,
+    Simulation,
+    StateProbability,
+    States,
+)
 from rmg.api.survival import Survival, survival_coefficients
 from rmg.diagnostics import Assumption, Diagnostic, ModelError, UsageError
 from rmg.local.questions import Question
@@ -31,6 +42,7 @@ __all__ = [
     "FailureSequence",
     "Family",
     "Fmea",
+    "Formula",
     "Importance",
     "LibraryEntry",
     "LibraryMode",
@@ -42,6 +54,7 @@ __all__ = [
     "Question",
     "Result",
     "SignalState",
+    "Simulation",
     "Snapshot",
     "StateProbability",
     "States",

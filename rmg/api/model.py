@@ -11,12 +11,13 @@ from rmg.diagnostics import Diagnostic, ModelError, UsageError
 from rmg.local.questions import Ask
 from rmg.model.text import model_text
 from rmg.studies.findings import Snapshot
+from rmg.workers import Workers
 
 from .any_of import AnyOfSource
 from .files import Location
 from .options import SolveOptions, names_of
 from .origin import Origin
-from .results import Compiled, CutSets, Fmea, Paths, Result, States
+from .results import Compiled, CutSets, Fmea, Formula, Paths, Result, Simulation, States
 from .source import Source
 from .values import Value
 
@@ -260,3 +261,58 @@ class Model:
         from .failure_analysis import trace
 
         return trace(self._design, failed, strict)
+
+    def simulate(
+        self,
+        time: Value | None = None,
+        *,
+        seed: int = 0,
+        precision: float = 0.05,
+        trials: int = 2_000_000,
+        distribution: str = "gamma",
+        plain: bool = False,
+        condition: str | None = None,
+        reduce: bool = True,
+        strict: bool = False,
+        workers: int | None = None,
+        scheduler: str | None = None,
+    ) -> Simulation:
+        """Flies missions until the interval is within `precision` of the estimate, or for about `trials` of them.
+
+        `distribution` is that of the <mean, sd> times, and `plain` turns importance sampling off.
+        """
+        from .simulating import simulate
+
+        options, source = SolveOptions(condition, reduce, strict), self._source
+        return simulate(
+            source,
+            source.mission(time),
+            options,
+            seed,
+            precision,
+            trials,
+            distribution,
+            plain,
+            Workers(workers, scheduler),
+        )
+
+    def formula(
+        self,
+        of: str = "reliability",
+        *,
+        symbols: Sequence[str] | None = None,
+        time: Value | None = None,
+        condition: str | None = None,
+        reduce: bool = True,
+        strict: bool = False,
+    ) -> Formula:
+        """The closed form of the (un)reliability, "mttf" or (un)availability, or the "leading" terms for short missions.
+
+        All parameters that can stay symbols do, or only those in `symbols`.
+        """
+        from .formulas import formula
+
+        chosen = None if symbols is None else names_of(symbols)
+        return formula(
+            self._source, of.casefold(), chosen, self._source.mission(time), SolveOptions(condition, reduce, strict)
+        )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from rmg.diagnostics import Assumption, Diagnostic
 from rmg.studies.findings import CutSet, FailureEffect, Importance
@@ -135,3 +135,48 @@ class Paths:
     estimated: bool
     assumptions: tuple[Assumption, ...]
     warnings: tuple[Diagnostic, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    """`lower` and `upper` are a confidence interval, and no bounds. `failures` counts the `trials` that failed."""
+
+    system: str
+    time: float
+    parameters: Mapping[str, float]
+    unreliability: float
+    lower: float
+    upper: float
+    confidence: float
+    conditions: Mapping[str, float]
+    method: str
+    trials: int
+    failures: int
+    seed: int
+    assumptions: tuple[Assumption, ...]
+    warnings: tuple[Diagnostic, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Formula:
+    """`expression` is SymPy's. `symbols` are the parameters in it with the model's values; `holds_for` fixes the rest.
+
+    `value` is that of the formula at those values and at `time`, and `solved` what the numerical solver gives.
+    """
+
+    system: str
+    of: str
+    text: str
+    latex: str
+    python: str
+    expression: Any
+    symbols: Mapping[str, float]
+    holds_for: tuple[str, ...]
+    time: float
+    value: float
+    solved: float
+    assumptions: tuple[Assumption, ...]
+    warnings: tuple[Diagnostic, ...]
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex}$$"

@@ -12,7 +12,7 @@ import typer
 import rmg
 from rmg.diagnostics import plural
 
-from . import compare, failure_analysis, library, new, progress, render, solve, states, survival
+from . import compare, failure_analysis, formula, library, new, progress, render, simulate, solve, states, survival
 from . import options as o
 from .session import FAULT, INTERRUPTED, WRONG_CALL, loaded, report
 
@@ -172,6 +172,8 @@ def compile_model(
 for command in (
     solve.solve,
     compare.compare,
+    simulate.simulate,
+    formula.formula,
     states.states,
     states.paths,
     failure_analysis.fmea,

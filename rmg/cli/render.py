@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
@@ -87,12 +87,24 @@ def _figures(result: Result) -> tuple[int, str, str, str]:
     return digits, f"{result.unreliability:.{digits - 1}e}", *bounds
 
 
+def heading(system: str, parameters: Mapping[str, float]) -> list[str]:
+    given = ", ".join(f"{name} = {short(value)}" for name, value in parameters.items())
+    return textwrap.wrap(f"{system}({given})" if given else system, WIDTH, subsequent_indent="  ")
+
+
+def by_condition(conditions: Mapping[str, float], total: float, digits: int) -> list[str]:
+    rows = [
+        [name, f"{part:.{digits - 1}e}", f"{part / total:6.1%}" if total else ""] for name, part in conditions.items()
+    ]
+    listed = table(rows, " " * 15)
+    return ["By condition" + listed[0][12:], *listed[1:]] if listed else []
+
+
 def results_text(results: Sequence[Result], limit: float | None) -> str:
     first = results[0]
     names = _names(result.parameters for result in results)
     varied = [name for name in names if len({result.parameters.get(name) for result in results}) > 1]
-    fixed = ", ".join(f"{name} = {short(value)}" for name, value in first.parameters.items() if name not in varied)
-    lines = textwrap.wrap(f"{first.system}({fixed})" if fixed else first.system, WIDTH, subsequent_indent="  ")
+    lines = heading(first.system, {name: value for name, value in first.parameters.items() if name not in varied})
     if len(results) == 1:
         lines += ["", *_one_result(first, limit), ""]
         size = f"{plural(first.states, 'state')}, {plural(first.transitions, 'transition')}"
@@ -111,12 +123,7 @@ def _one_result(result: Result, limit: float | None) -> list[str]:
     lines = [f"Unreliability  {value}  at {result.time:.10g} h{note}", f"Bounds         {lower} .. {upper}"]
     if limit is not None:
         lines.append(f"Requirement    at most {number_text(limit)}: {result.verdict(limit)}")
-    shares = [
-        [name, f"{part:.{digits - 1}e}", f"{part / result.unreliability:6.1%}" if result.unreliability else ""]
-        for name, part in result.conditions.items()
-    ]
-    listed = table(shares, " " * 15)
-    lines += ["By condition" + listed[0][12:], *listed[1:]] if listed else []
+    lines += by_condition(result.conditions, result.unreliability, digits)
     rows = [[name, _measured(result, name), measure_of(name).label] for name in result.measures]
     return [*lines, "", *table(rows)] if rows else lines
 

@@ -52,6 +52,10 @@ class Op:
     def __hash__(self) -> int:
         return self._hash
 
+    def __reduce__(self) -> tuple[type[Op], tuple[str, tuple[Expr, ...]]]:
+        # The hash is valid in this process only.
+        return Op, (self.op, self.args)
+
 
 Expr = Number | Truth | Symbol | Is | Op
 

@@ -1,0 +1,80 @@
+"""From a source to a Monte Carlo estimate of its unreliability."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from rmg.diagnostics import Assumption, Diagnostic, UsageError, listing
+from rmg.expressions.timing import General
+from rmg.simulation.estimate import LEAST_EFFECTIVE, estimate, learnt
+from rmg.simulation.missions import DISTRIBUTIONS, Missions
+from rmg.workers import Workers
+
+from .options import SolveOptions
+from .results import Simulation
+from .source import Source
+
+CONFIDENCE = 0.95
+_MOST_TRIALS = 10**10
+
+
+def simulate(
+    source: Source,
+    time: float,
+    options: SolveOptions,
+    seed: int,
+    precision: float,
+    trials: int,
+    distribution: str,
+    plain: bool,
+    workers: Workers,
+) -> Simulation:
+    if distribution not in DISTRIBUTIONS:
+        raise UsageError(f"the distribution must be {listing(DISTRIBUTIONS, 'or')}, not '{distribution}'")
+    if not (0 <= precision <= 1 and 1 <= trials <= _MOST_TRIALS and isinstance(seed, int) and seed >= 0):
+        raise UsageError(
+            f"the precision lies from 0 to 1, the trials from 1 to {_MOST_TRIALS:,}, and the seed is a whole number from 0"
+        )
+    source.require_global_model()
+    model = replace(source.model(options.condition, options.reduce), time=time)
+    assumptions = source.listed(model.possible_assumptions, options.strict)
+    if any(isinstance(rule.timing, General) for rule in model.rules):
+        assumptions += (Assumption(source.name, f"each <mean, sd> time has a {distribution} distribution", "proposed"),)
+    missions = Missions(model, distribution)
+    bias = None if plain else learnt(missions, seed)
+    tally = estimate(missions, bias, seed, precision, CONFIDENCE, trials, workers)
+    lower, upper = tally.interval(CONFIDENCE, bias is not None)
+    more = "raise --trials, or use rmg solve"
+    warnings = list(source.warnings(None))
+    if not tally.failures:
+        warnings.append(Diagnostic("warning", "no mission failed, so only the upper end has a meaning", None, more))
+    elif bias and tally.effective < LEAST_EFFECTIVE:
+        warnings.append(
+            Diagnostic(
+                "warning", "a few missions carry most of the weight, so the interval cannot be trusted", None, more
+            )
+        )
+    elif precision and upper - lower > 2 * precision * tally.mean:
+        warnings.append(
+            Diagnostic("warning", f"the trials ran out before the interval was within {precision:.1%}", None, more)
+        )
+    if model.prunes:
+        warnings.append(Diagnostic("warning", "a mission that reaches a prune state is not counted as failed"))
+    shares = zip(model.deaths, (tally.weights / tally.trials).tolist(), strict=True)
+    return Simulation(
+        system=source.name,
+        time=time,
+        parameters=source.parameters,
+        unreliability=min(1.0, tally.mean),
+        lower=lower,
+        upper=upper,
+        confidence=CONFIDENCE,
+        conditions={name: share for name, share in shares if name not in model.prunes},
+        method="Monte Carlo"
+        + (", with importance sampling tuned by cross-entropy" if bias else ", with an exact binomial interval"),
+        trials=tally.trials,
+        failures=tally.failures,
+        seed=seed,
+        assumptions=assumptions,
+        warnings=tuple(warnings),
+    )

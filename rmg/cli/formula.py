@@ -1,0 +1,80 @@
+"""The command that gives closed forms."""
+
+import sys
+import textwrap
+from typing import Annotated
+
+import typer
+
+import rmg
+from rmg.expressions.text import short
+
+from . import options as o
+from .layout import WIDTH, assumption_section, caveats_json, json_text, section
+from .session import loaded, report
+
+
+def formula(
+    model: o.ModelName,
+    of: Annotated[
+        str,
+        typer.Option(
+            "--of",
+            metavar="WHAT",
+            help="reliability, unreliability, mttf, availability, unavailability, or leading for short missions.",
+        ),
+    ] = "reliability",
+    to: Annotated[str, typer.Option("--to", metavar="text|latex|python", help="How to write it.")] = "text",
+    symbols: Annotated[
+        list[str] | None,
+        typer.Option("--symbol", metavar="NAME", help="Keep only these parameters as symbols. Repeatable."),
+    ] = None,
+    settings: o.Settings = None,
+    time: o.Time = None,
+    condition: o.Condition = None,
+    no_reduce: o.NoReduce = False,
+    strict: o.Strict = False,
+    as_json: o.Json = False,
+    answers: o.Answers = None,
+    batch: o.Batch = False,
+) -> None:
+    """Give a closed form in the model's own parameters.
+
+    Example: rmg formula example:shared_supply --of mttf --to latex
+    """
+    if to not in ("text", "latex", "python"):
+        raise rmg.UsageError(f"--to takes text, latex or python, not '{to}'")
+    found = loaded(model, o.single(settings), answers, batch).formula(
+        of, symbols=symbols or None, time=time, condition=condition, reduce=not no_reduce, strict=strict
+    )
+    report(found.warnings)
+    if as_json:
+        keys = ("system", "of", "text", "latex", "python", "symbols", "holds_for", "time", "value", "solved")
+        sys.stdout.write(
+            json_text({**{key: getattr(found, key) for key in keys}, **caveats_json(found.assumptions, found.warnings)})
+        )
+        return
+    values = [f"{name} = {short(value)}" for name, value in found.symbols.items()] + [f"{short(found.time)} h"] * (
+        "(t" in found.text.partition(" ")[0]
+    )
+    check = (
+        f"{short(found.value, 8)}, where the solver gives {short(found.solved, 8)}"
+        + f", at {', '.join(values)}" * bool(values)
+    )
+    notes = [
+        *section("Holds for", [", ".join(found.holds_for)]),
+        *section("Value", [check]),
+        *assumption_section(found.assumptions),
+    ]
+    if to == "text":
+        lines = [
+            part
+            for line in found.text.splitlines()
+            for part in textwrap.wrap(
+                line, WIDTH, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+            )
+        ]
+        print("\n".join([found.system, "", *lines, "", *notes]))
+    else:
+        mark, body = ("%", found.latex) if to == "latex" else ("#", found.python.rstrip())
+        print("\n".join([*(f"{mark} {line}" for line in (found.system, *notes)), body]))

@@ -1,0 +1,1 @@
+"""Closed forms of small chains, with SymPy."""

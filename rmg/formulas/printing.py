@@ -1,0 +1,67 @@
+"""A formula as text, LaTeX and Python. The model's names only ever become symbols, and are never parsed."""
+
+from __future__ import annotations
+
+import keyword
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+
+import sympy
+from sympy.printing.latex import greek_letters_set
+from sympy.printing.pycode import PythonCodePrinter
+
+from .symbolic import Term
+
+_IN_MATH = ("exp", "sqrt", "log", "inf", "min", "max", "e")
+
+
+def _renamed(terms: Sequence[Term], first: Sequence[Term], valid: bool = False) -> dict[Term, Term]:
+    """Distinct names; the symbols in `first` have the first claim."""
+    found: dict[Term, Term] = {}
+    taken = {*_IN_MATH, *keyword.kwlist} if valid else set()
+    for symbol in dict.fromkeys([*first, *sorted({one for term in terms for one in term.free_symbols}, key=str)]):
+        name = re.sub(r"\W", "_", unicodedata.normalize("NFKC", symbol.name)) if valid else symbol.name
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        found[symbol] = sympy.Symbol(name, **symbol.assumptions0)
+    return found
+
+
+def _latex_name(name: str) -> str:
+    def word(part: str) -> str:
+        return (
+            f"\\{part.lower()}"
+            if part.lower() in greek_letters_set
+            else part
+            if len(part) < 2
+            else f"\\mathrm{{{part}}}"
+        )
+
+    head, *rest = re.findall(r"[^\W\d_]+|\d+", name) or ["x"]
+    return word(head) + f"_{{{','.join(map(word, rest))}}}" * bool(rest) + "'" * name.endswith("_")
+
+
+def written(
+    head: str, term: Term, meanings: Mapping[Term, Term], parameters: Sequence[Term], time: Term | None
+) -> tuple[str, str, str]:
+    """`head` is what the formula is of, and `meanings` define the further names in it."""
+    arguments = [*parameters, *([] if time is None else [time])]
+    plain, valid = (_renamed([term, *meanings], arguments, strict) for strict in (False, True))
+    left = head + ("" if time is None else f"({plain[time]})")
+    rows = [(left, term), *((plain[name].name, meaning) for name, meaning in meanings.items())]
+    text = "\n".join(f"{name} = {sympy.sstr(value.xreplace(plain))}" for name, value in rows).replace("= oo", "= INF")
+    symbols = {symbol: _latex_name(symbol.name) for symbol in plain.values()}
+    heads = [f"\\mathrm{{{left}}}" if time is None else left, *(symbols[plain[name]] for name in meanings)]
+    latex = ",\\quad ".join(
+        f"{name} = {sympy.latex(value.xreplace(plain), symbol_names=symbols)}"
+        for name, (_, value) in zip(heads, rows, strict=True)
+    )
+    printer = PythonCodePrinter({"fully_qualified_modules": False})
+    body = [f"    {valid[name]} = {printer.doprint(meaning.xreplace(valid))}" for name, meaning in meanings.items()]
+    body.append(f"    return {printer.doprint(term.xreplace(valid))}")
+    needed = sorted(printer.module_imports.get("math", ()))
+    ordered = ", ".join(valid[one].name for one in [*arguments[len(parameters) :], *parameters])
+    python = [*[f"from math import {', '.join(needed)}", "", ""] * bool(needed), f"def {head}({ordered}):", *body]
+    return text, latex, "\n".join(python) + "\n"

@@ -1,0 +1,156 @@
+"""A chain whose rates and initial probabilities are rational functions of the model's parameters."""
+
+from __future__ import annotations
+
+import operator
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping
+from functools import cache, reduce
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy.polys.fields import sfield
+
+from rmg.chain.states import Batch, Packed
+from rmg.chain.types import Chain
+from rmg.diagnostics import ModelError, error
+from rmg.expressions.tree import Expr, Op, Symbol, names
+
+# A SymPy expression, and an element of SymPy's field of rational functions.
+Term = Any
+Rational = Any
+_MOST_TERMS, _MOST_WORK = 300, 400_000
+
+_OPERATIONS: dict[str, Callable[..., Term]] = {
+    "+": sympy.Add,
+    "*": sympy.Mul,
+    "-": operator.sub,
+    "/": operator.truediv,
+    "neg": operator.neg,
+    "**": operator.pow,
+    "EXP": sympy.exp,
+    "LN": sympy.log,
+    "SQRT": sympy.sqrt,
+    "MIN": sympy.Min,
+    "MAX": sympy.Max,
+}
+
+
+def exact(value: float) -> Term:
+    """The simplest fraction that is this float, so that 1 / 3 and 0.1 are what was meant."""
+    decimal = sympy.Rational(repr(float(value)))
+    simple = decimal.limit_denominator(10**7)
+    return simple if abs(float(simple) - value) <= 4e-16 * abs(value) else decimal
+
+
+def too_long() -> ModelError:
+    hint = "keep fewer parameters as symbols with --symbol NAME, or ask for --of leading"
+    return error("the closed form of this model is too long to be of use", hint=hint)
+
+
+class Terms:
+    """A chain's weights and initial probabilities as SymPy expressions, with the constants in `free` as symbols."""
+
+    def __init__(self, chain: Chain, free: Collection[str]) -> None:
+        self.chain = chain
+        constants = {one.name: one for one in chain.model.constants}
+        self.symbols = {
+            name: sympy.Symbol(name, positive=constants[name].value > 0) for name in constants if name in free
+        }
+        self.values = {symbol: exact(constants[name].value) for name, symbol in self.symbols.items()}
+        moving = set(self.symbols)
+        for name, constant in constants.items():
+            moving |= {name} if moving & set(names(constant.formula)) else set()
+        self._constants, self._moving = constants, cache(lambda expr: not moving.isdisjoint(names(expr)))
+        batches = cache(lambda state: Batch(chain.layout, chain.states[state : state + 1]))
+        self.rates = [
+            self._term(chain.model.rules[rule].timing.parts[-1], batches(source))
+            for rule, source in zip(chain.rule.tolist(), chain.source.tolist(), strict=True)
+        ]
+        self.start = self._start()
+
+    def _term(self, expr: Expr, batch: Batch) -> Term:
+        if isinstance(expr, Symbol) and self._moving(expr):
+            return (
+                self.symbols[expr.name]
+                if expr.name in self.symbols
+                else self._term(self._constants[expr.name].formula, batch)
+            )
+        if isinstance(expr, Op) and self._moving(expr) and expr.op in _OPERATIONS:
+            return _OPERATIONS[expr.op](*(self._term(arg, batch) for arg in expr.args))
+        return exact(float(batch(expr)[0]))
+
+    def _start(self) -> dict[int, Term]:
+        chain, layout = self.chain, self.chain.layout
+
+        def state(key: bytes) -> Packed:
+            return np.frombuffer(key, np.uint64).reshape(1, -1)
+
+        shares = {layout.start().tobytes(): sympy.Integer(1)}
+        for draw in (one for one in chain.model.draws for _ in range(one.times)):
+            before, shares = shares, defaultdict(int)
+            if len(before) > _MOST_TERMS:
+                raise too_long()
+            for key, share in before.items():
+                batch = Batch(layout, state(key))
+                for option in (option for option in draw.options if batch(option.probability)[0] > 0):
+                    shares[layout.after(state(key), option.updates).tobytes()] += share * self._term(
+                        option.probability, batch
+                    )
+        numbers = {row.tobytes(): place for place, row in enumerate(chain.states)}
+        found: dict[int, Term] = defaultdict(int)
+        for key, share in shares.items():
+            found[numbers.get(key, chain.live)] += share
+        return found
+
+    def fit(self, other: Chain, values: Mapping[Term, Term]) -> bool:
+        """Whether, at these values, they are the numbers of the other chain."""
+        chain = self.chain
+        if not (np.array_equal(chain.source, other.source) and np.array_equal(chain.target, other.target)):
+            return False
+        number = cache(lambda term: float(term.xreplace(values)))
+        start = [number(sympy.S(self.start.get(state, 0))) for state in range(chain.live)]
+        return np.allclose(
+            [*map(number, self.rates), *start], [*other.weight, *other.start[: other.live]], rtol=1e-9, atol=0
+        )
+
+
+class Algebra:
+    """The same in a field where fractions cancel. All failed states are the one state `dead`.
+
+    `exits` gives the rate from each live state to each other state. `s` is the variable of the Laplace transform.
+    """
+
+    def __init__(self, terms: Terms, equal: Mapping[Term, Term]) -> None:
+        chain = terms.chain
+        self.s, self.dead, self.values = sympy.Dummy("s"), chain.live, terms.values
+        distinct = list(dict.fromkeys([*terms.rates, *terms.start.values()]))
+        self.field, elements = sfield(
+            [self.s, *(sympy.S(term).subs(list(equal.items())) for term in distinct)], domain=sympy.QQ
+        )
+        self.laplace, element = elements[0], dict(zip(distinct, elements[1:], strict=True))
+        self.start = {state: element[term] for state, term in terms.start.items()}
+        self.edges = [
+            (source, min(target, self.dead), element[rate])
+            for source, target, rate in zip(chain.source.tolist(), chain.target.tolist(), terms.rates, strict=True)
+        ]
+        self.exits: list[dict[int, Rational]] = [{} for _ in range(chain.live)]
+        for source, target, rate in self.edges:
+            if source != target:
+                self.exits[source][target] = self.exits[source].get(target, 0) + rate
+        self._work = 0
+
+    def total(self, parts: Collection[Rational]) -> Rational:
+        return reduce(lambda left, right: self.checked(left + right), parts, self.field.zero)
+
+    def checked(self, value: Rational) -> Rational:
+        """Gives up before the algebra can take long."""
+        size = len(value.numer) + len(value.denom)
+        self._work += 10 + size * len(value.denom)
+        if size > _MOST_TERMS or self._work > _MOST_WORK:
+            raise too_long()
+        return value
+
+    def number(self, value: Rational) -> Term:
+        return value.as_expr().xreplace(self.values)

@@ -1,0 +1,1 @@
+"""Monte Carlo on the global model, with importance sampling."""

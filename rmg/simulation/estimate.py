@@ -1,0 +1,111 @@
+"""Flies missions until the confidence interval is narrow enough. A seed gives one result, on any number of workers."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import betaincinv, ndtri
+
+from rmg.chain.states import Floats, Indices
+from rmg.progress import progress
+from rmg.workers import Workers
+
+from .bias import Bias, Log
+from .missions import Missions
+
+_LEARNING_ROUNDS = 6
+# With this share of plain missions failing, nothing needs to be hurried.
+_COMMON = 0.05
+# Fewer effective failures than this say too little of the variance.
+LEAST_EFFECTIVE = 200
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The sums of the weights of the failed missions, by condition; the root of that of their squares; their number."""
+
+    weights: Floats
+    squares: float
+    failures: int
+    trials: int
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(
+            self.weights + other.weights,
+            math.hypot(self.squares, other.squares),
+            self.failures + other.failures,
+            self.trials + other.trials,
+        )
+
+    @property
+    def mean(self) -> float:
+        return float(self.weights.sum()) / self.trials
+
+    @property
+    def effective(self) -> float:
+        """How many failures of equal weight would say as much."""
+        return float(self.weights.sum() / self.squares) ** 2 if self.squares else 0.0
+
+    def interval(self, confidence: float, weighted: bool) -> tuple[float, float]:
+        tail, hits, misses = (1 - confidence) / 2, self.failures, self.trials - self.failures
+        if not weighted:
+            # Clopper and Pearson's, which is exact.
+            return float(betaincinv(hits, misses + 1, tail)) if hits else 0.0, float(
+                betaincinv(hits + 1, misses, 1 - tail)
+            ) if misses else 1.0
+        if not self.effective:
+            return 0.0, 1.0
+        # On the logarithmic scale, since weights are skewed to the right.
+        factor = math.exp(-ndtri(tail) * math.sqrt(max(0, 1 / self.effective - 1 / self.trials)))
+        return min(1.0, self.mean / factor), min(1.0, self.mean * factor)
+
+
+def _counted(missions: Missions, endings: Indices) -> Floats:
+    """1 for a mission that failed, and not for one that the model merely cut short."""
+    return np.array([*(name not in missions.model.prunes for name in missions.model.deaths), False], float)[endings]
+
+
+def _flown(missions: Missions, bias: Bias | None, seed: int, number: int) -> Tally:
+    endings, weights = missions.fly(np.random.default_rng([seed, 0, number]), bias)
+    weights = weights * _counted(missions, endings)
+    sums = np.bincount(endings + 1, weights, len(missions.model.deaths) + 1)[1:]
+    return Tally(
+        sums.astype(float), math.hypot(*weights[weights > 0].tolist()), int(np.count_nonzero(weights)), len(endings)
+    )
+
+
+def learnt(missions: Missions, seed: int) -> Bias | None:
+    """None if failures are common, or if no push brings one about."""
+    random = np.random.default_rng([seed, 1])
+    if _counted(missions, missions.fly(random, None)[0]).mean() >= _COMMON:
+        return None
+    rounds, strength, rules = 0, 1.0, len(missions.model.rules)
+    bias = Bias.first(rules, missions.rare_options, strength)
+    while rounds < _LEARNING_ROUNDS:
+        progress("learning which failures matter", rounds, f"of {_LEARNING_ROUNDS} rounds")
+        endings, weights = missions.fly(random, bias, log := Log())
+        if np.count_nonzero(scores := weights * _counted(missions, endings)) >= (1 if rounds or strength > 100 else 10):
+            bias, rounds = bias.improved(log, scores, missions.rare_options) if log.steps else bias, rounds + 1
+        elif rounds or strength > 100:
+            return bias if rounds else None
+        else:
+            bias = Bias.first(rules, missions.rare_options, strength := 2 * strength)
+    return bias
+
+
+def estimate(
+    missions: Missions, bias: Bias | None, seed: int, precision: float, confidence: float, most: int, workers: Workers
+) -> Tally:
+    flown = partial(_flown, missions, bias, seed)
+    total, done, last = flown(0), 1, math.ceil(most / missions.at_once)
+    while done < last:
+        low, high = total.interval(confidence, bias is not None)
+        wide = (high - low) / 2 / (precision * total.mean) if precision * total.mean else math.inf
+        if wide <= 1 and (bias is None or total.effective >= LEAST_EFFECTIVE):
+            break
+        goal = last if not precision else min(last, math.ceil(done * min(8, max(1.3, 1.1 * min(wide, 10) ** 2))))
+        total, done = sum(workers.map(flown, range(done, goal), "simulating batches of missions"), total), goal
+    return total
