@@ -19,7 +19,7 @@ from rmg.expressions.text import short
 from rmg.expressions.tree import Number
 from rmg.formulas import forms
 from rmg.formulas.printing import written
-from rmg.formulas.symbolic import Algebra, Term, Terms, exact
+from rmg.formulas.symbolic import Algebra, Term, Terms, exact, short_names
 from rmg.model.types import GlobalModel
 
 from .options import SolveOptions
@@ -38,7 +38,7 @@ HEADS = {
 _MOST_STATES, _MOST_FOR_LEADING = 100, 1500
 # A transition counts as a recovery in the leading terms if it is FAST, or comes this often in a mission.
 _OFTEN = 100
-_NUDGE = 1e-4
+_NUDGE, _MOST_COUNTED = 1e-4, 100
 
 
 def formula(source: Source, of: str, symbols: Sequence[str] | None, time: float, options: SolveOptions) -> Formula:
@@ -120,12 +120,17 @@ def _chain(model: GlobalModel, of: str) -> Chain:
 
 
 def _free(source: Source, chain: Chain, of: str, wanted: Sequence[str] | None, options: SolveOptions) -> list[str]:
-    """The parameters that can stay symbols: nudging one leaves the chain as it is, with the rates that its symbol says."""
+    """The parameters that can stay symbols: nudging one keeps the states, and gives the rates that its symbol says."""
     plain = {one.name: one.value for one in chain.model.constants if isinstance(one.formula, Number) and one.value}
-    known = [name for name in plain if source.sets_constants or name in source.parameters]
-    chosen = known if wanted is None else [name for name in known if name.casefold() in map(str.casefold, wanted)]
-    terms, free = Terms(chain, chosen), []
-    for name in chosen:
+    settable = [name for name in plain if source.sets_constants or name in source.parameters]
+    # A block's own parameter cannot be nudged. A small whole number may be a count, so it stays a number.
+    known = [name for name, value in plain.items() if name in settable or value % 1 or value > _MOST_COUNTED]
+    spellings = {
+        name: {name.casefold(), shown.casefold()} for name, shown in zip(known, short_names(known), strict=True)
+    }
+    chosen = [name for name in known if wanted is None or not spellings[name].isdisjoint(map(str.casefold, wanted))]
+    terms, free = Terms(chain, chosen), [name for name in chosen if name not in settable]
+    for name in filter(settable.__contains__, chosen):
         verdicts = []
         for value in (plain[name] * (1 - _NUDGE), plain[name] * (1 + _NUDGE)):
             try:
@@ -134,7 +139,7 @@ def _free(source: Source, chain: Chain, of: str, wanted: Sequence[str] | None, o
                 continue
             verdicts.append(terms.fit(other, {**terms.values, terms.symbols[name]: exact(value)}))
         free += [name] * (bool(verdicts) and all(verdicts))
-    for name in (name for name in wanted or () if name.casefold() not in map(str.casefold, free)):
+    for name in (name for name in wanted or () if not any(name.casefold() in spellings[one] for one in free)):
         hint = (
             f"those that can are {listing(free)}"
             if free

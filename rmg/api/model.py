@@ -306,7 +306,7 @@ class Model:
         reduce: bool = True,
         strict: bool = False,
     ) -> Formula:
-        """The closed form of the (un)reliability, "mttf" or (un)availability, or the "leading" terms for short missions.
+        """The closed form of the (un)reliability, "mttf" or (un)availability, or "leading" terms for short missions.
 
         All parameters that can stay symbols do, or only those in `symbols`.
         """

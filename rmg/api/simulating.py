@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from rmg.diagnostics import Assumption, Diagnostic, UsageError, listing
 from rmg.expressions.timing import General
-from rmg.simulation.estimate import LEAST_EFFECTIVE, estimate, learnt
+from rmg.simulation.estimate import estimate, learnt
 from rmg.simulation.missions import DISTRIBUTIONS, Missions
 from rmg.workers import Workers
 
@@ -32,9 +32,7 @@ def simulate(
     if distribution not in DISTRIBUTIONS:
         raise UsageError(f"the distribution must be {listing(DISTRIBUTIONS, 'or')}, not '{distribution}'")
     if not (0 <= precision <= 1 and 1 <= trials <= _MOST_TRIALS and isinstance(seed, int) and seed >= 0):
-        raise UsageError(
-            f"the precision lies from 0 to 1, the trials from 1 to {_MOST_TRIALS:,}, and the seed is a whole number from 0"
-        )
+        raise UsageError(f"the precision lies from 0 to 1, the trials from 1 to {_MOST_TRIALS:,}, and the seed from 0")
     source.require_global_model()
     model = replace(source.model(options.condition, options.reduce), time=time)
     assumptions = source.listed(model.possible_assumptions, options.strict)
@@ -48,7 +46,7 @@ def simulate(
     warnings = list(source.warnings(None))
     if not tally.failures:
         warnings.append(Diagnostic("warning", "no mission failed, so only the upper end has a meaning", None, more))
-    elif bias and tally.effective < LEAST_EFFECTIVE:
+    elif bias and not tally.trusted:
         warnings.append(
             Diagnostic(
                 "warning", "a few missions carry most of the weight, so the interval cannot be trusted", None, more

@@ -57,8 +57,9 @@ def formula(
     values = [f"{name} = {short(value)}" for name, value in found.symbols.items()] + [f"{short(found.time)} h"] * (
         "(t" in found.text.partition(" ")[0]
     )
+    digits = 13 if 0.999 < found.value < 1 else 8
     check = (
-        f"{short(found.value, 8)}, where the solver gives {short(found.solved, 8)}"
+        f"{short(found.value, digits)}, where the solver gives {short(found.solved, digits)}"
         + f", at {', '.join(values)}" * bool(values)
     )
     notes = [

@@ -14,8 +14,8 @@ from rmg.diagnostics import error
 from .symbolic import Algebra, Rational, Term, too_long
 
 _MOST_WITH_LOOPS = 10
-# Beyond the first power of the time, this many more are looked at; one that adds less than this share is left out.
-_MORE_POWERS, _SLIGHT = 3, 0.01
+# This many powers of the time beyond the first are looked at; a term that adds less than this share is left out.
+_MORE_POWERS, _SLIGHT = 4, 0.002
 
 
 class Coincide(Exception):
@@ -26,11 +26,9 @@ class Coincide(Exception):
 
 
 def _graph(algebra: Algebra) -> nx.DiGraph[int]:
-    return nx.DiGraph({state: list(exits) for state, exits in enumerate(algebra.exits)})
-
-
-def _tidy(value: Rational) -> Term:
-    return sympy.factor(value.as_expr())
+    graph = nx.DiGraph([(state, target) for state, exits in enumerate(algebra.exits) for target in exits])
+    graph.add_nodes_from(range(algebra.dead))
+    return graph
 
 
 def reliability(algebra: Algebra, time: Term) -> tuple[Term, dict[Term, Term]]:
@@ -54,7 +52,7 @@ def reliability(algebra: Algebra, time: Term) -> tuple[Term, dict[Term, Term]]:
                 arriving[target][key] = algebra.checked(arriving[target][key] + factor * rate)
     return sympy.Add(
         *(
-            _tidy(factor) * time**power * sympy.exp(-_tidy(rate) * time)
+            algebra.tidy(factor) * time**power * sympy.exp(-(algebra.tidy(rate) * time))
             for (rate, power), factor in working.items()
             if factor
         )
@@ -116,12 +114,12 @@ def _with_loops(algebra: Algebra, time: Term) -> tuple[Term, dict[Term, Term]]:
     s = algebra.s
     transform = algebra.total(_stays(algebra, range(algebra.dead), algebra.start, algebra.laplace).values())
     above, below = transform.numer.as_expr(), transform.denom.as_expr()
-    terms, roots = [], {}
+    terms, roots = list[Term](), dict[Term, Term]()
     for factor, times in sympy.factor_list(below, s)[1]:
         if (degree := sympy.degree(factor, s)) > 2 or (degree == 2 and times > 1):
             hint = "ask for --of mttf, --of availability or --of leading"
             raise error(
-                "the reliability has no usable closed form, as it needs the roots of a polynomial beyond the second degree",
+                "the reliability has no usable closed form, as it needs the roots of a cubic or worse",
                 hint=hint,
             )
         rest = above / sympy.cancel(below / factor**times) / sympy.LC(factor, s) ** times
@@ -150,7 +148,7 @@ def mean_life(algebra: Algebra) -> Term:
     graph = _graph(algebra)
     if algebra.dead and (algebra.dead not in graph or len(nx.ancestors(graph, algebra.dead)) < algebra.dead):
         return sympy.oo
-    return _tidy(algebra.total(_stays(algebra, range(algebra.dead), algebra.start, algebra.field.zero).values()))
+    return algebra.tidy(algebra.total(_stays(algebra, range(algebra.dead), algebra.start, algebra.field.zero).values()))
 
 
 def long_run_share(algebra: Algebra, counted: Collection[int]) -> Term:
@@ -175,7 +173,7 @@ def long_run_share(algebra: Algebra, counted: Collection[int]) -> Term:
             * algebra.total([weights[state] for state in weights if state in counted])
             / algebra.total(weights.values())
         )
-    return _tidy(algebra.total(shares))
+    return algebra.tidy(algebra.total(shares))
 
 
 def leading_terms(algebra: Algebra, fast: Sequence[bool], time: Term, mission: float) -> Term:
@@ -195,7 +193,7 @@ def leading_terms(algebra: Algebra, fast: Sequence[bool], time: Term, mission: f
         raise error("fast transitions form a loop here, so there is no simple leading term", hint="ask for --of mttf")
     order = [state for state in nx.topological_sort(recoveries) if state in paces]
     terms: list[Term] = []
-    arriving, seen, power = dict(algebra.start), set[int](), 0
+    arriving, seen, power = dict(algebra.start), dict[int, float](), 0
     while arriving and len(terms) <= _MORE_POWERS:
         resting: dict[int, Rational] = {}
         passed: set[int] = set()
@@ -212,10 +210,20 @@ def leading_terms(algebra: Algebra, fast: Sequence[bool], time: Term, mission: f
             passed |= arriving.keys()
             arriving = {state: factor for state, factor in racing.items() if state not in passed}
         if algebra.dead in resting or terms:
-            terms.append(_tidy(resting.pop(algebra.dead, algebra.field.zero) / math.factorial(power)) * time**power)
-        for state in resting.keys() - seen:
-            for target, rate, _ in edges[state]:
-                arriving[target] = algebra.checked(arriving.get(target, 0) + resting[state] * rate)
-        seen, power = seen | resting.keys(), power + 1
-    sizes = [float(term.xreplace({**algebra.values, time: mission})) for term in terms]
-    return sympy.Add(*(term for place, term in enumerate(terms) if not place or sizes[place] > _SLIGHT * sum(sizes)))
+            terms.append(
+                algebra.tidy(resting.pop(algebra.dead, algebra.field.zero) / math.factorial(power)) * time**power
+            )
+        for state, factor in resting.items():
+            # A state that was likelier on a shorter path has already brought its leading terms.
+            if (size := float(algebra.number(factor)) * mission**power / math.factorial(power)) > seen.get(state, -1):
+                seen[state] = size
+                for target, rate, _ in edges[state]:
+                    arriving[target] = algebra.checked(arriving.get(target, 0) + factor * rate)
+        power += 1
+    at = {**algebra.values, time: mission}
+    least = _SLIGHT * float(sympy.Add(*terms).xreplace(at))
+    later = (
+        sympy.Add(*(part for part in sympy.Add.make_args(term.expand()) if abs(float(part.xreplace(at))) > least))
+        for term in terms[1:]
+    )
+    return sympy.Add(*terms[:1], *map(sympy.factor, later))

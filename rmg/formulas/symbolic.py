@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import operator
-from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping
+import re
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache, reduce
 from typing import Any
 
@@ -20,7 +22,7 @@ from rmg.expressions.tree import Expr, Op, Symbol, names
 # A SymPy expression, and an element of SymPy's field of rational functions.
 Term = Any
 Rational = Any
-_MOST_TERMS, _MOST_WORK = 300, 400_000
+_MOST_TERMS, _MOST_SECONDS = 120, 4
 
 _OPERATIONS: dict[str, Callable[..., Term]] = {
     "+": sympy.Add,
@@ -44,6 +46,13 @@ def exact(value: float) -> Term:
     return simple if abs(float(simple) - value) <= 4e-16 * abs(value) else decimal
 
 
+def short_names(names: Sequence[str]) -> list[str]:
+    """`lambda_stop` for `Triad::lambda_stop` and `a_mttf` for `a.mttf`, whichever is the shortest that is distinct."""
+    options = [(re.split(r"::|\.", name)[-1], re.sub(r"\W+", "_", name).strip("_"), name) for name in names]
+    counts = Counter(option for found in options for option in set(found))
+    return [next((one for one in found if counts[one] == 1 and one.isidentifier()), found[-1]) for found in options]
+
+
 def too_long() -> ModelError:
     hint = "keep fewer parameters as symbols with --symbol NAME, or ask for --of leading"
     return error("the closed form of this model is too long to be of use", hint=hint)
@@ -55,8 +64,10 @@ class Terms:
     def __init__(self, chain: Chain, free: Collection[str]) -> None:
         self.chain = chain
         constants = {one.name: one for one in chain.model.constants}
+        chosen = [name for name in constants if name in free]
         self.symbols = {
-            name: sympy.Symbol(name, positive=constants[name].value > 0) for name in constants if name in free
+            name: sympy.Symbol(shown, positive=constants[name].value > 0)
+            for name, shown in zip(chosen, short_names(chosen), strict=True)
         }
         self.values = {symbol: exact(constants[name].value) for name, symbol in self.symbols.items()}
         moving = set(self.symbols)
@@ -139,18 +150,19 @@ class Algebra:
         for source, target, rate in self.edges:
             if source != target:
                 self.exits[source][target] = self.exits[source].get(target, 0) + rate
-        self._work = 0
+        self._deadline = time.process_time() + _MOST_SECONDS
 
     def total(self, parts: Collection[Rational]) -> Rational:
         return reduce(lambda left, right: self.checked(left + right), parts, self.field.zero)
 
     def checked(self, value: Rational) -> Rational:
         """Gives up before the algebra can take long."""
-        size = len(value.numer) + len(value.denom)
-        self._work += 10 + size * len(value.denom)
-        if size > _MOST_TERMS or self._work > _MOST_WORK:
+        if len(value.numer) + len(value.denom) > _MOST_TERMS or time.process_time() > self._deadline:
             raise too_long()
         return value
+
+    def tidy(self, value: Rational) -> Term:
+        return sympy.factor(self.checked(value).as_expr())
 
     def number(self, value: Rational) -> Term:
         return value.as_expr().xreplace(self.values)

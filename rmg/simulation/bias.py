@@ -13,8 +13,8 @@ from rmg.chain.states import Floats, Indices
 
 DEPTHS = 8
 # This share of the extra rate goes to all rare transitions alike, so that none is overlooked.
-_EVEN = 0.25
-_LEAST_CALM, _LEAST_BUSY = 0.2, 1e-4
+_EVEN = 0.2
+_LEAST_CALM, _LEAST_BUSY = 0.2, 1e-3
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,14 @@ class Bias:
     @classmethod
     def first(cls, rules: int, rare_options: Floats, strength: float) -> Bias:
         pushes = np.repeat([2.0 * strength, 0.3 * min(strength, 10)], DEPTHS)
-        return cls(pushes, np.ones(rules), rare_options * min(0.2, 0.5 / max(1, rare_options.sum())))
+        return cls(
+            pushes, np.full(rules, 0.1 / max(rules, 1)), rare_options * min(0.2, 0.5 / max(1, rare_options.sum()))
+        )
 
     def shares(self, rare: Floats) -> Floats:
         """[rule, path], from 1 where a rule is enabled and rare."""
-        favoured = rare * self.favours[:, None]
+        # The root keeps rules that were seldom seen in play.
+        favoured = rare * np.sqrt(self.favours)[:, None]
         favoured *= (1 - _EVEN) / np.maximum(favoured.sum(axis=0), 1e-300)
         return np.asarray(favoured + rare * (_EVEN / np.maximum(rare.sum(axis=0), 1)))
 
@@ -43,13 +46,13 @@ class Bias:
         """One step of the cross-entropy method: the missions that failed, by their weights, set the new values."""
         path, context, exposure, rule, owed = map(np.concatenate, zip(*log.steps, strict=True))
         # No one mission may decide alone.
-        weights = np.minimum(scores, np.sort(scores)[-min(10, np.count_nonzero(scores))])
+        weights = np.minimum(scores, np.sort(scores)[-min(3, int(np.count_nonzero(scores)))])
         weights = weights / weights.sum()
         fired, exposed = (np.bincount(context, weights[path] * part, 2 * DEPTHS) for part in (owed, exposure))
         pushes = np.where(exposed > 0.02, fired / np.maximum(exposed, 0.02), self.pushes)
         pushes = np.maximum(0.85 * pushes + 0.15 * self.pushes, np.repeat([_LEAST_CALM, _LEAST_BUSY], DEPTHS))
         used = np.bincount(rule, weights[path] * owed, len(self.favours))
-        favours = used / max(used.sum(), 1e-300) + 0.3 * self.favours / self.favours.sum()
+        favours = used / max(used.sum(), 1e-300) + 0.85 * self.favours
         drawn = np.array([weights @ chosen for chosen in log.drawn]).reshape(len(self.boosts))
         return Bias(pushes, favours, rare_options * np.minimum(0.8 * drawn + 0.2 * self.boosts, 0.5))
 

@@ -19,18 +19,19 @@ from .missions import Missions
 _LEARNING_ROUNDS = 6
 # With this share of plain missions failing, nothing needs to be hurried.
 _COMMON = 0.05
-# Fewer effective failures than this say too little of the variance.
-LEAST_EFFECTIVE = 200
+# Fewer effective failures, or one with more of the weight, say too little of the variance.
+_LEAST_EFFECTIVE, _LARGEST_SHARE = 200, 0.01
 
 
 @dataclass(frozen=True)
 class Tally:
-    """The sums of the weights of the failed missions, by condition; the root of that of their squares; their number."""
+    """The sums of the failed missions' weights by condition, the root of that of their squares, and the largest."""
 
     weights: Floats
     squares: float
     failures: int
     trials: int
+    largest: float
 
     def __add__(self, other: Tally) -> Tally:
         return Tally(
@@ -38,6 +39,7 @@ class Tally:
             math.hypot(self.squares, other.squares),
             self.failures + other.failures,
             self.trials + other.trials,
+            max(self.largest, other.largest),
         )
 
     @property
@@ -48,6 +50,10 @@ class Tally:
     def effective(self) -> float:
         """How many failures of equal weight would say as much."""
         return float(self.weights.sum() / self.squares) ** 2 if self.squares else 0.0
+
+    @property
+    def trusted(self) -> bool:
+        return self.effective >= _LEAST_EFFECTIVE and self.largest <= _LARGEST_SHARE * self.weights.sum()
 
     def interval(self, confidence: float, weighted: bool) -> tuple[float, float]:
         tail, hits, misses = (1 - confidence) / 2, self.failures, self.trials - self.failures
@@ -60,7 +66,8 @@ class Tally:
             return 0.0, 1.0
         # On the logarithmic scale, since weights are skewed to the right.
         factor = math.exp(-ndtri(tail) * math.sqrt(max(0, 1 / self.effective - 1 / self.trials)))
-        return min(1.0, self.mean / factor), min(1.0, self.mean * factor)
+        # A weight as large as the largest may well have been missed.
+        return min(1.0, self.mean / factor), min(1.0, self.mean * factor + self.largest / self.trials)
 
 
 def _counted(missions: Missions, endings: Indices) -> Floats:
@@ -73,7 +80,11 @@ def _flown(missions: Missions, bias: Bias | None, seed: int, number: int) -> Tal
     weights = weights * _counted(missions, endings)
     sums = np.bincount(endings + 1, weights, len(missions.model.deaths) + 1)[1:]
     return Tally(
-        sums.astype(float), math.hypot(*weights[weights > 0].tolist()), int(np.count_nonzero(weights)), len(endings)
+        sums.astype(float),
+        math.hypot(*weights[weights > 0].tolist()),
+        int(np.count_nonzero(weights)),
+        len(endings),
+        float(weights.max()),
     )
 
 
@@ -84,8 +95,10 @@ def learnt(missions: Missions, seed: int) -> Bias | None:
         return None
     rounds, strength, rules = 0, 1.0, len(missions.model.rules)
     bias = Bias.first(rules, missions.rare_options, strength)
-    while rounds < _LEARNING_ROUNDS:
-        progress("learning which failures matter", rounds, f"of {_LEARNING_ROUNDS} rounds")
+    # Enough to try most pairs of failures.
+    wanted = _LEARNING_ROUNDS + min(12, 2 * rules**2 // missions.at_once)
+    while rounds < wanted:
+        progress("learning which failures matter", rounds, f"of {wanted} rounds")
         endings, weights = missions.fly(random, bias, log := Log())
         if np.count_nonzero(scores := weights * _counted(missions, endings)) >= (1 if rounds or strength > 100 else 10):
             bias, rounds = bias.improved(log, scores, missions.rare_options) if log.steps else bias, rounds + 1
@@ -104,7 +117,7 @@ def estimate(
     while done < last:
         low, high = total.interval(confidence, bias is not None)
         wide = (high - low) / 2 / (precision * total.mean) if precision * total.mean else math.inf
-        if wide <= 1 and (bias is None or total.effective >= LEAST_EFFECTIVE):
+        if wide <= 1 and (bias is None or (total.trusted and total.trials >= 3 * len(missions.model.rules) ** 2)):
             break
         goal = last if not precision else min(last, math.ceil(done * min(8, max(1.3, 1.1 * min(wide, 10) ** 2))))
         total, done = sum(workers.map(flown, range(done, goal), "simulating batches of missions"), total), goal

@@ -67,7 +67,7 @@ class Missions:
             alive = endings[paths] < 0
             if not alive.any() or not self.model.rules or not self.model.time:
                 break
-            chosen, waited, gained = self._step(batch, alive, left, random, bias, depths, log and (log, paths))
+            chosen, waited, gained = self._step(batch, alive, left, random, bias, depths, (log, paths) if log else None)
             logarithms[paths] += gained
             going = alive & (waited < left)
             states = self._after(batch, np.where(going, chosen, -1))[going]

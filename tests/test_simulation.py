@@ -1,0 +1,80 @@
+"""Monte Carlo against closed forms and the plain evaluator."""
+
+import json
+import math
+
+import pytest
+from architectures import Architecture
+from scipy import integrate, stats
+from support import at_least, close, failed, one_block, system
+
+import rmg
+
+RACE = (
+    "OUTPUT y = x; FAILURE HIT BY {0}; MODE SAFE; MODE LOST: y:n; IF HIT TRANTO LOST BY {1}; IF HIT TRANTO SAFE BY {2};"
+)
+RARE = {
+    "three failures": (
+        system("a :: Triad(5, 5e-5, 0) INPUT x OUTPUT y; UNRELIABLE lost IF y:b;"),
+        at_least(3, 5, failed(5e-5, 10)),
+    ),
+    "a race": (one_block(RACE.format(1e-3, 1e-2, "FAST 1e4")), failed(1e-3, 1) * 1e-6),
+    "a race with a measured time": (one_block(RACE.format(1e-3, 1e-2, "<1e-4, 3e-5>")), failed(1e-3, 1) * 1e-6),
+    "a latent failure": (
+        system(
+            "u :: Spare INPUT x OUTPUT v; l :: Link(1e-5) INPUT x OUTPUT w; UNRELIABLE lost IF v:n AND w:n;",
+            "COMPONENT Spare INPUT x; OUTPUT y = x; FAILURE DEAD WITH 1e-5: y:n; END",
+        ),
+        1e-5 * failed(1e-5, 10),
+    ),
+    "unlike parts": (
+        system("FA i IN 1..20: l[i] :: Link(1e-8 * i) INPUT x OUTPUT w[i]; UNRELIABLE lost IF #(w:n) >= 2;"),
+        sum(1e-14 * i * j for i in range(1, 21) for j in range(1, i)),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", RARE)
+def test_rare_failures_are_confirmed_to_five_percent(name, write):
+    text, expected = RARE[name]
+    model = rmg.load(write(text))
+    runs = [model.simulate(seed=seed) for seed in range(6)]
+    assert all(one.upper - one.lower <= 0.1 * one.unreliability and not one.warnings for one in runs)
+    assert sum(one.lower <= expected <= one.upper for one in runs) >= 5
+    assert sum(one.unreliability for one in runs) / 6 == pytest.approx(expected, rel=0.025)
+
+
+@pytest.mark.parametrize(("seed", "timed"), [(1, False), (2, False), (5, False), (0, True), (3, True)])
+def test_random_architectures(seed, timed, write):
+    design = Architecture(seed, timed)
+    found = rmg.load(write(design.text())).simulate(precision=0, trials=30_000, plain=True)
+    for name, chance in design.expected().items():
+        assert abs(found.conditions[name] - chance) <= 4 * math.sqrt(chance * (1 - chance) / found.trials) + 1e-12
+
+
+@pytest.mark.parametrize(
+    ("name", "distribution"),
+    [("gamma", stats.gamma(1, scale=0.5)), ("lognormal", stats.lognorm(math.log(2) ** 0.5, scale=0.5 / 2**0.5))],
+)
+def test_a_slow_general_time_has_the_distribution_that_was_asked_for(write, name, distribution):
+    model = rmg.load(
+        write(one_block("OUTPUT y = x; FAILURE HIT BY 2; MODE LOST: y:n; IF HIT TRANTO LOST BY <0.5, 0.5>;"))
+    )
+    expected = integrate.quad(lambda time: 2 * math.exp(-2 * time) * distribution.cdf(1 - time), 0, 1)[0]
+    found = model.simulate(precision=0.004, distribution=name)
+    assert found.unreliability == pytest.approx(expected, rel=0.008)
+    assert name in found.assumptions[-1].what
+
+
+def test_no_failure_gives_an_exact_upper_limit(run):
+    status, out, err = run("simulate", "example:voted", "--plain", "--trials", "1e4", "--json")
+    found = json.loads(out)
+    assert (status, found["failures"], found["lower"]) == (0, 0, 0)
+    assert found["upper"] == close(1 - 0.025 ** (1 / found["trials"]))
+    assert "no mission failed" in err
+
+
+def test_a_fault_in_some_state_is_an_error(write):
+    text = one_block("OUTPUT y = x; FAILURE OFF BY 1e-9: y:n; STATE k: 0..1 = 0; TRANTO k = k + 1 BY 5;")
+    with pytest.raises(rmg.ModelError, match="would become 2"):
+        rmg.load(write(text)).simulate()

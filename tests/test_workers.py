@@ -1,0 +1,91 @@
+"""Results do not depend on who works them out."""
+
+import logging
+import os
+import socket
+import subprocess
+import sys
+
+import pytest
+
+import rmg
+from rmg.progress import listening
+from rmg.workers import Workers
+
+VALUES = {"n": [3, 5], "lambda_bad": "1e-5..1e-3:x2"}
+
+
+def both(path, **where):
+    return rmg.sweep(path, VALUES, times="1,10", **where), rmg.load(path).simulate(precision=0, trials=200_000, **where)
+
+
+@pytest.fixture
+def model(write):
+    write("IMPORT voting;", "parts.bbd")
+    return write(rmg.resources.examples()["voted"].read_text().replace("IMPORT voting;", 'IMPORT "parts.bbd";'))
+
+
+def test_local_processes(model):
+    assert both(model, workers=2) == both(model, workers=1)
+    assert os.getpid() not in Workers(2).map(process_of, range(4), "")
+    with pytest.raises(rmg.ModelError, match=r"(?s)negative.*lambda_bad = -1"):
+        rmg.sweep(model, {"lambda_bad": [1, -1, -2]}, workers=2)
+
+
+def process_of(_):
+    return os.getpid()
+
+
+def test_a_script_needs_no_main_guard(write):
+    script = write('import rmg\nprint(len(rmg.sweep("example:voted", {"n": "3..5"}, workers=2).results))', "script.py")
+    assert subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout == "3\n"
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_cluster_that_loses_a_worker(model, tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    address, elsewhere = f"tcp://127.0.0.1:{free_port()}", tmp_path / "elsewhere"
+    elsewhere.mkdir()
+    monkeypatch.chdir(tmp_path)
+
+    def start(*call):
+        quiet = ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+        return subprocess.Popen([sys.executable, "-m", "dask", *call, *quiet], cwd=elsewhere, stderr=subprocess.DEVNULL)
+
+    processes = [start("scheduler", "--host", address)]
+    processes += [start("worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+    try:
+        with distributed.Client(address, timeout=60, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+        reports = []
+
+        def stop_one_midway(text):
+            reports.append(text)
+            if len(reports) == 4:
+                processes[-1].kill()
+
+        # The workers' folder has no such file, so they must get it with the work.
+        with listening(stop_one_midway):
+            found = both(model.name, scheduler=address)
+        assert processes[-1].wait(10) != 0
+        assert "of 14" in reports[4]
+        assert found == both(model.name, workers=1)
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_no_scheduler(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("rmg.workers._CONNECTING", 0.2)
+    with pytest.raises(rmg.ModelError, match="no Dask scheduler answers"):
+        rmg.sweep("example:voted", {"n": [3, 5]}, scheduler=f"tcp://127.0.0.1:{free_port()}")
