@@ -68,7 +68,7 @@ class Workers:
         from loky import cpu_count, get_reusable_executor
 
         size = self.count or cpu_count()
-        pool = get_reusable_executor(size, env=_ONE_THREAD, initializer=_leave_ctrl_c_to_the_parent)
+        pool = get_reusable_executor(size, env=_ONE_THREAD, initializer=leave_ctrl_c_to_the_parent)
         try:
             yield pool.submit, as_completed, size
         except BrokenExecutor:
@@ -111,7 +111,7 @@ def _each(function: Callable[[Item], Found], items: Sequence[Item]) -> list[Foun
     return [function(item) for item in items]
 
 
-def _leave_ctrl_c_to_the_parent() -> None:
+def leave_ctrl_c_to_the_parent() -> None:
     import signal
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -84,11 +84,14 @@ class DesignSource(Source):
         opened = self.opened
         if opened.top and opened.top.system:
             if block is None:
-                return local_text(self.analysis, (one for one in self.analysis.models if one.declared), reduce)
+                return self.lowest_level()
             if instances := matching(self.analysis, block):
                 return local_text(self.analysis, instances, reduce)
         blocks = [opened.block(block)] if block else [opened.top] if opened.top else opened.program.own
         return "\n".join(self._alone(one, reduce, named=len(blocks) == 1) for one in blocks)
+
+    def lowest_level(self) -> str:
+        return local_text(self.analysis, (one for one in self.analysis.models if one.declared), reduce=True)
 
     def _alone(self, block: Block, reduce: bool, named: bool) -> str:
         if not named and (unset := self.opened.unset(block)):

@@ -66,19 +66,11 @@ def _with_all_signals(source: DesignSource, assumptions: Iterable[Assumption]) -
     return tuple(dict.fromkeys([*assumptions, *local, *source.analysis.notes.values()]))
 
 
-def cutsets(
-    source: Source,
-    order: int,
-    time: float,
-    condition: str | None,
-    importance: bool,
-    strict: bool,
-    max_states: int | None,
-) -> CutSets:
+def cutsets(source: Source, order: int, time: float, importance: bool, options: SolveOptions) -> CutSets:
     if not isinstance(order, int) or order < 1:
         raise UsageError(f"the order must be a whole number from 1, not {order!r}")
-    model, most = replace(source.model(condition, reduce=False), time=time), state_limit(max_states)
-    assumptions = source.listed(model.possible_assumptions, strict)
+    model, most = replace(source.model(options.condition, reduce=False), time=time), options.limits.states
+    assumptions = source.listed(model.possible_assumptions, options.strict)
     try:
         sets = cut_sets(model, order, most)
     except TooLarge as failure:
@@ -87,9 +79,9 @@ def cutsets(
 
     total, ranked, warnings = None, [], list(source.warnings(None))
     try:
-        (result,) = solve(source, [time], SolveOptions(condition, max_states=max_states))
+        (result,) = solve(source, [time], replace(options, measures=()))
         total, warnings = result.unreliability, list(result.warnings)
-        ranked = _importance(model, result, Limits.on_states(most), warnings) if importance else []
+        ranked = _importance(model, result, options.limits, warnings) if importance else []
     except (TooLarge, NoConvergence) as failure:
         message = f"there are no importance measures, since {failure.diagnostics[0].message}"
         warnings.append(Diagnostic("warning", message, None, "raise --max-states"))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
 
 from rmg import resources
@@ -37,10 +38,14 @@ def answers_beside(model: Location) -> Path | None:
     return None if is_bundled(path) and not os.path.isfile(model) else path.parent / f"{path.stem}.answers.yaml"
 
 
+def chosen_suffix(output: Location, known: Sequence[str], what: str) -> str:
+    if (suffix := Path(output).suffix.lower()[1:]) not in known:
+        raise UsageError(f"{what} is written as {listing([f'.{one}' for one in known], 'or')}, not as '.{suffix}'")
+    return suffix
+
+
 def plot_format(output: Location) -> str:
-    if (suffix := Path(output).suffix.lower()) not in (".png", ".svg", ".pdf"):
-        raise UsageError(f"a plot is written as .png, .svg or .pdf, not as '{output}'")
-    return suffix[1:]
+    return chosen_suffix(output, ("png", "svg", "pdf"), "a plot")
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

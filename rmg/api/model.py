@@ -14,10 +14,10 @@ from rmg.studies.findings import Snapshot
 from rmg.workers import Workers
 
 from .any_of import AnyOfSource
-from .files import Location
+from .files import Location, chosen_suffix, write_atomically
 from .options import SolveOptions, names_of
 from .origin import Origin
-from .results import Compiled, CutSets, Fmea, Formula, Paths, Result, Simulation, States
+from .results import Compiled, CutSets, Fmea, Formula, Paths, Report, Result, Simulation, States
 from .source import Source
 from .values import Value
 
@@ -254,7 +254,13 @@ class Model:
         """The minimal combinations of up to `order` failures, and the importance of each failure mode."""
         from .failure_analysis import cutsets
 
-        return cutsets(self._design, order, self._source.mission(time), condition, importance, strict, max_states)
+        return cutsets(
+            self._design,
+            order,
+            self._source.mission(time),
+            importance,
+            SolveOptions(condition, True, strict, max_states),
+        )
 
     def trace(self, *failed: str, strict: bool = False) -> Snapshot:
         """Every signal's outcome with these failures: `a.p[1].BAD`, `link` if it has one mode, or `pool.left=0`."""
@@ -316,3 +322,53 @@ class Model:
         return formula(
             self._source, of.casefold(), chosen, self._source.mission(time), SolveOptions(condition, reduce, strict)
         )
+
+    def report(
+        self,
+        output: Location | None = None,
+        *,
+        time: Value | None = None,
+        require: float | None = None,
+        measures: Sequence[str] = (),
+        order: int = 3,
+        condition: str | None = None,
+        reduce: bool = True,
+        strict: bool = False,
+        max_states: int | None = None,
+        tolerance: float | None = None,
+    ) -> Report:
+        """One self-contained page of HTML, which `output` gets. `require` is the most that the unreliability may be."""
+        from .reporting import report
+
+        if output is not None:
+            chosen_suffix(output, ("html", "htm"), "a report")
+        options = SolveOptions(condition, reduce, strict, max_states, None, tolerance, names_of(measures))
+        found = report(self._source, self._source.mission(time), require, order, options)
+        if output is not None:
+            write_atomically(Path(output), found.html)
+        return found
+
+    def diagram(
+        self,
+        output: Location | None = None,
+        *,
+        block: str | None = None,
+        states: bool = False,
+        to: str | None = None,
+        condition: str | None = None,
+        reduce: bool = True,
+    ) -> str:
+        """The block diagram of the system or of a `block`, or the diagram of the `states`, as "svg" or "dot"."""
+        from .design_source import DesignSource
+        from .drawing import block_diagram, state_diagram
+
+        known = ("svg", "dot", "gv")
+        named = "svg" if output is None else chosen_suffix(output, known, "a diagram")
+        format_ = (named if to is None else chosen_suffix(f"x.{to}", known, "a diagram")).replace("gv", "dot")
+        if block is None and (states or not isinstance(self._source, DesignSource)):
+            text = state_diagram(self._source, condition, reduce, format_)
+        else:
+            text = block_diagram(self._design, block, format_)
+        if output is not None:
+            write_atomically(Path(output), text)
+        return text

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -119,13 +120,27 @@ def family_figure(family: Family, output: Location | None, require: float | None
         heights = [[math.nan if (height := value.get((x, y))) is None else height for x in across] for y in along]
         label = measure_of(measures[0]).label if measures else "unreliability"
         return _saved(surface(title, [*varying, label], across, along, heights, notes), output)
-    level = None if require is None else (require, f"required: {short(require)}")
-    panels = [Panel("unreliability", _lines(places, results, _bounded), level)]
+    panels = [Panel("unreliability", _lines(places, results, _bounded), _level(require))]
     for name in measures:
         measure = measure_of(name)
         if measure.kind.timed or varying[:1] != [TIME]:
             panels.append(Panel(measure.label, _lines(places, results, partial(_measured, name))))
     return _saved(curves(title, (varying or [TIME])[0], panels, notes), output)
+
+
+def bare_curve(family: Family, require: float | None) -> str:
+    """SVG to put into a page that has its own title and notes."""
+    results = family.results
+    line = Line("", *zip(*((one.time, *_bounded(one)) for one in results), strict=True))
+    panel = Panel("unreliability", [line], _level(require))
+    text = rendered(
+        curves("", TIME, [panel], ["The band lies between the bounds, and may be narrower than the line."]), "svg"
+    ).decode()
+    return re.sub(r"(?s)<(metadata|style).*?</\1>", "", text[text.index("<svg") :])
+
+
+def _level(require: float | None) -> tuple[float, str] | None:
+    return None if require is None else (require, f"required: {short(require)}")
 
 
 def comparison_figure(comparison: Comparison, output: Location | None) -> Figure:

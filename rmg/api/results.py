@@ -180,3 +180,11 @@ class Formula:
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex}$$"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """A page, with the result at its head."""
+
+    html: str = field(repr=False)
+    result: Result

@@ -8,6 +8,7 @@ from functools import partial
 
 from rmg.chain.limits import TooLarge
 from rmg.diagnostics import Diagnostic, UsageError
+from rmg.expressions.text import outwards
 from rmg.model.text import left_out_lines
 from rmg.model.types import GlobalModel
 from rmg.solve.curves import TOLERANCE, WIDEST, Enumerated, Solved
@@ -117,8 +118,7 @@ def _slack(solved: Solved, times: Sequence[float], options: SolveOptions) -> Ite
             f"--tolerance {TOLERANCE / 10:g} searches on for narrower ones",
         )
         return
-    # Widened, so that they are still bounds once rounded.
-    ends = f"{worst.lower * 0.9999:.4e} and {min(1, worst.upper * 1.0001):.4e}"
+    ends = " and ".join(outwards(worst.lower, worst.upper, 5))
     reached = f"at {time:.10g} h the unreliability lies between {ends}"
     accept = f"--tolerance {min(1, math.ceil(slack * 1000) / 1000):g} accepts these bounds"
     raise TooLarge(
@@ -131,5 +131,5 @@ def _slack(solved: Solved, times: Sequence[float], options: SolveOptions) -> Ite
 
 
 def _counted(model: GlobalModel) -> str:
-    shown = [*model.counted[:3], *([f"{len(model.counted) - 3} more sets"] if len(model.counted) > 3 else [])]
+    shown = [*model.counted[:2], *([f"{len(model.counted) - 2} more sets"] if len(model.counted) > 2 else [])]
     return f", with counters for {'; '.join(shown)}" if shown else ""

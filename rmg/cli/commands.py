@@ -12,7 +12,21 @@ import typer
 import rmg
 from rmg.diagnostics import plural
 
-from . import compare, failure_analysis, formula, library, new, progress, render, simulate, solve, states, survival
+from . import (
+    compare,
+    edit,
+    failure_analysis,
+    formula,
+    library,
+    new,
+    pages,
+    progress,
+    render,
+    simulate,
+    solve,
+    states,
+    survival,
+)
 from . import options as o
 from .session import FAULT, INTERRUPTED, WRONG_CALL, loaded, report
 
@@ -122,9 +136,7 @@ def global_model(
 @app.command("compile")
 def compile_model(
     model: o.ModelName,
-    output: Annotated[
-        str | None, typer.Option("-o", "--output", metavar="OUT", help="The file to write. Default: standard output.")
-    ] = None,
+    output: o.Output = None,
     to: Annotated[
         str | None,
         typer.Option("--to", metavar="ast|mod|prism|openpsa", help="The format, if the extension does not say."),
@@ -179,6 +191,9 @@ for command in (
     failure_analysis.fmea,
     failure_analysis.cutsets,
     failure_analysis.trace,
+    pages.report,
+    pages.diagram,
+    edit.edit,
     survival.survival,
     library.library,
     new.new,

@@ -33,7 +33,7 @@ def fmea(
 
 def cutsets(
     model: o.ModelName,
-    order: Annotated[int, typer.Option("--order", metavar="N", min=1, help="The most failures in a set.")] = 3,
+    order: o.Order = 3,
     top: Annotated[int, typer.Option("--top", metavar="N", min=0, help="Rows of each printed table; 0 for all.")] = 20,
     no_importance: Annotated[
         bool,

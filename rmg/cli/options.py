@@ -64,6 +64,18 @@ Plot = Annotated[str | None, Option("--plot", metavar="FILE", help="Also draw th
 Workers = Annotated[
     int | None, Option("--workers", metavar="N", help="Use this many processes. Default: all cores, for long work.")
 ]
+Measures = Annotated[
+    list[str] | None,
+    Option(
+        "--measure",
+        metavar="NAME",
+        help="Also give mttf, tmax=R, availability, mut, mdt, sensitivity or another measure. Repeatable.",
+    ),
+]
+Order = Annotated[int, Option("--order", metavar="N", min=1, help="The most failures in a set.")]
+Output = Annotated[
+    str | None, Option("-o", "--output", metavar="OUT", help="The file to write. Default: standard output.")
+]
 Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster.")]
 
 

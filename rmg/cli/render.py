@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
 from rmg import Assumption, Diagnostic, Result
 from rmg.diagnostics import plural
-from rmg.expressions.text import number_text, short
+from rmg.expressions.text import number_text, outwards, short
 from rmg.measures.names import measure_of
 
 from .layout import WIDTH, Cell, assumption_section, caveats_json, csv_text, json_text, section, table
@@ -76,15 +75,9 @@ def _names(mappings: Iterable[Iterable[str]]) -> list[str]:
     return list(dict.fromkeys(name for mapping in mappings for name in mapping))
 
 
-def _bound(value: float, digits: int, rounding: str) -> str:
-    """Rounded outwards, so that it is still a bound."""
-    return f"{float(Context(digits, rounding).plus(Decimal(value))):.{digits - 1}e}"
-
-
 def _figures(result: Result) -> tuple[int, str, str, str]:
     digits = 5 if result.estimated else 8
-    bounds = _bound(result.lower, digits, ROUND_FLOOR), _bound(result.upper, digits, ROUND_CEILING)
-    return digits, f"{result.unreliability:.{digits - 1}e}", *bounds
+    return digits, f"{result.unreliability:.{digits - 1}e}", *outwards(result.lower, result.upper, digits)
 
 
 def heading(system: str, parameters: Mapping[str, float]) -> list[str]:

@@ -20,14 +20,7 @@ def solve(
     model: o.ModelName,
     settings: o.Settings = None,
     time: o.Time = None,
-    measures: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--measure",
-            metavar="NAME",
-            help="Also give mttf, tmax=R, availability, mut, mdt, sensitivity or another measure. Repeatable.",
-        ),
-    ] = None,
+    measures: o.Measures = None,
     condition: o.Condition = None,
     require: o.Require = None,
     plot: o.Plot = None,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from .tree import COMPARISONS, Expr, Is, Number, Op, Symbol, Truth
 
@@ -41,6 +42,14 @@ def short(value: float, digits: int = 10) -> str:
     """Rounded, for a person to read."""
     rounded = float(f"{value:.{digits}g}")
     return min(number_text(rounded), f"{rounded:.0f}", key=len) if rounded.is_integer() else number_text(rounded)
+
+
+def outwards(lower: float, upper: float, digits: int) -> tuple[str, str]:
+    """Rounded so that they are still bounds."""
+    low, high = (
+        float(Context(digits, way).plus(Decimal(end))) for end, way in ((lower, ROUND_FLOOR), (upper, ROUND_CEILING))
+    )
+    return f"{low:.{digits - 1}e}", f"{high:.{digits - 1}e}"
 
 
 class Printer:

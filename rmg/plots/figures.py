@@ -80,13 +80,14 @@ def _framed(title: str, notes: Sequence[str], height: float) -> Figure:
     below = 0.125 * len(lines) + 0.05
     figure = Figure(figsize=(7.5, height + below), dpi=150)
     figure.set_layout_engine("constrained", rect=(0, below / (height + below), 1, height / (height + below)))
-    figure.suptitle(_plain(textwrap.fill(title, 85)), fontsize=11, x=0.01, ha="left")
+    if title:
+        figure.suptitle(_plain(textwrap.fill(title, 85)), fontsize=11, x=0.01, ha="left")
     figure.text(0.01, 0.04 / (height + below), _plain("\n".join(lines)), fontsize=6.5, color="#444444", va="bottom")
     return figure
 
 
 def curves(title: str, x_label: str, panels: Sequence[Panel], notes: Sequence[str]) -> Figure:
-    figure = _framed(title, notes, 1.6 + 2.8 * len(panels) if len(panels) < 3 else 1 + 2.2 * len(panels))
+    figure = _framed(title, notes, 0.6 + bool(title) + 2.8 * len(panels) if len(panels) < 3 else 1 + 2.2 * len(panels))
     grid = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     for axes, panel in zip(grid, panels, strict=True):
         _draw(axes, panel)

@@ -1,0 +1,132 @@
+"""Serves the page on loopback. Every address starts with a token that is new at each start."""
+
+from __future__ import annotations
+
+import json
+import secrets
+import socket
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+
+import uvicorn
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.middleware import Middleware
+from starlette.middleware.base import BaseHTTPMiddleware
+from starlette.requests import Request
+from starlette.responses import JSONResponse, PlainTextResponse, Response
+from starlette.routing import Route
+
+from rmg.api.model import Model
+from rmg.diagnostics import ModelError, UsageError, error
+from rmg.drawing.svg import STYLE
+from rmg.syntax.files import LARGEST_FILE
+
+from .document import Document
+from .forms import Json, edited
+from .solver import Solver
+from .view import next_question, palette, view
+
+_LOOPBACK = "127.0.0.1"
+_FILES = {path.name: path for path in (*Path(__file__).with_name("static").iterdir(), STYLE)}
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
+    "img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+class Editor:
+    """Listens from the moment that it is made, at `url`."""
+
+    def __init__(self, model: str, port: int = 0) -> None:
+        self.document, self._solver, self._token = Document(model), Solver(), secrets.token_urlsafe(24)
+        try:
+            self._socket = socket.create_server((_LOOPBACK, port))
+        except (OSError, OverflowError) as failure:
+            raise error(f"cannot listen on port {port}: {failure}", hint="choose another --port, or none") from None
+        port = self._socket.getsockname()[1]
+        self._hosts = {f"{_LOOPBACK}:{port}", f"localhost:{port}"}
+        self.url = f"http://{_LOOPBACK}:{port}/{self._token}/"
+        routes = [
+            Route("/{token}/", self._file),
+            Route("/{token}/{name}", self._file),
+            Route("/{token}/api/{name}", self._call, methods=["POST"]),
+        ]
+        app = Starlette(routes=routes, middleware=[Middleware(BaseHTTPMiddleware, dispatch=self._guard)])
+        self.server = uvicorn.Server(
+            uvicorn.Config(app, log_level="error", lifespan="off", ws="none", timeout_graceful_shutdown=1)
+        )
+
+    def run(self) -> None:
+        try:
+            self.server.run([self._socket])
+        finally:
+            self._solver.stop()
+            self._socket.close()
+
+    async def _guard(self, request: Request, onward: Callable[[Request], Awaitable[Response]]) -> Response:
+        token, host = request.scope["path"].split("/")[1:2] or [""], request.headers.get("host")
+        origin = request.headers.get("origin", f"http://{host}" if request.method == "GET" else "")
+        allowed = host in self._hosts and origin == f"http://{host}"
+        if allowed and secrets.compare_digest(token[0].encode(errors="replace"), self._token.encode()):
+            response = await onward(request)
+        else:
+            response = PlainTextResponse("Use the address that rmg edit printed.", 403)
+        response.headers.update(_HEADERS)
+        return response
+
+    async def _file(self, request: Request) -> Response:
+        path = _FILES.get(request.path_params.get("name", "index.html"))
+        if path is None or path.suffix not in _TYPES:
+            return PlainTextResponse("There is no such file.", 404)
+        return Response(path.read_bytes(), media_type=_TYPES[path.suffix])
+
+    async def _call(self, request: Request) -> Response:
+        name = request.path_params["name"]
+        try:
+            if not 0 < int(request.headers.get("content-length", 0)) <= 4 * LARGEST_FILE:
+                raise UsageError("the text is too long")
+            given = json.loads(await request.body())
+            if name == "cancel":
+                self._solver.cancel()
+                return JSONResponse({})
+            if name == "solve":
+                return JSONResponse(await self._solver.solve(self.document.origin(str(given["text"]))))
+            return JSONResponse(await run_in_threadpool(self._answer, name, given))
+        except ModelError as failure:
+            first = failure.diagnostics[0]
+            return JSONResponse({"error": first.message + f"; {first.hint}" * bool(first.hint)}, 409)
+        except UsageError as failure:
+            return JSONResponse({"error": str(failure)}, 400)
+        except (ValueError, LookupError, TypeError, RecursionError):
+            return JSONResponse({"error": "the editor cannot do that"}, 400)
+
+    def _answer(self, name: str, given: Json) -> Json:
+        document = self.document
+        if name == "open":
+            text, version = document.read()
+            return {"name": document.path.name, "text": text, "version": version, "library": palette()}
+        text, block = str(given["text"]), str(given.get("block", ""))
+        match name:
+            case "view":
+                return view(
+                    document, text, block, str(given.get("instance", "")), list(map(str, given.get("failed", ())))
+                )
+            case "edit":
+                return edited(document, text, block, given)
+            case "save":
+                return {"version": document.save(text, str(given["version"]))}
+            case "answer":
+                document.check_answers_file()
+                next_question(document.origin(text), (given["key"], given["answer"]))
+                return {}
+            case "assist":
+                return {
+                    "name": f"{document.path.stem}.ast",
+                    "text": Model(document.origin(text).open()).compile(to="ast").text,
+                }
+        raise UsageError("the editor has no such call")

@@ -1,0 +1,71 @@
+"""Solves in a process of its own, so that a long solution can be stopped at once."""
+
+from __future__ import annotations
+
+import asyncio
+from concurrent.futures import BrokenExecutor
+from dataclasses import asdict
+from typing import Any
+
+from loky import ProcessPoolExecutor
+
+from rmg.api.model import Model
+from rmg.api.origin import Origin
+from rmg.api.values import times_to_plot
+from rmg.diagnostics import ModelError
+from rmg.expressions.text import outwards
+from rmg.workers import leave_ctrl_c_to_the_parent
+
+from .forms import Json
+from .view import problem
+
+
+def solved(origin: Origin) -> Json:
+    try:
+        (source,) = origin.open()
+        *curve, result = Model([source]).curve([*times_to_plot(source.time)[:-1], source.time])
+    except ModelError as failure:
+        return {"problems": [problem(one, str(origin.model)) for one in failure.diagnostics]}
+    digits = 5 if result.estimated else 8
+    return {
+        **{key: getattr(result, key) for key in ("time", "unreliability", "estimated", "conditions", "method")},
+        "shown": f"{result.unreliability:.{digits - 1}e}",
+        "bounds": outwards(result.lower, result.upper, digits),
+        "curve": [(one.time, one.unreliability, one.lower, one.upper) for one in (*curve, result)],
+        "assumptions": list(map(asdict, result.assumptions)),
+        "problems": [problem(one, str(origin.model)) for one in result.warnings],
+    }
+
+
+class Solver:
+    """One solution at a time: a new one stops the last."""
+
+    def __init__(self) -> None:
+        self._pool: Any = None
+        self._running: Any = None
+
+    def stop(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(wait=False, kill_workers=True)
+        self._pool = self._running = None
+
+    def cancel(self) -> None:
+        if self._running is not None and not self._running.done():
+            self.stop()
+
+    async def solve(self, origin: Origin) -> Json:
+        self.cancel()
+        self._pool = pool = self._pool or ProcessPoolExecutor(1, initializer=leave_ctrl_c_to_the_parent)
+        self._running = running = pool.submit(solved, origin)
+        # Polled, since the future of a process that was killed may never finish.
+        while self._pool is pool and not running.done():
+            await asyncio.sleep(0.02)
+        if self._pool is not pool:
+            return {"cancelled": True}
+        try:
+            return dict(running.result())
+        except BrokenExecutor:
+            self.stop()
+            return {
+                "problems": [{"severity": "error", "message": "the solver's process died, perhaps for lack of memory"}]
+            }

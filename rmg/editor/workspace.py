@@ -1,0 +1,73 @@
+"""A text, parsed, with the block that the user is looking at."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+
+from rmg.api.origin import Origin
+from rmg.diagnostics import Report, UsageError
+from rmg.drawing.sketch import Box, Sketch, sketch
+from rmg.resources import libraries
+from rmg.syntax import tree as t
+from rmg.syntax.files import shelved
+from rmg.syntax.loader import Program, load_program
+
+from .document import Document
+
+
+class Workspace:
+    """Raises `ModelError` if the text, or a file that it imports, cannot be parsed."""
+
+    def __init__(self, document: Document, text: str, block: str = "") -> None:
+        self.origin: Origin = document.origin(text)
+        with shelved(self.origin.shelf):
+            self.program: Program = load_program(document.path, Report())
+        self.text = self.program.source.text
+        self.block = (
+            self.program.blocks.get(block.casefold()) or self.program.system or next(iter(self.program.own), None)
+        )
+
+    def owns(self, block: t.Block) -> bool:
+        return block.span.source == self.program.source
+
+    @property
+    def editable(self) -> t.Block:
+        if self.block is None:
+            raise UsageError("there is no block yet; create one")
+        if not self.owns(self.block):
+            raise UsageError(
+                f"{self.block.name.text} belongs to {self.block.span.source.name}; copy it here to change it"
+            )
+        return self.block
+
+    @cached_property
+    def sketch(self) -> Sketch:
+        return sketch(self.editable, self.program.blocks)
+
+    def box(self, key: str) -> Box:
+        for box in self.sketch.boxes:
+            if box.key == key:
+                return box
+        raise UsageError(f"there is no '{key}' here any more")
+
+    def fresh(self, wanted: str, taken: Iterable[str] | None = None) -> str:
+        """A name that is not yet in the block, or not among those `taken`."""
+        words = (
+            (node.text for node in t.descendants(self.editable) if isinstance(node, t.Word)) if taken is None else taken
+        )
+        used = {word.casefold() for word in words}
+        return next(
+            name
+            for serial in range(len(used) + 2)
+            if (name := wanted + str(serial + 1) * bool(serial)).casefold() not in used
+        )
+
+
+def library_blocks() -> Mapping[str, tuple[str, t.Block]]:
+    """By key, each with its part."""
+    return {
+        block.name.key: (part, block)
+        for part, path in libraries().items()
+        for block in load_program(path, Report()).own
+    }
