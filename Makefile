@@ -8,18 +8,20 @@ demo: $(VENV)/.run
 	$(BIN)/rmg solve example:voted
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict rmg benchmarks
 
-# Storm and SCRAM, for the tests and benchmarks that compare numbers with them. Either may be missing on a platform.
+# Storm and SCRAM, to compare numbers with, and a browser for the pages. Any may be missing on a platform.
 judges: $(VENV)/.test
 	$(BIN)/python -m pip install -q --only-binary stormpy -e '.[judges]' || echo 'no stormpy: its tests will be skipped'
 	command -v scram >/dev/null || { apt-get update -qq && apt-get install -y -qq scram; } >/dev/null || \
 	  echo 'no scram (apt-get install scram): its tests will be skipped'
+	command -v chromium >/dev/null || { apt-get update -qq && apt-get install -y -qq chromium; } >/dev/null || \
+	  echo 'no chromium (apt-get install chromium): its tests will be skipped'
 
 benchmark: judges
 	$(BIN)/python -m benchmarks $(ROWS)

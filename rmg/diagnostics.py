@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 _EXCERPT_WIDTH = 140
@@ -103,11 +104,28 @@ class Assumption:
         return f"{self.where}: {self.what} ({self.origin})"
 
 
+COMMA_HINT = "a comma separates values; write a number with a decimal point and no thousands comma, as in 0.5 or 1000"
+_COMMA_IN_A_NUMBER = re.compile(r"(?<![\w.,\[])\d+,\d+(?![\d.,\]])")
+
+
+def _with_comma_hint(found: Diagnostic) -> Diagnostic:
+    """A decimal comma shows up as many different faults, in every language that is read."""
+    if found.span is None or COMMA_HINT in found.hint or not re.search("expected|given|too many", found.message):
+        return found
+    text, start = found.span.source.text, found.span.start
+    commas = _COMMA_IN_A_NUMBER.finditer(text, max(0, start - 40), found.span.end + 40)
+    # In a SURE file, `1,2 =` names two states.
+    near = (one for one in commas if not text[one.end() : one.end() + 9].lstrip().startswith("="))
+    if any(one.start() <= found.span.end + 1 and start <= one.end() for one in near):
+        return replace(found, hint="; ".join(filter(None, [COMMA_HINT, found.hint])))
+    return found
+
+
 class ModelError(Exception):
     """A fault in a model, or a limit reached. `diagnostics` holds all that was found."""
 
     def __init__(self, diagnostics: Iterable[Diagnostic] = ()) -> None:
-        self.diagnostics = tuple(diagnostics)
+        self.diagnostics = tuple(map(_with_comma_hint, diagnostics))
         super().__init__(self.diagnostics)
 
     def __str__(self) -> str:

@@ -85,7 +85,7 @@ def test_lists_and_ranges(text, values):
         (["solve", "example:voted", "--time", "5..1"], 2, "must rise"),
         (["solve", "example:voted", "--condition", "rong"], 2, "did you mean 'wrong'"),
         (["solve", "example:voted", "--frobnicate"], 2, "No such option"),
-        (["model", "example:voted", "--set", "n=3,5"], 2, "only solve"),
+        (["model", "example:voted", "--set", "n=3,5"], 2, "no list or range"),
         (["model", "example:voted"], 0, "wrong IF y:b;"),
         (["local", "example:voted", "Votr"], 2, "did you mean 'Voter'"),
         (["local", "example:voted", "a.p[2]"], 0, "COMPONENT Processor"),

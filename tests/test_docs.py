@@ -8,6 +8,7 @@ import pytest
 from support import ROOT
 
 import rmg
+from rmg.cli.commands import app
 from rmg.resources import examples, libraries
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -53,14 +54,25 @@ def test_imports_follow_the_architecture_page():
     table = {
         name: set(re.findall(r"`(\w+)`", allowed)) for names, allowed in rows for name in re.findall(r"`(\w+)`", names)
     }
+    shared = set(re.findall(r"`(\w+)`", rows[0][0]))
     for path in (ROOT / "rmg").glob("*/*.py"):
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
         modules = [node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)]
         imported = {module.split(".")[1] for module in modules if module.startswith("rmg.")}
-        assert imported <= table[path.parent.name] | {
-            "diagnostics",
-            "progress",
-            "workers",
-            "resources",
-            "expressions",
-        }, path
+        assert imported <= table[path.parent.name] | shared, path
+
+
+def test_the_python_page_lists_the_public_interface():
+    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    members = [name for name in vars(rmg.Model) if not name.startswith("_")]
+    assert [name for name in (*rmg.__all__, *members) if not re.search(rf"`{name}[`(]", page)] == []
+
+
+@pytest.mark.parametrize("command", [one.name or one.callback.__name__ for one in app.registered_commands])
+def test_the_example_in_each_help_runs(command, run):
+    status, shown, _ = run(command, "--help")
+    assert status == 0
+    example = re.search(r"(?s)Example: rmg (.*?)\n\s*\n", shown)[1]
+    assert example.startswith(command)
+    # The editor runs until it is stopped, and has its own tests.
+    assert command == "edit" or run(*shlex.split(example))[0] in (0, 3)

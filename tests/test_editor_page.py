@@ -45,8 +45,8 @@ def test_a_voted_triad_from_nothing(tmp_path, run):
 
         shown = hands.number
         assert float(shown) == close(at_least(3, 3, failed(0.012, 10)), 7)
-        hands.set("replicas", "5")
-        assert float(hands.number) == close(failed(0.012, 10) ** 5, 7)
+        hands.set("lambda_bad", "0.02")
+        assert float(hands.number) == close(failed(0.022, 10) ** 3, 7)
         hands.press("Undo")
         assert hands.number == shown
         with page.expect_download() as download:

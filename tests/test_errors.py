@@ -37,7 +37,7 @@ SYNTAX = {
     "caret": ("COMPONENT A(t = 10«^»3) END", "a power is written **"),
     "open bracket": ("COMPONENT A OUTPUT y = NS(x«;» END", "expected ')' or ','"),
     "open comment": ("COMPONENT A END «(*» never closed", "never closed"),
-    "typographic minus": ("COMPONENT A(t = «\u2212»1) END", "U+2212 (minus sign)"),
+    "typographic times": ("COMPONENT A(t = 2 «\u00d7» 1) END", "U+00D7 (multiplication sign)"),
     "huge number": ("COMPONENT A(t = «1e999») END", "out of range"),
     "missing file": ('IMPORT «"nowhere.bbd"»;', "cannot read"),
     "unknown library": ("IMPORT «votting»;", "did you mean 'voting'"),
@@ -310,8 +310,8 @@ def test_check_looks_into_blocks_that_the_system_does_not_use(write):
     assert [found.message for found in errors_in(path)] == ["there is no signal called 'z'"]
 
 
-def test_text_that_is_not_utf8_is_located(tmp_path):
+def test_a_file_that_is_not_text_is_located(tmp_path):
     path = tmp_path / "latin.sysd"
-    path.write_bytes(b"SYSTEM S\n// caf\xe9\nEND")
+    path.write_bytes(b"SYSTEM S\n// caf\x00\nEND")
     (found,) = errors_in(path)
-    assert (found.line, found.column, found.hint) == (2, 7, "save the file as UTF-8")
+    assert (found.line, found.column, found.hint) == (2, 7, "save the file as plain text, in UTF-8")

@@ -124,7 +124,7 @@ def test_a_split_reads_back_from_the_local_model(write):
 @pytest.mark.parametrize("form", ["ast", "mod"])
 def test_written_models_list_their_assumptions(write, form):
     text = rmg.load(write(WITH_ANSWERS["a split for each instance"][0])).compile(to=form).text
-    assert re.search(r"Assumption: Check .*NIL WITH c.*\(written\)", " ".join(text.split()))
+    assert re.search(r"Assumption: Check .*NIL WITH c.*\(written\)", " ".join(text.replace("*)\n(*", "").split()))
 
 
 def test_a_control_loop_is_an_assumption_and_a_ring_is_none(write):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +12,8 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from rmg.diagnostics import Assumption, Diagnostic, UnknownParameter, UsageError
+from rmg.diagnostics import Assumption, Diagnostic, ModelError, UnknownParameter, UsageError
+from rmg.display import Displayed
 from rmg.local.questions import Ask
 from rmg.workers import Workers
 
@@ -60,7 +62,7 @@ class Crossing:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Comparison:
+class Comparison(Displayed):
     """`crossings` are those in time, up to the longest mission. `break_even` are those along one parameter."""
 
     first: str
@@ -114,15 +116,16 @@ def compare(
             raise sides[0].unknown.get(name) or UsageError(
                 f"'{name}' is set for each side, so it cannot also be set for both"
             )
-    hours = [sides[0].source.mission(time) for time in missions]
-    if times is None and sides[1].source.time != hours[0]:
-        raise UsageError(
-            f"the two have different mission times, {hours[0]:g} h and {sides[1].source.time:g} h; give --time"
-        )
+    if break_even and break_even[0].casefold() not in map(str.casefold, settings[0]):
+        try:
+            sides = [side.without(break_even[0], ask) for side in sides]
+        except ModelError:
+            # It has no default, so the table is for the top of its range, and says so.
+            settings = [{**one, break_even[0]: break_even[2]} for one in settings]
     measured = replace(options, measures=("reliability", *([] if reliability is None else [f"tmax={reliability}"])))
     found = [
         solved_for_each(
-            side.origin, [side.own(one) for one in settings], hours, measured, ask, Workers(workers, scheduler)
+            side.origin, [side.own(one) for one in settings], missions, measured, ask, Workers(workers, scheduler)
         )
         for side in sides
     ]
@@ -130,8 +133,9 @@ def compare(
     for given, *results in zip(settings, *found, strict=True):
         shared = {name: setting(value, f"the value of {name}")[0] for name, value in given.items()}
         points += [_point(shared, *pair) for pair in zip(*results, strict=True)]
-        crossings += _in_time([side.source.varied(side.own(given)) for side in sides], shared, max(hours), options)
-        even += _along(sides, shared, break_even, hours, options) if break_even else ()
+        longest = max(one.time for one in results[0])
+        crossings += _in_time([side.source.varied(side.own(given)) for side in sides], shared, longest, options)
+        even += _along(sides, shared, break_even, missions, options) if break_even else ()
     every = [result for side in found for results in side for result in results]
     return Comparison(
         first=sides[0].name,
@@ -167,11 +171,22 @@ class _Side:
         self.origin = self.source.origin
         self.name = self.source.name + f"({', '.join(f'{name} = {value}' for name, value in own.items())})" * bool(own)
 
+    def without(self, name: str, ask: Ask | None) -> _Side:
+        """With a shared parameter back at its default."""
+        side = copy.copy(self)
+        if name in self.takes:
+            kept = {key: value for key, value in self.origin.parameters.items() if key != name}
+            side.source = replace(self.origin, parameters=kept).open(ask)[0]
+            side.origin = side.source.origin
+        return side
+
     def own(self, shared: Mapping[str, Value]) -> dict[str, Value]:
         return {name: value for name, value in shared.items() if name in self.takes}
 
 
 def _better(first: Result, second: Result) -> Side:
+    if first.time != second.time:
+        raise UsageError(f"the two have different mission times, {first.time:g} h and {second.time:g} h; give --time")
     return "first" if first.upper < second.lower else "second" if second.upper < first.lower else "undecided"
 
 
@@ -228,7 +243,7 @@ def _along(
     sides: Sequence[_Side],
     parameters: Mapping[str, float],
     span: tuple[str, Value, Value],
-    times: Sequence[float],
+    times: Sequence[Value | None],
     options: SolveOptions,
 ) -> list[Crossing]:
     from .solving import solve
@@ -237,17 +252,17 @@ def _along(
     if not -math.inf < low < high < math.inf:
         raise UsageError(f"the range of {name} must rise from one finite value to another")
 
-    def at(value: float, missions: Sequence[float]) -> list[list[Result]]:
+    def at(value: float, missions: Sequence[Value | None]) -> list[list[Result]]:
         return [solve(side.source.varied(side.own({**parameters, name: value})), missions, options) for side in sides]
 
     values = (np.geomspace if low > 0 and high > 100 * low else np.linspace)(low, high, _TRIED).tolist()
     tried = [at(value, times) for value in values]
 
-    def pair_at(time: float, value: float) -> list[Result]:
+    def pair_at(time: Value | None, value: float) -> list[Result]:
         return [results[0] for results in at(value, [time])]
 
     return [
-        Crossing(time=time, parameters={**parameters, name: value}, better=side)
+        Crossing(time=pair_at(time, value)[0].time, parameters={**parameters, name: value}, better=side)
         for place, time in enumerate(times)
         for value, side in _roots(values, [[one[place] for one in pair] for pair in tried], partial(pair_at, time))
     ]

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from rmg.aggregate.assemble import system_model
 from rmg.chain.types import Chain
 from rmg.diagnostics import Assumption, Diagnostic, ModelError, listing
+from rmg.expressions.tree import names
 from rmg.local.questions import Ask
 from rmg.local.types import Analysis
 from rmg.model.types import GlobalModel
@@ -60,6 +62,15 @@ class DesignSource(Source):
     def unreduced(self, conditions: Sequence[str]) -> GlobalModel:
         model = self.interview.model if conditions == self.conditions else system_model(self.analysis, conditions)
         return replace(model, assumptions=tuple(filter(self.interview.matters, model.assumptions)))
+
+    def deciding(self, model: GlobalModel) -> set[str]:
+        shaping = (one.parameters[key].term for one in self.analysis.models if one.body for key in one.body.decided_by)
+        return set(names(*shaping))
+
+    def sharers(self, constant: str) -> list[str]:
+        found = self.analysis.design.constants.get(constant)
+        users = list(dict.fromkeys(re.sub(r"\[.*?\]", "", user) for user in found.used_by)) if found else []
+        return users if len(users) > 1 and "::" not in constant else []
 
     def warnings(self, chain: Chain | None) -> tuple[Diagnostic, ...]:
         found = trivial_conditions(self.analysis, chain) if chain else ()

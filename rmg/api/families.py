@@ -9,6 +9,7 @@ from math import prod
 from typing import TYPE_CHECKING
 
 from rmg.diagnostics import ModelError, Note, UsageError
+from rmg.display import Displayed
 from rmg.expressions.text import number_text
 from rmg.local.questions import Answer, Ask, Question
 from rmg.workers import Workers
@@ -28,7 +29,7 @@ Values = Value | Iterable[Value]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Family:
+class Family(Displayed):
     """One result for each combination. The last parameter changes faster than the first, and the time fastest."""
 
     results: tuple[Result, ...]

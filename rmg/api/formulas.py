@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from rmg.chain.types import Chain
 from rmg.diagnostics import Diagnostic, ModelError, UsageError, did_you_mean, error, listing
 from rmg.expressions.build import any_of
 from rmg.expressions.text import short
-from rmg.expressions.tree import Number
+from rmg.expressions.tree import Number, names
 from rmg.formulas import forms
 from rmg.formulas.printing import written
 from rmg.formulas.symbolic import Algebra, Term, Terms, exact, short_names
@@ -95,13 +95,28 @@ def formula(source: Source, of: str, symbols: Sequence[str] | None, time: float,
             {t: sympy.Symbol("t_" if "t" in terms.symbols else "t", positive=True)}
         ),
         symbols={one.name: float(terms.values[one]) for one in used},
-        holds_for=(*fixed, *(f"{symbol} = {meaning}" for symbol, meaning in equal.items())),
+        holds_for=(
+            *fixed,
+            *(f"{symbol} = {meaning}" for symbol, meaning in equal.items()),
+            *_provisos(source, model, {name: one for name, one in terms.symbols.items() if one in used}),
+        ),
         time=time,
         value=value,
         solved=solved,
         assumptions=result.assumptions,
         warnings=tuple(warnings),
     )
+
+
+def _provisos(source: Source, model: GlobalModel, symbols: Mapping[str, Term]) -> Iterator[str]:
+    deciding = source.deciding(model)
+    for constant in reversed(model.constants):
+        deciding.update(names(constant.formula) if constant.name in deciding else ())
+    for name, symbol in symbols.items():
+        if name in deciding:
+            yield f"{symbol} only while the conditions that read it keep their outcome"
+        if users := source.sharers(name):
+            yield f"one {symbol} for {listing(users, most=6)}"
 
 
 def _chain(model: GlobalModel, of: str) -> Chain:

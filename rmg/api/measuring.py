@@ -23,17 +23,19 @@ from rmg.solve.long_run import LongRun
 from .options import SolveOptions
 from .results import Result
 from .source import Source
-from .values import chances, ratio, setting
+from .values import Value, chances, ratio, setting
 
 Values = Sequence[float | None]
-Solve = Callable[[Source, Sequence[float], SolveOptions], Sequence[Result]]
+# None is the model's own time, which may depend on its parameters.
+Times = Sequence[Value | None]
+Solve = Callable[[Source, Times, SolveOptions], Sequence[Result]]
 _GAMMA = "; an estimate, with gamma distributions for the <mean, sd> times"
 
 
 def with_measures(
-    results: Sequence[Result], source: Source, solved: Solved, options: SolveOptions, solve: Solve
+    results: Sequence[Result], source: Source, asked: Times, solved: Solved, options: SolveOptions, solve: Solve
 ) -> list[Result]:
-    measurer = _Measurer(results, source, solved.curve, options, solve)
+    measurer = _Measurer(results, source, asked, solved.curve, options, solve)
     found = {
         str(one): measurer.measure(one) for text in options.measures for one in measurer.expanded(measure_of(text))
     }
@@ -51,8 +53,9 @@ def with_measures(
 
 class _Measurer:
     def __init__(
-        self, results: Sequence[Result], source: Source, curve: Curve, options: SolveOptions, solve: Solve
+        self, results: Sequence[Result], source: Source, asked: Times, curve: Curve, options: SolveOptions, solve: Solve
     ) -> None:
+        self._asked = asked
         self._source, self._curve, self._options, self._solve = source, curve, options, solve
         self._times, self._failed = [one.time for one in results], [one.unreliability for one in results]
         self._model = source.model(options.condition, reduce=False)
@@ -103,8 +106,8 @@ class _Measurer:
             case "sensitivity":
                 return (
                     self._sensitivity(measure.argument),
-                    "d ln U / d ln parameter by finite differences, to about 4 digits; none for a count"
-                    + ", of an estimate" * self._curve.estimated,
+                    "d ln U / d ln parameter by finite differences, to about 4 digits; none for a count or at a kink"
+                    + "; U is an estimate" * self._curve.estimated,
                 )
         return self._against_simplex(measure) if measure.name.startswith("sim") else self._with_repair(measure.name)
 
@@ -211,7 +214,7 @@ class _Measurer:
             try:
                 varied = self._source.varied({name: value * (1 + change)})
                 return np.array(
-                    [one.unreliability for one in self._solve(varied, self._times, replace(self._options, measures=()))]
+                    [one.unreliability for one in self._solve(varied, self._asked, replace(self._options, measures=()))]
                 )
             except (ModelError, UsageError):
                 return None

@@ -83,6 +83,7 @@ def _notes(results: Iterable[Result]) -> list[str]:
     more = [f"and {len(assumed) - _MOST_NOTES} more, listed with the results"] * (len(assumed) > _MOST_NOTES)
     band = " The bands are the bounds." * any(one.estimated for one in given)
     return [
+        *(f"The condition {one.condition} alone is counted." for one in given[:1] if one.condition),
         f"Method: {'; '.join(methods[:3]) or 'the initial probabilities'}.{band}",
         *(f"Assumes: {one}" for one in (*assumed[:_MOST_NOTES], *more)),
     ]

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from rmg.diagnostics import Assumption, Diagnostic
+from rmg.display import Displayed
 from rmg.studies.findings import CutSet, FailureEffect, Importance
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Result(Displayed):
     """The probability that the system has failed by `time` (in hours), with bounds that enclose the true value.
 
     `conditions` splits it by the condition that held first. `estimated` says that the model gives only means and
@@ -35,6 +36,8 @@ class Result:
     warnings: tuple[Diagnostic, ...]
     measures: Mapping[str, float | None] = field(default_factory=dict)
     measure_methods: Mapping[str, str] = field(default_factory=dict)
+    # The one condition that was counted, if the others were set aside.
+    condition: str | None = None
 
     def verdict(self, limit: float) -> Literal["met", "not met", "undecided"]:
         """Whether the unreliability is at most `limit`, judged by the bounds."""
@@ -58,7 +61,7 @@ class Compiled:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fmea:
+class Fmea(Displayed):
     """`never` lists the failure modes that cannot happen, each with the reason."""
 
     system: str
@@ -69,7 +72,7 @@ class Fmea:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CutSets:
+class CutSets(Displayed):
     """All minimal cut sets of up to `order` failures, the likeliest first.
 
     `unreliability` is that of the whole model. It is None, and `importance` is empty, if that was not solved.
@@ -97,7 +100,7 @@ class StateProbability:
 
 
 @dataclass(frozen=True, kw_only=True)
-class States:
+class States(Displayed):
     """The death states, the prune states and the live states, each kind with the likeliest first."""
 
     system: str
@@ -123,7 +126,7 @@ class FailurePath:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Paths:
+class Paths(Displayed):
     """The likeliest paths to failure, in order. No two overlap, and all paths together make up `unreliability`."""
 
     system: str
@@ -138,7 +141,7 @@ class Paths:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Simulation:
+class Simulation(Displayed):
     """`lower` and `upper` are a confidence interval, and no bounds. `failures` counts the `trials` that failed."""
 
     system: str

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from rmg.diagnostics import Assumption, Diagnostic, UsageError, listing
+from rmg.chain.explore import explore
+from rmg.diagnostics import Assumption, Diagnostic, ModelError, UsageError, listing
 from rmg.expressions.timing import General
+from rmg.model.types import GlobalModel
 from rmg.simulation.estimate import estimate, learnt
 from rmg.simulation.missions import DISTRIBUTIONS, Missions
+from rmg.solve.unreliability import unreliability
 from rmg.workers import Workers
 
 from .options import SolveOptions
@@ -16,6 +19,7 @@ from .source import Source
 
 CONFIDENCE = 0.95
 _MOST_TRIALS = 10**10
+_CHECKED_STATES = 2000
 
 
 def simulate(
@@ -56,6 +60,13 @@ def simulate(
         warnings.append(
             Diagnostic("warning", f"the trials ran out before the interval was within {precision:.1%}", None, more)
         )
+    if bias:
+        missed = "no way to fail matters that the missions did not meet; the interval is no bound"
+        assumptions += (Assumption(source.name, missed, "proposed"),)
+    warnings += _contradiction(model, lower, upper)
+    if bias and missions.has_slow_general_times:
+        message = "a <mean, sd> time that is long beside the mission is not hurried, so its early end may be missed"
+        warnings.append(Diagnostic("warning", message, None, "the estimate may be far too low; use rmg solve"))
     if model.prunes:
         warnings.append(Diagnostic("warning", "a mission that reaches a prune state is not counted as failed"))
     shares = zip(model.deaths, (tally.weights / tally.trials).tolist(), strict=True)
@@ -76,3 +87,15 @@ def simulate(
         assumptions=assumptions,
         warnings=tuple(warnings),
     )
+
+
+def _contradiction(model: GlobalModel, lower: float, upper: float) -> list[Diagnostic]:
+    """A small model is also solved. One interval in twenty misses by chance, so only a wide miss is reported."""
+    try:
+        solved = unreliability(explore(model, _CHECKED_STATES), model.time)
+    except ModelError:
+        return []
+    if lower - (upper - lower) <= solved.upper and solved.lower <= upper + (upper - lower):
+        return []
+    message = f"this estimate is wrong: the solver's bounds are {solved.lower:.3g} .. {solved.upper:.3g}"
+    return [Diagnostic("warning", message, None, "the missions missed a way to fail; use rmg solve")]

@@ -64,6 +64,7 @@ def solve(source: Source, times: Sequence[Value | None], options: SolveOptions) 
             transitions=solved.curve.transitions,
             assumptions=assumptions,
             left_out=left_out,
+            condition=options.condition,
             warnings=(
                 *warnings,
                 *too_small(found.upper),
@@ -76,7 +77,7 @@ def solve(source: Source, times: Sequence[Value | None], options: SolveOptions) 
         return results
     from .measuring import with_measures
 
-    return with_measures(results, source, solved, options, solve)
+    return with_measures(results, source, times, solved, options, solve)
 
 
 def solution(source: Source, times: Sequence[float], options: SolveOptions) -> tuple[Solved, GlobalModel]:

@@ -13,6 +13,7 @@ from rmg.chain.limits import Limits, TooLarge
 from rmg.chain.reweigh import reweighed
 from rmg.chain.types import Chain
 from rmg.diagnostics import Assumption, Diagnostic, ModelError, UsageError, did_you_mean, listing
+from rmg.expressions.tree import names
 from rmg.model.counters import count_replicas
 from rmg.model.types import GlobalModel, Rule
 
@@ -98,6 +99,14 @@ class Source(ABC):
     def writes_all_cases(self, format_: str, condition: str | None) -> bool:
         """Whether `own_text` gives one text for all the cases of the file."""
         return False
+
+    def deciding(self, model: GlobalModel) -> set[str]:
+        """The constants that a condition reads directly."""
+        return set(names(*(rule.guard for rule in model.rules), *model.deaths.values(), *model.definitions.values()))
+
+    def sharers(self, constant: str) -> list[str]:
+        """The unrelated instances that use one constant only because they were given equal numbers."""
+        return []
 
     def state_names(self, chain: Chain) -> list[str]:
         """A name for each live state."""

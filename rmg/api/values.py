@@ -11,6 +11,7 @@ from rmg.design.numbers import Numbers
 from rmg.design.parameters import Setting
 from rmg.diagnostics import ModelError, UsageError
 from rmg.expressions.arithmetic import calculate, compare
+from rmg.syntax.builder import UNITS
 from rmg.syntax.parser import parse_value
 
 # A number in hours or per hour, or text such as "1 / 5000 h".
@@ -29,7 +30,10 @@ def setting(value: Value, what: str) -> Setting:
             return resolver.constant(term), resolver.time_power(term)
         except (ModelError, RecursionError):
             pass
-    raise UsageError(f"{what} must be a number, such as 3, 1e-4 or '1 / 5000 h', not {value!r}")
+    units = ", ".join(UNITS).replace("fit", "FIT")
+    raise UsageError(
+        f"{what} must be a number, such as 3, 1e-4, '90 min' or '1 / 5000 h', not {value!r}; the units are {units}"
+    )
 
 
 def hours(value: Value) -> float:
@@ -41,6 +45,10 @@ def hours(value: Value) -> float:
 
 def expand(text: str, what: str) -> list[Value]:
     """`2,3` is a list. `1..5` counts in ones, `0..100:+20` in steps, and `1e-6..1e-3:x10` by a factor."""
+    if re.search(r"\d,0\d", text):
+        raise UsageError(
+            f"{what} has a decimal or thousands comma in {text!r}; write 1000 or 0.01, since a comma makes a list"
+        )
     values: list[Value] = []
     for item in re.split(r",(?![^(]*\))", text):
         found = _RANGE.fullmatch(item.strip())

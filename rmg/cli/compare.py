@@ -14,8 +14,18 @@ from rmg.api.values import times_to_plot
 from rmg.expressions.text import short
 
 from . import options as o
-from .layout import Cell, assumption_section, caveats_json, chosen_form, csv_text, json_text, section, table
-from .render import point_json
+from .layout import (
+    Cell,
+    assumption_section,
+    caveats_json,
+    chosen_form,
+    condition_section,
+    csv_text,
+    json_text,
+    section,
+    table,
+)
+from .render import heading, point_json
 from .session import asking, report
 
 _SIDES = {"first": "A", "second": "B", "undecided": "undecided"}
@@ -142,13 +152,19 @@ def _text(found: rmg.Comparison, sought: str) -> str:
             [*(short(one.parameters[name]) for name in varied), short(one.time), *sides, *figures, _SIDES[one.better]]
         )
 
+    def named(result: rmg.Result) -> str:
+        shared = {name.casefold() for name in points[0].parameters}
+        own = {name: value for name, value in result.parameters.items() if name.casefold() not in shared}
+        return " ".join(map(str.strip, heading(result.system, own)))
+
     def where(one: rmg.Crossing) -> str:
         return "".join(f", for {name} = {short(one.parameters[name])}" for name in varied if name != sought)
 
     lines = [
-        *section("A", [found.first]),
-        *section("B", [found.second]),
+        *section("A", [named(points[0].first)]),
+        *section("B", [named(points[0].second)]),
         *section("Both", [fixed]),
+        *condition_section(points[0].first.condition),
         "",
         *table(rows),
         "",
@@ -177,4 +193,7 @@ def _text(found: rmg.Comparison, sought: str) -> str:
         "Method",
         (f"{side}: {result.method}" for one in points for side, result in (("A", one.first), ("B", one.second))),
     )
-    return "\n".join([*lines, *assumption_section(found.assumptions)]) + "\n"
+    lines += assumption_section(found.assumptions)
+    both = ((side, result) for one in points for side, result in (("A", one.first), ("B", one.second)))
+    lines += section("Left out", (f"{side}: {entry}" for side, result in both for entry in result.left_out))
+    return "\n".join(lines) + "\n"

@@ -10,7 +10,7 @@ import rmg
 from rmg.expressions.text import short
 
 from . import options as o
-from .layout import WIDTH, assumption_section, caveats_json, json_text, section
+from .layout import WIDTH, assumption_section, caveats_json, condition_section, json_text, section
 from .session import loaded, report
 
 
@@ -63,6 +63,7 @@ def formula(
         + f", at {', '.join(values)}" * bool(values)
     )
     notes = [
+        *condition_section(condition),
         *section("Holds for", [", ".join(found.holds_for)]),
         *section("Value", [check]),
         *assumption_section(found.assumptions),

@@ -39,6 +39,10 @@ def section(heading: str, entries: Iterable[str]) -> list[str]:
     return lines
 
 
+def condition_section(condition: str | None) -> list[str]:
+    return section("Condition", [f"{condition} alone; no other is counted"] if condition else [])
+
+
 def assumption_section(assumptions: Iterable[Assumption]) -> list[str]:
     return section("Assumptions", list(map(str, assumptions)) or ["none"])
 

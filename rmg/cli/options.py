@@ -99,7 +99,10 @@ def single(settings: list[str] | None) -> dict[str, Value]:
 
 
 def requirement(text: str | None) -> float | None:
-    limit = None if text is None else setting(text, "--require")[0]
-    if limit is not None and not 0 <= limit <= 1:
-        raise UsageError(f"--require takes a probability, such as 1e-9, not {text}")
+    if text is None:
+        return None
+    limit, time_power = setting(text, "--require")
+    if time_power or not 0 <= limit <= 1:
+        hint = "; multiply a rate by the mission time, as in '600 FIT * 10 h'" * bool(time_power)
+        raise UsageError(f"--require takes a probability, such as 1e-9, not {text}{hint}")
     return limit

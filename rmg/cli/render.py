@@ -12,7 +12,17 @@ from rmg.diagnostics import plural
 from rmg.expressions.text import number_text, outwards, short
 from rmg.measures.names import measure_of
 
-from .layout import WIDTH, Cell, assumption_section, caveats_json, csv_text, json_text, section, table
+from .layout import (
+    WIDTH,
+    Cell,
+    assumption_section,
+    caveats_json,
+    condition_section,
+    csv_text,
+    json_text,
+    section,
+    table,
+)
 
 
 def check_json(errors: Sequence[Diagnostic], warnings: Sequence[Diagnostic]) -> str:
@@ -36,6 +46,7 @@ def point_json(result: Result, limit: float | None = None) -> dict[str, Any]:
         "time": result.time,
         "parameters": {name: _json_number(value) for name, value in result.parameters.items()},
         **{key: getattr(result, key) for key in keys},
+        **({} if result.condition is None else {"condition": result.condition}),
         **result.measures,
         **({"measure_methods": result.measure_methods} if result.measures else {}),
         **({} if limit is None else {"requirement": result.verdict(limit)}),
@@ -104,6 +115,7 @@ def results_text(results: Sequence[Result], limit: float | None) -> str:
         lines += [*section("Method", [first.method]), *section("Size", [size])]
     else:
         lines += ["", *_family(results, varied, limit), "", *section("Method", (result.method for result in results))]
+    lines += condition_section(first.condition)
     lines += section("Measures", _measure_methods(results))
     lines += assumption_section(_assumptions_of(results))
     lines += section("Left out", (entry for result in results for entry in result.left_out))

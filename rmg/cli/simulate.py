@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from . import options as o
-from .layout import assumption_section, caveats_json, chosen_form, csv_text, json_text, section
+from .layout import assumption_section, caveats_json, chosen_form, condition_section, csv_text, json_text, section
 from .render import by_condition, heading
 from .session import loaded, report
 
@@ -72,8 +72,11 @@ def simulate(
             "",
             f"Unreliability  {found.unreliability:.2e}  at {found.time:.10g} h  (an estimate)",
             f"Interval       {found.lower:.2e} .. {found.upper:.2e}  with {found.confidence:.0%} confidence",
-            *by_condition(found.conditions, found.unreliability, 3),
+            *by_condition(found.conditions, found.unreliability, 2),
+            *[" " * 15 + "these shares are rough; --condition NAME gives one its own interval"]
+            * (len(found.conditions) > 1),
             "",
+            *condition_section(condition),
             *section("Method", [found.method]),
             *section("Missions", [f"{found.trials:,}, of which {found.failures:,} failed; seed {found.seed}"]),
         ]

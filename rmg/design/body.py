@@ -109,7 +109,7 @@ class BodyBuilder:
                     self._declare(
                         statement.target, resolver, isinstance(statement, t.Sentence) and not statement.output
                     )
-        requirements = []
+        requirements, required = list[Requirement](), dict[str, None]()
         for statement, resolver in unrolled:
             with self._report.collecting(statement.span):
                 if isinstance(statement, t.Assume):
@@ -117,8 +117,12 @@ class BodyBuilder:
                 elif not isinstance(statement, t.Require):
                     self._statement(statement, resolver)
                     behaviour.add(statement)
-                elif requirement := check_requirement(statement, resolver, used_at):
-                    requirements.append(requirement)
+                else:
+                    read, self.space.baked_in = self.space.baked_in, {}
+                    try:
+                        requirements += filter(None, [check_requirement(statement, resolver, used_at)])
+                    finally:
+                        required, self.space.baked_in = required | self.space.baked_in, read
         if self._report.failures > failures:
             raise already_reported()
         sentences, feedback = self._sentences()
@@ -133,12 +137,13 @@ class BodyBuilder:
             tuple(behaviour.transitions),
             tuple(behaviour.latent),
             tuple(requirements),
-            tuple(self.space.baked_in),
+            tuple(self.space.baked_in | required),
             self.space.unknowns,
             tuple(self._settlements),
             self._premises,
             feedback,
             tuple(self._directives),
+            decided_by=tuple(self.space.baked_in),
         )
 
     def _assume(self, statement: t.Assume, behaviour: Behaviour) -> None:

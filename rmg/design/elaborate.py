@@ -31,7 +31,7 @@ from .types import BAD, NIL, Body, Condition, Design, Instance, LoopStart, Param
 DEFAULT_TIME = 10.0
 # The size of an `INPUT w[]` when its block stands alone, unless it is set like a parameter.
 DEFAULT_WIDTH = 3
-MOST_INSTANCES = 1_000_000
+MOST_INSTANCES = 100_000
 
 
 def elaborate(program: Program, top: t.Block, settings: Mapping[str, Setting], report: Report) -> Design:
@@ -47,6 +47,7 @@ class _Elaboration:
         self._signals: dict[str, Signal] = {}
         self._drivers: dict[str, tuple[Instance, str]] = {}
         self._instances: list[Instance] = []
+        self._declared = 0
         self._summaries: dict[str, Assumption] = {}
         self._homes: dict[str, tuple[str, str]] = {}
         self._loop_starts: dict[str, LoopStart] = {}
@@ -109,15 +110,15 @@ class _Elaboration:
 
     def _instantiate(self, outline: Instance, block: t.Block, abstract: bool, used_at: Span | None) -> Probe:
         """`outline` has its ports wired, and gets its inside here."""
-        if len(self._instances) >= MOST_INSTANCES:
-            raise error(
-                f"a design has at most {MOST_INSTANCES:,} instances", outline.span, "use a SUMMARY for repeated parts"
-            )
         wires = dict(outline.wires)
         composite = block.system or any(isinstance(t.unrepeated(entry), t.Instance) for entry in block.statements)
         if composite and not abstract:
             scope = Scope(self._context, block, outline.path, outline.parameters, outline.inputs, outline.outputs)
             scope.lay_out(used_at)
+            self._declared += len(scope.children)
+            if self._declared > MOST_INSTANCES:
+                hint = "use a SUMMARY for repeated parts"
+                raise error(f"a design has at most {MOST_INSTANCES:,} instances", outline.span, hint)
             for array in scope.signals.values():
                 wires.update((s.name, scope.qualified(s.name)) for s in array.elements.values() if s.name not in wires)
             instance = replace(outline, wires=wires)
@@ -194,6 +195,8 @@ class _Elaboration:
             with self._report.collecting(statement.span):
                 self._add_directives(directives(statement, scope.resolver), wires, scope.parameters)
         for child in scope.children:
+            if self._declared > MOST_INSTANCES:
+                self._report.raise_errors()
             with self._report.collecting(child.statement.span):
                 outline = self._outline(child, wires)
                 probe = self._instantiate(outline, child.block, child.statement.abstract, child.statement.block.span)

@@ -19,7 +19,8 @@ from .namespace import Bundle, Namespace, Position, indexed
 from .types import Signal
 
 ARITHMETIC = ("+", "-", "*", "/", "**", "MOD", "neg")
-MOST_ELEMENTS = 1_000_000
+MOST_ELEMENTS = 100_000
+_SMALLER = "count like parts in a STATE variable"
 
 
 class Numbers:
@@ -36,11 +37,17 @@ class Numbers:
 
     def each_index(self, ranges: Sequence[t.Range]) -> Iterator[Self]:
         """A resolver for each combination of an FA's indices."""
-        if not ranges:
-            yield self
-            return
-        for value in self._range(ranges[0].first, ranges[0].last):
-            yield from self.binding({**self.bound, ranges[0].name.key: value}).each_index(ranges[1:])
+        level = [self]
+        for one in ranges:
+            values = [resolver._range(one.first, one.last) for resolver in level]
+            if sum(map(len, values)) > MOST_ELEMENTS:
+                raise error(f"an FA repeats at most {MOST_ELEMENTS:,} times", one.last.span, _SMALLER)
+            level = [
+                resolver.binding({**resolver.bound, one.name.key: value})
+                for resolver, own in zip(level, values, strict=True)
+                for value in own
+            ]
+        return iter(level)
 
     def expand(self, term: t.Term) -> tuple[t.Term, Self]:
         """`term`, or the macro argument that it names, with the resolver that knows its names."""
@@ -66,7 +73,9 @@ class Numbers:
 
     def size(self, term: t.Term) -> int:
         if not 0 <= (size := self.integer(term)) <= MOST_ELEMENTS:
-            raise error(f"an array's size lies between 0 and {MOST_ELEMENTS:,}, and this is {size:,}", term.span)
+            raise error(
+                f"an array's size lies between 0 and {MOST_ELEMENTS:,}, and this is {size:,}", term.span, _SMALLER
+            )
         return size
 
     def number(self, term: t.Term, symbolic: bool = False) -> Expr:
@@ -203,7 +212,9 @@ class Numbers:
         low = self.integer(first)
         high = low if last is first else self.integer(last)
         if high - low >= MOST_ELEMENTS:
-            raise error(f"a range holds at most {MOST_ELEMENTS:,} values, and this ends at {high:,}", last.span)
+            raise error(
+                f"a range holds at most {MOST_ELEMENTS:,} values, and this ends at {high:,}", last.span, _SMALLER
+            )
         return range(low, high + 1)
 
     def is_signal(self, term: t.Term) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import count
 from typing import Literal
 
 from rmg.diagnostics import Note, did_you_mean, error, listing, plural
@@ -20,6 +21,7 @@ SIGNAL_FUNCTIONS: dict[str, Literal["NS", "NNS", "MAJ", "PLU"]] = {"ns": "NS", "
 _PLAIN = Signal("")
 # A target's place in its array and that array's size, where one sentence gives all the elements.
 Element = tuple[int, int] | None
+MOST_MACRO_DEPTH, MOST_EXPANSIONS = 40, 5000
 
 
 class Results(Conditions):
@@ -27,6 +29,7 @@ class Results(Conditions):
         super().__init__(space)
         self._macros = macros
         self._calls: tuple[t.Macro, ...] = ()
+        self._expansions = count()
 
     def sentence(self, clauses: Sequence[t.Clause], target: Signal, whole: t.Node, element: Element = None) -> Result:
         if len(clauses) == 1 and clauses[0].condition is None:
@@ -178,7 +181,10 @@ class Results(Conditions):
             raise error(message, call.span, notes=[Note("it is declared here", macro.name.span)])
         inner = self.binding({name.key: (arg, self) for name, arg in zip(macro.parameters, call.args, strict=True)})
         inner.data = {}
-        inner._calls = (*self._calls, macro)
+        inner._calls, inner._expansions = (*self._calls, macro), self._expansions if self._calls else count()
+        if len(inner._calls) > MOST_MACRO_DEPTH or next(inner._expansions) >= MOST_EXPANSIONS:
+            limits = f"macros go {MOST_MACRO_DEPTH} deep, and one call leads to at most {MOST_EXPANSIONS:,} others"
+            raise error(limits, call.span, "name the shared results as signals")
         return inner.sentence(macro.clauses, target, call, element)
 
 

@@ -217,6 +217,8 @@ class Body:
     # Signals of its own that the block reads like inputs, since they lie on a loop or take time.
     feedback: tuple[Signal, ...] = ()
     directives: tuple[LoopStart | Recovery, ...] = ()
+    # Those of `shaped_by` that more than a REQUIRE reads.
+    decided_by: tuple[str, ...] = ()
 
     @cached_property
     def reads(self) -> Mapping[str, Sequence[str]]:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache, cached_property
+from itertools import product
 
 from oxidd.util import DDMemoryError
 
@@ -22,6 +24,11 @@ from .processes import Processes
 ALIVE = 0
 _CREDIT = " credit"
 _MOST_BDD_NODES = 1 << 22
+_BUDGETS, _NODES_A_LEVEL = (1 << 18, _MOST_BDD_NODES), 200
+
+
+class _Crowded(Exception):
+    pass
 
 
 class FailedSet:
@@ -41,18 +48,25 @@ class FailedSet:
         self.submodels = Submodels(model)
         processes = Processes(self.submodels)
         self.processes = {part: process for part in self.parts if (process := processes.of(part))}
-        self.levels = levels_of(model, self.parts, self.processes)
         self.masking: dict[int, tuple[int, tuple[int, int]]] = {}
         self.recrediting: set[int] = set()
-        self._space = Space({}, _MOST_BDD_NODES, 1 << (20 if len(self.levels) > 30 else 14))
         try:
-            self.diagram = self._extracted(*self._built())
+            self.diagram = self._extracted(*self._in_a_good_order())
             self._regions = {node: region for region, node in self.diagram.nodes.items()}
             self._prove()
         except DDMemoryError:
             raise TooIntricate from None
 
-    def _built(self) -> tuple[Region, list[str]]:
+    def _in_a_good_order(self) -> tuple[Region, list[str]]:
+        """Either order can be exponentially better than the other, so both are tried on a budget that grows."""
+        for budget, upstream_first in product(_BUDGETS, (False, True)):
+            self.levels = levels_of(self.model, self.parts, self.processes, upstream_first)
+            self._space = Space({}, _MOST_BDD_NODES, 1 << (20 if len(self.levels) > 30 else 14))
+            with suppress(_Crowded):
+                return self._built(budget + _NODES_A_LEVEL * len(self.levels))
+        raise TooIntricate
+
+    def _built(self, budget: int) -> tuple[Region, list[str]]:
         """One binary diagram, at the bottom of which a variable says which condition gets the credit."""
         space, model = self._space, self.model
         sizes = {f" {place}": len(level.classes.values) for place, level in enumerate(self.levels)}
@@ -67,6 +81,8 @@ class FailedSet:
                 needed.update(names(model.definitions[name]))
         for done, name in enumerate(filter(needed.__contains__, model.definitions)):
             space.name(name, model.definitions[name])
+            if space.nodes > budget:
+                raise _Crowded
             if not done % 64:
                 progress("building the decision diagram", done, "definitions")
         credited = space.nowhere

@@ -46,15 +46,17 @@ class Level:
     classes: Classes
 
 
-def levels_of(model: GlobalModel, parts: Sequence[Part], processes: Mapping[Part, Process]) -> list[Level]:
-    """From the top. Downstream parts come first, so that each definition only adds to the diagrams that it reads."""
+def levels_of(
+    model: GlobalModel, parts: Sequence[Part], processes: Mapping[Part, Process], upstream_first: bool
+) -> list[Level]:
+    """From the top. With downstream parts first, each definition only adds to the diagrams that it reads."""
     part_of = {variable.name: part for part in parts for variable in part.variables}
     read, readers = _reading_order(model, part_of)
     usual = np.median([*readers.values(), 1])
     order = sorted(readers, key=lambda part: readers[part] >= max(_WIDELY_READ, 4 * usual))
     classes = cache(_classes)
     levels = []
-    for part in reversed(order):
+    for part in order if upstream_first else reversed(order):
         places = tuple(place for place, variable in enumerate(part.variables) if variable.name in read)
         variables = tuple(part.variables[place] for place in places)
         if (process := processes.get(part)) and (found := classes(process.shape, places)):

@@ -29,7 +29,9 @@ class Edit(NamedTuple):
 
 
 def applied(text: str, changes: Iterable[Change]) -> str:
-    for change in reversed(sorted(changes, key=lambda one: one.start)):
+    # Insertions at one place keep their order.
+    in_order = sorted(changes, key=lambda one: one.start)
+    for change in reversed(in_order):
         text = text[: change.start] + change.text + text[change.end :]
     return text
 

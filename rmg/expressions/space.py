@@ -104,6 +104,11 @@ class Space:
         """Lets later conditions refer to this one."""
         self._regions[Symbol(name)] = self.region(condition)
 
+    @property
+    def nodes(self) -> int:
+        """About how many have been made and not yet collected."""
+        return self._manager.approx_num_inner_nodes()
+
     def lay_out(self, sizes: Mapping[str, int]) -> list[str]:
         """Declares names whose values count from 0, from the top of the diagrams down. Gives the name at each depth."""
         widths = {name: (size - 1).bit_length() for name, size in sizes.items()}

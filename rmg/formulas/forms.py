@@ -214,16 +214,21 @@ def leading_terms(algebra: Algebra, fast: Sequence[bool], time: Term, mission: f
                 algebra.tidy(resting.pop(algebra.dead, algebra.field.zero) / math.factorial(power)) * time**power
             )
         for state, factor in resting.items():
-            # A state that was likelier on a shorter path has already brought its leading terms.
-            if (size := float(algebra.number(factor)) * mission**power / math.factorial(power)) > seen.get(state, -1):
-                seen[state] = size
+            size = abs(float(algebra.number(factor))) * mission**power / math.factorial(power)
+            # Beside what a shorter path brought to a state, a slight correction is dropped.
+            if size > _SLIGHT / 10 * seen.get(state, -1):
+                seen[state] = max(size, seen.get(state, 0))
                 for target, rate, _ in edges[state]:
                     arriving[target] = algebra.checked(arriving.get(target, 0) + factor * rate)
+                    arriving[state] = algebra.checked(arriving.get(state, 0) - factor * rate)
         power += 1
     at = {**algebra.values, time: mission}
     least = _SLIGHT * float(sympy.Add(*terms).xreplace(at))
-    later = (
+    later = [
         sympy.Add(*(part for part in sympy.Add.make_args(term.expand()) if abs(float(part.xreplace(at))) > least))
         for term in terms[1:]
-    )
-    return sympy.Add(*terms[:1], *map(sympy.factor, later))
+    ]
+    # A negative term only corrects the ones before it, so the series ends there unless a later one outweighs it.
+    sizes = [float(term.xreplace(at)) for term in later]
+    kept = max((place + 1 for place, size in enumerate(sizes) if size > -min([0, *sizes[:place]])), default=0)
+    return sympy.Add(*terms[:1], *map(sympy.factor, later[:kept]))

@@ -23,12 +23,21 @@ def elasticities(values: Callable[[float], Floats | None]) -> Floats:
             if slopes[0] is not None and slopes[1] is not None:
                 with np.errstate(all="ignore"):
                     coarse, fine = slopes[0] / usual, slopes[1] / usual
-                    smooth = abs(coarse - fine) <= _AGREEMENT * abs(fine) + 1e-6
+                    slack = _AGREEMENT * abs(fine) + 1e-6
+                    # A central difference is steady across a kink, but the two sides' slopes do not draw together.
+                    wide, narrow = (0 if side else _bend(values, size) for size in (step, step / 2))
+                    smooth = (abs(coarse - fine) <= slack) & (narrow <= 0.75 * wide + slack * usual)
                 found = np.where(np.isnan(found) & smooth, (4 * fine - coarse) / 3, found)
                 break
         if not np.isnan(found[usual > 0]).any():
             break
     return found
+
+
+def _bend(values: Callable[[float], Floats | None], step: float) -> Floats:
+    """How far the slopes to the two sides differ."""
+    below, usual, above = (np.asarray(values(offset)) for offset in (-step, 0.0, step))
+    return np.asarray(abs(above - 2 * usual + below) / step)
 
 
 def _slope(values: Callable[[float], Floats | None], step: float, side: int) -> Floats | None:

@@ -55,6 +55,13 @@ class Missions:
         chances = np.concatenate([np.empty(0), *self._chances])
         return np.asarray((chances > 0) & (chances < _RARE_CHANCE), float)
 
+    @property
+    def has_slow_general_times(self) -> bool:
+        """Whether a mean, taken in the start state, is more than the mission's share that makes a state busy."""
+        batch = Batch(self._layout, self._layout.start())
+        timings = (rule.timing for rule in self.model.rules if isinstance(rule.timing, General))
+        return any(batch(timing.parts[0])[0] * _BUSY > self.model.time for timing in timings)
+
     def fly(self, random: Generator, bias: Bias | None, log: Log | None = None) -> tuple[Indices, Floats]:
         """For each mission, the condition that ended it or -1, and its weight."""
         states, logarithms = self._drawn(random, bias, log)

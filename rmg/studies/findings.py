@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rmg.diagnostics import Assumption, Diagnostic
+from rmg.display import Displayed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +78,7 @@ class SignalState:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Snapshot:
+class Snapshot(Displayed):
     """`conditions` are those that hold. What follows recovery is None unless timed signals move and come to rest."""
 
     failed: tuple[str, ...]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from fractions import Fraction
 from typing import Any
 
 from lark import Token, Transformer_NonRecursive, Tree
 
-from rmg.diagnostics import Report, Source, Span, error
+from rmg.diagnostics import COMMA_HINT, Report, Source, Span, error
 from rmg.expressions.text import number_text
 
 from . import tree as t
@@ -173,6 +174,8 @@ class Builder(Transformer_NonRecursive[Token, Any]):
     def number(self, span: Span, digits: t.Word, unit: t.Word | None) -> t.Quantity:
         text = digits.key.replace("d", "e")
         value = float(text)
+        if re.search(r"\d,$", span.source.text[max(0, span.start - 2) : span.start]) and re.match(r"0\d", text):
+            self._report.fail(error("this is a decimal or thousands comma", span, COMMA_HINT))
         if value > 1e300 or (value < 1e-300 and text.partition("e")[0].strip("0.")):
             self._report.fail(error("this number is out of range", span, "numbers lie between 1e-300 and 1e300"))
             value = 1.0

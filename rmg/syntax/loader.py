@@ -15,6 +15,7 @@ from .files import read_source
 from .parser import parse
 
 _Named = TypeVar("_Named", t.Block, t.Macro)
+MOST_IMPORT_DEPTH = 100
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,10 @@ def _imported(root: Path, declarations: tuple[t.Declaration, ...], report: Repor
             continue
         with report.collecting():
             path = library_path(wanted.target, wanted.span) if wanted.from_library else importer.parent / wanted.target
+            if len(stack) > MOST_IMPORT_DEPTH:
+                raise error(
+                    f"imports go {MOST_IMPORT_DEPTH} files deep", wanted.span, "import this from the first file"
+                )
             source = read_source(path, wanted.span)
             open_files = [file.resolve() for file, _ in stack]
             if path.resolve() in open_files:

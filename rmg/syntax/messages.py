@@ -65,6 +65,8 @@ def explain(source: Source, found: Token, last: Token | None, expected: set[str]
     if last is not None and last.type == "NAME" and "_INSTANCE_OF" in expected:
         if last.upper() in ("COMPONENT", "SYSTEM", "MACRO", "IMPORT"):
             return error(f"{last.upper()} cannot stand inside a block", before, "close the block above with END")
+        if last.upper() == "FA":
+            return error("an FA cannot repeat another", before, "give one FA both ranges: FA i IN 1..2, j IN 1..3:")
         if meant := did_you_mean(last, _STATEMENTS.split()):
             return error(f"'{last}' does not start a statement", before, meant)
     what = f"'{found}'"

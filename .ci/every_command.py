@@ -1,0 +1,32 @@
+"""Runs the example in each command's help with the installed rmg, in the current folder."""
+
+import re
+import shlex
+import signal
+import subprocess
+import sys
+import urllib.request
+from pathlib import Path
+
+from rmg.cli.commands import app
+
+RMG = Path(sys.executable).with_name("rmg")
+
+for command in app.registered_commands:
+    arguments = shlex.split(re.search(r"Example: rmg (.*)", command.callback.__doc__)[1])
+    if arguments[0] == "edit":
+        with subprocess.Popen([RMG, *arguments, "--no-browser"], stdout=subprocess.PIPE, text=True) as editor:
+            try:
+                url = editor.stdout.readline().split()[-1]
+                direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+                worked = b"main.js" in direct.open(url, timeout=30).read()
+            finally:
+                editor.send_signal(signal.SIGTERM)
+    else:
+        worked = subprocess.run([RMG, *arguments], stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL).returncode in (
+            0,
+            3,
+        )
+    if not worked:
+        sys.exit(f"failed: rmg {shlex.join(arguments)}")
+print(f"{len(app.registered_commands)} commands ran")
