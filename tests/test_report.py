@@ -1,13 +1,12 @@
 """The report and the diagrams."""
 
 import hashlib
-import re
 from xml.etree import ElementTree
 
 import pygraphviz
 import pytest
 from browser import needs_browser, page_at
-from support import close, failed, system
+from support import failed, system
 from test_real_files import CLEAN
 
 import rmg
@@ -30,7 +29,7 @@ def test_the_page_in_a_browser(write, tmp_path, run):
         assert page.locator("img, script").count() == 0
         assert page.locator("svg").count() >= 4
     assert "not met" in text[:400].lower()
-    assert float(re.search(r"\d\.\d+e-0?1", text)[0]) == close(failed(0.1, 10) ** 2, 2)
+    assert f"{10 * failed(0.1, 10) ** 2:.3f}" in text[:400]
     assert TRAP in text
     assert hashlib.sha256(path.read_bytes()).hexdigest() in text
 
@@ -38,7 +37,8 @@ def test_the_page_in_a_browser(write, tmp_path, run):
 @pytest.mark.parametrize("kind", [".ast", ".mod"])
 def test_a_report_on_a_nasa_file(write, tmp_path, kind):
     rmg.load(write(CLEAN[kind], f"model{kind}")).report(tmp_path / "report.html")
-    assert f"{failed(2e-3, 10):.7e}" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert f"{100 * failed(2e-3, 10):.3f} \u00d7 10<sup>\u22122</sup>" in page
 
 
 def test_replicas_are_folded(write):
