@@ -60,3 +60,9 @@ def test_a_damaged_file_gives_a_message_or_a_valid_result(write, kind):
             assert not errors, seed
             assert all(0 <= one.lower <= one.unreliability <= one.upper <= 1 for one in results), seed
     assert refused > TRIES / 10
+
+
+def test_rates_far_beyond_the_mission_keep_their_bounds(write):
+    text = "L = 1E43; 1,2 = 3*L; 2,3 = 2*L; 2,4 = <1E-4, 5E-5>; 4,5 = L;"
+    result = rmg.load(write(text, "model.mod")).solve()
+    assert 0.5 < result.lower <= result.upper == 1

@@ -7,6 +7,7 @@ import sys
 from dataclasses import replace
 
 import pytest
+from judges import needs_scram, needs_storm, scram, storm
 from support import close, failed, system
 
 import rmg
@@ -28,7 +29,7 @@ SAVED = {
     "minus signs": lambda text: text.replace("-", "\u2212").encode(),
     "curly quotes": lambda text: re.sub('"(.*?)"', "\u201c\\1\u201d", text).encode(),
 }
-# A tied vote, and a transition whose block is to keep its meaning: answers in format 1 hold its fingerprint.
+# ANSWERS is in format 1 as it was first written. It must stay valid, fingerprint included.
 ANSWERED = system(
     "FA i IN 1..2: u[i] :: Liar INPUT x OUTPUT w[i]; v :: Judge INPUT w OUTPUT y; UNRELIABLE wrong IF y:b;",
     """COMPONENT Liar INPUT x; OUTPUT y = x; FAILURE LIES BY 2e-3: y:b; END
@@ -114,6 +115,14 @@ def test_awkward_names_stay_distinct_in_nasas_formats(write, tmp_path, form):
     path, expected = awkward(write)
     assert rmg.load(path).compile(tmp_path / f"out.{form}").text.isascii()
     assert rmg.load(tmp_path / f"out.{form}").solve().unreliability == close(expected)
+
+
+@needs_storm
+@needs_scram
+def test_awkward_names_stay_distinct_for_storm_and_scram(write, tmp_path):
+    path, expected = awkward(write)
+    assert storm(rmg.load(path), tmp_path)["unreliability"] == close(expected, 6)
+    assert scram(rmg.load(path), tmp_path)["failed"] == close(expected, 5)
 
 
 def test_a_console_that_is_not_utf8(write):

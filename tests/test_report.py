@@ -38,7 +38,7 @@ def test_the_page_in_a_browser(write, tmp_path, run):
 def test_a_report_on_a_nasa_file(write, tmp_path, kind):
     rmg.load(write(CLEAN[kind], f"model{kind}")).report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert f"{100 * failed(2e-3, 10):.3f} \u00d7 10<sup>\u22122</sup>" in page
+    assert f"{100 * failed(2e-3, 10):.3f}&nbsp;&times;&nbsp;10<sup>\u22122</sup>" in page
 
 
 def test_replicas_are_folded(write):

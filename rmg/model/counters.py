@@ -213,7 +213,7 @@ class _Family:
             action = (
                 rule.action
                 if len(self._units) == 1
-                else f"{rule.owner}: {rule.action}, in one that is {self._state_text(source)}"
+                else f"{rule.owner} or its like: {rule.action}, in a replica {self._state_text(source)}"
             )
             shared = (update for update in rule.updates if update[0] not in self._position)
             guard = both(apply(">", counter, ZERO), rule.guard)

@@ -28,6 +28,8 @@ def seconds(flow: Flow, times: Sequence[float]) -> float:
     return 1e-3 + _squarings(flow, times) * each + _TERMS * flow.gains.nnz * flow.size * 1e-9
 
 
+# A flow that is not conservative can overflow, long after its error estimate has ruled the result out.
+@np.errstate(over="ignore", invalid="ignore")
 def solve(flow: Flow, times: Sequence[float]) -> list[Transient]:
     """Each time is a whole number of slices, whose binary digits pick the squares, and a part of one."""
     squarings = _squarings(flow, times)
