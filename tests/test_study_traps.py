@@ -64,3 +64,11 @@ def test_simulation_warns_of_a_way_to_fail_that_it_misses(write, steps, timing, 
     body = f"""STATE k: 0..{steps} = 0; OUTPUT y = GOOD | k < {steps}, NIL | ELSE; FAILURE OFF BY 1e-12: y:n;
     IF k < {steps} TRANTO k = k + 1 BY {timing};"""
     assert words in "".join(map(str, rmg.load(write(one_block(body, time=10))).simulate().warnings))
+
+
+@pytest.mark.parametrize(("mean", "warned"), [("5 h", True), ("1 s", False)])
+def test_a_clock_that_another_block_restarts(write, mean, warned):
+    blocks = f"""COMPONENT Timer OUTPUT y = GOOD; MODE OUT: y:n; IF NOF TRANTO OUT BY <{mean}, 0.1 s>; END
+    COMPONENT Busy OUTPUT y = GOOD; FAILURE OFF BY 1: y:n; IF OFF TRANTO NOF BY 1; END"""
+    text = system("a :: Timer OUTPUT y; c :: Busy OUTPUT z; UNRELIABLE lost IF y:n AND z:n;", blocks)
+    assert ("starts again" in str(rmg.load(write(text)).solve().warnings)) == warned

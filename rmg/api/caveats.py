@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from rmg.chain.types import Chain
 from rmg.diagnostics import Diagnostic
 from rmg.expressions.tree import FALSE
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 
 _WIDE_BOUNDS = 0.05
 _SMALLEST = 1e-280
+_OFTEN_RESTARTED = 0.01
 
 
 def trivial_conditions(analysis: Analysis, chain: Chain) -> Iterator[Diagnostic]:
@@ -29,6 +32,20 @@ def trivial_conditions(analysis: Analysis, chain: Chain) -> Iterator[Diagnostic]
         else:
             what, hint = "can never hold", "check that a failure mode with a rate above 0 reaches it"
         yield Diagnostic("warning", f"'{name}' {what}", spans[name], hint)
+
+
+def restarted_clocks(chain: Chain) -> Iterator[Diagnostic]:
+    """A `<mean, sd>` time that other transitions often interrupt, so that it runs longer than was written."""
+    for index in np.unique(chain.rule[chain.general]).tolist():
+        own = chain.rule[chain.general] == index
+        means = np.zeros(chain.size)
+        means[chain.source[chain.general[own]]] = chain.mean[own]
+        restarts = chain.weight * means[chain.source] * (means[chain.target] > 0)
+        restarts[chain.general] = 0
+        if np.bincount(chain.source, restarts).max() > _OFTEN_RESTARTED:
+            rule = chain.model.rules[index]
+            message = f"the clock of this time in {rule.owner} often starts again, as it does at any change of state"
+            yield Diagnostic("warning", message, rule.span, "to let it run on, count exponential phases in a STATE")
 
 
 def too_small(upper: float) -> Iterator[Diagnostic]:

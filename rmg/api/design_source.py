@@ -16,7 +16,7 @@ from rmg.model.types import GlobalModel
 from rmg.syntax.tree import Block
 
 from .blocks_alone import check_unused_blocks
-from .caveats import trivial_conditions
+from .caveats import restarted_clocks, trivial_conditions
 from .interview import Interview, unanswered
 from .loading import Opened
 from .local_models import local_text, matching
@@ -73,7 +73,7 @@ class DesignSource(Source):
         return users if len(users) > 1 and "::" not in constant else []
 
     def warnings(self, chain: Chain | None) -> tuple[Diagnostic, ...]:
-        found = trivial_conditions(self.analysis, chain) if chain else ()
+        found = (*trivial_conditions(self.analysis, chain), *restarted_clocks(chain)) if chain else ()
         return (*self.opened.answers.warnings, *self.interview.warnings, *found)
 
     def listed(self, assumptions: Iterable[Assumption], strict: bool) -> tuple[Assumption, ...]:

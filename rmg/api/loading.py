@@ -70,6 +70,7 @@ def open_model(model: Location, parameters: Mapping[str, Value], answers: Locati
     for name, value in parameters.items():
         if name.casefold() not in map(str.casefold, known):
             hint = did_you_mean(name, known, f"it has {listing(known, most=20) or 'none'}")
+            hint += ". To set one of a block, declare it in the SYSTEM and pass it on" * bool(top and top.system)
             raise UnknownParameter(
                 f"{top.name.text if top else program.source.name} has no parameter '{name}'; {hint}", name
             )
