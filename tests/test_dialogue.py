@@ -1,7 +1,9 @@
 """The questions as a person meets them, through a pseudo-terminal."""
 
 import re
+import signal
 import sys
+from functools import partial
 
 import pytest
 from reasoning_models import CHECK, ISOLATION, P
@@ -13,7 +15,10 @@ CHOICE = "Your choice [1]: "
 
 
 def start(path, *options):
-    return pexpect.spawn(sys.executable, ["-m", "rmg", "solve", str(path), *options], encoding="utf-8", timeout=60)
+    # A test run in the background ignores Ctrl-C, and its children would too.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    arguments = ["-m", "rmg", "solve", str(path), *options]
+    return pexpect.spawn(sys.executable, arguments, encoding="utf-8", timeout=60, preexec_fn=heed)
 
 
 def finish(child, status=0):
