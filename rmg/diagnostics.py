@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, Protocol
 
 _EXCERPT_WIDTH = 140
 
@@ -102,6 +102,24 @@ class Assumption:
 
     def __str__(self) -> str:
         return f"{self.where}: {self.what} ({self.origin})"
+
+
+class Qualified(Protocol):
+    """A result of any kind."""
+
+    @property
+    def assumptions(self) -> tuple[Assumption, ...]: ...
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]: ...
+
+
+def assumptions_of(results: Iterable[Qualified]) -> tuple[Assumption, ...]:
+    return tuple(dict.fromkeys(one for result in results for one in result.assumptions))
+
+
+def warnings_of(results: Iterable[Qualified]) -> tuple[Diagnostic, ...]:
+    return tuple(dict.fromkeys(one for result in results for one in result.warnings))
 
 
 COMMA_HINT = "a comma separates values; write a number with a decimal point and no thousands comma, as in 0.5 or 1000"

@@ -12,7 +12,15 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from rmg.diagnostics import Assumption, Diagnostic, ModelError, UnknownParameter, UsageError
+from rmg.diagnostics import (
+    Assumption,
+    Diagnostic,
+    ModelError,
+    UnknownParameter,
+    UsageError,
+    assumptions_of,
+    warnings_of,
+)
 from rmg.display import Displayed
 from rmg.local.questions import Ask
 from rmg.workers import Workers
@@ -125,7 +133,12 @@ def compare(
     measured = replace(options, measures=("reliability", *([] if reliability is None else [f"tmax={reliability}"])))
     found = [
         solved_for_each(
-            side.origin, [side.own(one) for one in settings], missions, measured, ask, Workers(workers, scheduler)
+            side.source.origin,
+            [side.own(one) for one in settings],
+            missions,
+            measured,
+            ask,
+            Workers(workers, scheduler),
         )
         for side in sides
     ]
@@ -143,8 +156,8 @@ def compare(
         points=tuple(points),
         crossings=tuple(crossings),
         break_even=tuple(even),
-        assumptions=tuple(dict.fromkeys(one for result in every for one in result.assumptions)),
-        warnings=tuple(dict.fromkeys(one for result in every for one in result.warnings)),
+        assumptions=assumptions_of(every),
+        warnings=warnings_of(every),
     )
 
 
@@ -168,16 +181,14 @@ class _Side:
                 self.unknown[name] = failure
         if others:
             raise UsageError(f"{self.source.name} holds {len(others) + 1} cases; give its swept variable with --set")
-        self.origin = self.source.origin
         self.name = self.source.name + f"({', '.join(f'{name} = {value}' for name, value in own.items())})" * bool(own)
 
     def without(self, name: str, ask: Ask | None) -> _Side:
         """With a shared parameter back at its default."""
         side = copy.copy(self)
         if name in self.takes:
-            kept = {key: value for key, value in self.origin.parameters.items() if key != name}
-            side.source = replace(self.origin, parameters=kept).open(ask)[0]
-            side.origin = side.source.origin
+            kept = {key: value for key, value in self.source.origin.parameters.items() if key != name}
+            side.source = replace(self.source.origin, parameters=kept).open(ask)[0]
         return side
 
     def own(self, shared: Mapping[str, Value]) -> dict[str, Value]:
@@ -252,8 +263,11 @@ def _along(
     if not -math.inf < low < high < math.inf:
         raise UsageError(f"the range of {name} must rise from one finite value to another")
 
+    def varied(side: _Side, value: float) -> Source:
+        return side.source.varied(side.own({**parameters, name: value}))
+
     def at(value: float, missions: Sequence[Value | None]) -> list[list[Result]]:
-        return [solve(side.source.varied(side.own({**parameters, name: value})), missions, options) for side in sides]
+        return [solve(varied(side, value), missions, options) for side in sides]
 
     values = (np.geomspace if low > 0 and high > 100 * low else np.linspace)(low, high, _TRIED).tolist()
     tried = [at(value, times) for value in values]
@@ -262,7 +276,7 @@ def _along(
         return [results[0] for results in at(value, [time])]
 
     return [
-        Crossing(time=pair_at(time, value)[0].time, parameters={**parameters, name: value}, better=side)
+        Crossing(time=varied(sides[0], value).mission(time), parameters={**parameters, name: value}, better=side)
         for place, time in enumerate(times)
         for value, side in _roots(values, [[one[place] for one in pair] for pair in tried], partial(pair_at, time))
     ]

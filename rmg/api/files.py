@@ -20,7 +20,7 @@ def locate(model: Location) -> tuple[Path, str | None]:
     """The file, and the block in it if one is named: `FILE`, `example:NAME`, `PART:Block` or `FILE.bbd:Block`."""
     text = os.fspath(model)
     found = re.fullmatch(r"(.{2,}):(\w*)", text)
-    if text in resources.examples() and not os.path.exists(text):
+    if not os.path.exists(text) and text in resources.examples():
         raise error(f"there is no file called '{text}'", hint=f"the bundled example is example:{text}")
     if os.path.isfile(text) or not found:
         return Path(text), None

@@ -48,7 +48,6 @@ def report(source: Source, time: float, require: float | None, order: int, optio
     contents = Contents(
         result=result,
         require=require,
-        condition=options.condition,
         curve=_attempt("the curve", lambda: bare_curve(Family(results=tuple(over_time())), require))
         if time
         else Missing("the mission takes no time"),

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from rmg.diagnostics import Assumption, Diagnostic
 from rmg.display import Displayed
+from rmg.expressions.text import outwards
 from rmg.studies.findings import CutSet, FailureEffect, Importance
 
 
@@ -43,6 +44,12 @@ class Result(Displayed):
     def verdict(self, limit: float) -> Literal["met", "not met", "undecided"]:
         """Whether the unreliability is at most `limit`, judged by the bounds."""
         return "met" if self.upper <= limit else "not met" if self.lower > limit else "undecided"
+
+
+def figures_of(result: Result) -> tuple[int, str, str, str]:
+    """The digits that it deserves, and to those the unreliability and its two bounds."""
+    digits = 5 if result.estimated else 8
+    return digits, f"{result.unreliability:.{digits - 1}e}", *outwards(result.lower, result.upper, digits)
 
 
 @dataclass(frozen=True, kw_only=True)

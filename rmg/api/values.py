@@ -11,7 +11,7 @@ from rmg.design.numbers import Numbers
 from rmg.design.parameters import Setting
 from rmg.diagnostics import ModelError, UsageError
 from rmg.expressions.arithmetic import calculate, compare
-from rmg.syntax.builder import UNITS
+from rmg.syntax.builder import UNIT_NAMES
 from rmg.syntax.parser import parse_value
 
 # A number in hours or per hour, or text such as "1 / 5000 h".
@@ -30,9 +30,8 @@ def setting(value: Value, what: str) -> Setting:
             return resolver.constant(term), resolver.time_power(term)
         except (ModelError, RecursionError):
             pass
-    units = ", ".join(UNITS).replace("fit", "FIT")
     raise UsageError(
-        f"{what} must be a number, such as 3, 1e-4, '90 min' or '1 / 5000 h', not {value!r}; the units are {units}"
+        f"{what} must be a number, such as 3, 1e-4, '90 min' or '1 / 5000 h', not {value!r}; the units are {UNIT_NAMES}"
     )
 
 

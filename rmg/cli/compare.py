@@ -16,6 +16,7 @@ from rmg.expressions.text import short
 from . import options as o
 from .layout import (
     Cell,
+    assumption_cell,
     assumption_section,
     caveats_json,
     chosen_form,
@@ -23,6 +24,7 @@ from .layout import (
     csv_text,
     json_text,
     section,
+    settings_text,
     table,
 )
 from .render import heading, point_json
@@ -131,14 +133,14 @@ def _csv(found: rmg.Comparison) -> str:
             *(getattr(side, key) for side in (one.first, one.second) for key in figures),
             *(getattr(one, key) for key in _RATIOS),
         ]
-        rows.append([one.time, *one.parameters.values(), *values, one.better, "; ".join(map(str, found.assumptions))])
+        rows.append([one.time, *one.parameters.values(), *values, one.better, assumption_cell(found.assumptions)])
     return csv_text(rows)
 
 
 def _text(found: rmg.Comparison, sought: str) -> str:
     points = found.points
     varied = [name for name in points[0].parameters if len({one.parameters[name] for one in points}) > 1]
-    fixed = ", ".join(f"{name} = {short(value)}" for name, value in points[0].parameters.items() if name not in varied)
+    fixed = settings_text({name: value for name, value in points[0].parameters.items() if name not in varied})
     ratios = _RATIOS if len(points[0].first.measures) > 1 else _RATIOS[:-1]
     rows = [[*varied, "time (h)", "unreliability A", "unreliability B", *map(str.upper, ratios), "better"]]
     for one in points:

@@ -12,7 +12,7 @@ from dataclasses import asdict
 from typing import Any
 
 from rmg import Assumption, Diagnostic, UsageError
-from rmg.expressions.text import number_text
+from rmg.expressions.text import number_text, short
 
 WIDTH = 100
 Cell = str | float | None
@@ -45,6 +45,14 @@ def condition_section(condition: str | None) -> list[str]:
 
 def assumption_section(assumptions: Iterable[Assumption]) -> list[str]:
     return section("Assumptions", list(map(str, assumptions)) or ["none"])
+
+
+def assumption_cell(assumptions: Iterable[Assumption]) -> str:
+    return "; ".join(map(str, assumptions))
+
+
+def settings_text(parameters: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {short(value)}" for name, value in parameters.items())
 
 
 def json_text(document: Mapping[str, Any]) -> str:

@@ -7,20 +7,23 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from rmg import Assumption, Diagnostic, Result
-from rmg.diagnostics import plural
-from rmg.expressions.text import number_text, outwards, short
+from rmg import Diagnostic, Result
+from rmg.api.results import figures_of
+from rmg.diagnostics import assumptions_of, plural, warnings_of
+from rmg.expressions.text import number_text, short
 from rmg.measures.names import measure_of
 
 from .layout import (
     WIDTH,
     Cell,
+    assumption_cell,
     assumption_section,
     caveats_json,
     condition_section,
     csv_text,
     json_text,
     section,
+    settings_text,
     table,
 )
 
@@ -30,14 +33,6 @@ def check_json(errors: Sequence[Diagnostic], warnings: Sequence[Diagnostic]) -> 
         return {key: getattr(diagnostic, key) for key in ("message", "file", "line", "column", "hint")}
 
     return json_text({"errors": list(map(entry, errors)), "warnings": list(map(entry, warnings))})
-
-
-def warnings_of(results: Iterable[Result]) -> list[Diagnostic]:
-    return list(dict.fromkeys(warning for result in results for warning in result.warnings))
-
-
-def _assumptions_of(results: Iterable[Result]) -> list[Assumption]:
-    return list(dict.fromkeys(assumption for result in results for assumption in result.assumptions))
 
 
 def point_json(result: Result, limit: float | None = None) -> dict[str, Any]:
@@ -55,7 +50,7 @@ def point_json(result: Result, limit: float | None = None) -> dict[str, Any]:
 
 def results_json(results: Sequence[Result], limit: float | None) -> str:
     points = [point_json(result, limit) for result in results]
-    return json_text({"points": points, **caveats_json(_assumptions_of(results), warnings_of(results))})
+    return json_text({"points": points, **caveats_json(assumptions_of(results), warnings_of(results))})
 
 
 def _json_number(value: float) -> float:
@@ -74,7 +69,7 @@ def results_csv(results: Sequence[Result], limit: float | None) -> str:
             *((f"condition {name}", result.conditions.get(name)) for name in conditions),
             *((name, result.measures.get(name)) for name in measures),
             *((key, getattr(result, key)) for key in ("method", "states", "transitions")),
-            ("assumptions", "; ".join(map(str, result.assumptions))),
+            ("assumptions", assumption_cell(result.assumptions)),
             *([] if limit is None else [("requirement", result.verdict(limit))]),
         ]
 
@@ -86,13 +81,8 @@ def _names(mappings: Iterable[Iterable[str]]) -> list[str]:
     return list(dict.fromkeys(name for mapping in mappings for name in mapping))
 
 
-def _figures(result: Result) -> tuple[int, str, str, str]:
-    digits = 5 if result.estimated else 8
-    return digits, f"{result.unreliability:.{digits - 1}e}", *outwards(result.lower, result.upper, digits)
-
-
 def heading(system: str, parameters: Mapping[str, float]) -> list[str]:
-    given = ", ".join(f"{name} = {short(value)}" for name, value in parameters.items())
+    given = settings_text(parameters)
     return textwrap.wrap(f"{system}({given})" if given else system, WIDTH, subsequent_indent="  ")
 
 
@@ -117,13 +107,13 @@ def results_text(results: Sequence[Result], limit: float | None) -> str:
         lines += ["", *_family(results, varied, limit), "", *section("Method", (result.method for result in results))]
     lines += condition_section(first.condition)
     lines += section("Measures", _measure_methods(results))
-    lines += assumption_section(_assumptions_of(results))
+    lines += assumption_section(assumptions_of(results))
     lines += section("Left out", (entry for result in results for entry in result.left_out))
     return "\n".join(lines) + "\n"
 
 
 def _one_result(result: Result, limit: float | None) -> list[str]:
-    digits, value, lower, upper = _figures(result)
+    digits, value, lower, upper = figures_of(result)
     note = "  (an estimate)" if result.estimated else ""
     lines = [f"Unreliability  {value}  at {result.time:.10g} h{note}", f"Bounds         {lower} .. {upper}"]
     if limit is not None:
@@ -159,7 +149,7 @@ def _family(results: Sequence[Result], varied: Sequence[str], limit: float | Non
     conditions = [] if measures else conditions
     rows = [[*varied, "time (h)", "unreliability", "lower", "upper", *conditions, *heads, *verdicts]]
     for result in results:
-        digits, *figures = _figures(result)
+        digits, *figures = figures_of(result)
         parts = (
             f"{result.conditions[name]:.{digits - 1}e}" if name in result.conditions else "" for name in conditions
         )

@@ -6,7 +6,16 @@ from typing import Annotated
 import typer
 
 from . import options as o
-from .layout import assumption_section, caveats_json, chosen_form, condition_section, csv_text, json_text, section
+from .layout import (
+    assumption_cell,
+    assumption_section,
+    caveats_json,
+    chosen_form,
+    condition_section,
+    csv_text,
+    json_text,
+    section,
+)
 from .render import by_condition, heading
 from .session import loaded, report
 
@@ -63,7 +72,7 @@ def simulate(
         cells = [("time", found.time), *found.parameters.items(), *figures.items()]
         cells += [
             *((f"condition {name}", part) for name, part in found.conditions.items()),
-            ("assumptions", "; ".join(map(str, found.assumptions))),
+            ("assumptions", assumption_cell(found.assumptions)),
         ]
         sys.stdout.write(csv_text(zip(*cells, strict=True)))
     else:

@@ -9,6 +9,7 @@ import typer
 import rmg
 from rmg.api.files import plot_format
 from rmg.api.values import times_to_plot
+from rmg.diagnostics import warnings_of
 
 from . import options as o
 from . import render
@@ -72,7 +73,7 @@ def solve(
         if plot is not None:
             drawn = sweep(times=times_to_plot(family.results[0].time)) if len(family.results) == 1 else family
             drawn.plot(plot, require=limit, surface=surface)
-    report(render.warnings_of(family.results))
+    report(warnings_of(family.results))
     sys.stdout.write(show(family.results, limit))
     if limit is not None and any(result.verdict(limit) != "met" for result in family.results):
         raise typer.Exit(NOT_MET)

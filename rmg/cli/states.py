@@ -5,26 +5,27 @@ import sys
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Annotated, Any, TypeVar
 
 import typer
 
 from rmg import FailurePath, Paths, StateProbability, States
 from rmg.api.model import separate_cases
-from rmg.diagnostics import plural
-from rmg.expressions.text import short
+from rmg.diagnostics import assumptions_of, plural, warnings_of
+from rmg.expressions.text import outwards
 
 from . import options as o
 from .layout import (
     WIDTH,
     Cell,
+    assumption_cell,
     assumption_section,
     caveats_json,
     chosen_form,
     csv_text,
     json_text,
     section,
+    settings_text,
     table,
 )
 from .session import loaded, report
@@ -86,8 +87,7 @@ def paths(
 
 
 def _print(found: Sequence[_Found], form: str, key: str, row: Any, body: Callable[[_Found], list[str]]) -> None:
-    warnings = list(dict.fromkeys(warning for one in found for warning in one.warnings))
-    assumptions = list(dict.fromkeys(assumption for one in found for assumption in one.assumptions))
+    warnings, assumptions = warnings_of(found), assumptions_of(found)
     report(warnings)
     if form == "json":
         sys.stdout.write(
@@ -111,7 +111,7 @@ def _csv(found: Sequence[States | Paths], columns: Sequence[str]) -> str:
     parameters = list(dict.fromkeys(name for one in found for name in one.parameters))
     rows: list[list[Cell]] = [["time", *parameters, *columns, "method", "assumptions"]]
     for one in found:
-        point, about = [one.time, *map(one.parameters.get, parameters)], "; ".join(map(str, one.assumptions))
+        point, about = [one.time, *map(one.parameters.get, parameters)], assumption_cell(one.assumptions)
         for row in one.rows:
             cells = ("; ".join(cell) if isinstance(cell, tuple) else cell for cell in vars(row).values())
             rows.append([*point, *cells, one.method, about])
@@ -119,7 +119,7 @@ def _csv(found: Sequence[States | Paths], columns: Sequence[str]) -> str:
 
 
 def _title(found: States | Paths) -> list[str]:
-    parameters = ", ".join(f"{name} = {short(value)}" for name, value in found.parameters.items())
+    parameters = settings_text(found.parameters)
     system = f"{found.system}({parameters})" if parameters else found.system
     return textwrap.wrap(f"{system} at {found.time:.10g} h", WIDTH, subsequent_indent="  ")
 
@@ -129,9 +129,7 @@ def _heads(found: States | Paths) -> list[str]:
 
 
 def _figures(row: StateProbability | FailurePath) -> list[str]:
-    """The bounds are rounded outwards."""
-    lower, upper = Context(6, ROUND_FLOOR).plus(Decimal(row.lower)), Context(6, ROUND_CEILING).plus(Decimal(row.upper))
-    return [f"{float(value):.5e}" for value in (row.probability, lower, upper)]
+    return [f"{row.probability:.5e}", *outwards(row.lower, row.upper, 6)]
 
 
 def _states_table(found: States, top: int) -> list[str]:

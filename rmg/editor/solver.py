@@ -11,9 +11,9 @@ from loky import ProcessPoolExecutor
 
 from rmg.api.model import Model
 from rmg.api.origin import Origin
+from rmg.api.results import figures_of
 from rmg.api.values import times_to_plot
 from rmg.diagnostics import ModelError
-from rmg.expressions.text import outwards
 from rmg.workers import leave_ctrl_c_to_the_parent
 
 from .forms import Json
@@ -26,11 +26,11 @@ def solved(origin: Origin) -> Json:
         *curve, result = Model([source]).curve([*times_to_plot(source.time)[:-1], source.time])
     except ModelError as failure:
         return {"problems": [problem(one, str(origin.model)) for one in failure.diagnostics]}
-    digits = 5 if result.estimated else 8
+    _, shown, *bounds = figures_of(result)
     return {
         **{key: getattr(result, key) for key in ("time", "unreliability", "estimated", "conditions", "method")},
-        "shown": f"{result.unreliability:.{digits - 1}e}",
-        "bounds": outwards(result.lower, result.upper, digits),
+        "shown": shown,
+        "bounds": bounds,
         "curve": [(one.time, one.unreliability, one.lower, one.upper) for one in (*curve, result)],
         "assumptions": list(map(asdict, result.assumptions)),
         "problems": [problem(one, str(origin.model)) for one in result.warnings],

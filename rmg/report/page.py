@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from rmg.diagnostics import listing
+from rmg.diagnostics import assumptions_of, listing, warnings_of
 from rmg.drawing.svg import STYLE
 from rmg.expressions.text import outwards, short
 from rmg.measures.names import measure_of
-from rmg.model.paths import folded
+from rmg.model.paths import blanked, folded
 from rmg.studies.findings import CutSet, FailureEffect, Importance
 
 _HERE = Path(__file__).parent
@@ -42,7 +42,6 @@ class Contents:
 
     result: Any
     require: float | None
-    condition: str | None
     curve: str | Missing
     states: str | Missing
     diagrams: Sequence[Figure]
@@ -56,15 +55,11 @@ class Contents:
     components: int = 0
 
 
-def _pattern(text: str) -> str:
-    return re.sub(r"\[[-\d, .]+\]", "[]", text)
-
-
 def _alike_sets(sets: Iterable[CutSet]) -> list[tuple[CutSet, int, float]]:
     """Sets that differ only in their indices: the likeliest of each kind, their number, and their sum."""
     kinds: dict[object, list[CutSet]] = {}
     for one in sets:
-        kinds.setdefault((tuple(sorted(map(_pattern, one.events))), one.conditions), []).append(one)
+        kinds.setdefault((tuple(sorted(map(blanked, one.events))), one.conditions), []).append(one)
     return sorted(
         ((same[0], len(same), sum(one.probability for one in same)) for same in kinds.values()), key=lambda row: -row[2]
     )
@@ -74,7 +69,7 @@ def _alike_modes(ranked: Iterable[Importance]) -> list[tuple[str, Importance]]:
     runs = (
         list(run)
         for _, run in groupby(
-            ranked, lambda one: (_pattern(one.event), f"{one.fussell_vesely or 0:.3e} {one.birnbaum:.3e}")
+            ranked, lambda one: (blanked(one.event), f"{one.fussell_vesely or 0:.3e} {one.birnbaum:.3e}")
         )
     )
     return [(listing(folded(one.event for one in run), most=3), run[0]) for run in runs]
@@ -84,7 +79,7 @@ def _alike_effects(rows: Sequence[FailureEffect]) -> list[tuple[FailureEffect, l
     """In a long table, rows that differ only in their indices, rates and reach become one."""
     kinds: dict[object, list[FailureEffect]] = {}
     for row in rows:
-        same = _pattern(repr(replace(row, instances=row.instances[:1], rate=None, probability=None, path=())))
+        same = blanked(repr(replace(row, instances=row.instances[:1], rate=None, probability=None, path=())))
         kinds.setdefault(same if len(rows) > _MOST_EFFECTS else id(row), []).append(row)
     return [
         (
@@ -135,8 +130,8 @@ def page(contents: Contents) -> str:
         ranked=[] if isinstance(cutsets, Missing) else _alike_modes(cutsets.importance),
         effects=[] if isinstance(fmea, Missing) else _alike_effects(fmea.rows),
         single=None if isinstance(fmea, Missing) else sum(len(row.instances) for row in fmea.rows if row.single_point),
-        assumptions=list(dict.fromkeys(one for part in found for one in part.assumptions)),
-        warnings=list(dict.fromkeys(one for part in found for one in part.warnings)),
+        assumptions=assumptions_of(found),
+        warnings=warnings_of(found),
         labels={name: measure_of(name).label for name in result.measures},
         most_sets=_MOST_SETS,
         most_ranked=_MOST_RANKED,

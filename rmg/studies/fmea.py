@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -14,7 +13,7 @@ from rmg.design.types import BAD, NIL, Instance
 from rmg.expressions.timing import Exponential, General
 from rmg.local.loops import signal_graph
 from rmg.local.questions import outcome_word
-from rmg.model.paths import folded, natural_key
+from rmg.model.paths import blanked, folded, natural_key
 from rmg.model.text import ModelPrinter
 from rmg.model.types import Rule, Updates
 from rmg.progress import progress
@@ -32,7 +31,7 @@ def failure_effects(reader: SignalReader, most_states: int) -> list[FailureEffec
     study = _Study(reader, most_states)
     groups: dict[str, list[FailureEffect]] = defaultdict(list)
     for row in study.effects(sorted(events_of(reader.model).items(), key=lambda entry: natural_key(entry[0].owner))):
-        groups[re.sub(r"\[[-\d, .]+\]", "[]", repr(row))].append(row)
+        groups[blanked(repr(row))].append(row)
     rows = [
         replace(first, instances=tuple(one.instances[0] for one in (first, *rest))) for first, *rest in groups.values()
     ]

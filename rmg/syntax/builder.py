@@ -23,6 +23,7 @@ UNITS = {
     "y": (Fraction(8760), 1),
     "fit": (Fraction(1, 10**9), -1),
 }
+UNIT_NAMES = ", ".join(UNITS).replace("fit", "FIT")
 # Later stages walk expressions by recursion.
 MOST_DEPTH = 80
 _PLAIN_LISTS = {

@@ -9,7 +9,7 @@ from lark import Token
 
 from rmg.diagnostics import ModelError, Source, Span, did_you_mean, error, listing
 
-from .builder import UNITS
+from .builder import UNIT_NAMES
 
 _SPELLING = {
     "NAME": "a name",
@@ -104,6 +104,5 @@ def _hint(source: Source, span: Span, last: Token | None, expected: set[str]) ->
         if meant := did_you_mean(span.text, keywords):
             return meant
         if last is not None and last.type == "NUMBER":
-            units = ", ".join(unit.replace("fit", "FIT") for unit in UNITS)
-            return f"the units are {units}; a product needs *"
+            return f"the units are {UNIT_NAMES}; a product needs *"
     return ""
