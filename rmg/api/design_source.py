@@ -49,7 +49,7 @@ class DesignSource(Source):
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        return {parameter.name: parameter.value for parameter in self.analysis.design.parameters.values()}
+        return {parameter.name: float(parameter.value) for parameter in self.analysis.design.parameters.values()}
 
     @property
     def conditions(self) -> tuple[str, ...]:

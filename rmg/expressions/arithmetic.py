@@ -7,17 +7,88 @@ from typing import Any
 
 # Reals this close are equal, so that `0.1 * 3 = 0.3` holds as it does on paper.
 TOLERANCE = 1e-14
+# A fraction longer than this, in bits, is rounded, so that no input can make arithmetic slow.
+_MOST_BITS = 4096
 
 
-def _as_written(operation: Callable[..., Any]) -> Callable[..., float]:
+class Exact(float):
+    """A float that remembers the fraction it was rounded from, where its shortest decimal is another: 1/3, not 0.1."""
+
+    __slots__ = ("fraction",)
+    fraction: Fraction
+
+    def __reduce__(self) -> tuple[Callable[[Fraction], float], tuple[Fraction]]:
+        return from_fraction, (self.fraction,)
+
+
+def from_fraction(fraction: Fraction) -> float:
+    value = float(fraction)
+    if (
+        not value
+        or fraction == to_fraction(value)
+        or max(map(int.bit_length, fraction.as_integer_ratio())) > _MOST_BITS
+    ):
+        return value
+    exact = Exact(value)
+    exact.fraction = fraction
+    return exact
+
+
+def to_fraction(value: float) -> Fraction:
+    """What a finite value stands for: a plain float is the decimal that it prints as."""
+    if isinstance(value, Exact):
+        return value.fraction
+    return Fraction(int(value)) if _is_small_integer(value) else Fraction(repr(float(value)))
+
+
+def real(value: float) -> float:
+    """As `float`, but it forgets nothing."""
+    return value if isinstance(value, Exact) else float(value)
+
+
+def _is_small_integer(value: float) -> bool:
+    return not isinstance(value, Exact) and value % 1 == 0 and abs(value) < 2**53
+
+
+def _as_written(operation: Callable[..., Any], keeps_integers: bool = True) -> Callable[..., float]:
     """Works on the decimals that were written, so that 1 - 0.999999999999 is 1e-12 to the last digit."""
 
     def exact(*values: float) -> float:
-        if all(value % 1 == 0 for value in values) or not all(map(math.isfinite, values)):
+        if keeps_integers and all(map(_is_small_integer, values)) and abs(result := operation(*values)) < 2**53:
+            return float(result)
+        if not all(map(math.isfinite, values)):
             return float(operation(*values))
-        return float(operation(*(Fraction(repr(float(value))) for value in values)))
+        return from_fraction(Fraction(operation(*map(to_fraction, values))))
 
     return exact
+
+
+def _exp(value: float) -> float:
+    """Near 1 the result keeps its distance from 1, for `1 - EXP(-x)`."""
+    return from_fraction(1 + to_fraction(math.expm1(value))) if abs(value) < 0.1 else math.exp(value)
+
+
+def _log(value: float) -> float:
+    return math.log1p(to_fraction(value) - 1) if abs(value - 1) < 0.1 else math.log(value)
+
+
+def _power(base: float, exponent: float) -> float:
+    rough = math.pow(base, exponent)
+    if not (rough and all(map(math.isfinite, (base, exponent)))):
+        return rough
+    fraction = to_fraction(base)
+    if exponent % 1 == 0 and abs(exponent) * max(map(int.bit_length, fraction.as_integer_ratio())) <= _MOST_BITS:
+        return from_fraction(fraction ** int(exponent))
+    return _exp(exponent * _log(base)) if base > 0 and min(abs(base - 1), abs(rough - 1)) < 0.01 else rough
+
+
+def _root(value: float) -> float:
+    rough = math.sqrt(value)
+    if not 0 < value < math.inf:
+        return rough
+    fraction = to_fraction(value)
+    root = Fraction(*map(math.isqrt, fraction.as_integer_ratio()))
+    return from_fraction(root) if root * root == fraction else _power(value, 0.5) if abs(value - 1) < 0.01 else rough
 
 
 def _choices(operation: Callable[[int, int], int], n: float, k: float) -> float:
@@ -29,15 +100,15 @@ _OPERATIONS: dict[str, Callable[..., float]] = {
     "+": _as_written(lambda *values: sum(values)),
     "*": _as_written(lambda *values: math.prod(values)),
     "-": _as_written(lambda left, right: left - right),
-    "/": _as_written(lambda left, right: left / right),
-    "neg": lambda value: -value,
-    "**": math.pow,
-    "MOD": lambda left, right: left % right,
-    "DIV": lambda left, right: math.trunc(left / right),
-    "ABS": abs,
-    "EXP": math.exp,
-    "LN": math.log,
-    "SQRT": math.sqrt,
+    "/": _as_written(lambda left, right: left / right, keeps_integers=False),
+    "neg": _as_written(lambda value: -value),
+    "**": _power,
+    "MOD": _as_written(lambda left, right: left % right),
+    "DIV": _as_written(lambda left, right: math.trunc(left / right)),
+    "ABS": _as_written(abs),
+    "EXP": _exp,
+    "LN": _log,
+    "SQRT": _root,
     "SIN": math.sin,
     "COS": math.cos,
     "ARCSIN": math.asin,
@@ -46,8 +117,8 @@ _OPERATIONS: dict[str, Callable[..., float]] = {
     "GAM": math.gamma,
     "COMB": lambda n, k: _choices(math.comb, n, min(k, n - k)),
     "PERM": lambda n, k: _choices(math.perm, n, k),
-    "MIN": lambda *values: min(values),
-    "MAX": lambda *values: max(values),
+    "MIN": _as_written(lambda *values: min(values)),
+    "MAX": _as_written(lambda *values: max(values)),
 }
 
 
@@ -56,7 +127,7 @@ def calculate(op: str, values: Sequence[float]) -> float:
     if any(map(math.isnan, values)):
         return math.nan
     try:
-        return float(_OPERATIONS[op](*values))
+        return real(_OPERATIONS[op](*values))
     except (ArithmeticError, ValueError):
         return math.nan
 

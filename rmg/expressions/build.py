@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 
-from .arithmetic import calculate, compare
+from .arithmetic import calculate, compare, real
 from .tree import COMPARISONS, FALSE, ONE, OPPOSITE, TRUE, ZERO, Expr, Is, Number, Op, Symbol, Truth, operands
 
 
 def number(value: float) -> Number:
-    return Number(float(value))
+    return Number(real(value))
 
 
 def is_in(name: str, *labels: str) -> Expr:
@@ -73,7 +73,7 @@ def product(factors: Iterable[Expr]) -> Expr:
     rest: list[Expr] = [factor for factor in flat if not isinstance(factor, Number)]
     if constant == 0 or not rest:
         return number(constant)
-    if constant != 1:
+    if number(constant) != ONE:
         rest.insert(0, number(constant))
     return Op("*", tuple(rest)) if len(rest) > 1 else rest[0]
 

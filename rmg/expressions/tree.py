@@ -13,9 +13,22 @@ UNARY = ("NOT", "neg", "ABS", "EXP", "LN", "SQRT", "SIN", "COS", "ARCSIN", "ARCC
 COMMUTATIVE = ("#", "+", "AND", "OR")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Number:
     value: float
+
+    def __eq__(self, other: object) -> bool:
+        """Two fractions that round to one float are still two numbers."""
+        return isinstance(other, Number) and (
+            self.value is other.value
+            or (
+                self.value == other.value
+                and getattr(self.value, "fraction", None) == getattr(other.value, "fraction", None)
+            )
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.value)
 
 
 @dataclass(frozen=True, slots=True)
