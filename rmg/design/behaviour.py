@@ -15,7 +15,7 @@ from rmg.syntax import tree as t
 from .conditions import Conditions, two_valued
 from .namespace import fresh_name
 from .numbers import Numbers
-from .types import MODE, NOF, Body, LatentFailure, Parameter, StateVariable, Transition
+from .types import MODE, NOF, Body, LatentFailure, Parameter, Role, StateVariable, Transition
 
 
 class Behaviour:
@@ -56,7 +56,7 @@ class Behaviour:
             hint = "give it the range that it really needs"
             raise error("the range of a state variable must lie within ±1e9", state.high.span, hint)
         chances = tuple(zip(starts, self._shares(state.start), strict=False))
-        self.states.append(StateVariable(name.text, low, high, starts[0], chances, state.span))
+        self.states.append(StateVariable(name.text, low, high, starts[0], chances, state.span, _roles(state.start)))
 
     def _shares(self, shares: Sequence[t.Share]) -> list[Expr]:
         """None for a lone value that is certain."""
@@ -73,7 +73,8 @@ class Behaviour:
             return [TRUE]
         name = fresh_name(f"{stem}_draw", self._space.known_names())
         self._space.states[name.casefold()] = self._space.spellings[name.casefold()] = name
-        self.states.append(StateVariable(name, 0, len(shares) - 1, 0, tuple(enumerate(probabilities)), span))
+        chances = tuple(enumerate(probabilities))
+        self.states.append(StateVariable(name, 0, len(shares) - 1, 0, chances, span, _roles(shares)))
         return [apply("=", Symbol(name), number(place)) for place in range(len(shares))]
 
     def add(self, statement: t.Node) -> None:
@@ -113,9 +114,29 @@ class Behaviour:
             else:
                 updates[known[name.key]] = two_valued(self._resolver.number(change.value), change)
         guard = self._resolver.guard(statement.guard) if statement.guard else TRUE
-        return Transition(
-            guard, mode, tuple(updates.items()), resolve_timing(statement.timing, self._resolver), statement.timing.span
-        )
+        timing = resolve_timing(statement.timing, self._resolver)
+        role = _role(statement.role) if statement.role else None
+        return Transition(guard, mode, tuple(updates.items()), timing, statement.timing.span, role=role)
+
+
+def _role(stated: t.Role) -> Role:
+    match stated.kind.key, stated.name:
+        case "failure", name:
+            return Role("failure", name.text if name else "")
+        case "repair", None:
+            return Role("repair")
+        case "normal", None:
+            return Role("normal")
+    hint = "write AS FAILURE, with a name if you wish, AS REPAIR or AS NORMAL"
+    raise error(f"'{stated.span.text}' does not say what this is", stated.span, hint)
+
+
+def _roles(shares: Sequence[t.Share]) -> dict[int, Role]:
+    roles = {place: _role(share.role) for place, share in enumerate(shares) if share.role}
+    for place, role in roles.items():
+        if role.kind == "repair":
+            raise error("a draw repairs nothing", shares[place].span, "write AS FAILURE or AS NORMAL")
+    return roles
 
 
 def resolve_timing(timing: t.Timing, resolver: Numbers) -> Timing:

@@ -18,9 +18,10 @@ from rmg.syntax.loader import Program
 from . import checks
 from .behaviour import check_numbers
 from .body import BodyBuilder
+from .constants import Constants
 from .namespace import Namespace, Position, SignalArray, stem
 from .numbers import Numbers
-from .parameters import Constants, Setting
+from .parameters import Setting
 from .ports import interface, make_port
 from .probe import Probe
 from .recovery import directives, with_recoveries
@@ -43,7 +44,7 @@ def elaborate(program: Program, top: t.Block, settings: Mapping[str, Setting], r
 class _Elaboration:
     def __init__(self, program: Program, report: Report) -> None:
         self._report = report
-        self._context = Context(program, cache(partial(interface, report=report)), Constants(), report)
+        self._context = Context(program, cache(partial(interface, report=report)), Constants(report), report)
         self._signals: dict[str, Signal] = {}
         self._drivers: dict[str, tuple[Instance, str]] = {}
         self._instances: list[Instance] = []

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from itertools import count, product
 from math import prod
 
-from rmg.diagnostics import ModelError, Note, Span, already_reported, error, listing
+from rmg.diagnostics import ModelError, Note, Report, Span, already_reported, error, listing
 from rmg.expressions.tree import Expr
 from rmg.syntax import tree as t
 
@@ -125,6 +125,8 @@ class Namespace:
     # Parameters whose value went into the block's structure, rather than staying a name in a rate.
     baked_in: dict[str, None] = field(default_factory=dict)
     unknowns: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    # Takes the warnings that arise as names and units are resolved.
+    report: Report = field(default_factory=Report)
 
     def array(self, word: t.Word, prefix: Position) -> SignalArray | None:
         return self.signals.get(word.key)

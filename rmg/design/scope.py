@@ -15,9 +15,9 @@ from rmg.syntax import tree as t
 from rmg.syntax.loader import Program
 
 from .body import check_requirement
+from .constants import Constants
 from .namespace import Bundle, Namespace, Position, SignalArray, driven_twice, indexed, positions, shape_text
 from .numbers import Numbers
-from .parameters import Constants
 from .ports import Interface, check_declaration, make_port, match_bindings, values_of
 from .results import Element, Results
 from .types import Parameter, Port, Signal

@@ -128,8 +128,22 @@ class Sentence:
 
 
 @dataclass(frozen=True)
+class Role:
+    """What the model says, with AS, that a transition or a drawn value is. A failure may be given a `name`."""
+
+    kind: Literal["failure", "repair", "normal"]
+    name: str = ""
+
+    def __str__(self) -> str:
+        return f"AS {self.kind.upper()} {self.name}".rstrip()
+
+
+@dataclass(frozen=True)
 class StateVariable:
-    """With `chances`, its first value is drawn: each with its probability, which still names parameters."""
+    """With `chances`, its first value is drawn: each with its probability, which still names parameters.
+
+    `roles` has those that were stated, by their places in `chances`.
+    """
 
     name: str
     low: int
@@ -137,6 +151,7 @@ class StateVariable:
     start: int
     chances: tuple[tuple[int, Expr], ...] = ()
     span: Span | None = None
+    roles: Mapping[int, Role] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -176,6 +191,7 @@ class Transition:
     timing: Timing
     span: Span
     failure: bool = False
+    role: Role | None = None
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rmg.design.types import MODE, Body, StateVariable, Transition
 from rmg.diagnostics import Report, error
@@ -176,7 +176,7 @@ class _Builder:
         for name, value in changes:
             state = next(state for state in self._body.states if state.name == name)
             faulty |= space.region(enabled) & space.outside(value, state.low, state.high, whole=True)
-        resolved = Transition(guard, transition.mode, changes, timing, transition.span, transition.failure)
+        resolved = replace(transition, guard=guard, updates=changes, timing=timing)
         moves = minimal_dnf(moves, space) if space.possible(both(enabled, negate(moves))) else TRUE
         return Step(resolved, minimal_dnf(guard, space), minimal_dnf(enabled, space), moves, faulty.satisfiable())
 

@@ -9,6 +9,7 @@ from typing import Any
 from lark import Token, Transformer_NonRecursive, Tree
 
 from rmg.diagnostics import COMMA_HINT, Report, Source, Span, error
+from rmg.expressions.arithmetic import from_fraction, to_fraction
 from rmg.expressions.text import number_text
 
 from . import tree as t
@@ -107,7 +108,7 @@ class Builder(Transformer_NonRecursive[Token, Any]):
         return t.Mode(span, name, timing, effects or ())
 
     def transition(self, span: Span, guard: t.Term | None, *rest: Any) -> t.Transition:
-        return t.Transition(span, guard, rest[:-1], rest[-1])
+        return t.Transition(span, guard, rest[:-2], *rest[-2:])
 
     def chance(self, span: Span, probability: t.Term) -> t.Timing:
         return t.Timing(span, "chance", (probability,))
@@ -179,11 +180,10 @@ class Builder(Transformer_NonRecursive[Token, Any]):
             self._report.fail(error("this is a decimal or thousands comma", span, COMMA_HINT))
         if value > 1e300 or (value < 1e-300 and text.partition("e")[0].strip("0.")):
             self._report.fail(error("this number is out of range", span, "numbers lie between 1e-300 and 1e300"))
-            value = 1.0
-        if unit is None:
-            return t.Quantity(span, value, None)
-        hours, power = UNITS[unit.key]
-        return t.Quantity(span, float(Fraction(repr(value)) * hours), power)
+            value, text = 1.0, "1"
+        hours, power = UNITS[unit.key] if unit else (1, None)
+        written = Fraction(text) if value and len(text) < 400 else to_fraction(value)
+        return t.Quantity(span, from_fraction(written * hours), power)
 
     def reference(self, span: Span, *steps: t.Step) -> t.Reference:
         return t.Reference(span, steps)
@@ -209,6 +209,7 @@ class Builder(Transformer_NonRecursive[Token, Any]):
     unreliable = t.Unreliable
     time = t.Time
     index = t.Index
+    role = t.Role
     share = t.Share
     assume = t.Assume
     loop = t.Loop

@@ -151,9 +151,18 @@ class When(Node):
 
 
 @dataclass(frozen=True, eq=False)
+class Role(Node):
+    """What follows AS: what a transition or a drawn value is to the failure analysis."""
+
+    kind: Word
+    name: Word | None
+
+
+@dataclass(frozen=True, eq=False)
 class Share(Node):
     value: Term
     probability: Term | None
+    role: Role | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,6 +184,7 @@ class Transition(Node):
     guard: Term | None
     changes: tuple[Change, ...]
     timing: Timing
+    role: Role | None
 
 
 @dataclass(frozen=True, eq=False)
