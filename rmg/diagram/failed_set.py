@@ -10,7 +10,8 @@ from itertools import product
 
 from oxidd.util import DDMemoryError
 
-from rmg.expressions.space import Region, Space
+from rmg.expressions.managers import new_manager
+from rmg.expressions.space import Region, Space, chosen_by, implies
 from rmg.expressions.timing import General
 from rmg.expressions.tree import names
 from rmg.model.parts import Submodels, independent_parts
@@ -53,7 +54,7 @@ class FailedSet:
         try:
             self.diagram = self._extracted(*self._in_a_good_order())
             self._regions = {node: region for region, node in self.diagram.nodes.items()}
-            self._prove()
+            self._space.at_once(self._prove)
         except DDMemoryError:
             raise TooIntricate from None
 
@@ -61,18 +62,19 @@ class FailedSet:
         """Either order can be exponentially better than the other, so both are tried on a budget that grows."""
         for budget, upstream_first in product(_BUDGETS, (False, True)):
             self.levels = levels_of(self.model, self.parts, self.processes, upstream_first)
-            self._space = Space({}, _MOST_BDD_NODES, 1 << (20 if len(self.levels) > 30 else 14))
+            # A manager of its own, so that earlier work does not count against the budget.
+            self._space = space = Space({}, new_manager(_MOST_BDD_NODES, 1 << (20 if len(self.levels) > 30 else 14)))
+            sizes = {f" {place}": len(level.classes.values) for place, level in enumerate(self.levels)}
+            at_depth = space.lay_out({**sizes, _CREDIT: len(self.model.deaths)})
             with suppress(_Crowded):
-                return self._built(budget + _NODES_A_LEVEL * len(self.levels))
+                return space.at_once(self._built, budget + _NODES_A_LEVEL * len(self.levels)), at_depth
         raise TooIntricate
 
-    def _built(self, budget: int) -> tuple[Region, list[str]]:
+    def _built(self, budget: int) -> Region:
         """One binary diagram, at the bottom of which a variable says which condition gets the credit."""
         space, model = self._space, self.model
-        sizes = {f" {place}": len(level.classes.values) for place, level in enumerate(self.levels)}
-        at_depth = space.lay_out({**sizes, _CREDIT: len(model.deaths)})
-        for name, level in zip(sizes, self.levels, strict=True):
-            self._define(level, list(space.cells(name).values()))
+        for place, level in enumerate(self.levels):
+            self._define(level, list(space.cells(f" {place}").values()))
         for constant in model.constants:
             space.define(constant.name, {constant.value: space.everywhere})
         needed = set(names(*model.deaths.values()))
@@ -87,10 +89,10 @@ class FailedSet:
                 progress("building the decision diagram", done, "definitions")
         credited = space.nowhere
         for condition, credit in reversed(list(zip(model.deaths.values(), space.cells(_CREDIT).values(), strict=True))):
-            credited = space.region(condition).ite(credit, credited)
+            credited = chosen_by(space.region(condition), credit, credited)
         if not space.exact:
             raise TooIntricate
-        return credited, at_depth
+        return credited
 
     def _define(self, level: Level, cells: list[Region]) -> None:
         for variable, column in zip(level.variables, level.classes.values.T.tolist(), strict=True):
@@ -122,9 +124,9 @@ class FailedSet:
                 children = diagram.children[node]
                 for move in self.levels[level].classes.moves:
                     before, after = children[move[0]], children[move[1]]
-                    if level not in self.masking and not regions[before].imp(regions[after]).valid():
+                    if level not in self.masking and not implies(regions[before], regions[after]):
                         self.recrediting.add(level)
-                        if not failed(before).imp(failed(after)).valid():
+                        if not implies(failed(before), failed(after)):
                             self.masking[level] = node, move
 
     @cached_property

@@ -8,19 +8,25 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from collections import ChainMap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
 from itertools import accumulate, islice, product
 from operator import and_, or_
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from oxidd.bdd import BDDFunction, BDDManager
 
+from rmg import memory
+
 from .arithmetic import calculate, compare
 from .build import apply, linear_form, negate
+from .deep import guarded, operate, with_stack_for
+from .managers import ROOM_TO_GROW, shared_manager
 from .templates import TEMPLATES, meaning
 from .tree import COMPARISONS, Expr, Is, Number, Op, Symbol, Truth
 
+Found = TypeVar("Found")
+# Join regions with operators and the functions here: OxiDD's methods do not take the deep ones.
 Region = BDDFunction
 # Where a number has each of its values.
 Spread = dict[float, Region]
@@ -38,12 +44,17 @@ class _TooWide(Exception):
 
 
 class Space:
-    """All the combinations of values that some signals, a mode and some variables can have."""
+    """All the combinations of values that some signals, a mode and some variables can have.
 
-    def __init__(self, domains: Domains, most_nodes: int = 1 << 23, cache: int = 1 << 16) -> None:
+    Spaces share a manager, and each gives its own meaning to the variables, so their regions must not be mixed.
+    """
+
+    def __init__(self, domains: Domains, manager: BDDManager | None = None) -> None:
         self._domains: ChainMap[str, Sequence[str] | Sequence[int]] = ChainMap({}, cast(Any, domains))
         self._bits: dict[str, list[Region]] = {}
-        self._manager = BDDManager(most_nodes, cache, 1)
+        self._manager = manager or shared_manager()
+        self._variables = 0
+        self._limited = memory.is_limited()
         self.everywhere = self._manager.true()
         self.nowhere = self._manager.false()
         self._cells: dict[str, Mapping[Any, Region]] = {}
@@ -57,8 +68,14 @@ class Space:
 
     def region(self, condition: Expr) -> Region:
         if condition not in self._regions:
+            if self._limited:
+                memory.require_room(ROOM_TO_GROW)
             self._regions[condition] = self._region(condition)
         return self._regions[condition]
+
+    def at_once(self, work: Callable[..., Found], *arguments: Any) -> Found:
+        """Calls `work`. In a space of thousands of variables, its operations are much quicker that way."""
+        return with_stack_for(self._variables, work, *arguments)
 
     def values(self, name: str) -> Sequence[str] | Sequence[int]:
         return self._domains[name]
@@ -106,13 +123,13 @@ class Space:
 
     @property
     def nodes(self) -> int:
-        """About how many have been made and not yet collected."""
+        """About how many have been made in the manager and not yet collected."""
         return self._manager.approx_num_inner_nodes()
 
     def lay_out(self, sizes: Mapping[str, int]) -> list[str]:
         """Declares names whose values count from 0, from the top of the diagrams down. Gives the name at each depth."""
         widths = {name: (size - 1).bit_length() for name, size in sizes.items()}
-        bits = map(self._manager.var, self._manager.add_vars(sum(widths.values())))
+        bits = iter(self._new_bits(sum(widths.values())))
         for name, size in sizes.items():
             self._domains[name], self._bits[name] = range(size), list(islice(bits, widths[name]))
         return [name for name, width in widths.items() for _ in range(width)]
@@ -131,13 +148,20 @@ class Space:
 
     def for_some(self, region: Region, subjects: Iterable[str]) -> Region:
         """Where some values of the subjects lie in the region."""
-        return region.exists(self.intersection(bit for name in subjects for bit in self._bits.get(name, ())))
+        bits = self.intersection(bit for name in subjects for bit in self._bits.get(name, ()))
+        return operate(Region.exists, region, bits)
 
     def union(self, regions: Iterable[Region]) -> Region:
-        return reduce(or_, _deepest_first(regions), self.nowhere)
+        return self._joined(or_, list(regions), self.nowhere)
 
     def intersection(self, regions: Iterable[Region]) -> Region:
-        return reduce(and_, _deepest_first(regions), self.everywhere)
+        return self._joined(and_, list(regions), self.everywhere)
+
+    def _joined(self, join: Callable[[Region, Region], Region], regions: list[Region], neutral: Region) -> Region:
+        """With the deepest first, each region is passed through once."""
+        if len(regions) > 2:
+            regions.sort(key=_depth, reverse=True)
+        return reduce(join, regions, neutral) if len(regions) < 10 else self.at_once(reduce, join, regions, neutral)
 
     def witness(self, region: Region, subjects: Iterable[str]) -> dict[str, str | int]:
         """One point of the region, as near to nominal as it can be."""
@@ -157,7 +181,7 @@ class Space:
     def hangs_on_undefined(self, region: Region) -> Region:
         """Where belonging to the region depends on a comparison with something like 0 / 0."""
         free = self.intersection(self._undefined.values())
-        return region.exists(free) & ~region.forall(free)
+        return operate(Region.exists, region, free) & ~operate(Region.forall, region, free)
 
     def outside(self, quantity: Expr, low: float, high: float, whole: bool = False) -> Region:
         """Where a quantity may be undefined, beyond the limits or, with `whole`, a fraction."""
@@ -173,7 +197,13 @@ class Space:
         return not self.approximate and not self._undefined
 
     def _fresh(self) -> Region:
-        return self._manager.var(self._manager.add_vars(1)[0])
+        return self._new_bits(1)[0]
+
+    def _new_bits(self, count: int) -> list[Region]:
+        first, self._variables = self._variables, self._variables + count
+        if (lacking := self._variables - self._manager.num_vars()) > 0:
+            self._manager.add_vars(lacking)
+        return [guarded(self._manager.var(place), place + 1) for place in range(first, self._variables)]
 
     def _region(self, condition: Expr) -> Region:
         match condition:
@@ -224,7 +254,7 @@ class Space:
         if not math.isfinite(constant):
             return None
         items.sort(key=lambda spread: min(map(_depth, spread.values())))
-        return self._sum_compared(items, op, -constant)
+        return self.at_once(self._sum_compared, items, op, -constant)
 
     def _sum_compared(self, items: Sequence[Spread], op: str, limit: float) -> Region:
         lowest = [*accumulate((min(item) for item in reversed(items)), initial=0.0)][::-1]
@@ -308,14 +338,16 @@ class Space:
         return result
 
 
+def implies(region: Region, other: Region) -> bool:
+    return operate(Region.imp, region, other).valid()
+
+
+def chosen_by(test: Region, inside: Region, outside: Region) -> Region:
+    return operate(Region.ite, test, inside, outside)
+
+
 def _depth(region: Region) -> float:
     return math.inf if (level := region.node_level()) is None else level
-
-
-def _deepest_first(regions: Iterable[Region]) -> list[Region]:
-    """Joined in this order, each region is passed through once."""
-    given = list(regions)
-    return sorted(given, key=_depth, reverse=True) if len(given) > 2 else given
 
 
 def _summands(term: Expr) -> list[Expr]:

@@ -1,0 +1,126 @@
+"""Gives deep decision diagrams a stack that holds them.
+
+OxiDD recurses once for each variable, on the stack of whichever thread calls it, and an overflow ends the process.
+So a diagram that may test a variable beyond the first `SHALLOW` is wrapped, and worked on in a thread made for it.
+"""
+
+from __future__ import annotations
+
+import operator
+import threading
+from collections.abc import Callable
+from contextvars import copy_context
+from typing import Any, TypeVar, cast
+
+from oxidd.bdd import BDDFunction
+
+Found = TypeVar("Found")
+
+# A variable takes about 100 bytes of stack, and any thread has half a megabyte.
+SHALLOW = 4000
+_BYTES_A_VARIABLE, _BYTES_FOR_PYTHON = 256, 8 << 20
+_starting = threading.Lock()
+
+
+class _Roomy(threading.Thread):
+    """Has the stack for `depth` variables."""
+
+    def __init__(self, depth: int, work: Callable[[], Any]) -> None:
+        super().__init__(name="rmg deep diagram")
+        caller = threading.current_thread()
+        self.unwanted: threading.Event = caller.unwanted if isinstance(caller, _Roomy) else threading.Event()
+        self.depth, self._work, self._context = depth, work, copy_context()
+        self._found: Any = None
+        self._failure: BaseException | None = None
+
+    def run(self) -> None:
+        try:
+            self._found = self._context.run(self._work)
+        except BaseException as failure:
+            self._failure = failure
+
+    def result(self) -> Any:
+        try:
+            self._start_with_room()
+            self.join()
+        except BaseException:
+            self.unwanted.set()
+            raise
+        if self._failure is not None:
+            raise self._failure
+        return self._found
+
+    def _start_with_room(self) -> None:
+        with _starting:
+            usual = threading.stack_size()
+            try:
+                threading.stack_size(_BYTES_FOR_PYTHON + (self.depth * _BYTES_A_VARIABLE >> 20 << 20))
+                self.start()
+            except (RuntimeError, ValueError):
+                raise MemoryError from None
+            finally:
+                threading.stack_size(usual)
+
+
+def with_stack_for(depth: int, work: Callable[..., Found], *arguments: Any) -> Found:
+    """Starting a thread costs far more than most operations, so a long run of them is best given as one `work`."""
+    if depth <= SHALLOW:
+        return work(*arguments)
+    if isinstance(thread := threading.current_thread(), _Roomy):
+        if thread.unwanted.is_set():
+            raise KeyboardInterrupt
+        if depth <= thread.depth:
+            return work(*arguments)
+    return cast(Found, _Roomy(4 * depth, lambda: work(*arguments)).result())
+
+
+def guarded(region: BDDFunction, depth: int) -> BDDFunction:
+    """For a region that tests only the first `depth` variables."""
+    return region if depth <= SHALLOW else cast(BDDFunction, _Deep(region, depth))
+
+
+def operate(operation: Callable[..., BDDFunction], *regions: Any) -> BDDFunction:
+    """The way to call a method of OxiDD's on several regions, of which any may be wrapped."""
+    depth, bare = 0, []
+    for region in regions:
+        if type(region) is _Deep:
+            depth, region = max(depth, region.depth), region.bare
+        bare.append(region)
+    if not depth:
+        return operation(*bare)
+    top = min([level for region in bare if (level := region.node_level()) is not None], default=depth)
+    return guarded(with_stack_for(depth - top, operation, *bare), depth)
+
+
+def _operator(operation: Callable[..., BDDFunction]) -> Callable[..., BDDFunction]:
+    return lambda *regions: operate(operation, *regions)
+
+
+class _Deep:
+    __slots__ = ("bare", "depth")
+
+    def __init__(self, bare: BDDFunction, depth: int) -> None:
+        self.bare, self.depth = bare, depth
+
+    __and__ = __rand__ = _operator(operator.and_)
+    __or__ = __ror__ = _operator(operator.or_)
+    __xor__ = __rxor__ = _operator(operator.xor)
+    __invert__ = _operator(operator.invert)
+
+    def __eq__(self, other: object) -> bool:
+        return self.bare == (other.bare if isinstance(other, _Deep) else other)
+
+    def __hash__(self) -> int:
+        return hash(self.bare)
+
+    def satisfiable(self) -> bool:
+        return self.bare.satisfiable()
+
+    def valid(self) -> bool:
+        return self.bare.valid()
+
+    def node_level(self) -> int | None:
+        return self.bare.node_level()
+
+    def cofactors(self) -> tuple[BDDFunction, ...]:
+        return tuple(guarded(side, self.depth) for side in self.bare.cofactors() or ())

@@ -1,0 +1,43 @@
+"""Keeps within a limit on the address space, such as `ulimit -v`, at which native code would abort the process."""
+
+from __future__ import annotations
+
+import os
+import sys
+from contextlib import suppress
+
+BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+_M_ARENA_MAX = -8
+
+
+def is_limited() -> bool:
+    if sys.platform == "win32":
+        return False
+    import resource
+
+    return any(
+        resource.getrlimit(kind)[0] != resource.RLIM_INFINITY for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)
+    )
+
+
+def reserve_sparingly() -> None:
+    """Each BLAS thread reserves about 100 MB, and glibc 64 MB for any thread. Comes before NumPy is imported."""
+    if not is_limited():
+        return
+    if not any(name in os.environ for name in BLAS_THREADS):
+        os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))
+    with suppress(ImportError, OSError, AttributeError):
+        import ctypes
+
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
+def require_room(megabytes: int) -> None:
+    """Raises `MemoryError` unless that much can still be reserved."""
+    if is_limited():
+        import mmap
+
+        try:
+            mmap.mmap(-1, megabytes << 20, access=mmap.ACCESS_COPY).close()
+        except OSError:
+            raise MemoryError from None
