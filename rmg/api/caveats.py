@@ -53,6 +53,12 @@ def too_small(upper: float) -> Iterator[Diagnostic]:
         yield Diagnostic("warning", "the probability is too small to compute", None, "only the upper bound holds")
 
 
+def rough_estimate(rough: bool) -> Iterator[Diagnostic]:
+    if rough:
+        message = "a long <mean, sd> time needs too many phases, so the estimate is not for its deviation"
+        yield Diagnostic("warning", message, None, "rely on the bounds; rmg simulate draws the times as written")
+
+
 def wide_bounds(chain: Chain, lower: float, upper: float) -> Iterator[Diagnostic]:
     if upper < _SMALLEST:
         return

@@ -19,7 +19,9 @@ from rmg.measures.names import Measure, measure_of
 from rmg.measures.sensitivity import elasticities
 from rmg.solve.curves import Curve, Enumerated, Solved
 from rmg.solve.long_run import LongRun
+from rmg.solve.phases import ROUGH, phased
 
+from .caveats import rough_estimate
 from .options import SolveOptions
 from .results import Result
 from .source import Source
@@ -45,7 +47,7 @@ def with_measures(
             result,
             measures={name: values[place if len(values) > 1 else 0] for name, (values, _) in found.items()},
             measure_methods=methods,
-            warnings=(*result.warnings, *measurer.warnings),
+            warnings=tuple(dict.fromkeys([*result.warnings, *measurer.warnings])),
         )
         for place, result in enumerate(results)
     ]
@@ -89,16 +91,14 @@ class _Measurer:
                 return [self._mttf[0]], self._mttf[1]
             case "r_at_mttf":
                 time, method = self._mttf
-                return [
-                    float(self._whole.surviving([time])[0]) if time < math.inf else self._whole.at_last()[1]
-                ], method
-            case "mission_mut":
-                failed = [point.total for point in self._whole.at(self._times)]
-                values = list(map(ratio, up_times(self._whole, self._times).tolist(), failed))
-                return (
-                    values,
-                    "the integral of the reliability, over the unreliability" + _GAMMA * self._whole.estimated,
+                if time == math.inf:
+                    return [self._whole.at_last()[1]], method
+                curve, rough = self._for_mission(time)
+                return [float(curve.surviving([time])[0])], method.removesuffix(_GAMMA) + self._estimate(
+                    self._whole.estimated, rough
                 )
+            case "mission_mut":
+                return self._up_time_per_failure()
             case "tmax":
                 return [self._longest(measure.argument)], "root of the " + (
                     "upper bound, so it errs on the short side" if self._curve.estimated else "unreliability"
@@ -140,6 +140,28 @@ class _Measurer:
             message = f"mean times need an exact solution, and {failure.diagnostics[0].message}"
             raise TooLarge([replace(failure.diagnostics[0], message=message)]) from None
 
+    def _for_mission(self, time: float) -> tuple[Curve, bool]:
+        """The whole curve, with its general times in phases; and whether those are too few."""
+        if not (self._whole.estimated and isinstance(self._whole, Enumerated)):
+            return self._whole, False
+        found = phased(self._whole.chain, time)
+        return Enumerated(found.chain), found.rough
+
+    def _estimate(self, estimated: bool, rough: bool) -> str:
+        """What the method of a measure that depends on whole distributions ends with."""
+        self.warnings += rough_estimate(rough)
+        return f"; a rough estimate, from {ROUGH}" if rough else _GAMMA * estimated
+
+    def _up_time_per_failure(self) -> tuple[Values, str]:
+        values: list[float | None] = []
+        any_rough = False
+        for times in [[time] for time in self._times] if self._whole.estimated else [self._times]:
+            curve, rough = self._for_mission(times[0])
+            values += map(ratio, up_times(curve, times).tolist(), [point.total for point in curve.at(times)])
+            any_rough |= rough
+        method = "the integral of the reliability, over the unreliability; not the expected up time of one mission"
+        return values, method + self._estimate(self._whole.estimated, any_rough)
+
     @cached_property
     def _mttf(self) -> tuple[float, str]:
         curve = self._whole
@@ -170,9 +192,10 @@ class _Measurer:
         return steady
 
     def _with_repair(self, name: str) -> tuple[Values, str]:
-        method = self._availability.method + _GAMMA * self._availability.estimated
+        found = self._availability
         if name.startswith("point"):
-            return np.minimum(self._availability.at(self._times)[:, int("unavail" in name)], 1).tolist(), method
+            shares = np.minimum(found.at(self._times)[:, int("unavail" in name)], 1).tolist()
+            return shares, found.method + self._estimate(found.estimated, found.rough)
         up, down, frequency = self._steady
         values = {
             "availability": min(up, 1),
@@ -180,7 +203,7 @@ class _Measurer:
             "mut": ratio(up, frequency),
             "mdt": ratio(down, frequency),
         }
-        return [values[name]], method
+        return [values[name]], found.method + _GAMMA * found.estimated
 
     def _against_simplex(self, measure: Measure) -> tuple[Values, str]:
         known = {name.casefold(): value for name, value in self._adjustable.items()}

@@ -15,7 +15,7 @@ from rmg.solve.curves import TOLERANCE, WIDEST, Enumerated, Solved
 from rmg.solve.strategy import Strategy
 
 from .any_of import AnyOfSource
-from .caveats import too_small, wide_bounds
+from .caveats import rough_estimate, too_small, wide_bounds
 from .options import SolveOptions
 from .results import Result
 from .source import Source
@@ -68,6 +68,7 @@ def solve(source: Source, times: Sequence[Value | None], options: SolveOptions) 
             warnings=(
                 *warnings,
                 *too_small(found.upper),
+                *rough_estimate(found.rough),
                 *(wide_bounds(chain, found.lower, found.upper) if chain else ()),
             ),
         )

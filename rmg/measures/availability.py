@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from rmg.chain.explore import explore
@@ -25,6 +26,7 @@ from rmg.solve.curves import Enumerated
 from rmg.solve.flow import Flow
 from rmg.solve.long_run import LongRun
 from rmg.solve.occupancy import PartValues, in_the_long_run
+from rmg.solve.phases import phased
 from rmg.solve.transient import transients
 
 _SMALL = 2000
@@ -42,6 +44,8 @@ class Steady(NamedTuple):
 class Availability(Protocol):
     method: str
     estimated: bool
+    # Whether `at` has had too few phases for a long general time.
+    rough: bool
 
     def steady(self) -> Steady: ...
 
@@ -60,6 +64,8 @@ def availability_of(plain: GlobalModel | None, counted: Callable[[], GlobalModel
 
 
 class ByChain:
+    rough = False
+
     def __init__(self, model: GlobalModel, limits: Limits) -> None:
         try:
             chain = explore(replace(model, deaths={}), limits)
@@ -70,7 +76,8 @@ class ByChain:
             raise ModelError(replace(one, notes=(*one.notes, note)) for one in failure.diagnostics) from None
         batches, failed = np.array_split(chain.states, 1 + chain.live // _STATES_AT_ONCE), any_of(model.deaths.values())
         self._down = np.concatenate([Batch(chain.layout, states)(failed) for states in batches])
-        self._gains, self._start, self.estimated = Enumerated(chain).gains, chain.start, chain.estimated
+        self._chain, self.estimated = chain, chain.estimated
+        self._gains, self._start = Enumerated(chain).gains, chain.start
         self.method = f"Markov chain of {chain.live:,} states in which failure is not final"
 
     def steady(self) -> Steady:
@@ -81,14 +88,26 @@ class ByChain:
         )
 
     def at(self, times: Sequence[float]) -> Floats:
-        readout = csr_array(np.array([~self._down, self._down], float))
-        flow = Flow(self._gains, self._gains.sum(axis=1), self._start, np.empty(0, np.intp), True, readout)
-        return np.array([one.values for one in transients(flow, times)])
+        if not self.estimated:
+            return _up_and_down(self._gains, self._start, self._down, times)
+        rows = []
+        for time in times:
+            found = phased(self._chain, time)
+            self.rough |= found.rough
+            rows.append(
+                _up_and_down(Enumerated(found.chain).gains, found.chain.start, self._down[found.owners], [time])
+            )
+        return np.concatenate(rows)
+
+
+def _up_and_down(gains: csr_array, start: Floats, down: NDArray[np.bool_], times: Sequence[float]) -> Floats:
+    flow = Flow(gains, gains.sum(axis=1), start, np.empty(0, np.intp), True, csr_array(np.array([~down, down], float)))
+    return np.array([one.values for one in transients(flow, times)])
 
 
 class ByParts:
     method = "decision diagram over the chains of independent parts"
-    estimated = False
+    estimated = rough = False
 
     def __init__(self, model: GlobalModel) -> None:
         failed = FailedSet(model)

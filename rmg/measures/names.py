@@ -21,7 +21,7 @@ KINDS = {
     "reliability": Kind("reliability", timed=True),
     "mttf": Kind("mean time to failure", "h"),
     "r_at_mttf": Kind("reliability at the MTTF"),
-    "mission_mut": Kind("mean up time over the mission", "h", timed=True),
+    "mission_mut": Kind("up time per failure, over repeated missions", "h", timed=True),
     "tmax": Kind("longest mission", "h", takes="R"),
     "availability": Kind("steady-state availability"),
     "unavailability": Kind("steady-state unavailability"),

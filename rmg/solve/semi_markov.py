@@ -7,9 +7,11 @@ is a flow in which timed states pass on at once what they get. docs/methods.md d
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from rmg.chain.fast_exits import with_whole_shares
 from rmg.chain.states import Floats, Indices
@@ -18,21 +20,29 @@ from rmg.chain.types import Chain
 from .death_bounds import death_bounds
 from .flow import EPSILON, Flow
 from .live_bounds import live_bounds
+from .phases import Phased, phased
 from .steps import Steps
-from .transient import transient
+from .transient import LAST_RESORT, NoConvergence, transient
 
 _NOTICEABLE = 1e-7
 # Exit rate times mission time.
 _STIFF = 1e6
+# In seconds, for the chain with phases, which only improves an estimate.
+_PATIENCE = 5.0
 
 
 @dataclass(frozen=True, eq=False)
 class Enclosure:
-    """For each state that was asked for."""
+    """For each state that was asked for. A `rough` estimate is not that of gamma distributions."""
 
     estimate: Floats
     lower: Floats
     upper: Floats
+    rough: bool = False
+
+    @classmethod
+    def exact(cls, values: Floats) -> Enclosure:
+        return cls(values, values, values)
 
 
 class SemiMarkov:
@@ -44,19 +54,19 @@ class SemiMarkov:
     def solve(self, time: float) -> Enclosure:
         """The probability of each death condition."""
         if time == 0 or not len(self._deaths):
-            return Enclosure(*[self._chain.start[self._deaths]] * 3)
+            return Enclosure.exact(self._chain.start[self._deaths])
         lower, upper, error = death_bounds(self._chain, self._steps, time)
         if error > _NOTICEABLE and (steps := self._without_stiffness(time)):
             other_lower, other_upper, _ = death_bounds(self._chain, steps, time)
             lower, upper = np.maximum(lower, other_lower), np.minimum(upper, other_upper)
         lower = np.minimum(lower, upper)
-        return Enclosure(np.clip(self._estimate(self._deaths, time), lower, upper), lower, upper)
+        return self._estimated(self._deaths, time, lower, upper)
 
     def occupancy(self, time: float) -> Enclosure:
         """The probability of each state, live ones included."""
         chain = self._chain
         if time == 0:
-            return Enclosure(*[chain.start] * 3)
+            return Enclosure.exact(chain.start)
         dead, (live_lower, live_upper) = self.solve(time), live_bounds(chain, self._steps, time)
         if steps := self._without_stiffness(time):
             other_lower, other_upper = live_bounds(chain, steps, time)
@@ -69,13 +79,27 @@ class SemiMarkov:
             np.minimum(upper, total - (lower.sum() - lower) + slack),
         )
         lower = np.minimum(lower, upper)
-        return Enclosure(np.clip(self._estimate(np.arange(chain.size), time), lower, upper), lower, upper)
+        return self._estimated(np.arange(chain.size), time, lower, upper)
 
     def _without_stiffness(self, time: float) -> Steps | None:
         """Rounding grows with the stiffness, which goes if the briefest states are taken as timed ones too."""
         stiff = ~self._steps.timed & (self._steps.exit * time > _STIFF)
         return self._steps.with_timed(stiff) if stiff.any() else None
 
-    def _estimate(self, states: Indices, time: float) -> Floats:
-        gains = self._steps.matrix(self._steps.estimated_rates())
-        return transient(Flow(gains, gains.sum(axis=1), self._chain.start, states, True), time).values
+    def _estimated(self, states: Indices, time: float, lower: Floats, upper: Floats) -> Enclosure:
+        found = phased(self._chain, time)
+        if found.chain.size > self._chain.size:
+            with suppress(NoConvergence):
+                return Enclosure(
+                    np.clip(_held(found, states, time, _PATIENCE), lower, upper), lower, upper, found.rough
+                )
+            found = phased(self._chain, time, most=0)
+        return Enclosure(np.clip(_held(found, states, time), lower, upper), lower, upper, found.rough)
+
+
+def _held(found: Phased, states: Indices, time: float, patience: float = LAST_RESORT) -> Floats:
+    """What the phases of each of these states hold."""
+    chain, phases = found.chain, np.flatnonzero(np.isin(found.owners, states))
+    gains = csr_array((chain.weight, (chain.source, chain.target)), shape=(chain.size,) * 2)
+    values = transient(Flow(gains, gains.sum(axis=1), chain.start, phases, True), time, patience).values
+    return np.bincount(np.searchsorted(states, found.owners[phases]), values, len(states)).astype(float)

@@ -13,24 +13,25 @@ from . import contour, squaring, uniformization
 from .flow import Flow, Transient
 
 # In seconds. The direct methods cannot fail to converge, so they are preferred where they are quick.
-_QUICK, _LAST_RESORT = 0.03, 600.0
+_QUICK, LAST_RESORT = 0.03, 600.0
 
 
 class NoConvergence(ModelError):
     """No method gives the result in a reasonable time."""
 
 
-def transient(flow: Flow, time: float) -> Transient:
-    return transients(flow, [time])[0]
+def transient(flow: Flow, time: float, patience: float = LAST_RESORT) -> Transient:
+    return transients(flow, [time], patience)[0]
 
 
-def transients(flow: Flow, times: Sequence[float]) -> list[Transient]:
+def transients(flow: Flow, times: Sequence[float], patience: float = LAST_RESORT) -> list[Transient]:
+    """A method that is expected to take more seconds than `patience` is not tried."""
     if flow.fastest * max(times) > 1e100:
         raise error("the fastest rate times the mission time is beyond 1e100", hint="check the rates and their units")
     initial = Transient(flow.read(flow.start), 0.0, "the initial probabilities")
     found = {time: initial for time in times if flow.fastest * time == 0}
     if waiting := sorted(set(times) - found.keys()):
-        found.update(_solved(_within_reach(flow, waiting[-1]), waiting))
+        found.update(_solved(_within_reach(flow, waiting[-1]), waiting, patience))
     return [found[time] for time in times]
 
 
@@ -56,7 +57,7 @@ def _within_reach(flow: Flow, time: float) -> Flow:
     )
 
 
-def _solved(flow: Flow, waiting: list[float]) -> Iterator[tuple[float, Transient]]:
+def _solved(flow: Flow, waiting: list[float], patience: float) -> Iterator[tuple[float, Transient]]:
     def direct_seconds() -> float:
         return min(uniformization.seconds(flow, waiting), squaring.seconds(flow, waiting))
 
@@ -72,13 +73,13 @@ def _solved(flow: Flow, waiting: list[float]) -> Iterator[tuple[float, Transient
         from . import erlang_curve, extrapolation
 
         seconds = extrapolation.seconds(flow)
-        if seconds < min(direct_seconds(), _LAST_RESORT):
+        if seconds < min(direct_seconds(), patience):
             phases = extrapolation.Phases(flow)
             if len(waiting) > 8:
                 yield from taken(erlang_curve.solve(phases, waiting))
-            if waiting and (len(waiting) * seconds < direct_seconds() or direct_seconds() > _LAST_RESORT):
+            if waiting and (len(waiting) * seconds < direct_seconds() or direct_seconds() > patience):
                 yield from taken([extrapolation.solve(phases, time) for time in waiting])
-    if waiting and direct_seconds() > _LAST_RESORT:
+    if waiting and direct_seconds() > patience:
         message = f"no method converges on these {flow.size:,} states, with rates up to {flow.fastest:.3g} per hour"
         raise NoConvergence(
             [Diagnostic("error", message, None, "try a shorter mission, or slow the fastest transitions down")]

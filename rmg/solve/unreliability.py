@@ -12,6 +12,7 @@ from rmg.chain.states import Floats
 from rmg.chain.types import Chain
 
 from .flow import TINY, Flow
+from .phases import ROUGH
 from .semi_markov import Enclosure, SemiMarkov
 from .transient import transients
 
@@ -25,6 +26,7 @@ class Unreliability:
     """`by_condition` is 0 for the model's prunes, whose probability is part of `upper` alone.
 
     `slack` is how much of the gap between the bounds more work could close. `at_most` bounds each death, or prune.
+    A `rough` estimate is not that of gamma distributions.
     """
 
     by_condition: Floats
@@ -33,6 +35,7 @@ class Unreliability:
     method: str
     slack: float = 0.0
     at_most: Sequence[float] = ()
+    rough: bool = False
 
     @property
     def total(self) -> float:
@@ -63,7 +66,7 @@ def unreliabilities(chain: Chain, times: Sequence[float]) -> list[Unreliability]
         result = enclosed_by(values, lower, upper, method, can_fail and time > 0)
         if not chain.live and not chain.pruned.any() and lower == upper == 1:
             result = replace(result, lower=1.0)
-        results.append(replace(result, at_most=found.upper.tolist()))
+        results.append(replace(result, at_most=found.upper.tolist(), rough=found.rough))
     return results
 
 
@@ -75,7 +78,14 @@ def state_probabilities(chain: Chain, time: float) -> tuple[Enclosure, str]:
     margin = _INPUT_ERROR * (1 - np.log(np.clip(found.estimate, TINY, 1)) / 10)
     lower = np.clip(found.lower * (1 - margin) - underflow, 0, 1)
     upper = np.clip(found.upper * (1 + margin) + underflow, 0, 1)
-    return Enclosure(np.clip(found.estimate, lower, upper), lower, upper), method
+    return Enclosure(np.clip(found.estimate, lower, upper), lower, upper, found.rough), method
+
+
+def _semi_markov_method(chain: Chain, found: Enclosure) -> str:
+    if chain.censored:
+        return "semi-Markov bounds from Lee's censored holding times, and an estimate from exponential distributions"
+    estimate = f"a rough estimate from {ROUGH}" if found.rough else "an estimate from gamma distributions"
+    return f"semi-Markov bounds from means and deviations, and {estimate}"
 
 
 def _enclosed(chain: Chain, times: Sequence[float], live_too: bool) -> list[tuple[Enclosure, str]]:
@@ -84,21 +94,17 @@ def _enclosed(chain: Chain, times: Sequence[float], live_too: bool) -> list[tupl
         found = (_enclosed(replace(chain, start=start, start_range=None), times, live_too) for start in starts)
         how = "; the ends of the initial intervals give the bounds, and their middles the estimate"
         return [
-            (Enclosure(middle.estimate, least.lower, most.upper), method + how)
+            (replace(middle, lower=least.lower, upper=most.upper), method + how)
             for (least, _), (middle, method), (most, _) in zip(*found, strict=True)
         ]
     if len(chain.general):
         solver = SemiMarkov(chain)
-        method = (
-            "semi-Markov bounds from Lee's censored holding times, and an estimate from exponential distributions"
-            if chain.censored
-            else "semi-Markov bounds from means and deviations, and an estimate from gamma distributions"
-        )
-        return [(solver.occupancy(time) if live_too else solver.solve(time), method) for time in times]
+        enclosures = map(solver.occupancy if live_too else solver.solve, times)
+        return [(one, _semi_markov_method(chain, one)) for one in enclosures]
     gains = csr_array((chain.weight, (chain.source, chain.target)), shape=(chain.size, chain.size))
     states = np.arange(0 if live_too else chain.live, chain.size)
     if not len(states) or not chain.start.any():
-        return [(Enclosure(*[chain.start[states]] * 3), "Markov chain, in which nothing can fail")] * len(times)
+        return [(Enclosure.exact(chain.start[states]), "Markov chain, in which nothing can fail")] * len(times)
     return [
         (
             Enclosure(one.values, one.values * (1 - one.error), one.values * (1 + one.error)),
