@@ -84,7 +84,7 @@ WIRING = {
         "needs a value for 'k'",
     ),
     "instance twice": (wired(LINK, "«A» :: Link INPUT x OUTPUT z;"), "declared twice"),
-    "block twice": (wired(LINK, blocks="COMPONENT «link» END"), "declared twice"),
+    "block twice": (wired(LINK, blocks="COMPONENT Part END COMPONENT «part» END"), "declared twice"),
     "recursion": (
         wired(LINK, blocks="COMPONENT A b :: B; END\nCOMPONENT B a :: «A»; END"),
         "A contains itself: A -> B -> A",

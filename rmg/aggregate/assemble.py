@@ -44,6 +44,10 @@ def block_model(analysis: Analysis, block: Instance) -> GlobalModel:
     inputs, outputs = (
         [block.wires[s.name] for port in ports for s in port.elements] for ports in (block.inputs, block.outputs)
     )
+    inputs = [
+        analysis.design.copied[name] if name.startswith(f"{block.path}.") and name in analysis.design.copied else name
+        for name in inputs
+    ]
     outcomes = {outcome_name(name, (o,)): is_in(name, o) for name in outputs for o in analysis.outcomes[name]}
     inside = [one for one in analysis.models if one.path.removeprefix("the sentence for ").startswith(f"{block.path}.")]
     model = _model(analysis, outcomes, outputs, inside, set(inputs), "cannot reach an output")

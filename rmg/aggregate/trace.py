@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 
-from rmg.design.types import MODE, Instance
+from rmg.design.types import BAD, GOOD, MODE, NIL, Instance
 from rmg.expressions.build import any_of, is_in, negate, number, rewrite
 from rmg.expressions.templates import expand_templates
 from rmg.expressions.timing import General
@@ -186,5 +186,7 @@ class Trace:
 
 def outcome_name(signal: str, outcomes: tuple[str, ...]) -> str:
     if len(outcomes) > 1:
-        return f"{signal}:({','.join(outcome.lstrip('=') for outcome in outcomes)})"
+        # A value that is spelt like a characteristic keeps its sign.
+        words = (outcome if outcome[1:].casefold() in (GOOD, BAD, NIL) else outcome.lstrip("=") for outcome in outcomes)
+        return f"{signal}:({','.join(words)})"
     return signal + ("" if outcomes[0].startswith("=") else ":") + outcomes[0]

@@ -16,7 +16,7 @@ def check_unused_blocks(opened: Opened, used: Collection[str]) -> tuple[Diagnost
     program = opened.program
     for diagnostic in opened.found:
         report.add(diagnostic)
-    if not (program.blocks or program.macros or opened.top):
+    if not (program.blocks or program.macros.of_model or opened.top):
         report.fail(error(f"{program.source.name} holds no block and no SYSTEM", hint="start with COMPONENT or SYSTEM"))
     for block in (block for block in program.own if block.name.text not in used):
         if unset := opened.unset(block):

@@ -6,6 +6,7 @@ import math
 import re
 from numbers import Real
 
+from rmg.design.dimensions import dimension
 from rmg.design.namespace import Namespace
 from rmg.design.numbers import Numbers
 from rmg.design.parameters import Setting
@@ -27,7 +28,9 @@ def setting(value: Value, what: str) -> Setting:
     resolver = Numbers(Namespace())
     if isinstance(value, str) and (term := parse_value(value)):
         try:
-            return resolver.constant(term), resolver.time_power(term)
+            number, power = resolver.constant(term), dimension(term, resolver).power
+            if power % 1 == 0:
+                return number, int(power) or None
         except (ModelError, RecursionError):
             pass
     raise UsageError(
@@ -39,7 +42,7 @@ def hours(value: Value) -> float:
     time, power = setting(value, "the time")
     if not 0 <= time < math.inf or power not in (None, 1):
         raise UsageError(f"the time must be a finite duration and not negative, such as 10 or '90 min', not {value!r}")
-    return time
+    return float(time)
 
 
 def expand(text: str, what: str) -> list[Value]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, lru_cache, reduce
 from typing import Any
 
@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rmg.expressions.arithmetic import TOLERANCE, calculate
-from rmg.expressions.build import is_whole, number, substitute
-from rmg.expressions.tree import COMPARISONS, UNARY, Expr, Is, Number, Symbol, Truth
+from rmg.expressions.build import is_whole, number, rewrite, substitute
+from rmg.expressions.tree import COMPARISONS, UNARY, Expr, Is, Number, Op, Symbol, Truth
 from rmg.model.types import GlobalModel, Updates, Variable
 
 # One row a state, one column a word.
 Packed = NDArray[np.uint64]
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+# A sum that is this much smaller than its terms has lost too many digits in floating point.
+_CANCELLED = 1e-4
 
 
 def _one_by_one(op: str) -> Callable[..., Any]:
@@ -156,4 +158,26 @@ class Batch:
             close = np.isfinite(left - right) & (abs(left - right) <= TOLERANCE * np.maximum(abs(left), abs(right)))
             args = [np.where(close, right, left), right]
         operation = _OPERATIONS[expr.op]
-        return operation(args[0]) if expr.op in UNARY else reduce(operation, args)
+        value = operation(args[0]) if expr.op in UNARY else reduce(operation, args)
+        if expr.op in ("+", "-", "MOD") and not self._layout.is_whole(expr):
+            cancelled = (value != 0) & (abs(value) < _CANCELLED * reduce(np.maximum, map(abs, args)))
+            if (doubtful := np.broadcast_to(cancelled | (expr.op == "MOD"), len(self.states))).any():
+                value = np.array(np.broadcast_to(value, len(self.states)))
+                value[doubtful] = self._exactly(expr, doubtful)
+        return value
+
+    def _exactly(self, expr: Expr, rows: NDArray[np.bool_]) -> Floats:
+        """In fractions, once for each combination of the variables and counts in it."""
+        inputs = list(dict.fromkeys(_variable_parts(expr)))
+        columns = [np.broadcast_to(self._value(part), len(self.states))[rows] for part in inputs]
+        combinations, places = np.unique(np.stack(columns, axis=1), axis=0, return_inverse=True)
+        found = (rewrite(expr, dict(zip(inputs, map(number, row), strict=True)).get) for row in combinations.tolist())
+        return np.array([one.value if isinstance(one, Number) else np.nan for one in found])[places.ravel()]
+
+
+def _variable_parts(quantity: Expr) -> Iterator[Expr]:
+    if isinstance(quantity, Op) and quantity.op != "#":
+        for arg in quantity.args:
+            yield from _variable_parts(arg)
+    elif not isinstance(quantity, Number):
+        yield quantity

@@ -11,8 +11,10 @@ from rmg.expressions.text import number_text
 from rmg.expressions.timing import Exponential, General, Timing, number_fault
 from rmg.expressions.tree import TRUE, Expr, Number, Symbol, names, walk
 from rmg.syntax import tree as t
+from rmg.syntax.keywords import fast_as_name
 
 from .conditions import Conditions, two_valued
+from .dimensions import DURATION, PROBABILITY, RATE, WHOLE_NUMBER, check_units
 from .namespace import fresh_name
 from .numbers import Numbers
 from .types import MODE, NOF, Body, LatentFailure, Parameter, Role, StateVariable, Transition
@@ -93,6 +95,7 @@ class Behaviour:
         probability = self._resolver.number(term, symbolic=True)
         if not isinstance(self._resolver.valued(probability, term), Number):
             raise error("a constant is needed here", term.span, "the draw is made once, before the mission")
+        check_units(term, PROBABILITY, self._resolver)
         return probability
 
     def _transition(self, statement: t.Transition) -> Transition:
@@ -113,6 +116,7 @@ class Behaviour:
                 mode = known[name.key]
             else:
                 updates[known[name.key]] = two_valued(self._resolver.number(change.value), change)
+                check_units(change.value, WHOLE_NUMBER, self._resolver)
         guard = self._resolver.guard(statement.guard) if statement.guard else TRUE
         timing = resolve_timing(statement.timing, self._resolver)
         role = _role(statement.role) if statement.role else None
@@ -140,10 +144,22 @@ def _roles(shares: Sequence[t.Share]) -> dict[int, Role]:
 
 
 def resolve_timing(timing: t.Timing, resolver: Numbers) -> Timing:
+    if (other := fast_as_name(timing)) and (declared := _number_called(other[0], resolver)):
+        word, timing = other
+        if word.text != declared:
+            hint = f"for a fast transition write FAST ({timing.span.text[4:].strip()})"
+            resolver.space.report.warn(f"{word.text} is read as the number '{declared}' here", word.span, hint)
     parts = [two_valued(resolver.number(arg, symbolic=True), arg) for arg in timing.args]
-    for arg in timing.args[:2]:
-        resolver.check_units(arg, duration=timing.kind == "general")
+    for arg, need in zip(
+        timing.args, (DURATION, DURATION, PROBABILITY) if timing.kind == "general" else (RATE,), strict=False
+    ):
+        check_units(arg, need, resolver)
     return General(*parts) if timing.kind == "general" else Exponential(parts[0], timing.kind == "fast")
+
+
+def _number_called(word: t.Word, resolver: Numbers) -> str | None:
+    signal = resolver.space.numeric_signal(word.key)
+    return resolver.spelling_of_number(word) or (signal.name if signal else None)
 
 
 def timing_fault(timing: Timing) -> str | None:

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-import networkx as nx
-
 from rmg.diagnostics import Note, Report, Span, already_reported, did_you_mean, error, listing
 from rmg.expressions.tree import TRUE, Truth, names
 from rmg.syntax import tree as t
+from rmg.syntax.loader import Macros
 
 from .behaviour import Behaviour
 from .namespace import Namespace, Position, SignalArray, driven_twice, indexed
+from .ordering import in_order
 from .ports import Interface, check_declaration, values_of
 from .recovery import directives
 from .results import Element, Results, names_read
@@ -79,13 +79,13 @@ class BodyBuilder:
         block: t.Block,
         declared: Interface,
         parameters: Mapping[str, Parameter],
-        macros: Mapping[str, t.Macro],
+        macros: Macros,
         report: Report,
     ) -> None:
         self._block = block
         self._declared = declared
         self._report = report
-        self.space = Namespace(parameters, mode_variable=MODE)
+        self.space = Namespace(parameters, mode_variable=MODE, report=report)
         self.resolver = Results(self.space, macros)
         self._targets: dict[str, _Target] = {}
         self._inputs: dict[str, Port] = {}
@@ -144,6 +144,7 @@ class BodyBuilder:
             feedback,
             tuple(self._directives),
             decided_by=tuple(self.space.baked_in),
+            names=tuple(self.space.known_names()),
         )
 
     def _assume(self, statement: t.Assume, behaviour: Behaviour) -> None:
@@ -265,7 +266,6 @@ class BodyBuilder:
     def _sentences(self) -> tuple[tuple[Sentence, ...], tuple[Signal, ...]]:
         """Each after those that it reads, except for the signals that are fed back, which come second."""
         sentences: dict[str, Sentence] = {}
-        graph: nx.DiGraph[str] = nx.DiGraph()
         for name, target in self._targets.items():
             with self._report.collecting():
                 function = self._function(target)
@@ -273,17 +273,10 @@ class BodyBuilder:
                 assumed = (one.condition for one in self._settlements if one.target == name)
                 reads = [*dict.fromkeys([*names_read(function, *in_mode.values()), *names(*assumed)])]
                 sentences[name] = Sentence(target.signal, function, in_mode, tuple(reads), target.span)
-                graph.add_node(name)
-                graph.add_edges_from((read, name) for read in reads if read in self._targets)
         if len(sentences) < len(self._targets):
             raise already_reported()
-        looping = {name for part in nx.strongly_connected_components(graph) if len(part) > 1 for name in part}
         timed = {directive.signal for directive in self._directives if isinstance(directive, Recovery)}
-        feedback = [name for name in sentences if name in looping | timed or graph.has_edge(name, name)]
-        graph.remove_edges_from(list(graph.out_edges(feedback)))
-        order = {name: position for position, name in enumerate(sentences)}
-        ordered = tuple(sentences[name] for name in nx.lexicographical_topological_sort(graph, order.__getitem__))
-        return ordered, tuple(sentences[name].target for name in feedback)
+        return in_order(sentences, timed, {one.target for one in self._settlements})
 
     def _function(self, target: _Target) -> Result:
         nominal = Fixed(target.signal.good[0])

@@ -12,7 +12,7 @@ from rmg.syntax import tree as t
 from rmg.syntax.loader import Program
 
 from .results import missing_values
-from .types import Instance, Port, Signal
+from .types import Choice, Design, Instance, Port, Signal, compared_signals
 
 
 @dataclass(frozen=True)
@@ -48,14 +48,35 @@ def refuse_reaching_in(node: t.Node) -> None:
             )
 
 
+def warn_of_lost_values(design: Design, report: Report) -> None:
+    """A plain signal forgets the numbers that it was made from, so comparing it is a comparison of unknown data."""
+    for instance, body in ((one, one.body) for one in design.graph if one.body and one.body.unknowns):
+        compared = compared_signals(body.unknowns)
+        spans = {one.name: port.span for port in body.inputs for one in port.elements if not one.values}
+        spans |= {one.target.name: one.span for one in body.sentences if not one.target.values}
+        for local in compared & spans.keys():
+            if (name := instance.wires[local]) in design.drivers and _has_known_values(name, design):
+                message = f"'{name}' has known values, but {body.block} compares it as unknown data"
+                report.warn(message, spans[local], "declare its values with IN (...) wherever it is named")
+
+
+def _has_known_values(name: str, design: Design) -> bool:
+    instance, local = design.drivers[name]
+    sentences = {one.target.name: one for one in instance.body.sentences} if instance.body else {}
+    read = [design.signals.get(instance.wires.get(one, "")) for one in sentences[local].reads]
+    computed = bool(read) and not isinstance(sentences[local].function, Choice)
+    return design.signals[name].numeric or (computed and all(signal and signal.numeric for signal in read))
+
+
 def check_connections(
     connections: Iterable[Connection],
     instances: Iterable[Instance],
     signals: Mapping[str, Signal],
     sources: Collection[str],
+    origins: Mapping[str, str],
     report: Report,
 ) -> None:
-    """`sources` are the system's own inputs, which are nominal at any port."""
+    """`sources` are the system's own inputs, which are nominal at any port. `origins` are those of mere copies."""
     driven_by: dict[str, list[str]] = {}
     for instance in instances:
         for name in (element.name for port in instance.outputs for element in port.elements):
@@ -64,7 +85,10 @@ def check_connections(
         port = connection.port
         declared = [Note("the port is declared here", port.span)] if port.span != connection.span else []
         for element in port.elements if port.values or port.driver else ():
-            if (signal := signals.get(connection.wires[element.name])) is None:
+            name = connection.wires[element.name]
+            while name in origins:
+                name = origins[name]
+            if (signal := signals.get(name)) is None:
                 continue
             takes = f"'{port.name}' of {connection.block}"
             kinds = driven_by.get(signal.name, [])

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from rmg.diagnostics import ModelError, did_you_mean, error, listing
 from rmg.expressions.arithmetic import compare
-from rmg.expressions.build import all_of, any_of, apply, both, either, is_in, negate, number
+from rmg.expressions.build import all_of, any_of, apply, both, count, either, is_in, negate, number, product, total
 from rmg.expressions.text import Printer, number_text
-from rmg.expressions.tree import FALSE, FUNCTIONS, MIRRORED, TRUE, Expr, Number, Op, Symbol, Truth
+from rmg.expressions.tree import ARITHMETIC, FALSE, FUNCTIONS, MIRRORED, TRUE, Expr, Number, Op, Symbol, Truth
 from rmg.syntax import tree as t
+from rmg.syntax.loader import Macros
 
-from .namespace import Each, Namespace
-from .numbers import ARITHMETIC, Numbers
-from .types import BAD, DATA_TEST, GOOD, RELATIONS, UNKNOWN, VALUE_TEST, Signal
+from .dimensions import dimension
+from .namespace import Each, Namespace, both_fit
+from .numbers import Numbers, check_arguments
+from .types import BAD, DATA_TEST, GOOD, RELATIONS, UNKNOWN, VALUE_TEST, Signal, is_numeral
 
 
 @dataclass(frozen=True)
@@ -27,21 +30,45 @@ class Operand:
     from_signals: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class Found(t.Quantity):
+    """The value that a quantified name stands for. It `is_good` where a good signal has it."""
+
+    label: str
+    is_good: Expr
+
+
+@dataclass(frozen=True)
+class Computed:
+    """Arithmetic on signals with numeric values: its result while they are good, and with any value for a bad one."""
+
+    if_good: Expr
+    in_clause: Expr
+    signals: tuple[Signal, ...] = ()
+
+
 class Comparisons(Numbers):
     """`data` gives the characteristic of the value that each quantified name stands for."""
 
-    def __init__(self, space: Namespace) -> None:
+    def __init__(self, space: Namespace, macros: Macros) -> None:
         super().__init__(space)
+        self.macros = macros
         self.data: Mapping[str, str] = {}
 
     def value_of(self, term: t.Term, signal: Signal) -> str | None:
         """The outcome of `signal` that `term` names, if it names one of its values."""
         term, resolver = self.expand(term)
-        word = term.word if isinstance(term, t.Reference) else None
         spelled = {outcome[1:].casefold(): outcome for outcome in signal.good if signal.values}
-        if word and word.key in spelled:
+        if isinstance(term, Found):
+            return spelled.get(term.label.casefold())
+        word = t.word_of(term)
+        some_numbers = any(map(is_numeral, signal.values))
+        is_number = word is None or resolver.is_number(t.named(word))
+        if word and word.key in spelled and not resolver.datum(term):
+            if is_number and some_numbers and word.key != "inf":
+                raise both_fit(word, f"a value of '{signal.name}'", "a number")
             return spelled[word.key]
-        if signal.numeric and not resolver.reads_signal(term):
+        if some_numbers and is_number and not resolver.reads_signal(term):
             value = resolver.number(term)
             return spelled.get(number_text(value.value)) if isinstance(value, Number) else None
         return None
@@ -52,9 +79,12 @@ class Comparisons(Numbers):
         hint = did_you_mean(term.span.text, signal.values, f"its values are {listing(signal.values)}")
         return error(f"'{term.span.text}' is no value of '{signal.name}'", term.span, hint)
 
+    def is_macro(self, term: t.Term) -> bool:
+        return isinstance(term, t.Call) and self.macros.called(term) is not None
+
     def datum(self, term: t.Term) -> str | None:
         term, resolver = self.expand(term)
-        return resolver.data.get(term.word.key) if isinstance(term, t.Reference) and term.word else None
+        return resolver.data.get(word.key) if (word := t.word_of(term)) else None
 
     def reads_signal(self, term: t.Term) -> bool:
         term, resolver = self.expand(term)
@@ -66,22 +96,88 @@ class Comparisons(Numbers):
 
     def comparison(self, term: t.Operation) -> Expr | Each:
         left, right = term.args
-        for op, subject, other in ((term.op, left, right), (MIRRORED[term.op], right, left)):
-            if self._is_valued(subject):
-                subjects = self.bundle(subject)
-                if self._is_valued(other):
-                    return self._pairs(op, subject, other, term)
-                if all(self.value_of(other, one) for one in subjects.signals) or not self.reads_signal(other):
-                    terms = tuple(self._value_test(op, signal, other, term) for signal in subjects.signals)
-                    return Each(terms) if subjects.shape else terms[0]
+        both_ways = ((term.op, left, right), (MIRRORED[term.op], right, left))
+        valued = [(op, subject, other) for op, subject, other in both_ways if self._is_valued(subject)]
+        for op, subject, other in valued:
+            subjects = self.bundle(subject)
+            if self._names_a_value(other, subjects.signals) or not self.reads_signal(other):
+                terms = tuple(self._value_test(op, signal, other, term) for signal in subjects.signals)
+                return Each(terms) if subjects.shape else terms[0]
+        if len(valued) == 2:
+            return self._pairs(term.op, left, right, term)
         if not (self.reads_signal(left) or self.reads_signal(right)):
-            return broadcast([self._numbers(left), self._numbers(right)], lambda row: apply(term.op, *row), term)
+            found = broadcast([self._numbers(left), self._numbers(right)], lambda row: apply(term.op, *row), term)
+            dimension(term, self)
+            return found
+        for op, subject, other in both_ways:
+            if (limit := self.computed(other)) and (one := self.computed(subject)):
+                return self._computed_test(op, one, limit)
+            if limit and self._is_valued(subject) and all(one.numeric for one in self.bundle(subject).signals):
+                return Each(
+                    tuple(self._computed_test(op, self._value(one), limit) for one in self.bundle(subject).signals)
+                )
         sides = [self._operands(side) for side in term.args]
         sizes = [Each((TRUE,) * len(side)) if isinstance(side, list) else TRUE for side in sides]
         if not isinstance(shape := broadcast(sizes, all_of, term), Each):
             return self._data_test(term.op, *(side for side in sides if isinstance(side, Operand)))
         rows = zip(*(side if isinstance(side, list) else [side] * len(shape.terms) for side in sides), strict=True)
         return Each(tuple(self._data_test(term.op, *row) for row in rows))
+
+    def _names_a_value(self, term: t.Term, subjects: Sequence[Signal]) -> bool:
+        """Raises if it also names another signal, with which the subjects could as well be compared."""
+        term, resolver = self.expand(term)
+        if not (word := t.word_of(term)) or not subjects or not all(resolver.value_of(term, one) for one in subjects):
+            return False
+        rivals = resolver.bundle(term).signals if resolver.space.has_signal(word.key) else ()
+        values = {value.casefold() for one in subjects for value in one.values}
+        if any(one not in subjects and not values.isdisjoint(map(str.casefold, one.values)) for one in rivals):
+            raise both_fit(word, f"a value of '{subjects[0].name}'", "a signal")
+        return True
+
+    def computed(self, term: t.Term) -> Computed | None:
+        """None if the term reads an array, or data that is unknown."""
+        term, resolver = self.expand(term)
+        if not resolver.reads_signal(term):
+            return Computed(value := resolver.number(term), value)
+        if not resolver.datum(term) and resolver.is_signal(term):
+            bundle = resolver.bundle(term)
+            return resolver._value(bundle.signals[0]) if not bundle.shape and bundle.signals[0].numeric else None
+        if not isinstance(term, t.Operation | t.Call):
+            return None
+        op = term.op if isinstance(term, t.Operation) else term.name.text.upper()
+        if op not in (*ARITHMETIC, *FUNCTIONS) or resolver.is_macro(term):
+            return None
+        parts: list[Computed] = []
+        for arg in term.args:
+            if (
+                op in ("MIN", "MAX")
+                and resolver._is_valued(arg)
+                and all(one.numeric for one in resolver.bundle(arg).signals)
+            ):
+                parts += map(resolver._value, resolver.bundle(arg).signals)
+            elif part := resolver.computed(arg):
+                parts.append(part)
+            else:
+                return None
+        if isinstance(term, t.Call):
+            check_arguments(term, len(parts))
+        signals = tuple(dict.fromkeys(signal for part in parts for signal in part.signals))
+        return Computed(
+            apply(op, *(one.if_good for one in parts)), apply(op, *(one.in_clause for one in parts)), signals
+        )
+
+    def _value(self, signal: Signal) -> Computed:
+        def weighed(has: Callable[[str], Expr]) -> Expr:
+            return total(product([number(float(good[1:])), count([has(good)])]) for good in signal.good)
+
+        return Computed(weighed(partial(is_in, signal.name)), weighed(partial(self._carries, signal)), (signal,))
+
+    def _computed_test(self, op: str, left: Computed, right: Computed) -> Expr:
+        signals = (*left.signals, *right.signals)
+        good, present = (all_of(is_in(one.name, *one.good, *also) for one in signals) for also in ((), (BAD,)))
+        holds = apply(op, left.in_clause, right.in_clause)
+        guard = both(good, apply(op, left.if_good, right.if_good))
+        return Op(VALUE_TEST, (guard, both(present, holds), both(present, negate(holds))))
 
     def _is_valued(self, term: t.Term) -> bool:
         return not self.datum(term) and self.is_signal(term) and all(one.values for one in self.bundle(term).signals)
@@ -103,7 +199,7 @@ class Comparisons(Numbers):
     def _value_test(self, op: str, signal: Signal, other: t.Term, whole: t.Term) -> Expr:
         named = self.value_of(other, signal)
         _refuse_order(op, signal, whole)
-        if named is not None and op in ("=", "<>"):
+        if (named is not None or isinstance(self.expand(other)[0], Found)) and op in ("=", "<>"):
             verdicts: dict[str, Expr] = {good: Truth((good == named) == (op == "=")) for good in signal.good}
         elif signal.numeric and not (isinstance(limit := self.number(other), Number) and op in ("=", "<>")):
             verdicts = {good: apply(op, number(float(good[1:])), limit) for good in signal.good}
@@ -153,7 +249,9 @@ class Comparisons(Numbers):
             return Operand(resolver.number(term))
         if resolver.is_signal(term) and not (bundle := resolver.bundle(term)).shape:
             return _signal_operand(bundle.signals[0])
-        if isinstance(term, t.Operation) or (isinstance(term, t.Call) and term.name.text.upper() in (*FUNCTIONS, "NS")):
+        if isinstance(term, t.Operation) or (
+            isinstance(term, t.Call) and term.name.text.upper() in (*FUNCTIONS, "NS") and not resolver.is_macro(term)
+        ):
             parts = [resolver._operand(arg) for arg in term.args]
             good = all_of(part.good for part in parts)
             present = all_of(either(part.good, part.bad) for part in parts)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence, Set
 from itertools import permutations
 from typing import Self
 
@@ -24,10 +25,11 @@ from rmg.expressions.build import (
 from rmg.expressions.templates import TEMPLATES, predicate
 from rmg.expressions.tree import COMPARISONS, FALSE, ONE, TRUE, Expr, Op
 from rmg.syntax import tree as t
+from rmg.syntax.loader import Macros
 
-from .comparisons import Comparisons, broadcast
+from .comparisons import Comparisons, Found, broadcast
 from .namespace import Each, Namespace
-from .types import BAD, BAD_VALUES_AGREE, DATA_TEST, GOOD, NIL, VALUE_TEST, Signal
+from .types import BAD, BAD_VALUES_AGREE, DATA_TEST, GOOD, NIL, VALUE_TEST, Signal, is_numeral
 
 
 def two_valued(expr: Expr, term: t.Node) -> Expr:
@@ -49,8 +51,8 @@ def characteristic(word: t.Word) -> str:
 
 
 class Conditions(Comparisons):
-    def __init__(self, space: Namespace) -> None:
-        super().__init__(space)
+    def __init__(self, space: Namespace, macros: Macros) -> None:
+        super().__init__(space, macros)
         # The one value, by its place, that an EX stands for while the clause that gives it as a result is resolved.
         self.fixed: Mapping[t.Quantified, int] = {}
 
@@ -133,16 +135,24 @@ class Conditions(Comparisons):
     def values_of(self, term: t.Quantified) -> list[tuple[Expr, Self]]:
         """For each value that a quantified name can stand for: when it is there, and a resolver that knows it."""
         name, signals = term.variable.key, self._domain(term)
-        other = term.differs_from and t.Reference(term.differs_from.span, (t.Step(term.span, term.differs_from, ()),))
+        other = term.differs_from and t.named(term.differs_from)
         if other and not (self.datum(other) or other.steps[0].name.key in self.bound):
             raise error(f"'{other.span.text}' is not a quantified name", other.span, "write EX t: FA z <> t: ...")
         found: list[tuple[Expr, Self]] = []
-        if all(signal.values for signal in signals):
-            for value in signals[0].values:
-                literal = _literal(value, term.variable)
-                if not other or self.value_of(other, signals[0]) != f"={value}":
-                    tests = (self._value_test("=", signal, literal, term) for signal in signals)
-                    found.append((predicate("ANY", tests), self.binding({**self.bound, name: (literal, self)})))
+        if len({bool(signal.values) for signal in signals} | ({not self.datum(other)} if other else set())) > 1:
+            message = f"'{term.variable.text}' is compared both with signals that have values and with plain ones"
+            raise error(message, term.variable.span, "declare the values of all of them, with IN (...)")
+        if signals[0].values:
+            for label in {value.casefold(): value for signal in signals for value in signal.values}.values():
+                if other and self.value_of(other, Signal("", (label,))):
+                    continue
+                holders = [
+                    signal for signal in signals if signal.sees(f"={label}").casefold() == f"={label}".casefold()
+                ]
+                is_good = predicate("ANY", (is_in(signal.name, signal.sees(f"={label}")) for signal in holders))
+                value = Found(term.variable.span, float(label) if is_numeral(label) else math.nan, None, label, is_good)
+                inner = self.binding({**self.bound, name: (value, self)})
+                found.append((predicate("ANY", (self._value_test("=", one, value, term) for one in holders)), inner))
             return found
         good, bad = (
             [is_in(one.name, *(one.good if kind == GOOD else [BAD])) for one in signals] for kind in (GOOD, BAD)
@@ -153,31 +163,24 @@ class Conditions(Comparisons):
         elif other:
             exists[BAD] = both(negate(BAD_VALUES_AGREE), apply(">", count(bad), ONE))
         for kind, there in exists.items():
-            inner = self.binding(self.bound)
+            inner = self.binding({key: value for key, value in self.bound.items() if key != name})
             inner.data = {**self.data, name: kind}
             found.append((there, inner))
         return found
 
     def _domain(self, term: t.Quantified) -> Sequence[Signal]:
-        """The array with which the quantified name is compared."""
-        for node in t.descendants(term.body):
-            for subject, other in (
-                permutations(node.args) if isinstance(node, t.Operation) and node.op in ("=", "<>") else ()
-            ):
-                named = isinstance(other, t.Reference) and other.word and other.word.key == term.variable.key
-                if (
-                    named
-                    and not self.datum(subject)
-                    and self.is_signal(subject)
-                    and (bundle := self.bundle(subject)).shape
-                ):
-                    if not bundle.signals:
-                        break
-                    return bundle.signals
-        name = term.variable.text
-        raise error(
-            f"'{name}' is not compared with an array", term.variable.span, f"as in #(w = {name}) > #(w <> {name})"
-        )
+        """The signals with which the quantified name is compared, an array among them."""
+        bundles = [
+            self.bundle(subject)
+            for subject in _compared_with(term.variable.key, term.body, {term.variable.key})
+            if not self.datum(subject) and self.is_signal(subject)
+        ]
+        if not any(bundle.shape and bundle.signals for bundle in bundles):
+            name = term.variable.text
+            hint = f"as in #(w = {name}) > #(w <> {name})"
+            raise error(f"'{name}' is not compared with an array", term.variable.span, hint)
+        kinds = {bool(signal.values) for bundle in bundles if bundle.shape for signal in bundle.signals}
+        return list(dict.fromkeys(one for bundle in bundles for one in bundle.signals if bool(one.values) in kinds))
 
     def _multiplicity(self, arg: t.Term) -> tuple[Expr, int] | None:
         """For `w = t` or `w <> t` with a quantified t: how many elements it holds for, and how many there are."""
@@ -199,7 +202,18 @@ class Conditions(Comparisons):
         return None
 
 
-def _literal(value: str, at: t.Word) -> t.Term:
-    if value[0] in "-0123456789":
-        return t.Quantity(at.span, float(value), None)
-    return t.Reference(at.span, (t.Step(at.span, t.Word(at.span, value), ()),))
+def _compared_with(name: str, node: t.Node, quantified: Set[str]) -> Iterator[t.Term]:
+    """The other side of each `=` and `<>` with this name, unless that is a quantified name too."""
+    if isinstance(node, t.Quantified):
+        if node.variable.key != name:
+            yield from _compared_with(name, node.body, quantified | {node.variable.key})
+        return
+    for subject, other in permutations(node.args) if isinstance(node, t.Operation) and node.op in ("=", "<>") else ():
+        if (
+            (word := t.word_of(other))
+            and word.key == name
+            and not ((own := t.word_of(subject)) and own.key in quantified)
+        ):
+            yield subject
+    for child in t.children(node):
+        yield from _compared_with(name, child, quantified)

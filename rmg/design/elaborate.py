@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache, partial
 
@@ -12,6 +12,7 @@ import networkx as nx
 
 from rmg.diagnostics import Assumption, Note, Report, Span, already_reported, error
 from rmg.expressions.build import any_of, is_in
+from rmg.expressions.tree import Number
 from rmg.syntax import tree as t
 from rmg.syntax.loader import Program
 
@@ -19,15 +20,17 @@ from . import checks
 from .behaviour import check_numbers
 from .body import BodyBuilder
 from .constants import Constants
+from .dimensions import DURATION, check_units
 from .namespace import Namespace, Position, SignalArray, stem
 from .numbers import Numbers
 from .parameters import Setting
 from .ports import interface, make_port
 from .probe import Probe
-from .recovery import directives, with_recoveries
-from .results import Results, names_read
-from .scope import Child, Computed, Context, Scope, output_port
-from .types import BAD, NIL, Body, Condition, Design, Instance, LoopStart, Parameter, Port, Recovery, Sentence, Signal
+from .recovery import InputCopy, copying, directives, with_recoveries
+from .results import Results
+from .scope import Child, Context, Scope, output_port
+from .sentence_blocks import sentence_blocks
+from .types import BAD, NIL, Body, Condition, Design, Instance, LoopStart, Parameter, Port, Recovery, Signal
 
 DEFAULT_TIME = 10.0
 # The size of an `INPUT w[]` when its block stands alone, unless it is set like a parameter.
@@ -39,6 +42,10 @@ def elaborate(program: Program, top: t.Block, settings: Mapping[str, Setting], r
     """The design of a SYSTEM, or of a block alone. If `report` gets errors, it holds only what could be built."""
     checks.refuse_recursion(program)
     return _Elaboration(program, report).run(top, settings)
+
+
+def _has_body(block: t.Block) -> bool:
+    return not all(isinstance(entry, t.Ports | t.Require) for entry in block.statements)
 
 
 class _Elaboration:
@@ -53,9 +60,11 @@ class _Elaboration:
         self._homes: dict[str, tuple[str, str]] = {}
         self._loop_starts: dict[str, LoopStart] = {}
         self._recoveries: list[Recovery] = []
+        self._copies: list[InputCopy] = []
+        self._summaries_checked: set[t.Block] = set()
         self._connections: list[checks.Connection] = []
         self._open: deque[tuple[Scope, dict[str, str]]] = deque()
-        self._bodies: dict[object, dict[tuple[str, ...], dict[tuple[float, ...], tuple[Body, Namespace]]]] = {}
+        self._bodies: dict[object, dict[tuple[str, ...], dict[tuple[Number, ...], tuple[Body, Namespace]]]] = {}
 
     def run(self, top: t.Block, settings: Mapping[str, Setting]) -> Design:
         parameters = self._context.constants.for_system(top, settings)
@@ -68,7 +77,10 @@ class _Elaboration:
         probe = self._instantiate(root, top, abstract=False, used_at=None)
         while self._open:
             self._connect(*self._open.popleft())
-        checks.check_connections(self._connections, self._instances, self._signals, sources, self._report)
+        for copy in (one for one in self._copies if one.source in self._signals):
+            self._add_leaf(copying(copy, self._signals[copy.source].values))
+        origins = {copy.name: copy.source for copy in self._copies}
+        checks.check_connections(self._connections, self._instances, self._signals, sources, origins, self._report)
         leaves = [instance for instance in self._instances if instance.body]
         resolver = Results(probe, self._context.program.macros)
         design = Design(
@@ -85,14 +97,16 @@ class _Elaboration:
             self._summaries,
             self._homes,
             self._loop_starts,
+            copied=origins,
         )
         design.graph.add_nodes_from(leaves)
+        checks.warn_of_lost_values(design, self._report)
         return with_recoveries(design, self._recoveries, self._report)
 
     def _outer_ports(
         self, top: t.Block, parameters: Mapping[str, Parameter], settings: Mapping[str, Setting]
     ) -> tuple[tuple[Port, ...], tuple[Port, ...]]:
-        space = Namespace(parameters)
+        space = Namespace(parameters, report=self._report)
 
         def shape(declared: t.Port) -> Position:
             if declared.size != ():
@@ -122,6 +136,10 @@ class _Elaboration:
                 raise error(f"a design has at most {MOST_INSTANCES:,} instances", outline.span, hint)
             for array in scope.signals.values():
                 wires.update((s.name, scope.qualified(s.name)) for s in array.elements.values() if s.name not in wires)
+            found = list(self._directives_in(scope))
+            self._delay_inputs(outline, found, wires)
+            with self._report.collecting():
+                self._add_directives(found, wires, scope.parameters)
             instance = replace(outline, wires=wires)
             self._instances.append(instance)
             self._open.append((scope, wires))
@@ -130,6 +148,9 @@ class _Elaboration:
                     self._body(outline, block, True, used_at)
             return Probe(scope, instance, self._signals)
         body, space = self._body(outline, block, abstract, used_at)
+        if block.summary is not None and not abstract and _has_body(block):
+            self._check_unused_summary(outline, block, used_at)
+        self._delay_inputs(outline, body.directives, wires)
         check_numbers(body, outline.parameters, outline.path, self._report)
         if abstract:
             what = f"the SUMMARY of {block.name.text} stands for its subcomponents"
@@ -137,33 +158,63 @@ class _Elaboration:
         for sentence in body.sentences:
             wires.setdefault(sentence.target.name, f"{outline.path}.{sentence.target.name}")
         instance = replace(outline, wires=wires, body=body)
-        self._add_leaf(instance, body)
+        self._add_leaf(instance)
         return Probe(space, instance, self._signals)
 
     def _body(self, outline: Instance, block: t.Block, abstract: bool, used_at: Span | None) -> tuple[Body, Namespace]:
         parameters = outline.parameters
         shapes = tuple(port.shape for port in (*outline.inputs, *outline.outputs))
         # An infinite parameter is folded into the rates, so it shapes the body like an array's size.
-        kinds = tuple((math.isfinite(one.value), one.time_power) for one in parameters.values())
+        kinds = tuple((math.isfinite(one.value), one.dimension) for one in parameters.values())
         known = self._bodies.setdefault((block, abstract, shapes, kinds), {})
         for shaped_by, bodies in known.items():
-            if found := bodies.get(tuple(parameters[key].value for key in shaped_by)):
+            if found := bodies.get(tuple(parameters[key].number for key in shaped_by)):
                 return found
-        statements = block.statements + (block.summary or ())
-        if abstract:
+        statements = block.statements
+        if abstract or not _has_body(block):
             kept = tuple(entry for entry in block.statements if isinstance(entry, t.Require))
             statements = kept + (block.summary or ())
         builder = BodyBuilder(
             block, self._context.interfaces(block), parameters, self._context.program.macros, self._report
         )
         body = builder.build(statements, outline.inputs, outline.outputs, used_at)
-        known.setdefault(body.shaped_by, {})[tuple(parameters[key].value for key in body.shaped_by)] = (
+        known.setdefault(body.shaped_by, {})[tuple(parameters[key].number for key in body.shaped_by)] = (
             body,
             builder.space,
         )
         return body, builder.space
 
-    def _add_leaf(self, instance: Instance, body: Body) -> None:
+    def _check_unused_summary(self, outline: Instance, block: t.Block, used_at: Span | None) -> None:
+        """One that cannot stand alone was most likely meant to add to the body."""
+        if block not in self._summaries_checked:
+            self._summaries_checked.add(block)
+            report, context = Report(), self._context
+            with report.collecting():
+                builder = BodyBuilder(
+                    block, context.interfaces(block), outline.parameters, context.program.macros, report
+                )
+                builder.build(block.summary or (), outline.inputs, outline.outputs, used_at)
+            if report.failures:
+                message = f"what follows SUMMARY in {block.name.text} is not used, and could not replace the rest"
+                hint = "a SUMMARY stands in for the whole body where the block is ABSTRACT; to add to it, drop the word"
+                self._report.warn(message, block.name.span, hint)
+
+    def _directives_in(self, scope: Scope) -> Iterator[LoopStart | Recovery]:
+        for statement in (entry for entry in scope.block.statements if isinstance(entry, t.Loop | t.Recovery)):
+            with self._report.collecting(statement.span):
+                yield from directives(statement, scope.resolver)
+
+    def _delay_inputs(self, outline: Instance, found: Iterable[LoopStart | Recovery], wires: dict[str, str]) -> None:
+        """An input with a RECOVERY becomes a signal of the block's own, so that no other reader sees the delay."""
+        timed = {directive.signal: directive.span for directive in found if isinstance(directive, Recovery)}
+        for signal in (one for port in outline.inputs for one in port.elements if outline.path and one.name in timed):
+            own = f"{outline.path}.{signal.name}"
+            self._copies.append(InputCopy(own, wires[signal.name], timed[signal.name]))
+            self._homes[own], wires[signal.name] = (outline.block, stem(signal.name)), own
+
+    def _add_leaf(self, instance: Instance) -> None:
+        body = instance.body
+        assert body
         self._instances.append(instance)
         for sentence in body.sentences:
             name = instance.wires[sentence.target.name]
@@ -192,9 +243,6 @@ class _Elaboration:
     def _connect(self, scope: Scope, wires: Mapping[str, str]) -> None:
         for local, name in wires.items():
             self._homes.setdefault(name, (scope.block.name.text, stem(local)))
-        for statement in (entry for entry in scope.block.statements if isinstance(entry, t.Loop | t.Recovery)):
-            with self._report.collecting(statement.span):
-                self._add_directives(directives(statement, scope.resolver), wires, scope.parameters)
         for child in scope.children:
             if self._declared > MOST_INSTANCES:
                 self._report.raise_errors()
@@ -202,10 +250,8 @@ class _Elaboration:
                 outline = self._outline(child, wires)
                 probe = self._instantiate(outline, child.block, child.statement.abstract, child.statement.block.span)
                 scope.instances[child.statement.target.name.key][child.position] = probe
-        known = {signal.name: signal for array in scope.signals.values() for signal in array.elements.values()}
-        for computed in scope.computed:
-            with self._report.collecting(computed.statement.span):
-                self._add_sentence(scope, computed, known, wires)
+        for leaf in sentence_blocks(scope, wires, self._report):
+            self._add_leaf(leaf)
 
     def _outline(self, child: Child, outer: Mapping[str, str]) -> Instance:
         wires = {}
@@ -247,24 +293,6 @@ class _Elaboration:
         wires.update((signal.name, f"{child.path}.{signal.name}") for signal in port.elements)
         return port
 
-    def _add_sentence(
-        self, scope: Scope, computed: Computed, known: Mapping[str, Signal], wires: Mapping[str, str]
-    ) -> None:
-        """A sentence among subcomponents becomes a block of its own that cannot fail."""
-        statement, target = computed.statement, computed.target
-        for clause in statement.clauses:
-            checks.refuse_reaching_in(clause)
-        result = computed.resolver.sentence(statement.clauses, target, statement, computed.element)
-        reads = names_read(result)
-        inputs = tuple(Port(name, (), (known[name],), statement.span) for name in reads if name != target.name)
-        outputs = (Port(target.name, (), (target,), statement.target.span),)
-        sentence = Sentence(target, result, {}, tuple(reads), statement.target.span)
-        feedback = (target,) if target.name in reads else ()
-        body = Body(scope.block.name.text, "", inputs, outputs, (sentence,), unknowns=scope.unknowns, feedback=feedback)
-        own = {name: wires[name] for name in (*reads, target.name)}
-        path, kind = f"the sentence for {wires[target.name]}", f"the sentence for {target.name}"
-        self._add_leaf(Instance(path, kind, {}, inputs, outputs, own, body, statement.target.span, "sentence"), body)
-
     def _conditions(self, system: t.Block, resolver: Results) -> tuple[Condition, ...]:
         conditions = []
         statements = [entry for entry in system.statements if isinstance(entry, t.Unreliable)]
@@ -291,8 +319,9 @@ class _Elaboration:
             self._report.fail(error("a system has one TIME", extra.span, "use --time for other missions"))
         for statement in statements[:1]:
             with self._report.collecting(statement.span):
-                resolver.check_units(statement.value, duration=True)
-                if not 0 <= (time := resolver.constant(statement.value)) < math.inf:
+                time = float(resolver.constant(statement.value))
+                check_units(statement.value, DURATION, resolver)
+                if not 0 <= time < math.inf:
                     raise error("the mission time must be finite and not negative", statement.value.span)
                 return time
         return DEFAULT_TIME

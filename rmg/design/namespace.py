@@ -134,6 +134,10 @@ class Namespace:
     def has_signal(self, key: str) -> bool:
         return key in self.signals
 
+    def numeric_signal(self, key: str) -> Signal | None:
+        signal = self.signals[key].elements.get(()) if key in self.signals else None
+        return signal if signal and signal.numeric else None
+
     def known_names(self) -> list[str]:
         return [
             *(parameter.name for parameter in self.parameters.values()),
@@ -148,6 +152,10 @@ class Each:
     """A condition for each element of an array, waiting for #, ALL or ANY."""
 
     terms: tuple[Expr, ...]
+
+
+def both_fit(word: t.Word, one: str, other: str) -> ModelError:
+    return error(f"'{word.text}' is both {one} and {other}", word.span, "rename one of them")
 
 
 def driven_twice(name: str, span: Span, other: Span) -> ModelError:

@@ -12,13 +12,13 @@ from rmg.diagnostics import ModelError, already_reported, did_you_mean, error, l
 from rmg.expressions.build import apply, count, is_in, number, substitute, total
 from rmg.expressions.templates import TEMPLATES
 from rmg.expressions.text import number_text
-from rmg.expressions.tree import FUNCTIONS, Expr, Number, Symbol, names, walk
+from rmg.expressions.tree import ARITHMETIC, FUNCTIONS, Expr, Number, Symbol, names, walk
 from rmg.syntax import tree as t
 
-from .namespace import Bundle, Namespace, Position, indexed
+from .dimensions import WHOLE_NUMBER, check_units
+from .namespace import Bundle, Namespace, Position, both_fit, indexed
 from .types import Signal
 
-ARITHMETIC = ("+", "-", "*", "/", "**", "MOD", "neg")
 MOST_ELEMENTS = 100_000
 _SMALLER = "count like parts in a STATE variable"
 
@@ -67,6 +67,7 @@ class Numbers:
 
     def integer(self, term: t.Term) -> int:
         value = self.constant(term)
+        check_units(term, WHOLE_NUMBER, self)
         if not math.isfinite(value) or not math.isclose(value, round(value), rel_tol=1e-14):
             raise error(f"a whole number is needed here, and this is {number_text(value)}", term.span)
         return round(value)
@@ -97,8 +98,7 @@ class Numbers:
             case t.Call() if term.name.key == "size":
                 return number(sum(len(self.bundle(arg).signals) for arg in term.args))
             case t.Call() if (name := term.name.text.upper()) in FUNCTIONS:
-                if not term.args or (len(term.args) > 1 and name not in ("MIN", "MAX")):
-                    raise error(f"{name} takes {'at least ' * (name in ('MIN', 'MAX'))}one argument", term.span)
+                check_arguments(term, len(term.args))
                 return apply(name, *(self.number(arg, symbolic) for arg in term.args))
             case t.Call() if term.name.text == "#":
                 return self.tally(term)
@@ -124,6 +124,9 @@ class Numbers:
             raise error("a single number is needed here", reference.span)
         (owner,) = owners
         if parameter := owner.parameters.get(word.key):
+            if owner.numeric_signal(word.key):
+                message = f"'{word.text}' is both a parameter and a signal with numbers, and is read as the parameter"
+                self.space.report.warn(message, word.span, "rename one of them")
             if symbolic and owner is self.space and math.isfinite(parameter.value):
                 return Symbol(parameter.name)
             owner.baked_in[word.key] = None
@@ -146,37 +149,10 @@ class Numbers:
             raise undefined(term)
         return result
 
-    def time_power(self, term: t.Term) -> int | None:
-        """1 for a duration and -1 for a rate, where the units that were written leave no doubt."""
-        match term:
-            case t.Quantity():
-                return term.time_power
-            case t.Reference() if term.word and term.word.key in self.space.parameters:
-                return self.space.parameters[term.word.key].time_power
-            case t.Operation(op="+" | "-"):
-                powers = {self.time_power(arg) for arg in term.args} - {None}
-                if len(powers) > 1:
-                    raise error("this adds quantities of different units", term.span, "a rate is 1 / duration")
-                return powers.pop() if powers else None
-            case t.Operation(op="*" | "/"):
-                given = [self.time_power(arg) for arg in term.args]
-                named = (
-                    not isinstance(arg, t.Quantity)
-                    for arg, power in zip(term.args, given, strict=True)
-                    if power is None
-                )
-                if any(named) or all(power is None for power in given):
-                    return None
-                first, *rest = (power or 0 for power in given)
-                return first + sum(rest) * (1 if term.op == "*" else -1) or None
-        return None
-
-    def check_units(self, term: t.Term, duration: bool) -> None:
-        power = self.time_power(term)
-        if power is not None and (power > 0) != duration:
-            wanted, given = ("duration", "rate") if duration else ("rate", "duration")
-            text = term.span.text if isinstance(term, t.Quantity | t.Reference) else f"({term.span.text})"
-            raise error(f"a {wanted} is needed here, and this is a {given}", term.span, f"did you mean 1 / {text}?")
+    def known_value(self, term: t.Term) -> float | None:
+        """The value of a term that reads parameters at most. Asking does not make them shape the block."""
+        value = self.valued(self.number(term, symbolic=True), term)
+        return value.value if isinstance(value, Number) else None
 
     def owners(self, reference: t.Reference) -> tuple[list[Namespace], bool]:
         """The instances in which the last name is to be found, and whether they are an array."""
@@ -229,12 +205,19 @@ class Numbers:
         if not all(owner.has_signal(step.name.key) for owner in owners):
             return False
         if not step.indices and any(step.name.key in owner.parameters for owner in owners):
-            raise error(f"'{step.name.text}' is both a signal and a parameter", step.span, "rename one of them")
+            raise both_fit(step.name, "a signal", "a parameter")
         return True
 
     def is_number(self, reference: t.Reference) -> bool:
         key = reference.steps[0].name.key
         return key == "inf" or any(key in table for table in (self.bound, self.space.parameters, self.space.states))
+
+    def spelling_of_number(self, word: t.Word) -> str | None:
+        """How the index, parameter or state variable of this name was declared, if there is one."""
+        if word.key in self.bound:
+            return word.key
+        parameter = self.space.parameters.get(word.key)
+        return parameter.name if parameter else self.space.states.get(word.key)
 
     def bundle(self, term: t.Term) -> Bundle:
         term, resolver = self.expand(term)
@@ -268,6 +251,12 @@ class Numbers:
         return error(
             f"there is no {kind} called '{word.text}'", word.span, did_you_mean(word.text, others, "declare it")
         )
+
+
+def check_arguments(call: t.Call, given: int) -> None:
+    name = call.name.text.upper()
+    if not given or (given > 1 and name not in ("MIN", "MAX")):
+        raise error(f"{name} takes {'at least ' * (name in ('MIN', 'MAX'))}one argument", call.span)
 
 
 def _value(signal: Signal) -> Expr:

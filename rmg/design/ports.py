@@ -66,7 +66,8 @@ def check_declaration(port: t.Port, report: Report, takes_driver: bool) -> None:
         if (first := seen.setdefault(value.key, value)) is not value:
             report.fail(t.declared_twice(value, first.span))
         if value.key in ("good", "bad", "nil"):
-            hint = f"where a result is written, {value.text.upper()} now means this value; another name is safer"
+            word = value.text.upper()
+            hint = f"for this signal, {word} means the value and NS({word}) the characteristic; another name is safer"
             report.warn(f"the value '{value.text}' hides a result of the language", value.span, hint)
     if port.driver and not takes_driver:
         report.fail(error("only an INPUT takes FROM", port.driver.span, "remove it"))

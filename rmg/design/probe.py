@@ -12,7 +12,7 @@ from .types import Instance, Signal
 
 class Probe(Namespace):
     def __init__(self, inner: Namespace, instance: Instance, signals: Mapping[str, Signal]) -> None:
-        super().__init__(instance.parameters, inner.signals)
+        super().__init__(instance.parameters, inner.signals, report=inner.report)
         self.states = {key: instance.state_variable(name) for key, name in inner.states.items()}
         self.modes = inner.modes
         self.mode_variable = instance.mode_variable

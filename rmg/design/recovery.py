@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import networkx as nx
 
@@ -24,6 +25,7 @@ from .types import (
     Body,
     Choice,
     Clause,
+    Copy,
     Design,
     Fixed,
     Instance,
@@ -53,6 +55,22 @@ def directives(statement: t.Loop | t.Recovery, resolver: Conditions) -> Iterator
             "a recovery has a mean and a deviation, and always succeeds", statement.timing.args[2].span, "remove this"
         )
     yield from (Recovery(signal.name, timing, statement.timing.span) for signal in signals)
+
+
+class InputCopy(NamedTuple):
+    """A block's own signal for an input on which it has a RECOVERY."""
+
+    name: str
+    source: str
+    span: Span
+
+
+def copying(copy: InputCopy, values: tuple[str, ...]) -> Instance:
+    given, own = Signal("given", values), Signal("own", values)
+    inputs, outputs = ((Port(signal.name, (), (signal,), copy.span),) for signal in (given, own))
+    body = Body("Recovery", "", inputs, outputs, (Sentence(own, Copy(given), {}, (given.name,), copy.span),))
+    path, wires = f"the sentence for {copy.name}", {given.name: copy.source, own.name: copy.name}
+    return Instance(path, path, {}, inputs, outputs, wires, body, copy.span, "sentence")
 
 
 def instance_graph(design: Design, leaves: Iterable[Instance]) -> nx.DiGraph[Instance]:

@@ -59,7 +59,7 @@ class _PortSizes(Namespace):
     """Lets the size of a port use the size of an input."""
 
     def __init__(self, child: Child, sizing: t.Port) -> None:
-        super().__init__(child.parameters)
+        super().__init__(child.parameters, report=child.resolver.space.report)
         self._child, self._sizing = child, sizing
 
     def array(self, word: t.Word, prefix: Position) -> SignalArray | None:
@@ -110,7 +110,7 @@ class Scope(Namespace):
         inputs: Sequence[Port],
         outputs: Sequence[Port],
     ) -> None:
-        super().__init__(parameters)
+        super().__init__(parameters, report=context.report)
         self._context = context
         self.block = block
         self._prefix = f"{path}." if path else ""

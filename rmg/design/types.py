@@ -5,7 +5,8 @@ A signal's *outcome* is "g", "b" or "n". A valued signal has "=value" for each o
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
@@ -13,6 +14,8 @@ from typing import TYPE_CHECKING, Literal
 from rmg.diagnostics import Assumption, Span
 from rmg.expressions.timing import Timing
 from rmg.expressions.tree import Expr, Number, Symbol, names
+
+from .units import ANY_UNIT, Dimension
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -40,6 +43,15 @@ PREMISES = {
 BAD_VALUES_AGREE = Symbol(UNKNOWN + BAD_AGREE)
 
 
+def compared_signals(unknowns: Iterable[str]) -> set[str]:
+    """The signals, among other words, that these unknowns are about."""
+    return {word for name in unknowns for word in re.findall(r"\w+(?:\[.*?\])?", name)}
+
+
+def is_numeral(value: str) -> bool:
+    return value[0] in "-0123456789"
+
+
 @dataclass(frozen=True)
 class Signal:
     name: str
@@ -56,7 +68,7 @@ class Signal:
 
     @property
     def numeric(self) -> bool:
-        return bool(self.values) and all(value[0] in "-0123456789" for value in self.values)
+        return bool(self.values) and all(map(is_numeral, self.values))
 
     def sees(self, outcome: str) -> str:
         """An outcome of the signal that drives this one, in this one's terms."""
@@ -235,6 +247,8 @@ class Body:
     directives: tuple[LoopStart | Recovery, ...] = ()
     # Those of `shaped_by` that more than a REQUIRE reads.
     decided_by: tuple[str, ...] = ()
+    # All that the block declares, which nothing that rmg adds to it may be called.
+    names: tuple[str, ...] = ()
 
     @cached_property
     def reads(self) -> Mapping[str, Sequence[str]]:
@@ -267,7 +281,7 @@ class Parameter:
     name: str
     value: float
     term: Expr
-    time_power: int | None = None
+    dimension: Dimension = ANY_UNIT
     span: Span | None = None
 
     @property
@@ -339,6 +353,8 @@ class Design:
     loop_starts: Mapping[str, LoopStart]
     # For each signal with a RECOVERY, the name of what its first driver now drives.
     delayed: Mapping[str, str] = field(default_factory=dict)
+    # For each signal that stands for an input with a RECOVERY inside its block, the signal that is connected.
+    copied: Mapping[str, str] = field(default_factory=dict)
 
     def driven(self, instance: Instance, local: str) -> str:
         name = instance.wires[local]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
 OPPOSITE = {"=": "<>", "<>": "=", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
 MIRRORED = {"=": "=", "<>": "<>", "<": ">", ">": "<", "<=": ">=", ">=": "<="}
+ARITHMETIC = ("+", "-", "*", "/", "**", "MOD", "neg")
 FUNCTIONS = ("ABS", "EXP", "LN", "SQRT", "MIN", "MAX")
 UNARY = ("NOT", "neg", "ABS", "EXP", "LN", "SQRT", "SIN", "COS", "ARCSIN", "ARCCOS", "ARCTAN", "GAM")
 COMMUTATIVE = ("#", "+", "AND", "OR")

@@ -11,6 +11,7 @@ from rmg.expressions.space import Space
 
 from .cover import minimal_dnf
 from .evaluation import refuse_undefined
+from .idle_assumptions import warn_of_idle_assumptions
 from .propagate import ChangesItself, ModelCache, Propagation, deciding
 from .questions import Answers, Question, recovery_time
 from .types import Analysis
@@ -51,6 +52,7 @@ def analyse(design: Design, report: Report, free: Collection[str], answers: Answ
     rounds = {name: (loop, *place) for loop in loops for name, place in loop.rounds().items()}
     outcomes = found.outcomes | {name: loop.outcomes_in(name) for name, (loop, *_) in rounds.items()}
     models = {instance: found.models[instance] for instance in design.graph}
+    warn_of_idle_assumptions(models, report)
     questions = {
         **{key: one for model in found.models.values() for key, one in model.open.items()},
         **found.open,

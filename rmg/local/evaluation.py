@@ -24,10 +24,10 @@ from rmg.design.types import (
     Signal,
 )
 from rmg.diagnostics import ModelError, Note, Report, Span, error
-from rmg.expressions.build import all_of, any_of, apply, both, count, either, is_in, negate
+from rmg.expressions.build import all_of, any_of, apply, both, count, either, is_in, negate, rewrite
 from rmg.expressions.space import Region, Space
 from rmg.expressions.templates import predicate
-from rmg.expressions.tree import FALSE, ONE, TRUE, ZERO, Expr, names, walk
+from rmg.expressions.tree import FALSE, ONE, TRUE, ZERO, Expr, Is, Op, names, walk
 
 from .questions import outcome_word
 from .verdicts import Premises, Verdict, conjunction, uses_premises, verdict
@@ -141,7 +141,9 @@ class Evaluation:
         for place, clause in enumerate(choice.clauses):
             if clause.condition is not None:
                 self._note_premises(clause.condition, clause.span)
-                stated[place] = Verdict(*map(self._setting.in_inputs, verdict(clause.condition, self._premises)))
+                stated[place] = Verdict(
+                    *map(self._setting.in_inputs, verdict(self._as_it_arrives(clause.condition), self._premises))
+                )
         none_holds = conjunction([found.negated() for found in stated.values()])
         verdicts = [stated.get(place, none_holds) for place in range(len(choice.clauses))]
         cases = []
@@ -163,6 +165,17 @@ class Evaluation:
             self._report.fail(self._unproved(message, choice.span, "add a clause for that input, or one with ELSE"))
             return merged([(negate(gap), outcomes), (gap, {target.good[0]: TRUE})], target)
         return outcomes
+
+    def _as_it_arrives(self, condition: Expr) -> Expr:
+        """Without the unknown values of signals that cannot be bad, which would only make the cases more."""
+
+        def possible(node: Expr) -> Expr | None:
+            match node:
+                case Op("AND", (Is(signal) as bad, Is(value))) if value == UNKNOWN + signal:
+                    return node if self._space.possible(self._setting.in_inputs(bad)) else FALSE
+            return None
+
+        return rewrite(condition, possible)
 
     def _note_premises(self, condition: Expr, span: Span) -> None:
         if uses_premises(condition):

@@ -23,7 +23,7 @@ from rmg.expressions.build import (
 )
 from rmg.expressions.space import Space
 from rmg.expressions.timing import General, Timing
-from rmg.expressions.tree import FALSE, TRUE, ZERO, Is, Symbol, names, walk
+from rmg.expressions.tree import FALSE, TRUE, ZERO, Is, Number, Symbol, names, walk
 
 from .cover import minimal_dnf
 from .evaluation import refuse_undefined, witness_text
@@ -46,7 +46,7 @@ class Shape:
     arriving: tuple[tuple[str, tuple[str, ...]], ...]
     switched_off: tuple[bool, ...]
     latent_off: tuple[bool, ...]
-    values: tuple[tuple[str, float], ...]
+    values: tuple[tuple[str, Number], ...]
     answers: tuple[tuple[Key, Given], ...]
 
 
@@ -74,7 +74,7 @@ def shape_of(
         tuple(arriving.items()),
         tuple(weight == ZERO for weight in weights),
         tuple(chance == ZERO for chance in chances),
-        tuple((name, parameters[name]) for name in names(*deciding) if name in parameters),
+        tuple((name, numbers[name]) for name in names(*deciding) if name in parameters),
         tuple(entry for entry in answers.items() if entry[0].block == body.block.casefold()),
     )
 
@@ -119,6 +119,8 @@ def generate(shape: Shape, report: Report) -> LocalModel:
         {**builder.ranges, **draws},
         {**{name: values[0] for name, values in builder.starts.items()}, **dict.fromkeys(draws, 0)},
         ledger.open,
+        {**builder.starts, **draws},
+        frozenset(ledger.applied),
     )
 
 
@@ -126,7 +128,7 @@ class _Builder:
     def __init__(self, shape: Shape, modes: tuple[str, ...], moving: set[str], report: Report) -> None:
         self._body = body = shape.body
         self._report = report
-        self._values = {name: number(value) for name, value in shape.values}
+        self._values = dict(shape.values)
         self.modes = modes
         self.starts = {state.name: self._first_values(state) for state in body.states}
         self.narrowed = any(len(self.starts[state.name]) < len(state.chances) for state in body.states)

@@ -3,25 +3,30 @@
 from __future__ import annotations
 
 from rmg.design.namespace import fresh_name, stem
-from rmg.design.types import MODE, Body, StateVariable
-from rmg.diagnostics import Assumption
+from rmg.design.types import Body, StateVariable
+from rmg.diagnostics import Assumption, Report, Span
 from rmg.expressions.build import apply, number
 from rmg.expressions.space import Space
 from rmg.expressions.tree import TRUE, Expr, Symbol
 
 from .questions import Answers, Key, Question, Settled
+from .shared_data import SharedData
 
 
 class Ledger:
-    def __init__(self, body: Body, answers: Answers, space: Space) -> None:
+    def __init__(self, body: Body, answers: Answers, space: Space, report: Report) -> None:
+        self.report = report
+        self.shared = SharedData(body, space)
         self.block = body.block
         self.answers = answers
         self._space = space
-        self._taken = [*body.input_signals, *body.reads, *(state.name for state in body.states), *body.reads[MODE]]
+        self._taken = [*body.names, *body.input_signals, *body.reads]
         self._current: dict[Assumption, None] = {}
         self.assumptions: dict[str, dict[Assumption, None]] = {}
         self.open: dict[Assumption, Question] = {}
         self.draws: dict[Key, StateVariable] = {}
+        # The ASSUME statements that settle something.
+        self.applied: set[Span] = set()
 
     def begin(self, signal: str, reads: tuple[str, ...]) -> None:
         """What is noted from now on belongs to `signal`, as does all that the signals which it reads assume."""
@@ -30,6 +35,13 @@ class Ledger:
 
     def note(self, assumption: Assumption) -> None:
         self._current[assumption] = None
+
+    def note_written(self, what: str, span: Span) -> None:
+        self.applied.add(span)
+        self.note(Assumption(f"{self.block} ({span})", what, "written"))
+
+    def inherit(self, signal: str) -> None:
+        self._current.update(self.assumptions[signal])
 
     def ask(self, question: Question, subject: str = "") -> Settled:
         """The answer that was given, or else the proposal."""

@@ -6,12 +6,15 @@ from collections.abc import Mapping, Sequence
 
 import networkx as nx
 
-from rmg.design.types import MODE, Design, Instance
+from rmg.design.types import GOOD, MODE, Design, Instance
 from rmg.expressions.build import any_of, is_in, negate, rewrite
-from rmg.expressions.space import Domains, Region, Space
+from rmg.expressions.space import Region, Space
 from rmg.expressions.tree import FALSE, TRUE, Expr, Is, Symbol, names
 
 from .cover import express
+
+# For each signal, the condition for each of its outcomes.
+Ocds = Mapping[str, Mapping[str, Expr]]
 
 
 def signal_graph(design: Design) -> nx.DiGraph[str]:
@@ -56,9 +59,11 @@ def in_design_names(expr: Expr, instance: Instance, design: Design) -> Expr:
 class Loop:
     """`ocds` are the loop's signals', in the design's names. `restless` is one that never settles, and where."""
 
-    def __init__(self, ocds: Mapping[str, Mapping[str, Expr]], start: str, domains: Domains) -> None:
+    def __init__(self, ocds: Ocds, start: str, space: Space, round_word: str = "round") -> None:
+        """Loops of the same signals that share a space each need a `round_word` of their own."""
         self._ocds = ocds
-        self._space = space = Space(domains)
+        self._space = space
+        self._round_word = round_word
         current: dict[str, Mapping[str, Region]] = {name: {start: space.everywhere} for name in ocds}
         seen = set()
         self._rounds = 0
@@ -82,9 +87,8 @@ class Loop:
             self._rounds += 1
         self._settled = current
 
-    @staticmethod
-    def _in_round(name: str, round_: int) -> str:
-        return f"{name} in round {round_}"
+    def _in_round(self, name: str, round_: int) -> str:
+        return f"{name} in {self._round_word} {round_}"
 
     def _step(self, name: str, outcome: str, round_: int) -> Expr:
         def earlier(node: Expr) -> Expr | None:
@@ -112,14 +116,12 @@ class Loop:
         point = self._space.witness(region, (name for name in names(*self._sources) if name not in self._ocds))
         return {name: value for name, value in point.items() if value != self._space.values(name)[0]}
 
-    def at(self, point: Mapping[str, str | int]) -> dict[str, str]:
-        """The outcome of each signal, for these values of everything outside the loop."""
-        outside = (name for name in names(*self._sources) if name not in self._ocds)
-        where = self._space.intersection(self._space.cells(name)[point[name]] for name in outside)
-        return {
-            name: next(one for one, cell in cells.items() if (cell & where).satisfiable())
-            for name, cells in self._settled.items()
-        }
+    def cells(self, name: str) -> Mapping[str, Region]:
+        """Where the signal settles at each outcome."""
+        return self._settled[name]
+
+    def good(self, name: str) -> Region:
+        return self._settled[name].get(GOOD, self._space.nowhere)
 
     def condition(self, name: str, outcomes: Sequence[str]) -> Expr:
         """In terms of what lies outside the loop, so that no clause supports itself; or else of the last round."""

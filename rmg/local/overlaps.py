@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import combinations, product
+from typing import NamedTuple
 
 from rmg.design.namespace import stem
-from rmg.design.types import BAD, GOOD, NIL, UNKNOWN, Settlement, Signal
-from rmg.diagnostics import Assumption, Note, Span, error, listing
+from rmg.design.types import BAD, GOOD, NIL, UNKNOWN, Settlement, Signal, compared_signals
+from rmg.diagnostics import Note, Span, error, listing
 from rmg.expressions.build import all_of, any_of, both, is_in, negate
 from rmg.expressions.space import Region
 from rmg.expressions.templates import TEMPLATES, predicate
-from rmg.expressions.tree import MIRRORED, TRUE, Expr, Op, names, operands, walk
+from rmg.expressions.tree import FALSE, MIRRORED, TRUE, Expr, Op, names, operands, walk
 
 from .cover import express
 from .evaluation import Evaluation, Outcomes, Setting
 from .ledger import Ledger
-from .questions import Kind, Question, Settled, outcome_word, result_text
+from .questions import RULE_OUT, Kind, Question, Settled, outcome_word, result_for
+from .shared_data import Commitment
 
-RULE_OUT = "rule out "
 # An overlap is asked about for each combination of characteristics of up to this many compared signals.
 _MOST_COMPARED = 3
-_WORD = re.compile(r"\w+(?:\[.*?\])?")
 
 
 def _with_equalities(condition: Expr) -> Expr:
@@ -34,6 +34,19 @@ def _with_equalities(condition: Expr) -> Expr:
         return all_of(tied.get(term, term) if isinstance(term, Op) else term for term in terms)
 
     return any_of(clause(operands(one, "AND")) for one in operands(condition, "OR"))
+
+
+def _without_comments(span: Span) -> str:
+    return " ".join(re.sub(r"(?s)\(\*.*?\*\)|//[^\n]*", " ", span.source.text[span.start : span.end]).split())
+
+
+class _Overlap(NamedTuple):
+    """`without` has, for each answer that rules a clause out, what is then proposed where."""
+
+    question: Question
+    subject: str
+    region: Region
+    without: Mapping[str, Sequence[tuple[list[str], str, Region]]]
 
 
 class Resolution:
@@ -60,6 +73,10 @@ class Resolution:
         self._final = dict.fromkeys(self._target.outcomes, self._space.nowhere)
         self._open = self._space.region(setting.where)
         self._sources = [setting.where, *evaluation.outcomes.values()]
+        self._unknowns = frozenset(name for name in names(*self._sources) if name.startswith(UNKNOWN))
+        self._earlier = ledger.shared.bearing_on(self._target.name, self._unknowns)
+        # Where the outcome is a proposal, or follows from one.
+        self._proposed = self._space.nowhere
 
     def outcomes(self, if_ties_were_good: Evaluation | None, settlements: Sequence[Settlement]) -> Outcomes:
         space = self._space
@@ -72,15 +89,73 @@ class Resolution:
         self._settle(settlements, several | tied)
         if (tied & self._open).satisfiable():
             self._tie(tied & self._open)
-        hidden = any(name.startswith(UNKNOWN) for name in names(*self._evaluation.outcomes.values()))
-        if self._open == untouched and not hidden and not several.satisfiable():
+        if self._open == untouched and not self._unknowns and not several.satisfiable():
             return self._evaluation.outcomes
+        feasible = self._feasible(one.data for one in self._earlier)
         for case, region in self._cases(several & self._open):
             for remaining, proposal, where in self._proposals(self._possible, region):
-                self._overlap(case, remaining, proposal, where)
+                self._decide(case, remaining, proposal, where, feasible)
         for outcome, region in self._possible.items():
             self._final[outcome] |= region & self._open
+        if self._unknowns:
+            self._commit()
         return {outcome: self._expressed(region) for outcome, region in self._final.items()}
+
+    def _for_some(self, data: Region) -> dict[str, Region]:
+        """Where each outcome is possible with this data."""
+        space, outcomes = self._space, self._evaluation.outcomes
+        return {
+            one: where & space.for_some(data & space.region(outcomes.get(one, FALSE)), self._setting.unknowns)
+            for one, where in self._possible.items()
+        }
+
+    def _feasible(self, commitments: Iterable[Region]) -> dict[str, Region]:
+        """Where each outcome is possible once other sentences have had theirs."""
+        if not self._earlier:
+            return self._possible
+        data = self._space.intersection(commitments)
+        return self._for_some(self._ledger.shared.seen_by(self._target.name, self._unknowns, data))
+
+    def _decide(
+        self, case: str, remaining: list[str], proposal: str, region: Region, feasible: Mapping[str, Region]
+    ) -> None:
+        overlap = self._overlap(case, remaining, proposal, region)
+        narrowed = any((region & ~feasible[outcome]).satisfiable() for outcome in remaining)
+        if not narrowed or overlap.question.answer_in(self._ledger.answers):
+            self._ask(overlap)
+            return
+        for one in self._earlier:
+            self._sources += one.sources
+            self._ledger.inherit(one.signal)
+        if (region & ~feasible[proposal] & self._feasible(one.stated for one in self._earlier)[proposal]).satisfiable():
+            first, own = self._earlier[0].signal, self._target.name
+            message = f"the proposals for '{first}' and '{own}' need different data, so '{first}' decides for both"
+            hint = f"say what the data does, as in {overlap.question.statement}"
+            self._ledger.report.warn(message, overlap.question.spans[0], hint)
+        for left, choice, where in list(self._proposals(feasible, region)):
+            if len(left) > 1:
+                self._ask(self._overlap(case, left, choice, where))
+            else:
+                self._proposed |= where
+                self._give(where, [(choice, TRUE)])
+
+    def _commit(self) -> None:
+        space = self._space
+        feasible = (
+            self._for_some(space.intersection(one.data for one in self._earlier)) if self._earlier else self._possible
+        )
+        if any((where & self._possible[one] & ~feasible[one]).satisfiable() for one, where in self._final.items()):
+            others = listing([f"'{name}'" for name in dict.fromkeys(one.signal for one in self._earlier)])
+            message = f"no data gives both what is assumed for '{self._target.name}' and what is for {others}"
+            hint = "they compare the same data: settle one of them, and the others follow"
+            self._ledger.report.warn(message, self._evaluation.clauses[0][0], hint)
+        ruled_out = space.union(
+            where & feasible[one] & ~space.region(self._evaluation.outcomes.get(one, FALSE))
+            for one, where in self._final.items()
+        )
+        self._ledger.shared.commitments.append(
+            Commitment(self._target.name, self._unknowns, ~ruled_out, ~ruled_out | self._proposed, tuple(self._sources))
+        )
 
     def _expressed(self, region: Region) -> Expr:
         found = express(region, self._sources, self._setting.unknowns, self._space)
@@ -113,14 +188,14 @@ class Resolution:
             self._sources.append(condition)
             self._give(region, settlement.outcomes)
             what = settlement.span.text.rstrip("; ").partition(" ")[2]
-            self._ledger.note(Assumption(f"{self._ledger.block} ({settlement.span})", what, "written"))
+            self._ledger.note_written(what, settlement.span)
 
     def _question(
         self, kind: Kind, case: str, text: str, first: Mapping[str, str], spans: Sequence[Span], region: Region
     ) -> Question:
         name, inputs = stem(self._target.name), self._text(_with_equalities(self._expressed(region)))
         words = [outcome_word(outcome) for outcome in self._target.outcomes]
-        proposal = next(iter(first))
+        proposal = result_for(self._outcome_called(next(iter(first))), self._target)
         return Question(
             kind=kind,
             block=self._ledger.block,
@@ -130,12 +205,15 @@ class Resolution:
             choices={**first, **{word: f"{name} is {word}" for word in words if word not in first}},
             outcomes=tuple(words),
             spans=tuple(spans),
-            statement=f"ASSUME {self._target.name} = {result_text(proposal)} IF {inputs};",
+            statement=f"ASSUME {self._target.name} = {proposal} IF {inputs};",
         )
 
+    def _outcome_called(self, word: str) -> str:
+        return next(outcome for outcome in self._target.outcomes if outcome_word(outcome) == word)
+
     def _apply(self, answer: Settled, question: Question, region: Region) -> None:
-        outcomes = {outcome_word(outcome): outcome for outcome in reversed(self._target.outcomes)}
-        self._give(region, [(outcomes[word], drawn) for word, drawn in self._ledger.drawn(question, answer)])
+        drawn = self._ledger.drawn(question, answer)
+        self._give(region, [(self._outcome_called(word), holds) for word, holds in drawn])
 
     def _tie(self, region: Region) -> None:
         votes = self._evaluation.votes
@@ -153,7 +231,7 @@ class Resolution:
             return
         in_counts = names(*(node for node in walk(*self._sources) if isinstance(node, Op) and node.op in TEMPLATES))
         unknown = [name[1:] for name in names(*self._sources) if name.startswith(UNKNOWN) and name not in in_counts]
-        words = {word for name in unknown for word in _WORD.findall(name)}
+        words = compared_signals(unknown)
         compared = sorted((one for one in self._reads if one.name in words), key=lambda one: stem(one.name).casefold())
         compared = compared if len(compared) <= _MOST_COMPARED else []
         for letters in product((GOOD, BAD, NIL), repeat=len(compared)):
@@ -200,7 +278,7 @@ class Resolution:
         self._sources += tests
         return self._space.region(tests[0]), self._space.region(tests[1])
 
-    def _overlap(self, case: str, remaining: list[str], proposal: str, region: Region) -> None:
+    def _overlap(self, case: str, remaining: list[str], proposal: str, region: Region) -> _Overlap:
         name, word = stem(self._target.name), outcome_word(proposal)
         could_be = listing([outcome_word(outcome) for outcome in remaining], "or")
         by_span: dict[Span, list[Expr]] = {}
@@ -217,15 +295,21 @@ class Resolution:
             if not (region & ~self._space.union(rest.values())).satisfiable():
                 results = list(self._proposals(rest, region))
                 words = listing(list(dict.fromkeys(outcome_word(outcome) for _, outcome, _ in results)), "or")
-                first[RULE_OUT + span.text] = f"'{span.text}' never applies, so {name} is {words}"
-                without[RULE_OUT + span.text] = results
+                clause = _without_comments(span)
+                first[RULE_OUT + clause] = f"'{clause}' never applies, so {name} is {words}"
+                without[RULE_OUT + clause] = results
         identity = f"{case}{': ' * bool(case)}{could_be}, {word} proposed"
         text = f"the data decides whether {name} is {could_be}, for"
         question = self._question("overlap", identity, text, first, list(by_span), region)
         inputs = " and ".join(filter(None, [self._mode and f"mode {self._mode}", case]))
-        answer = self._ledger.ask(question, f" where it could be {could_be}" + f", for {inputs}" * bool(inputs))
-        if isinstance(answer, str) and answer in without:
-            for _, outcome, where in without[answer]:
+        return _Overlap(question, f" where it could be {could_be}" + f", for {inputs}" * bool(inputs), region, without)
+
+    def _ask(self, overlap: _Overlap) -> None:
+        if overlap.question.answer_in(self._ledger.answers) is None:
+            self._proposed |= overlap.region
+        answer = self._ledger.ask(overlap.question, overlap.subject)
+        if isinstance(answer, str) and answer in overlap.without:
+            for _, outcome, where in overlap.without[answer]:
                 self._give(where, [(outcome, TRUE)])
         else:
-            self._apply(answer, question, region)
+            self._apply(answer, overlap.question, overlap.region)

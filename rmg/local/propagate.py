@@ -12,15 +12,14 @@ from oxidd.util import DDMemoryError
 
 from rmg.design.types import GOOD, NIL, Design, Instance
 from rmg.diagnostics import Assumption, Note, Report, Span, error
-from rmg.expressions.build import number, rewrite
-from rmg.expressions.space import Domains
-from rmg.expressions.templates import expand_templates
-from rmg.expressions.tree import TRUE, Expr, Is, Symbol, Truth
+from rmg.expressions.space import Domains, Space
+from rmg.expressions.tree import Expr
 
 from .evaluation import witness_text
 from .generator import Shape, generate, shape_of
-from .loops import Loop, find_loops, in_design_names, path_through, signal_graph
-from .questions import Answers, Question
+from .loop_starts import Faultless, Proposal
+from .loops import Loop, Ocds, find_loops, in_design_names, path_through, signal_graph
+from .questions import Answers, Question, outcome_word
 from .types import LocalModel
 
 ModelCache = dict[Shape, tuple[LocalModel | None, Report]]
@@ -65,10 +64,9 @@ class Propagation:
         self.open: dict[Assumption, Question] = {}
         self._graph = signal_graph(design)
         self._loop_of = {name: loop for loop in find_loops(self._graph) for name in loop}
-        self._starts: dict[str, str] = {}
+        # Until the start of a loop is decided, both count.
+        self._starts: dict[str, tuple[str, ...]] = {}
         self._undecided: set[str] = set()
-        # Every signal and variable in the system with no failure; kept only where there are loops.
-        self._nominal: dict[str, str | int] = {name: outcomes[0] for name, outcomes in self.outcomes.items()}
         self._run()
 
     def _run(self) -> None:
@@ -81,14 +79,19 @@ class Propagation:
                 self._report.warn(f"'{start.signal}' lies on no loop, so this has no effect", start.span, "remove it")
         for loop in {loop[0]: loop for loop in self._loop_of.values()}.values():
             self._choose_start(loop)
+        upstream = {
+            name for layer in nx.bfs_layers(self._graph.reverse(copy=False), list(self._undecided)) for name in layer
+        }
+        faultless = Faultless(self.outcomes) if upstream else None
         components = nx.condensation(design.graph)
         position = {instance: index for index, instance in enumerate(design.graph)}
         for component in nx.topological_sort(components):
             members = sorted(components.nodes[component]["members"], key=position.__getitem__)
-            while True:
+            reports = self._spread(members)
+            if faultless and self._decide_starts(members, faultless, upstream):
                 reports = self._spread(members)
-                if not self._loop_of or self._settle(members):
-                    break
+            if self._loop_of:
+                self._settle(members)
             for report in reports:
                 self._report.absorb(report)
 
@@ -101,7 +104,7 @@ class Propagation:
                         "this loop has two starts", other.span, "keep one", [Note("the other is here", written[0].span)]
                     )
                 )
-        self._starts.update(dict.fromkeys(loop, written[0].outcome if written else NIL))
+        self._starts.update(dict.fromkeys(loop, (written[0].outcome,) if written else (GOOD, NIL)))
         if written:
             what = f"the loop through {written[0].signal} starts from {'good' if written[0].outcome == GOOD else 'nil'}"
             where = f"{self._design.homes[written[0].signal][0]} ({written[0].span})"
@@ -119,7 +122,7 @@ class Propagation:
         for name in self._driven(members):
             self.outcomes.pop(name, None)
             if name in self._starts:
-                self.outcomes[name] = (self._starts[name],)
+                self.outcomes[name] = self._starts[name]
         together, waiting, queued = set(members), deque(members), set(members)
         found: dict[Instance, Report] = {}
         while waiting:
@@ -135,7 +138,9 @@ class Propagation:
             for local, ocd in model.ocds.items():
                 name = self._design.driven(instance, local)
                 driven[name] = tuple(
-                    one for one in self._design.signals[name].outcomes if one in ocd or one == self._starts.get(name)
+                    one
+                    for one in self._design.signals[name].outcomes
+                    if one in ocd or one in self._starts.get(name, ())
                 )
             if any(self.outcomes.get(name) != outcomes for name, outcomes in driven.items()):
                 self.outcomes.update(driven)
@@ -172,73 +177,78 @@ class Propagation:
         ocd = self.models[instance].ocds.get(local) if instance in self.models else None
         return ocd and {outcome: in_design_names(holds, instance, self._design) for outcome, holds in ocd.items()}
 
-    def _settle(self, members: Sequence[Instance]) -> bool:
-        """Settles the members' loops, upstream first. False if one must start from good instead, and all be redone."""
-        for instance in (one for one in members if one in self.models):
-            model = self.models[instance]
-            self._nominal[instance.mode_variable] = model.modes[0]
-            self._nominal.update((instance.state_variable(name), value) for name, value in model.starts.items())
+    def _in_order(self, members: Sequence[Instance]) -> Iterator[Ocds]:
+        """The members' loops and other signals, upstream first, but for those whose block is at fault."""
         parts = nx.condensation(self._graph.subgraph(self._driven(members)))
         for part in nx.topological_sort(parts):
             signals = sorted(parts.nodes[part]["members"])
-            ocds = {name: ocd for name in signals if (ocd := self._ocd(name))}
-            outside = (read for name in signals for read in self._graph.predecessors(name) if read not in ocds)
-            if len(ocds) < len(signals) or any(
-                read in self._design.signals and read not in self._nominal for read in outside
-            ):
+            if len(ocds := {name: ocd for name in signals if (ocd := self._ocd(name))}) == len(signals):
+                yield ocds
+
+    def _decide_starts(self, members: Sequence[Instance], faultless: Faultless, upstream: set[str]) -> bool:
+        """Tells whether there was a start to decide."""
+        driven = upstream.intersection(self._driven(members))
+        for instance in (one for one in members if driven and one in self.models):
+            faultless.add_variables(instance, self.models[instance])
+        for ocds in self._in_order(members) if driven else ():
+            first = min(ocds)
+            reads = {read for name in ocds for read in self._graph.predecessors(name) if read in self._design.signals}
+            if first not in upstream or not reads - ocds.keys() <= faultless.known:
                 continue
-            if signals[0] not in self._loop_of:
-                self._nominal[signals[0]] = next(
-                    (one for one, holds in ocds[signals[0]].items() if self._holds(holds)), GOOD
-                )
+            with deciding(self._report, self._design.drivers[first][0].span):
+                if first in self._undecided:
+                    proposal = faultless.proposal(ocds, self.domains)
+                    self._starts.update(
+                        dict.fromkeys(ocds, (self._ask_start(list(ocds), proposal) if proposal else NIL,))
+                    )
+                if first in self._loop_of:
+                    faultless.add_loop(ocds, self._starts[first][0])
+                else:
+                    faultless.add_signal(first, ocds[first])
+        return not self._undecided.isdisjoint(driven)
+
+    def _settle(self, members: Sequence[Instance]) -> None:
+        if self._loop_of.keys().isdisjoint(self._driven(members)):
+            return
+        for ocds in self._in_order(members):
+            if len(self._starts.get(first := min(ocds), ())) != 1:
                 continue
-            with deciding(self._report, self._design.drivers[signals[0]][0].span):
-                if not self._settle_loop(signals, ocds):
-                    return False
-        return True
+            with deciding(self._report, self._design.drivers[first][0].span):
+                loop = Loop(ocds, self._starts[first][0], Space(self.domains))
+                if loop.restless:
+                    name, region = loop.restless
+                    when = f" for {witness_text(point)}" if (point := loop.point_in(region)) else ""
+                    raise ChangesItself(name, f"{path_through(name, list(ocds), self._graph)} does not settle{when}")
+                self.loops.update(dict.fromkeys(ocds, loop))
+                self.outcomes.update((name, loop.outcomes(name)) for name in ocds)
 
-    def _holds(self, condition: Expr) -> bool:
-        def nominal(node: Expr) -> Expr | None:
-            if isinstance(node, Symbol):
-                return number(int(self._nominal[node.name]))
-            return Truth(self._nominal[node.name] in node.labels) if isinstance(node, Is) else None
-
-        return rewrite(expand_templates(condition), nominal) == TRUE
-
-    def _settle_loop(self, signals: list[str], ocds: Mapping[str, Mapping[str, Expr]]) -> bool:
-        loop = Loop(ocds, self._starts[signals[0]], self.domains)
-        nominal = loop.at(self._nominal)
-        if signals[0] in self._undecided and any(outcome != GOOD for outcome in nominal.values()):
-            self._undecided.remove(signals[0])
-            self._starts.update(dict.fromkeys(signals, self._ask_start(signals)))
-            return False
-        if loop.restless:
-            name, region = loop.restless
-            when = f" for {witness_text(point)}" if (point := loop.point_in(region)) else ""
-            raise ChangesItself(name, f"{path_through(name, signals, self._graph)} does not settle{when}")
-        self._nominal.update(nominal)
-        self.loops.update(dict.fromkeys(signals, loop))
-        self.outcomes.update((name, loop.outcomes(name)) for name in signals)
-        return True
-
-    def _ask_start(self, signals: list[str]) -> str:
+    def _ask_start(self, signals: list[str], proposal: Proposal) -> str:
         name = min(signals, key=lambda name: (name.count("."), name))
         block, local = self._design.homes[name]
+        choices = {
+            "good": f"the loop through {local} is running when the mission begins, and keeps itself good",
+            "nil": f"the loop through {local} starts from nil",
+        }
+        proposed = outcome_word(proposal.start)
+        why = "cannot start itself" if proposal.start == GOOD else "does not always start itself"
         question = Question(
             kind="loop",
             block=block,
             signal=local,
             case="",
-            text=f"the loop {path_through(name, signals, self._graph)} cannot start itself, even with no failure.",
-            choices={
-                "good": f"the loop through {local} is running when the mission begins, and keeps itself good",
-                "nil": f"the loop through {local} starts from nil",
-            },
+            text=f"the loop {path_through(name, signals, self._graph)} {why}, even with no failure.",
+            choices={proposed: choices[proposed], **choices},
             spans=(self._design.drivers[name][0].span,),
-            statement=f"LOOP {local} FROM g;",
+            statement=f"LOOP {local} FROM {proposal.start};",
         )
         answer = question.answer_in(self._answers)
         self.notes.update(dict.fromkeys(signals, assumption := question.assumption(answer)))
         if answer is None:
             self.open.setdefault(assumption, question)
-        return NIL if answer == "nil" else GOOD
+            if proposal.doubt:
+                message = f"the loop through {local} is taken to start from {proposed}, but {proposal.doubt}"
+                hint = (
+                    f"say which is meant: LOOP {local} FROM n; for a ring with a source, or FROM g; for a control loop"
+                )
+                self._report.warn(message, question.spans[0], hint)
+        return NIL if (answer or proposed) == "nil" else GOOD

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -10,27 +11,43 @@ from typing import Literal, NamedTuple
 from rmg.design.behaviour import resolve_timing, timing_fault
 from rmg.design.namespace import Namespace
 from rmg.design.numbers import Numbers
-from rmg.design.types import BAD, GOOD, NIL
+from rmg.design.types import BAD, GOOD, NIL, Signal
 from rmg.diagnostics import Assumption, ModelError, Span, error, listing
 from rmg.expressions.timing import Timing
 from rmg.expressions.tree import ZERO
-from rmg.syntax.parser import parse_timing
+from rmg.syntax.meaning import canonical
+from rmg.syntax.parser import parse_clause, parse_timing
 
 Kind = Literal["overlap", "tie", "equality", "loop", "recovery", "input"]
 # One of a question's choices, shares of its outcomes, or the time of a recovery.
 Answer = str | Mapping[str, float]
 Ask = Callable[["Question"], Answer | None]
 Settled = str | tuple[tuple[str, float], ...]
+RULE_OUT = "rule out "
+_LAYOUT = re.compile(r"\(\*.*?\*\)|\s", re.DOTALL)
 _WORDS = {GOOD: "good", BAD: "bad", NIL: "nil"}
 
 
 def outcome_word(outcome: str) -> str:
-    return _WORDS.get(outcome, outcome[1:])
+    """A value that is called bad or nil is told from the characteristic. No valued signal is merely good."""
+    return f"value {outcome[1:]}" if outcome[1:].casefold() in ("bad", "nil") else _WORDS.get(outcome, outcome[1:])
+
+
+def result_for(outcome: str, signal: Signal) -> str:
+    """An outcome as a result in a sentence for this signal."""
+    if outcome not in _WORDS:
+        return outcome[1:]
+    word = _WORDS[outcome].upper()
+    return f"NS({word})" if word in map(str.upper, signal.values) else word
 
 
 def result_text(word: str) -> str:
     """An outcome's word as a result in a sentence."""
     return word.upper() if word in _WORDS.values() else word
+
+
+def _without_layout(text: str) -> str:
+    return _LAYOUT.sub("", text).casefold()
 
 
 class Key(NamedTuple):
@@ -42,7 +59,7 @@ class Key(NamedTuple):
     case: str
 
     def folded(self) -> Key:
-        return Key(*(" ".join(part.casefold().split()) for part in self))
+        return Key(*map(_without_layout, self))
 
 
 class Given(NamedTuple):
@@ -104,7 +121,9 @@ class Question:
         return kept if len(kept) > 1 else kept[0][0]
 
     def answer_in(self, answers: Answers) -> Settled | None:
-        if (given := answers.get(self.key.folded())) is None:
+        # A stored case may name a value that is called bad or nil by that word alone.
+        unmarked = self.key._replace(case=self.case.replace("value ", "")) if self.kind == "overlap" else self.key
+        if (given := answers.get(self.key.folded()) or answers.get(unmarked.folded())) is None:
             return None
         try:
             return self.checked(given.answer)
@@ -127,9 +146,21 @@ class Question:
 
 def _one_of(answer: str, options: list[str]) -> str:
     for option in options:
-        if option.casefold().split() == answer.casefold().split():
+        if _without_layout(option) == _without_layout(answer):
+            return option
+    # A clause may also have had its brackets or the spelling of its numbers changed.
+    for option in options if (clause := _ruled_out(answer)) else ():
+        if _ruled_out(option) == clause:
             return option
     raise ValueError(f"'{answer}' is not {listing([repr(option) for option in options], 'or')}")
+
+
+def _ruled_out(choice: str) -> str | None:
+    words = choice.split(maxsplit=2)
+    if len(words) < 3 or _without_layout("".join(words[:2])) != _without_layout(RULE_OUT):
+        return None
+    clause = parse_clause(words[2])
+    return canonical(clause) if clause else None
 
 
 def recovery_time(text: str) -> Timing:

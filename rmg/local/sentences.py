@@ -26,7 +26,7 @@ class Sentences:
         self._space = space
         self._report = report
         self._signals = {**{one.target.name: one.target for one in body.sentences}, **body.input_signals}
-        self.ledger = Ledger(body, answers, space)
+        self.ledger = Ledger(body, answers, space, report)
         self.ocds: dict[str, Outcomes] = {}
         self._premises = {name: self._premise(name) for name in PREMISES}
 
@@ -87,9 +87,7 @@ class Sentences:
             choices = {"yes": claim, "no": f"it is not taken for granted that {claim}"}
             if name in self._body.premises:
                 holds, span = self._body.premises[name]
-                self.ledger.note(
-                    Assumption(f"{self._body.block} ({span})", choices["yes" if holds else "no"], "written")
-                )
+                self.ledger.note_written(choices["yes" if holds else "no"], span)
                 continue
             text = f"{stem(setting.target.name)} depends on whether {claim}."
             spans = tuple(evaluation.comparisons[:2])

@@ -60,6 +60,9 @@ class LocalModel:
     values: Mapping[str, Sequence[int]]
     starts: Mapping[str, int]
     open: Mapping[Assumption, Question]
+    # All the values that each variable can have at the start, and the ASSUME statements that settle something.
+    first_values: Mapping[str, Sequence[int]]
+    applied: frozenset[Span]
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from rmg.diagnostics import listing
-from rmg.expressions.build import all_of, any_of, apply, both, count, number, product, rewrite, total
+from rmg.expressions.build import all_of, any_of, apply, both, count, number, product, rewrite, substitute, total
 from rmg.expressions.templates import TEMPLATES
 from rmg.expressions.timing import Exponential
 from rmg.expressions.tree import (
@@ -49,14 +50,20 @@ def count_replicas(model: GlobalModel) -> GlobalModel:
 
 
 def _counted(model: GlobalModel) -> GlobalModel:
+    constants = {constant.name: number(constant.value) for constant in model.constants}
     while True:
         graph = ModelGraph(model)
-        families = [_Family(graph, model.definitions, replicas) for replicas in graph.families()]
+        families = [_Family(graph, model, constants, replicas) for replicas in graph.families()]
         counted = [family for family in families if family.explore()]
-        if not counted:
+        while counted:
+            try:
+                _shorten_names(counted, model)
+                model = _with_counters(model, graph, counted)
+                break
+            except _NoSum as refusal:
+                counted.remove(refusal.family)
+        else:
             return model
-        _shorten_names(counted, model)
-        model = _with_counters(model, graph, counted)
 
 
 def _shorten_names(families: Sequence[_Family], model: GlobalModel) -> None:
@@ -71,13 +78,34 @@ class _NotCountable(Exception):
     pass
 
 
+class _NoSum(Exception):
+    """A replica's part in a sum may have no value in some state. Times a counter of 0, it would still spoil the sum."""
+
+    def __init__(self, family: _Family) -> None:
+        self.family = family
+
+
+def _may_be_undefined(quantity: Expr) -> bool:
+    match quantity:
+        case Number(value):
+            return not math.isfinite(value)
+        case Op("/" | "MOD" | "DIV", (dividend, Number(divisor))) if divisor:
+            return _may_be_undefined(dividend)
+        case Op("+" | "-" | "*" | "neg" | "ABS" | "MIN" | "MAX", args):
+            return any(map(_may_be_undefined, args))
+    return isinstance(quantity, Op) and quantity.op != "#"
+
+
 class _Family:
     """Works on the first replica, which stands for all."""
 
-    def __init__(self, graph: ModelGraph, definitions: Mapping[str, Expr], replicas: Sequence[Replica]) -> None:
+    def __init__(
+        self, graph: ModelGraph, model: GlobalModel, constants: Mapping[str, Expr], replicas: Sequence[Replica]
+    ) -> None:
         self.replicas = replicas
         self._graph = graph
-        self._definitions = definitions
+        self._definitions = model.definitions
+        self._constants = constants
         self._units = [graph.units[owner] for owner in replicas[0].owners]
         self._variables = [variable for unit in self._units for variable in unit.variables]
         self._position = {variable.name: position for position, variable in enumerate(self._variables)}
@@ -239,6 +267,8 @@ class _Family:
         alike: dict[Expr, list[Expr]] = {}
         for state, view in self._views.items():
             own = apply(op, *map(view, terms))
+            if op == "+" and _may_be_undefined(substitute(own, self._constants)):
+                raise _NoSum(self)
             alike.setdefault(count([own]) if op in ("AND", "OR") else own, []).append(self._counter(state))
         size = number(len(self.replicas))
         result = total(product([total(counters) if len(alike) > 1 else size, each]) for each, counters in alike.items())

@@ -13,6 +13,7 @@ from rmg.expressions.arithmetic import from_fraction, to_fraction
 from rmg.expressions.text import number_text
 
 from . import tree as t
+from .keywords import refuse_hidden_names
 
 # Hours in the unit, and its power of time.
 UNITS = {
@@ -25,6 +26,7 @@ UNITS = {
     "fit": (Fraction(1, 10**9), -1),
 }
 UNIT_NAMES = ", ".join(UNITS).replace("fit", "FIT")
+_PARTS_OF_A_DAY = ("h", "min", "s", "ms")
 # Later stages walk expressions by recursion.
 MOST_DEPTH = 80
 _PLAIN_LISTS = {
@@ -47,19 +49,24 @@ class Builder(Transformer_NonRecursive[Token, Any]):
         self._source = source
         self._report = report
         self._depths: dict[t.Node, int] = {}
+        self._refused_until = 0
 
     def _call_userfunc(self, tree: Tree[Token], new_children: list[Any] | None = None) -> Any:
         children = new_children or []
         if tree.data in _PLAIN_LISTS:
             return tuple(children)
         node = getattr(self, tree.data)(Span(self._source, tree.meta.start_pos, tree.meta.end_pos), *children)
-        if isinstance(node, t.Term) and t.depth(node, self._depths) > MOST_DEPTH:
+        return self._shallow(node) if isinstance(node, t.Term) else node
+
+    def _shallow(self, term: t.Term) -> t.Term:
+        """A stand-in for a term that is too deep, with one error for its whole statement."""
+        if t.depth(term, self._depths) <= MOST_DEPTH:
+            return term
+        if (end := term.span.end) > self._refused_until:
             hint = f"expressions go {MOST_DEPTH} levels deep; split it into named signals or parameters"
-            self._report.fail(
-                error("this is nested too deeply", Span(self._source, node.span.end - 1, node.span.end), hint)
-            )
-            return t.Quantity(node.span, 1.0, None)
-        return node
+            self._report.fail(error("this is nested too deeply", Span(self._source, end - 1, end), hint))
+            self._refused_until = self._source.text.find(";", end) % (len(self._source.text) + 1)
+        return t.Quantity(term.span, 1.0, None)
 
     def __default_token__(self, token: Token) -> t.Word:
         text = token[1:-1] if token.type == "STRING" else str(token)
@@ -76,7 +83,9 @@ class Builder(Transformer_NonRecursive[Token, Any]):
         for extra in marks[1:]:
             self._report.fail(error(f"{name.text} already has a SUMMARY", body[extra].span, "join the two"))
         main, summary = (body[: marks[0]], body[marks[0] + 1 :]) if marks else (body, None)
-        return t.Block(span, kind.key == "system", name, parameters or (), about.text if about else "", main, summary)
+        block = t.Block(span, kind.key == "system", name, parameters or (), about.text if about else "", main, summary)
+        refuse_hidden_names(block, self._report)
+        return block
 
     def inputs(self, span: Span, *ports: t.Port) -> t.Ports:
         return t.Ports(span, False, ports)
@@ -162,6 +171,7 @@ class Builder(Transformer_NonRecursive[Token, Any]):
             # A long sum or product stays flat, so that its length is no depth.
             before = left.args if isinstance(left, t.Operation) and left.op == op and op in "+*" else (left,)
             left = t.Operation(span, op, (*before, right))
+            left = left if len(before) > 1 else self._shallow(left)
         return left
 
     def sign(self, span: Span, sign: t.Word, term: t.Term) -> t.Term:
@@ -178,6 +188,12 @@ class Builder(Transformer_NonRecursive[Token, Any]):
         value = float(text)
         if re.search(r"\d,$", span.source.text[max(0, span.start - 2) : span.start]) and re.match(r"0\d", text):
             self._report.fail(error("this is a decimal or thousands comma", span, COMMA_HINT))
+        if unit and unit.key in _PARTS_OF_A_DAY and "d" in digits.key and not re.search(r"\..*D", digits.text):
+            days, _, rest = digits.key.partition("d")
+            spaced = f"{days} d {'-' if rest[0] == '-' else '+'} {rest.lstrip('+-')} {unit.text}"
+            self._report.fail(
+                error("this d can mean days or an exponent", span, f"write {spaced}, or {text} {unit.text}")
+            )
         if value > 1e300 or (value < 1e-300 and text.partition("e")[0].strip("0.")):
             self._report.fail(error("this number is out of range", span, "numbers lie between 1e-300 and 1e300"))
             value, text = 1.0, "1"

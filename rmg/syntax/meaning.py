@@ -3,35 +3,35 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
 from dataclasses import fields
 
 from . import tree as t
+from .loader import Macros
 
 _FUNCTION = (t.Ports, t.Sentence, t.Characteristic, t.When, t.Instance)
 # Rates reach an instance through its arguments, and change no function.
 _IGNORED = {"span", "arguments"}
 
 
-def fingerprint(block: t.Block, macros: Mapping[str, t.Macro]) -> str:
+def fingerprint(block: t.Block, macros: Macros) -> str:
     """Covers ports, sentences, wiring and the macros used. Layout, comments, case, order and rates do not count."""
     nodes: list[t.Node] = [
         one for one in (*block.statements, *(block.summary or ())) if isinstance(t.unrepeated(one), _FUNCTION)
     ]
     for node in nodes:
-        called = (macros.get(part.name.key) for part in t.descendants(node) if isinstance(part, t.Call))
+        called = (macros.called(part) for part in t.descendants(node) if isinstance(part, t.Call))
         nodes += [macro for macro in dict.fromkeys(called) if macro and macro not in nodes]
-    return hashlib.sha256("\n".join(sorted(map(_canonical, nodes))).encode()).hexdigest()[:12]
+    return hashlib.sha256("\n".join(sorted(map(canonical, nodes))).encode()).hexdigest()[:12]
 
 
-def _canonical(value: object) -> str:
+def canonical(value: object) -> str:
     """Stored answers rely on this text, so it spells out the values alone, and only those that are present."""
     if isinstance(value, t.Word):
         return value.key
     if isinstance(value, t.Node):
         parts = (getattr(value, field.name) for field in fields(value) if field.name not in _IGNORED)
-        return f"({' '.join(_canonical(part) for part in parts if part is not None)})"
+        return f"({' '.join(canonical(part) for part in parts if part is not None)})"
     if isinstance(value, tuple):
-        texts = list(map(_canonical, value))
+        texts = list(map(canonical, value))
         return f"[{' '.join(sorted(texts) if value and isinstance(value[0], t.Clause) else texts)}]"
     return str(value)

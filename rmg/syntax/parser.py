@@ -70,6 +70,10 @@ def parse_timing(text: str) -> t.Timing | None:
     return cast(t.Timing | None, _fragment(text, "lone_timing"))
 
 
+def parse_clause(text: str) -> t.Clause | None:
+    return cast(t.Clause | None, _fragment(text, "clause"))
+
+
 def _fragment(text: str, start: str) -> t.Node | None:
     report = Report()
     try:
@@ -133,7 +137,7 @@ def _resume(driver: Any, text: str, culprit: Token) -> bool:
 
 
 def _parser() -> Lark:
-    return cached_parser("rmg", "start", "lone_sum", "lone_timing")
+    return cached_parser("rmg", "start", "lone_sum", "lone_timing", "clause")
 
 
 @cache

@@ -299,6 +299,15 @@ class Import(Node):
 Declaration = Import | Macro | Block
 
 
+def word_of(node: Node) -> Word | None:
+    """The name, if that is all that the node is."""
+    return node.word if isinstance(node, Reference) else None
+
+
+def named(word: Word) -> Reference:
+    return Reference(word.span, (Step(word.span, word, ()),))
+
+
 def unrepeated(statement: Node) -> Node:
     return statement.statement if isinstance(statement, Repeated) else statement
 
