@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import operator
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -16,6 +15,8 @@ from rmg.expressions.build import number, rewrite
 from rmg.expressions.tree import Expr, Number, Op, Symbol, Truth
 from rmg.model.text import left_out_lines
 from rmg.model.types import GlobalModel
+
+from .alphabets import in_ascii
 
 _BASIC: dict[str, Callable[[float, float], float]] = {
     "+": operator.add,
@@ -52,12 +53,12 @@ class Identifiers:
         self._taken = set(reserved)
         self._serials: Counter[str] = Counter()
 
+    def stem(self, name: str) -> str:
+        words = re.findall(r"[A-Za-z0-9]+", in_ascii(name))
+        return "_".join(words if words and not words[0][0].isdigit() else ["x", *words])
+
     def new(self, name: str) -> str:
-        letters = (letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
-        words = re.findall(r"[A-Za-z0-9]+", "".join(letters))
-        if not words or words[0][0].isdigit():
-            words.insert(0, "x")
-        chosen = stem = "_".join(words)
+        chosen = stem = self.stem(name)
         while chosen in self._taken or chosen.lower() in self._taken:
             self._serials[stem] += 1
             chosen = f"{stem}_{self._serials[stem] if self._serials[stem] > 1 else ''}"

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 import textwrap
-import unicodedata
 from collections.abc import Iterator
 from itertools import count
 
@@ -15,6 +14,8 @@ from rmg.expressions.text import ATOM, Printer, number_text
 from rmg.expressions.tree import Expr, Number, Op, Symbol, names
 from rmg.model.text import left_out_lines
 from rmg.model.types import GlobalModel
+
+from .alphabets import in_ascii
 
 WIDTH = 120
 BASIC_ARITHMETIC = ("+", "-", "*", "/", "neg")
@@ -31,10 +32,7 @@ _RESERVED = """
 
 
 def _ascii(text: str) -> str:
-    plain = "".join(
-        character for character in unicodedata.normalize("NFKD", text) if not unicodedata.combining(character)
-    )
-    return re.sub(r"[^ -~]", "?", " ".join(plain.split()))
+    return re.sub(r"[^ -~]", "?", " ".join(in_ascii(text).split()))
 
 
 class Names:

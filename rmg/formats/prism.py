@@ -15,9 +15,9 @@ from rmg.expressions.timing import Exponential, General
 from rmg.expressions.tree import TRUE, ZERO, Expr, Op, Symbol, operands
 from rmg.model.types import Constant, GlobalModel, Rule, Violation
 
-from .exchange import Identifiers, Written, head_notes, one_line
+from .exchange import Written, head_notes, one_line
 from .prism_approximations import refusal_of_draws, refusal_of_general, with_exponential_times, with_slow_draws
-from .prism_expressions import LARGEST_INTEGER, RESERVED, PrismPrinter
+from .prism_expressions import LARGEST_INTEGER, RESERVED, PrismIdentifiers, PrismPrinter
 from .prism_start import MISSION, TICKS, with_first_step
 
 PROPERTIES_MARK = "// Written by rmg"
@@ -114,7 +114,7 @@ class _Writer:
     def __init__(self, model: GlobalModel, checked: bool) -> None:
         self._model = model
         self._checked = checked
-        self._identifiers = identifiers = Identifiers(f"{RESERVED} {_OWN_NAMES}".split())
+        self._identifiers = identifiers = PrismIdentifiers(f"{RESERVED} {_OWN_NAMES}".split())
         self._printer = PrismPrinter(model, identifiers)
         self._conditions = {name: identifiers.new(name) for name in model.deaths}
         self._violations = [rule for rule in model.rules if isinstance(rule.timing, Violation)]

@@ -34,6 +34,13 @@ _E = repr(math.e)
 _JOINS = {"AND": (" & ", AND, NOT), "OR": (" | ", OR, NOT), "+": (" + ", SUM, PRODUCT)}
 
 
+class PrismIdentifiers(Identifiers):
+    def stem(self, name: str) -> str:
+        """Storm sees `true` and `false` at the start of a longer name, and `endmodule` anywhere in it."""
+        stem = super().stem(name).replace("endmodule", "end_module")
+        return f"x_{stem}" if stem.startswith(("true", "false")) else stem
+
+
 class PrismPrinter(Printer):
     """All constants are reals; only variables and whole numbers are integers."""
 
