@@ -1,6 +1,7 @@
 """Closed forms against those of the textbooks."""
 
 import json
+import math
 
 import pytest
 import sympy
@@ -87,3 +88,62 @@ def test_refusals(run, model, words):
     status, _, err = run("formula", model)
     assert status == 1
     assert words in err
+
+
+def rated(write, rate, parameters, more=""):
+    return rmg.load(write(one_block(f"OUTPUT y = x; FAILURE F BY {rate}: y:n; {more}", parameters=parameters)))
+
+
+@pytest.mark.parametrize(
+    ("rate", "function"),
+    [
+        ("p + ABS(p)", lambda p, q: 2 * p),
+        ("ABS(p - q)", lambda p, q: abs(p - q)),
+        ("p + q MOD p", lambda p, q: p + q % p),
+        ("MIN(p, q) + MAX(2 * p, q, 0.01)", lambda p, q: min(p, q) + max(2 * p, q, 0.01)),
+        ("EXP(1 - p) + SQRT(q) - LN(p) + p ** q", lambda p, q: math.exp(1 - p) + q**0.5 - math.log(p) + p**q),
+    ],
+)
+def test_every_occurrence_of_a_symbol_stays_one(rate, function, write):
+    found = rated(write, rate, "p = 0.02, q = 0.05").formula("mttf")
+    scope = {}
+    exec(found.python, scope)
+    for values in ({"p": 0.3, "q": 0.125}, {"p": 0.25, "q": 0.8}):
+        given = {name: values[name] for name in found.symbols}
+        assert scope["MTTF"](**given) == close(1 / function(**values))
+        assert float(sympy.sympify(found.text.partition(" = ")[2], given)) == close(1 / function(**values))
+
+
+def test_a_formula_says_where_it_used_a_sign(write):
+    assert rated(write, "p + ABS(p)", "p = 0.02").formula().holds_for == ("p > 0",)
+
+
+@pytest.mark.parametrize(
+    "more", ["FAILURE G BY MAX(0, q - 0.5): y:n;", "STATE k: 0..1 = 0 WITH q, 1 WITH 0.75; IF k = 1 TRANTO F BY 1;"]
+)
+def test_a_parameter_that_cannot_move_alone_stays_a_number(more, write):
+    assert list(rated(write, "p + q", "p = 0.02, q = 0.25", more).formula("mttf").symbols) == ["p"]
+
+
+def test_names_of_the_model_are_not_those_of_the_formula(write):
+    names = ["t", "t_", "E", "I", "S", "pi", "gamma", "oo", "abs", "x1", "x_1"]
+    parameters = ", ".join(f"{name} = 0.{place}5" for place, name in enumerate(names))
+    found = rated(write, f"ABS({' + '.join(names)} - 1)", parameters).formula()
+    values = {name: 0.1 * place for place, name in enumerate(names, 1)}
+    expected = close(math.exp(-5.6 * 2))
+    assert found.text.startswith("R(t__) = ")
+    assert float(sympy.sympify(found.text.partition(" = ")[2], values | {"t__": 2})) == expected
+    assert (
+        float(found.expression.subs({one: values.get(one.name, 2) for one in found.expression.free_symbols}))
+        == expected
+    )
+    scope = {}
+    exec(found.python, scope)
+    assert scope["R"](2, *values.values()) == expected
+    assert "{x_{1}}'" in found.latex
+
+
+def test_unrelated_parts_with_equal_rates_have_their_own_symbols(write):
+    body = "a :: Link(1e-4) INPUT x OUTPUT v; b :: Link(1e-4) INPUT x OUTPUT w; UNRELIABLE lost IF v:n AND w:n;"
+    a, b = sympy.symbols("a_lambda b_lambda", positive=True)
+    assert same(rmg.load(write(system(body))).formula("mttf", symbols=["lambda"]), 1 / a + 1 / b - 1 / (a + b))

@@ -5,12 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
+from rmg.chain.types import Chain
 from rmg.diagnostics import Assumption, Diagnostic, UsageError
 from rmg.formats.assist import assist_text
 from rmg.formats.exchange import Written
 from rmg.formats.prism import PROPERTIES_MARK, prism_text
 from rmg.formats.sure import sure_text
 from rmg.formats.sure_search import Search, plan_search
+from rmg.model.types import GlobalModel
 
 from .files import Location, write_atomically
 from .results import Compiled
@@ -54,8 +56,7 @@ def compiled(
         from .fault_trees import fault_tree
 
         return _result(*fault_tree(source, time, condition, strict, max_states, approximate))
-    model = source.model(condition, reduce)
-    chain, warnings = (source.chain(model, max_states), ()) if format_ == "mod" else source.checked(model, max_states)
+    model, chain, warnings = _explored(source, condition, reduce, max_states, needed=format_ == "mod")
     assumptions = source.listed(chain.assumptions if chain else model.possible_assumptions, strict)
     model = replace(model, time=time)
     if format_ == "prism":
@@ -68,6 +69,25 @@ def compiled(
         text = assist_text(model, chain, search)
     warnings = (*source.warnings(chain), *warnings, *(Diagnostic("warning", message) for message in search.warnings))
     return Compiled(text=text, assumptions=assumptions, warnings=warnings)
+
+
+def _explored(
+    source: Source, condition: str | None, reduce: bool, max_states: int | None, needed: bool
+) -> tuple[GlobalModel, Chain | None, tuple[Diagnostic, ...]]:
+    """The model as written, unless only merging its equal constants makes it small enough to explore."""
+
+    def explored(model: GlobalModel) -> tuple[Chain | None, tuple[Diagnostic, ...]]:
+        return (source.chain(model, max_states), ()) if needed else source.checked(model, max_states)
+
+    apart, merged = source.as_written(condition, reduce), source.model(condition, reduce)
+    if apart.counted == merged.counted:
+        return apart, *explored(apart)
+    chain, warnings = source.checked(apart, max_states)
+    if chain or not (smaller := explored(merged)[0]):
+        return apart, chain, warnings
+    shared = "; ".join(source.merged_constants(condition).values())
+    message = f"to save states, each of these sets of equal constants is written as one: {shared}"
+    return merged, smaller, (Diagnostic("warning", message, None, "raise --max-states to keep them apart"),)
 
 
 def _result(written: Written, assumptions: tuple[Assumption, ...], warnings: tuple[Diagnostic, ...]) -> Compiled:

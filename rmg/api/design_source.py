@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from rmg.aggregate.assemble import system_model
 from rmg.chain.types import Chain
+from rmg.design.types import Instance
 from rmg.diagnostics import Assumption, Diagnostic, ModelError, listing
-from rmg.expressions.tree import names
+from rmg.expressions.build import substitute
+from rmg.expressions.tree import ZERO, Expr, Number, names, operands
 from rmg.local.questions import Ask
-from rmg.local.types import Analysis
+from rmg.local.types import Analysis, LocalModel
+from rmg.model.counters import count_replicas
+from rmg.model.likeness import merged_kind, with_equal_constants_merged
 from rmg.model.types import GlobalModel
 from rmg.syntax.tree import Block
 
@@ -31,6 +35,7 @@ class DesignSource(Source):
     def __init__(self, opened: Opened, ask: Ask | None) -> None:
         super().__init__()
         self.opened = opened
+        self._written: dict[tuple[tuple[str, ...], bool], GlobalModel] = {}
         self._conducted = opened.analyse(opened.top, ask=ask) if opened.top else None
 
     @property
@@ -60,17 +65,48 @@ class DesignSource(Source):
         return self.analysis.design.time
 
     def unreduced(self, conditions: Sequence[str]) -> GlobalModel:
-        model = self.interview.model if conditions == self.conditions else system_model(self.analysis, conditions)
-        return replace(model, assumptions=tuple(filter(self.interview.matters, model.assumptions)))
+        return with_equal_constants_merged(self._apart(tuple(conditions)), self._kind_of)
+
+    def _apart(self, conditions: tuple[str, ...]) -> GlobalModel:
+        if (conditions, False) not in self._written:
+            model = self.interview.model if conditions == self.conditions else system_model(self.analysis, conditions)
+            assumptions = tuple(filter(self.interview.matters, model.assumptions))
+            self._written[conditions, False] = replace(model, assumptions=assumptions)
+        return self._written[conditions, False]
+
+    def as_written(self, condition: str | None, reduce: bool) -> GlobalModel:
+        chosen = self.chosen(condition)
+        if (apart := self._apart(chosen)) is self.model(condition, False):
+            return self.model(condition, reduce)
+        if (chosen, reduce) not in self._written:
+            self._written[chosen, reduce] = count_replicas(apart)
+        return self._written[chosen, reduce]
+
+    @cached_property
+    def _blocks(self) -> Mapping[str, str]:
+        return {one.path: one.block for one in (*self.analysis.models, *self.analysis.design.intermediates)}
+
+    def _kind_of(self, constant: str) -> str:
+        """The parameter or the rate of a block to which a constant gives a value. The system's own are of no kind."""
+        found = self.analysis.design.constants.get(constant)
+        if found is None or constant == found.parameter:
+            return constant.rstrip("'")
+        return f"{self._blocks[found.used_by[0]]}::{found.parameter}"
 
     def deciding(self, model: GlobalModel) -> set[str]:
         shaping = (one.parameters[key].term for one in self.analysis.models if one.body for key in one.body.decided_by)
-        return set(names(*shaping))
+        return self._behind(shaping, model)
 
-    def sharers(self, constant: str) -> list[str]:
-        found = self.analysis.design.constants.get(constant)
-        users = list(dict.fromkeys(re.sub(r"\[.*?\]", "", user) for user in found.used_by)) if found else []
-        return users if len(users) > 1 and "::" not in constant else []
+    def switching_off(self, model: GlobalModel) -> set[str]:
+        return self._behind((term for pair in self.analysis.models.items() for term in _zero_by(*pair)), model)
+
+    def _behind(self, terms: Iterable[Expr], model: GlobalModel) -> set[str]:
+        """The constants of `model` on which these depend."""
+        found = set(names(*terms))
+        for constant in reversed(list(self.analysis.design.constants.values())):
+            found.update(names(constant.formula) if constant.name in found else ())
+        kinds = set(map(self._kind_of, found))
+        return {one.name for one in model.constants if one.name in found or merged_kind(one.name) in kinds}
 
     def warnings(self, chain: Chain | None) -> tuple[Diagnostic, ...]:
         found = (*trivial_conditions(self.analysis, chain), *restarted_clocks(chain)) if chain else ()
@@ -97,15 +133,28 @@ class DesignSource(Source):
             if block is None:
                 return self.lowest_level()
             if instances := matching(self.analysis, block):
-                return local_text(self.analysis, instances, reduce)
+                return local_text(opened.program, self.analysis, instances, reduce)
         blocks = [opened.block(block)] if block else [opened.top] if opened.top else opened.program.own
         return "\n".join(self._alone(one, reduce, named=len(blocks) == 1) for one in blocks)
 
     def lowest_level(self) -> str:
-        return local_text(self.analysis, (one for one in self.analysis.models if one.declared), reduce=True)
+        declared = (one for one in self.analysis.models if one.declared)
+        return local_text(self.opened.program, self.analysis, declared, reduce=True)
 
     def _alone(self, block: Block, reduce: bool, named: bool) -> str:
         if not named and (unset := self.opened.unset(block)):
             return f"// {block.name.text} needs a value for {listing(unset)}\n"
         analysis = self.opened.analyse(block, any_input=True).analysis
-        return local_text(analysis, matching(analysis, block.name.text), reduce)
+        return local_text(self.opened.program, analysis, matching(analysis, block.name.text), reduce)
+
+
+def _zero_by(instance: Instance, model: LocalModel) -> Iterator[Expr]:
+    """The parameters through which a rate or a probability that the local model leaves out may be 0."""
+    body, kept = model.body, {step.transition.span for step in model.steps}
+    parameters = {one.name: one for one in instance.parameters.values()}
+    values = {name: one.number for name, one in parameters.items()}
+    weights = [one.timing.weight for one in body.transitions if one.span not in kept]
+    weights += [one.probability for one in body.latent] + [share for one in body.states for _, share in one.chances]
+    for factor in (factor for weight in weights for factor in operands(weight, "*")):
+        if (value := substitute(factor, values)) == ZERO or not isinstance(value, Number):
+            yield from (parameters[name].term for name in names(factor) if name in parameters)

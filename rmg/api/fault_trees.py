@@ -28,7 +28,7 @@ def fault_tree(
     source: Source, time: float, condition: str | None, strict: bool, max_states: int | None, approximate: bool
 ) -> tuple[Written, tuple[Assumption, ...], tuple[Diagnostic, ...]]:
     """Counters would tie replicas together, so the tree is always of the unreduced model."""
-    model = replace(source.model(condition, False), time=time)
+    model = replace(source.as_written(condition, False), time=time)
     if model.prunes:
         raise refusal(f"a fault tree cannot cut a model short, as {listing(sorted(model.prunes), most=3)} does")
     parts = independent_parts(model)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import sympy
@@ -14,12 +16,12 @@ from rmg.chain.limits import TooLarge
 from rmg.chain.states import Batch
 from rmg.chain.types import Chain
 from rmg.diagnostics import Diagnostic, ModelError, UsageError, did_you_mean, error, listing
-from rmg.expressions.build import any_of
+from rmg.expressions.build import any_of, number, substitute, total
 from rmg.expressions.text import short
-from rmg.expressions.tree import Number, names
+from rmg.expressions.tree import Expr, Number
 from rmg.formulas import forms
 from rmg.formulas.printing import written
-from rmg.formulas.symbolic import Algebra, Term, Terms, exact, short_names
+from rmg.formulas.symbolic import Algebra, Term, Terms, TooLong, exact, fresh, last_name, short_names, sources
 from rmg.model.types import GlobalModel
 
 from .options import SolveOptions
@@ -47,15 +49,32 @@ def formula(source: Source, of: str, symbols: Sequence[str] | None, time: float,
             f"there is no formula of '{of}'; {did_you_mean(of, HEADS, 'choose ' + listing(list(HEADS), 'or'))}"
         )
     source.require_global_model()
-    model = source.model(options.condition, options.reduce)
+    try:
+        return _formula(source, of, symbols, time, options, merged=False)
+    except TooLong:
+        if not source.merged_constants(options.condition):
+            raise
+    return _formula(source, of, symbols, time, options, merged=True)
+
+
+def _formula(
+    source: Source, of: str, symbols: Sequence[str] | None, time: float, options: SolveOptions, merged: bool
+) -> Formula:
+    """With `merged`, the equal parameters of separate instances are one symbol, which makes it shorter."""
+
+    def model_of(one: Source) -> GlobalModel:
+        return (one.model if merged else one.as_written)(options.condition, options.reduce)
+
+    model = model_of(source)
     chain = _chain(model, of)
     if len(chain.general) or model.prunes:
         raise error(
             "a model with <mean, sd> times or prune states has bounds, and no closed form",
             hint="write FAST 1 / mean, or use rmg solve",
         )
-    terms = Terms(chain, _free(source, chain, of, symbols, options))
-    t, equal = sympy.Dummy("t", positive=True), dict[Term, Term]()
+    terms = Terms(chain, _free(source, chain, of, symbols, model_of))
+    t = sympy.Dummy(fresh("t", (one.name for one in terms.symbols.values() if one.name.islower())), positive=True)
+    equal: dict[Term, Term] = {}
     while True:
         try:
             term, meanings = _derived(Algebra(terms, equal), chain, model, of, t, time)
@@ -84,21 +103,19 @@ def formula(source: Source, of: str, symbols: Sequence[str] | None, time: float,
         one for one in terms.symbols.values() if any(one in part.free_symbols for part in (term, *meanings.values()))
     ]
     text, latex, python = written(HEADS[of], term, meanings, used, t if HEADS[of] in "RU" else None)
-    fixed = [f"{name} = {short(number)}" for name, number in source.parameters.items() if name not in terms.symbols]
+    fixed = [f"{name} = {short(given)}" for name, given in source.parameters.items() if name not in terms.symbols]
     return Formula(
         system=source.name,
         of=of,
         text=text.replace(" = ", " ~ ", of == "leading"),
         latex=latex.replace(" = ", r" \approx ", of == "leading"),
         python=python,
-        expression=term.xreplace(meanings).xreplace(
-            {t: sympy.Symbol("t_" if "t" in terms.symbols else "t", positive=True)}
-        ),
+        expression=term.xreplace(meanings).xreplace({t: sympy.Symbol(t.name, positive=True)}),
         symbols={one.name: float(terms.values[one]) for one in used},
         holds_for=(
             *fixed,
             *(f"{symbol} = {meaning}" for symbol, meaning in equal.items()),
-            *_provisos(source, model, {name: one for name, one in terms.symbols.items() if one in used}),
+            *_provisos(source, terms, used, source.merged_constants(options.condition)),
         ),
         time=time,
         value=value,
@@ -108,15 +125,15 @@ def formula(source: Source, of: str, symbols: Sequence[str] | None, time: float,
     )
 
 
-def _provisos(source: Source, model: GlobalModel, symbols: Mapping[str, Term]) -> Iterator[str]:
-    deciding = source.deciding(model)
-    for constant in reversed(model.constants):
-        deciding.update(names(constant.formula) if constant.name in deciding else ())
-    for name, symbol in symbols.items():
-        if name in deciding:
+def _provisos(source: Source, terms: Terms, used: Sequence[Term], merged: Mapping[str, str]) -> Iterator[str]:
+    deciding = sources(source.deciding(terms.chain.model), terms.chain)
+    for name, symbol in terms.symbols.items():
+        if symbol in terms.signed:
+            yield f"{symbol} {'>' if symbol.is_positive else '<'} 0"
+        if name in deciding and symbol in used:
             yield f"{symbol} only while the conditions that read it keep their outcome"
-        if users := source.sharers(name):
-            yield f"one {symbol} for {listing(users, most=6)}"
+        if name in merged and symbol in used:
+            yield f"one {symbol} for {merged[name]}"
 
 
 def _chain(model: GlobalModel, of: str) -> Chain:
@@ -129,27 +146,35 @@ def _chain(model: GlobalModel, of: str) -> Chain:
             if of == "leading"
             else f"--of leading takes {_MOST_FOR_LEADING:,}"
         )
-        raise error(
-            f"the model has more than {most:,} states, which is too many for a closed form", hint=hint
-        ) from None
+        message = f"the model has more than {most:,} states, which is too many for a closed form"
+        raise TooLong([Diagnostic("error", message, None, hint)]) from None
 
 
-def _free(source: Source, chain: Chain, of: str, wanted: Sequence[str] | None, options: SolveOptions) -> list[str]:
+def _free(
+    source: Source, chain: Chain, of: str, wanted: Sequence[str] | None, model_of: Callable[[Source], GlobalModel]
+) -> list[str]:
     """The parameters that can stay symbols: nudging one keeps the states, and gives the rates that its symbol says."""
     plain = {one.name: one.value for one in chain.model.constants if isinstance(one.formula, Number) and one.value}
     settable = [name for name in plain if source.sets_constants or name in source.parameters]
-    # A block's own parameter cannot be nudged. A small whole number may be a count, so it stays a number.
+    # A block's own parameter is nudged in the global model only, so a small whole one, which may be a count, is not.
     known = [name for name, value in plain.items() if name in settable or value % 1 or value > _MOST_COUNTED]
     spellings = {
         name: {name.casefold(), shown.casefold()} for name, shown in zip(known, short_names(known), strict=True)
     }
+    exactly = set[str]().union(*spellings.values())
+    for name in known:
+        spellings[name] |= {last_name(name).casefold()} - exactly
     chosen = [name for name in known if wanted is None or not spellings[name].isdisjoint(map(str.casefold, wanted))]
-    terms, free = Terms(chain, chosen), [name for name in chosen if name not in settable]
-    for name in filter(settable.__contains__, chosen):
+    terms, free = Terms(chain, chosen), list[str]()
+    pinned = source.switching_off(chain.model)
+    for name in (name for name in chosen if name not in terms.frozen and (name in settable or name not in pinned)):
         verdicts = []
         for value in (plain[name] * (1 - _NUDGE), plain[name] * (1 + _NUDGE)):
             try:
-                other = _chain(source.varied({name: value}).model(options.condition, options.reduce), of)
+                model = model_of(source.varied({name: value})) if name in settable else _with(chain.model, name, value)
+                if model is None:
+                    continue
+                other = _chain(model, of)
             except (ModelError, UsageError):
                 continue
             verdicts.append(terms.fit(other, {**terms.values, terms.symbols[name]: exact(value)}))
@@ -162,6 +187,21 @@ def _free(source: Source, chain: Chain, of: str, wanted: Sequence[str] | None, o
         )
         raise UsageError(f"'{name}' cannot stay a symbol in this model; {hint}")
     return free
+
+
+def _with(model: GlobalModel, name: str, value: float) -> GlobalModel | None:
+    """With another value of one constant; None if the shares of a draw then no longer add up."""
+    values: dict[str, Expr] = {}
+
+    def valued(expr: Expr) -> float:
+        return found.value if isinstance(found := substitute(expr, values), Number) else math.nan
+
+    constants = []
+    for constant in model.constants:
+        constants.append(replace(constant, value=value if constant.name == name else valued(constant.formula)))
+        values[constant.name] = number(constants[-1].value)
+    sums = (valued(total(option.probability for option in draw.options)) for draw in model.draws)
+    return replace(model, constants=tuple(constants)) if all(map(partial(math.isclose, 1), sums)) else None
 
 
 def _derived(
@@ -185,9 +225,10 @@ def _derived(
 def _equality(difference: Term, terms: Terms) -> dict[Term, Term]:
     """Ties the last parameter in a difference of rates to what makes that 0."""
     for symbol in reversed([one for one in terms.symbols.values() if one in difference.free_symbols]):
-        for root in sympy.solve(difference, symbol):
-            if root.xreplace(terms.values) == terms.values[symbol]:
-                return {symbol: root}
+        with suppress(NotImplementedError):
+            for root in sympy.solve(difference, symbol):
+                if root.xreplace(terms.values) == terms.values[symbol] and not root.has(sympy.Piecewise):
+                    return {symbol: root}
     symbol = max(difference.free_symbols, key=str)
     return {symbol: terms.values[symbol]}
 

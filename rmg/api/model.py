@@ -128,7 +128,7 @@ class Model:
     ) -> str:
         """The global model as text: variables, definitions, death conditions, transitions, and what was left out."""
         self._source.require_global_model()
-        model = self._source.model(condition, reduce)
+        model = self._source.as_written(condition, reduce)
         self._source.listed(model.possible_assumptions, strict)
         return model_text(replace(model, time=self._source.mission(time)))
 

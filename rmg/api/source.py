@@ -104,9 +104,18 @@ class Source(ABC):
         """The constants that a condition reads directly."""
         return set(names(*(rule.guard for rule in model.rules), *model.deaths.values(), *model.definitions.values()))
 
-    def sharers(self, constant: str) -> list[str]:
-        """The unrelated instances that use one constant only because they were given equal numbers."""
-        return []
+    def switching_off(self, model: GlobalModel) -> set[str]:
+        """The constants at whose other values there might be transitions or draws that `model` does not have."""
+        return set()
+
+    def as_written(self, condition: str | None, reduce: bool) -> GlobalModel:
+        """As `model`, but constants that are merely equal stay apart, even if fewer replicas can then be counted."""
+        return self.model(condition, reduce)
+
+    def merged_constants(self, condition: str | None) -> dict[str, str]:
+        """The constants that `model` has in place of several equal ones, each with a list of those."""
+        written = {constant.name for constant in self.as_written(condition, False).constants}
+        return {one.name: one.about for one in self.model(condition, False).constants if one.name not in written}
 
     def state_names(self, chain: Chain) -> list[str]:
         """A name for each live state."""
@@ -138,13 +147,17 @@ class Source(ABC):
     def mission(self, time: Value | None) -> float:
         return self.time if time is None else hours(time)
 
-    def model(self, condition: str | None, reduce: bool) -> GlobalModel:
+    def chosen(self, condition: str | None) -> tuple[str, ...]:
         chosen = known = self.conditions
         if condition is not None and not (
             chosen := tuple(one for one in known if one.casefold() == condition.casefold())
         ):
             hint = did_you_mean(condition, known, f"it has {listing(known)}")
             raise UsageError(f"{self.name} has no condition '{condition}'; {hint}")
+        return chosen
+
+    def model(self, condition: str | None, reduce: bool) -> GlobalModel:
+        chosen = self.chosen(condition)
         if (chosen, reduce) not in self._models:
             self._models[chosen, reduce] = (
                 count_replicas(self.model(condition, False)) if reduce else self.unreduced(chosen)

@@ -10,16 +10,26 @@ from collections.abc import Mapping, Sequence
 import sympy
 from sympy.printing.latex import greek_letters_set
 from sympy.printing.pycode import PythonCodePrinter
+from sympy.printing.str import StrPrinter
 
 from .symbolic import Term
 
-_IN_MATH = ("exp", "sqrt", "log", "inf", "min", "max", "e")
+_IN_MATH = ("exp", "sqrt", "log", "inf", "min", "max", "e", "abs", "pi", "sin", "cos", "tan", "asin", "acos", "atan")
+
+
+class _TextPrinter(StrPrinter):  # type: ignore[misc]
+    """Has no names of its own for numbers, since the model may use them."""
+
+    def _print(self, expr: Term, **settings: object) -> str:
+        spelled = {sympy.E: "exp(1)", sympy.I: "sqrt(-1)", sympy.pi: "acos(-1)"}
+        found = spelled.get(expr) if isinstance(expr, sympy.Atom) else None
+        return found or str(super()._print(expr, **settings))
 
 
 def _renamed(terms: Sequence[Term], first: Sequence[Term], valid: bool = False) -> dict[Term, Term]:
     """Distinct names; the symbols in `first` have the first claim."""
     found: dict[Term, Term] = {}
-    taken = {*_IN_MATH, *keyword.kwlist} if valid else set()
+    taken = {*_IN_MATH, *keyword.kwlist, *["gamma"] * any(term.has(sympy.gamma) for term in terms)} if valid else set()
     for symbol in dict.fromkeys([*first, *sorted({one for term in terms for one in term.free_symbols}, key=str)]):
         name = re.sub(r"\W", "_", unicodedata.normalize("NFKC", symbol.name)) if valid else symbol.name
         while name in taken:
@@ -40,7 +50,17 @@ def _latex_name(name: str) -> str:
         )
 
     head, *rest = re.findall(r"[^\W\d_]+|\d+", name) or ["x"]
-    return word(head) + f"_{{{','.join(map(word, rest))}}}" * bool(rest) + "'" * name.endswith("_")
+    return word(head) + f"_{{{','.join(map(word, rest))}}}" * bool(rest)
+
+
+def _latex_names(symbols: Sequence[Term]) -> dict[Term, str]:
+    found: dict[Term, str] = {}
+    for symbol in symbols:
+        name = _latex_name(symbol.name)
+        while name in ("e", *found.values()):
+            name = f"{{{name}}}'"
+        found[symbol] = f"{{{name}}}" if name.endswith("'") else name
+    return found
 
 
 def written(
@@ -48,12 +68,18 @@ def written(
 ) -> tuple[str, str, str]:
     """`head` is what the formula is of, and `meanings` define the further names in it."""
     arguments = [*parameters, *([] if time is None else [time])]
-    plain, valid = (_renamed([term, *meanings], arguments, strict) for strict in (False, True))
+    plain, valid = (_renamed([term, *meanings, *meanings.values()], arguments, strict) for strict in (False, True))
     left = head + ("" if time is None else f"({plain[time]})")
     rows = [(left, term), *((plain[name].name, meaning) for name, meaning in meanings.items())]
-    text = "\n".join(f"{name} = {sympy.sstr(value.xreplace(plain))}" for name, value in rows).replace("= oo", "= INF")
-    symbols = {symbol: _latex_name(symbol.name) for symbol in plain.values()}
-    heads = [f"\\mathrm{{{left}}}" if time is None else left, *(symbols[plain[name]] for name in meanings)]
+    text = "\n".join(
+        f"{name} = {'INF' if value == sympy.oo else _TextPrinter().doprint(value.xreplace(plain))}"
+        for name, value in rows
+    )
+    symbols = _latex_names(list(plain.values()))
+    heads = [
+        f"\\mathrm{{{left}}}" if time is None else f"{head}({symbols[plain[time]]})",
+        *(symbols[plain[name]] for name in meanings),
+    ]
     latex = ",\\quad ".join(
         f"{name} = {sympy.latex(value.xreplace(plain), symbol_names=symbols)}"
         for name, (_, value) in zip(heads, rows, strict=True)

@@ -6,7 +6,7 @@ import operator
 import re
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cache, reduce
 from typing import Any
 
@@ -17,7 +17,8 @@ from sympy.polys.fields import sfield
 from rmg.chain.states import Batch, Packed
 from rmg.chain.types import Chain
 from rmg.diagnostics import ModelError, error
-from rmg.expressions.tree import Expr, Op, Symbol, names
+from rmg.expressions.arithmetic import Exact
+from rmg.expressions.tree import Expr, Number, Op, Symbol, names
 
 # A SymPy expression, and an element of SymPy's field of rational functions.
 Term = Any
@@ -36,11 +37,23 @@ _OPERATIONS: dict[str, Callable[..., Term]] = {
     "SQRT": sympy.sqrt,
     "MIN": sympy.Min,
     "MAX": sympy.Max,
+    "ABS": sympy.Abs,
+    "MOD": sympy.Mod,
+    "SIN": sympy.sin,
+    "COS": sympy.cos,
+    "ARCSIN": sympy.asin,
+    "ARCCOS": sympy.acos,
+    "ARCTAN": sympy.atan,
+    "GAM": sympy.gamma,
 }
+# SymPy simplifies these by the signs of their symbols.
+_BY_SIGN = ("ABS", "MIN", "MAX", "SQRT", "**")
 
 
 def exact(value: float) -> Term:
     """The simplest fraction that is this float, so that 1 / 3 and 0.1 are what was meant."""
+    if isinstance(value, Exact):
+        return sympy.Rational(*value.fraction.as_integer_ratio())
     decimal = sympy.Rational(repr(float(value)))
     simple = decimal.limit_denominator(10**7)
     return simple if abs(float(simple) - value) <= 4e-16 * abs(value) else decimal
@@ -48,25 +61,56 @@ def exact(value: float) -> Term:
 
 def short_names(names: Sequence[str]) -> list[str]:
     """`lambda_stop` for `Triad::lambda_stop` and `a_mttf` for `a.mttf`, whichever is the shortest that is distinct."""
-    options = [(re.split(r"::|\.", name)[-1], re.sub(r"\W+", "_", name).strip("_"), name) for name in names]
-    counts = Counter(option for found in options for option in set(found))
-    return [next((one for one in found if counts[one] == 1 and one.isidentifier()), found[-1]) for found in options]
+    options = {name: (last_name(name), re.sub(r"\W+", "_", name).strip("_")) for name in names}
+    counts = Counter(option.casefold() for found in options.values() for option in set(found))
+    chosen = {name: name for name in names if re.fullmatch(r"\w+", name)}
+    for name, (last, whole) in options.items():
+        if name not in chosen:
+            chosen[name] = last if counts[last.casefold()] == 1 else fresh(whole, chosen.values())
+    return [chosen[name] for name in names]
 
 
-def too_long() -> ModelError:
+def last_name(name: str) -> str:
+    """The parameter to which a constant gives its value."""
+    return re.split(r"::|\.", name)[-1].partition("#")[0].rstrip("'")
+
+
+def fresh(name: str, taken: Iterable[str]) -> str:
+    used = set(map(str.casefold, taken))
+    while name.casefold() in used:
+        name += "_"
+    return name
+
+
+def sources(read: Iterable[str], chain: Chain) -> set[str]:
+    """These names, and the constants from which they are worked out."""
+    found = set(read)
+    for constant in reversed(chain.model.constants):
+        found.update(names(constant.formula) if constant.name in found else ())
+    return found
+
+
+class TooLong(ModelError):
+    pass
+
+
+def too_long() -> TooLong:
     hint = "keep fewer parameters as symbols with --symbol NAME, or ask for --of leading"
-    return error("the closed form of this model is too long to be of use", hint=hint)
+    return TooLong(error("the closed form of this model is too long to be of use", hint=hint).diagnostics)
 
 
 class Terms:
-    """A chain's weights and initial probabilities as SymPy expressions, with the constants in `free` as symbols."""
+    """A chain's weights and initial probabilities as SymPy expressions, with the constants in `free` as symbols.
+
+    `frozen` has the constants that had to be taken as numbers somewhere, and `signed` the symbols whose sign was used.
+    """
 
     def __init__(self, chain: Chain, free: Collection[str]) -> None:
         self.chain = chain
         constants = {one.name: one for one in chain.model.constants}
         chosen = [name for name in constants if name in free]
         self.symbols = {
-            name: sympy.Symbol(shown, positive=constants[name].value > 0)
+            name: sympy.Symbol(shown, **{"positive" if constants[name].value > 0 else "negative": True})
             for name, shown in zip(chosen, short_names(chosen), strict=True)
         }
         self.values = {symbol: exact(constants[name].value) for name, symbol in self.symbols.items()}
@@ -74,6 +118,8 @@ class Terms:
         for name, constant in constants.items():
             moving |= {name} if moving & set(names(constant.formula)) else set()
         self._constants, self._moving = constants, cache(lambda expr: not moving.isdisjoint(names(expr)))
+        self.frozen: set[str] = set()
+        self.signed: set[Term] = set()
         batches = cache(lambda state: Batch(chain.layout, chain.states[state : state + 1]))
         self.rates = [
             self._term(chain.model.rules[rule].timing.parts[-1], batches(source))
@@ -89,8 +135,14 @@ class Terms:
                 else self._term(self._constants[expr.name].formula, batch)
             )
         if isinstance(expr, Op) and self._moving(expr) and expr.op in _OPERATIONS:
-            return _OPERATIONS[expr.op](*(self._term(arg, batch) for arg in expr.args))
-        return exact(float(batch(expr)[0]))
+            args = [self._term(arg, batch) for arg in expr.args]
+            if expr.op in _BY_SIGN and not (expr.op == "**" and args[1].is_integer):
+                self.signed.update(*(arg.free_symbols for arg in args))
+            return _OPERATIONS[expr.op](*args)
+        if self._moving(expr):
+            self.frozen |= sources(names(expr), self.chain)
+        known = self.chain.layout.valued(expr)
+        return exact(known.value if isinstance(known, Number) else float(batch(expr)[0]))
 
     def _start(self) -> dict[int, Term]:
         chain, layout = self.chain, self.chain.layout

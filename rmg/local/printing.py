@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from rmg.design.types import BAD, GOOD, MODE, NIL, Body, Signal
-from rmg.expressions.text import ATOM, COMPARISON, Printer
-from rmg.expressions.tree import Is, Op
+from rmg.expressions.arithmetic import Exact
+from rmg.expressions.text import AND, ATOM, COMPARISON, NOT, PRODUCT, Printer, number_text
+from rmg.expressions.tree import Expr, Is, Number, Op, Symbol, Truth
+
+# The parser takes no larger number.
+_LARGEST = 10**300
 
 
 def outcome_tests(signal: Signal, labels: frozenset[str] | Sequence[str], subject: str) -> list[str]:
@@ -39,3 +43,53 @@ class BlockPrinter(Printer):
             return super().call(expr)
         elements = tuple(test.name for test in tests)
         return f"{expr.op}({self.test(tests[0], self._arrays.get(elements) or '[' + ', '.join(elements) + ']')[0]})"
+
+
+class SourcePrinter(BlockPrinter):
+    """Writes text that reads back as the same expression, whatever names the block has.
+
+    `parameters` are in lower case. A clause lets a bad signal have any value, which `in_clause` rules out.
+    """
+
+    def __init__(self, body: Body, parameters: Collection[str], in_clause: bool = False) -> None:
+        super().__init__(body)
+        self._parameters = parameters
+        self._in_clause = in_clause
+        self._numbers = {*parameters, *(state.name.casefold() for state in body.states)}
+        self._hides_truth = not {"true", "false"}.isdisjoint(map(str.casefold, body.modes))
+
+    def written(self, expr: Expr) -> tuple[str, int]:
+        match expr:
+            case Number(Exact() as value):
+                return _fraction(value)
+            case Truth(value) if self._hides_truth:
+                return f"1 = {int(value)}", COMPARISON
+            case Symbol(name) if name.casefold() == "fast":
+                return f"({name})", ATOM
+            case Symbol(name) if name.casefold() == "not":
+                return f"(+{name})", ATOM
+        return super().written(expr)
+
+    def test(self, expr: Is, subject: str = "") -> tuple[str, int]:
+        if expr.name == MODE:
+            if any(mode.casefold() == "not" for mode in expr.labels):
+                others = frozenset(self._modes) - expr.labels
+                return (f"NOT {self.text(Is(MODE, others), ATOM)}", NOT) if others else self.written(Truth(True))
+            modes = (mode for mode in self._modes if mode in expr.labels)
+            return self.alternatives([f"({mode})" if mode.casefold() == "else" else mode for mode in modes], ATOM)
+        signal, name = self._signals[expr.name], subject or expr.name
+        # Only in brackets is it certain that such a name means the signal.
+        if name.partition("[")[0].casefold() == "not" or name.casefold() in self._parameters:
+            text, binding = self.test(expr, f"[{name}]")
+            return (text, binding) if subject else (f"ALL({text})", ATOM)
+        tests = outcome_tests(signal, expr.labels, name)
+        if self._in_clause and any(" = " in test for test in tests):
+            return self.alternatives([f"{name}:g AND {test}" if " = " in test else test for test in tests], AND)
+        return self.alternatives(tests, COMPARISON)
+
+
+def _fraction(value: Exact) -> tuple[str, int]:
+    above, below = value.fraction.as_integer_ratio()
+    if max(abs(above), below) > _LARGEST:
+        return f"({number_text(value)})", ATOM
+    return (f"({above})", ATOM) if below == 1 else (f"{above} / {below}", PRODUCT)

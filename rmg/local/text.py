@@ -2,93 +2,155 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
-from rmg.design.types import NOF, Parameter, Port, Recovery
-from rmg.diagnostics import listing
-from rmg.expressions.text import number_text
-from rmg.expressions.tree import TRUE
+from rmg.design.types import BAD, GOOD, NIL, NOF, Parameter, Port, Recovery, Role, Signal
+from rmg.expressions.build import all_of, any_of, apply, is_in
+from rmg.expressions.text import Printer
+from rmg.expressions.timing import Timing
+from rmg.expressions.tree import TRUE, Expr, Symbol
 
-from .printing import BlockPrinter, outcome_tests
-from .questions import outcome_word, result_text
+from .printing import SourcePrinter
 from .types import LocalModel, Step
 
-
-def local_model_text(model: LocalModel, parameters: Mapping[str, Parameter], name: str, users: Sequence[str]) -> str:
-    """`parameters` become the block's defaults, and `users` are the instances that have this model."""
-    defaults = ", ".join(f"{one.name} = {number_text(one.value)}" for one in parameters.values())
-    head = f"COMPONENT {name}({defaults})" if defaults else f"COMPONENT {name}"
-    lines = [f"// The local model of {listing(users)}", head]
-    if model.body.description:
-        lines.append(f'  "{model.body.description}"')
-    fixed = [parameters[key] for key in model.relies_on if key in parameters]
-    requirements = [f"{one.name} = {number_text(one.value)}" for one in fixed] + list(_arrivals(model))
-    body = [f"INPUT {', '.join(map(_port, model.body.inputs))};"] if model.body.inputs else []
-    body += [f"OUTPUT {', '.join(map(_port, model.body.outputs))};"] if model.body.outputs else []
-    body += [f'REQUIRE {requirement} "derived for this case only";' for requirement in requirements]
-    body += _statements(model, BlockPrinter(model.body))
-    return "\n".join([*lines, *("  " + line.replace("\n", "\n  ") for line in body), "END"]) + "\n"
+_RESULTS = {GOOD: "GOOD", BAD: "BAD", NIL: "NIL"}
 
 
-def _port(port: Port) -> str:
+@dataclass(frozen=True)
+class Use:
+    """What the design around a local model adds to its text.
+
+    `settings` has the parameters of each instance, and `watched` the inner signals that a condition reaches into.
+    `drivers` are the blocks that FROM may name. A `summary` stands for instances that are ABSTRACT.
+    """
+
+    name: str
+    parameters: Sequence[str]
+    settings: Sequence[Mapping[str, Parameter]]
+    watched: Collection[str]
+    drivers: Collection[str]
+    summary: bool
+
+
+def local_model_text(model: LocalModel, use: Use) -> str:
+    lines = [f"COMPONENT {use.name}({', '.join(use.parameters)})" if use.parameters else f"COMPONENT {use.name}"]
+    body, writer = model.body, _Writer(model, use)
+    ports = [f'"{body.description}"'] if body.description else []
+    for word, declared in (("INPUT", body.inputs), ("OUTPUT", body.outputs)):
+        ports += [f"{word} {', '.join(_port(port, use.drivers) for port in declared)};"] if declared else []
+    statements = [f'REQUIRE {one} "derived for this case only";' for one in (*writer.relied_on(), *writer.arrivals())]
+    statements += [*writer.behaviour(), *writer.signals()]
+    lines += [*map(_indented, ports), *["SUMMARY"] * use.summary, *map(_indented, statements), "END"]
+    return "\n".join(lines) + "\n"
+
+
+def _indented(statement: str) -> str:
+    return "  " + statement.replace("\n", "\n  ")
+
+
+def _port(port: Port, drivers: Collection[str]) -> str:
     size = f"[{', '.join(map(str, port.shape))}]" if port.shape else ""
-    values = f" IN ({', '.join(port.values)})" if port.values else ""
-    return f"{port.name}{size}{values}" + (f" FROM {port.driver}" if port.driver else "")
+    driver = f" FROM {port.driver}" if port.driver and port.driver.casefold() in drivers else ""
+    return f"{port.name}{size}{_values(port.values)}{driver}"
 
 
-def _arrivals(model: LocalModel) -> Iterator[str]:
-    for port in model.body.inputs:
-        alike = len({model.arriving[signal.name] for signal in port.elements}) == 1
-        for signal in port.elements[:1] if alike else port.elements:
-            if (arriving := model.arriving[signal.name]) != signal.outcomes:
-                test = " OR ".join(outcome_tests(signal, arriving, port.name if alike else signal.name))
-                yield f"ALL({test})" if alike and port.shape else test
+def _values(values: Sequence[str]) -> str:
+    return f" IN ({', '.join(values)})" if values else ""
 
 
-def _statements(model: LocalModel, printer: BlockPrinter) -> Iterator[str]:
-    for state in model.states:
-        start = ", ".join(f"{value} WITH {printer.text(chance)}" for value, chance in state.chances) or state.start
-        yield f"STATE {state.name}: {state.low}..{state.high} = {start};"
-    declared = {
-        step.transition.mode: f"BY {step.transition.timing.text(printer)}"
-        for step in model.steps
-        if step.transition.failure
-    }
-    declared |= {failure.mode: f"WITH {printer.text(failure.probability)}" for failure in model.latent}
-    for mode in model.body.modes:
-        if mode in declared:
-            yield f"FAILURE {mode} {declared[mode]};"
-        elif mode != NOF:
-            yield f"MODE {mode};" + ("" if mode in model.modes else "  // never entered")
-    yield from (_transition(step, printer) for step in model.steps if not step.transition.failure)
-    outputs = [signal for port in model.body.outputs for signal in port.elements]
-    for signal in outputs:
-        for outcome, condition in model.ocds[signal.name].items():
-            stated = f" = {outcome[1:]}" if outcome.startswith("=") else f":{outcome}"
-            yield printer.statement(f"OUTPUT {signal.name}{stated} IF ", condition)
-    for signal in (signal for signal in model.body.feedback if signal not in outputs):
-        values = f" IN ({', '.join(signal.values)})" if signal.values else ""
+def _role(role: Role | None) -> str:
+    return f" {role}" if role else ""
+
+
+class _Writer:
+    def __init__(self, model: LocalModel, use: Use) -> None:
+        self._model, self._body, self._use = model, model.body, use
+        self._parameters = use.settings[0]
+        self._printer = SourcePrinter(model.body, self._parameters)
+
+    def relied_on(self) -> Iterator[str]:
+        def has_value(parameter: Parameter) -> Expr:
+            return apply("=", Symbol(parameter.name), parameter.number)
+
+        settings, differing = self._use.settings, []
+        for key in (key for key in self._model.relies_on if key in self._parameters):
+            if len({setting[key].number for setting in settings}) == 1:
+                yield self._printer.text(has_value(settings[0][key]))
+            else:
+                differing.append(key)
+        if differing:
+            yield self._printer.text(any_of(all_of(has_value(one[key]) for key in differing) for one in settings))
+
+    def arrivals(self) -> Iterator[str]:
+        arriving = self._model.arriving
+        for port in self._body.inputs:
+            limited = [signal for signal in port.elements if arriving[signal.name] != signal.outcomes]
+            tests = [is_in(signal.name, *arriving[signal.name]) for signal in limited]
+            if len(limited) > 1 and len({arriving[signal.name] for signal in port.elements}) == 1:
+                tests = [apply("ALL", *tests)]
+            yield from map(self._printer.text, tests)
+
+    def behaviour(self) -> Iterator[str]:
+        model = self._model
+        for state in model.states:
+            shares = (
+                f"{value} WITH {self._probability(chance)}{_role(state.roles.get(place))}"
+                for place, (value, chance) in enumerate(state.chances)
+            )
+            yield f"STATE {state.name}: {state.low}..{state.high} = {', '.join(shares) or state.start};"
+        failures = (step.transition for step in model.steps if step.transition.failure)
+        declared = {failure.mode: f"BY {self._timing(failure.timing)}" for failure in failures}
+        declared |= {failure.mode: f"WITH {self._probability(failure.probability)}" for failure in model.latent}
+        for mode in self._body.modes:
+            if mode in declared:
+                yield f"FAILURE {mode} {declared[mode]};"
+            elif mode != NOF:
+                yield f"MODE {mode};" + ("" if mode in model.modes else "  // never entered")
+        yield from (self._transition(step) for step in model.steps if not step.transition.failure)
+
+    def _transition(self, step: Step) -> str:
+        transition = step.transition
+        changes = [
+            *filter(None, [transition.mode]),
+            *(f"{name} = {self._printer.text(value)}" for name, value in transition.updates),
+        ]
+        guard = "" if step.guard == TRUE else f"IF {self._printer.text(step.guard)} "
+        return f"{guard}TRANTO {', '.join(changes)} BY {self._timing(transition.timing)}{_role(transition.role)};"
+
+    def _timing(self, timing: Timing) -> str:
+        return timing.text(self._printer)
+
+    def _probability(self, chance: Expr) -> str:
+        return self._printer.text(chance)
+
+    def signals(self) -> Iterator[str]:
+        body, ocds = self._body, self._model.ocds
+        outputs = [signal for port in body.outputs for signal in port.elements]
+        for signal in outputs:
+            for outcome, condition in ocds[signal.name].items():
+                stated = f" = {outcome[1:]}" if outcome.startswith("=") else f":{outcome}"
+                yield self._printer.statement(f"OUTPUT {signal.name}{stated} IF ", condition)
+        needed = {*(signal.name for signal in body.feedback), *self._use.watched} - {one.name for one in outputs}
+        inner = [sentence.target for sentence in body.sentences if sentence.target.name in needed]
+        in_clause = SourcePrinter(body, self._parameters, in_clause=True)
+        yield from (self._sentence(signal, in_clause) for signal in inner)
+        printed = {*body.input_signals, *(signal.name for signal in outputs)}
+        for directive in (one for one in body.directives if one.signal in printed):
+            if isinstance(directive, Recovery):
+                yield f"RECOVERY {directive.signal} BY {self._timing(directive.timing)};"
+            else:
+                yield f"LOOP {directive.signal} FROM {directive.outcome};"
+        assumed = (found for signal in (*outputs, *inner) for found in self._model.assumptions[signal.name])
+        for assumption in dict.fromkeys(assumed):
+            yield f"// Assumption ({assumption.origin}): {' '.join(assumption.what.split())}"
+
+    def _sentence(self, signal: Signal, printer: Printer) -> str:
         clauses = (
-            f"{result_text(outcome_word(outcome))} | {printer.text(condition)}"
-            for outcome, condition in model.ocds[signal.name].items()
+            f"{self._result(outcome, signal)} | {printer.text(condition)}"
+            for outcome, condition in self._model.ocds[signal.name].items()
         )
-        yield f"{signal.name}{values} = {', '.join(clauses)};"
-    for directive in model.body.directives:
-        if isinstance(directive, Recovery):
-            yield f"RECOVERY {directive.signal} BY {directive.timing.text(printer)};"
-        else:
-            yield f"LOOP {directive.signal} FROM {directive.outcome};"
-    for assumption in dict.fromkeys(
-        found for signal in (*outputs, *model.body.feedback) for found in model.assumptions[signal.name]
-    ):
-        yield f"// Assumption ({assumption.origin}): {assumption.what}"
+        return f"{signal.name}{_values(signal.values)} = {', '.join(clauses)};"
 
-
-def _transition(step: Step, printer: BlockPrinter) -> str:
-    transition = step.transition
-    changes = [
-        *filter(None, [transition.mode]),
-        *(f"{name} = {printer.text(value)}" for name, value in transition.updates),
-    ]
-    guard = "" if step.guard == TRUE else f"IF {printer.text(step.guard)} "
-    return f"{guard}TRANTO {', '.join(changes)} BY {transition.timing.text(printer)};"
+    def _result(self, outcome: str, signal: Signal) -> str:
+        return _RESULTS.get(outcome, outcome[1:])

@@ -3,13 +3,63 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 
+from rmg.diagnostics import listing
 from rmg.expressions.build import any_of, apply, both, negate, rewrite
 from rmg.expressions.timing import Exponential
-from rmg.expressions.tree import COMPARISONS, OPPOSITE, Expr, Op, names, walk
+from rmg.expressions.tree import COMPARISONS, OPPOSITE, Expr, Op, Symbol, names, walk
 
-from .types import GlobalModel
+from .paths import folded
+from .types import Constant, GlobalModel
+
+# The space keeps such a constant apart from every other.
+_MERGED = "equal "
+
+
+def with_equal_constants_merged(model: GlobalModel, kind_of: Callable[[str], str]) -> GlobalModel:
+    """Constants of one kind and one formula become one, so that parts which were written separately can be counted."""
+    first: dict[Expr, Expr] = {}
+    groups: dict[tuple[str, Expr], list[Constant]] = {}
+    for constant in model.constants:
+        group = groups.setdefault((kind_of(constant.name), rewrite(constant.formula, first.get)), [])
+        group.append(constant)
+        first[Symbol(constant.name)] = Symbol(group[0].name)
+    if len(groups) == len(model.constants):
+        return model
+    meanings: dict[Expr, Expr] = {}
+    memo: dict[Expr, Expr] = {}
+
+    def merged(expr: Expr) -> Expr:
+        return rewrite(expr, meanings.get, memo)
+
+    constants = []
+    serials: Counter[str] = Counter()
+    for (kind, _), group in groups.items():
+        constant = replace(group[0], formula=merged(group[0].formula))
+        if group[1:]:
+            serials[kind] += 1
+            name = _MERGED + kind + f"#{serials[kind]}" * (serials[kind] > 1)
+            constant = replace(constant, name=name, about=listing(folded(one.name for one in group)))
+            meanings.update((Symbol(one.name), Symbol(name)) for one in group)
+        constants.append(constant)
+    draws = (
+        replace(draw, options=tuple(replace(one, probability=merged(one.probability)) for one in draw.options))
+        for draw in model.draws
+    )
+    return replace(
+        model,
+        constants=tuple(constants),
+        definitions={name: merged(condition) for name, condition in model.definitions.items()},
+        rules=tuple(rule.map(merged) for rule in model.rules),
+        draws=tuple(draws),
+        deaths={name: merged(condition) for name, condition in model.deaths.items()},
+    )
+
+
+def merged_kind(constant: str) -> str | None:
+    return constant.removeprefix(_MERGED).partition("#")[0] if constant.startswith(_MERGED) else None
 
 
 def with_shared_variables_apart(model: GlobalModel) -> GlobalModel | None:
