@@ -83,14 +83,20 @@ CASES = {
         failed(2e-3, 10),
         "hides a result",
     ),
-    "NS gives the characteristic that a value hides": Gives(
-        alone("OUTPUT y IN (ok, nil) = ok | x:g, NS(NIL) | x:n, nil | x:b;", condition="y:n"), STOPPED, "hides a result"
+    "brackets give the characteristic that a value hides": Gives(
+        alone("OUTPUT y IN (ok, nil) = ok | x:g, NIL() | x:n, nil | x:b;", condition="y:n"), STOPPED, "hides a result"
     ),
     "an input named as a value": Refused(
         VALUED
         + """COMPONENT Relay INPUT ok IN (ok, err); OUTPUT y IN (ok, err) = ok; END
         SYSTEM S v :: V OUTPUT a; u :: Relay INPUT a OUTPUT y; UNRELIABLE f IF y = err; END""",
         "both a value of 'y' and a signal",
+    ),
+    "brackets give the value that a signal hides": Gives(
+        VALUED
+        + """SYSTEM S a :: V OUTPUT r; b :: V OUTPUT err; y IN (ok, err) = err() | r:g AND r = err(), ok | ELSE;
+        UNRELIABLE f IF y = err(); END""",
+        failed(2e-3, 10),
     ),
     "a plain input named as a value": Gives(
         alone("OUTPUT y IN (other, x) = x | x:b, other | ELSE;", condition="y = x"), BAD, "is read as the value"

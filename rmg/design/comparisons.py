@@ -61,6 +61,8 @@ class Comparisons(Numbers):
         spelled = {outcome[1:].casefold(): outcome for outcome in signal.good if signal.values}
         if isinstance(term, Found):
             return spelled.get(term.label.casefold())
+        if word := resolver.constant_call(term):
+            return spelled.get(word.key)
         word = t.word_of(term)
         some_numbers = any(map(is_numeral, signal.values))
         is_number = word is None or resolver.is_number(t.named(word))
@@ -81,6 +83,10 @@ class Comparisons(Numbers):
 
     def is_macro(self, term: t.Term) -> bool:
         return isinstance(term, t.Call) and self.macros.called(term) is not None
+
+    def constant_call(self, term: t.Term) -> t.Word | None:
+        """The word in `BAD()` or `ok()`, which no signal or number can hide."""
+        return term.name if isinstance(term, t.Call) and not term.args and not self.is_macro(term) else None
 
     def datum(self, term: t.Term) -> str | None:
         term, resolver = self.expand(term)

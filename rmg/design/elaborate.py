@@ -38,10 +38,18 @@ DEFAULT_WIDTH = 3
 MOST_INSTANCES = 100_000
 
 
-def elaborate(program: Program, top: t.Block, settings: Mapping[str, Setting], report: Report) -> Design:
+def elaborate(
+    program: Program,
+    top: t.Block,
+    settings: Mapping[str, Setting],
+    report: Report,
+    *,
+    abstract: bool = False,
+    most_instances: int = MOST_INSTANCES,
+) -> Design:
     """The design of a SYSTEM, or of a block alone. If `report` gets errors, it holds only what could be built."""
     checks.refuse_recursion(program)
-    return _Elaboration(program, report).run(top, settings)
+    return _Elaboration(program, report, most_instances).run(top, settings, abstract)
 
 
 def _has_body(block: t.Block) -> bool:
@@ -49,8 +57,9 @@ def _has_body(block: t.Block) -> bool:
 
 
 class _Elaboration:
-    def __init__(self, program: Program, report: Report) -> None:
+    def __init__(self, program: Program, report: Report, most_instances: int) -> None:
         self._report = report
+        self._most_instances = most_instances
         self._context = Context(program, cache(partial(interface, report=report)), Constants(report), report)
         self._signals: dict[str, Signal] = {}
         self._drivers: dict[str, tuple[Instance, str]] = {}
@@ -66,7 +75,7 @@ class _Elaboration:
         self._open: deque[tuple[Scope, dict[str, str]]] = deque()
         self._bodies: dict[object, dict[tuple[str, ...], dict[tuple[Number, ...], tuple[Body, Namespace]]]] = {}
 
-    def run(self, top: t.Block, settings: Mapping[str, Setting]) -> Design:
+    def run(self, top: t.Block, settings: Mapping[str, Setting], abstract: bool) -> Design:
         parameters = self._context.constants.for_system(top, settings)
         inputs, outputs = self._outer_ports(top, parameters, settings)
         self._signals.update((signal.name, signal) for port in inputs for signal in port.elements)
@@ -74,7 +83,7 @@ class _Elaboration:
         wires = {signal.name: signal.name for port in (*inputs, *outputs) for signal in port.elements}
         path = "" if top.system else top.name.text
         root = Instance(path, top.name.text, parameters, inputs, outputs, wires, None, top.name.span)
-        probe = self._instantiate(root, top, abstract=False, used_at=None)
+        probe = self._instantiate(root, top, abstract, used_at=None)
         while self._open:
             self._connect(*self._open.popleft())
         for copy in (one for one in self._copies if one.source in self._signals):
@@ -131,9 +140,9 @@ class _Elaboration:
             scope = Scope(self._context, block, outline.path, outline.parameters, outline.inputs, outline.outputs)
             scope.lay_out(used_at)
             self._declared += len(scope.children)
-            if self._declared > MOST_INSTANCES:
+            if self._declared > self._most_instances:
                 hint = "use a SUMMARY for repeated parts"
-                raise error(f"a design has at most {MOST_INSTANCES:,} instances", outline.span, hint)
+                raise error(f"a design has at most {self._most_instances:,} instances", outline.span, hint)
             for array in scope.signals.values():
                 wires.update((s.name, scope.qualified(s.name)) for s in array.elements.values() if s.name not in wires)
             found = list(self._directives_in(scope))
@@ -244,7 +253,7 @@ class _Elaboration:
         for local, name in wires.items():
             self._homes.setdefault(name, (scope.block.name.text, stem(local)))
         for child in scope.children:
-            if self._declared > MOST_INSTANCES:
+            if self._declared > self._most_instances:
                 self._report.raise_errors()
             with self._report.collecting(child.statement.span):
                 outline = self._outline(child, wires)

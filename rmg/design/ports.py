@@ -67,7 +67,7 @@ def check_declaration(port: t.Port, report: Report, takes_driver: bool) -> None:
             report.fail(t.declared_twice(value, first.span))
         if value.key in ("good", "bad", "nil"):
             word = value.text.upper()
-            hint = f"for this signal, {word} means the value and NS({word}) the characteristic; another name is safer"
+            hint = f"for this signal, {word} means the value and {word}() the characteristic; another name is safer"
             report.warn(f"the value '{value.text}' hides a result of the language", value.span, hint)
     if port.driver and not takes_driver:
         report.fail(error("only an INPUT takes FROM", port.driver.span, "remove it"))

@@ -68,8 +68,8 @@ class Results(Conditions):
         """What an effect, an ASSUME or a line of a local model gives: a characteristic or a value."""
         if isinstance(stated, t.Word):
             return Fixed(target.sees(characteristic(stated)))
-        if isinstance(stated, t.Call) and stated.name.key == "ns" and len(stated.args) == 1:
-            return Fixed(target.sees(self.outcome(stated.args[0], _PLAIN).outcome))
+        if (word := self.constant_call(stated)) and word.key in CONSTANT_RESULTS:
+            return Fixed(target.sees(CONSTANT_RESULTS[word.key]))
         if found := self._constant_result(stated, target) or self.value_of(stated, target):
             return Fixed(found)
         raise self.no_such_value(stated, target)
@@ -99,6 +99,8 @@ class Results(Conditions):
             return Choice((Clause(value, term.is_good, term.span), Clause(Fixed(BAD), None, term.span)), term.span)
         if (word := t.word_of(term)) and (named := self._named_result(word, target)):
             return named
+        if (word := self.constant_call(term)) and word.key in (*CONSTANT_RESULTS, *map(str.casefold, target.values)):
+            return self.outcome(term, target)
         if self.is_signal(term):
             return self._copy(term, target, element)
         if isinstance(term, t.Call) and (macro := self.macros.called(term)):

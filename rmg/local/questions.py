@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -33,12 +33,13 @@ def outcome_word(outcome: str) -> str:
     return f"value {outcome[1:]}" if outcome[1:].casefold() in ("bad", "nil") else _WORDS.get(outcome, outcome[1:])
 
 
-def result_for(outcome: str, signal: Signal) -> str:
-    """An outcome as a result in a sentence for this signal."""
-    if outcome not in _WORDS:
-        return outcome[1:]
-    word = _WORDS[outcome].upper()
-    return f"NS({word})" if word in map(str.upper, signal.values) else word
+def result_for(outcome: str, signal: Signal, declared: Iterable[str] = ()) -> str:
+    """An outcome as a result in a sentence for this signal, in a block that declares these names."""
+    word = _WORDS[outcome].upper() if outcome in _WORDS else outcome[1:]
+    if outcome not in _WORDS and word.casefold() in _WORDS.values():
+        return word
+    rivals = (*declared, *(signal.values if outcome in _WORDS else ()))
+    return f"{word}()" if word.casefold() in map(str.casefold, rivals) else word
 
 
 def result_text(word: str) -> str:
