@@ -47,6 +47,7 @@ CASES = {
     "a duration as a range": Refused(alone("OUTPUT y = x; STATE k: 0..2 d = 0;"), "a whole number is needed"),
     "a day less two hours": Refused(failing("BY 1 / (1d-2h)"), "days or an exponent"),
     "a day and two hours": Refused(failing("BY 1 / 1d2h"), "days or an exponent"),
+    "three days less one": Refused(failing("BY 1 / (3d-1d)"), "days or an exponent"),
     "with spaces": Gives(failing("BY 1 / (1 d - 2 h)"), failed(1 / 22, 10)),
     "Fortran's exponent": Gives(failing("BY 1d-2 + 1 / 1.0D2 h"), failed(0.02, 10)),
     "a remainder of decimals": Gives(failing("BY (1 MOD 0.1) + 1e-3"), failed(1e-3, 10)),

@@ -45,11 +45,11 @@ def elaborate(
     report: Report,
     *,
     abstract: bool = False,
-    most_instances: int = MOST_INSTANCES,
+    most_instances: int | None = None,
 ) -> Design:
     """The design of a SYSTEM, or of a block alone. If `report` gets errors, it holds only what could be built."""
     checks.refuse_recursion(program)
-    return _Elaboration(program, report, most_instances).run(top, settings, abstract)
+    return _Elaboration(program, report, most_instances or MOST_INSTANCES).run(top, settings, abstract)
 
 
 def _has_body(block: t.Block) -> bool:

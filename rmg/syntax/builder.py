@@ -26,7 +26,6 @@ UNITS = {
     "fit": (Fraction(1, 10**9), -1),
 }
 UNIT_NAMES = ", ".join(UNITS).replace("fit", "FIT")
-_PARTS_OF_A_DAY = ("h", "min", "s", "ms")
 # Later stages walk expressions by recursion.
 MOST_DEPTH = 80
 _PLAIN_LISTS = {
@@ -188,7 +187,7 @@ class Builder(Transformer_NonRecursive[Token, Any]):
         value = float(text)
         if re.search(r"\d,$", span.source.text[max(0, span.start - 2) : span.start]) and re.match(r"0\d", text):
             self._report.fail(error("this is a decimal or thousands comma", span, COMMA_HINT))
-        if unit and unit.key in _PARTS_OF_A_DAY and "d" in digits.key and not re.search(r"\..*D", digits.text):
+        if unit and UNITS[unit.key][1] == 1 and "d" in digits.key and not re.search(r"\..*D", digits.text):
             days, _, rest = digits.key.partition("d")
             spaced = f"{days} d {'-' if rest[0] == '-' else '+'} {rest.lstrip('+-')} {unit.text}"
             self._report.fail(
