@@ -100,18 +100,19 @@ def rated(write, rate, parameters, more=""):
         ("p + ABS(p)", lambda p, q: 2 * p),
         ("ABS(p - q)", lambda p, q: abs(p - q)),
         ("p + q MOD p", lambda p, q: p + q % p),
+        ("q MOD p", lambda p, q: q % p),
         ("MIN(p, q) + MAX(2 * p, q, 0.01)", lambda p, q: min(p, q) + max(2 * p, q, 0.01)),
         ("EXP(1 - p) + SQRT(q) - LN(p) + p ** q", lambda p, q: math.exp(1 - p) + q**0.5 - math.log(p) + p**q),
     ],
 )
 def test_every_occurrence_of_a_symbol_stays_one(rate, function, write):
-    found = rated(write, rate, "p = 0.02, q = 0.05").formula("mttf")
+    found = rated(write, rate, "p = 0.02, q = 0.05").formula()
     scope = {}
     exec(found.python, scope)
     for values in ({"p": 0.3, "q": 0.125}, {"p": 0.25, "q": 0.8}):
         given = {name: values[name] for name in found.symbols}
-        assert scope["MTTF"](**given) == close(1 / function(**values))
-        assert float(sympy.sympify(found.text.partition(" = ")[2], given)) == close(1 / function(**values))
+        assert scope["R"](2, **given) == close(math.exp(-2 * function(**values)))
+        assert float(sympy.sympify(found.text.partition(" = ")[2], {**given, "t": 2})) == close(scope["R"](2, **given))
 
 
 def test_a_formula_says_where_it_used_a_sign(write):

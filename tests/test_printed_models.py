@@ -69,6 +69,43 @@ CASES = {
         "u :: B(1000 FIT, 5 h) OUTPUT y; UNRELIABLE f IF NOT y:g;",
         0.01 + 0.99 * failed(0.4 / 24, 10),
     ),
+    "a default with a unit": (
+        "COMPONENT B(life = 5 d, r = 2e5 FIT) OUTPUT y = GOOD; FAILURE D WITH life / 1 y: y:n; FAILURE Z BY r + 1 / life: y:b; END",
+        ONE,
+        1 - 360 / 365 * (1 - failed(2e-4 + 1 / 120, 10)),
+    ),
+    "a recovered input": (
+        "COMPONENT B INPUT x; OUTPUT y = x; RECOVERY x BY 2; END",
+        "s :: Supply(0.01) OUTPUT x; u :: B INPUT x OUTPUT y; UNRELIABLE f IF y:n;",
+        in_turn(0.01, 0.01, 2),
+    ),
+    "values called b and bad": (
+        f"""{SOURCE} COMPONENT B INPUT x IN (0, 1); STATE good: 0..1 = 0; RECOVERY h BY 2;
+            h IN (b, bad) = b | x:g AND x = 0, bad | x:g AND x = 1, BAD() | ELSE; OUTPUT y IN (b, bad) = h; END""",
+        f"{FED} UNRELIABLE f IF y:b;",
+        in_turn(1e-2, 0.011, 2),
+    ),
+    "a signal called bad": (
+        f"{SOURCE} COMPONENT B INPUT x; bad = x; RECOVERY bad BY 2; OUTPUT y = NS(bad); END",
+        f"{FED} UNRELIABLE f IF y:b;",
+        in_turn(1e-2, 0.011, 2),
+    ),
+    "a number called BAD": (
+        f"""{SOURCE} COMPONENT B(BAD = 1) INPUT x IN (0, 1); h IN (0, 1) = x; RECOVERY h BY 2; OUTPUT y = h; END""",
+        f"{FED} UNRELIABLE f IF y:b;",
+        in_turn(1e-2, 0.011, 2),
+    ),
+    "an input with the name of a value": (
+        """COMPONENT D OUTPUT r IN (up, down) = up; FAILURE Z BY 0.01: r = down; END
+           COMPONENT B INPUT x IN (up, down), down IN (up, down); OUTPUT y IN (up, down) = x; END""",
+        "a :: D OUTPUT v; b :: D OUTPUT w; u :: B INPUT v, w OUTPUT y; UNRELIABLE f IF y = down;",
+        failed(0.01, 10),
+    ),
+    "a block that the model takes from the library": (
+        "IMPORT voting; COMPONENT Processor INPUT x; OUTPUT y = x; FAILURE Z BY 0.01: y:n; END",
+        "INPUT x; t :: Triad(1, 0, 0.02) INPUT x OUTPUT w; u :: Processor INPUT w OUTPUT y; UNRELIABLE f IF y:n;",
+        failed(0.03, 10),
+    ),
     "a parameter called fast": (
         "COMPONENT B(fast = 0.01, a = 0.02) OUTPUT y = GOOD; FAILURE Z BY (fast) + a: y:b; END",
         ONE,
@@ -109,7 +146,7 @@ def read_back(printed, inside):
     for paths, name in re.findall(r"(?m)^// The local model of (.*)\n(?://.*\n)*COMPONENT (\w+)", printed):
         for path in re.sub(r"\[.*?\]", "", paths).split(", "):
             inside = re.sub(rf"(\b{path}(\[\w\])? :: )\w+", rf"\g<1>{name}", inside)
-    return f"{printed}SYSTEM S {inside} END"
+    return f"IMPORT voting;\n{printed}SYSTEM S {inside} END"
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -119,6 +156,7 @@ def test_printed_blocks_read_back_with_the_same_result(name, write):
     assert model.solve().unreliability == close(expected)
     again = rmg.load(write(read_back(model.local(), inside), "again.sysd"))
     assert again.solve().unreliability == close(expected)
+    assert not [warning for warning in again.check() if "unit" in warning.message]
 
 
 def printed(name, write):
@@ -147,3 +185,12 @@ def test_the_comment_names_every_instance(write):
     inside = " ".join(f"{name} :: Supply OUTPUT w[{place}];" for place, name in enumerate(names))
     text = rmg.load(write(f"IMPORT basic; SYSTEM S {inside} UNRELIABLE f IF ALL(w:n); END")).local()
     assert f"// The local model of {', '.join(names)}\n" in text
+
+
+def test_a_recovery_time_that_an_answer_gave_is_printed(write):
+    block = """COMPONENT B INPUT x; held IN (no, yes) = yes | x:n OR held = yes, no | ELSE;
+               OUTPUT y = NIL | held = yes, GOOD | ELSE; END"""
+    inside = "s :: Supply(0.01) OUTPUT x; u :: B INPUT x OUTPUT y; UNRELIABLE f IF y:n;"
+    model = rmg.load(write(f"IMPORT basic; {block} SYSTEM S {inside} END"), ask=lambda question: "FAST 2")
+    again = rmg.load(write(read_back(model.local(), inside), "again.sysd"))
+    assert again.solve().unreliability == close(in_turn(0.01, 0.01, 2))

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from rmg.aggregate.assemble import block_model
 from rmg.design.namespace import fresh_name
-from rmg.design.types import Instance
+from rmg.design.types import Instance, Recovery
 from rmg.expressions.tree import names
 from rmg.local.printing import SourcePrinter
 from rmg.local.text import Use, local_model_text
 from rmg.local.types import Analysis, LocalModel
+from rmg.local.units import value_with_unit
 from rmg.model.counters import count_replicas
 from rmg.model.paths import folded, natural_key
 from rmg.model.text import model_text
@@ -82,7 +83,7 @@ class _Listing:
         for declared in self._program.blocks[first.block.casefold()].parameters:
             key, default = declared.name.key, declared.default
             if len({one.parameters[key].number for one in users}) == 1:
-                parameters.append(f"{declared.name.text} = {printer.text(first.parameters[key].number)}")
+                parameters.append(f"{declared.name.text} = {printer.text(value_with_unit(first.parameters[key]))}")
                 continue
             differing.append(key)
             used = default and any(_may_take(default, one, key) for one in users)
@@ -90,7 +91,7 @@ class _Listing:
         by_values: dict[str, list[str]] = {}
         for instance in group if differing else ():
             given = (instance.parameters[key] for key in differing)
-            values = ", ".join(f"{one.name} = {printer.text(one.number)}" for one in given)
+            values = ", ".join(f"{one.name} = {printer.text(value_with_unit(one))}" for one in given)
             by_values.setdefault(values, []).append(instance.path)
         comments = [f"The local model of {', '.join(folded(one.path for one in group))}"]
         comments += [f"  {', '.join(folded(paths))}: {values}" for values, paths in by_values.items()]
@@ -98,8 +99,17 @@ class _Listing:
         watched = {local for one in group for local in model.ocds if one.wires[local] in self._watched}
         summary = first.path in self._analysis.design.summaries
         settings = [one.parameters for one in group]
-        use = Use(name, parameters, settings, watched, drivers, summary)
+        use = Use(name, parameters, settings, watched, list(self._answered(first)), drivers, summary)
         return "".join(f"// {line}\n" for line in comments) + local_model_text(model, use)
+
+    def _answered(self, instance: Instance) -> Iterator[Recovery]:
+        analysis, design = self._analysis, self._analysis.design
+        for signal in analysis.models[instance].body.feedback:
+            name = instance.wires[signal.name]
+            own = name in design.delayed and design.homes[name][0] == instance.block
+            if own and name in analysis.notes and analysis.notes[name].origin == "answered":
+                follower = analysis.models[design.drivers[name][0]].body.transitions[0]
+                yield Recovery(signal.name, follower.timing, follower.span)
 
 
 def _may_take(default: t.Term, instance: Instance, key: str) -> bool:

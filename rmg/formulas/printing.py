@@ -14,7 +14,7 @@ from sympy.printing.str import StrPrinter
 
 from .symbolic import Term
 
-_IN_MATH = ("exp", "sqrt", "log", "inf", "min", "max", "e", "abs", "pi", "sin", "cos", "tan", "asin", "acos", "atan")
+_IN_MATH = ("exp", "sqrt", "log", "inf", "min", "max", "e")
 
 
 class _TextPrinter(StrPrinter):  # type: ignore[misc]
@@ -26,10 +26,22 @@ class _TextPrinter(StrPrinter):  # type: ignore[misc]
         return found or str(super()._print(expr, **settings))
 
 
+class _PythonPrinter(PythonCodePrinter):  # type: ignore[misc]
+    def _print(self, expr: Term, **settings: object) -> str:
+        """SymPy leaves out the parentheses that `%` needs in a product with a sign."""
+        text = str(super()._print(expr, **settings))
+        return f"({text})" if isinstance(expr, sympy.Mod) else text
+
+
+def _python_words(terms: Sequence[Term]) -> set[str]:
+    called = {one.func.__name__.lower() for term in terms for one in term.atoms(sympy.Function)}
+    return {*_IN_MATH, *keyword.kwlist, *called, *(["pi"] if any(term.has(sympy.pi) for term in terms) else [])}
+
+
 def _renamed(terms: Sequence[Term], first: Sequence[Term], valid: bool = False) -> dict[Term, Term]:
     """Distinct names; the symbols in `first` have the first claim."""
     found: dict[Term, Term] = {}
-    taken = {*_IN_MATH, *keyword.kwlist, *["gamma"] * any(term.has(sympy.gamma) for term in terms)} if valid else set()
+    taken = _python_words(terms) if valid else set()
     for symbol in dict.fromkeys([*first, *sorted({one for term in terms for one in term.free_symbols}, key=str)]):
         name = re.sub(r"\W", "_", unicodedata.normalize("NFKC", symbol.name)) if valid else symbol.name
         while name in taken:
@@ -68,7 +80,9 @@ def written(
 ) -> tuple[str, str, str]:
     """`head` is what the formula is of, and `meanings` define the further names in it."""
     arguments = [*parameters, *([] if time is None else [time])]
-    plain, valid = (_renamed([term, *meanings, *meanings.values()], arguments, strict) for strict in (False, True))
+    plain, valid = (
+        _renamed([sympy.S(term), *meanings, *meanings.values()], arguments, strict) for strict in (False, True)
+    )
     left = head + ("" if time is None else f"({plain[time]})")
     rows = [(left, term), *((plain[name].name, meaning) for name, meaning in meanings.items())]
     text = "\n".join(
@@ -84,7 +98,7 @@ def written(
         f"{name} = {sympy.latex(value.xreplace(plain), symbol_names=symbols)}"
         for name, (_, value) in zip(heads, rows, strict=True)
     )
-    printer = PythonCodePrinter({"fully_qualified_modules": False})
+    printer = _PythonPrinter({"fully_qualified_modules": False})
     body = [f"    {valid[name]} = {printer.doprint(meaning.xreplace(valid))}" for name, meaning in meanings.items()]
     body.append(f"    return {printer.doprint(term.xreplace(valid))}")
     needed = sorted(printer.module_imports.get("math", ()))

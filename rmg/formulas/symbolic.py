@@ -136,9 +136,12 @@ class Terms:
             )
         if isinstance(expr, Op) and self._moving(expr) and expr.op in _OPERATIONS:
             args = [self._term(arg, batch) for arg in expr.args]
-            if expr.op in _BY_SIGN and not (expr.op == "**" and args[1].is_integer):
-                self.signed.update(*(arg.free_symbols for arg in args))
-            return _OPERATIONS[expr.op](*args)
+            term = _OPERATIONS[expr.op](*args)
+            if expr.op in _BY_SIGN:
+                unsigned = {one: sympy.Symbol(one.name, real=True) for arg in args for one in arg.free_symbols}
+                if term.xreplace(unsigned) != _OPERATIONS[expr.op](*(arg.xreplace(unsigned) for arg in args)):
+                    self.signed.update(unsigned)
+            return term
         if self._moving(expr):
             self.frozen |= sources(names(expr), self.chain)
         known = self.chain.layout.valued(expr)

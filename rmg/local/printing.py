@@ -4,20 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
+from rmg.design.namespace import stem
 from rmg.design.types import BAD, GOOD, MODE, NIL, Body, Signal
 from rmg.expressions.arithmetic import Exact
 from rmg.expressions.text import AND, ATOM, COMPARISON, NOT, PRODUCT, Printer, number_text
 from rmg.expressions.tree import Expr, Is, Number, Op, Symbol, Truth
 
+from .questions import result_for
+
 # The parser takes no larger number.
 _LARGEST = 10**300
 
 
-def outcome_tests(signal: Signal, labels: frozenset[str] | Sequence[str], subject: str) -> list[str]:
-    """Tests that together hold for exactly these outcomes."""
+def outcome_tests(
+    signal: Signal, labels: frozenset[str] | Sequence[str], subject: str, taken: Sequence[str] = ()
+) -> list[str]:
+    """Tests that together hold for exactly these outcomes. A value is told apart from the names that are `taken`."""
     whole = all(good in labels for good in signal.good)
     letters = [letter for letter in (GOOD, BAD, NIL) if (whole if letter == GOOD else letter in labels)]
-    tests = [] if whole else [f"{subject} = {good[1:]}" for good in signal.good if good in labels]
+    tests = (
+        [] if whole else [f"{subject} = {result_for(good, signal, taken)}" for good in signal.good if good in labels]
+    )
     if letters:
         tests.append(f"{subject}:{letters[0]}" if len(letters) == 1 else f"{subject}:({','.join(letters)})")
     return tests
@@ -55,7 +62,7 @@ class SourcePrinter(BlockPrinter):
         super().__init__(body)
         self._parameters = parameters
         self._in_clause = in_clause
-        self._numbers = {*parameters, *(state.name.casefold() for state in body.states)}
+        self._names = body.names
         self._hides_truth = not {"true", "false"}.isdisjoint(map(str.casefold, body.modes))
 
     def written(self, expr: Expr) -> tuple[str, int]:
@@ -79,10 +86,10 @@ class SourcePrinter(BlockPrinter):
             return self.alternatives([f"({mode})" if mode.casefold() == "else" else mode for mode in modes], ATOM)
         signal, name = self._signals[expr.name], subject or expr.name
         # Only in brackets is it certain that such a name means the signal.
-        if name.partition("[")[0].casefold() == "not" or name.casefold() in self._parameters:
+        if stem(name).casefold() == "not" or name.casefold() in self._parameters:
             text, binding = self.test(expr, f"[{name}]")
             return (text, binding) if subject else (f"ALL({text})", ATOM)
-        tests = outcome_tests(signal, expr.labels, name)
+        tests = outcome_tests(signal, expr.labels, name, self._names)
         if self._in_clause and any(" = " in test for test in tests):
             return self.alternatives([f"{name}:g AND {test}" if " = " in test else test for test in tests], AND)
         return self.alternatives(tests, COMPARISON)

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from rmg.design.types import BAD, GOOD, NIL, NOF, Parameter, Port, Recovery, Role, Signal
+from rmg.design.types import NOF, Parameter, Port, Recovery, Role, Signal
 from rmg.expressions.build import all_of, any_of, apply, is_in
 from rmg.expressions.text import Printer
-from rmg.expressions.timing import Timing
+from rmg.expressions.timing import General, Timing
 from rmg.expressions.tree import TRUE, Expr, Symbol
 
 from .printing import SourcePrinter
+from .questions import result_for
 from .types import LocalModel, Step
-
-_RESULTS = {GOOD: "GOOD", BAD: "BAD", NIL: "NIL"}
+from .units import fitted
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Use:
     """What the design around a local model adds to its text.
 
     `settings` has the parameters of each instance, and `watched` the inner signals that a condition reaches into.
+    `answered` are the recovery times that answers gave to inner signals.
     `drivers` are the blocks that FROM may name. A `summary` stands for instances that are ABSTRACT.
     """
 
@@ -29,6 +30,7 @@ class Use:
     parameters: Sequence[str]
     settings: Sequence[Mapping[str, Parameter]]
     watched: Collection[str]
+    answered: Sequence[Recovery]
     drivers: Collection[str]
     summary: bool
 
@@ -119,24 +121,27 @@ class _Writer:
         return f"{guard}TRANTO {', '.join(changes)} BY {self._timing(transition.timing)}{_role(transition.role)};"
 
     def _timing(self, timing: Timing) -> str:
-        return timing.text(self._printer)
+        if isinstance(timing, General):
+            parts = (fitted(*pair, self._parameters) for pair in zip(timing.parts, (1, 1, 0), strict=True))
+            return General(*parts).text(self._printer)
+        return timing.map(lambda rate: fitted(rate, -1, self._parameters)).text(self._printer)
 
     def _probability(self, chance: Expr) -> str:
-        return self._printer.text(chance)
+        return self._printer.text(fitted(chance, 0, self._parameters))
 
     def signals(self) -> Iterator[str]:
         body, ocds = self._body, self._model.ocds
         outputs = [signal for port in body.outputs for signal in port.elements]
         for signal in outputs:
             for outcome, condition in ocds[signal.name].items():
-                stated = f" = {outcome[1:]}" if outcome.startswith("=") else f":{outcome}"
+                stated = f" = {result_for(outcome, signal, body.names)}" if outcome.startswith("=") else f":{outcome}"
                 yield self._printer.statement(f"OUTPUT {signal.name}{stated} IF ", condition)
         needed = {*(signal.name for signal in body.feedback), *self._use.watched} - {one.name for one in outputs}
         inner = [sentence.target for sentence in body.sentences if sentence.target.name in needed]
         in_clause = SourcePrinter(body, self._parameters, in_clause=True)
         yield from (self._sentence(signal, in_clause) for signal in inner)
         printed = {*body.input_signals, *(signal.name for signal in outputs)}
-        for directive in (one for one in body.directives if one.signal in printed):
+        for directive in (one for one in (*body.directives, *self._use.answered) if one.signal in printed):
             if isinstance(directive, Recovery):
                 yield f"RECOVERY {directive.signal} BY {self._timing(directive.timing)};"
             else:
@@ -147,10 +152,7 @@ class _Writer:
 
     def _sentence(self, signal: Signal, printer: Printer) -> str:
         clauses = (
-            f"{self._result(outcome, signal)} | {printer.text(condition)}"
+            f"{result_for(outcome, signal, self._body.names)} | {printer.text(condition)}"
             for outcome, condition in self._model.ocds[signal.name].items()
         )
         return f"{signal.name}{_values(signal.values)} = {', '.join(clauses)};"
-
-    def _result(self, outcome: str, signal: Signal) -> str:
-        return _RESULTS.get(outcome, outcome[1:])
