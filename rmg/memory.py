@@ -8,6 +8,8 @@ from contextlib import suppress
 
 BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 _M_ARENA_MAX = -8
+# In megabytes.
+_NEARLY_FULL, _FOR_BLAS = 128, 320
 
 
 def is_limited() -> bool:
@@ -30,6 +32,13 @@ def reserve_sparingly() -> None:
         import ctypes
 
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+    # OpenBLAS exits, or tries for ever, if it cannot have its buffers, so it takes them while there is room.
+    require_room(_FOR_BLAS)
+    import numpy as np
+    from scipy.linalg import lu_factor
+
+    square = np.eye(200)
+    lu_factor(square @ square)
 
 
 def require_room(megabytes: int) -> None:
@@ -41,3 +50,14 @@ def require_room(megabytes: int) -> None:
             mmap.mmap(-1, megabytes << 20, access=mmap.ACCESS_COPY).close()
         except OSError:
             raise MemoryError from None
+
+
+def ran_out(failure: BaseException) -> bool:
+    """Near the limit, a library that cannot be loaded or a thread that cannot start raises something else."""
+    if isinstance(failure, MemoryError):
+        return True
+    try:
+        require_room(_NEARLY_FULL)
+    except MemoryError:
+        return True
+    return False

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import math
+import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 from rmg.diagnostics import UsageError, error
+from rmg.memory import BLAS_THREADS
 from rmg.progress import progress
 
 Item = TypeVar("Item")
 Found = TypeVar("Found")
 # In seconds: how long the work is watched, and how much must then be left for starting processes to pay.
 _WATCHED, _WORTH_IT = 0.5, 4.0
-_CONNECTING = 10
 _PIECES_EACH = 8
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(BLAS_THREADS, "1")
 
 
 @dataclass(frozen=True)
@@ -67,10 +69,13 @@ class Workers:
         # Unlike multiprocessing, loky does not run the user's script again in each worker.
         from loky import cpu_count, get_reusable_executor
 
+        from rmg import children
+
         size = self.count or cpu_count()
-        pool = get_reusable_executor(size, env=_ONE_THREAD, initializer=leave_ctrl_c_to_the_parent)
+        pool = get_reusable_executor(size, env=_ONE_THREAD, initializer=children.follow, initargs=(os.getpid(),))
         try:
-            yield pool.submit, as_completed, size
+            with children.unwinding_on_sigterm():
+                yield partial(children.submit, pool), as_completed, size
         except BrokenExecutor:
             raise error("a worker process died, perhaps for lack of memory", hint="try fewer --workers") from None
         except BaseException:
@@ -79,39 +84,11 @@ class Workers:
 
     @contextmanager
     def _cluster(self) -> Iterator[tuple[Any, Any, int]]:
-        try:
-            import distributed
-        except ImportError:
-            raise UsageError(
-                "--scheduler needs Dask; install rmg with its extra, as in pip install '.[dask]'"
-            ) from None
-        if not (self.scheduler or "").strip():
-            raise UsageError("--scheduler takes an address, such as tcp://HOST:8786")
-        dask: Any = distributed
-        try:
-            client = dask.Client(self.scheduler, timeout=_CONNECTING, set_as_default=False)
-        except (OSError, ValueError):
-            raise error(
-                f"no Dask scheduler answers at {self.scheduler}", hint="give the address that `dask scheduler` printed"
-            ) from None
-        with client:
-            try:
-                client.wait_for_workers(1, timeout=6 * _CONNECTING)
-                yield (
-                    lambda *call: client.submit(*call, pure=False),
-                    lambda futures: dask.as_completed(futures, loop=client.loop),
-                    max(2, len(client.nthreads())),
-                )
-            except (TimeoutError, OSError, ImportError, dask.KilledWorker, dask.CancelledError) as failure:
-                hint = "check that it has workers, each with this version of rmg and enough memory"
-                raise error(f"the cluster at {self.scheduler} could not do the work: {failure}", hint=hint) from None
+        from rmg.cluster import connected
+
+        with connected(self.scheduler or "") as cluster:
+            yield cluster.submit, cluster.completed, cluster.size()
 
 
 def _each(function: Callable[[Item], Found], items: Sequence[Item]) -> list[Found]:
     return [function(item) for item in items]
-
-
-def leave_ctrl_c_to_the_parent() -> None:
-    import signal
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)

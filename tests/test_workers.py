@@ -1,10 +1,11 @@
 """Results do not depend on who works them out."""
 
-import logging
 import os
 import socket
 import subprocess
 import sys
+import time
+from contextlib import contextmanager
 
 import pytest
 
@@ -47,23 +48,35 @@ def free_port():
         return probe.getsockname()[1]
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_a_cluster_that_loses_a_worker(model, tmp_path, monkeypatch):
+@contextmanager
+def cluster(folder, workers):
+    """Gives the address and the processes, the scheduler first."""
     distributed = pytest.importorskip("distributed")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    address, elsewhere = f"tcp://127.0.0.1:{free_port()}", tmp_path / "elsewhere"
-    elsewhere.mkdir()
-    monkeypatch.chdir(tmp_path)
+    address = f"tcp://127.0.0.1:{free_port()}"
+    folder.mkdir()
 
     def start(*call):
         quiet = ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-        return subprocess.Popen([sys.executable, "-m", "dask", *call, *quiet], cwd=elsewhere, stderr=subprocess.DEVNULL)
+        return subprocess.Popen([sys.executable, "-m", "dask", *call, *quiet], cwd=folder, stderr=subprocess.DEVNULL)
 
     processes = [start("scheduler", "--host", address)]
-    processes += [start("worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+    processes += [
+        start("worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny") for _ in range(workers)
+    ]
     try:
         with distributed.Client(address, timeout=60, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=60)
+            client.wait_for_workers(workers, timeout=60)
+        yield address, processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_cluster_that_loses_one_worker_and_then_the_other(model, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with cluster(tmp_path / "elsewhere", 2) as (address, processes):
         reports = []
 
         def stop_one_midway(text):
@@ -77,15 +90,25 @@ def test_a_cluster_that_loses_a_worker(model, tmp_path, monkeypatch):
         assert processes[-1].wait(10) != 0
         assert "of 14" in reports[4]
         assert found == both(model.name, workers=1)
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+
+        monkeypatch.setattr("rmg.cluster._NO_WORKERS", 0.5)
+        with listening(lambda _: processes[1].kill()), pytest.raises(rmg.ModelError, match="has had no workers"):
+            Workers(scheduler=address).map(time.sleep, [0.2] * 16, "")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_cluster_that_loses_its_scheduler(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("rmg.cluster._CONNECTING", 2)
+    with cluster(tmp_path / "elsewhere", 1) as (address, processes):
+        caplog.clear()
+        with listening(lambda _: processes[0].kill()), pytest.raises(rmg.ModelError, match=r"scheduler at .* has gone"):
+            Workers(scheduler=address).map(time.sleep, [0.2] * 16, "")
+    assert "Traceback" not in caplog.text
 
 
 @pytest.mark.filterwarnings("ignore")
 def test_no_scheduler(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("rmg.workers._CONNECTING", 0.2)
+    monkeypatch.setattr("rmg.cluster._CONNECTING", 0.2)
     with pytest.raises(rmg.ModelError, match="no Dask scheduler answers"):
         rmg.sweep("example:voted", {"n": [3, 5]}, scheduler=f"tcp://127.0.0.1:{free_port()}")

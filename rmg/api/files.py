@@ -51,7 +51,9 @@ def plot_format(output: Location) -> str:
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    target, data = Path(os.path.realpath(path)), content.encode() if isinstance(content, str) else content
+    # The text may quote a file's name, whose bytes need not be valid.
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    target = Path(os.path.realpath(path))
     scratch = target.parent / (f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
     try:
         if path.exists() and not path.is_file():

@@ -1,5 +1,18 @@
-"""The command line. It alone prints."""
+"""The command line. It alone prints. Nothing slow is imported before Ctrl-C is looked after."""
 
-from .commands import main
+import sys
 
 __all__ = ["main"]
+
+
+def main() -> None:
+    try:
+        from .process import tidy_ending, use_utf8
+
+        with tidy_ending():
+            use_utf8()
+            from .commands import run
+
+            run()
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import io
 import os
 import sys
 from typing import Annotated
@@ -28,7 +27,7 @@ from . import (
     survival,
 )
 from . import options as o
-from .session import FAULT, INTERRUPTED, WRONG_CALL, loaded, report
+from .session import FAULT, WRONG_CALL, loaded, report
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -201,13 +200,10 @@ for command in (
     app.command()(command)
 
 
-def main() -> None:
+def run() -> None:
     # A run builds many small objects that all stay alive, so looking for garbage among them is wasted.
     gc.set_threshold(200_000, 50)
     atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
     try:
         try:
             with progress.shown():
@@ -223,11 +219,6 @@ def main() -> None:
     except RecursionError:
         print("error: an expression is nested too deeply\n  help: split it into named signals", file=sys.stderr)
         sys.exit(FAULT)
-    except MemoryError:
-        print("error: out of memory\n  help: lower --max-states, or solve one --condition at a time", file=sys.stderr)
-        sys.exit(FAULT)
     except BrokenPipeError:
         # The reader has seen enough. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)

@@ -14,7 +14,7 @@ from rmg.api.values import Value
 
 from . import dialogue, progress
 
-FAULT, WRONG_CALL, NOT_MET, INTERRUPTED = 1, 2, 3, 130
+FAULT, WRONG_CALL, NOT_MET = 1, 2, 3
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from rmg import memory
 from rmg.diagnostics import error
 
 ROW = 20
@@ -64,7 +65,13 @@ def _table(cells: Sequence[tuple[str, int, int]]) -> str:
 
 def laid_out(shapes: Sequence[Shape], links: Sequence[Link], ports: bool = True) -> Layout:
     """From left to right. The origin is at the top left."""
-    import pygraphviz
+    try:
+        import pygraphviz
+    except ImportError as failure:
+        if memory.ran_out(failure):
+            raise MemoryError from None
+        hint = "install Graphviz, then pip install pygraphviz; rmg diagram --to dot works without them"
+        raise error("drawing needs pygraphviz, which is not installed", hint=hint) from None
 
     if len(shapes) > MOST_SHAPES or len(links) > _MOST_LINKS:
         limits = f"{MOST_SHAPES} boxes and {_MOST_LINKS} wires"

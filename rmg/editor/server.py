@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import asyncio
 import json
 import secrets
 import socket
+import threading
 from collections.abc import Awaitable, Callable
+from concurrent.futures import Future
+from functools import partial
 from pathlib import Path
 
 import uvicorn
 from starlette.applications import Starlette
-from starlette.concurrency import run_in_threadpool
 from starlette.middleware import Middleware
 from starlette.middleware.base import BaseHTTPMiddleware
 from starlette.requests import Request
 from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
+from rmg import children
 from rmg.api.model import Model
 from rmg.diagnostics import ModelError, UsageError, error
 from rmg.drawing.svg import STYLE
@@ -37,6 +41,21 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }
+
+
+def _in_a_thread(work: Callable[[], Json]) -> Awaitable[Json]:
+    """Unlike a pool's thread, this one does not keep the process from ending."""
+    future: Future[Json] = Future()
+    future.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except Exception as failure:
+            future.set_exception(failure)
+
+    threading.Thread(target=run, daemon=True).start()
+    return asyncio.wrap_future(future)
 
 
 class Editor:
@@ -63,7 +82,8 @@ class Editor:
 
     def run(self) -> None:
         try:
-            self.server.run([self._socket])
+            with children.unwinding_on_sigterm():
+                self.server.run([self._socket])
         finally:
             self._solver.stop()
             self._socket.close()
@@ -95,15 +115,26 @@ class Editor:
                 self._solver.cancel()
                 return JSONResponse({})
             if name == "solve":
-                return JSONResponse(await self._solver.solve(self.document.origin(str(given["text"]))))
-            return JSONResponse(await run_in_threadpool(self._answer, name, given))
+                return await self._unless_stopped(self._solver.solve(self.document.origin(str(given["text"]))))
+            return await self._unless_stopped(_in_a_thread(partial(self._answer, name, given)), name != "save")
         except ModelError as failure:
             first = failure.diagnostics[0]
             return JSONResponse({"error": first.message + f"; {first.hint}" * bool(first.hint)}, 409)
         except UsageError as failure:
             return JSONResponse({"error": str(failure)}, 400)
+        except MemoryError:
+            return JSONResponse({"error": "out of memory"}, 409)
         except (ValueError, LookupError, TypeError, RecursionError):
             return JSONResponse({"error": "the editor cannot do that"}, 400)
+
+    async def _unless_stopped(self, work: Awaitable[Json], may_be_dropped: bool = True) -> Response:
+        """Uvicorn would cancel long work too, but with a traceback."""
+        task = asyncio.ensure_future(work)
+        while not (await asyncio.wait([task], timeout=0.1))[0]:
+            if self.server.should_exit and may_be_dropped:
+                task.cancel()
+                return JSONResponse({"error": "the editor has been stopped"}, 503)
+        return JSONResponse(task.result())
 
     def _answer(self, name: str, given: Json) -> Json:
         document = self.document

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import asyncio
+import os
 from concurrent.futures import BrokenExecutor
 from dataclasses import asdict
 from typing import Any
 
 from loky import ProcessPoolExecutor
 
+from rmg import children
 from rmg.api.model import Model
 from rmg.api.origin import Origin
 from rmg.api.results import figures_of
 from rmg.api.values import times_to_plot
 from rmg.diagnostics import ModelError
-from rmg.workers import leave_ctrl_c_to_the_parent
 
 from .forms import Json
 from .view import problem
@@ -55,8 +56,8 @@ class Solver:
 
     async def solve(self, origin: Origin) -> Json:
         self.cancel()
-        self._pool = pool = self._pool or ProcessPoolExecutor(1, initializer=leave_ctrl_c_to_the_parent)
-        self._running = running = pool.submit(solved, origin)
+        self._pool = pool = self._pool or ProcessPoolExecutor(1, initializer=children.follow, initargs=(os.getpid(),))
+        self._running = running = children.submit(pool, solved, origin)
         # Polled, since the future of a process that was killed may never finish.
         while self._pool is pool and not running.done():
             await asyncio.sleep(0.02)

@@ -1,0 +1,66 @@
+"""Ties worker processes to their parent: it alone hears Ctrl-C, and they end when it does."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from typing import Any
+
+_LOOK_EVERY = 0.2
+
+
+def follow(parent: int) -> None:
+    """The first thing that a worker does."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=[parent], daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    if sys.platform == "win32":
+        import _winapi
+
+        try:
+            _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent), _winapi.INFINITE)
+        except PermissionError:
+            return
+        except OSError:
+            pass
+    else:
+        while os.getppid() == parent:
+            time.sleep(_LOOK_EVERY)
+    os._exit(1)
+
+
+def submit(pool: Any, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    """Workers that start now inherit the blocked signal, so Ctrl-C cannot reach them before they `follow`."""
+    if sys.platform == "win32":
+        return pool.submit(function, *arguments)
+    from multiprocessing import resource_tracker
+
+    # Starting it would unblock the signal.
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        future: Future[Any] = pool.submit(function, *arguments)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+    return future
+
+
+@contextmanager
+def unwinding_on_sigterm() -> Iterator[None]:
+    """Lets `finally` stop the workers. Only for code that waits: a long calculation would delay the signal."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -1,0 +1,73 @@
+"""What concerns the process as a whole: its encoding, Ctrl-C, and running out of memory."""
+
+from __future__ import annotations
+
+import atexit
+import io
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rmg import memory
+
+_INTERRUPTED = 130
+
+
+def use_utf8() -> None:
+    """Redirected output is a file, whose encoding must not depend on the console. Messages keep the console's."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            is_file = stream is sys.stdout and not stream.isatty()
+            stream.reconfigure(encoding="utf-8" if is_file else None, errors="backslashreplace")
+
+
+@contextmanager
+def tidy_ending() -> Iterator[None]:
+    with _ctrl_c():
+        try:
+            yield
+            return
+        except Exception as failure:
+            if not memory.ran_out(failure):
+                raise
+        # By now the failure has let go of what filled the memory.
+        hint = "lower --max-states, or solve one --condition at a time"
+        print(f"error: out of memory\n  help: {'raise ulimit -v, ' * memory.is_limited()}{hint}", file=sys.stderr)
+        sys.exit(1)
+
+
+@contextmanager
+def _ctrl_c() -> Iterator[None]:
+    """An import can turn `KeyboardInterrupt` into another error, and a finalizer can only print it and go on."""
+    if threading.current_thread() is not threading.main_thread() or (
+        signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+    ):
+        yield
+        return
+    pressed, usual_hook = False, sys.unraisablehook
+
+    def interrupt(*_: object) -> None:
+        nonlocal pressed
+        pressed = True
+        raise KeyboardInterrupt
+
+    def hook(lost: sys.UnraisableHookArgs) -> None:
+        if pressed:
+            os._exit(_INTERRUPTED)
+        usual_hook(lost)
+
+    signal.signal(signal.SIGINT, interrupt)
+    sys.unraisablehook = hook
+    try:
+        yield
+    except Exception:
+        if pressed:
+            raise KeyboardInterrupt from None
+        raise
+    finally:
+        atexit.register(signal.signal, signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        sys.unraisablehook = usual_hook
