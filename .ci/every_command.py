@@ -1,4 +1,7 @@
-"""Runs the example in each command's help with the installed rmg, in the current folder."""
+"""Runs the example in each command's help with the installed rmg, in the current folder.
+
+With --no-drawing, `rmg diagram` must refuse, and all else must still work.
+"""
 
 import re
 import shlex
@@ -23,10 +26,12 @@ for command in app.registered_commands:
             finally:
                 editor.send_signal(signal.SIGTERM)
     else:
-        worked = subprocess.run([RMG, *arguments], stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL).returncode in (
-            0,
-            3,
-        )
+        ran = subprocess.run([RMG, *arguments], stdin=subprocess.DEVNULL, capture_output=True, text=True)
+        if arguments[0] == "diagram" and "--no-drawing" in sys.argv:
+            worked = ran.returncode == 1 and ran.stderr.startswith("error: drawing needs pygraphviz")
+        else:
+            worked = ran.returncode in (0, 3)
+            sys.stderr.write(ran.stderr)
     if not worked:
         sys.exit(f"failed: rmg {shlex.join(arguments)}")
 print(f"{len(app.registered_commands)} commands ran")
