@@ -130,7 +130,7 @@ class Resolution:
         if (region & ~feasible[proposal] & self._feasible(one.stated for one in self._earlier)[proposal]).satisfiable():
             first, own = self._earlier[0].signal, self._target.name
             message = f"the proposals for '{first}' and '{own}' need different data, so '{first}' decides for both"
-            hint = f"say what the data does: answer in a terminal or, in a lowest-level block, {overlap.question.statement}"
+            hint = f"answer in a terminal or, in a lowest-level block, write {overlap.question.statement}"
             self._ledger.report.warn(message, overlap.question.spans[0], hint)
         for left, choice, where in list(self._proposals(feasible, region)):
             if len(left) > 1:
