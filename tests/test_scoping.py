@@ -174,7 +174,7 @@ def test_a_keyword_can_name_anything(word, write):
     COMPONENT {word}({word} = 0.01) OUTPUT y = GOOD; FAILURE {word} BY {word}; WHEN {word}: y = NIL | {word}, GOOD | ELSE; END
     COMPONENT Worn STATE {word}: 0..1 = 0; OUTPUT y = GOOD | {word} = 0, NIL | ELSE;
       IF {word} < 1 TRANTO {word} = {word} + 1 BY {word} + 0.02 AS FAILURE {word}; END
-    SYSTEM S {word} :: {word}({word} = 0.01) OUTPUT a; w :: Worn OUTPUT z; {word} = NS(a, z); UNRELIABLE {word} IF {word}:n; END"""
+    SYSTEM S {word} :: {word}({word} = 0.01) OUTPUT a; w :: Worn OUTPUT z; {word} IN (on, off) = NS(a, z); UNRELIABLE {word} IF {word}:n; END"""
     assert rmg.load(write(text)).solve().unreliability == close(failed(0.03, 10))
 
 

@@ -42,11 +42,6 @@ def result_for(outcome: str, signal: Signal, declared: Iterable[str] = ()) -> st
     return f"{word}()" if word.casefold() in map(str.casefold, rivals) else word
 
 
-def result_text(word: str) -> str:
-    """An outcome's word as a result in a sentence."""
-    return word.upper() if word in _WORDS.values() else word
-
-
 def _without_layout(text: str) -> str:
     return _LAYOUT.sub("", text).casefold()
 
