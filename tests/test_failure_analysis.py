@@ -44,7 +44,9 @@ def test_random_networks_against_enumeration(seed, write):
     assert found[1].unreliability == close(total)
     for cut in found[0].sets[:2]:
         if not any(set(other.events) < set(cut.events) for other in found[0].sets):
-            assert cut.probability == close(network.unreliability(cut.events.__contains__), 7)
+            alone = network.unreliability(cut.events.__contains__)
+            assert cut.masked == (alone > total * (1 + 1e-7))
+            assert cut.probability <= total * (1 + 1e-9) if cut.masked else cut.probability == close(alone, 7)
     for one in found[0].importance[:2]:
         assert one.fussell_vesely == pytest.approx(1 - network.unreliability(one.event.__ne__) / total, abs=1e-9)
 

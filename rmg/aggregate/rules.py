@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
-from rmg.design.types import MODE, NOF, Instance, StateVariable, Transition
-from rmg.diagnostics import Assumption
-from rmg.expressions.build import any_of, apply, both, count, linear_form, negate, number, total
+from rmg.design.types import MODE, Instance, StateVariable, Transition
+from rmg.diagnostics import Assumption, Span
+from rmg.expressions.build import any_of, apply, both, count, negate, number, total
 from rmg.expressions.text import Printer
 from rmg.expressions.timing import Exponential, General
 from rmg.expressions.tree import FALSE, ONE, TRUE, Expr, Is, Number, Symbol, operands
@@ -28,7 +28,7 @@ class Dynamics:
         self.rules: list[Rule] = []
         self.draws: list[Draw] = []
         self.definitions: dict[str, Expr] = {}
-        self.constants: dict[tuple[str, str, Expr], Constant] = {}
+        self.constants: dict[tuple[str, str, Expr, Span], Constant] = {}
         self._constant_names: set[str] = set()
         instances = sorted(trace.variables, key=lambda instance: natural_key(instance.path))
         self._alone = self._one_block_recovers(instances)
@@ -86,8 +86,9 @@ class Dynamics:
         )
         if any(step.moves != TRUE for step in steps):
             self.variables.append(repeat)
-        for step in steps:
-            self.rules.extend(rule for rule in self._rules(instance, step, Symbol(repeat.name)) if rule.guard != FALSE)
+        for place, step in sorted(self._trace.steps.get(instance, {}).items()):
+            rules = self._rules(instance, step, place, Symbol(repeat.name))
+            self.rules.extend(rule for rule in rules if rule.guard != FALSE)
         for case in model.impossible:
             guard = self._trace.translate(case.condition, instance)
             self.rules.append(Rule(owner, "its fast transitions", guard, (), Violation(case.message), case.span))
@@ -97,7 +98,10 @@ class Dynamics:
             Option(
                 f"starts in {failure.mode}",
                 self._named(
-                    instance, f"{failure.mode}_probability", self._trace.translate(failure.probability, instance)
+                    instance,
+                    f"{failure.mode}_probability",
+                    self._trace.translate(failure.probability, instance),
+                    failure.span,
                 ),
                 ((instance.mode_variable, number(modes.index(failure.mode))),),
                 failure.mode,
@@ -120,7 +124,7 @@ class Dynamics:
         if options:
             yield Draw(instance.path, options)
 
-    def _rules(self, instance: Instance, step: Step, repeat: Symbol) -> Iterator[Rule]:
+    def _rules(self, instance: Instance, step: Step, place: int, repeat: Symbol) -> Iterator[Rule]:
         def translate(expr: Expr) -> Expr:
             return self._trace.translate(expr, instance)
 
@@ -131,12 +135,10 @@ class Dynamics:
         timing = transition.timing.map(translate)
         if isinstance(timing, Exponential):
             name = "recovery" if instance.role == "recovery" else transition.mode or transition.updates[0][0]
-            timing = replace(timing, rate=self._named(instance, f"{name}_rate", timing.rate))
+            timing = replace(timing, rate=self._named(instance, f"{name}_rate", timing.rate, transition.span))
         enabled, moves = translate(step.enabled), translate(step.moves)
         rule = Rule(instance.path, action(step), both(enabled, moves), tuple(updates), timing, transition.span)
-        states = self._analysis.models[instance].states
-        derived = instance.role == "recovery"
-        rule = replace(rule, derived=derived, failure="" if derived else _failure(transition, states))
+        rule = replace(rule, failure=declared_failure(transition), derived=instance.role == "recovery", step=place)
         if isinstance(timing, Exponential):
             yield rule
             return
@@ -157,36 +159,26 @@ class Dynamics:
             assumption=Assumption(f"{instance.block} ({transition.span})", what, "proposed"),
         )
 
-    def _named(self, instance: Instance, role: str, value: Expr) -> Expr:
+    def _named(self, instance: Instance, role: str, value: Expr, span: Span) -> Expr:
         """Gives a bare number a name, so that it can be found and changed in a written model."""
         if not isinstance(value, Number):
             return value
-        key = (instance.block, role, value)
+        key = (instance.block, role, value, span)
         if key not in self.constants:
             name = f"{instance.block}::{role}"
             while name in self._constant_names or name in self._analysis.design.constants:
                 name += "'"
             self._constant_names.add(name)
-            self.constants[key] = Constant(name, value, value.value, f"written in {instance.block}")
+            about = f"written at {span}" if instance.role == "recovery" else f"written in {instance.block} ({span})"
+            self.constants[key] = Constant(name, value, value.value, about)
         return Symbol(self.constants[key].name)
 
 
-def _failure(transition: Transition, states: Sequence[StateVariable]) -> str:
-    """The failure that a transition is; none for a recovery, or for a repair, which moves back to the start."""
-    if transition.failure and transition.mode:
-        return transition.mode
-    starts = {state.name: state for state in states}
-    for name, value in transition.updates:
-        weights, step = linear_form(value)
-        state = starts[name]
-        back = (
-            state.start == (state.high if step > 0 else state.low)
-            if weights == {Symbol(name): 1}
-            else not weights and step == state.start
-        )
-        if back and not transition.mode:
-            return ""
-    return "" if transition.timing.fast or transition.mode == NOF else transition.mode or destination(transition)
+def declared_failure(transition: Transition) -> str:
+    """The name of the failure that FAILURE or AS FAILURE makes of it, if either does."""
+    if transition.failure or (transition.role and transition.role.kind == "failure"):
+        return (transition.role.name if transition.role else "") or transition.mode or destination(transition)
+    return ""
 
 
 def action(step: Step) -> str:

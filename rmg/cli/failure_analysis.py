@@ -72,7 +72,8 @@ def trace(
     failed: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[FAILURE]...", help="INSTANCE.MODE, an instance with one mode, or INSTANCE.VARIABLE=N."
+            metavar="[FAILURE]...",
+            help="A name that cutsets prints, INSTANCE.MODE, an instance, or INSTANCE.VARIABLE=N.",
         ),
     ] = None,
     settings: o.Settings = None,

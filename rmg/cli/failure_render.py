@@ -49,13 +49,15 @@ def _fmea_cells(effect: FailureEffect) -> list[list[str]]:
         short(effect.rate, 4) if effect.rate else f"p = {short(effect.probability, 4)}" if effect.probability else "-"
     )
     defences = {"masked": effect.masked_by, "detected": effect.detected_by}
+    end, escapes = listing(effect.end_effect, "or"), list(effect.escapes[:3])
+    escapes += [f"({len(effect.escapes) - 3} more)"] * (len(effect.escapes) > 3)
     return [
         [listing(folded(effect.instances), most=4), f"({effect.block})"],
         [effect.mode, *([f"only if {effect.requires}"] if effect.requires else [])],
         [likelihood],
         [*steps[:1], *(f"-> {step}" for step in steps[1:])] or ["none"],
         [f"{how} by {listing(blocks, most=4)}" for how, blocks in defences.items() if blocks] or ["-"],
-        [listing(effect.end_effect, "or") or "none", *(["SINGLE POINT"] if effect.single_point else [])],
+        [*([end] if end else [] if escapes else ["none"]), *["SINGLE POINT"] * effect.single_point, *escapes],
     ]
 
 
@@ -68,13 +70,15 @@ def fmea_json(found: Fmea) -> str:
 
 def fmea_csv(found: Fmea) -> str:
     heads = ["instances", "count", "block", "mode", "rate", "probability", "requires", "local_effect", "path"]
-    rows: list[list[Cell]] = [[*heads, "masked_by", "detected_by", "end_effect", "single_point", "assumptions"]]
+    rows: list[list[Cell]] = [
+        [*heads, "masked_by", "detected_by", "end_effect", "single_point", "assumptions", "escapes"]
+    ]
     rows += (
         [
             *(_joined(folded(one.instances)), len(one.instances), one.block, one.mode, one.rate, one.probability),
             *(one.requires, _joined(one.local_effect), " -> ".join(map(", ".join, one.path))),
             *map(_joined, (one.masked_by, one.detected_by, one.end_effect)),
-            *("yes" if one.single_point else "no", _joined(map(str, found.assumptions))),
+            *("yes" if one.single_point else "no", _joined(map(str, found.assumptions)), _joined(one.escapes)),
         ]
         for one in found.rows
     )
@@ -101,7 +105,7 @@ def cutsets_text(found: CutSets, top: int) -> str:
             orders = [f"in {len(orders)} orders, each before recovery"]
         elif len(orders) == 1 and len(set(cut.events)) == 1:
             orders = ["before recovery"]
-        rows += (["", "", "", f"  {order}"] for order in orders)
+        rows += (["", "", "", f"  {order}"] for order in [*orders, *["masked by other failures"] * cut.masked])
     if found.sets:
         lines += [*table(rows), *_rest(len(found.sets), top)]
         if found.unreliability and len(found.sets) > 1:
@@ -110,8 +114,10 @@ def cutsets_text(found: CutSets, top: int) -> str:
         lines.append("")
     if found.importance:
         lines += [*_importance(found.importance, top), ""]
-    method = "each set as if no other failure mode existed, so shares need not add up to 100%"
-    return "\n".join([*lines, *section("Method", [method]), *assumption_section(found.assumptions)]) + "\n"
+    method = ["each set as if no other failure mode existed, so shares need not add up to 100%"]
+    if any(cut.masked for cut in found.sets):
+        method.append("a masked set among all modes, since alone it would be likelier than the total")
+    return "\n".join([*lines, *section("Method", method), *assumption_section(found.assumptions)]) + "\n"
 
 
 def _rest(count: int, top: int) -> list[str]:
@@ -138,7 +144,9 @@ def cutsets_json(found: CutSets) -> str:
 def cutsets_csv(found: CutSets) -> str:
     """One table: a row for each cut set, then one for each failure mode."""
     assumptions = _joined(map(str, found.assumptions))
-    rows: list[list[Cell]] = [["kind", "events", "probability", "conditions", "sequences", *_MEASURES, "assumptions"]]
+    rows: list[list[Cell]] = [
+        ["kind", "events", "probability", "conditions", "sequences", *_MEASURES, "assumptions", "masked"]
+    ]
     rows += (
         [
             "cut set",
@@ -148,11 +156,12 @@ def cutsets_csv(found: CutSets) -> str:
             _joined(_orders(cut)),
             *[None] * 4,
             assumptions,
+            "yes" if cut.masked else "no",
         ]
         for cut in found.sets
     )
     rows += (
-        ["importance", one.event, *[None] * 3, *(getattr(one, name) for name in _MEASURES), assumptions]
+        ["importance", one.event, *[None] * 3, *(getattr(one, name) for name in _MEASURES), assumptions, None]
         for one in found.importance
     )
     return csv_text(rows)
@@ -174,11 +183,14 @@ def trace_text(found: Snapshot) -> str:
                 _reads(one),
             ]
         )
-    lines = [*section("Failed", [", ".join(found.failed) or "nothing"]), "", *table(rows), ""]
+    lines = [*section("Failed", [", ".join(found.failed) or "nothing"]), *section("On the way", found.on_the_way)]
+    lines += ["", *table(rows), ""]
     lines += ["* differs from the system with no failure", ""] * any(row[0] for row in rows)
     lines += section("Conditions", [", ".join(found.conditions) or "none holds"])
     if found.conditions_after_recovery is not None:
         lines += section("Once recovered", [", ".join(found.conditions_after_recovery) or "none holds"])
+    if later := [name for name in found.may_follow if name not in (found.conditions_after_recovery or ())]:
+        lines += section("May follow", [f"{', '.join(later)}, with no further failure"])
     return "\n".join([*lines, *assumption_section(found.assumptions)]) + "\n"
 
 
@@ -191,7 +203,10 @@ def _reads(signal: SignalState) -> str:
 
 
 def trace_json(found: Snapshot) -> str:
-    fields = {name: getattr(found, name) for name in ("failed", "conditions", "conditions_after_recovery")}
+    fields = {
+        name: getattr(found, name)
+        for name in ("failed", "conditions", "conditions_after_recovery", "on_the_way", "may_follow")
+    }
     return json_text(
         {**fields, "signals": list(map(asdict, found.signals)), **caveats_json(found.assumptions, found.warnings)}
     )

@@ -68,9 +68,11 @@ class Rule:
     timing: Timing | Violation
     span: Span | None = None
     assumption: Assumption | None = None
-    # The name of the failure mode that the rule is, if it is one; and whether rmg derived it from a loop.
+    # The failure mode that the model declares the rule to be. The failure analyses find the others.
     failure: str = ""
+    # Whether rmg derived it from a loop; and the place of its step in its owner's local model.
     derived: bool = False
+    step: int | None = field(default=None, compare=False)
 
     @property
     def expressions(self) -> tuple[Expr, ...]:

@@ -32,6 +32,7 @@ class _Way(NamedTuple):
     branch: int
     events: Numbers
     manner: int
+    timed: int
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,8 @@ class Excerpt:
 class Combinations:
     """Raises `TooIntricate`."""
 
-    def __init__(self, model: GlobalModel, order: int, most_states: int) -> None:
+    def __init__(self, model: GlobalModel, order: int, most_states: int, timed: int) -> None:
+        self._timed = timed
         self._failed = failed = FailedSet(model)
         self._order, self._limits, self._diagram = order, Limits(most_states), failed.diagram
         self._events: list[list[Event]] = []
@@ -66,7 +68,7 @@ class Combinations:
             )
             self._kinds.append(kind := (level.classes, tuple(roles)))
             if kind not in known:
-                known[kind] = _ways(alone, level, order, most_states)
+                known[kind] = _ways(alone, level, order, most_states, timed)
         self._ways = [known[kind] for kind in self._kinds]
         # The classes that a part can be in with no failure; the first is one in which it can rest.
         self._idle = [[way.branch for way in ways if not way.events] for ways in self._ways]
@@ -76,6 +78,8 @@ class Combinations:
 
     def minimal_sets(self) -> list[Excerpt]:
         found = minimal(set(self._failing(RACED)))
+        if () in found:
+            raise TooIntricate
         if any(way.manner != AT_REST for ways in self._ways for way in ways):
             found |= minimal(set(self._failing(RECOVERING)))
         return list(map(self._excerpt, sorted(found)))
@@ -105,25 +109,32 @@ class Combinations:
         way, that part makes no difference.
         """
         diagram, fewest = self._diagram, self._fewest
-        waiting: list[tuple[int, tuple[int, ...], tuple[tuple[int, int], ...], bool]] = [
-            (diagram.roots[0], (), (), False)
+        waiting: list[tuple[int, tuple[int, ...], tuple[tuple[int, int], ...], bool, int]] = [
+            (diagram.roots[0], (), (), False, 0)
         ]
         seen = set(waiting)
         while waiting:
-            node, shadows, events, recovering = waiting.pop()
+            node, shadows, events, recovering, timed = waiting.pop()
             if node < diagram.terminals:
                 yield from [events] * (node != ALIVE)
                 continue
             level, children = diagram.level[node], diagram.children[node]
             if node in (shadows := tuple(self._idled(shadow, level) for shadow in shadows)):
                 continue
-            for branch, own, manner in self._ways[level]:
+            for branch, own, manner, later in self._ways[level]:
                 child, pending = children[branch], manner == RECOVERING == worst
-                if manner > worst or (pending and recovering) or len(events) + len(own) + fewest[child] > self._order:
+                too_many = len(events) + len(own) + fewest[child] > self._order or timed + later > self._timed
+                if manner > worst or (pending and recovering) or too_many:
                     continue
                 moved = [diagram.children[one][branch] if diagram.level[one] == level else one for one in shadows]
                 moved += [children[self._idle[level][0]]] * bool(own)
-                item = (child, tuple(moved), (*events, *((level, one) for one in own)), recovering or pending)
+                item = (
+                    child,
+                    tuple(moved),
+                    (*events, *((level, one) for one in own)),
+                    recovering or pending,
+                    timed + later,
+                )
                 if child not in moved and item not in seen:
                     seen.add(item)
                     waiting.append(item)
@@ -207,15 +218,23 @@ def _renumbered(tree: Tree, levels: Sequence[int]) -> Tree:
     return levels.index(tree[0]), tuple((branch, _renumbered(below, levels)) for branch, below in tree[1])
 
 
-def _ways(alone: GlobalModel, level: Level, order: int, most_states: int) -> list[_Way]:
+def _ways(alone: GlobalModel, level: Level, order: int, most_states: int, timed: int) -> list[_Way]:
     """The fewest failures first, and none that another way to its class makes needless."""
-    search = Search(alone, order, most_states)
+    search = Search(alone, order, most_states, timed)
     batch, events, patient, recovering = search.states()
     manners = (
         RACED if not calm else RECOVERING if busy else AT_REST for calm, busy in zip(patient, recovering, strict=True)
     )
     kept: list[_Way] = []
-    ways = set(map(_Way, class_of(batch, level).tolist(), events, manners))
+    ways = set(
+        map(
+            _Way,
+            class_of(batch, level).tolist(),
+            events,
+            manners,
+            (sum(one not in search.latent for one in own) for own in events),
+        )
+    )
     for way in sorted(ways, key=lambda way: (len(way.events), way.manner, way)):
         rivals = (one for one in kept if one.branch == way.branch and one.manner <= way.manner)
         if not any(all(one.events.count(event) <= way.events.count(event) for event in one.events) for one in rivals):

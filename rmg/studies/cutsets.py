@@ -4,29 +4,31 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from rmg.chain.explore import explore
+from rmg.chain.states import Layout
 from rmg.diagram.graph import TooIntricate
-from rmg.expressions.build import all_of, any_of, apply, both, number, substitute
+from rmg.expressions.build import all_of, any_of, apply, both, count, number, substitute
 from rmg.expressions.timing import Exponential
-from rmg.expressions.tree import ONE, Number
+from rmg.expressions.tree import ONE, Number, Symbol
 from rmg.model.paths import natural_key
-from rmg.model.types import GlobalModel, Rule, Variable
+from rmg.model.types import GlobalModel, Option, Rule, Variable
 from rmg.progress import progress
 from rmg.solve.unreliability import unreliability
 
 from .combinations import Combinations
-from .events import Event, events_of, tally, with_only
+from .events import Event, events_of, recovers, tally, with_only
 from .findings import CutSet, FailureSequence
 from .search import Numbers, Search
 
 # Up to this many combinations of failures, the whole model is searched at once.
 _FEW = 3000
+Move = TypeVar("Move", Rule, Option)
 
 
 class _Verdict(NamedTuple):
@@ -42,12 +44,13 @@ def cut_sets(model: GlobalModel, order: int, most_states: int) -> list[CutSet]:
     rates, conditions = _plain_rates(model), list(model.deaths)
     probabilities: dict[Hashable, float] = {}
     found: list[CutSet] = []
-    for events, verdict, key, excerpt in _candidates(model, order, most_states):
+    for events, verdict, key, excerpt in _candidates(model, order, most_states, order):
         progress("weighing cut sets", len(found), "done")
         if verdict.static and len(set(events)) == len(events) and all(event in rates for event in events):
             probabilities[key] = math.prod(-math.expm1(-rates[event] * model.time) for event in events)
         elif key not in probabilities:
-            chain = explore(_needing_all(excerpt(), events), most_states)
+            raced = bool(verdict.sequences) and all(race for _, race in verdict.sequences)
+            chain = explore(needing_all(with_only(excerpt(), events), events, raced), most_states)
             probabilities[key] = float(unreliability(chain, model.time).by_condition[0])
         sequences = (
             FailureSequence(events=tuple(str(events[one]) for one in places), race=race)
@@ -61,38 +64,42 @@ def cut_sets(model: GlobalModel, order: int, most_states: int) -> list[CutSet]:
                 sequences=tuple(sorted(sequences, key=lambda one: list(map(natural_key, one.events)))),
             )
         )
+    return likeliest_first(found)
+
+
+def likeliest_first(found: Iterable[CutSet]) -> list[CutSet]:
     # Rounded, so that sets of equal probability come in the order of their names.
     return sorted(
         found, key=lambda one: (-float(f"{one.probability:.10e}"), [natural_key(event) for event in one.events])
     )
 
 
-def single_points(model: GlobalModel, most_states: int) -> dict[Event, tuple[str, ...]]:
-    """The failures that can fail the system alone, each with the conditions that it can bring about."""
+def single_failures(model: GlobalModel, draws: int, most_states: int) -> dict[tuple[Event, ...], tuple[str, ...]]:
+    """The cut sets of one failure and up to `draws` that are there from the start, each with its conditions."""
     conditions = list(model.deaths)
     return {
-        event: tuple(conditions[index] for index in verdict.conditions)
-        for events, verdict, _, _ in _candidates(model, 1, most_states)
-        for event in events
+        tuple(events): tuple(conditions[index] for index in verdict.conditions)
+        for events, verdict, _, _ in _candidates(model, 1 + draws, most_states, 1)
     }
 
 
 def _candidates(
-    model: GlobalModel, order: int, most_states: int
+    model: GlobalModel, order: int, most_states: int, timed: int
 ) -> Iterator[tuple[Sequence[Event], _Verdict, Hashable, Callable[[], GlobalModel]]]:
     """Each minimal set, with a key that sets of one probability may share, and as much of the model as it needs."""
-    combinations = None
+    combinations, excerpts = None, []
     if math.comb(len(events_of(model)) + order, order) * 2 ** min(len(model.draws), 30) > _FEW:
         with suppress(TooIntricate):
-            combinations = Combinations(model, order, most_states)
+            attempt = Combinations(model, order, most_states, timed)
+            excerpts, combinations = attempt.minimal_sets(), attempt
     if combinations is None:
-        search = Search(model, order, most_states)
+        search = Search(model, order, most_states, timed)
         for numbers in search.minimal_sets():
             events = [search.events[one] for one in numbers]
             yield events, _verdict(search, events), numbers, lambda: model
         return
     verdicts: dict[Hashable, _Verdict] = {}
-    for one in combinations.minimal_sets():
+    for one in excerpts:
         excerpt = partial(combinations.model_of, one)
         if one.form not in verdicts:
             verdicts[one.form] = _verdict(
@@ -115,23 +122,39 @@ def _verdict(search: Search, events: Sequence[Event]) -> _Verdict:
     )
 
 
-def _needing_all(model: GlobalModel, events: Sequence[Event]) -> GlobalModel:
-    """The model with only these failure modes, whose first condition is a failure after they have all happened."""
-    model = with_only(model, events)
-    timed = {Event(rule.owner, rule.failure) for rule in model.rules}
-    needed = {event: count for event, count in Counter(events).items() if event in timed}
+def needing_all(model: GlobalModel, events: Sequence[Event], raced: bool) -> GlobalModel:
+    """Its first condition is a failure of the system after these have all happened.
 
-    def counted(rule: Rule) -> Rule:
-        if (event := Event(rule.owner, rule.failure)) not in needed:
-            return rule
+    If `raced`, one must have come during a recovery. Otherwise a set would also count its own repeats using up spares.
+    """
+    if raced:
+        layout = Layout(model)
+        flag = Variable("a failure beat a recovery", 0, 1, 0, events[0].owner, "")
+        beaten = apply("=", Symbol(flag.name), ONE)
+        update = flag.name, count([any_of([beaten, *(rule.guard for rule in model.rules if recovers(rule, layout))])])
+        rules = (replace(rule, updates=(*rule.updates, update)) if rule.failure else rule for rule in model.rules)
+        model = needing_all(replace(model, variables=(*model.variables, flag), rules=tuple(rules)), events, False)
+        return replace(model, deaths={**model.deaths, "after all": both(model.deaths["after all"], beaten)})
+    needed = Counter(events)
+
+    def counted(move: Move, owner: str) -> Move:
+        if (event := Event(owner, move.failure)) not in needed:
+            return move
         step = apply("MIN", apply("+", tally(event), ONE), number(needed[event]))
-        return replace(rule, updates=(*rule.updates, (tally(event).name, step)))
+        return replace(move, updates=(*move.updates, (tally(event).name, step)))
 
-    tallies = (Variable(tally(event).name, 0, count, 0, event.owner, "") for event, count in needed.items())
-    complete = all_of(apply("=", tally(event), number(count)) for event, count in needed.items())
+    tallies = (Variable(tally(event).name, 0, times, 0, event.owner, "") for event, times in needed.items())
+    complete = all_of(apply("=", tally(event), number(times)) for event, times in needed.items())
     failed = any_of(model.deaths.values())
-    deaths = {"after all": both(failed, complete), "sooner": failed}
-    return replace(model, variables=(*model.variables, *tallies), rules=tuple(map(counted, model.rules)), deaths=deaths)
+    return replace(
+        model,
+        variables=(*model.variables, *tallies),
+        rules=tuple(counted(rule, rule.owner) for rule in model.rules),
+        draws=tuple(
+            replace(draw, options=tuple(counted(one, draw.owner) for one in draw.options)) for draw in model.draws
+        ),
+        deaths={"after all": both(failed, complete), "sooner": failed},
+    )
 
 
 def _plain_rates(model: GlobalModel) -> Mapping[Event, float]:

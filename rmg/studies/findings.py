@@ -14,7 +14,8 @@ class FailureEffect:
     """One failure mode of like instances. Signals and blocks are named as for the first of `instances`.
 
     `rate` is per hour and instance; a mode that is there from the start has a `probability` instead. `requires` is set
-    if the mode cannot be the first failure. `path` has the signals that change, a step at a time.
+    if the mode cannot be the first failure. `path` has the signals that change, a step at a time. `escapes` has
+    the conditions that it brings about only with failures that are there from the start, each with those.
     """
 
     instances: tuple[str, ...]
@@ -29,6 +30,7 @@ class FailureEffect:
     detected_by: tuple[str, ...]
     end_effect: tuple[str, ...]
     single_point: bool
+    escapes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,12 +43,17 @@ class FailureSequence:
 
 @dataclass(frozen=True, kw_only=True)
 class CutSet:
-    """`probability` is of failing through all these, if no other mode existed. With no `sequences`, any order fails."""
+    """`probability` is of failing through all these, if no other mode existed. With no `sequences`, any order fails.
+
+    Where other modes mask the set so much that this would exceed the unreliability, it is `masked`, and its probability
+    is that of failing after all its failures in the whole model.
+    """
 
     events: tuple[str, ...]
     probability: float
     conditions: tuple[str, ...]
     sequences: tuple[FailureSequence, ...]
+    masked: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,11 +86,17 @@ class SignalState:
 
 @dataclass(frozen=True, kw_only=True)
 class Snapshot(Displayed):
-    """`conditions` are those that hold. What follows recovery is None unless timed signals move and come to rest."""
+    """`conditions` are those that hold. What follows recovery is None unless timed signals move and come to rest.
+
+    `on_the_way` has the moves that had to come between the failures. Where no condition holds, `may_follow` has those
+    that can come about with no further failure.
+    """
 
     failed: tuple[str, ...]
     signals: tuple[SignalState, ...]
     conditions: tuple[str, ...]
     conditions_after_recovery: tuple[str, ...] | None
+    on_the_way: tuple[str, ...] = ()
+    may_follow: tuple[str, ...] = ()
     assumptions: tuple[Assumption, ...] = ()
     warnings: tuple[Diagnostic, ...] = ()

@@ -10,25 +10,27 @@ import numpy as np
 
 from rmg.chain.states import Batch, Packed
 from rmg.design.types import BAD, NIL, Instance
+from rmg.diagnostics import listing
+from rmg.expressions.build import apply
 from rmg.expressions.timing import Exponential, General
 from rmg.local.loops import signal_graph
 from rmg.local.questions import outcome_word
 from rmg.model.paths import blanked, folded, natural_key
 from rmg.model.text import ModelPrinter
-from rmg.model.types import Rule, Updates
+from rmg.model.types import Updates
 from rmg.progress import progress
 
-from .cutsets import single_points
-from .events import Event, events_of
+from .events import Event, events_of, recovers
 from .findings import FailureEffect
 from .signals import SignalReader
 
 _OUTCOMES_AT_ONCE = 1_000_000
+_MOST_SOUND = 100
 
 
-def failure_effects(reader: SignalReader, most_states: int) -> list[FailureEffect]:
-    """Single points of failure first."""
-    study = _Study(reader, most_states)
+def failure_effects(reader: SignalReader, sets: Mapping[tuple[Event, ...], tuple[str, ...]]) -> list[FailureEffect]:
+    """Single points of failure first. `sets` are the cut sets with at most one failure after the start."""
+    study = _Study(reader, sets)
     groups: dict[str, list[FailureEffect]] = defaultdict(list)
     for row in study.effects(sorted(events_of(reader.model).items(), key=lambda entry: natural_key(entry[0].owner))):
         groups[blanked(repr(row))].append(row)
@@ -39,24 +41,23 @@ def failure_effects(reader: SignalReader, most_states: int) -> list[FailureEffec
 
 
 class _Study:
-    def __init__(self, reader: SignalReader, most_states: int) -> None:
+    def __init__(self, reader: SignalReader, sets: Mapping[tuple[Event, ...], tuple[str, ...]]) -> None:
         self._reader = reader
         self._model = model = reader.model
         self._design = reader.analysis.design
         self._instances = {instance.path: instance for instance in reader.analysis.models}
         self._graph = signal_graph(self._design)
-        self._single = single_points(model, most_states)
-        self._rules: dict[Event, list[Rule]] = defaultdict(list)
-        for rule in model.rules:
-            self._rules[Event(rule.owner, rule.failure)].append(rule)
-        # The system with no failure, and the same with each other result of each split.
-        start = reader.start()
-        splits = (draw for draw in model.draws if not any(option.failure for option in draw.options))
-        batch = Batch(reader.layout, start)
-        options = [option for draw in splits for option in draw.options if batch(option.probability)[0] > 0]
-        self._sound = np.unique(
-            np.concatenate([start, *(reader.layout.after(start, one.updates) for one in options)]), axis=0
-        )
+        self._sets = sets
+        self._drawn = {Event(draw.owner, one.failure) for draw in model.draws for one in draw.options if one.failure}
+        self._escapes: dict[Event, list[str]] = defaultdict(list)
+        for events, conditions in sets.items():
+            for event in events:
+                if (others := [one for one in events if one != event]) and self._drawn.issuperset(others):
+                    companions = listing(sorted(map(str, others), key=natural_key))
+                    self._escapes[event].append(f"{listing(conditions, 'or')} with {companions}")
+        # The system with no failure: at its start, and wherever normal operation takes it.
+        sound = reader.following(starts := reader.starts(), len(starts) + _MOST_SOUND)
+        self._sound = sound[~reader.failed(sound) | (np.arange(len(sound)) == 0)]
         self._before = Batch(reader.layout, self._sound)
         self._usual = reader.signals(self._sound)
 
@@ -64,17 +65,27 @@ class _Study:
         """Many modes are put through the model at once."""
         each = len(self._sound)
         step = max(1, _OUTCOMES_AT_ONCE // (each * len(self._design.signals)))
-        fast = [rule for rule in self._model.rules if rule.timing.fast and not rule.failure]
+        fast = [rule for rule in self._model.rules if recovers(rule, self._reader.layout)]
         for begin in range(0, len(events), step):
             progress("following failures", begin, f"of {len(events):,}")
             some = events[begin : begin + step]
-            states = np.concatenate([self._reader.layout.after(self._sound, updates) for _, updates in some])
+            states = np.concatenate([self._after(event, updates) for event, updates in some])
             after, signals = Batch(self._reader.layout, states), self._reader.signals(states)
             begun = [(after(rule.guard).reshape(-1, each) & ~self._before(rule.guard)).any(axis=1) for rule in fast]
             for place, (event, _) in enumerate(some):
                 recovering = [rule.owner for rule, begins in zip(fast, begun, strict=True) if begins[place]]
                 rows = slice(place * each, (place + 1) * each)
                 yield self._effect(event, states[rows], signals[rows], recovering)
+
+    def _after(self, event: Event, updates: Updates) -> Packed:
+        """It happens in the sound states that allow it, or in all if none does."""
+        layout, states = self._reader.layout, self._sound.copy()
+        enabled = [
+            (rule, rows) for rule in self._reader.rules.get(event, ()) if (rows := self._before(rule.guard)).any()
+        ]
+        for rule, rows in reversed(enabled):
+            states[rows] = layout.after(self._sound[rows], rule.updates)
+        return states if enabled else layout.after(states, updates)
 
     def _effect(
         self, event: Event, failed: Packed, signals: Sequence[Mapping[str, str]], recovering: Sequence[str]
@@ -89,7 +100,7 @@ class _Study:
                 changes[name][outcome] = None
             self._judge_readers(changed, instance, masking, detecting)
         levels = self._levels(instance, changes)
-        conditions = self._single.get(event, ())
+        conditions = self._sets.get((event,), ())
         rate, probability, requires = self._likelihood(event)
         return FailureEffect(
             instances=(event.owner,),
@@ -104,6 +115,7 @@ class _Study:
             detected_by=tuple(folded([*detecting, *recovering])),
             end_effect=tuple(conditions or (self._reader.conditions(failed) if requires else ())),
             single_point=bool(conditions),
+            escapes=tuple(sorted(self._escapes.get(event, ()), key=natural_key)),
         )
 
     def _judge_readers(
@@ -144,18 +156,22 @@ class _Study:
         return levels
 
     def _likelihood(self, event: Event) -> tuple[float | None, float | None, str]:
-        for draw in (draw for draw in self._model.draws if draw.owner == event.owner):
-            for option in draw.options:
-                if option.failure == event.name:
-                    return None, float(self._before(option.probability)[0]), ""
-        rules = self._rules[event]
+        if event in self._drawn:
+            options = (one for draw in self._model.draws if draw.owner == event.owner for one in draw.options)
+            return (
+                None,
+                sum(float(self._before(one.probability)[0]) for one in options if one.failure == event.name),
+                "",
+            )
+        rules = self._reader.rules[event]
         enabled = [rule for rule in rules if self._before(rule.guard).any()]
         rates = []
-        for timing in (rule.timing for rule in enabled or rules[:1]):
+        for rule in enabled or rules[:1]:
+            timing, where = rule.timing, self._before(rule.guard) | (not enabled)
             if isinstance(timing, Exponential):
-                rates.append(self._before(timing.rate))
+                rates.append(np.where(where, self._before(timing.rate), 0))
             elif isinstance(timing, General):
-                rates.append(self._before(timing.probability) / self._before(timing.mean))
+                rates.append(np.where(where, self._before(apply("/", timing.probability, timing.mean)), 0))
         rate = float(np.max(np.sum(rates, axis=0)))
         requires = "" if enabled else ModelPrinter(self._model).text(rules[0].guard)
         return rate if 0 < rate < np.inf else None, None, requires

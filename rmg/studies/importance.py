@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Mapping
 from functools import cache, partial
 
@@ -82,9 +82,15 @@ def _twins(model: GlobalModel) -> dict[Event, Hashable]:
     }
     places: Counter[str] = Counter()
     keys: dict[Event, Hashable] = {}
+    # Replicas may have one chain and yet state different roles.
+    roles: dict[str, list[str]] = defaultdict(list)
+    for rule in model.rules:
+        roles[rule.owner].append(rule.failure)
+    for draw in model.draws:
+        roles[draw.owner] += (option.failure for option in draw.options)
     for event in events_of(model):
         places[event.owner] += 1
-        keys[event] = first.get(event.owner, event.owner), places[event.owner]
+        keys[event] = first.get(event.owner, event.owner), places[event.owner], *roles[event.owner]
     return keys
 
 

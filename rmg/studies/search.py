@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import combinations, permutations
+from itertools import combinations, permutations, starmap
 from typing import TypeVar
 
 import numpy as np
@@ -13,18 +14,20 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from rmg.chain.explore import explore
-from rmg.chain.states import Batch, Indices
+from rmg.chain.explore import Judge, explore
+from rmg.chain.states import Batch, Indices, Layout
+from rmg.chain.types import Chain
 from rmg.expressions.build import apply, both, number
-from rmg.expressions.tree import ONE, Symbol
+from rmg.expressions.tree import FALSE, ONE, Symbol
 from rmg.model.draws import with_draws_as_rules
-from rmg.model.types import GlobalModel, Rule, Variable
+from rmg.model.types import GlobalModel, Rule, Updates, Variable
 
-from .events import Event, events_of, tally
+from .events import Event, events_of, recovers, tally
 
 # Events by their numbers, in rising order or in the order in which they happen.
 Numbers = tuple[int, ...]
 _FREE = -1
+_MADE, _TIMED = Symbol("failures so far"), Symbol("failures since the start")
 Item = TypeVar("Item")
 
 
@@ -38,39 +41,71 @@ class Reach:
     dynamic: bool
 
 
-def _with_tallies(model: GlobalModel, events: list[Event], order: int) -> GlobalModel:
-    made = Symbol("failures so far")
-
-    def counted(rule: Rule) -> Rule:
+def _with_tallies(model: GlobalModel, events: list[Event], order: int, timed: int, draw_rules: int) -> GlobalModel:
+    def counted(place: int, rule: Rule) -> Rule:
         if not rule.failure:
             return rule
-        steps = ((one.name, apply("+", one, ONE)) for one in (made, tally(Event(rule.owner, rule.failure))))
-        return replace(rule, guard=both(rule.guard, apply("<", made, number(order))), updates=(*rule.updates, *steps))
+        limits = {_MADE: order} | ({_TIMED: timed} if timed < order and place >= draw_rules else {})
+        steps = ((one.name, apply("+", one, ONE)) for one in (*limits, tally(Event(rule.owner, rule.failure))))
+        allowed = (apply("<", one, number(most)) for one, most in limits.items())
+        return replace(rule, guard=both(rule.guard, *allowed), updates=(*rule.updates, *steps))
 
-    added = (Variable(one.name, 0, order, 0, made.name, "") for one in (made, *map(tally, events)))
-    return replace(model, variables=(*model.variables, *added), rules=tuple(map(counted, model.rules)))
+    added = (Variable(one.name, 0, order, 0, _MADE.name, "") for one in (_MADE, _TIMED, *map(tally, events)))
+    return replace(model, variables=(*model.variables, *added), rules=tuple(starmap(counted, enumerate(model.rules))))
+
+
+def _fails_unaided(chain: Chain) -> bool:
+    free = np.array([not rule.failure for rule in chain.model.rules], bool)[chain.rule]
+    sound = Batch(chain.layout, chain.states)(_MADE) == 0
+    return bool((free & sound[chain.source] & (chain.target >= chain.live)).any())
+
+
+def _blaming(model: GlobalModel, events: Mapping[Event, Updates]) -> Judge:
+    """A failed state that stays one when its failures are taken back goes to an added last condition."""
+    layout = Layout(model)
+
+    def first(batch: Batch) -> Indices:
+        holding = np.array([batch(condition) for condition in model.deaths.values()])
+        return np.where(holding.any(axis=0), holding.argmax(axis=0), -1)
+
+    def judge(batch: Batch) -> Indices:
+        undone, blamed = batch.states.copy(), np.zeros(len(batch.states), bool)
+        for event, updates in events.items():
+            blamed |= (rows := batch(tally(event)) > 0)
+            starts = tuple((name, number(layout.fields[name][0].start)) for name, _ in updates)
+            undone[rows] = layout.after(undone[rows], starts)
+        found = first(batch)
+        return np.where((found >= 0) & blamed & (first(Batch(layout, undone)) >= 0), len(model.deaths) - 1, found)
+
+    return judge
 
 
 def minimal(sets: set[tuple[Item, ...]]) -> set[tuple[Item, ...]]:
+    """The empty set hides no other."""
     return {
-        one for one in sets if not any(part in sets for size in range(len(one)) for part in combinations(one, size))
+        one for one in sets if not any(part in sets for size in range(1, len(one)) for part in combinations(one, size))
     }
 
 
 class Search:
-    """Recoveries, repairs and splits are free moves: they may happen or not, and count as no failure."""
+    """What is no failure is a free move, which may happen or not. At most `timed` failures come after the start."""
 
-    def __init__(self, model: GlobalModel, order: int, most_states: int) -> None:
+    def __init__(self, model: GlobalModel, order: int, most_states: int, timed: int | None = None) -> None:
         self.events = list(events_of(model))
         numbers = {event: place for place, event in enumerate(self.events)}
         drawn = with_draws_as_rules(model, starts_failed=False)
         self._draw_rules = draw_rules = len(drawn.rules) - len(model.rules)
-        self._chain = chain = explore(_with_tallies(drawn, self.events, order), most_states)
+        tallied = _with_tallies(drawn, self.events, order, timed or order, draw_rules)
+        self._chain = chain = explore(tallied, most_states)
+        self._conditions = len(model.deaths)
+        if _fails_unaided(chain):
+            tallied = replace(tallied, deaths={**tallied.deaths, "in any case": FALSE})
+            self._chain = chain = explore(tallied, most_states, _blaming(tallied, events_of(model)))
         by_rule = np.array([numbers.get(Event(rule.owner, rule.failure), _FREE) for rule in drawn.rules], int)
-        recovers = np.array([rule.timing.fast and place >= draw_rules for place, rule in enumerate(drawn.rules)], bool)
+        quick = np.array([False] * draw_rules + [recovers(rule, chain.layout) for rule in model.rules], bool)
         self._event = by_rule[chain.rule]
-        self._latent = set(by_rule[:draw_rules].tolist()) - {_FREE}
-        self._recovering = np.bincount(chain.source, recovers[chain.rule] & (self._event == _FREE), chain.size) > 0
+        self.latent = set(by_rule[:draw_rules].tolist()) - {_FREE}
+        self._recovering = np.bincount(chain.source, quick[chain.rule], chain.size) > 0
         self._by_source = np.argsort(chain.source, kind="stable")
         self._ends = np.searchsorted(chain.source[self._by_source], np.arange(chain.live + 1))
         self._order = order
@@ -85,7 +120,7 @@ class Search:
         chain = self._chain
         if not chain.live:
             return [()]
-        fatal = chain.target >= chain.live
+        fatal = (chain.target >= chain.live) & (chain.target < chain.live + self._conditions)
         found = minimal(self._failing_sets(np.flatnonzero(fatal)))
         if self._recovering.any():
             found |= minimal(self._failing_sets(np.flatnonzero(fatal & self._patient())))
@@ -127,8 +162,8 @@ class Search:
 
     def orders(self, events: Numbers) -> dict[Numbers, dict[int, bool]]:
         """For each order in which the failures could come, the conditions that it reaches. Latent ones come first."""
-        latent = tuple(event for event in events if event in self._latent)
-        timed = [event for event in events if event not in self._latent]
+        latent = tuple(event for event in events if event in self.latent)
+        timed = [event for event in events if event not in self.latent]
         found: dict[Numbers, dict[int, bool]] = {}
         for later in sorted(set(permutations(timed))):
             reached = (self.reach((*first, *later)).deaths for first in permutations(latent))
@@ -162,4 +197,5 @@ class Search:
                 dynamic |= bool(free)
                 waiting += ((target, raced) for target in free)
         states = {state: raced for state, raced in seen.items() if state < live}
-        return Reach(states, {state - live: raced for state, raced in seen.items() if state >= live}, dynamic)
+        deaths = {state - live: raced for state, raced in seen.items() if 0 <= state - live < self._conditions}
+        return Reach(states, deaths, dynamic)

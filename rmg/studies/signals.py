@@ -2,27 +2,56 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from itertools import islice
+
 import numpy as np
+from numpy.typing import NDArray
 
 from rmg.aggregate.assemble import whole_model
 from rmg.chain.states import Batch, Layout, Packed
+from rmg.expressions.build import any_of
 from rmg.local.types import Analysis
+from rmg.model.types import Rule, Violation
+
+from .events import Event
+from .roles import Roles
 
 
 class SignalReader:
-    def __init__(self, analysis: Analysis) -> None:
+    def __init__(self, analysis: Analysis, roles: Roles) -> None:
         self.analysis = analysis
-        self.model, self._outcomes = whole_model(analysis)
+        model, self._outcomes = whole_model(analysis)
+        self.model = roles.marked(model)
         self.layout = Layout(self.model)
+        self.rules: dict[Event, list[Rule]] = defaultdict(list)
+        # Recoveries, repairs and normal operation.
+        self.free: list[Rule] = []
+        for rule in self.model.rules:
+            if not isinstance(rule.timing, Violation):
+                (self.rules[Event(rule.owner, rule.failure)] if rule.failure else self.free).append(rule)
 
-    def start(self) -> Packed:
-        """No failure, and each draw at its first value that can be drawn."""
-        state = self.layout.start()
-        for instance, model in self.analysis.models.items():
-            for name, value in model.starts.items():
-                if instance.state_variable(name) in self.layout.fields:
-                    self.layout.store(state, instance.state_variable(name), np.array([value], float))
-        return state
+    def starts(self) -> Packed:
+        """With no failure: the usual start, and then the same with each other ordinary value of each draw."""
+        start = self.layout.start()
+        others = (option for draw in self.model.draws for option in draw.options[1:] if not option.failure)
+        return np.concatenate([start, *(self.layout.after(start, option.updates) for option in others)])
+
+    def failed(self, states: Packed) -> NDArray[np.bool_]:
+        return Batch(self.layout, states)(any_of(self.model.deaths.values()))
+
+    def following(self, states: Packed, most: int) -> Packed:
+        """These, and the nearest that they lead to with no further failure, up to where the system has failed."""
+        found = {state.tobytes(): state for state in states}
+        while len(states) and len(found) < most:
+            batch = Batch(self.layout, states := states[~self.failed(states)])
+            moved = (
+                self.layout.after(states[rows], rule.updates) for rule in self.free if (rows := batch(rule.guard)).any()
+            )
+            new = {key: state for after in moved for state in after if (key := state.tobytes()) not in found}
+            found |= (new := dict(islice(new.items(), most - len(found))))
+            states = np.array(list(new.values()))
+        return np.array(list(found.values()))
 
     def signals(self, states: Packed) -> list[dict[str, str]]:
         batch = Batch(self.layout, states)
@@ -33,9 +62,10 @@ class SignalReader:
         rows = np.array(columns).reshape(len(columns), len(states)).T.tolist()
         return [dict(zip(self._outcomes, row, strict=True)) for row in rows]
 
-    def conditions(self, state: Packed) -> tuple[str, ...]:
-        batch = Batch(self.layout, state)
-        return tuple(name for name, holds in self.model.deaths.items() if batch(holds)[0])
+    def conditions(self, states: Packed) -> tuple[str, ...]:
+        """Those that hold in any of the states."""
+        batch = Batch(self.layout, states)
+        return tuple(name for name, holds in self.model.deaths.items() if batch(holds).any())
 
     def recovered(self, state: Packed) -> Packed | None:
         """The state once each timed signal has followed its driver, one at a time. None if they never come to rest."""

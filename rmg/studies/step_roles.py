@@ -1,0 +1,250 @@
+"""Decides, from a block's own state graph, from which states each of its transitions is a failure."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from rmg.aggregate.rules import declared_failure, destination
+from rmg.design.types import NOF
+from rmg.diagnostics import Diagnostic
+from rmg.expressions.build import number
+from rmg.expressions.timing import General
+
+from .block_graph import CONDITIONS, OUTPUTS, VALUES, BlockGraph, Edge, State, changed, distances, distances_to
+from .drawn_roles import DrawnRoles
+from .events import LONG
+
+# A routine step is this many times faster than its block's failures. It is also due this many times in a mission, or
+# keeps its block away from the start for this share of the time that it spends there.
+_FASTER, _DUE, _DUTY = 30, 3, 0.25
+
+
+class Verdict(NamedTuple):
+    """`routine` is normal operation, whatever it does to the outputs."""
+
+    fails: bool
+    sure: bool = True
+    routine: bool = False
+
+
+class StepRoles:
+    """`failures` says, for each step that is a failure anywhere, whether it is one from each state that it leaves."""
+
+    def __init__(self, graph: BlockGraph, drawn: DrawnRoles, time: float) -> None:
+        self._graph, self._usual, self._homes, self._time = graph, drawn.usual, drawn.sound, time
+        self._transitions = [step.transition for step in graph.model.steps]
+        self._trend = {edge: graph.trend(edge.source, edge.target, drawn.usual) for edge in graph.edges}
+        self._harmful = set(filter(self._harms, graph.edges))
+        self._harmless = [edge for edge in graph.edges if edge not in self._harmful]
+        self._onward = [one for one in self._harmless if not self._trend[one].helps and one.target not in self._homes]
+        self._to_harm = distances_to((edge.source for edge in self._harmful), self._onward)
+        self._to_home = distances_to(self._homes, self._harmless)
+        away = distances(((edge.source, edge.target) for edge in graph.edges), [drawn.usual])
+        self._edges: list[list[Edge]] = [[] for _ in self._transitions]
+        for edge in sorted(graph.edges, key=lambda edge: (away[edge.source], edge)):
+            self._edges[edge.step].append(edge)
+        self.failures: dict[int, dict[State, bool]] = {}
+        self.doubts: dict[int, Diagnostic] = {}
+        quick = list(filter(self._quick, range(len(self._transitions))))
+        for step in range(len(self._transitions)):
+            if step not in quick:
+                self._record(step, self._verdict(step))
+        # What is quick is a consequence of a failure, unless it does harm with no failure before it.
+        ordinary = (one for one in self._harmless if one.nominal and not self._is_failure(one))
+        sound = distances(((edge.source, edge.target) for edge in ordinary), self._homes)
+        for step in quick:
+            first = (edge for edge in self._edges[step] if edge.nominal and sound[edge.source] < math.inf)
+            if any(self._wears(one) or (one in self._harmful and self._trend[one].by != VALUES) for one in first):
+                self._record(step, Verdict(True))
+
+    def _stated(self, step: int) -> bool:
+        return self._transitions[step].failure or self._transitions[step].role is not None
+
+    def _quick(self, step: int) -> bool:
+        timing = self._transitions[step].timing
+        lasts = isinstance(timing, General) and any(edge.rate <= 1 / LONG for edge in self._edges[step])
+        return timing.fast and not lasts and not self._stated(step)
+
+    def _harms(self, edge: Edge) -> bool:
+        if self._stated(edge.step):
+            return bool(declared_failure(self._transitions[edge.step]))
+        return self._trend[edge].harms
+
+    def _is_failure(self, edge: Edge) -> bool:
+        return self.failures.get(edge.step, {}).get(edge.source, False)
+
+    @cached_property
+    def _counters(self) -> dict[tuple[int, int], defaultdict[State, float]]:
+        """For each variable and direction in which it alone makes something worse, how far each state is from that."""
+        brinks = defaultdict(list)
+        for edge in self._harmful:
+            for place, direction in _moves(edge):
+                alone = changed(edge.source, place, edge.target[place])
+                if self._graph.trend(edge.source, alone, self._usual).harms:
+                    brinks[place, direction].append(edge.source)
+        return {move: distances_to(states, self._onward) for move, states in brinks.items()}
+
+    def _wears(self, edge: Edge) -> bool:
+        """It moves a counter towards harm. Where harm lies both ways, only a move away from the start counts."""
+        return any(
+            (distance := self._counters.get((place, direction))) is not None
+            and distance[edge.target] < distance[edge.source]
+            and not (self._returns(edge, place, direction) and (place, -direction) in self._counters)
+            for place, direction in _moves(edge)
+        )
+
+    def _returns(self, edge: Edge, place: int, direction: int) -> bool:
+        return (self._usual[place] - edge.source[place]) * direction > 0
+
+    def _unwinds(self, edge: Edge) -> bool:
+        return any(
+            (distance := self._counters.get((place, -direction))) is not None
+            and distance[edge.target] > distance[edge.source]
+            for place, direction in _moves(edge)
+        )
+
+    def _mends(self, edge: Edge) -> bool:
+        if edge in self._harmful or self._wears(edge):
+            return False
+        if edge.source in self._homes:
+            return self._unwinds(edge) or (self._trend[edge].helps and self._trend[edge].by == OUTPUTS)
+        safer = self._to_harm[edge.target] > self._to_harm[edge.source]
+        return edge.target in self._homes or self._trend[edge].helps or self._unwinds(edge) or safer
+
+    @cached_property
+    def _to_mending(self) -> defaultdict[State, float]:
+        return distances_to((edge.source for edge in self._harmless if self._mends(edge)), self._harmless)
+
+    def _impaired(self, state: State) -> bool:
+        trend = self._graph.trend(self._usual, state, self._usual)
+        return trend.worse and trend.by in (OUTPUTS, CONDITIONS)
+
+    def _leads_back(self, edge: Edge) -> bool:
+        if edge.source in self._homes or self._wears(edge):
+            return self._mends(edge)
+        nearer = self._to_mending[edge.target] < self._to_mending[edge.source]
+        riskier = self._to_harm[edge.target] < self._to_harm[edge.source]
+        return self._mends(edge) or (nearer and (self._impaired(edge.source) or not riskier))
+
+    def _verdict(self, step: int) -> Verdict:
+        """A transition is judged where it first can happen."""
+        if self._stated(step):
+            return Verdict(fails := bool(declared_failure(self._transitions[step])), routine=not fails)
+        if not self._edges[step]:
+            return Verdict(not self._resets(step), sure=self._graph.complete)
+        edge = self._edges[step][0]
+        trend = self._trend[edge]
+        if trend.worse and trend.by < CONDITIONS and (trend.by == OUTPUTS or not trend.better):
+            return self._of_worse_outputs(edge)
+        if trend.harms and trend.by == CONDITIONS:
+            counts = len({one.source[place] for one in self._edges[step] for place, _ in _moves(edge)}) > 1
+            return Verdict(True, sure=counts or (not self._way_back(edge) and edge.rate * self._time < _DUE))
+        if edge not in self._harmful and self._leads_back(edge):
+            return Verdict(False)
+        if self._impaired(edge.source) and not self._wears(edge):
+            return Verdict(
+                False, sure=self._to_mending[edge.target] < math.inf or self._to_mending[edge.source] == math.inf
+            )
+        return self._of_silent(edge)
+
+    def _resets(self, step: int) -> bool:
+        transition = self._transitions[step]
+        starts = {one.name: number(value) for one, value in zip(self._graph.variables, self._usual, strict=True)}
+        return transition.mode in (None, NOF) and all(starts[name] == value for name, value in transition.updates)
+
+    def _of_worse_outputs(self, edge: Edge) -> Verdict:
+        """That is a failure, unless it may be how an earlier one is found and taken to repair."""
+        returns = edge.source not in self._homes and self._to_home[edge.target] < self._to_home[edge.source]
+        earlier = [
+            one.rate
+            for one in self._harmful
+            if one.target == edge.source and one.step != edge.step and not self._quick(one.step)
+        ]
+        if returns and earlier and edge.rate >= _FASTER * max(earlier):
+            return Verdict(False, sure=False, routine=True)
+        if self._trend[edge].better:
+            return Verdict(not returns, sure=False)
+        return Verdict(True)
+
+    def _of_silent(self, edge: Edge) -> Verdict:
+        """Wear and lost redundancy have the same graph as phases and duty cycles. Only their pace tells them apart."""
+        own = any(one.step == edge.step and self._trend[one].by != VALUES for one in self._harmful)
+        if own and self._wears(edge):
+            return Verdict(True)
+        others = (
+            one
+            for one in self._harmful
+            if (one.step != edge.step and self._trend[one].by != VALUES) or self._stated(one.step)
+        )
+        pace = max((one.rate for one in others if not self._quick(one.step)), default=0.0)
+        back = self._way_back(edge)
+        often = edge.rate * self._time >= _DUE or (back > 0 and (pace > 0 or edge.rate >= _DUTY * back))
+        if often and edge.rate >= _FASTER * pace:
+            return Verdict(False, sure=False, routine=True)
+        return Verdict(True, sure=own or not back or self._wears(edge))
+
+    def _way_back(self, edge: Edge) -> float:
+        """The rate at which slow steps begin to undo it with no harm on the way; 0 if they cannot."""
+        slow = [one for one in self._harmless if not self._quick(one.step)]
+        slow += (one for one in self._harmful if self._trend[one].by == VALUES and not self._stated(one.step))
+        distance = distances_to(
+            [edge.source], (one for one in slow if one.step != edge.step or one.source == edge.target)
+        )
+        return sum(
+            one.rate for one in slow if one.source == edge.target and distance[one.target] < distance[one.source]
+        )
+
+    def _record(self, step: int, verdict: Verdict) -> None:
+        if not verdict.sure:
+            self.doubts[step] = self._doubt(step, verdict.fails)
+        if verdict.routine:
+            return
+        fails: dict[State, bool] = {}
+        for edge in self._edges[step]:
+            fails[edge.source] = fails.get(edge.source, False) or self._fails_at(edge, verdict)
+        if any(fails.values()) or (verdict.fails and not fails):
+            self.failures[step] = fails
+
+    def _fails_at(self, edge: Edge, verdict: Verdict) -> bool:
+        if self._stated(edge.step) or edge == self._edges[edge.step][0]:
+            return verdict.fails
+        if self._wears(edge) or (edge in self._harmful and self._trend[edge].by != VALUES):
+            return True
+        repairs = self._impaired(edge.source) and self._leads_back(edge)
+        return verdict.fails and not (
+            repairs or self._trend[edge].helps or edge.target in self._homes or self._unwinds(edge)
+        )
+
+    def _doubt(self, step: int, fails: bool) -> Diagnostic:
+        transition = self._transitions[step]
+        message = (
+            f"in {self._graph.model.body.block}, the state graph does not show whether "
+            f"'{destination(transition)}' is a failure; it is taken as {'one' if fails else 'none'}"
+        )
+        timing = transition.span.text
+        hint = f"end it with '{timing} AS FAILURE;', or with AS NORMAL or AS REPAIR"
+        return Diagnostic("warning", message, transition.span, hint)
+
+    def earlier_failures(self, steps: Sequence[int]) -> list[float]:
+        """For each step, the fewest failures of this block that must come before it."""
+        free = [(edge.source, edge.target) for edge in self._graph.edges if not self._is_failure(edge)]
+        needed: dict[State, int] = {}
+        level, count = list(self._homes), 0
+        while level:
+            needed = {**dict.fromkeys(distances(free, level), count), **needed}
+            level = [one.target for one in self._graph.edges if one.source in needed and one.target not in needed]
+            count += 1
+        return [
+            min((needed.get(edge.source, math.inf) for edge in self._edges[step]), default=math.inf) for step in steps
+        ]
+
+
+def _moves(edge: Edge) -> Iterator[tuple[int, int]]:
+    """The state variables that it changes, each with its direction."""
+    for place in range(1, len(edge.source)):
+        if edge.source[place] != edge.target[place]:
+            yield place, 1 if edge.target[place] > edge.source[place] else -1
