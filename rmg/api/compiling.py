@@ -61,13 +61,17 @@ def compiled(
     model = replace(model, time=time)
     if format_ == "prism":
         written = prism_text(model, chain, assumptions, approximate)
-        return _result(written, assumptions, (*source.warnings(chain), *warnings))
+        return _result(written, assumptions, (*source.warnings_for(chain, time), *warnings))
     search = plan_search(chain, time) if chain else Search()
     if chain and format_ == "mod":
         text = sure_text(replace(chain, model=model), search)
     else:
         text = assist_text(model, chain, search)
-    warnings = (*source.warnings(chain), *warnings, *(Diagnostic("warning", message) for message in search.warnings))
+    warnings = (
+        *source.warnings_for(chain, time),
+        *warnings,
+        *(Diagnostic("warning", message) for message in search.warnings),
+    )
     return Compiled(text=text, assumptions=assumptions, warnings=warnings)
 
 

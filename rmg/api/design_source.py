@@ -25,6 +25,7 @@ from .interview import Interview, unanswered
 from .loading import Opened
 from .local_models import local_text, matching
 from .source import Source
+from .traps import Traps
 
 
 class DesignSource(Source):
@@ -108,9 +109,16 @@ class DesignSource(Source):
         kinds = set(map(self._kind_of, found))
         return {one.name for one in model.constants if one.name in found or merged_kind(one.name) in kinds}
 
+    @cached_property
+    def _traps(self) -> Traps:
+        return Traps(self.opened, self.interview)
+
     def warnings(self, chain: Chain | None) -> tuple[Diagnostic, ...]:
+        return self.warnings_for(chain, self.time)
+
+    def warnings_for(self, chain: Chain | None, time: float) -> tuple[Diagnostic, ...]:
         found = (*trivial_conditions(self.analysis, chain), *restarted_clocks(chain)) if chain else ()
-        return (*self.opened.answers.warnings, *self.interview.warnings, *found)
+        return (*self.opened.answers.warnings, *self.interview.warnings, *self._traps.warnings(time), *found)
 
     def listed(self, assumptions: Iterable[Assumption], strict: bool) -> tuple[Assumption, ...]:
         listed = tuple(assumptions)

@@ -40,7 +40,7 @@ def fault_tree(
         chain, _ = source.checked(source.model(condition, False), max_states)
     assumptions = source.listed(chain.assumptions if chain else model.possible_assumptions, strict)
     solver = partial(_state_probabilities, constants=Constants(model), time=time)
-    return openpsa_text(model, parts, assumptions, approximate, solver), assumptions, source.warnings(chain)
+    return openpsa_text(model, parts, assumptions, approximate, solver), assumptions, source.warnings_for(chain, time)
 
 
 def _state_probabilities(part: Part, constants: Constants, time: float) -> list[float]:

@@ -40,7 +40,7 @@ def solve(source: Source, times: Sequence[Value | None], options: SolveOptions) 
     )
     chain = chains[0] if chains and chains[0].model is model else None
     warnings = (
-        *source.warnings(chain),
+        *source.warnings_for(chain, max(missions)),
         *(() if chain else _never_first(model, solved, missions)),
         *_slack(solved, missions, options),
     )

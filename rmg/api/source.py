@@ -77,6 +77,10 @@ class Source(ABC):
     def warnings(self, chain: Chain | None) -> tuple[Diagnostic, ...]:
         """Those found in reading, and those that the explored model shows."""
 
+    def warnings_for(self, chain: Chain | None, time: float) -> tuple[Diagnostic, ...]:
+        """The same, for a mission of another length than the model's own."""
+        return self.warnings(chain)
+
     def listed(self, assumptions: Iterable[Assumption], strict: bool) -> tuple[Assumption, ...]:
         """Those of a model's assumptions that a result names. With `strict`, an open question is an error."""
         return tuple(assumptions)
