@@ -5,6 +5,7 @@ import math
 
 import pytest
 from architectures import Architecture
+from hidden_ways import HIDDEN, groups
 from scipy import integrate, stats
 from support import at_least, close, failed, one_block, system
 
@@ -13,6 +14,7 @@ import rmg
 RACE = (
     "OUTPUT y = x; FAILURE HIT BY {0}; MODE SAFE; MODE LOST: y:n; IF HIT TRANTO LOST BY {1}; IF HIT TRANTO SAFE BY {2};"
 )
+SLOW = ("rare steps against repair", "quick steps", "four counters")
 RARE = {
     "three failures": (
         system("a :: Triad(5, 5e-5, 0) INPUT x OUTPUT y; UNRELIABLE lost IF y:b;"),
@@ -42,6 +44,35 @@ def test_rare_failures_are_confirmed_to_five_percent(name, write):
     assert all(one.upper - one.lower <= 0.1 * one.unreliability and not one.warnings for one in runs)
     assert sum(one.lower <= expected <= one.upper for one in runs) >= 5
     assert sum(one.unreliability for one in runs) / 6 == pytest.approx(expected, rel=0.025)
+
+
+@pytest.mark.parametrize("name", [name for name in HIDDEN if name not in SLOW])
+def test_a_way_to_fail_is_found_behind_a_single_point(name, write):
+    text, expected = HIDDEN[name]
+    found = rmg.load(write(text)).simulate()
+    width = found.upper - found.lower
+    assert width <= 0.11 * expected
+    assert abs(found.unreliability - expected) <= width
+    assert not found.warnings
+
+
+def test_the_intervals_for_groups_of_duds_hold_the_truth(write):
+    text, expected = groups(3, 4, 0.02, 1e-9)
+    assert expected == close(5.5629513e-07, 7)
+    model = rmg.load(write(text))
+    assert sum(one.lower <= expected <= one.upper for one in (model.simulate(seed=seed) for seed in range(4))) >= 3
+
+
+def test_the_early_end_of_a_lognormal_time(write):
+    found = rmg.load(write(one_block("OUTPUT y = x; MODE DEAD: y:n; IF NOF TRANTO DEAD BY <10, 5>;")))
+    expected = stats.lognorm(math.log(1.25) ** 0.5, scale=10 / 1.25**0.5).cdf(1)
+    assert found.simulate(distribution="lognormal").unreliability == pytest.approx(expected, rel=0.1)
+
+
+def test_more_ways_than_can_be_followed_are_not_passed_over_in_silence(write, monkeypatch):
+    monkeypatch.setattr("rmg.simulation.learning._MOST_WAYS", 3)
+    found = rmg.load(write(HIDDEN["ten groups of duds"][0])).simulate(trials=10_000)
+    assert any("more unlike ways" in one.message for one in found.warnings)
 
 
 @pytest.mark.parametrize(("seed", "timed"), [(1, False), (2, False), (5, False), (0, True), (3, True)])

@@ -8,8 +8,10 @@ from rmg.chain.explore import explore
 from rmg.diagnostics import Assumption, Diagnostic, ModelError, UsageError, listing
 from rmg.expressions.timing import General
 from rmg.model.types import GlobalModel
-from rmg.simulation.estimate import estimate, learnt
-from rmg.simulation.missions import DISTRIBUTIONS, Missions
+from rmg.simulation.distributions import DISTRIBUTIONS
+from rmg.simulation.estimate import estimate
+from rmg.simulation.learning import learnt
+from rmg.simulation.missions import Missions
 from rmg.solve.unreliability import unreliability
 from rmg.workers import Workers
 
@@ -34,7 +36,7 @@ def simulate(
     workers: Workers,
 ) -> Simulation:
     if distribution not in DISTRIBUTIONS:
-        raise UsageError(f"the distribution must be {listing(DISTRIBUTIONS, 'or')}, not '{distribution}'")
+        raise UsageError(f"the distribution must be {listing(list(DISTRIBUTIONS), 'or')}, not '{distribution}'")
     if not (0 <= precision <= 1 and 1 <= trials <= _MOST_TRIALS and isinstance(seed, int) and seed >= 0):
         raise UsageError(f"the precision lies from 0 to 1, the trials from 1 to {_MOST_TRIALS:,}, and the seed from 0")
     source.require_global_model()
@@ -47,7 +49,7 @@ def simulate(
     tally = estimate(missions, bias, seed, precision, CONFIDENCE, trials, workers)
     lower, upper = tally.interval(CONFIDENCE, bias is not None)
     more = "raise --trials, or use rmg solve"
-    warnings = list(source.warnings(None))
+    warnings = list(source.warnings_for(None, time))
     if not tally.failures:
         warnings.append(Diagnostic("warning", "no mission failed, so only the upper end has a meaning", None, more))
     elif bias and not tally.trusted:
@@ -64,9 +66,9 @@ def simulate(
         missed = "no way to fail matters that the missions did not meet; the interval is no bound"
         assumptions += (Assumption(source.name, missed, "proposed"),)
     warnings += _contradiction(model, lower, upper)
-    if bias and missions.has_slow_general_times:
-        message = "a <mean, sd> time that is long beside the mission is not hurried, so its early end may be missed"
-        warnings.append(Diagnostic("warning", message, None, "the estimate may be far too low; use rmg solve"))
+    if bias and not bias.complete:
+        message = "the model fails in more unlike ways than the missions can follow, so the estimate may be too low"
+        warnings.append(Diagnostic("warning", message, None, "use rmg solve"))
     if model.prunes:
         warnings.append(Diagnostic("warning", "a mission that reaches a prune state is not counted as failed"))
     shares = zip(model.deaths, (tally.weights / tally.trials).tolist(), strict=True)

@@ -13,7 +13,7 @@ from rmg.chain.states import Floats, Indices
 
 DEPTHS = 8
 # This share of the extra rate goes to all rare transitions alike, so that none is overlooked.
-_EVEN = 0.2
+EVEN = 0.2
 _LEAST_CALM, _LEAST_BUSY = 0.2, 1e-3
 
 
@@ -35,19 +35,13 @@ class Bias:
             pushes, np.full(rules, 0.1 / max(rules, 1)), rare_options * min(0.2, 0.5 / max(1, rare_options.sum()))
         )
 
-    def shares(self, rare: Floats) -> Floats:
-        """[rule, path], from 1 where a rule is enabled and rare."""
-        # The root keeps rules that were seldom seen in play.
-        favoured = rare * np.sqrt(self.favours)[:, None]
-        favoured *= (1 - _EVEN) / np.maximum(favoured.sum(axis=0), 1e-300)
-        return np.asarray(favoured + rare * (_EVEN / np.maximum(rare.sum(axis=0), 1)))
+    @classmethod
+    def none(cls, rules: int, options: int) -> Bias:
+        return cls(np.zeros(2 * DEPTHS), np.ones(rules), np.zeros(options))
 
-    def improved(self, log: Log, scores: Floats, rare_options: Floats) -> Bias:
+    def improved(self, log: Log, weights: Floats, rare_options: Floats) -> Bias:
         """One step of the cross-entropy method: the missions that failed, by their weights, set the new values."""
         path, context, exposure, rule, owed = map(np.concatenate, zip(*log.steps, strict=True))
-        # No one mission may decide alone.
-        weights = np.minimum(scores, np.sort(scores)[-min(3, int(np.count_nonzero(scores)))])
-        weights = weights / weights.sum()
         fired, exposed = (np.bincount(context, weights[path] * part, 2 * DEPTHS) for part in (owed, exposure))
         pushes = np.where(exposed > 0.02, fired / np.maximum(exposed, 0.02), self.pushes)
         pushes = np.maximum(0.85 * pushes + 0.15 * self.pushes, np.repeat([_LEAST_CALM, _LEAST_BUSY], DEPTHS))

@@ -9,16 +9,13 @@ from functools import partial
 import numpy as np
 from scipy.special import betaincinv, ndtri
 
-from rmg.chain.states import Floats, Indices
-from rmg.progress import progress
+from rmg.chain.states import Floats
 from rmg.workers import Workers
 
-from .bias import Bias, Log
+from .flight import Flight
 from .missions import Missions
+from .mixture import Mixture
 
-_LEARNING_ROUNDS = 6
-# With this share of plain missions failing, nothing needs to be hurried.
-_COMMON = 0.05
 # Fewer effective failures, or one with more of the weight, say too little of the variance.
 _LEAST_EFFECTIVE, _LARGEST_SHARE = 200, 0.01
 
@@ -70,14 +67,9 @@ class Tally:
         return min(1.0, self.mean / factor), min(1.0, self.mean * factor + self.largest / self.trials)
 
 
-def _counted(missions: Missions, endings: Indices) -> Floats:
-    """1 for a mission that failed, and not for one that the model merely cut short."""
-    return np.array([*(name not in missions.model.prunes for name in missions.model.deaths), False], float)[endings]
-
-
-def _flown(missions: Missions, bias: Bias | None, seed: int, number: int) -> Tally:
-    endings, weights = missions.fly(np.random.default_rng([seed, 0, number]), bias)
-    weights = weights * _counted(missions, endings)
+def _flown(missions: Missions, bias: Mixture | None, seed: int, number: int) -> Tally:
+    flight = Flight(missions, np.random.default_rng([seed, 0, number]), bias, missions.at_once)
+    endings, weights = flight.endings, flight.scores
     sums = np.bincount(endings + 1, weights, len(missions.model.deaths) + 1)[1:]
     return Tally(
         sums.astype(float),
@@ -88,29 +80,14 @@ def _flown(missions: Missions, bias: Bias | None, seed: int, number: int) -> Tal
     )
 
 
-def learnt(missions: Missions, seed: int) -> Bias | None:
-    """None if failures are common, or if no push brings one about."""
-    random = np.random.default_rng([seed, 1])
-    if _counted(missions, missions.fly(random, None)[0]).mean() >= _COMMON:
-        return None
-    rounds, strength, rules = 0, 1.0, len(missions.model.rules)
-    bias = Bias.first(rules, missions.rare_options, strength)
-    # Enough to try most pairs of failures.
-    wanted = _LEARNING_ROUNDS + min(12, 2 * rules**2 // missions.at_once)
-    while rounds < wanted:
-        progress("learning which failures matter", rounds, f"of {wanted} rounds")
-        endings, weights = missions.fly(random, bias, log := Log())
-        if np.count_nonzero(scores := weights * _counted(missions, endings)) >= (1 if rounds or strength > 100 else 10):
-            bias, rounds = bias.improved(log, scores, missions.rare_options) if log.steps else bias, rounds + 1
-        elif rounds or strength > 100:
-            return bias if rounds else None
-        else:
-            bias = Bias.first(rules, missions.rare_options, strength := 2 * strength)
-    return bias
-
-
 def estimate(
-    missions: Missions, bias: Bias | None, seed: int, precision: float, confidence: float, most: int, workers: Workers
+    missions: Missions,
+    bias: Mixture | None,
+    seed: int,
+    precision: float,
+    confidence: float,
+    most: int,
+    workers: Workers,
 ) -> Tally:
     flown = partial(_flown, missions, bias, seed)
     total, done, last = flown(0), 1, math.ceil(most / missions.at_once)
