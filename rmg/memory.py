@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import sys
 from contextlib import suppress
@@ -54,7 +55,7 @@ def require_room(megabytes: int) -> None:
 
 def ran_out(failure: BaseException) -> bool:
     """Near the limit, a library that cannot be loaded or a thread that cannot start raises something else."""
-    if isinstance(failure, MemoryError):
+    if isinstance(failure, MemoryError) or (isinstance(failure, OSError) and failure.errno == errno.ENOMEM):
         return True
     try:
         require_room(_NEARLY_FULL)

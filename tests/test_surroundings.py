@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import pytest
-from support import at_least, close, failed
+from support import ROOT, at_least, close, failed
 from test_editor_server import call
 
 import rmg
@@ -102,6 +103,13 @@ def test_redirected_xml_is_utf8(arguments, console, write):
     text = "".join(ElementTree.fromstring(found.stdout).itertext())
     assert "tür" in text
     assert "потеря" in text
+
+
+@on_linux
+def test_output_to_a_full_disk():
+    with open("/dev/full", "w") as full:
+        found = subprocess.run([*RMG, "--version"], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (found.returncode, found.stderr) == (1, "error: cannot write the output: No space left on device\n")
 
 
 def test_a_message_that_the_console_cannot_show(write):
@@ -203,3 +211,33 @@ def test_all_but_drawing_works_without_pygraphviz(run, monkeypatch, tmp_path):
     assert run("diagram", "example:voted", "--to", "dot")[1].startswith("digraph")
     assert run("report", "example:voted", "-o", "voted.html")[0] == 0
     assert "needs pygraphviz" in (tmp_path / "voted.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("libc", "machine", "draws"),
+    [
+        (("glibc", "2.36"), "x86_64", True),
+        (("glibc", "2.17"), "x86_64", False),
+        (("", ""), "x86_64", False),
+        (("musl", "1.2.5"), "aarch64", False),
+        (("glibc", "2.36"), "ARM64", False),
+    ],
+)
+def test_pygraphviz_is_asked_for_only_where_it_has_a_wheel(libc, machine, draws, monkeypatch):
+    core = pytest.importorskip("hatchling.metadata.core")
+    from hatchling.plugin.manager import PluginManager
+
+    monkeypatch.setattr("sys.platform", "linux")
+    monkeypatch.setattr("platform.libc_ver", lambda: libc)
+    asked = core.ProjectMetadata(str(ROOT), PluginManager()).core.dependencies_complex.values()
+    names = {one.name for one in asked if not one.marker or one.marker.evaluate({"platform_machine": machine})}
+    assert "numpy" in names
+    assert ("pygraphviz" in names) == draws
+
+
+def test_all_that_is_imported_is_declared():
+    sources = "\n".join(path.read_text(encoding="utf-8") for path in (ROOT / "rmg").rglob("*.py"))
+    imported = set(re.findall(r"(?m)^ *(?:import|from(?= [\w.]+ import )) (\w+)[\w.]*(?: import | as |$)", sources))
+    declared = set(re.findall(r"(\w+)\]?>=", (ROOT / "pyproject.toml").read_text(encoding="utf-8").lower()))
+    assert imported - sys.stdlib_module_names - declared == {"rmg", "yaml"}
+    assert "pyyaml" in declared

@@ -1,6 +1,7 @@
 """The commands. Each calls the Python interface and prints what it gives."""
 
 import atexit
+import errno
 import gc
 import os
 import sys
@@ -219,6 +220,12 @@ def run() -> None:
     except RecursionError:
         print("error: an expression is nested too deeply\n  help: split it into named signals", file=sys.stderr)
         sys.exit(FAULT)
-    except BrokenPipeError:
-        # The reader has seen enough. Python would complain again when it flushes at exit.
+    except OSError as failure:
+        if failure.errno not in (errno.EPIPE, errno.ENOSPC):
+            raise
+        # Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # A reader that closes its pipe has only seen enough.
+        if failure.errno == errno.ENOSPC:
+            print(f"error: cannot write the output: {failure.strerror}", file=sys.stderr)
+            sys.exit(FAULT)

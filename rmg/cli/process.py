@@ -18,6 +18,10 @@ _INTERRUPTED = 130
 
 def use_utf8() -> None:
     """Redirected output is a file, whose encoding must not depend on the console. Messages keep the console's."""
+    if sys.stdout is None:
+        sys.stdout = io.StringIO()
+    if isinstance(sys.stdin, io.TextIOWrapper) and not sys.stdin.closed and sys.stdin.isatty():
+        sys.stdin.reconfigure(errors="replace")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             is_file = stream is sys.stdout and not stream.isatty()

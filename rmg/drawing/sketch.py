@@ -212,7 +212,9 @@ def _fill_in(boxes: Sequence[Box], design: Design, owner: Instance | None) -> No
         # A sentence is named after its signal, which for an output has its name further out.
         drives_port = one.role == "sentence" and not ports.isdisjoint(_signals([one], "", output=True))
         if drives_port or (one.role != "recovery" and parent_of(one) == (owner.path if owner else "")):
-            inside[one.span].append(one)
+            # Sentences that compare the same data are one instance, and each has its box.
+            for span in dict.fromkeys(port.span for port in one.outputs) if one.role == "sentence" else [one.span]:
+                inside[span].append(one)
     conditions = {one.name: names(one.holds) for one in design.conditions}
     for box in boxes:
         if box.kind == "condition":
@@ -223,10 +225,34 @@ def _fill_in(boxes: Sequence[Box], design: Design, owner: Instance | None) -> No
             free = (name for name in design.signals if name.partition("[")[0] == word)
             pin.signals = _signals([owner], word, box.kind == "output") if owner else dict.fromkeys(free)
         else:
-            box.members = [one for span, found in inside.items() if contains(box.span, span) for one in found]
-            for output, pins in ((False, box.inputs), (True, box.outputs)):
-                for pin in pins:
-                    pin.signals = _signals(box.members, pin.name, output)
+            members = (one for span, found in inside.items() if contains(box.span, span) for one in found)
+            box.members = list(dict.fromkeys(members))
+            if box.kind == "sentence":
+                _wire_sentence(box)
+            else:
+                for output, pins in ((False, box.inputs), (True, box.outputs)):
+                    for pin in pins:
+                        pin.signals = _signals(box.members, pin.name, output)
+            for pin in box.inputs:
+                pin.signals = {one: None for name in pin.signals or () for one in _with_originals(name, design)}
+
+
+def _wire_sentence(box: Box) -> None:
+    own = [
+        (one.wires, sentence)
+        for one in box.members
+        for sentence in (one.body.sentences if one.body else ())
+        if contains(box.span, sentence.span)
+    ]
+    box.inputs[0].signals = {wires[name]: None for wires, one in own for name in one.reads if name in wires}
+    box.outputs[0].signals = {wires[one.target.name]: None for wires, one in own}
+
+
+def _with_originals(name: str | None, design: Design) -> Iterator[str]:
+    """An input with a RECOVERY inside its block reads a copy of the signal that is connected."""
+    while name is not None:
+        yield name
+        name = design.copied.get(name)
 
 
 def _signals(instances: Sequence[Instance], port_name: str, output: bool) -> dict[str, None]:

@@ -116,6 +116,7 @@ def _above_system(work: Workspace, text: str) -> Change:
 def create_block(work: Workspace, name: str, kind: str) -> Edit:
     """`kind` is part, group, or the name of a block to copy."""
     name, blocks = _name(name), work.program.blocks
+    # The language allows a library block's name, but the list of blocks to place could not tell the two apart.
     if name.casefold() in blocks or name.casefold() in library_blocks():
         raise UsageError(f"there is a block called {name} already")
     if kind in ("part", "group"):

@@ -65,7 +65,7 @@ class Solver:
             return {"cancelled": True}
         try:
             return dict(running.result())
-        except BrokenExecutor:
+        except (BrokenExecutor, MemoryError):
             self.stop()
             return {
                 "problems": [{"severity": "error", "message": "the solver's process died, perhaps for lack of memory"}]
