@@ -148,3 +148,15 @@ def test_unrelated_parts_with_equal_rates_have_their_own_symbols(write):
     body = "a :: Link(1e-4) INPUT x OUTPUT v; b :: Link(1e-4) INPUT x OUTPUT w; UNRELIABLE lost IF v:n AND w:n;"
     a, b = sympy.symbols("a_lambda b_lambda", positive=True)
     assert same(rmg.load(write(system(body))).formula("mttf", symbols=["lambda"]), 1 / a + 1 / b - 1 / (a + b))
+
+
+def test_a_formula_says_that_an_unreliable_condition_reads_a_symbol(write):
+    body = "FA i IN 1..3: a[i] :: Link(p) INPUT x OUTPUT w[i]; UNRELIABLE lost IF #(w:n) > 3 * p;"
+    (proviso,) = rmg.load(write(system(body, parameters="p = 0.5"))).formula().holds_for
+    assert proviso.startswith("p only while")
+
+
+def test_equal_rates_of_two_transitions_are_two_symbols(write):
+    model = rated(write, "0.25", "", "FAILURE WORN BY 0.5; IF WORN TRANTO F BY 0.25;")
+    first, worn, second = sympy.symbols("Part_F_rate WORN_rate Part_F_rate_", positive=True)
+    assert same(model.formula("mttf"), (1 + worn / second) / (first + worn))

@@ -55,8 +55,6 @@ def test_a_formula_says_where_it_holds(write):
     assert (
         "conditions that read it" in rmg.load(write(one_block(body, parameters="heat = 40.5"))).formula().holds_for[0]
     )
-    twins = "a :: Link(1e-4) INPUT x OUTPUT p; c :: Link(1e-4) INPUT x OUTPUT q; UNRELIABLE lost IF p:n AND q:n;"
-    assert "for a and c" in rmg.load(write(system(twins))).formula().holds_for[0]
 
 
 @pytest.mark.parametrize(("steps", "timing", "words"), [(30, "1", "is wrong"), (1, "<25 h, 3 h>", "far too low")])

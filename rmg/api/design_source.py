@@ -17,7 +17,7 @@ from rmg.local.types import Analysis, LocalModel
 from rmg.model.counters import count_replicas
 from rmg.model.likeness import merged_kind, with_equal_constants_merged
 from rmg.model.types import GlobalModel
-from rmg.syntax.tree import Block
+from rmg.syntax.tree import Block, Sentence, Unreliable, references, unrepeated
 
 from .blocks_alone import check_unused_blocks
 from .caveats import restarted_clocks, trivial_conditions
@@ -96,7 +96,11 @@ class DesignSource(Source):
 
     def deciding(self, model: GlobalModel) -> set[str]:
         shaping = (one.parameters[key].term for one in self.analysis.models if one.body for key in one.body.decided_by)
-        return self._behind(shaping, model)
+        design, blocks = self.analysis.design, self.opened.program.blocks
+        composite = [(blocks[one.block.casefold()], one.parameters) for one in design.intermediates]
+        composite += [(top, design.parameters)] if (top := self.opened.top) and top.system else []
+        compared = (given[key].term for block, given in composite for key in _compared_in(block) if key in given)
+        return self._behind([*shaping, *compared], model)
 
     def switching_off(self, model: GlobalModel) -> set[str]:
         return self._behind((term for pair in self.analysis.models.items() for term in _zero_by(*pair)), model)
@@ -166,3 +170,10 @@ def _zero_by(instance: Instance, model: LocalModel) -> Iterator[Expr]:
     for factor in (factor for weight in weights for factor in operands(weight, "*")):
         if (value := substitute(factor, values)) == ZERO or not isinstance(value, Number):
             yield from (parameters[name].term for name in names(factor) if name in parameters)
+
+
+def _compared_in(block: Block) -> Iterator[str]:
+    """The names that the conditions and sentences among a block's subcomponents read."""
+    for statement in map(unrepeated, block.statements):
+        if isinstance(statement, Sentence | Unreliable):
+            yield from (found.steps[0].name.key for found in references(statement))
