@@ -53,6 +53,23 @@ def test_there_is_a_constant_for_each_written_value(first, second, constants, wr
     assert set(re.findall(r"(?m)^  (\S+) = ", text)) == constants
 
 
+def covered(write, c):
+    block = f"COMPONENT B(c = {c}, r = 2) OUTPUT y = GOOD; FAILURE F BY (1 - c) * r: y:n; END"
+    return rmg.load(write(f"{block} SYSTEM S u :: B OUTPUT y; UNRELIABLE f IF y:n; END"))
+
+
+@pytest.mark.parametrize("to", ["ast", "mod"])
+def test_a_coverage_near_1_keeps_its_digits(to, write):
+    again = write(covered(write, "1 - 1e-15").compile(to=to).text, f"again.{to}")
+    assert rmg.load(again).solve().unreliability == close(failed(2e-15, 10))
+
+
+@pytest.mark.parametrize("to", ["ast", "mod", "prism"])
+def test_a_constant_that_went_into_a_number_says_so(to, write):
+    texts = [covered(write, c).compile(to=to).text for c in ("0.99", "1 - 1e-15")]
+    assert [re.findall(r"(\w) of u; also worked into", text) for text in texts] == [[], ["c"]]
+
+
 def spelled_out(count):
     links = " ".join(f"l{i} :: Link(0.01) INPUT x OUTPUT w[{i}];" for i in range(count))
     return system(f"{links} UNRELIABLE lost IF #(w:n) >= 4;")

@@ -1,4 +1,4 @@
-"""What the PRISM and Open-PSA writers have in common: names, notes at the head, and arithmetic on constants."""
+"""What the writers have in common: names, notes at the head, and arithmetic on constants."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ import operator
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 from rmg.diagnostics import Assumption
 from rmg.expressions.build import number, rewrite
-from rmg.expressions.tree import Expr, Number, Op, Symbol, Truth
+from rmg.expressions.tree import Expr, Number, Op, Symbol, Truth, names, walk
 from rmg.model.text import left_out_lines
-from rmg.model.types import GlobalModel
+from rmg.model.types import GlobalModel, expressions_of
 
 from .alphabets import in_ascii
 
@@ -79,10 +79,25 @@ def head_notes(model: GlobalModel, assumptions: Iterable[Assumption], approximat
     yield from (f"Left out: {one}." for one in left_out_lines(model))
 
 
+def with_worked_out_noted(model: GlobalModel, fold: Callable[[Expr], Expr], also: Iterable[Expr] = ()) -> GlobalModel:
+    """Warns beside each constant that `fold` takes into a number, or that is read by what is `also` written as one."""
+    parts = [part for rule in model.rules for part in rule.timing.parts]
+    parts += [*expressions_of((), model.draws), *(constant.formula for constant in model.constants)]
+    fixed = set(
+        names(*also, *(node for node in walk(*parts) if isinstance(node, Op) and isinstance(fold(node), Number)))
+    )
+    for constant in reversed(model.constants):
+        fixed.update(names(constant.formula) if constant.name in fixed else ())
+    note = "; also worked into plain numbers, so change it in the source, not here"
+    noted = (replace(one, about=one.about + note) if one.name in fixed else one for one in model.constants)
+    return replace(model, constants=tuple(noted))
+
+
 class Constants:
     """Keeps arithmetic on constants symbolic wherever another tool would get the value that rmg gets."""
 
-    def __init__(self, model: GlobalModel) -> None:
+    def __init__(self, model: GlobalModel, tolerance: float = 1e-13) -> None:
+        self._tolerance = tolerance
         self._values = {Symbol(constant.name): number(constant.value) for constant in model.constants}
         self._valued: dict[Expr, Expr] = {}
         self._portable: dict[Expr, Expr] = {}
@@ -97,7 +112,7 @@ class Constants:
 
     def _folded(self, node: Expr) -> Expr | None:
         value = self.valued(node)
-        if isinstance(value, Number) and math.isclose(self._plainly(node), value.value, rel_tol=1e-13):
+        if isinstance(value, Number) and math.isclose(self._plainly(node), value.value, rel_tol=self._tolerance):
             return node
         return value if isinstance(value, Number | Truth) else None
 

@@ -13,15 +13,18 @@ from rmg.expressions.build import number, rewrite, substitute
 from rmg.expressions.text import ATOM, Printer, number_text
 from rmg.expressions.tree import Expr, Number, Op, Symbol, names
 from rmg.model.text import left_out_lines
-from rmg.model.types import GlobalModel
+from rmg.model.types import GlobalModel, expressions_of
 
 from .alphabets import in_ascii
+from .exchange import Constants, with_worked_out_noted
 
 WIDTH = 120
 BASIC_ARITHMETIC = ("+", "-", "*", "/", "neg")
 _LONGEST_NAME = 28
 # ASSIST tells a constant from the names before it by this many characters.
 _SIGNIFICANT = 12
+# A difference of constants, such as 1 - c, stays one while doubles give it this well.
+_CLOSE_ENOUGH = 1e-9
 _RESERVED = """
     ABS ALL AND ANY ARCCOS ARCSIN ARCTAN ARRAY ASSERT AUTOFAST AUTOPRUNE BOOLEAN BY C_OPTION CALC CLEAR COMB COMMENT COS
     COUNT CYC DEATHIF DEBUG DIV ECHO ELSE ENDFOR ENDIF ETCALC EXIT EXP FACT FALSE FAST FOR FULL FUNCTION GAM HELP IF
@@ -106,8 +109,10 @@ def preamble(model: GlobalModel) -> list[str]:
 class NasaPrinter(Printer):
     def __init__(self, model: GlobalModel) -> None:
         self.names = Names()
-        self._constants = model.constants
+        self._in_doubles = Constants(model, _CLOSE_ENOUGH)
         self.values = {constant.name: number(constant.value) for constant in model.constants}
+        # Only a list of states still has its draws here, and gives them as numbers.
+        self._constants = with_worked_out_noted(model, self.basic, expressions_of((), model.draws)).constants
         for constant in model.constants:
             self.names.add(constant.name, constant=True)
 
@@ -122,7 +127,7 @@ class NasaPrinter(Printer):
         return super().written(expr)
 
     def basic(self, expr: Expr) -> Expr:
-        """Works out each function of constants, since the two programs differ on all but + - * /."""
+        """Works out each function of constants, since the two programs differ on all but + - * /, and what cancels."""
 
         def folded(node: Expr) -> Expr | None:
             if (
@@ -133,7 +138,7 @@ class NasaPrinter(Printer):
                 return substitute(node, self.values)
             return None
 
-        return rewrite(expr, folded)
+        return self._in_doubles.portable(rewrite(expr, folded))
 
     def constant_lines(self) -> Iterator[str]:
         for constant in self._constants:

@@ -13,7 +13,7 @@ from rmg.expressions.text import number_text
 from rmg.model.paths import folded
 from rmg.model.types import GlobalModel
 
-from .exchange import Constants, Written, head_notes
+from .exchange import Constants, Written, head_notes, with_worked_out_noted
 from .openpsa_closure import doubt_of_closure
 from .openpsa_events import PartEvents, PartSolver
 from .openpsa_gates import Gate, Gates, Node
@@ -67,7 +67,8 @@ def openpsa_text(
         *(["Exact: the blocks are independent, and no transition leaves the failed states."] if doubt is None else []),
         "Quantify it with a BDD. A condition's gate holds whether or not that condition was the first to hold.",
     ]
-    return Written(tree_text(model, tops, gates.names, notes), "", tuple(approximations), tuple(cautions))
+    noted = with_worked_out_noted(model, constants.portable)
+    return Written(tree_text(noted, tops, gates.names, notes), "", tuple(approximations), tuple(cautions))
 
 
 def _conditions(model: GlobalModel, logic: Logic) -> dict[str, Node]:

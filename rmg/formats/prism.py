@@ -15,7 +15,7 @@ from rmg.expressions.timing import Exponential, General
 from rmg.expressions.tree import TRUE, ZERO, Expr, Op, Symbol, operands
 from rmg.model.types import Constant, GlobalModel, Rule, Violation
 
-from .exchange import Written, head_notes, one_line
+from .exchange import Constants, Written, head_notes, one_line, with_worked_out_noted
 from .prism_approximations import refusal_of_draws, refusal_of_general, with_exponential_times, with_slow_draws
 from .prism_expressions import LARGEST_INTEGER, RESERVED, PrismIdentifiers, PrismPrinter
 from .prism_start import MISSION, TICKS, with_first_step
@@ -53,7 +53,7 @@ def prism_text(
             raise refusal_of_draws(model)
         model, statement = with_slow_draws(model)
         approximations.append(statement)
-    writer = _Writer(model, checked=chain is not None)
+    writer = _Writer(with_worked_out_noted(model, Constants(model).portable), checked=chain is not None)
     properties = list(writer.properties())
     sections = [
         _comments(head_notes(model, assumptions, approximations)),
