@@ -122,6 +122,12 @@ CASES = {
         f"{FED} UNRELIABLE f IF y:b;",
         failed(0.011, 10) / 11,
     ),
+    "a count over a mode and a signal": (
+        """COMPONENT B INPUT x; h IN (a, b) = NIL | NOF, BAD | ELSE; FAILURE F WITH 0.25;
+           OUTPUT y = NIL | #(x:n, h <> b) >= 2, GOOD | ELSE; ASSUME y = NIL; END""",
+        "s :: Supply(0.01) OUTPUT x; u :: B INPUT x OUTPUT y; UNRELIABLE f IF y:n;",
+        0.25 * failed(0.01, 10),
+    ),
     "a summary": (
         "COMPONENT B OUTPUT y; s :: Supply(1) OUTPUT y; SUMMARY OUTPUT y = GOOD; FAILURE Z BY 0.01: y:n; END",
         "u :: B ABSTRACT OUTPUT y; UNRELIABLE f IF y:n;",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
-from .tree import COMPARISONS, Expr, Is, Number, Op, Symbol, Truth
+from .tree import COMPARISONS, FALSE, Expr, Is, Number, Op, Symbol, Truth
 
 OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(9)
 
@@ -91,6 +91,8 @@ class Printer:
         return f"{expr.op}({', '.join(map(self.text, expr.args))})"
 
     def alternatives(self, texts: list[str], binding: int) -> tuple[str, int]:
+        if not texts:
+            return self.written(FALSE)
         return (texts[0], binding) if len(texts) == 1 else (" OR ".join(texts), OR)
 
     def statement(self, head: str, condition: Expr, width: int = 116) -> str:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import reduce
 
 from rmg.diagnostics import Assumption
-from rmg.expressions.build import number, rewrite
+from rmg.expressions.build import apply, number, rewrite
 from rmg.expressions.tree import Expr, Number, Op, Symbol, Truth, names, walk
 from rmg.model.text import left_out_lines
 from rmg.model.types import GlobalModel, expressions_of
@@ -112,9 +112,16 @@ class Constants:
 
     def _folded(self, node: Expr) -> Expr | None:
         value = self.valued(node)
-        if isinstance(value, Number) and math.isclose(self._plainly(node), value.value, rel_tol=self._tolerance):
+        if not isinstance(value, Number):
+            return value if isinstance(value, Truth) else None
+        if self._comes_to(node, value):
             return node
-        return value if isinstance(value, Number | Truth) else None
+        # It may be enough to work out a part, and the other constants then stay names.
+        partly = apply(node.op, *map(self.portable, node.args)) if isinstance(node, Op) else value
+        return partly if self._comes_to(partly, value) else value
+
+    def _comes_to(self, expr: Expr, value: Number) -> bool:
+        return math.isclose(self._plainly(expr), value.value, rel_tol=self._tolerance)
 
     def _plainly(self, expr: Expr) -> float:
         """The value in double arithmetic, or NaN if a step is infinite or is not one that every tool has."""
