@@ -111,6 +111,11 @@ CASES = {
     ),
     "an alarm follows the split of its check": Gives(alone(CHECKED, condition="u.alarm = yes"), 0.9 * BAD),
     "and is not silent when the check acts": Gives(alone(CHECKED, condition="x:b AND y:n AND u.alarm = no"), 0),
+    "an ASSUME goes before a proposal, case by case": Gives(
+        alone(f"{LOW} OUTPUT y = a; a = x | x = 30, NIL | ELSE; ASSUME lo = NIL IF x:g; ASSUME a = NIL IF x:b;"),
+        1,
+        "holds from the start",
+    ),
     "assumptions that no data fits": Gives(
         alone(f"{LOW} {HIGH} OUTPUT y = NS(lo, hi); ASSUME lo = GOOD IF x:g; ASSUME hi = GOOD IF x:g;"),
         failed(0.03, 10),

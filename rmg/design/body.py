@@ -276,7 +276,7 @@ class BodyBuilder:
         if len(sentences) < len(self._targets):
             raise already_reported()
         timed = {directive.signal for directive in self._directives if isinstance(directive, Recovery)}
-        return in_order(sentences, timed, {one.target for one in self._settlements})
+        return in_order(sentences, timed)
 
     def _function(self, target: _Target) -> Result:
         nominal = Fixed(target.signal.good[0])

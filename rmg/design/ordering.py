@@ -12,12 +12,11 @@ from .types import Sentence, Signal
 
 
 def in_order(
-    sentences: Mapping[str, Sentence], read_back: Collection[str], settled: Collection[str]
+    sentences: Mapping[str, Sentence], read_back: Collection[str]
 ) -> tuple[tuple[Sentence, ...], tuple[Signal, ...]]:
     """Each after those that it reads; and the signals that are read like inputs: those on loops, and `read_back`.
 
-    Of sentences that compare the same data, the first decides for the others. So their order is not that of the text:
-    those that an ASSUME has `settled` come first, and the others by name.
+    Of sentences that compare the same data, the first decides for the others. So they go by name, and not by the text.
     """
     graph: nx.DiGraph[str] = nx.DiGraph()
     graph.add_nodes_from(sentences)
@@ -28,7 +27,7 @@ def in_order(
     unknowns = {name: unknowns_read(one.function, *one.in_mode.values()) for name, one in sentences.items()}
     readers = Counter(unknown for found in unknowns.values() for unknown in found)
     sharing = [name for name, found in unknowns.items() if any(readers[unknown] > 1 for unknown in found)]
-    sharing.sort(key=lambda name: (name not in settled, name.casefold()))
+    sharing.sort(key=str.casefold)
     rank = {name: place for place, name in enumerate([*sentences, *sharing])}
     ordered = tuple(sentences[name] for name in nx.lexicographical_topological_sort(graph, rank.__getitem__))
     return ordered, tuple(sentences[name].target for name in feedback)

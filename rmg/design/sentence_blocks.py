@@ -43,7 +43,7 @@ def _block(
     outputs = tuple(Port(name, (), (one.target,), one.span) for name, one in targets.items())
     # Its sentences read each other through the design, where a RECOVERY may lie between them.
     crossing = {name for one in sentences for name in one.reads if name in targets}
-    ordered, feedback = in_order(targets, crossing, ())
+    ordered, feedback = in_order(targets, crossing)
     unknowns = {name: scope.unknowns[name] for one in sentences for name in unknowns_read(one.function)}
     body = Body(scope.block.name.text, "", inputs, outputs, ordered, unknowns=unknowns, feedback=feedback)
     own, first = {name: wires[name] for name in (*reads, *targets)}, sentences[0]

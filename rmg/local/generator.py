@@ -138,12 +138,14 @@ class _Builder:
         }
         self._space = Space({**dict(shape.arriving), **self.ranges, **body.unknowns, MODE: modes})
         self._unknown = body.input_signals.keys() - dict(shape.arriving).keys()
-        self.sentences = Sentences(body, dict(shape.answers), self._space, report)
+        known = []
         for sentence in body.sentences:
-            if self._unknown.isdisjoint(sentence.reads):
-                self.sentences.add(sentence)
-            else:
+            if not self._unknown.isdisjoint(sentence.reads):
                 self._unknown.add(sentence.target.name)
+            else:
+                known.append(sentence)
+        self.sentences = Sentences(body, dict(shape.answers), self._space)
+        self.sentences.resolve(known, report)
 
     def _first_values(self, state: StateVariable) -> list[int]:
         drawn = (value for value, chance in state.chances if substitute(chance, self._values) != ZERO)

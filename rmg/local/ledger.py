@@ -14,8 +14,8 @@ from .shared_data import SharedData
 
 
 class Ledger:
-    def __init__(self, body: Body, answers: Answers, space: Space, report: Report) -> None:
-        self.report = report
+    def __init__(self, body: Body, answers: Answers, space: Space) -> None:
+        self.report = Report()
         self.shared = SharedData(body, space)
         self.block = body.block
         self.answers = answers
@@ -40,8 +40,10 @@ class Ledger:
         self.applied.add(span)
         self.note(Assumption(f"{self.block} ({span})", what, "written"))
 
-    def inherit(self, signal: str) -> None:
-        self._current.update(self.assumptions[signal])
+    def start_again(self) -> None:
+        """Keeps the draws, and what is stated about shared data, which then goes before every proposal."""
+        self.report, self.shared.commitments = Report(), self.shared.stated_for_others()
+        self.assumptions, self.open = {}, {}
 
     def ask(self, question: Question, subject: str = "") -> Settled:
         """The answer that was given, or else the proposal."""

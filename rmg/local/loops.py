@@ -7,12 +7,15 @@ from collections.abc import Mapping, Sequence
 import networkx as nx
 
 from rmg.design.types import GOOD, MODE, Design, Instance
+from rmg.diagnostics import error
 from rmg.expressions.build import any_of, is_in, negate, rewrite
 from rmg.expressions.space import Region, Space
 from rmg.expressions.tree import FALSE, TRUE, Expr, Is, Symbol, names
 
 from .cover import express
 
+# Each signal in each round takes about 1 kB.
+MOST_STEPS = 4_000_000
 # For each signal, the condition for each of its outcomes.
 Ocds = Mapping[str, Mapping[str, Expr]]
 
@@ -82,6 +85,11 @@ class Loop:
                 )
                 self.restless = name, space.union(changing)
                 break
+            if self._rounds * len(ocds) > MOST_STEPS:
+                message = (
+                    f"the loop through '{min(ocds)}' is too long: its signals times its rounds exceed {MOST_STEPS:,}"
+                )
+                raise error(message, hint="merge the blocks that lie in series on it")
             seen.add(snapshot)
             current = dict(following)
             self._rounds += 1

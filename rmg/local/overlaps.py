@@ -126,9 +126,10 @@ class Resolution:
             return
         for one in self._earlier:
             self._sources += one.sources
-            self._ledger.inherit(one.signal)
+            for assumption in one.assumptions:
+                self._ledger.note(assumption)
         if (region & ~feasible[proposal] & self._feasible(one.stated for one in self._earlier)[proposal]).satisfiable():
-            first, own = self._earlier[0].signal, self._target.name
+            first, own = next(one.signal for one in self._earlier if one.data != one.stated), self._target.name
             message = f"the proposals for '{first}' and '{own}' need different data, so '{first}' decides for both"
             hint = f"answer in a terminal or, in a lowest-level block, write {overlap.question.statement}"
             self._ledger.report.warn(message, overlap.question.spans[0], hint)
@@ -149,12 +150,17 @@ class Resolution:
             message = f"no data gives both what is assumed for '{self._target.name}' and what is for {others}"
             hint = "they compare the same data: settle one of them, and the others follow"
             self._ledger.report.warn(message, self._evaluation.clauses[0][0], hint)
-        ruled_out = space.union(
-            where & feasible[one] & ~space.region(self._evaluation.outcomes.get(one, FALSE))
-            for one, where in self._final.items()
-        )
+
+        def ruled_out(among: Mapping[str, Region]) -> Region:
+            outcomes = self._evaluation.outcomes
+            return space.union(
+                where & among[one] & ~space.region(outcomes.get(one, FALSE)) for one, where in self._final.items()
+            )
+
+        name, stated = self._target.name, ~ruled_out(self._possible) | self._proposed
+        assumptions = tuple(self._ledger.assumptions[name])
         self._ledger.shared.commitments.append(
-            Commitment(self._target.name, self._unknowns, ~ruled_out, ~ruled_out | self._proposed, tuple(self._sources))
+            Commitment(name, self._unknowns, ~ruled_out(feasible) & stated, stated, tuple(self._sources), assumptions)
         )
 
     def _expressed(self, region: Region) -> Expr:

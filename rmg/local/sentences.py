@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from rmg.design.namespace import stem
 from rmg.design.results import names_read
 from rmg.design.types import MODE, PREMISES, Body, Result, Sentence
@@ -21,12 +23,11 @@ from .questions import Answers, Key, Question
 class Sentences:
     """Takes sentences in the order of their dependence."""
 
-    def __init__(self, body: Body, answers: Answers, space: Space, report: Report) -> None:
+    def __init__(self, body: Body, answers: Answers, space: Space) -> None:
         self._body = body
         self._space = space
-        self._report = report
         self._signals = {**{one.target.name: one.target for one in body.sentences}, **body.input_signals}
-        self.ledger = Ledger(body, answers, space, report)
+        self.ledger = Ledger(body, answers, space)
         self.ocds: dict[str, Outcomes] = {}
         self._premises = {name: self._premise(name) for name in PREMISES}
 
@@ -36,7 +37,16 @@ class Sentences:
         given = self.ledger.answers.get(Key(self._body.block, "", "equality", PREMISES[name]).folded())
         return given is None or str(given.answer).casefold() != "no"
 
-    def add(self, sentence: Sentence) -> None:
+    def resolve(self, sentences: Sequence[Sentence], report: Report) -> None:
+        for sentence in sentences:
+            self._add(sentence)
+        if self.ledger.shared.stated_for_others():
+            self.ledger.start_again()
+            for sentence in sentences:
+                self._add(sentence)
+        report.absorb(self.ledger.report)
+
+    def _add(self, sentence: Sentence) -> None:
         target = sentence.target
         self.ledger.begin(target.name, tuple(read for read in sentence.reads if read not in self._body.input_signals))
         usual = is_in(MODE, *(str(mode) for mode in self._space.values(MODE) if mode not in sentence.in_mode))
@@ -63,9 +73,9 @@ class Sentences:
         return rewrite(expr, replace)
 
     def _resolved(self, setting: Setting, result: Result, mode: str) -> Outcomes:
-        failures = self._report.failures
-        evaluation = Evaluation(setting, result, self._premises, self._report)
-        if self._report.failures > failures:
+        failures = self.ledger.report.failures
+        evaluation = Evaluation(setting, result, self._premises, self.ledger.report)
+        if self.ledger.report.failures > failures:
             return evaluation.outcomes
         if evaluation.comparisons:
             self._note_premises(setting, result, evaluation)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from rmg.design.types import MODE, Body
+from rmg.diagnostics import Assumption
 from rmg.expressions.space import Region, Space
 from rmg.expressions.tree import Expr
 
@@ -22,6 +23,11 @@ class Commitment:
     data: Region
     stated: Region
     sources: tuple[Expr, ...]
+    assumptions: tuple[Assumption, ...]
+
+    def as_stated(self) -> Commitment:
+        stated = tuple(one for one in self.assumptions if one.origin != "proposed")
+        return replace(self, data=self.stated, assumptions=stated)
 
 
 @dataclass
@@ -29,6 +35,11 @@ class SharedData:
     body: Body
     space: Space
     commitments: list[Commitment] = field(default_factory=list)
+
+    def stated_for_others(self) -> list[Commitment]:
+        """What an ASSUME or an answer says of data that another sentence compares too."""
+        stating = (one for one in self.commitments if not one.stated.valid())
+        return [one.as_stated() for one in stating if self.bearing_on(one.signal, one.unknowns)]
 
     def bearing_on(self, signal: str, unknowns: Collection[str]) -> list[Commitment]:
         """Those of other signals that are about these unknowns, or about others which they tie to these."""
