@@ -1,6 +1,7 @@
 """The process under limits on its memory and stack, on narrow consoles, under signals, and without Graphviz."""
 
 import json
+import math
 import os
 import re
 import signal
@@ -77,7 +78,7 @@ def test_a_wide_series_on_a_small_stack(write):
     script = "import rmg, sys; from rmg.expressions import deep; deep.SHALLOW = 400; print(rmg.load(sys.argv[1]).solve().unreliability)"
     found = limited("-s 256", sys.executable, "-c", script, write(WIDE_SERIES))
     assert found.returncode == 0
-    assert float(found.stdout) == close(failed(3000 * 1e-9, 10), 7)
+    assert float(found.stdout) == close(-math.expm1(3000 * math.log1p(-failed(2e-9, 10) / 2)))
 
 
 @pytest.mark.parametrize("name", ["voted", "shared_supply", "four_channels"])
