@@ -106,6 +106,15 @@ def test_redirected_xml_is_utf8(arguments, console, write):
     assert "потеря" in text
 
 
+@pytest.mark.parametrize("arguments", [["solve", "--csv"], ["local"]])
+def test_other_redirected_files_are_utf8(arguments, write):
+    console = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    assert (
+        "λ"
+        in subprocess.run([*RMG, *arguments, write(OTHER_ALPHABETS)], capture_output=True, env=console).stdout.decode()
+    )
+
+
 @on_linux
 def test_output_to_a_full_disk():
     with open("/dev/full", "w") as full:

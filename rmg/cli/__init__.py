@@ -7,10 +7,10 @@ __all__ = ["main"]
 
 def main() -> None:
     try:
-        from .process import tidy_ending, use_utf8
+        from .process import tidy_ending, tolerate_any_text
 
         with tidy_ending():
-            use_utf8()
+            tolerate_any_text()
             from .commands import run
 
             run()

@@ -28,7 +28,10 @@ from . import (
     survival,
 )
 from . import options as o
+from .process import output_is_a_file
 from .session import FAULT, WRONG_CALL, loaded, report
+
+_PRINT_FILES = ("compile", "diagram", "formula", "library", "local", "model")
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -49,6 +52,7 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def root(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
     ] = False,
@@ -57,6 +61,7 @@ def root(
 
     Start with: rmg solve example:voted
     """
+    output_is_a_file(context.invoked_subcommand in _PRINT_FILES)
 
 
 @app.command()

@@ -10,6 +10,8 @@ from rmg import UsageError
 from rmg.api.source import MOST_STATES, STATES_CHECKED
 from rmg.api.values import Value, expand, setting
 
+from .process import output_is_a_file
+
 ModelName = Annotated[
     str,
     Argument(
@@ -34,8 +36,8 @@ Answers = Annotated[
     str | None,
     Option("--answers", metavar="FILE", help="Where answers are kept. Default: MODEL.answers.yaml, beside the model."),
 ]
-Csv = Annotated[bool, Option("--csv", help="Print CSV.")]
-Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Csv = Annotated[bool, Option("--csv", callback=output_is_a_file, help="Print CSV.")]
+Json = Annotated[bool, Option("--json", callback=output_is_a_file, help="Print JSON.")]
 MaxStates = Annotated[
     int | None,
     Option(

@@ -16,16 +16,22 @@ from rmg import memory
 _INTERRUPTED = 130
 
 
-def use_utf8() -> None:
-    """Redirected output is a file, whose encoding must not depend on the console. Messages keep the console's."""
+def tolerate_any_text() -> None:
+    """What the console cannot show is escaped."""
     if sys.stdout is None:
         sys.stdout = io.StringIO()
     if isinstance(sys.stdin, io.TextIOWrapper) and not sys.stdin.closed and sys.stdin.isatty():
         sys.stdin.reconfigure(errors="replace")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            is_file = stream is sys.stdout and not stream.isatty()
-            stream.reconfigure(encoding="utf-8" if is_file else None, errors="backslashreplace")
+            stream.reconfigure(errors="backslashreplace")
+
+
+def output_is_a_file(it_is: bool) -> bool:
+    """A redirected file format is UTF-8, whatever the console's encoding. Serves as an option's callback."""
+    if it_is and isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    return it_is
 
 
 @contextmanager
