@@ -91,7 +91,13 @@ def _visible_parts(
                 elements = [(own - shared).pop() for own in read]
                 labels = dict.fromkeys(str(label) for name in elements for label in space.values(name))
                 counted.update(elements)
-                yield [], [count(is_in(name, label) for name in elements) for label in reversed(labels)]
+                yield (
+                    [],
+                    [
+                        count(is_in(name, label) for name in elements if label in space.values(name))
+                        for label in reversed(labels)
+                    ],
+                )
     yield [name for name in names(atom) if name not in counted], []
 
 

@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 import networkx as nx
 
 from rmg.design.types import GOOD, MODE, Design, Instance
-from rmg.diagnostics import error
 from rmg.expressions.build import any_of, is_in, negate, rewrite
 from rmg.expressions.space import Region, Space
 from rmg.expressions.tree import FALSE, TRUE, Expr, Is, Symbol, names
@@ -59,6 +58,10 @@ def in_design_names(expr: Expr, instance: Instance, design: Design) -> Expr:
     return rewrite(expr, replace)
 
 
+class TooLong(Exception):
+    pass
+
+
 class Loop:
     """`ocds` are the loop's signals', in the design's names. `restless` is one that never settles, and where."""
 
@@ -86,10 +89,7 @@ class Loop:
                 self.restless = name, space.union(changing)
                 break
             if self._rounds * len(ocds) > MOST_STEPS:
-                message = (
-                    f"the loop through '{min(ocds)}' is too long: its signals times its rounds exceed {MOST_STEPS:,}"
-                )
-                raise error(message, hint="merge the blocks that lie in series on it")
+                raise TooLong
             seen.add(snapshot)
             current = dict(following)
             self._rounds += 1

@@ -18,7 +18,7 @@ from rmg.expressions.tree import Expr
 from .evaluation import witness_text
 from .generator import Shape, generate, shape_of
 from .loop_starts import Faultless, Proposal
-from .loops import Loop, Ocds, find_loops, in_design_names, path_through, signal_graph
+from .loops import MOST_STEPS, Loop, Ocds, TooLong, find_loops, in_design_names, path_through, signal_graph
 from .questions import Answers, Question, outcome_word
 from .types import LocalModel
 
@@ -39,6 +39,9 @@ def deciding(report: Report, span: Span) -> Iterator[None]:
             yield
         except DDMemoryError:
             raise error("this is too intricate to analyse in one piece", span, "split it into several blocks") from None
+        except TooLong:
+            message = f"this loop is too long: its signals times the rounds in which it settles exceed {MOST_STEPS:,}"
+            raise error(message, span, "merge the blocks that lie in series on it") from None
 
 
 class Propagation:
