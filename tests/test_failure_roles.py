@@ -182,6 +182,20 @@ BLOCKS = {
         "OUTPUT y = GOOD; MODE OFF: y:n; MODE WILD: y:b; IF NOF TRANTO OFF BY <20, 5, 0.9>; IF NOF TRANTO WILD BY <20, 5, 0.1>;",
         *({"OFF", "WILD"}, [], [["OFF"], ["WILD"]]),
     ),
+    "spares that are restocked from mid-range": (
+        f"{DOWN} STATE left: 0..3 = 1; IF left < 3 TRANTO left = left + 1 BY 0.1;"
+        "IF DOWN AND left > 0 TRANTO NOF, left = left - 1 BY 1;",
+        *({"DOWN"}, [], [["DOWN"]]),
+    ),
+    "quick damage that piles up": (
+        "STATE hits: 0..200 = 0; OUTPUT y = GOOD; MODE OFF: y:n; IF NOF AND hits < 200 TRANTO hits = hits + 1 BY 1;"
+        "IF NOF TRANTO OFF BY 1e-6 * hits;",
+        *({"OFF", "hits++"}, [], [["OFF", "hits++"]]),
+    ),
+    "burn-in": (
+        "STATE young: 0..1 = 1; OUTPUT y = GOOD; FAILURE OFF BY 1e-3 * (1 + young): y:n; TRANTO young = 0 BY 1e-2;",
+        *({"OFF"}, ["young = 0"], [["OFF"]]),
+    ),
     "a botched repair": (
         f"{DOWN} MODE WILD: y:b; IF DOWN TRANTO NOF BY 0.9; IF DOWN TRANTO WILD BY 0.1;",
         *({"DOWN", "WILD"}, [], [["DOWN"]]),
@@ -241,6 +255,24 @@ def test_the_failures_of_a_block(name, write):
     assert doubts(model.solve()) == []
     listed = [sorted(rows[event].mode for event in cut.events) for cut in found.sets]
     assert sorted(listed) == sorted([*sets, ["NO_OP"]])
+
+
+@pytest.mark.parametrize(
+    ("stop", "doubted"),
+    [("TRANTO OFF BY 1e-3;", []), ("IF NOF TRANTO OFF BY 1e-3; IF WILD TRANTO OFF BY 1e-3;", ["-> OFF"])],
+)
+def test_a_wrong_unit_that_then_stops_has_failed_twice(stop, doubted, write):
+    body = f"OUTPUT y = GOOD; FAILURE WILD BY 1e-3: y:b; MODE OFF: y:n; {stop}"
+    found, rows = analysed(rmg.load(write(beside_a_supply(body, condition="y:n"))))
+    assert (rows["a.WILD"].single_point, rows["a.OFF"].single_point, doubts(found)) == (False, True, doubted)
+
+
+def test_many_duty_cycles(write):
+    text = "FA i IN 1..20: u[i] :: U OUTPUT w[i]; UNRELIABLE lost IF ANY(w:n);"
+    model = rmg.load(write(system(text, f"COMPONENT U {BLOCKS['a duty cycle'][0]} END")))
+    one = absorbed([(0, 1, 1 / 16), (1, 0, 1 / 8), (1, 2, 1e-4)], 0, lambda state: state == 2, 10)
+    assert [cut.probability for cut in model.cutsets(importance=False).sets] == close([one] * 20, 7)
+    assert [(len(row.instances), row.single_point) for row in model.fmea().rows] == [(20, True)]
 
 
 def test_the_line_that_a_doubt_gives_settles_it(write):

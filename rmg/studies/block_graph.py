@@ -6,11 +6,16 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
 from itertools import chain, islice, product
 from typing import NamedTuple
+from warnings import catch_warnings
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csc_array, diags_array
+from scipy.sparse.linalg import MatrixRankWarning, spsolve
 
 from rmg.chain.states import Batch, Floats, Layout
 from rmg.design.types import BAD, MODE, NIL
@@ -28,6 +33,8 @@ Watched = tuple[tuple[Expr, int], ...]
 OUTPUTS, OUTPUTS_AT_OTHER_INPUTS, CONDITIONS, VALUES = range(4)
 
 _MOST_STATES, _MOST_INPUTS, _MOST_STARTS, _SHORT_RANGE = 3000, 243, 64, 12
+# Two risks that differ by less than this share may be equal.
+_RESOLUTION = 1e-7
 
 
 class Edge(NamedTuple):
@@ -56,7 +63,8 @@ class Trend(NamedTuple):
         return self.better and not self.worse
 
 
-class _Looks(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Looks:
     """A row for each input, the nominal one first, and a column for each output. Good is 0, nil 1 and bad 2."""
 
     characteristics: NDArray[np.intp]
@@ -67,8 +75,8 @@ class _Looks(NamedTuple):
 class BlockGraph:
     """Guards see any input that can arrive. A long counter skips the values at which nothing new happens."""
 
-    def __init__(self, model: LocalModel, parameters: Mapping[str, float], watched: Watched) -> None:
-        self.model, self._watched = model, watched
+    def __init__(self, model: LocalModel, parameters: Mapping[str, float], watched: Watched, time: float) -> None:
+        self.model, self._watched, self.time = model, watched, time
         body = model.body
         driven = [one.name for port in body.outputs for one in port.elements] + [one.name for one in body.feedback]
         self.outputs = [name for name in dict.fromkeys(driven) if name in model.ocds]
@@ -90,6 +98,8 @@ class BlockGraph:
         constants = tuple(Constant(name, Number(value), value, "") for name, value in parameters.items())
         self._layout = Layout(GlobalModel("", "", constants, (*self.variables, *inputs), {}, (), (), {}, 0))
         self._looks: dict[State, _Looks] = {}
+        self._alike: dict[bytes, _Looks] = {}
+        self._compared = cache(_compared)
         self._stops = self._landmarks([*conditions, *(term for term, _ in watched)])
         # For each variable, the probability of each value that it can start with.
         self.chances: list[dict[int, float]] = [{0: 1.0}]
@@ -183,24 +193,40 @@ class BlockGraph:
                 where = batch(expand_templates(holds)).reshape(shape)
                 outcomes[where, column], characteristics[where, column] = place, {NIL: 1, BAD: 2}.get(outcome, 0)
         watched = np.array([sign * batch(term).reshape(shape)[:, 0].astype(float) for term, sign in self._watched])
-        self._looks.update(
-            zip(new, map(_Looks, characteristics, outcomes, watched.reshape(-1, len(new)).T), strict=True)
-        )
+        for state, *parts in zip(new, characteristics, outcomes, watched.reshape(-1, len(new)).T, strict=True):
+            self._looks[state] = self._alike.setdefault(b"".join(part.tobytes() for part in parts), _Looks(*parts))
 
     def trend(self, before: State, after: State, usual: State) -> Trend:
         """A valued output is the worse for differing from what it is in the `usual` state."""
         self._look_at((before, after, usual))
-        old, new, start = self._looks[before], self._looks[after], self._looks[usual]
-        changes = (
-            new.characteristics[0] - old.characteristics[0],
-            new.characteristics - old.characteristics,
-            new.watched - old.watched,
-            (new.outcomes != start.outcomes).astype(int) - (old.outcomes != start.outcomes),
-        )
-        for by, change in enumerate(changes):
-            if change.any():
-                return Trend(by, bool((change > 0).any()), bool((change < 0).any()))
-        return Trend(VALUES, False, False)
+        return self._compared(self._looks[before], self._looks[after], self._looks[usual])
+
+    def silences(self, before: State, after: State) -> bool:
+        """Whether bad outputs become nil, and nothing else changes."""
+        old, new = self._looks[before].characteristics[0], self._looks[after].characteristics[0]
+        differ = old != new
+        return bool(differ.any() and (old[differ] == 2).all() and (new[differ] == 1).all())
+
+    def safer(self, state: State, than: State) -> bool:
+        """Whether the block is expected to spend less of a mission failed."""
+        return self._risks.get(state, 0.0) < self._risks.get(than, 0.0) * (1 - _RESOLUTION)
+
+    @cached_property
+    def _risks(self) -> dict[State, float]:
+        places = {state: place for place, state in enumerate(self._looks)}
+        ends = np.array([(places[edge.source], places[edge.target]) for edge in self.edges], int).reshape(-1, 2)
+        weights = np.array([edge.rate for edge in self.edges], float)
+        rates = csc_array((weights, (ends[:, 0], ends[:, 1])), shape=(len(places), len(places)))
+        costs = np.array([sum(self.severity(state)[1:]) for state in places], float)
+        leaving = diags_array(rates.sum(axis=1) + 1 / (self.time or 1))
+        with catch_warnings(action="ignore", category=MatrixRankWarning):
+            return dict(
+                zip(
+                    places,
+                    np.atleast_1d(spsolve(csc_array(leaving - rates), costs - costs.min())).tolist(),
+                    strict=True,
+                )
+            )
 
     def severity(self, state: State) -> tuple[int, int, float]:
         """For putting states in order, by the first three of the things that they are compared by."""
@@ -215,6 +241,19 @@ class BlockGraph:
         differs = np.any([self._looks[other].outcomes != own for other in others], axis=0)
         found = ((self.outputs[column], own[row, column]) for row, column in zip(*np.nonzero(differs), strict=True))
         return sorted({(name, list(self.model.ocds[name])[place]) for name, place in found})
+
+
+def _compared(old: _Looks, new: _Looks, start: _Looks) -> Trend:
+    changes = (
+        new.characteristics[0] - old.characteristics[0],
+        new.characteristics - old.characteristics,
+        new.watched - old.watched,
+        (new.outcomes != start.outcomes).astype(int) - (old.outcomes != start.outcomes),
+    )
+    for by, change in enumerate(changes):
+        if change.any():
+            return Trend(by, bool((change > 0).any()), bool((change < 0).any()))
+    return Trend(VALUES, False, False)
 
 
 def changed(state: State, place: int, value: int) -> State:

@@ -11,7 +11,7 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 from rmg.chain.explore import explore
-from rmg.chain.states import Layout
+from rmg.chain.states import Batch, Layout
 from rmg.diagram.graph import TooIntricate
 from rmg.expressions.build import all_of, any_of, apply, both, count, number, substitute
 from rmg.expressions.timing import Exponential
@@ -88,7 +88,9 @@ def _candidates(
 ) -> Iterator[tuple[Sequence[Event], _Verdict, Hashable, Callable[[], GlobalModel]]]:
     """Each minimal set, with a key that sets of one probability may share, and as much of the model as it needs."""
     combinations, excerpts = None, []
-    if math.comb(len(events_of(model)) + order, order) * 2 ** min(len(model.draws), 30) > _FEW:
+    start = Batch(layout := Layout(model), layout.start())
+    restless = {rule.owner for rule in model.rules if not rule.failure and start(rule.guard)[0]}
+    if math.comb(len(events_of(model)) + order, order) * 2 ** min(len(model.draws) + len(restless), 30) > _FEW:
         with suppress(TooIntricate):
             attempt = Combinations(model, order, most_states, timed)
             excerpts, combinations = attempt.minimal_sets(), attempt

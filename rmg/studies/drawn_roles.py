@@ -104,6 +104,8 @@ class _Draw:
             return False, True
         if self._to_harm[start] != self._to_harm[usual]:
             return self._to_harm[start] < self._to_harm[usual], True
+        if self._graph.safer(start, usual):
+            return False, True
         return odds < _AS_LIKELY, odds < _AS_LIKELY
 
     def _doubt(self, value: int, fails: bool) -> Diagnostic:

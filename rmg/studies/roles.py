@@ -115,9 +115,9 @@ def _judged(model: LocalModel, parameters: Mapping[str, float], watched: Watched
     transitions = [step.transition for step in model.steps]
     if all(one.failure for one in transitions) and not any(state.chances for state in model.states):
         return _Block(dict(enumerate(map(declared_failure, transitions))))
-    graph = BlockGraph(model, parameters, watched)
+    graph = BlockGraph(model, parameters, watched, time)
     drawn = drawn_roles(graph)
-    steps = StepRoles(graph, drawn, time)
+    steps = StepRoles(graph, drawn)
     usual = {state.name: value for state, value in zip(model.states, drawn.usual[1:], strict=True)}
     doubts = [*drawn.doubts, *steps.doubts.values()]
     return _Block(dict(_names(model, steps)), steps.failures, usual, _distinct(drawn.failures), doubts)

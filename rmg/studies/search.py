@@ -150,6 +150,9 @@ class Search:
         way_in = np.full(chain.size, -1)
         forward = np.flatnonzero(chain.target > chain.source)
         way_in[chain.target[forward]] = forward
+        # Free moves are skipped, ever more at a time, since there may be long runs of them.
+        while len(free := np.flatnonzero((way_in >= 0) & (self._event[way_in] == _FREE)) if len(forward) else forward):
+            way_in[free] = way_in[chain.source[way_in[free]]]
         found = np.full((len(edges), self._order + 1), _FREE)
         filled = np.zeros(len(edges), int)
         rows = np.arange(len(edges))

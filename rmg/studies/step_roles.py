@@ -21,6 +21,8 @@ from .events import LONG
 # A routine step is this many times faster than its block's failures. It is also due this many times in a mission, or
 # keeps its block away from the start for this share of the time that it spends there.
 _FASTER, _DUE, _DUTY = 30, 3, 0.25
+# A counter that only ever goes on, over a wider range than this, counts damage and not phases.
+_MOST_PHASES = 12
 
 
 class Verdict(NamedTuple):
@@ -34,8 +36,8 @@ class Verdict(NamedTuple):
 class StepRoles:
     """`failures` says, for each step that is a failure anywhere, whether it is one from each state that it leaves."""
 
-    def __init__(self, graph: BlockGraph, drawn: DrawnRoles, time: float) -> None:
-        self._graph, self._usual, self._homes, self._time = graph, drawn.usual, drawn.sound, time
+    def __init__(self, graph: BlockGraph, drawn: DrawnRoles) -> None:
+        self._graph, self._usual, self._homes, self._time = graph, drawn.usual, drawn.sound, graph.time
         self._transitions = [step.transition for step in graph.model.steps]
         self._trend = {edge: graph.trend(edge.source, edge.target, drawn.usual) for edge in graph.edges}
         self._harmful = set(filter(self._harms, graph.edges))
@@ -143,6 +145,8 @@ class StepRoles:
         if trend.harms and trend.by == CONDITIONS:
             counts = len({one.source[place] for one in self._edges[step] for place, _ in _moves(edge)}) > 1
             return Verdict(True, sure=counts or (not self._way_back(edge) and edge.rate * self._time < _DUE))
+        if self._graph.silences(edge.source, edge.target) and edge.source not in self._homes:
+            return self._of_silencing(edge)
         if edge not in self._harmful and self._leads_back(edge):
             return Verdict(False)
         if self._impaired(edge.source) and not self._wears(edge):
@@ -159,16 +163,21 @@ class StepRoles:
     def _of_worse_outputs(self, edge: Edge) -> Verdict:
         """That is a failure, unless it may be how an earlier one is found and taken to repair."""
         returns = edge.source not in self._homes and self._to_home[edge.target] < self._to_home[edge.source]
-        earlier = [
-            one.rate
-            for one in self._harmful
-            if one.target == edge.source and one.step != edge.step and not self._quick(one.step)
-        ]
-        if returns and earlier and edge.rate >= _FASTER * max(earlier):
+        if returns and edge.rate >= _FASTER * self._rate_into(edge.source, edge.step) > 0:
             return Verdict(False, sure=False, routine=True)
         if self._trend[edge].better:
             return Verdict(not returns, sure=False)
         return Verdict(True)
+
+    def _of_silencing(self, edge: Edge) -> Verdict:
+        """A wrong output stops. That is detection if it is quick about it, but a wrong unit can also simply fail."""
+        if edge.rate >= _FASTER * self._rate_into(edge.source, edge.step):
+            return Verdict(False)
+        return Verdict(edge.rate <= self._rate_into(edge.target, edge.step), sure=False)
+
+    def _rate_into(self, state: State, besides: int) -> float:
+        entries = (one for one in self._harmful if one.target == state and one.step != besides)
+        return max((one.rate for one in entries if not self._quick(one.step)), default=0.0)
 
     def _of_silent(self, edge: Edge) -> Verdict:
         """Wear and lost redundancy have the same graph as phases and duty cycles. Only their pace tells them apart."""
@@ -181,9 +190,16 @@ class StepRoles:
             if (one.step != edge.step and self._trend[one].by != VALUES) or self._stated(one.step)
         )
         pace = max((one.rate for one in others if not self._quick(one.step)), default=0.0)
+        safer = self._graph.safer(edge.target, edge.source) and self._to_harm[edge.target] >= self._to_harm[edge.source]
+        if safer and not self._wears(edge):
+            # A lower rate of harm may also come from having lost a unit.
+            before, after = ({(one.step, one.rate) for one in self._harmful if one.source == end} for end in edge[:2])
+            return Verdict(False, sure=before == after, routine=True)
         back = self._way_back(edge)
         often = edge.rate * self._time >= _DUE or (back > 0 and (pace > 0 or edge.rate >= _DUTY * back))
-        if often and edge.rate >= _FASTER * pace:
+        spans = (self._graph.variables[place].high - self._graph.variables[place].low for place, _ in _moves(edge))
+        piles_up = not back and len(self._edges[edge.step]) > 1 and max(spans, default=0) > _MOST_PHASES
+        if often and edge.rate >= _FASTER * pace and not piles_up:
             return Verdict(False, sure=False, routine=True)
         return Verdict(True, sure=own or not back or self._wears(edge))
 
@@ -214,6 +230,8 @@ class StepRoles:
             return verdict.fails
         if self._wears(edge) or (edge in self._harmful and self._trend[edge].by != VALUES):
             return True
+        if self._graph.silences(edge.source, edge.target):
+            return verdict.fails
         repairs = self._impaired(edge.source) and self._leads_back(edge)
         return verdict.fails and not (
             repairs or self._trend[edge].helps or edge.target in self._homes or self._unwinds(edge)
