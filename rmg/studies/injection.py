@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from rmg.chain.states import Batch, Packed
 from rmg.design.types import Instance
 from rmg.diagnostics import UsageError, did_you_mean, listing
@@ -96,8 +98,17 @@ def _fault(reader: SignalReader, spec: str, instances: dict[str, Instance], even
     raise UsageError(f"'{spec}' is not one of {listing(options, 'or')}" if options else f"{instance.path} cannot fail")
 
 
-def injected(reader: SignalReader, state: Packed, faults: Sequence[Fault]) -> tuple[Packed, tuple[str, ...]]:
-    """The state after the faults, and the other moves that they need. One that cannot happen is made all the same."""
+class Injected(NamedTuple):
+    """`order` has the faults as they came, and `moves` what else had to happen."""
+
+    state: Packed
+    order: tuple[Fault, ...]
+    moves: tuple[str, ...] = ()
+
+
+def injected(reader: SignalReader, faults: Sequence[Fault]) -> Injected:
+    """A fault that cannot happen is made all the same."""
+    state = reader.layout.start()
     written: dict[str, tuple[Expr, str]] = {}
 
     def make(fault: Fault, updates: Updates, forced: bool) -> Packed:
@@ -107,41 +118,60 @@ def injected(reader: SignalReader, state: Packed, faults: Sequence[Fault]) -> tu
             written[name] = value, fault.name
         return reader.layout.after(state, updates)
 
-    for fault in faults:
-        if not fault.rules:
-            state = make(fault, fault.updates, forced=True)
+    for fault in (order := [fault for fault in faults if not fault.rules]):
+        state = make(fault, fault.updates, forced=True)
     waiting = [fault for fault in faults if fault.rules]
     if found := _in_turn(reader, state, waiting):
-        return found
+        return found._replace(order=(*order, *found.order))
     while waiting:
         batch = Batch(reader.layout, state)
         possible = ((fault, rule) for fault in waiting for rule in fault.rules if batch(rule.guard)[0])
         fault, rule = next(possible, (waiting[0], None))
         state = make(fault, rule.updates if rule else fault.updates, forced=rule is None)
         waiting.remove(fault)
-    return state, ()
+        order.append(fault)
+    return Injected(state, tuple(order))
 
 
-def _in_turn(reader: SignalReader, start: Packed, faults: Sequence[Fault]) -> tuple[Packed, tuple[str, ...]] | None:
+def may_follow(reader: SignalReader, made: Injected, faults: Sequence[Fault]) -> tuple[str, ...]:
+    """The conditions that the faults can lead to, from any ordinary start and with any other moves in between."""
+    layout, starts = reader.layout, reader.layout.start()
+    for draw in reader.model.draws:
+        others = [layout.after(starts, one.updates) for one in draw.options[1:] if not one.failure]
+        starts = np.concatenate([starts, *others])[:_MOST_TRIED]
+    ends = [made.state]
+    for order in dict.fromkeys([made.order, tuple(sorted(faults, key=lambda fault: bool(fault.rules)))]):
+        states = starts
+        for fault in order:
+            if not fault.rules:
+                states = layout.after(states, fault.updates)
+            elif len(states):
+                batch = Batch(layout, before := reader.following(states, _MOST_TRIED))
+                states = np.concatenate([layout.after(before[batch(one.guard)], one.updates) for one in fault.rules])
+        ends.append(states)
+    return reader.conditions(reader.following(np.concatenate(ends), 4 * _MOST_TRIED))
+
+
+def _in_turn(reader: SignalReader, start: Packed, faults: Sequence[Fault]) -> Injected | None:
     """With the fewest other moves in between, and then as nearly as can be in the order given."""
-    stack: list[tuple[Packed, Updates, tuple[int, ...], tuple[str, ...]]] = [(start, (), tuple(range(len(faults))), ())]
-    stuck: list[tuple[Batch, tuple[int, ...], tuple[str, ...]]] = []
+    stack: list[tuple[Injected, Updates, tuple[int, ...]]] = [(Injected(start, ()), (), tuple(range(len(faults))))]
+    stuck: list[tuple[Injected, Batch, tuple[int, ...]]] = []
     seen: set[tuple[bytes, tuple[int, ...]]] = set()
     while stack and len(seen) < len(faults) + _MOST_TRIED:
-        before, updates, left, moves = stack.pop()
-        state = reader.layout.after(before, updates)
+        made, updates, left = stack.pop()
+        made = made._replace(state=reader.layout.after(made.state, updates))
         if not left:
-            return state, moves
-        if (key := (state.tobytes(), left)) not in seen:
+            return made
+        if (key := (made.state.tobytes(), left)) not in seen:
             seen.add(key)
-            stuck.append((batch := Batch(reader.layout, state), left, moves))
-            for place, fault in reversed(list(enumerate(left))):
-                rules = (rule for rule in reversed(faults[fault].rules) if batch(rule.guard)[0])
-                stack += ((state, rule.updates, left[:place] + left[place + 1 :], moves) for rule in rules)
+            stuck.append((made, batch := Batch(reader.layout, made.state), left))
+            for place, fault in reversed(list(enumerate(faults[one] for one in left))):
+                further, rest = made._replace(order=(*made.order, fault)), left[:place] + left[place + 1 :]
+                stack += ((further, rule.updates, rest) for rule in reversed(fault.rules) if batch(rule.guard)[0])
         if not stack:
             stack = [
-                (batch.states, rule.updates, left, (*moves, rule.label))
-                for batch, left, moves in reversed(stuck)
+                (made._replace(moves=(*made.moves, rule.label)), rule.updates, left)
+                for made, batch, left in reversed(stuck)
                 for rule in reader.free
                 if batch(rule.guard)[0]
             ]

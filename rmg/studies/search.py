@@ -18,7 +18,7 @@ from rmg.chain.explore import Judge, explore
 from rmg.chain.states import Batch, Indices, Layout
 from rmg.chain.types import Chain
 from rmg.expressions.build import apply, both, number
-from rmg.expressions.tree import FALSE, ONE, Symbol
+from rmg.expressions.tree import FALSE, ONE, Number, Symbol
 from rmg.model.draws import with_draws_as_rules
 from rmg.model.types import GlobalModel, Rule, Updates, Variable
 
@@ -72,8 +72,10 @@ def _blaming(model: GlobalModel, events: Mapping[Event, Updates]) -> Judge:
         undone, blamed = batch.states.copy(), np.zeros(len(batch.states), bool)
         for event, updates in events.items():
             blamed |= (rows := batch(tally(event)) > 0)
-            starts = tuple((name, number(layout.fields[name][0].start)) for name, _ in updates)
-            undone[rows] = layout.after(undone[rows], starts)
+            for name, value in updates:
+                # A value that has since been replaced is no longer this failure's doing.
+                own = rows & (batch(Symbol(name)) == value.value) if isinstance(value, Number) else rows
+                undone[own] = layout.after(undone[own], ((name, number(layout.fields[name][0].start)),))
         found = first(batch)
         return np.where((found >= 0) & blamed & (first(Batch(layout, undone)) >= 0), len(model.deaths) - 1, found)
 

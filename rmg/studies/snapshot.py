@@ -14,24 +14,19 @@ from rmg.local.questions import outcome_word
 from rmg.model.paths import natural_key
 
 from .findings import SignalState, Snapshot
-from .injection import injected, named_faults
+from .injection import injected, may_follow, named_faults
 from .signals import SignalReader
-
-_MOST_STARTS, _MOST_FOLLOWED = 32, 2000
 
 
 def snapshot(reader: SignalReader, failed: Iterable[str]) -> Snapshot:
     design, faults = reader.analysis.design, named_faults(reader, failed)
-    starts = reader.starts()
-    state, on_the_way = injected(reader, starts[:1], faults)
-    conditions = reader.conditions(state)
-    may_follow: tuple[str, ...] = ()
-    if not conditions:
-        others = (injected(reader, start[None], faults)[0] for start in starts[1:_MOST_STARTS])
-        may_follow = reader.conditions(reader.following(np.concatenate([state, *others]), _MOST_FOLLOWED))
+    made = injected(reader, faults)
+    state, conditions = made.state, reader.conditions(made.state)
     rested = reader.recovered(state)
     later = None if rested is None or np.array_equal(rested, state) else rested
-    usual, now, *after = reader.signals(np.concatenate([starts[:1], state, *([] if later is None else [later])]))
+    usual, now, *after = reader.signals(
+        np.concatenate([reader.layout.start(), state, *([] if later is None else [later])])
+    )
     rows = []
     for name in _upstream_first(reader):
         instance, local = design.drivers.get(name, (None, ""))
@@ -52,8 +47,8 @@ def snapshot(reader: SignalReader, failed: Iterable[str]) -> Snapshot:
         signals=tuple(rows),
         conditions=conditions,
         conditions_after_recovery=None if later is None else reader.conditions(later),
-        on_the_way=on_the_way,
-        may_follow=may_follow,
+        on_the_way=made.moves,
+        may_follow=() if conditions else may_follow(reader, made, faults),
     )
 
 
