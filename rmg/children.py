@@ -46,11 +46,31 @@ def submit(pool: Any, function: Callable[..., Any], *arguments: Any) -> Future[A
     # Starting it would unblock the signal.
     resource_tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        future: Future[Any] = pool.submit(function, *arguments)
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+    with _signals_postponed():
+        try:
+            future: Future[Any] = pool.submit(function, *arguments)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
     return future
+
+
+@contextmanager
+def _signals_postponed() -> Iterator[None]:
+    """A handler's exception is lost, or leaves a worker behind, if it comes while loky starts one."""
+    handled = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    arrived: list[int] = []
+    usual = {
+        number: signal.signal(number, lambda number, _: arrived.append(number))
+        for number in handled
+        if callable(signal.getsignal(number))
+    }
+    try:
+        yield
+    finally:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+        for one in arrived:
+            signal.raise_signal(one)
 
 
 @contextmanager

@@ -78,7 +78,9 @@ def connected(address: str) -> Iterator[Cluster]:
             raise
         except Exception as failure:
             cluster.ask_for_workers()
-            if not isinstance(failure, (OSError, ImportError, dask.KilledWorker, CancelledError)):
+            # Dask raises a plain RuntimeError where its scheduler has another version of rmg.
+            of_cluster = (OSError, ImportError, dask.KilledWorker, CancelledError)
+            if not isinstance(failure, of_cluster) and type(failure) is not RuntimeError:
                 raise
             hint = "check that it has workers, each with this version of rmg and enough memory"
             raise error(f"the cluster at {address} could not do the work: {failure}", hint=hint) from None
