@@ -14,7 +14,7 @@ import rmg
 RACE = (
     "OUTPUT y = x; FAILURE HIT BY {0}; MODE SAFE; MODE LOST: y:n; IF HIT TRANTO LOST BY {1}; IF HIT TRANTO SAFE BY {2};"
 )
-SLOW = ("rare steps against repair", "quick steps", "four counters")
+SLOW = ("steps against repair", "quick steps", "four counters", "ten groups of duds")
 RARE = {
     "three failures": (
         system("a :: Triad(5, 5e-5, 0) INPUT x OUTPUT y; UNRELIABLE lost IF y:b;"),

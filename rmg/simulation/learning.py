@@ -34,6 +34,9 @@ _WORTHWHILE, _EVEN = 0.002, 0.3
 # In effective failures of a round: a way that has settled; and one that may miss most of what it is for.
 _SETTLED, _UNSURE = 10, 4
 _NOTICEABLE = 0.02
+# Pushes alone reach every state of a model that is no deeper than this.
+_SHALLOW = 4
+_MANY_STEPS = 30
 # From mild to strong: the chance of a draw's unusual options; the most that a rate is multiplied by, and the standard
 # deviations by which that may raise its firings; and the hurry of a time.
 _LEVELS = ((0.15, 3, 4, 4), (0.5, 12, 8, 15), (0.85, 100, 16, 60))
@@ -62,8 +65,8 @@ def learnt(missions: Missions, seed: int) -> Mixture | None:
     plain = Flight(missions, random, None, missions.at_once)
     if plain.scores.mean() >= _COMMON:
         return None
-    found, reach = [_pushing(missions, random)], 2 * plain.steps + 500
-    scouts = list(_scouts(missions))
+    found, reach = [_pushing(missions, random)], 3 * plain.steps // 2 + 200
+    scouts = list(_scouts(missions, plain.steps))
     # A scout that does not settle may have met many ways at once, which the later ones take apart. It tries again last.
     first_tries = len(scouts)
     for done, scout in enumerate(scouts):
@@ -112,13 +115,17 @@ def _tempered(scores: Floats) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-def _scouts(missions: Missions) -> Iterator[_Scout]:
+def _scouts(missions: Missions, steps: int) -> Iterator[_Scout]:
     """The cautious ones first: they find what many parts bring about together, and the bold ones what a few do."""
     plain, firings = _untilted(missions), missions.typical_firings
+    deep = sum(missions.ranges) > _SHALLOW
+    # Long missions of parts with a few states each are dear to scout, and pushes find their rare failures.
+    lightly = steps > _MANY_STEPS and max(missions.ranges, default=0) <= _SHALLOW
+    hurried = firings * (deep and not lightly)
     tilts = []
     for chance, factor, deviations, hurry in _LEVELS:
         most = 1 + deviations * (np.sqrt(firings) + deviations / 3) / np.maximum(firings, 1e-100)
-        speeds = np.where(firings > 0, np.minimum(factor, most), 1)
+        speeds = np.where(hurried > 0, np.minimum(factor, most), 1)
         tilts.append(Tilt(missions.odds_for(chance), speeds, np.where(missions.long_times, hurry, 1.0)))
 
     def single(level: int, bold: bool) -> Iterator[_Scout]:
@@ -127,17 +134,18 @@ def _scouts(missions: Missions) -> Iterator[_Scout]:
                 yield _Scout(Way(plain.bias, replace(plain.tilt, **{part: factors})), bold)
 
     pushing = Way(Bias.first(len(firings), np.zeros(len(missions.chances)), 0.5), tilts[1])
-    yield from (*single(0, False), *single(1, False), _Scout(pushing))
+    mixed = [pushing] * any(single(1, False))
+    yield from (*single(0, False), *single(1, False), *map(_Scout, mixed))
     if (likely := missions.unusual & (missions.chances > 0.1)).any():
         yield _Scout(Way(plain.bias, replace(plain.tilt, odds=np.where(likely, 0.2, 1))))
     if missions.long_times.any() and (firings > 1).any():
         yield _Scout(Way(plain.bias, replace(plain.tilt, speeds=np.clip(1 / np.maximum(firings, 1), 0.05, 1))))
     # Against each pace of repair, slower rules are made to keep up with it.
-    paces = {round(math.log10(one)): one for one in np.sort(firings[firings > BUSY]).tolist()}
-    for pace in list(paces.values())[:3]:
-        speeds = np.where(firings > 0, np.clip(pace / np.maximum(firings, 1e-100), 1, 300), 1)
+    paces = {round(math.log10(one)): one for one in np.sort(firings[firings * deep > BUSY]).tolist()}
+    for pace in list(paces.values())[-1 if lightly else -3 :]:
+        speeds = np.where(firings > 0, np.clip(pace / np.maximum(firings, 1e-100), 1, 4 if lightly else 300), 1)
         yield _Scout(Way(plain.bias, replace(plain.tilt, speeds=speeds, late=True)))
-    yield from (*single(1, True), *single(2, True), _Scout(pushing, True))
+    yield from (*single(1, True), *single(2, True), *(_Scout(way, True) for way in mixed))
 
 
 def _scouted(missions: Missions, random: Generator, scout: _Scout, known: list[_Found], reach: int) -> _Found | None:

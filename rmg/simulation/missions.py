@@ -102,6 +102,12 @@ class Missions:
         return np.where(self._general, 0, np.where(self._typical > 0, self._typical * self.model.time, 1))
 
     @property
+    def ranges(self) -> list[int]:
+        """The lengths of the ranges of the variables that rules change."""
+        changed = {name for rule in self.model.rules for name, _ in rule.updates}
+        return [one.high - one.low for one in self.model.variables if one.name in changed]
+
+    @property
     def long_times(self) -> Flags:
         return self._general & (self._typical > LONG * self.model.time)
 
