@@ -4,6 +4,7 @@ import math
 
 import pytest
 import sympy
+from scipy.special import gammainc
 from support import close, failed, one_block, system
 
 import rmg
@@ -57,11 +58,19 @@ def test_a_formula_says_where_it_holds(write):
     )
 
 
-@pytest.mark.parametrize(("steps", "timing", "words"), [(30, "1", "is wrong"), (1, "<25 h, 3 h>", "far too low")])
-def test_simulation_warns_of_a_way_to_fail_that_it_misses(write, steps, timing, words):
+@pytest.mark.parametrize(
+    ("steps", "timing", "chance"),
+    [(30, "1", gammainc(30, 10)), (1, "<25 h, 3 h>", gammainc(625 / 9, 250 / 9))],
+)
+def test_simulation_finds_a_hidden_way_to_fail_or_warns_that_it_missed_it(write, monkeypatch, steps, timing, chance):
     body = f"""STATE k: 0..{steps} = 0; OUTPUT y = GOOD | k < {steps}, NIL | ELSE; FAILURE OFF BY 1e-12: y:n;
     IF k < {steps} TRANTO k = k + 1 BY {timing};"""
-    assert words in "".join(map(str, rmg.load(write(one_block(body, time=10))).simulate().warnings))
+    model = rmg.load(write(one_block(body, time=10)))
+    found = model.simulate()
+    assert (found.unreliability, found.warnings) == (close(chance + failed(1e-12, 10), 1), ())
+    if timing == "1":
+        monkeypatch.setattr("rmg.simulation.learning._scouts", lambda *_: ())
+        assert "is wrong" in str(model.simulate().warnings)
 
 
 @pytest.mark.parametrize(("mean", "warned"), [("5 h", True), ("1 s", False)])
