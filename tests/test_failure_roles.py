@@ -453,3 +453,27 @@ def test_every_library_block_is_decided_and_its_sets_make_up_its_total(block, pa
     found, _ = analysed(rmg.load(block, parameters), 4)
     assert doubts(found) == []
     assert sum(cut.probability for cut in found.sets) == close(found.unreliability, 1.3)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "OUTPUT y = GOOD; FAILURE F BY 2e-3; WHEN F: y = GOOD | k = 0, BAD | ELSE;",
+        "OUTPUT y:n IF k = 1; FAILURE F BY 0.01: y:b;",
+    ],
+)
+def test_a_step_into_a_condition_is_a_failure_even_if_it_mends_an_output(body, write):
+    block = f"COMPONENT U STATE k: 0..1 = 1; {body} IF k > 0 TRANTO k = k - 1 BY 0.01; END"
+    model = rmg.load(write(system("u :: U OUTPUT y; UNRELIABLE lost IF u.k = 0;", block)))
+    (cut,) = model.cutsets().sets
+    assert (cut.events, cut.probability) == (("u: k--",), close(failed(0.01, 10)))
+    assert [row.mode for row in model.fmea().rows if row.single_point] == ["k--"]
+
+
+def test_a_rare_draw_of_another_value_is_an_event_and_stays_when_a_count_is_forced(write):
+    block = """COMPONENT U STATE k: 0..2 = 2 WITH 0.9, 0 WITH 0.1; OUTPUT r IN (1, 0, 2) = k;
+    IF k > 0 TRANTO k = k - 1 BY 0.01; END"""
+    found = rmg.load(write(system("u :: U OUTPUT r; UNRELIABLE lost IF r = 0;", block))).cutsets()
+    assert [cut.events for cut in found.sets] == [("u: k drawn 0",), ("u: k--", "u: k--")]
+    (step,) = (one for one in found.importance if one.event == "u: k--")
+    assert step.birnbaum == close(0.9 * failed(0.01, 10))

@@ -94,7 +94,7 @@ CASES = {
     ),
     "brackets give the value that a signal hides": Gives(
         VALUED
-        + """SYSTEM S a :: V OUTPUT r; b :: V OUTPUT err; y IN (ok, err) = err() | r:g AND r = err(), ok | ELSE;
+        + """MACRO err(a) -> a; SYSTEM S a :: V OUTPUT r; b :: V OUTPUT err; y IN (ok, err) = err() | r:g AND r = err(), ok | ELSE;
         UNRELIABLE f IF y = err(); END""",
         failed(2e-3, 10),
     ),

@@ -55,7 +55,7 @@ def fmea(source: DesignSource, strict: bool, max_states: int | None) -> Fmea:
     roles = Roles(source.analysis)
     reader = SignalReader(source.analysis, roles)
     warnings = [*source.warnings(None), *roles.doubts(reader.model)]
-    sets = _single_failures(reader.model, state_limit(max_states), warnings)
+    sets = _single_failures(roles.marked(model), state_limit(max_states), warnings)
     modes = {variable.owner: variable.labels for variable in reader.model.variables if variable.labels}
     never = tuple(
         one for one in model.left_out if one.what.isidentifier() and one.what not in modes.get(one.instance, ())

@@ -86,7 +86,9 @@ class Comparisons(Numbers):
 
     def constant_call(self, term: t.Term) -> t.Word | None:
         """The word in `BAD()` or `ok()`, which no signal or number can hide."""
-        return term.name if isinstance(term, t.Call) and not term.args and not self.is_macro(term) else None
+        if not isinstance(term, t.Call) or term.args or ((macro := self.macros.called(term)) and not macro.parameters):
+            return None
+        return term.name
 
     def datum(self, term: t.Term) -> str | None:
         term, resolver = self.expand(term)

@@ -201,6 +201,11 @@ class BlockGraph:
         self._look_at((before, after, usual))
         return self._compared(self._looks[before], self._looks[after], self._looks[usual])
 
+    def nears_a_condition(self, edge: Edge) -> bool:
+        """Whatever it does to the outputs."""
+        change = self._looks[edge.target].watched - self._looks[edge.source].watched
+        return bool((change > 0).any() and not (change < 0).any())
+
     def silences(self, before: State, after: State) -> bool:
         """Whether bad outputs become nil, and nothing else changes."""
         old, new = self._looks[before].characteristics[0], self._looks[after].characteristics[0]

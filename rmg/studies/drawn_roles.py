@@ -102,6 +102,9 @@ class _Draw:
             return trend.worse, odds <= 1 or self._split or trend.by != OUTPUTS or not trend.worse
         if self._split and not self._graph.differences(start, [usual]):
             return False, True
+        if trend.harms and odds < _AS_LIKELY:
+            # Only the rest of the system can tell what another value of an output does.
+            return True, True
         if self._to_harm[start] != self._to_harm[usual]:
             return self._to_harm[start] < self._to_harm[usual], True
         if self._graph.safer(start, usual):

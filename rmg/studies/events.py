@@ -10,7 +10,7 @@ from rmg.chain.states import Layout
 from rmg.expressions.build import all_of, apply, both, count, is_in, negate, number, rewrite, total
 from rmg.expressions.timing import General
 from rmg.expressions.tree import FALSE, ONE, Expr, Is, Number, Symbol, Truth, names
-from rmg.model.types import Draw, GlobalModel, Rule, Updates, Variable
+from rmg.model.types import Draw, GlobalModel, Option, Rule, Updates, Variable
 
 # A <mean, sd> with a mean of this many hours is a lifetime or a repair time, and no recovery.
 LONG = 1.0
@@ -105,8 +105,19 @@ def with_certain(model: GlobalModel, updates: Updates) -> GlobalModel:
         if others := _other_repair(rule, {name: usual[name] for name in starts}, usual):
             kept.append(replace(rule, guard=both(rule.guard, lasts, _changes(others, usual)), updates=others))
     settled = dict(updates).keys()
-    draws = tuple(one for one in model.draws if all(settled.isdisjoint(dict(option.updates)) for option in one.options))
-    return replace(model, variables=tuple(variables), rules=tuple(kept), draws=draws)
+    draws = []
+    for draw in model.draws:
+        if all(settled.isdisjoint(dict(option.updates)) for option in draw.options):
+            draws.append(draw)
+        elif counts:
+            draws.append(replace(draw, options=tuple(_counted_on(one, updates, layout) for one in draw.options)))
+    return replace(model, variables=tuple(variables), rules=tuple(kept), draws=tuple(draws))
+
+
+def _counted_on(option: Option, updates: Updates, layout: Layout) -> Option:
+    """A failure that counts goes on from whatever value is drawn."""
+    state = layout.after(layout.after(layout.start(), option.updates), updates)
+    return replace(option, updates=tuple((name, number(layout.load(state, name)[0])) for name, _ in option.updates))
 
 
 def recovers(rule: Rule, layout: Layout) -> bool:

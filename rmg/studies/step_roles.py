@@ -142,7 +142,9 @@ class StepRoles:
         trend = self._trend[edge]
         if trend.worse and trend.by < CONDITIONS and (trend.by == OUTPUTS or not trend.better):
             return self._of_worse_outputs(edge)
-        if trend.harms and trend.by == CONDITIONS:
+        if (trend.harms and trend.by == CONDITIONS) or (
+            edge.source in self._homes and self._graph.nears_a_condition(edge)
+        ):
             counts = len({one.source[place] for one in self._edges[step] for place, _ in _moves(edge)}) > 1
             return Verdict(True, sure=counts or (not self._way_back(edge) and edge.rate * self._time < _DUE))
         if self._graph.silences(edge.source, edge.target) and edge.source not in self._homes:
@@ -230,7 +232,7 @@ class StepRoles:
             return verdict.fails
         if self._wears(edge) or (edge in self._harmful and self._trend[edge].by != VALUES):
             return True
-        if self._graph.silences(edge.source, edge.target):
+        if self._graph.silences(edge.source, edge.target) or self._graph.nears_a_condition(edge):
             return verdict.fails
         repairs = self._impaired(edge.source) and self._leads_back(edge)
         return verdict.fails and not (
