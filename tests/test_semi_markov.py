@@ -70,3 +70,20 @@ def test_a_slow_general_time_gives_wide_bounds_and_a_warning(write):
     assert result.lower <= 0.97
     assert result.upper == 1
     assert ["far apart" in warning.message for warning in result.warnings] == [True]
+
+
+@pytest.mark.parametrize(
+    ("other", "condition", "words"),
+    [
+        ("Supply(1e-5)", "y:n AND z:n", "starts again"),
+        ("Worn", "y:n OR z:n", "as exponential"),
+        ("Supply(1e-5)", "y:n OR z:n", ""),
+    ],
+)
+def test_a_lifetime_that_other_blocks_disturb_gets_a_warning(write, other, condition, words):
+    text = f"""IMPORT basic; COMPONENT Worn OUTPUT y = GOOD; MODE D: y:n; IF NOF TRANTO D BY <1000, 300>; END
+    SYSTEM S u :: Worn OUTPUT y; v :: {other} OUTPUT z; UNRELIABLE f IF {condition}; TIME 500; END"""
+    model = rmg.load(write(text))
+    located = [one.message for one in model.solve().warnings if one.line == 1]
+    assert [words in message for message in located] == [True] * bool(words)
+    assert [one.message for one in model.simulate(trials=200, seed=1).warnings if one.line == 1] == located

@@ -162,3 +162,23 @@ def test_the_warnings_reach_every_result(write, run, command):
 @pytest.mark.parametrize("name", [name for name in SMALL_EXAMPLES if "computer" in name])
 def test_the_bundled_summary_agrees_with_its_body(name):
     assert not rmg.load(f"example:{name}").solve().warnings
+
+
+def test_a_summary_under_another_is_checked_too(write):
+    summary = "SUMMARY OUTPUT y = x; FAILURE F BY 1e-5: y:n; END"
+    text = f"""IMPORT basic; COMPONENT Core INPUT x; OUTPUT y; a :: Link(0.1) INPUT x OUTPUT y; {summary}
+    COMPONENT Box INPUT x; OUTPUT y; a :: Core ABSTRACT INPUT x OUTPUT y; {summary}
+    SYSTEM S INPUT x; b :: Box ABSTRACT INPUT x OUTPUT y; UNRELIABLE f IF y:n; END"""
+    (warning,) = rmg.load(write(text)).solve().warnings
+    assert "the SUMMARY of Core" in warning.message
+
+
+def test_a_cause_that_two_of_three_outputs_share_is_found(write):
+    own = " ".join(
+        f"STATE {name}_up: 0..1 = 1; TRANTO {name}_up = 0 BY 0.01; {name} = GOOD | {name}_up = 1, NIL | ELSE;"
+        for name in "abc"
+    )
+    text = f"""IMPORT basic; COMPONENT Box OUTPUT a, b, c; s :: Supply(0.01) OUTPUT a; b = a; t :: Supply(0.01) OUTPUT c; SUMMARY {own} END
+    SYSTEM S u :: Box ABSTRACT OUTPUT a, b, c; UNRELIABLE f IF a:n AND b:n; END"""
+    (warning,) = rmg.load(write(text)).solve().warnings
+    assert "the loss of a and b at once" in str(warning)

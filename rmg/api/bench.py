@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
+from itertools import combinations
 from typing import NamedTuple
 
 from rmg.aggregate.assemble import system_model
@@ -42,7 +43,7 @@ from .loading import Opened
 
 # An outcome for each element of each input.
 Case = tuple[str, ...]
-_MOST_INSTANCES = 300
+_MOST_INSTANCES, _MOST_PAIRED = 300, 6
 _LIMITS = Limits.on_states(5000)
 _SMALL, _TOLERANCE = 200, 0.02
 # The spaces keep these apart from the block's names.
@@ -58,7 +59,7 @@ class Chance(NamedTuple):
 
 
 class Bench:
-    """`goals` are what its outputs can do, other than be good and nominal."""
+    """`goals` are what its outputs can do, other than be good and nominal; `pairs` are losses of two at once."""
 
     def __init__(self, opened: Opened, instance: Instance, cases: Sequence[Case], abstract: bool) -> None:
         # Their units were checked with the design.
@@ -74,11 +75,12 @@ class Bench:
             errors = [one for one in (*failure.diagnostics, *report.diagnostics) if one.severity == "error"]
             too_many = any(f"{_MOST_INSTANCES} instances" in one.message for one in errors)
             raise (TooLarge if too_many else ModelError)(errors) from None
-        self.goals = self._goals([signal for port in instance.outputs for signal in port.elements])
-        conditions = tuple(Condition(name, holds, instance.span) for name, holds in self.goals.items())
+        self.goals = self._goals(outputs := [signal for port in instance.outputs for signal in port.elements])
+        self.pairs = _pairs_lost(outputs)
+        conditions = tuple(Condition(name, holds, instance.span) for name, holds in (self.goals | self.pairs).items())
         feed = _feed(instance, cases)
         design = _fed(replace(design, conditions=conditions), feed)
-        analysis = analyse(design, Report(), (), opened.answers.answers, {})
+        self.analysis = analysis = analyse(design, Report(), (), opened.answers.answers, {})
         if any(question.kind == "recovery" for question in analysis.questions.values()):
             raise error("a loop in it needs a RECOVERY")
         self._case = feed.state_variable(_CASE)
@@ -114,6 +116,14 @@ class Bench:
         if found.slack > found.upper / 2:
             raise TooLarge
         return Chance(found.lower, found.upper)
+
+
+def _pairs_lost(outputs: Sequence[Signal]) -> dict[str, Expr]:
+    pairs = combinations(outputs[:_MOST_PAIRED], 2) if len(outputs) > 2 else ()
+    return {
+        f"the loss of {a.name} and {b.name} at once": all_of(is_in(one.name, BAD, NIL) for one in (a, b))
+        for a, b in pairs
+    }
 
 
 def _feed(instance: Instance, cases: Sequence[Case]) -> Instance:

@@ -11,6 +11,7 @@ from rmg.chain.types import Chain
 from rmg.design.types import Instance
 from rmg.diagnostics import Assumption, Diagnostic, ModelError, listing
 from rmg.expressions.build import substitute
+from rmg.expressions.timing import General
 from rmg.expressions.tree import ZERO, Expr, Number, names, operands
 from rmg.local.questions import Ask
 from rmg.local.types import Analysis, LocalModel
@@ -20,7 +21,7 @@ from rmg.model.types import GlobalModel
 from rmg.syntax.tree import Block, Sentence, Unreliable, references, unrepeated
 
 from .blocks_alone import check_unused_blocks
-from .caveats import restarted_clocks, trivial_conditions
+from .caveats import disturbed_clocks, trivial_conditions
 from .interview import Interview, unanswered
 from .loading import Opened
 from .local_models import local_text, matching
@@ -121,7 +122,10 @@ class DesignSource(Source):
         return self.warnings_for(chain, self.time)
 
     def warnings_for(self, chain: Chain | None, time: float) -> tuple[Diagnostic, ...]:
-        found = (*trivial_conditions(self.analysis, chain), *restarted_clocks(chain)) if chain else ()
+        found = list(trivial_conditions(self.analysis, chain)) if chain else []
+        steps = (step for model in set(self.analysis.models.values()) for step in model.steps)
+        if any(isinstance(step.transition.timing, General) for step in steps):
+            found += disturbed_clocks(self.interview.model, chain, time)
         return (*self.opened.answers.warnings, *self.interview.warnings, *self._traps.warnings(time), *found)
 
     def listed(self, assumptions: Iterable[Assumption], strict: bool) -> tuple[Assumption, ...]:

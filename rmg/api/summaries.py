@@ -41,14 +41,15 @@ class _Finding(NamedTuple):
 def contradicted_summaries(opened: Opened, analysis: Analysis, time: float) -> Iterator[Diagnostic]:
     left, skipped = _MOST_IN_ALL, list[Instance]()
     told: set[Span] = set()
-    for use in _uses(analysis):
+    for use in (uses := _uses(analysis)):
         instance = use.instances[0]
         if instance.span in told:
             continue
         if left <= 0:
             skipped += use.instances
             continue
-        warning, compared = _checked(opened, instance, list(use.cases), time)
+        warning, compared, inner = _checked(opened, instance, list(use.cases), time)
+        uses += inner
         left -= compared + _SETTING_UP
         if warning:
             told.add(instance.span)
@@ -99,27 +100,31 @@ def _cases(signals: Sequence[Signal], wires: Sequence[int], arriving: Sequence[S
     return [tuple(one.sees(case[wire]) for one, wire in zip(signals, wires, strict=True)) for case in found]
 
 
-def _checked(opened: Opened, instance: Instance, cases: Sequence[Case], time: float) -> tuple[Diagnostic | None, int]:
-    """With the number of comparisons that it took."""
+def _checked(
+    opened: Opened, instance: Instance, cases: Sequence[Case], time: float
+) -> tuple[Diagnostic | None, int, list[_Use]]:
+    """With the number of comparisons that it took, and the summaries on which the body itself rests."""
     subject = f"the SUMMARY of {instance.block}, which {instance.path} uses,"
     findings: list[_Finding] = []
-    compared, obstacle = 0, ""
+    compared, obstacle, inner = 0, "", []
     try:
         body, summary = map(partial(Bench, opened, instance, cases), (False, True))
-        for place, goal in islice(product(range(len(cases)), body.goals), _MOST_COMPARISONS):
+        inner = _uses(body.analysis)
+        singly = islice(product(range(len(cases)), body.goals), _MOST_COMPARISONS)
+        for place, goal in (*singly, *product([0], body.pairs)):
             compared += 1
             claimed, true = summary.chance(place, goal, time), body.chance(place, goal, time)
             findings += _compared(claimed, true, goal + _where(instance, cases[place]))
-        if compared < len(cases) * len(body.goals):
+        if len(cases) * len(body.goals) > _MOST_COMPARISONS:
             obstacle = f"in full, since it has {len(cases) * len(body.goals):,} cases of inputs and outputs"
     except ModelError as failure:
         reason = failure.diagnostics[0].message if failure.diagnostics else "it has an error"
         cause = "is too large to solve quickly" if isinstance(failure, TooLarge) else f"cannot be solved: {reason}"
         obstacle, compared = f"against its body, which {cause}", compared + _MOST_COMPARISONS // 2
     if findings:
-        return _contradiction(subject, findings, instance, time), compared
+        return _contradiction(subject, findings, instance, time), compared, inner
     message = f"{subject} was not checked {obstacle}"
-    return Diagnostic("warning", message, instance.span, _alone(instance)) if obstacle else None, compared
+    return Diagnostic("warning", message, instance.span, _alone(instance)) if obstacle else None, compared, inner
 
 
 def _compared(claimed: Chance, true: Chance, what: str) -> Iterator[_Finding]:
