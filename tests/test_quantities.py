@@ -60,6 +60,14 @@ CASES = {
     "a logarithm near one": Gives(failing("BY -LN(1 - 1e-14) / 10"), 1e-14),
     "a remainder in each state": Gives(wearing("k MOD 0.1 + 1e-3", 3), failed(1e-3, 10) / 2),
     "a difference in each state": Gives(wearing("k - c", 1, "c = 1 - 1e-11 / 3"), failed(1e-11 / 3, 10) / 2),
+    "a power in each state": Gives(wearing("1e9 * (1 - (1 - 1e-15) ** k)", 3), failed(3e-6, 10) / 2),
+    "an exponential in each state": Gives(wearing("1 - EXP(-k * 1e-18)", 2), 1e-17),
+    "a difference that rounds to none": Gives(wearing("k - c", 1, "c = 1 - 1e-20"), 5e-20),
+    "exponentials that round alike": Gives(wearing("1 - EXP((1 - k) * 1e-18)", 3), 1e-17),
+    "a logarithm in each state": Gives(wearing("-LN(1 - k * 1e-17)", 2), 1e-16),
+    "a rate as a coverage": Gives(
+        failing("BY (1 - c) * 0.01", "c = 100 FIT"), failed(0.01 - 1e-9, 10), "a probability"
+    ),
     "coverages that round alike": Gives(
         """COMPONENT U(c) STATE k: 0..1 = 1; OUTPUT y = GOOD | k = 1, NIL | ELSE; TRANTO k = 0 BY k * (1 - c); END
         SYSTEM S a :: U(1) OUTPUT p; b :: U(1 - 1e-20) OUTPUT q; UNRELIABLE f IF p:n OR q:n; END""",

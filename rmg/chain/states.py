@@ -61,6 +61,24 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
+def _cancels(value: Any, terms: list[Any]) -> Any:
+    return abs(value) < _CANCELLED * reduce(np.maximum, map(abs, terms))
+
+
+def _near_one(value: Any, args: list[Any]) -> Any:
+    return abs(args[0] - 1) < _CANCELLED
+
+
+# From a result and its arguments, where floating point may have spoilt it.
+_LOSES_DIGITS: dict[str, Callable[[Any, list[Any]], Any]] = {
+    "+": _cancels,
+    "-": _cancels,
+    "LN": _near_one,
+    "**": _near_one,
+    "MOD": lambda value, args: True,
+}
+
+
 class Layout:
     """Where each variable lies in a state, and what the model's other names mean."""
 
@@ -153,15 +171,15 @@ class Batch:
         args = [self._value(arg) for arg in expr.args]
         if expr.op == "#":
             return reduce(np.add, args, 0.0)
-        if expr.op in (*COMPARISONS, "-") and not all(map(self._layout.is_whole, expr.args)):
+        if expr.op in COMPARISONS and not all(map(self._layout.is_whole, expr.args)):
             left, right = args
             close = np.isfinite(left - right) & (abs(left - right) <= TOLERANCE * np.maximum(abs(left), abs(right)))
             args = [np.where(close, right, left), right]
         operation = _OPERATIONS[expr.op]
         value = operation(args[0]) if expr.op in UNARY else reduce(operation, args)
-        if expr.op in ("+", "-", "MOD") and not self._layout.is_whole(expr):
-            cancelled = (value != 0) & (abs(value) < _CANCELLED * reduce(np.maximum, map(abs, args)))
-            if (doubtful := np.broadcast_to(cancelled | (expr.op == "MOD"), len(self.states))).any():
+        if expr.op in _LOSES_DIGITS and not self._layout.is_whole(expr):
+            doubtful = np.broadcast_to(_LOSES_DIGITS[expr.op](value, args), len(self.states))
+            if doubtful.any():
                 value = np.array(np.broadcast_to(value, len(self.states)))
                 value[doubtful] = self._exactly(expr, doubtful)
         return value

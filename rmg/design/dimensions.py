@@ -75,6 +75,9 @@ def _of_operation(op: str, term: t.Operation | t.Call, resolver: Resolver) -> Di
         return of_product([first, *(part.raised(1 if op == "*" else -1) for part in rest)])
     if op == "SQRT":
         return first.raised(0.5)
+    if op == "-" and isinstance(one := term.args[0], t.Quantity) and (one.value, one.time_power) == (1, None):
+        # Nearly always the complement of a probability.
+        check_units(term.args[1], PROBABILITY, resolver, only_warn=True)
     joint = of_sum(parts)
     for part in parts:
         if (verdict := joint.against(part)) != "fits":

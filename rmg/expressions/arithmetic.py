@@ -46,8 +46,13 @@ def real(value: float) -> float:
     return value if isinstance(value, Exact) else float(value)
 
 
+def is_integer(value: float) -> bool:
+    """Not if it was only rounded to one."""
+    return value % 1 == 0 and not isinstance(value, Exact)
+
+
 def _is_small_integer(value: float) -> bool:
-    return not isinstance(value, Exact) and value % 1 == 0 and abs(value) < 2**53
+    return is_integer(value) and abs(value) < 2**53
 
 
 def _as_written(operation: Callable[..., Any], keeps_integers: bool = True) -> Callable[..., float]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 
-from .arithmetic import calculate, compare, real
+from .arithmetic import calculate, compare, is_integer, real
 from .tree import COMPARISONS, FALSE, ONE, OPPOSITE, TRUE, ZERO, Expr, Is, Number, Op, Symbol, Truth, operands
 
 
@@ -138,7 +138,7 @@ def is_whole(expr: Expr) -> bool:
     """Whether the value is always an integer, given that every name in it stands for one."""
     match expr:
         case Number(value):
-            return value.is_integer()
+            return is_integer(value)
         case Op("+" | "-" | "*" | "neg" | "MIN" | "MAX" | "MOD" | "DIV" | "COMB" | "PERM", args):
             return all(map(is_whole, args))
         case Op(op):

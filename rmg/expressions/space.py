@@ -18,12 +18,12 @@ from oxidd.bdd import BDDFunction, BDDManager
 
 from rmg import memory
 
-from .arithmetic import calculate, compare
+from .arithmetic import calculate, compare, is_integer
 from .build import apply, linear_form, negate
 from .deep import guarded, operate, with_stack_for
 from .managers import ROOM_TO_GROW, shared_manager
 from .templates import TEMPLATES, meaning
-from .tree import COMPARISONS, Expr, Is, Number, Op, Symbol, Truth
+from .tree import COMPARISONS, Expr, Is, Number, Op, Symbol, Truth, walk
 
 Found = TypeVar("Found")
 # Join regions with operators and the functions here: OxiDD's methods do not take the deep ones.
@@ -231,6 +231,8 @@ class Space:
 
     def _linear(self, op: str, left: Expr, right: Expr) -> Region | None:
         """A comparison of whole multiples of counts and variables, or None for anything else."""
+        if any(_nearly_whole(node.value) for node in walk(left, right) if isinstance(node, Number)):
+            return None
         weights, constant = linear_form(apply("-", left, right))
         match list(weights.items()):
             case [(Symbol(name), weight)] if (values := self._long_range(Symbol(name), 256)) and math.isfinite(
@@ -248,7 +250,7 @@ class Space:
         for term, weight in weights.items():
             for part in _summands(term):
                 spread = {weight * value: where for value, where in self._spread(part).items()}
-                if not all(value.is_integer() for value in spread):
+                if not all(value.is_integer() for value in spread) or any(map(_nearly_whole, self._spread(part))):
                     return None
                 items.append(spread)
         if not math.isfinite(constant):
@@ -331,9 +333,13 @@ class Space:
 
     def _calculated(self, op: str, spreads: Sequence[Spread]) -> Spread:
         result: Spread = {}
+        seen: dict[float, Number] = {}
         for values, where in self._combinations(spreads):
             value = calculate(op, values)
             value = math.nan if math.isnan(value) else value  # one object, so one key
+            if seen.setdefault(value, Number(value)) != Number(value):
+                # Two fractions that round to one float cannot both be keys.
+                raise _TooWide
             result[value] = result.get(value, self.nowhere) | where
         return result
 
@@ -348,6 +354,11 @@ def chosen_by(test: Region, inside: Region, outside: Region) -> Region:
 
 def _depth(region: Region) -> float:
     return math.inf if (level := region.node_level()) is None else level
+
+
+def _nearly_whole(value: float) -> bool:
+    """Sums in floating point would lose the difference."""
+    return math.isfinite(value) and not is_integer(value) and abs(value - round(value)) < 1e-9
 
 
 def _summands(term: Expr) -> list[Expr]:
