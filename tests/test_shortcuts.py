@@ -140,7 +140,31 @@ CASES = {
     "a control loop with a bypass": Gives(
         alone("OUTPUT y = NS(x, back); back = y; FAILURE OPEN BY 0.5; WHEN OPEN: y = x;"),
         failed(0.03, 10),
-        "is taken to start from good",
+    ),
+    "a control loop that runs only on standby": Gives(
+        """IMPORT basic; COMPONENT Sw INPUT x, main; OUTPUT y = x | main:n, NIL | ELSE; END
+        COMPONENT Motor INPUT x; OUTPUT y = x; MODE HOT: y:b; IF NOF AND x:g TRANTO HOT BY 0.02; END
+        SYSTEM S INPUT cmd; m :: Supply(0.01) OUTPUT main; sw :: Sw INPUT cmd, main OUTPUT on;
+        u = NS(on, back); p :: Motor INPUT u OUTPUT back; UNRELIABLE f IF back:b; END""",
+        P**2,
+    ),
+    "a ring whose source comes late": Gives(
+        TIE
+        + """SYSTEM S INPUT x; t :: Tie INPUT x OUTPUT src; s :: Supply(0.01) OUTPUT z; a = NNS(src, b); b = a;
+        UNRELIABLE f IF a:n OR z:n; END""",
+        P,
+        "keeps itself good",
+    ),
+    "a count of value tests against a value": Gives(
+        VALUES.format(TWO + "c :: V OUTPUT r3; y = GOOD | #([r1, r2] = 1) + r3 >= 1, NIL | ELSE; UNRELIABLE f IF y:n;"),
+        P**3,
+    ),
+    "a value through a plain port": Gives(
+        VALUES.format(
+            "a :: V OUTPUT r; l :: Link(0.02) INPUT r OUTPUT m; y IN (1, 0) = m; UNRELIABLE f IF y:n OR y = 0;"
+        ),
+        failed(0.02, 10),
+        "is lost at a plain port",
     ),
     "a recovery of an input leaves other readers alone": Gives(
         SLOW + "SYSTEM S u :: Supply(2e-3) OUTPUT x; d :: D INPUT x OUTPUT y; UNRELIABLE f IF x:n; END",
@@ -222,3 +246,12 @@ def test_a_loop_that_is_too_long_is_refused(write, monkeypatch):
     monkeypatch.setattr("rmg.local.loops.MOST_STEPS", 50)
     ring = "s :: Supply OUTPUT x; w[0] = NNS(x, w[12]); FA i IN 1..12: u[i] :: Link INPUT w[i - 1] OUTPUT w[i];"
     Refused(f"IMPORT basic; SYSTEM S {ring} UNRELIABLE f IF w[12]:n; END", "loop is too long").check(write)
+
+
+def test_a_question_about_a_sentence_of_a_system_offers_no_line_that_cannot_stand_there(write):
+    with pytest.raises(rmg.ModelError, match="move the sentence into a COMPONENT"):
+        rmg.load(write(f"SYSTEM S INPUT x; {LOW} UNRELIABLE f IF lo:n; END")).solve(strict=True)
+
+
+def test_fa_says_what_it_can_repeat(write):
+    Refused(alone("OUTPUT y = x; FA i IN 1..2: FAILURE F BY 1;"), "FA cannot repeat FAILURE").check(write)

@@ -20,7 +20,7 @@ class Gives(NamedTuple):
         for reduce in (True, False):
             result = model.solve(reduce=reduce)
             assert result.unreliability == close(self.unreliability)
-            said = [one.message for one in result.warnings if "never" not in one.message]
+            said = [one.message for one in result.warnings if " never " not in one.message]
             assert any(self.warning in message for message in said) if self.warning else said == []
 
 

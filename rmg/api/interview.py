@@ -94,4 +94,6 @@ def unanswered(question: Question) -> Diagnostic:
     message = " ".join(f"in {question.block}, {question.text}".split()).rstrip(".")
     way_out = "with the time that it takes" if question.kind == "recovery" else "if that is so"
     hint = f"answer in a terminal, or add this line to {question.block}, {way_out}: {question.statement}"
+    if not question.statement:
+        hint = "answer in a terminal, or move the sentence into a COMPONENT of its own, where an ASSUME can settle it"
     return Diagnostic("error", message, question.spans[0], hint)

@@ -11,7 +11,7 @@ from rmg.diagnostics import Note, Report, Span, error, listing
 from rmg.syntax import tree as t
 from rmg.syntax.loader import Program
 
-from .results import missing_values
+from .results import copied_signals, missing_values
 from .types import Choice, Design, Instance, Port, Signal, compared_signals
 
 
@@ -60,11 +60,32 @@ def warn_of_lost_values(design: Design, report: Report) -> None:
                 report.warn(message, spans[local], "declare its values with IN (...) wherever it is named")
 
 
+def warn_of_forgotten_values(design: Design, report: Report) -> None:
+    """A plain signal between two with the same values passes on only the first of them."""
+    clear: set[tuple[str, tuple[str, ...]]] = set()
+    for instance, local in design.drivers.values():
+        sentence = instance.body.sentence_for[local] if instance.body else None
+        if not sentence or not (values := sentence.target.values):
+            continue
+        waiting = [instance.wires[one.name] for one in copied_signals(sentence) if not one.values]
+        for name in (name for name in waiting if (name, values) not in clear and name in design.drivers):
+            clear.add((name, values))
+            driver, own = design.drivers[name]
+            if not (signal := design.signals[name]).values and driver.body:
+                waiting += (driver.wires[one.name] for one in copied_signals(driver.body.sentence_for[own]))
+            elif len(signal.values) > 1 and not missing_values(signal, sentence.target):
+                message = (
+                    f"the value of '{name}' is lost at a plain port, so '{local}' is {values[0]} whenever it is good"
+                )
+                report.warn(message, sentence.span, f"declare IN ({', '.join(values)}) at every port on the way")
+
+
 def _has_known_values(name: str, design: Design) -> bool:
     instance, local = design.drivers[name]
-    sentences = {one.target.name: one for one in instance.body.sentences} if instance.body else {}
-    read = [design.signals.get(instance.wires.get(one, "")) for one in sentences[local].reads]
-    computed = bool(read) and not isinstance(sentences[local].function, Choice)
+    assert instance.body
+    sentence = instance.body.sentence_for[local]
+    read = [design.signals.get(instance.wires.get(one, "")) for one in sentence.reads]
+    computed = bool(read) and not isinstance(sentence.function, Choice)
     return design.signals[name].numeric or (computed and all(signal and signal.numeric for signal in read))
 
 

@@ -265,7 +265,12 @@ class Comparisons(Numbers):
             present = all_of(either(part.good, part.bad) for part in parts)
             op = term.op if isinstance(term, t.Operation) else term.name.text.upper()
             return Operand(Op(op, tuple(part.formula for part in parts)), good, both(present, negate(good)), True)
-        raise error("only signals and arithmetic on them can be compared", term.span, "name this with a sentence first")
+        what = (
+            "arithmetic in a comparison takes single signals"
+            if resolver.is_signal(term)
+            else "only signals and arithmetic on them can be compared"
+        )
+        raise error(what, term.span, "name this with a sentence first, with FA for an array")
 
     def _data_test(self, op: str, left: Operand, right: Operand) -> Expr:
         texts = [Printer().text(side.formula) for side in (left, right)]

@@ -110,6 +110,7 @@ class _Elaboration:
         )
         design.graph.add_nodes_from(leaves)
         checks.warn_of_lost_values(design, self._report)
+        checks.warn_of_forgotten_values(design, self._report)
         return with_recoveries(design, self._recoveries, self._report)
 
     def _outer_ports(

@@ -15,7 +15,21 @@ from rmg.syntax.loader import Macros
 from .comparisons import Found
 from .conditions import Conditions, characteristic
 from .namespace import Namespace, both_fit, stem
-from .types import BAD, BAD_VALUES_AGREE, GOOD, NIL, UNKNOWN, Choice, Clause, Copy, Fixed, Function, Result, Signal
+from .types import (
+    BAD,
+    BAD_VALUES_AGREE,
+    GOOD,
+    NIL,
+    UNKNOWN,
+    Choice,
+    Clause,
+    Copy,
+    Fixed,
+    Function,
+    Result,
+    Sentence,
+    Signal,
+)
 
 CONSTANT_RESULTS = {"good": GOOD, "bad": BAD, "nil": NIL}
 SIGNAL_FUNCTIONS: dict[str, Literal["NS", "NNS", "MAJ", "PLU"]] = {"ns": "NS", "nns": "NNS", "maj": "MAJ", "plu": "PLU"}
@@ -285,6 +299,11 @@ def _parts(result: Result) -> Iterator[Result]:
 
 def _signals_in(result: Result) -> list[Signal]:
     return [part.source for part in _parts(result) if isinstance(part, Copy)]
+
+
+def copied_signals(sentence: Sentence) -> list[Signal]:
+    """Those that its results pass on, alone or through a function."""
+    return [signal for result in (sentence.function, *sentence.in_mode.values()) for signal in _signals_in(result)]
 
 
 def _tested(result: Result) -> list[str]:

@@ -45,7 +45,16 @@ def _block(
     crossing = {name for one in sentences for name in one.reads if name in targets}
     ordered, feedback = in_order(targets, crossing)
     unknowns = {name: scope.unknowns[name] for one in sentences for name in unknowns_read(one.function)}
-    body = Body(scope.block.name.text, "", inputs, outputs, ordered, unknowns=unknowns, feedback=feedback)
+    body = Body(
+        scope.block.name.text,
+        "",
+        inputs,
+        outputs,
+        ordered,
+        unknowns=unknowns,
+        feedback=feedback,
+        takes_assumptions=False,
+    )
     own, first = {name: wires[name] for name in (*reads, *targets)}, sentences[0]
     path, kind = f"the sentence for {wires[first.target.name]}", f"the sentence for {first.target.name}"
     return Instance(path, kind, {}, inputs, outputs, own, body, first.span, "sentence")

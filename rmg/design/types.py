@@ -249,6 +249,8 @@ class Body:
     decided_by: tuple[str, ...] = ()
     # All that the block declares, which nothing that rmg adds to it may be called.
     names: tuple[str, ...] = ()
+    # False for sentences among subcomponents, where no ASSUME can stand.
+    takes_assumptions: bool = True
 
     @cached_property
     def reads(self) -> Mapping[str, Sequence[str]]:
@@ -259,6 +261,10 @@ class Body:
         return {MODE: names(*parts)} | {
             one.target.name: (*one.reads, *([MODE] if one.in_mode else [])) for one in self.sentences
         }
+
+    @cached_property
+    def sentence_for(self) -> Mapping[str, Sentence]:
+        return {one.target.name: one for one in self.sentences}
 
     @cached_property
     def input_signals(self) -> Mapping[str, Signal]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from rmg.design.namespace import fresh_name, stem
 from rmg.design.types import Body, StateVariable
 from rmg.diagnostics import Assumption, Report, Span
@@ -18,6 +20,7 @@ class Ledger:
         self.report = Report()
         self.shared = SharedData(body, space)
         self.block = body.block
+        self._takes_assumptions = body.takes_assumptions
         self.answers = answers
         self._space = space
         self._taken = [*body.names, *body.input_signals, *body.reads]
@@ -50,7 +53,7 @@ class Ledger:
         answer = question.answer_in(self.answers)
         self.note(assumption := question.assumption(answer, subject))
         if answer is None:
-            self.open.setdefault(assumption, question)
+            self.open.setdefault(assumption, question if self._takes_assumptions else replace(question, statement=""))
         return answer or question.proposal or ""
 
     def drawn(self, question: Question, answer: Settled) -> list[tuple[str, Expr]]:

@@ -233,7 +233,7 @@ class Propagation:
             "nil": f"the loop through {local} starts from nil",
         }
         proposed = outcome_word(proposal.start)
-        why = "cannot start itself" if proposal.start == GOOD else "does not always start itself"
+        why = "cannot start itself" if proposal.start == GOOD else "is not all good by itself"
         question = Question(
             kind="loop",
             block=block,

@@ -45,7 +45,8 @@ def _verdict(condition: Expr, premises: Premises) -> Verdict:
         case Op("NOT", (inner,)):
             return _verdict(inner, premises).negated()
         case Op(op, (_, true, false)) if op == VALUE_TEST:
-            return Verdict(true, false)
+            # They may count other comparisons.
+            return Verdict(_verdict(true, premises).true, _verdict(false, premises).true)
         case Op(op, args) if op == DATA_TEST:
             return _data(args, premises)
 

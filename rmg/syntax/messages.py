@@ -67,6 +67,9 @@ def explain(source: Source, found: Token, last: Token | None, expected: set[str]
             return error(f"{last.upper()} cannot stand inside a block", before, "close the block above with END")
         if last.upper() == "FA":
             return error("an FA cannot repeat another", before, "give one FA both ranges: FA i IN 1..2, j IN 1..3:")
+        if last.upper() in _STATEMENTS.split() and source.text[: before.start].rstrip().endswith(":"):
+            hint = "FA repeats instances, sentences and OUTPUT lines; an effect, a WHEN or an ASSUME can name an array"
+            return error(f"FA cannot repeat {last.upper()}", before, hint)
         if meant := did_you_mean(last, _STATEMENTS.split()):
             return error(f"'{last}' does not start a statement", before, meant)
     what = f"'{found}'"
