@@ -24,7 +24,10 @@ function create(kind, text) {
 export function renderPalette() {
   const wanted = search.value.trim().toLowerCase();
   if (shown === (shown = JSON.stringify([wanted, state.view.blocks]))) return;
-  const found = [...state.view.blocks, ...state.library].filter((one) => `${one.name} ${one.about}`.toLowerCase().includes(wanted));
+  // A name that the model declares places the model's block, so the library's is not offered.
+  const own = new Set(state.view.blocks.map((one) => one.name.toLowerCase()));
+  const library = state.library.filter((one) => !own.has(one.name.toLowerCase()));
+  const found = [...state.view.blocks, ...library].filter((one) => `${one.name} ${one.about}`.toLowerCase().includes(wanted));
   const parts = new Set([...FIRST_PARTS, ...found.map((one) => one.part)]);
   const entries = (part) => found.filter((one) => one.part === part).map(entry);
   fill(byId("palette"),
