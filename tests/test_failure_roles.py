@@ -198,7 +198,7 @@ BLOCKS = {
     ),
     "a botched repair": (
         f"{DOWN} MODE WILD: y:b; IF DOWN TRANTO NOF BY 0.9; IF DOWN TRANTO WILD BY 0.1;",
-        *({"DOWN", "WILD"}, [], [["DOWN"]]),
+        *({"DOWN"}, [], [["DOWN"]]),
     ),
     "a duty cycle": (
         "OUTPUT y = GOOD; MODE ON; MODE OFF: y:n; IF NOF TRANTO ON BY 1 / 16 h; IF ON TRANTO NOF BY 1 / 8 h; IF ON TRANTO OFF BY 1e-4;",

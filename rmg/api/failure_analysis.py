@@ -19,7 +19,7 @@ from rmg.solve.curves import TOLERANCE, WIDEST
 from rmg.solve.strategy import Strategy
 from rmg.solve.transient import NoConvergence
 from rmg.solve.unreliability import Unreliability
-from rmg.studies.cutsets import cut_sets, likeliest_first, needing_all, single_failures
+from rmg.studies.cutsets import cut_sets, likeliest_first, may_have_larger, needing_all, single_failures
 from rmg.studies.events import Event, events_of
 from rmg.studies.findings import CutSet, Importance, Snapshot
 from rmg.studies.fmea import failure_effects
@@ -116,8 +116,8 @@ def cutsets(source: DesignSource, order: int, time: float, importance: bool, opt
     try:
         (result,) = solve(source, [time], replace(options, measures=()))
         total, warnings = result.unreliability, list(result.warnings)
-        sets = _within(model, sets, result, options.limits, warnings)
-        ranked = _importance(model, result, options.limits, warnings) if importance else []
+        sets = _within(model, order, sets, result, options.limits, warnings)
+        ranked = _importance(model, roles, result, options.limits, warnings) if importance else []
     except (TooLarge, NoConvergence) as failure:
         message = f"there are no importance measures, since {failure.diagnostics[0].message}"
         warnings.append(Diagnostic("warning", message, None, "raise --max-states"))
@@ -142,7 +142,7 @@ def _solved(model: GlobalModel, limits: Limits) -> Unreliability:
 
 
 def _within(
-    model: GlobalModel, sets: Sequence[CutSet], result: Result, limits: Limits, warnings: list[Diagnostic]
+    model: GlobalModel, order: int, sets: Sequence[CutSet], result: Result, limits: Limits, warnings: list[Diagnostic]
 ) -> list[CutSet]:
     """A set that would be likelier than the total is masked by other modes, so it is weighed among them."""
     total, events = result.unreliability, {str(event): event for event in events_of(model)}
@@ -162,12 +162,15 @@ def _within(
         warnings.append(Diagnostic("warning", message))
     if (covered := sum(cut.probability for cut in found)) < _COVERED * total:
         message = f"these cut sets account for only {short(100 * covered / total, 2)}% of the unreliability"
-        hint = "raise --order; the importance measures also show failures that only make others likelier"
+        hint = "the importance measures also show failures that only make others likelier"
+        hint = "raise --order; " * (not found or may_have_larger(model, order)) + hint
         warnings.append(Diagnostic("warning", message, None, hint))
     return likeliest_first(found)
 
 
-def _importance(model: GlobalModel, result: Result, limits: Limits, warnings: list[Diagnostic]) -> list[Importance]:
+def _importance(
+    model: GlobalModel, roles: Roles, result: Result, limits: Limits, warnings: list[Diagnostic]
+) -> list[Importance]:
     modes, influence = len(events_of(model)), None
     if modes * len(model.variables) > _SMALL_MODEL or modes * result.states > _SMALL_CHAIN:
         with suppress(TooIntricate):
@@ -185,4 +188,4 @@ def _importance(model: GlobalModel, result: Result, limits: Limits, warnings: li
         )
         warnings.append(Diagnostic("warning", message))
     usual = influence.entries() if influence and not influence.exact else result.unreliability
-    return importances(model, usual, lambda variant: _solved(variant, limits).total, influence)
+    return importances(model, roles.goes_onward, usual, lambda variant: _solved(variant, limits).total, influence)

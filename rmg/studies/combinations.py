@@ -27,12 +27,16 @@ AT_REST, RECOVERING, RACED = range(3)
 
 
 class _Way(NamedTuple):
-    """These failures of a part can take it to this class. They are numbered within the part."""
+    """These failures of a part can take it to this class. They are numbered within the part.
+
+    It is `unlikely` if it needs a race, or the less likely branch of a choice among free moves.
+    """
 
     branch: int
     events: Numbers
     manner: int
     timed: int
+    unlikely: bool
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,9 @@ class Combinations:
             roles += (
                 (places.get(Event(draw.owner, one.failure)), False) for draw in alone.draws for one in draw.options
             )
-            self._kinds.append(kind := (level.classes, tuple(roles)))
+            # Which branch of a choice is the likeliest depends on the rates.
+            free = [rate for rule, rate in zip(alone.rules, level.process.factors, strict=False) if not rule.failure]
+            self._kinds.append(kind := (level.classes, tuple(roles), *(free if len(free) > 1 else ())))
             if kind not in known:
                 known[kind] = _ways(alone, level, order, most_states, timed)
         self._ways = [known[kind] for kind in self._kinds]
@@ -82,6 +88,8 @@ class Combinations:
             raise TooIntricate
         if any(way.manner != AT_REST for ways in self._ways for way in ways):
             found |= minimal(set(self._failing(RECOVERING)))
+        if any(way.unlikely and way.manner != RACED for ways in self._ways for way in ways):
+            found |= minimal(set(self._failing(RECOVERING, likely=True)))
         return list(map(self._excerpt, sorted(found)))
 
     @cached_property
@@ -102,7 +110,7 @@ class Combinations:
             node = diagram.children[node][self._idle[level][0]]
         return node
 
-    def _failing(self, worst: int) -> Iterator[tuple[tuple[int, int], ...]]:
+    def _failing(self, worst: int, likely: bool = False) -> Iterator[tuple[tuple[int, int], ...]]:
         """All minimal sets and some others, as pairs of a level and an event. Short of RACED, one part may recover.
 
         Beside each way runs a shadow for each failed part, in which that part has not failed. Once a shadow joins the
@@ -121,10 +129,10 @@ class Combinations:
             level, children = diagram.level[node], diagram.children[node]
             if node in (shadows := tuple(self._idled(shadow, level) for shadow in shadows)):
                 continue
-            for branch, own, manner, later in self._ways[level]:
+            for branch, own, manner, later, unlikely in self._ways[level]:
                 child, pending = children[branch], manner == RECOVERING == worst
                 too_many = len(events) + len(own) + fewest[child] > self._order or timed + later > self._timed
-                if manner > worst or (pending and recovering) or too_many:
+                if manner > worst or (pending and recovering) or too_many or (likely and unlikely):
                     continue
                 moved = [diagram.children[one][branch] if diagram.level[one] == level else one for one in shadows]
                 moved += [children[self._idle[level][0]]] * bool(own)
@@ -221,7 +229,7 @@ def _renumbered(tree: Tree, levels: Sequence[int]) -> Tree:
 def _ways(alone: GlobalModel, level: Level, order: int, most_states: int, timed: int) -> list[_Way]:
     """The fewest failures first, and none that another way to its class makes needless."""
     search = Search(alone, order, most_states, timed)
-    batch, events, patient, recovering = search.states()
+    batch, events, patient, likely, recovering = search.states()
     manners = (
         RACED if not calm else RECOVERING if busy else AT_REST for calm, busy in zip(patient, recovering, strict=True)
     )
@@ -233,10 +241,15 @@ def _ways(alone: GlobalModel, level: Level, order: int, most_states: int, timed:
             events,
             manners,
             (sum(one not in search.latent for one in own) for own in events),
+            (~likely).tolist(),
         )
     )
-    for way in sorted(ways, key=lambda way: (len(way.events), way.manner, way)):
-        rivals = (one for one in kept if one.branch == way.branch and one.manner <= way.manner)
+    for way in sorted(ways, key=lambda way: (len(way.events), way.manner, way.unlikely, way)):
+        rivals = (
+            one
+            for one in kept
+            if one.branch == way.branch and one.manner <= way.manner and one.unlikely <= way.unlikely
+        )
         if not any(all(one.events.count(event) <= way.events.count(event) for event in one.events) for one in rivals):
             kept.append(way)
     return kept

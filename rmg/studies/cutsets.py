@@ -11,6 +11,7 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 from rmg.chain.explore import explore
+from rmg.chain.limits import TooLarge
 from rmg.chain.states import Batch, Layout
 from rmg.diagram.graph import TooIntricate
 from rmg.expressions.build import all_of, any_of, apply, both, count, number, substitute
@@ -28,6 +29,8 @@ from .search import Numbers, Search
 
 # Up to this many combinations of failures, the whole model is searched at once.
 _FEW = 3000
+# A model of so few failure modes is searched for sets that are up to so much larger than was asked.
+_FEW_EVENTS, _AHEAD = 30, 8
 Move = TypeVar("Move", Rule, Option)
 
 
@@ -72,6 +75,14 @@ def likeliest_first(found: Iterable[CutSet]) -> list[CutSet]:
     return sorted(
         found, key=lambda one: (-float(f"{one.probability:.10e}"), [natural_key(event) for event in one.events])
     )
+
+
+def may_have_larger(model: GlobalModel, order: int) -> bool:
+    """False if a short search shows that the next few orders add no set."""
+    if len(events_of(model)) <= _FEW_EVENTS:
+        with suppress(TooLarge):
+            return any(len(one) > order for one in Search(model, order + _AHEAD, _FEW).minimal_sets())
+    return True
 
 
 def single_failures(model: GlobalModel, draws: int, most_states: int) -> dict[tuple[Event, ...], tuple[str, ...]]:

@@ -98,6 +98,9 @@ class _Draw:
         usual, start = self._starts[self.usual], self._starts[value]
         trend = self._graph.trend(usual, start, usual)
         odds = self._shares[value] / self._shares[self.usual]
+        if trend.helps and OUTPUTS < trend.by < CONDITIONS and odds < _AS_LIKELY and not self._split:
+            # An output that stays good whatever comes in may be stuck.
+            return True, False
         if trend.by <= CONDITIONS and trend.worse != trend.better:
             return trend.worse, odds <= 1 or self._split or trend.by != OUTPUTS or not trend.worse
         if self._split and not self._graph.differences(start, [usual]):

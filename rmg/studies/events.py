@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -65,8 +65,8 @@ def with_only(model: GlobalModel, events: Collection[Event]) -> GlobalModel:
     return replace(model, variables=variables, rules=tuple(rules), draws=tuple(map(narrowed, model.draws)))
 
 
-def with_certain(model: GlobalModel, updates: Updates) -> GlobalModel:
-    """The failure is there from the start, and is not repaired. Fast recoveries from it act, as do other repairs."""
+def with_certain(model: GlobalModel, updates: Updates, onward: Callable[[Rule], bool]) -> GlobalModel:
+    """The failure is there from the start, and is not repaired. Recoveries, `onward` steps and other repairs act."""
     layout = Layout(model)
     state = layout.after(layout.start(), updates)
     forced = {
@@ -79,16 +79,20 @@ def with_certain(model: GlobalModel, updates: Updates) -> GlobalModel:
     def undoes(rule: Rule) -> bool:
         return not rule.failure and not starts.keys().isdisjoint(dict(rule.updates))
 
+    def acts(rule: Rule) -> bool:
+        resets = all((one.name, number(one.start)) in rule.updates for one in forced)
+        return recovers(rule, layout) or (onward(rule) and not resets)
+
     variables = [replace(one, start=starts.get(one.name, one.start)) for one in model.variables]
     lasts = all_of(_has(variable, value) for variable, value in forced.items())
     rules = list(model.rules)
     counts = any(name in names(value) for name, value in updates if name in starts)
-    if not counts and any(undoes(rule) and recovers(rule, layout) for rule in rules):
-        # A recovery may take it on to another state, whose repair is then its own too, unless it ends the failure.
+    if not counts and any(undoes(rule) and acts(rule) for rule in rules):
+        # Such a step may take it on to another state, whose repair is then its own too, unless it ends the failure.
         variables.append(flag := Variable("the forced failure lasts", 0, 1, 1, next(iter(forced)).owner, ""))
         lasts = apply("=", Symbol(flag.name), ONE)
         for place, rule in enumerate(rules):
-            if undoes(rule) and recovers(rule, layout):
+            if undoes(rule) and acts(rule):
                 after = dict(rule.updates)
                 ended = all_of(
                     apply("=", after[one.name], number(one.start)) if one.name in after else _has(one, one.start)
@@ -98,7 +102,7 @@ def with_certain(model: GlobalModel, updates: Updates) -> GlobalModel:
     usual = {variable.name: variable for variable in model.variables}
     kept = []
     for rule in rules:
-        if not undoes(rule) or recovers(rule, layout):
+        if not undoes(rule) or acts(rule):
             kept.append(rule)
             continue
         kept.append(replace(rule, guard=both(rule.guard, negate(lasts))))

@@ -172,6 +172,7 @@ class _Study:
                 rates.append(np.where(where, self._before(timing.rate), 0))
             elif isinstance(timing, General):
                 rates.append(np.where(where, self._before(apply("/", timing.probability, timing.mean)), 0))
-        rate = float(np.max(np.sum(rates, axis=0)))
+        summed = np.atleast_1d(np.sum(rates, axis=0))
+        rate = float(summed[0] if enabled and summed[0] else summed.max())
         requires = "" if enabled else ModelPrinter(self._model).text(rules[0].guard)
         return rate if 0 < rate < np.inf else None, None, requires

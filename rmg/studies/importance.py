@@ -9,7 +9,7 @@ from functools import cache, partial
 
 from rmg.model.paths import natural_key
 from rmg.model.symmetry import ModelGraph
-from rmg.model.types import GlobalModel, Updates
+from rmg.model.types import GlobalModel, Rule, Updates
 from rmg.progress import progress
 
 from .events import Event, events_of, with_certain, with_only
@@ -20,15 +20,17 @@ from .influence import Influence
 _RESOLUTION = 1e-12
 # A gain that cancels all but this share of the unreliability leaves too few digits.
 _TRUSTED = 1e-4
+# Whether a rule takes a failure further, and so stays when that is forced.
+Onward = Callable[[Rule], bool]
 
 
 def importances(
-    model: GlobalModel, usual: float, solve: Callable[[GlobalModel], float], influence: Influence | None
+    model: GlobalModel, onward: Onward, usual: float, solve: Callable[[GlobalModel], float], influence: Influence | None
 ) -> list[Importance]:
     """By falling Fussell-Vesely importance. What `influence` cannot say is solved, once for like replicas."""
     events = events_of(model)
-    gains = _gains(events, influence) if influence else {}
-    keys = cache(partial(_twins, model))
+    gains = _gains(events, influence, onward) if influence else {}
+    keys = cache(partial(_twins, model, onward))
     solved: dict[Hashable, float] = {}
     found: list[Importance] = []
 
@@ -38,7 +40,7 @@ def importances(
         if gain is not None and usual + gain > _TRUSTED * usual:
             return min(1, usual + gain), min(1 - usual, gain)
         if (key := (keys()[event], certain)) not in solved:
-            solved[key] = solve(_variant(model, event, events[event], certain))
+            solved[key] = solve(_variant(model, event, events[event], certain, onward))
         return solved[key], 0.0 if math.isclose(solved[key], usual, rel_tol=_RESOLUTION) else solved[key] - usual
 
     for event in events:
@@ -56,14 +58,16 @@ def importances(
     return sorted(found, key=lambda one: (-float(f"{one.fussell_vesely or 0:.9e}"), natural_key(one.event)))
 
 
-def _variant(model: GlobalModel, event: Event, updates: Updates, certain: bool) -> GlobalModel:
-    return with_certain(model, updates) if certain else with_only(model, events_of(model).keys() - {event})
+def _variant(model: GlobalModel, event: Event, updates: Updates, certain: bool, onward: Onward) -> GlobalModel:
+    return with_certain(model, updates, onward) if certain else with_only(model, events_of(model).keys() - {event})
 
 
-def _gains(events: Mapping[Event, Updates], influence: Influence) -> dict[tuple[Event, bool], float | None]:
+def _gains(
+    events: Mapping[Event, Updates], influence: Influence, onward: Onward
+) -> dict[tuple[Event, bool], float | None]:
     parts = {event: influence.part_with(event.owner) for event in events}
     variants = {
-        (event, certain): (event.owner, _variant(part, event, events[event], certain))
+        (event, certain): (event.owner, _variant(part, event, events[event], certain, onward))
         for event, part in parts.items()
         for certain in (False, True)
         if part
@@ -72,7 +76,7 @@ def _gains(events: Mapping[Event, Updates], influence: Influence) -> dict[tuple[
     return {**unread, **dict(zip(variants, influence.changes(list(variants.values())), strict=True))}
 
 
-def _twins(model: GlobalModel) -> dict[Event, Hashable]:
+def _twins(model: GlobalModel, onward: Onward) -> dict[Event, Hashable]:
     """A key that the same mode of interchangeable replicas shares."""
     first = {
         owner: twin
@@ -83,9 +87,9 @@ def _twins(model: GlobalModel) -> dict[Event, Hashable]:
     places: Counter[str] = Counter()
     keys: dict[Event, Hashable] = {}
     # Replicas may have one chain and yet state different roles.
-    roles: dict[str, list[str]] = defaultdict(list)
+    roles: dict[str, list[str | bool]] = defaultdict(list)
     for rule in model.rules:
-        roles[rule.owner].append(rule.failure)
+        roles[rule.owner].append(rule.failure or onward(rule))
     for draw in model.draws:
         roles[draw.owner] += (option.failure for option in draw.options)
     for event in events_of(model):

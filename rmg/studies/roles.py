@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import groupby
 
 from rmg.aggregate.rules import declared_failure, destination
@@ -17,24 +19,28 @@ from rmg.local.printing import BlockPrinter
 from rmg.local.types import Analysis, LocalModel
 from rmg.model.types import Draw, GlobalModel, Option, Rule, Variable
 
-from .block_graph import BlockGraph, State, Watched
+from .block_graph import BlockGraph, State
 from .drawn_roles import drawn_roles
 from .step_roles import StepRoles
 
 
 @dataclass(frozen=True)
 class _Block:
-    """A step of `names` is a failure from the states that `where` says, or from all if it has none."""
+    """A step of `names` is a failure from the states that `where` says, or from all if it has none.
+
+    The `onward` steps take a failure further, and end none.
+    """
 
     names: Mapping[int, str]
     where: Mapping[int, Mapping[State, bool]] = field(default_factory=dict)
     usual: Mapping[str, int] = field(default_factory=dict)
     drawn: Mapping[tuple[str, int], str] = field(default_factory=dict)
     doubts: Sequence[Diagnostic] = ()
+    onward: frozenset[int] = frozenset()
 
 
 class Roles:
-    """Each block is judged alone, so every model of one design gets the same failures under the same names."""
+    """Blocks are judged in the design, so every model of it gets the same failures under the same names."""
 
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
@@ -42,18 +48,85 @@ class Roles:
         self._watched = _watched(analysis)
         self._kinds: dict[Hashable, _Block] = {}
         self._blocks: dict[str, _Block] = {}
+        # The kinds whose roles also depend on what can fail ahead of them.
+        self._reacting: set[Hashable] = set()
 
     def _block(self, owner: str) -> _Block:
         if owner not in self._blocks:
             instance = self._instances[owner]
-            model, watched = self._analysis.models[instance], tuple(self._watched.get(instance, ()))
-            parameters = {one.name: one.value for one in instance.parameters.values()}
-            if (key := (model, watched, *parameters.values())) not in self._kinds:
-                recovers = instance.role == "recovery"
-                time = self._analysis.design.time
-                self._kinds[key] = _Block({}) if recovers else _judged(model, parameters, watched, time)
-            self._blocks[owner] = self._kinds[key]
+            kind = self._kind(instance)
+
+            def upstream() -> Sequence[float]:
+                self._reacting.add(kind)
+                return self._upstream.get(instance, ())
+
+            def key() -> Hashable:
+                return (kind, *upstream()) if kind in self._reacting else kind
+
+            if key() not in self._kinds:
+                block = _Block({}) if instance.role == "recovery" else self._judged(instance, upstream)
+                self._kinds[key()] = block
+            self._blocks[owner] = self._kinds[key()]
         return self._blocks[owner]
+
+    def _kind(self, instance: Instance) -> Hashable:
+        values = (one.value for one in instance.parameters.values())
+        return self._analysis.models[instance], tuple(self._watched.get(instance, ())), *values
+
+    def _graph(self, instance: Instance) -> BlockGraph:
+        parameters = {one.name: one.value for one in instance.parameters.values()}
+        watched = tuple(self._watched.get(instance, ()))
+        return BlockGraph(self._analysis.models[instance], parameters, watched, self._analysis.design.time)
+
+    def _judged(self, instance: Instance, upstream: Callable[[], Sequence[float]]) -> _Block:
+        model = self._analysis.models[instance]
+        transitions = [step.transition for step in model.steps]
+        if all(one.failure for one in transitions) and not any(state.chances for state in model.states):
+            return _Block(dict(enumerate(map(declared_failure, transitions))))
+        drawn = drawn_roles(graph := self._graph(instance))
+        steps = StepRoles(graph, drawn, upstream)
+        usual = {state.name: value for state, value in zip(model.states, drawn.usual[1:], strict=True)}
+        doubts = [*drawn.doubts, *steps.doubts.values()]
+        named = dict(_names(model, steps))
+        return _Block(named, steps.failures, usual, _distinct(drawn.failures), doubts, steps.onward())
+
+    def _rates(self, instance: Instance) -> list[float]:
+        """Of its own failures, with 0 for those from the start."""
+        model = self._analysis.models[instance]
+        if instance.role == "recovery" or not (model.steps or model.states or model.latent):
+            return []
+        drawn = drawn_roles(graph := self._graph(instance))
+        rates = [edge.rate for edge in StepRoles(graph, drawn, tuple).causes]
+        return rates + [0.0] * bool(drawn.failures or model.latent)
+
+    @cached_property
+    def _upstream(self) -> dict[Instance, list[float]]:
+        """For each instance, the fastest and the slowest of the failures that can reach its inputs."""
+        design, known = self._analysis.design, dict[Hashable, list[float]]()
+        readers: dict[Instance, set[Instance]] = defaultdict(set)
+        for instance in self._analysis.models:
+            for signal in instance.wires.values():
+                if signal in design.drivers and (driver := design.drivers[signal][0]) is not instance:
+                    readers[driver].add(instance)
+        sources: list[tuple[float, Instance]] = []
+        for instance in readers.keys() & self._analysis.models.keys():
+            if (kind := self._kind(instance)) not in known:
+                known[kind] = self._rates(instance)
+            sources += ((rate, instance) for rate in known[kind])
+        found: dict[Instance, list[float]] = defaultdict(list)
+        for ordered in (sorted(sources, key=lambda one: -one[0]), sorted(sources, key=lambda one: one[0] or math.inf)):
+            reached: set[Instance] = set()
+            for rate, source in ordered:
+                for instance in (waiting := [source]):
+                    for reader in readers[instance] - reached:
+                        reached.add(reader)
+                        waiting.append(reader)
+                        found[reader].append(rate)
+        return found
+
+    def goes_onward(self, rule: Rule) -> bool:
+        """Whether it takes a failure further, as its detection or its effect does, and ends none."""
+        return rule.step in self._block(rule.owner).onward
 
     def doubts(self, model: GlobalModel) -> tuple[Diagnostic, ...]:
         owners = dict.fromkeys([*(rule.owner for rule in model.rules), *(draw.owner for draw in model.draws)])
@@ -109,18 +182,6 @@ class Roles:
 
 def _value(expr: Expr, constants: Mapping[str, Expr]) -> float:
     return found.value if isinstance(found := substitute(expr, constants), Number) else 0.0
-
-
-def _judged(model: LocalModel, parameters: Mapping[str, float], watched: Watched, time: float) -> _Block:
-    transitions = [step.transition for step in model.steps]
-    if all(one.failure for one in transitions) and not any(state.chances for state in model.states):
-        return _Block(dict(enumerate(map(declared_failure, transitions))))
-    graph = BlockGraph(model, parameters, watched, time)
-    drawn = drawn_roles(graph)
-    steps = StepRoles(graph, drawn)
-    usual = {state.name: value for state, value in zip(model.states, drawn.usual[1:], strict=True)}
-    doubts = [*drawn.doubts, *steps.doubts.values()]
-    return _Block(dict(_names(model, steps)), steps.failures, usual, _distinct(drawn.failures), doubts)
 
 
 def _distinct(failures: Mapping[tuple[str, int], str]) -> dict[tuple[str, int], str]:

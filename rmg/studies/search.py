@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations, permutations, starmap
 from typing import TypeVar
 
@@ -118,6 +118,7 @@ class Search:
         """An event is in a set as often as it must happen.
 
         A set that must win a race is rare, so it does not hide a larger one that fails the system after every recovery.
+        Nor does one that needs the less likely branch of a choice.
         """
         chain = self._chain
         if not chain.live:
@@ -126,25 +127,51 @@ class Search:
         found = minimal(self._failing_sets(np.flatnonzero(fatal)))
         if self._recovering.any():
             found |= minimal(self._failing_sets(np.flatnonzero(fatal & self._patient())))
+        if self._unlikely.any():
+            found |= minimal(self._failing_sets(np.flatnonzero(fatal & self._patient(likely=True))))
         return sorted(found, key=lambda one: (len(one), one))
 
-    def _patient(self) -> NDArray[np.bool_]:
-        """The transitions that can be made if no failure ever comes while a recovery is under way."""
+    @cached_property
+    def _unlikely(self) -> NDArray[np.bool_]:
+        """The free moves that lose to a likelier one of their block, since both set one variable."""
+        chain, setters = self._chain, defaultdict(list)
+        for place, rule in enumerate(chain.model.rules):
+            for name, _ in rule.updates if not rule.failure and place >= self._draw_rules else ():
+                setters[rule.owner, name].append(place)
+        unlikely, rates = np.zeros(len(chain.source), bool), chain.weight.astype(float)
+        rates[chain.general] /= np.maximum(chain.mean, np.finfo(float).tiny)
+        for rules in (rules for rules in setters.values() if len(rules) > 1):
+            edges, fastest = np.flatnonzero(np.isin(chain.rule, rules)), np.zeros(chain.size)
+            np.maximum.at(fastest, chain.source[edges], rates[edges])
+            unlikely[edges] |= rates[edges] < fastest[chain.source[edges]]
+        return unlikely
+
+    def _patient(self, likely: bool = False) -> NDArray[np.bool_]:
+        """The transitions that can be made if no failure ever comes while a recovery is under way.
+
+        If `likely`, each choice among free moves also goes its likeliest way.
+        """
         chain = self._chain
         patient = (self._event == _FREE) | ~self._recovering[chain.source]
+        if likely:
+            patient &= ~self._unlikely
         graph = csr_array(
             (np.ones(patient.sum()), (chain.source[patient], chain.target[patient])), shape=(chain.size,) * 2
         )
         return np.asarray(patient & np.isin(chain.source, breadth_first_order(graph, 0, return_predecessors=False)))
 
-    def states(self) -> tuple[Batch, list[Numbers], NDArray[np.bool_], NDArray[np.bool_]]:
-        """The live states of the mission: their failures, whether each is reached with no race, and if it recovers."""
+    def states(self) -> tuple[Batch, list[Numbers], NDArray[np.bool_], NDArray[np.bool_], NDArray[np.bool_]]:
+        """The live states of the mission with their failures, and three things about each.
+
+        They are whether it is reached with no race, whether also by likeliest branches alone, and whether it recovers.
+        """
         chain = self._chain
         kept = np.flatnonzero(np.bincount(chain.source, chain.rule < self._draw_rules, chain.live) == 0)
         batch = Batch(chain.layout, chain.states[kept])
         counts = np.array([batch(tally(event)) for event in self.events], int).reshape(len(self.events), len(kept)).T
         events = [tuple(np.repeat(np.arange(len(row)), row).tolist()) for row in counts]
-        return batch, events, np.isin(kept, np.append(chain.target[self._patient()], 0)), self._recovering[kept]
+        patient, likely = (np.isin(kept, np.append(chain.target[self._patient(one)], 0)) for one in (False, True))
+        return batch, events, patient, likely, self._recovering[kept]
 
     def _failing_sets(self, edges: Indices) -> set[Numbers]:
         chain = self._chain

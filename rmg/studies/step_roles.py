@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from rmg.diagnostics import Diagnostic
 from rmg.expressions.build import number
 from rmg.expressions.timing import General
 
-from .block_graph import CONDITIONS, OUTPUTS, VALUES, BlockGraph, Edge, State, changed, distances, distances_to
+from .block_graph import CONDITIONS, OUTPUTS, VALUES, BlockGraph, Edge, State, Trend, changed, distances, distances_to
 from .drawn_roles import DrawnRoles
 from .events import LONG
 
@@ -23,6 +23,10 @@ from .events import LONG
 _FASTER, _DUE, _DUTY = 30, 3, 0.25
 # A counter that only ever goes on, over a wider range than this, counts damage and not phases.
 _MOST_PHASES = 12
+# Rates within these factors are alike, and comparable. A step that is due this often in a mission is to be expected.
+_ALIKE, _COMPARABLE, _EXPECTED = 3, 10, 0.5
+# Per hour: what takes up to a day is a delay, and what takes 1,000 hours or more is a lifetime.
+_DELAY, _LIFETIME = 1 / 24, 1e-3
 
 
 class Verdict(NamedTuple):
@@ -34,12 +38,16 @@ class Verdict(NamedTuple):
 
 
 class StepRoles:
-    """`failures` says, for each step that is a failure anywhere, whether it is one from each state that it leaves."""
+    """`failures` says, for each step that is a failure anywhere, whether it is one from each state that it leaves.
 
-    def __init__(self, graph: BlockGraph, drawn: DrawnRoles) -> None:
+    `upstream` gives the rates of the failures that can reach the block's inputs, with 0 for one from the start.
+    """
+
+    def __init__(self, graph: BlockGraph, drawn: DrawnRoles, upstream: Callable[[], Sequence[float]]) -> None:
         self._graph, self._usual, self._homes, self._time = graph, drawn.usual, drawn.sound, graph.time
         self._transitions = [step.transition for step in graph.model.steps]
         self._trend = {edge: graph.trend(edge.source, edge.target, drawn.usual) for edge in graph.edges}
+        sticking = self._turn_sticking_round()
         self._harmful = set(filter(self._harms, graph.edges))
         self._harmless = [edge for edge in graph.edges if edge not in self._harmful]
         self._onward = [one for one in self._harmless if not self._trend[one].helps and one.target not in self._homes]
@@ -54,7 +62,7 @@ class StepRoles:
         quick = list(filter(self._quick, range(len(self._transitions))))
         for step in range(len(self._transitions)):
             if step not in quick:
-                self._record(step, self._verdict(step))
+                self._record(step, Verdict(True, sticking[step]) if step in sticking else self._verdict(step))
         # What is quick is a consequence of a failure, unless it does harm with no failure before it.
         ordinary = (one for one in self._harmless if one.nominal and not self._is_failure(one))
         sound = distances(((edge.source, edge.target) for edge in ordinary), self._homes)
@@ -62,6 +70,88 @@ class StepRoles:
             first = (edge for edge in self._edges[step] if edge.nominal and sound[edge.source] < math.inf)
             if any(self._wears(one) or (one in self._harmful and self._trend[one].by != VALUES) for one in first):
                 self._record(step, Verdict(True))
+        free = (one for one in graph.edges if one.nominal and not self._is_failure(one))
+        self._sound = distances(((edge.source, edge.target) for edge in free), self._homes)
+        self._drop_consequences(upstream)
+
+    def _turn_sticking_round(self) -> dict[int, bool]:
+        """A sound block has nothing to repair, so a slow step to "better" outputs is harm, and the way back is none.
+
+        Gives those steps, each with whether that is sure.
+        """
+        trends, found = self._trend, {}
+        for edge, trend in trends.items():
+            if edge.source in self._homes and trend.helps and trend.by < CONDITIONS and not self._prompt(edge.rate):
+                transition = self._transitions[edge.step]
+                # If the way back is the slower one, the block may start failed.
+                back = [one.rate for one in trends if (one.target, one.source) == edge[:2]]
+                if declared_failure(transition) or not (transition.role or max(back, default=math.inf) <= edge.rate):
+                    found[edge.step] = self._stated(edge.step) or trend.by != OUTPUTS
+        for edge, trend in trends.items() if found else ():
+            before, after = (self._graph.trend(self._usual, end, self._usual) for end in edge[:2])
+            sticks = edge.step in found and trend.helps and after.helps
+            frees = trend.harms and before.helps and not (after.worse or after.better)
+            if trend.by < CONDITIONS and (sticks or frees):
+                trends[edge] = Trend(trend.by, worse=sticks, better=frees)
+        return found
+
+    def _prompt(self, rate: float) -> bool:
+        return rate >= _DELAY or rate * self._time >= _DUE
+
+    @cached_property
+    def causes(self) -> list[Edge]:
+        """The failures that need no other before them, and those that are stated, where each can first happen."""
+        firsts = (
+            next((one for one in self._edges[step] if self._is_failure(one) and self._unprovoked(one)), None)
+            for step in self.failures
+        )
+        return [edge for edge in firsts if edge]
+
+    def _unprovoked(self, edge: Edge) -> bool:
+        return self._stated(edge.step) or (edge.nominal and self._sound[edge.source] < math.inf)
+
+    def _drop_consequences(self, upstream: Callable[[], Sequence[float]]) -> None:
+        """A step that needs a failure before it, and then comes far sooner than one, is that failure's late effect."""
+        edges = self._graph.edges
+        for step in sorted(self.failures.keys() - {one.step for one in self.causes}):
+            if self._stated(step) or not (edge := next(filter(self._is_failure, self._edges[step]), None)):
+                continue
+            before = distances_to([edge.source], edges)
+            rates = [one.rate for one in self.causes if before[one.target] < math.inf]
+            if not edge.nominal or any(not one.nominal and before[one.target] < math.inf for one in edges):
+                rates += upstream()
+            if not rates and not edge.nominal and self._sound[edge.source] < math.inf:
+                continue  # No failure can bring that input about.
+            verdict = self._of_later(edge.rate, [rate for rate in rates if rate] or [0.0])
+            if not verdict.fails:
+                del self.failures[step]
+                self.doubts.pop(step, None)
+            if not verdict.sure:
+                self.doubts[step] = self._doubt(step, verdict.fails)
+
+    def _of_later(self, rate: float, earlier: Sequence[float]) -> Verdict:
+        slowest, fastest = min(earlier), max(earlier)
+        if rate >= _DELAY and rate > _COMPARABLE * slowest:
+            return Verdict(False, sure=rate >= _FASTER * fastest)
+        if rate <= (_ALIKE if rate > _LIFETIME else _COMPARABLE) * fastest:
+            return Verdict(True)
+        far_faster = rate >= _FASTER * fastest > 0
+        if rate * self._time >= _DUE or (far_faster and rate > _LIFETIME):
+            return Verdict(False, sure=False)
+        return Verdict(True, sure=not far_faster or rate * self._time < _EXPECTED)
+
+    def onward(self) -> frozenset[int]:
+        """The steps that take a failure further, as its detection or its effect, and nowhere put an end to one."""
+
+        def ends(edge: Edge) -> bool:
+            helps = self._trend[edge].helps and not self._graph.silences(edge.source, edge.target)
+            return helps or self._unwinds(edge) or self._sound[edge.target] < self._sound[edge.source] == math.inf
+
+        return frozenset(
+            step
+            for step, (transition, edges) in enumerate(zip(self._transitions, self._edges, strict=True))
+            if edges and not (transition.role and transition.role.kind == "repair") and not any(map(ends, edges))
+        )
 
     def _stated(self, step: int) -> bool:
         return self._transitions[step].failure or self._transitions[step].role is not None
@@ -149,6 +239,8 @@ class StepRoles:
             return Verdict(True, sure=counts or (not self._way_back(edge) and edge.rate * self._time < _DUE))
         if self._graph.silences(edge.source, edge.target) and edge.source not in self._homes:
             return self._of_silencing(edge)
+        if edge.source in self._homes and edge.nominal and trend.helps and OUTPUTS < trend.by < CONDITIONS:
+            return Verdict(False, sure=False)
         if edge not in self._harmful and self._leads_back(edge):
             return Verdict(False)
         if self._impaired(edge.source) and not self._wears(edge):
@@ -183,8 +275,9 @@ class StepRoles:
 
     def _of_silent(self, edge: Edge) -> Verdict:
         """Wear and lost redundancy have the same graph as phases and duty cycles. Only their pace tells them apart."""
-        own = any(one.step == edge.step and self._trend[one].by != VALUES for one in self._harmful)
-        if own and self._wears(edge):
+        own = [one for one in self._harmful if one.step == edge.step and self._trend[one].by != VALUES]
+        repeated = distances(((one.source, one.target) for one in self._edges[edge.step]), [edge.target])
+        if any(self._wears(edge) or repeated[one.source] < math.inf for one in own):
             return Verdict(True)
         others = (
             one
@@ -199,11 +292,12 @@ class StepRoles:
             return Verdict(False, sure=before == after, routine=True)
         back = self._way_back(edge)
         often = edge.rate * self._time >= _DUE or (back > 0 and (pace > 0 or edge.rate >= _DUTY * back))
+        often |= pace > 0 and (edge.rate * self._time >= _EXPECTED or edge.rate >= _DELAY)
         spans = (self._graph.variables[place].high - self._graph.variables[place].low for place, _ in _moves(edge))
         piles_up = not back and len(self._edges[edge.step]) > 1 and max(spans, default=0) > _MOST_PHASES
         if often and edge.rate >= _FASTER * pace and not piles_up:
             return Verdict(False, sure=False, routine=True)
-        return Verdict(True, sure=own or not back or self._wears(edge))
+        return Verdict(True, sure=bool(own) or not back or self._wears(edge))
 
     def _way_back(self, edge: Edge) -> float:
         """The rate at which slow steps begin to undo it with no harm on the way; 0 if they cannot."""
