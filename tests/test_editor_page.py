@@ -101,5 +101,6 @@ def test_a_long_solution_can_be_cancelled_and_freezes_nothing(write):
 def test_a_library_block_that_the_model_hides_is_not_offered(write):
     text = system("u :: Link INPUT x OUTPUT y; UNRELIABLE lost IF y:n;", "COMPONENT Link INPUT x; OUTPUT y = x; END")
     with serving(write(text)) as editor, page_at(editor.url) as page:
+        Hands(page)
         assert page.get_by_label("Place Link", exact=True).count() == 1
         assert page.get_by_label("Place Supply", exact=True).count() == 1
