@@ -73,9 +73,9 @@ def test_simulation_finds_a_hidden_way_to_fail_or_warns_that_it_missed_it(write,
         assert "is wrong" in str(model.simulate().warnings)
 
 
-@pytest.mark.parametrize(("mean", "warned"), [("5 h", True), ("1 s", False)])
-def test_a_clock_that_another_block_restarts(write, mean, warned):
-    blocks = f"""COMPONENT Timer OUTPUT y = GOOD; MODE OUT: y:n; IF NOF TRANTO OUT BY <{mean}, 0.1 s>; END
+@pytest.mark.parametrize(("time", "warned"), [("5 h, 1 h", True), ("1 s, 0.1 s", False)])
+def test_a_clock_that_another_block_restarts(write, time, warned):
+    blocks = f"""COMPONENT Timer OUTPUT y = GOOD; MODE OUT: y:n; IF NOF TRANTO OUT BY <{time}>; END
     COMPONENT Busy OUTPUT y = GOOD; FAILURE OFF BY 1: y:n; IF OFF TRANTO NOF BY 1; END"""
     text = system("a :: Timer OUTPUT y; c :: Busy OUTPUT z; UNRELIABLE lost IF y:n AND z:n;", blocks)
     assert ("starts again" in str(rmg.load(write(text)).solve().warnings)) == warned
