@@ -154,7 +154,13 @@ class Reader:
         name = node.name
         match name.kind:
             case "signal":
-                return _each(self.read, self.wires(node))
+                # Data goes by what the block calls it, so a wire that is connected twice is two operands.
+                places = {name: {at: (name, at) for at in self.instance.wires[name]}}
+                return _each(
+                    lambda wire, place: self.read(wire)._replace(source=place),
+                    self.wires(node),
+                    self.select(places, node),
+                )
             case "parameter":
                 return self.instance.parameters[name]
             case "variable":
