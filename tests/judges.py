@@ -14,7 +14,9 @@ needs_scram = pytest.mark.skipif(not shutil.which("scram"), reason="scram is not
 
 ACCEPTANCE = ROOT.parent / "shared" / "acceptance"
 _CASES = json.loads((ACCEPTANCE / "expected.json").read_text()) if ACCEPTANCE.is_dir() else []
-SMALL_CASES = [case for case in _CASES if case["group"] != "scale" and "unreliability" in case["expect"]]
+# The other groups are large, or need what the language does not have.
+_GROUPS = ("core", "reasoning", "assist", "measures")
+SMALL_CASES = [case for case in _CASES if case["group"] in _GROUPS and "unreliability" in case["expect"]]
 
 
 def case_name(case):

@@ -1,26 +1,22 @@
 """NASA's own programs read the written files, and their bounds hold rmg's number."""
 
-import json
-
 import pytest
 from architectures import Architecture
 from awkward_models import AWKWARD
+from judges import ACCEPTANCE, SMALL_CASES
 from mod_reader import solve_mod
 from nasa_programs import holds, needs_nasa, run_assist, sure_bounds
 from reasoning_models import WITH_ANSWERS
-from support import ROOT, SMALL_EXAMPLES
+from support import SMALL_EXAMPLES
 
 import rmg
 
 pytestmark = needs_nasa
 
-ACCEPTANCE = ROOT.parent / "shared" / "acceptance"
-CASES = json.loads((ACCEPTANCE / "expected.json").read_text()) if ACCEPTANCE.is_dir() else []
-
 
 @pytest.mark.parametrize("reduce", [True, False])
 @pytest.mark.parametrize(
-    "case", [case for case in CASES if case["group"] in ("core", "reasoning")], ids=lambda case: case["model"]
+    "case", [case for case in SMALL_CASES if case["group"] in ("core", "reasoning")], ids=lambda case: case["model"]
 )
 def test_acceptance_models(case, reduce, tmp_path):
     model = rmg.load(ACCEPTANCE / case["model"], case.get("set"))
