@@ -132,6 +132,9 @@ CASES = {
     "FAST beside a parameter of that name": Gives(
         failing("BY FAST +0.01", "fast = 0.02"), failed(0.03, 10), "is read as the number"
     ),
+    "a mode called fa before a signal called in": Gives(
+        alone("in = x; OUTPUT y = NIL | fa AND in:(g,b,n), GOOD | ELSE; FAILURE fa BY 0.01;"), failed(0.01, 10)
+    ),
     "a mode called ELSE": Refused(alone("OUTPUT y = NIL | else, x | NOF; FAILURE else BY 1;"), "name and a keyword"),
     "a parameter called not": Refused(alone("OUTPUT y = NIL | not - 1 > 0, x | ELSE;", "not = 0"), "and a keyword"),
     "a parameter named as a signal with numbers": Gives(

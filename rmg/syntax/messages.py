@@ -32,7 +32,21 @@ _SPELLING = {
     "_THROUGH": "'..'",
 }
 # What could always go on with the expression before the error is no help.
-_CONTINUATIONS = {"PLUS", "MINUS", "TIMES", "OVER", "MOD", "_RAISED", "UNIT", "DOT", "AT", "HASH", "_AS", "$END"}
+_CONTINUATIONS = {
+    "PLUS",
+    "MINUS",
+    "TIMES",
+    "OVER",
+    "MOD",
+    "_RAISED",
+    "UNIT",
+    "DOT",
+    "AT",
+    "HASH",
+    "_AS",
+    "_FA_OTHER",
+    "$END",
+}
 _COMPARISONS = {"EQUAL", "UNEQUAL", "LESS", "AT_MOST", "GREATER", "AT_LEAST", "COLON", "_AND", "_OR"}
 _STATEMENTS = (
     "INPUT OUTPUT FAILURE MODE WHEN STATE TRANTO REQUIRE UNRELIABLE TIME SUMMARY END IF FA ASSUME LOOP RECOVERY"
