@@ -48,7 +48,7 @@ def refuse_reaching_in(node: t.Node) -> None:
             )
 
 
-def warn_of_lost_values(design: Design, report: Report) -> None:
+def warn_of_values_compared_as_data(design: Design, report: Report) -> None:
     """A plain signal forgets the numbers that it was made from, so comparing it is a comparison of unknown data."""
     for instance, body in ((one, one.body) for one in design.graph if one.body and one.body.unknowns):
         compared = compared_signals(body.unknowns)
@@ -60,7 +60,7 @@ def warn_of_lost_values(design: Design, report: Report) -> None:
                 report.warn(message, spans[local], "declare its values with IN (...) wherever it is named")
 
 
-def warn_of_forgotten_values(design: Design, report: Report) -> None:
+def warn_of_values_lost_at_ports(design: Design, report: Report) -> None:
     """A plain signal between two with the same values passes on only the first of them."""
     clear: set[tuple[str, tuple[str, ...]]] = set()
     for instance, local in design.drivers.values():

@@ -8,7 +8,7 @@ from functools import partial
 
 from rmg.diagnostics import ModelError, did_you_mean, error, listing
 from rmg.expressions.arithmetic import compare
-from rmg.expressions.build import all_of, any_of, apply, both, count, either, is_in, negate, number, product, total
+from rmg.expressions.build import all_of, any_of, apply, both, either, is_in, negate, number
 from rmg.expressions.text import Printer, number_text
 from rmg.expressions.tree import ARITHMETIC, FALSE, FUNCTIONS, MIRRORED, TRUE, Expr, Number, Op, Symbol, Truth
 from rmg.syntax import tree as t
@@ -16,7 +16,7 @@ from rmg.syntax.loader import Macros
 
 from .dimensions import dimension
 from .namespace import Each, Namespace, both_fit
-from .numbers import Numbers, check_arguments
+from .numbers import Numbers, check_arguments, value_where
 from .types import BAD, DATA_TEST, GOOD, RELATIONS, UNKNOWN, VALUE_TEST, Signal, is_numeral
 
 
@@ -120,7 +120,7 @@ class Comparisons(Numbers):
         for op, subject, other in both_ways:
             if (limit := self.computed(other)) and (one := self.computed(subject)):
                 return self._computed_test(op, one, limit)
-            if limit and self._is_valued(subject) and all(one.numeric for one in self.bundle(subject).signals):
+            if limit and self._is_numeric(subject):
                 return Each(
                     tuple(self._computed_test(op, self._value(one), limit) for one in self.bundle(subject).signals)
                 )
@@ -157,11 +157,7 @@ class Comparisons(Numbers):
             return None
         parts: list[Computed] = []
         for arg in term.args:
-            if (
-                op in ("MIN", "MAX")
-                and resolver._is_valued(arg)
-                and all(one.numeric for one in resolver.bundle(arg).signals)
-            ):
+            if op in ("MIN", "MAX") and resolver._is_numeric(arg):
                 parts += map(resolver._value, resolver.bundle(arg).signals)
             elif part := resolver.computed(arg):
                 parts.append(part)
@@ -175,10 +171,8 @@ class Comparisons(Numbers):
         )
 
     def _value(self, signal: Signal) -> Computed:
-        def weighed(has: Callable[[str], Expr]) -> Expr:
-            return total(product([number(float(good[1:])), count([has(good)])]) for good in signal.good)
-
-        return Computed(weighed(partial(is_in, signal.name)), weighed(partial(self._carries, signal)), (signal,))
+        if_good, in_clause = partial(is_in, signal.name), partial(self._carries, signal)
+        return Computed(value_where(signal, if_good), value_where(signal, in_clause), (signal,))
 
     def _computed_test(self, op: str, left: Computed, right: Computed) -> Expr:
         signals = (*left.signals, *right.signals)
@@ -189,6 +183,9 @@ class Comparisons(Numbers):
 
     def _is_valued(self, term: t.Term) -> bool:
         return not self.datum(term) and self.is_signal(term) and all(one.values for one in self.bundle(term).signals)
+
+    def _is_numeric(self, term: t.Term) -> bool:
+        return self._is_valued(term) and all(one.numeric for one in self.bundle(term).signals)
 
     def _numbers(self, term: t.Term) -> Expr | Each:
         """A number, or one for each instance in an array of them, as in `#(pool.left = 0)`."""

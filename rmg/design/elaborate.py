@@ -109,8 +109,8 @@ class _Elaboration:
             copied=origins,
         )
         design.graph.add_nodes_from(leaves)
-        checks.warn_of_lost_values(design, self._report)
-        checks.warn_of_forgotten_values(design, self._report)
+        checks.warn_of_values_compared_as_data(design, self._report)
+        checks.warn_of_values_lost_at_ports(design, self._report)
         return with_recoveries(design, self._recoveries, self._report)
 
     def _outer_ports(

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import product
 from typing import Self
 
@@ -261,8 +262,12 @@ def check_arguments(call: t.Call, given: int) -> None:
 
 def _value(signal: Signal) -> Expr:
     """The number that a signal carries. It has none, 0 / 0, where the signal is not good."""
-    shares = (apply("*", number(float(good[1:])), count([is_in(signal.name, good)])) for good in signal.good)
-    return apply("/", total(shares), count([is_in(signal.name, *signal.good)]))
+    return apply("/", value_where(signal, partial(is_in, signal.name)), count([is_in(signal.name, *signal.good)]))
+
+
+def value_where(signal: Signal, has: Callable[[str], Expr]) -> Expr:
+    """The value for whose outcome `has` holds, or 0 where it holds for none."""
+    return total(apply("*", number(float(good[1:])), count([has(good)])) for good in signal.good)
 
 
 def undefined(term: t.Term) -> ModelError:

@@ -117,7 +117,6 @@ def generate(shape: Shape, report: Report) -> LocalModel:
         frozenset(filter(None, [*(one.mode for one in idle), *(one.mode for one in absent)])),
         (*body.states, *ledger.draws.values()),
         {**builder.ranges, **draws},
-        {**{name: values[0] for name, values in builder.starts.items()}, **dict.fromkeys(draws, 0)},
         ledger.open,
         {**builder.starts, **draws},
         frozenset(ledger.applied),

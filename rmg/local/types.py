@@ -58,7 +58,6 @@ class LocalModel:
     # The body's state variables and the draws that answers add, each with the values that it can take.
     states: tuple[StateVariable, ...]
     values: Mapping[str, Sequence[int]]
-    starts: Mapping[str, int]
     open: Mapping[Assumption, Question]
     # All the values that each variable can have at the start, and the ASSUME statements that settle something.
     first_values: Mapping[str, Sequence[int]]
