@@ -9,12 +9,11 @@ The names exported here are the whole public interface; the packages below them 
 # They load at first use, so that the command line is running before the slow imports. Even `typing` is one of those.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from rmg.api.comparing import ComparedPoint, Comparison, Crossing, compare
-    from rmg.api.families import Family, sweep
-    from rmg.api.library import LibraryEntry, LibraryMode, LibraryParameter, LibraryPort, library
-    from rmg.api.library_schemes import new
-    from rmg.api.model import Model, check, load
-    from rmg.api.results import (
+    from rmg.analyses.comparison import ComparedPoint, Comparison, Crossing, compare
+    from rmg.analyses.failures.findings import CutSet, FailureEffect, FailureSequence, Importance, SignalState, Snapshot
+    from rmg.analyses.family import Family, sweep
+    from rmg.analyses.survival import Survival, survival_coefficients
+    from rmg.analyses.unreliability.result import (
         Compiled,
         CutSets,
         FailurePath,
@@ -27,10 +26,11 @@ if TYPE_CHECKING:
         StateProbability,
         States,
     )
-    from rmg.api.survival import Survival, survival_coefficients
-    from rmg.diagnostics import Assumption, Diagnostic, ModelError, UsageError
-    from rmg.local.questions import Question
-    from rmg.studies.findings import CutSet, FailureEffect, FailureSequence, Importance, SignalState, Snapshot
+    from rmg.api.model import Model, check, load
+    from rmg.base.diagnostics import Assumption, Diagnostic, ModelError, UsageError
+    from rmg.catalogue.entries import LibraryEntry, LibraryMode, LibraryParameter, LibraryPort, library
+    from rmg.catalogue.schemes import new
+    from rmg.compiler.local.questions import Question
 
 __all__ = [
     "Assumption",
@@ -75,16 +75,16 @@ __all__ = [
 ]
 
 _HOMES = (
-    "rmg.api.comparing",
-    "rmg.api.families",
-    "rmg.api.library",
-    "rmg.api.library_schemes",
+    "rmg.analyses.comparison",
+    "rmg.analyses.family",
+    "rmg.catalogue.entries",
+    "rmg.catalogue.schemes",
     "rmg.api.model",
-    "rmg.api.results",
-    "rmg.api.survival",
-    "rmg.diagnostics",
-    "rmg.local.questions",
-    "rmg.studies.findings",
+    "rmg.analyses.unreliability.result",
+    "rmg.analyses.survival",
+    "rmg.base.diagnostics",
+    "rmg.compiler.local.questions",
+    "rmg.analyses.failures.findings",
 )
 
 if not TYPE_CHECKING:

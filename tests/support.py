@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from rmg.resources import examples
+from rmg.base.resources import examples
 
 ROOT = Path(__file__).resolve().parent.parent
 # Those whose states can all be listed.

@@ -7,8 +7,8 @@ from architectures import Architecture
 from support import at_least, close, failed, one_block, system
 
 import rmg
-from rmg.expressions.build import apply, number
-from rmg.expressions.templates import TEMPLATES
+from rmg.base.expressions.build import apply, number
+from rmg.base.expressions.templates import TEMPLATES
 
 P = failed(0.1, 1)
 

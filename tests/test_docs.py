@@ -8,8 +8,8 @@ import pytest
 from support import ROOT
 
 import rmg
+from rmg.base.resources import examples, libraries
 from rmg.cli.commands import app
-from rmg.resources import examples, libraries
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

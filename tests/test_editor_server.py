@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import system
 
+from rmg.base.reading import plain_text
 from rmg.editor.document import merged
-from rmg.syntax.files import plain_text
 
 MODEL = system("u :: Link(0.1) INPUT x OUTPUT y; // stays\nUNRELIABLE lost IF y:n;")
 

@@ -13,8 +13,8 @@ from support import at_least, close, failed, system
 from test_reductions import Modules
 
 import rmg
-from rmg.api import failure_analysis
-from rmg.studies import cutsets
+from rmg.analyses.cutsets import analysis as failure_analysis
+from rmg.analyses.cutsets import minimal as cutsets
 
 
 def settles(network):

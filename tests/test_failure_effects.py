@@ -7,7 +7,7 @@ from support import close, failed, system
 from test_failure_roles import absorbed, analysed, certain, doubts
 
 import rmg
-from rmg.studies import cutsets
+from rmg.analyses.cutsets import minimal as cutsets
 
 
 @pytest.fixture

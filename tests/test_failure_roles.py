@@ -10,8 +10,8 @@ from scipy.linalg import expm
 from support import close, failed, system
 
 import rmg
-from rmg.resources import libraries
-from rmg.studies import cutsets
+from rmg.analyses.cutsets import minimal as cutsets
+from rmg.base.resources import libraries
 
 
 def pair(body, condition="ALL(w:n)", time=100):

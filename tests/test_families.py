@@ -9,7 +9,7 @@ import pytest
 from support import at_least, close, failed, system
 
 import rmg
-from rmg.api import source
+from rmg.sources import source
 
 TRIAD = system("a :: Triad(n, r, 0) INPUT x OUTPUT y; UNRELIABLE lost IF y:b;", parameters="n = 3, r = 0.01")
 

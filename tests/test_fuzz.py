@@ -10,7 +10,7 @@ from support import ROOT, SMALL_EXAMPLES
 from test_real_files import ANSWERED, ANSWERS
 
 import rmg
-from rmg.resources import examples, libraries
+from rmg.base.resources import examples, libraries
 
 TRIES = int(os.environ.get("RMG_FUZZ", "150"))
 ODD = [*"()[];,:=|#-*/.<>\"'@{}&!\t\n\0é", "..", "**", "(*", "0", "-1", "0.5", "1e300", "1e-300", "INF", "NOT", "END"]

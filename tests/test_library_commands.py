@@ -9,7 +9,7 @@ import pytest
 from support import at_least, close, failed
 
 import rmg
-from rmg.resources import examples, libraries
+from rmg.base.resources import examples, libraries
 
 
 def test_every_block_and_example_is_listed_and_described(run):

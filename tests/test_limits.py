@@ -48,7 +48,7 @@ def test_import_depth(write):
 
 
 def test_instances_in_a_hierarchy_that_doubles(write, monkeypatch):
-    monkeypatch.setattr("rmg.design.elaborate.MOST_INSTANCES", 500)
+    monkeypatch.setattr("rmg.compiler.design.elaborate.MOST_INSTANCES", 500)
     level = "COMPONENT B{1} INPUT x; OUTPUT y; a :: B{0} INPUT x OUTPUT m; c :: B{0} INPUT m OUTPUT y; END\n"
     blocks = "COMPONENT B0 INPUT x; OUTPUT y = x; END\n" + "".join(level.format(i, i + 1) for i in range(40))
     (found,) = rmg.check(write(system("u :: B40 INPUT x OUTPUT y; UNRELIABLE lost IF y:n;", blocks)))

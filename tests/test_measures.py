@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from support import close, failed, one_block, system
 
 import rmg
-from rmg.solve import elimination
+from rmg.engines.ctmc import elimination
 
 
 def measured(model, *names, time=None, **parameters):

@@ -108,7 +108,7 @@ def test_many_draws_are_exact_or_refused(write, tmp_path, monkeypatch):
     assert storm(model, tmp_path)["unreliability"] == close(expected)
     with pytest.raises(rmg.ModelError, match="too many outcomes"):
         rmg.load(write(unlike_units(14)[0])).compile(to="prism", max_states=10)
-    monkeypatch.setattr("rmg.formats.prism_start.MOST_BRANCHES", 10)
+    monkeypatch.setattr("rmg.formats.prism.start.MOST_BRANCHES", 10)
     assert expected * (1 - 4e-4) < storm(model, tmp_path, approximate=True)["unreliability"] < expected
     assert "too low" in model.compile(to="prism", approximate=True).approximations[0]
 

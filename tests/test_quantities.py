@@ -8,7 +8,7 @@ from support import close, failed
 from traps import Gives, Refused, alone, failing
 
 import rmg
-from rmg.expressions.arithmetic import calculate
+from rmg.base.expressions.arithmetic import calculate
 
 WEARING = (
     "STATE k: 1..4 = {start}; OUTPUT y = GOOD; MODE F: y:n; IF k < 0 TRANTO k = 2 BY 1; IF NOF TRANTO F BY {rate};"

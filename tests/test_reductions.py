@@ -14,7 +14,7 @@ from scipy.linalg import expm
 from support import at_least, close, failed, system
 
 import rmg
-from rmg.solve import by_parts, strategy
+from rmg.engines.solver import by_parts, strategy
 
 
 @pytest.fixture
@@ -157,7 +157,7 @@ CREW = system(
 
 @pytest.fixture
 def uncounted(monkeypatch):
-    monkeypatch.setattr("rmg.api.source.count_replicas", lambda model: model)
+    monkeypatch.setattr("rmg.sources.source.count_replicas", lambda model: model)
 
 
 def test_the_likeliest_states_give_bounds(write, uncounted):

@@ -7,7 +7,7 @@ from support import ROOT, at_least, close, failed
 from traps import Gives, Refused, alone, failing
 
 import rmg
-from rmg.resources import libraries
+from rmg.base.resources import libraries
 
 STOPPED, BAD = failed(0.03, 10) / 3, failed(0.03, 10) * 2 / 3
 VALUED = "COMPONENT V OUTPUT r IN (ok, err) = ok; FAILURE F BY 2e-3: r = err; END "

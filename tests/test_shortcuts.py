@@ -243,7 +243,7 @@ def test_an_answer_about_one_sentence_decides_the_other(write):
 
 
 def test_a_loop_that_is_too_long_is_refused(write, monkeypatch):
-    monkeypatch.setattr("rmg.local.loops.MOST_STEPS", 50)
+    monkeypatch.setattr("rmg.compiler.local.loops.MOST_STEPS", 50)
     ring = "s :: Supply OUTPUT x; w[0] = NNS(x, w[12]); FA i IN 1..12: u[i] :: Link INPUT w[i - 1] OUTPUT w[i];"
     Refused(f"IMPORT basic; SYSTEM S {ring} UNRELIABLE f IF w[12]:n; END", "loop is too long").check(write)
 

@@ -10,8 +10,8 @@ from scipy.special import gammainc
 from support import at_least, close, failed, one_block, system
 
 import rmg
-from rmg.solve import contour, erlang_curve, extrapolation, squaring, transient, uniformization
-from rmg.solve.flow import Flow
+from rmg.engines.ctmc import contour, erlang_curve, extrapolation, squaring, transient, uniformization
+from rmg.engines.ctmc.flow import Flow
 
 METHODS = [
     lambda flow, time: uniformization.solve(flow, [time])[0],

@@ -11,7 +11,7 @@ from scipy.linalg import expm
 from support import close, failed, one_block
 
 import rmg
-from rmg.solve import paths
+from rmg.engines.solver import paths
 
 DUPLEX = "1,2 = 2E-3; 2,3 = 1E-3; 1,4 = 0; PRUNESTATES = 4;"
 

@@ -8,8 +8,8 @@ import pytest
 from support import close, failed
 
 import rmg
-from rmg.diagnostics import Source, Span
-from rmg.formats.sure_input.session import run_sure
+from rmg.base.diagnostics import Source, Span
+from rmg.formats.sure.reader.session import run_sure
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 import pytest
 
 import rmg
-from rmg.progress import listening
-from rmg.workers import Workers
+from rmg.base.progress import listening
+from rmg.base.workers import Workers
 
 VALUES = {"n": [3, 5], "lambda_bad": "1e-5..1e-3:x2"}
 
@@ -91,14 +91,14 @@ def test_a_cluster_that_loses_one_worker_and_then_the_other(model, tmp_path, mon
         assert "of 14" in reports[4]
         assert found == both(model.name, workers=1)
 
-        monkeypatch.setattr("rmg.cluster._NO_WORKERS", 0.5)
+        monkeypatch.setattr("rmg.base.cluster._NO_WORKERS", 0.5)
         with listening(lambda _: processes[1].kill()), pytest.raises(rmg.ModelError, match="has had no workers"):
             Workers(scheduler=address).map(time.sleep, [0.2] * 16, "")
 
 
 @pytest.mark.filterwarnings("ignore")
 def test_a_cluster_that_loses_its_scheduler(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr("rmg.cluster._CONNECTING", 2)
+    monkeypatch.setattr("rmg.base.cluster._CONNECTING", 2)
     with cluster(tmp_path / "elsewhere", 1) as (address, processes):
         caplog.clear()
         with listening(lambda _: processes[0].kill()), pytest.raises(rmg.ModelError, match=r"scheduler at .* has gone"):
@@ -109,6 +109,6 @@ def test_a_cluster_that_loses_its_scheduler(tmp_path, monkeypatch, caplog):
 @pytest.mark.filterwarnings("ignore")
 def test_no_scheduler(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("rmg.cluster._CONNECTING", 0.2)
+    monkeypatch.setattr("rmg.base.cluster._CONNECTING", 0.2)
     with pytest.raises(rmg.ModelError, match="no Dask scheduler answers"):
         rmg.sweep("example:voted", {"n": [3, 5]}, scheduler=f"tcp://127.0.0.1:{free_port()}")

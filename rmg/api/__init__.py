@@ -1,5 +1,5 @@
 """The functions that the command line and Python programs share. `rmg` itself exports the public ones."""
 
-from rmg import memory
+from rmg.base import memory
 
 memory.reserve_sparingly()

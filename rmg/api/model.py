@@ -7,22 +7,31 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rmg.diagnostics import Diagnostic, ModelError, UsageError
-from rmg.local.questions import Ask
+from rmg.analyses.failures.findings import Snapshot
+from rmg.analyses.unreliability.options import SolveOptions, names_of
+from rmg.analyses.unreliability.result import (
+    Compiled,
+    CutSets,
+    Fmea,
+    Formula,
+    Paths,
+    Report,
+    Result,
+    Simulation,
+    States,
+)
+from rmg.base.diagnostics import Diagnostic, ModelError, UsageError
+from rmg.base.workers import Workers
+from rmg.base.writing import Location, chosen_suffix, write_atomically
+from rmg.compiler.local.questions import Ask
+from rmg.compiler.values import Value
 from rmg.model.text import model_text
-from rmg.studies.findings import Snapshot
-from rmg.workers import Workers
-
-from .any_of import AnyOfSource
-from .files import Location, chosen_suffix, write_atomically
-from .options import SolveOptions, names_of
-from .origin import Origin
-from .results import Compiled, CutSets, Fmea, Formula, Paths, Report, Result, Simulation, States
-from .source import Source
-from .values import Value
+from rmg.sources.origin import Origin
+from rmg.sources.source import Source
+from rmg.sources.sure_orprob import AnyOfSource
 
 if TYPE_CHECKING:
-    from .design_source import DesignSource
+    from rmg.sources.design import DesignSource
 
 
 def load(
@@ -87,7 +96,7 @@ class Model:
 
     @property
     def _design(self) -> DesignSource:
-        from .design_source import DesignSource
+        from rmg.sources.design import DesignSource
 
         if not isinstance(source := self._sources[0], DesignSource):
             raise UsageError(f"{self.name} has no blocks or signals; this needs a .sysd or .bbd file")
@@ -173,7 +182,7 @@ class Model:
         measures: Sequence[str] = (),
     ) -> tuple[Result, ...]:
         """What `solve` gives at each of these times, for little more than the cost of one."""
-        from .solving import solve
+        from rmg.analyses.unreliability.analysis import solve
 
         return tuple(
             solve(
@@ -193,7 +202,7 @@ class Model:
         max_states: int | None = None,
     ) -> States:
         """The probability of being in each death state and each live state at the mission time."""
-        from .states import states
+        from rmg.analyses.states import states
 
         return states(self._source, self._source.mission(time), condition, reduce, strict, max_states)
 
@@ -208,7 +217,7 @@ class Model:
         max_states: int | None = None,
     ) -> Paths:
         """The `count` likeliest sequences of transitions that end in a failure by the mission time."""
-        from .states import paths
+        from rmg.analyses.states import paths
 
         return paths(self._source, count, self._source.mission(time), condition, reduce, strict, max_states)
 
@@ -228,7 +237,7 @@ class Model:
 
         What PRISM or Open-PSA cannot express exactly is refused, unless `approximate` allows a stated approximation.
         """
-        from .compiling import chosen_format, compiled, saved
+        from rmg.analyses.export.analysis import chosen_format, compiled, saved
 
         format_ = chosen_format(to, output)
         source = self._sources[0] if self._sources[0].writes_all_cases(format_, condition) else self._source
@@ -237,7 +246,7 @@ class Model:
 
     def fmea(self, *, strict: bool = False, max_states: int | None = None) -> Fmea:
         """The effects of each failure mode alone."""
-        from .failure_analysis import fmea
+        from rmg.analyses.cutsets.analysis import fmea
 
         return fmea(self._design, strict, max_states)
 
@@ -252,7 +261,7 @@ class Model:
         max_states: int | None = None,
     ) -> CutSets:
         """The minimal combinations of up to `order` failures, and the importance of each failure mode."""
-        from .failure_analysis import cutsets
+        from rmg.analyses.cutsets.analysis import cutsets
 
         return cutsets(
             self._design,
@@ -264,7 +273,7 @@ class Model:
 
     def trace(self, *failed: str, strict: bool = False) -> Snapshot:
         """Every signal's outcome with these failures: `a.p[1].BAD`, `link` if it has one mode, or `pool.left=0`."""
-        from .failure_analysis import trace
+        from rmg.analyses.cutsets.analysis import trace
 
         return trace(self._design, failed, strict)
 
@@ -287,7 +296,7 @@ class Model:
 
         `distribution` is that of the <mean, sd> times, and `plain` turns importance sampling off.
         """
-        from .simulating import simulate
+        from rmg.analyses.simulation import simulate
 
         options, source = SolveOptions(condition, reduce, strict), self._source
         return simulate(
@@ -316,7 +325,7 @@ class Model:
 
         All parameters that can stay symbols do, or only those in `symbols`.
         """
-        from .formulas import formula
+        from rmg.analyses.formula.analysis import formula
 
         chosen = None if symbols is None else names_of(symbols)
         return formula(
@@ -338,7 +347,7 @@ class Model:
         tolerance: float | None = None,
     ) -> Report:
         """One self-contained page of HTML, which `output` gets. `require` is the most that the unreliability may be."""
-        from .reporting import report
+        from rmg.views.report.gathering import report
 
         if output is not None:
             chosen_suffix(output, ("html", "htm"), "a report")
@@ -359,8 +368,8 @@ class Model:
         reduce: bool = True,
     ) -> str:
         """The block diagram of the system or of a `block`, or the diagram of the `states`, as "svg" or "dot"."""
-        from .design_source import DesignSource
-        from .drawing import block_diagram, state_diagram
+        from rmg.sources.design import DesignSource
+        from rmg.views.drawing.diagrams import block_diagram, state_diagram
 
         known = ("svg", "dot", "gv")
         named = "svg" if output is None else chosen_suffix(output, known, "a diagram")

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import rmg
-from rmg.diagnostics import plural
+from rmg.base.diagnostics import plural
 
 from . import (
     compare,

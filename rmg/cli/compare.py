@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 import rmg
-from rmg.api.files import plot_format
-from rmg.api.values import times_to_plot
-from rmg.expressions.text import short
+from rmg.base.expressions.text import short
+from rmg.base.writing import plot_format
+from rmg.compiler.values import times_to_plot
 
 from . import options as o
 from .layout import (

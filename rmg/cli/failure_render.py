@@ -8,8 +8,8 @@ from dataclasses import asdict
 from itertools import groupby, zip_longest
 
 from rmg import CutSet, CutSets, FailureEffect, Fmea, Importance, SignalState, Snapshot
-from rmg.diagnostics import listing, plural
-from rmg.expressions.text import short
+from rmg.base.diagnostics import listing, plural
+from rmg.base.expressions.text import short
 from rmg.model.paths import folded
 
 from .layout import WIDTH, Cell, assumption_section, caveats_json, csv_text, json_text, section, table

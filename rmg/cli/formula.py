@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import rmg
-from rmg.expressions.text import short
+from rmg.base.expressions.text import short
 
 from . import options as o
 from .layout import WIDTH, assumption_section, caveats_json, condition_section, json_text, section

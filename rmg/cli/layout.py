@@ -12,7 +12,7 @@ from dataclasses import asdict
 from typing import Any
 
 from rmg import Assumption, Diagnostic, UsageError
-from rmg.expressions.text import number_text, short
+from rmg.base.expressions.text import number_text, short
 
 WIDTH = 100
 Cell = str | float | None

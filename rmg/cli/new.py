@@ -11,9 +11,9 @@ from typing import Annotated, TypeVar
 import typer
 
 import rmg
-from rmg.api.library_schemes import MISSION, SCHEMES, Field, given_values, model_path, scheme_named
-from rmg.api.values import Value
-from rmg.diagnostics import listing
+from rmg.base.diagnostics import listing
+from rmg.catalogue.schemes import MISSION, SCHEMES, Field, given_values, model_path, scheme_named
+from rmg.compiler.values import Value
 
 from . import dialogue, render
 from . import options as o

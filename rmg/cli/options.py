@@ -7,8 +7,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rmg import UsageError
-from rmg.api.source import MOST_STATES, STATES_CHECKED
-from rmg.api.values import Value, expand, setting
+from rmg.compiler.values import Value, expand, setting
+from rmg.sources.source import MOST_STATES, STATES_CHECKED
 
 from .process import output_is_a_file
 

@@ -11,7 +11,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rmg import memory
+from rmg.base import memory
 
 _INTERRUPTED = 130
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rmg.progress import listening
+from rmg.base.progress import listening
 
 # In seconds.
 _FIRST, _EVERY = 1.0, 0.2

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from rmg import Diagnostic, Result
-from rmg.api.results import figures_of
-from rmg.diagnostics import assumptions_of, plural, warnings_of
-from rmg.expressions.text import number_text, short
-from rmg.measures.names import measure_of
+from rmg.analyses.measures.names import measure_of
+from rmg.analyses.unreliability.result import figures_of
+from rmg.base.diagnostics import assumptions_of, plural, warnings_of
+from rmg.base.expressions.text import number_text, short
 
 from .layout import (
     WIDTH,

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import rmg
-from rmg.api.files import answers_beside
-from rmg.api.origin import Ask
-from rmg.api.values import Value
+from rmg.compiler.locating import answers_beside
+from rmg.compiler.values import Value
+from rmg.sources.origin import Ask
 
 from . import dialogue, progress
 

@@ -11,8 +11,8 @@ import typer
 
 from rmg import FailurePath, Paths, StateProbability, States
 from rmg.api.model import separate_cases
-from rmg.diagnostics import assumptions_of, plural, warnings_of
-from rmg.expressions.text import outwards
+from rmg.base.diagnostics import assumptions_of, plural, warnings_of
+from rmg.base.expressions.text import outwards
 
 from . import options as o
 from .layout import (

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 import rmg
-from rmg.api.survival import ASSUMPTION
-from rmg.api.values import setting
+from rmg.analyses.survival import ASSUMPTION
+from rmg.compiler.values import setting
 
 from . import options as o
 from .layout import caveats_json, chosen_form, csv_text, json_text, section, table

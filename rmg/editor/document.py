@@ -7,10 +7,11 @@ import re
 from difflib import SequenceMatcher
 from pathlib import Path
 
-from rmg.api.files import answers_beside, locate, write_atomically
-from rmg.api.origin import Origin
-from rmg.diagnostics import UsageError, error
-from rmg.syntax.files import Shelf, encoding_of, is_bundled, plain_text, read_source, shelved
+from rmg.base.diagnostics import UsageError, error
+from rmg.base.reading import Shelf, encoding_of, is_bundled, plain_text, read_source, shelved
+from rmg.base.writing import write_atomically
+from rmg.compiler.locating import answers_beside, locate
+from rmg.sources.origin import Origin
 
 _LINE = re.compile(r"([^\r\n]*)(\r+\n|\r|\n|$)")
 

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from rmg.diagnostics import Span, UsageError
-from rmg.drawing.sketch import Box, Pin, bound, declared_ports, is_intermediate, stem
-from rmg.syntax import tree as t
+from rmg.base.diagnostics import Span, UsageError
+from rmg.compiler.syntax import tree as t
+from rmg.views.drawing.sketch import Box, Pin, bound, declared_ports, is_intermediate, stem
 
 from .fields import Field
 from .workspace import Workspace, library_blocks

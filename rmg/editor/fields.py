@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from rmg.diagnostics import Span
-from rmg.drawing.sketch import bound
-from rmg.syntax import tree as t
+from rmg.base.diagnostics import Span
+from rmg.compiler.syntax import tree as t
+from rmg.views.drawing.sketch import bound
 
 
 class Field(NamedTuple):

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from rmg.diagnostics import ModelError, UsageError
-from rmg.drawing.sketch import Box, is_intermediate, stem
-from rmg.syntax import tree as t
+from rmg.base.diagnostics import ModelError, UsageError
+from rmg.compiler.syntax import tree as t
+from rmg.views.drawing.sketch import Box, is_intermediate, stem
 
 from . import edits
 from .document import Document

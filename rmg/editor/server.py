@@ -20,11 +20,11 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
-from rmg import children
 from rmg.api.model import Model
-from rmg.diagnostics import ModelError, UsageError, error
-from rmg.drawing.svg import STYLE
-from rmg.syntax.files import LARGEST_FILE
+from rmg.base import children
+from rmg.base.diagnostics import ModelError, UsageError, error
+from rmg.base.reading import LARGEST_FILE
+from rmg.views.drawing.svg import STYLE
 
 from .document import Document
 from .forms import Json, edited

@@ -10,12 +10,12 @@ from typing import Any
 
 from loky import ProcessPoolExecutor
 
-from rmg import children
+from rmg.analyses.unreliability.result import figures_of
 from rmg.api.model import Model
-from rmg.api.origin import Origin
-from rmg.api.results import figures_of
-from rmg.api.values import times_to_plot
-from rmg.diagnostics import ModelError
+from rmg.base import children
+from rmg.base.diagnostics import ModelError
+from rmg.compiler.values import times_to_plot
+from rmg.sources.origin import Origin
 
 from .forms import Json
 from .view import problem

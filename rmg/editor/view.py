@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 
-from rmg.api.design_source import DesignSource
+from rmg.analyses.failures.findings import Snapshot
 from rmg.api.model import Model
-from rmg.api.origin import Origin
-from rmg.design.types import Instance
-from rmg.diagnostics import Diagnostic, ModelError, Span, UsageError
-from rmg.drawing.blocks import Marks, block_svg
-from rmg.drawing.sketch import Box, Sketch, contains, is_intermediate, sketch
-from rmg.local.questions import Answer, Question
-from rmg.studies.findings import Snapshot
-from rmg.syntax import tree as t
+from rmg.base.diagnostics import Diagnostic, ModelError, Span, UsageError
+from rmg.compiler.design.types import Instance
+from rmg.compiler.local.questions import Answer, Question
+from rmg.compiler.syntax import tree as t
+from rmg.sources.design import DesignSource
+from rmg.sources.origin import Origin
+from rmg.views.drawing.blocks import Marks, block_svg
+from rmg.views.drawing.sketch import Box, Sketch, contains, is_intermediate, sketch
 
 from .document import Document
 from .forms import Json, form_of

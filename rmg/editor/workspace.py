@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 
-from rmg.api.origin import Origin
-from rmg.diagnostics import Report, UsageError
-from rmg.drawing.sketch import Box, Sketch, sketch
-from rmg.resources import libraries
-from rmg.syntax import tree as t
-from rmg.syntax.files import shelved
-from rmg.syntax.loader import Program, load_program
+from rmg.base.diagnostics import Report, UsageError
+from rmg.base.reading import shelved
+from rmg.base.resources import libraries
+from rmg.compiler.syntax import tree as t
+from rmg.compiler.syntax.loader import Program, load_program
+from rmg.sources.origin import Origin
+from rmg.views.drawing.sketch import Box, Sketch, sketch
 
 from .document import Document
 

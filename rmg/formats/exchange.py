@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
 
-from rmg.diagnostics import Assumption
-from rmg.expressions.build import apply, number, rewrite
-from rmg.expressions.tree import Expr, Number, Op, Symbol, Truth, names, walk
+from rmg.base.diagnostics import Assumption
+from rmg.base.expressions.build import apply, number, rewrite
+from rmg.base.expressions.tree import Expr, Number, Op, Symbol, Truth, names, walk
 from rmg.model.text import left_out_lines
 from rmg.model.types import GlobalModel, expressions_of
 

@@ -8,10 +8,10 @@ import textwrap
 from collections.abc import Iterator
 from itertools import count
 
-from rmg.diagnostics import error
-from rmg.expressions.build import number, rewrite, substitute
-from rmg.expressions.text import ATOM, Printer, number_text
-from rmg.expressions.tree import Expr, Number, Op, Symbol, names
+from rmg.base.diagnostics import error
+from rmg.base.expressions.build import number, rewrite, substitute
+from rmg.base.expressions.text import ATOM, Printer, number_text
+from rmg.base.expressions.tree import Expr, Number, Op, Symbol, names
 from rmg.model.text import left_out_lines
 from rmg.model.types import GlobalModel, expressions_of
 

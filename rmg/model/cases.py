@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from rmg.expressions.build import all_of, any_of, is_in, negate, rewrite
-from rmg.expressions.tree import FALSE, TRUE, Expr, Is, Op, Symbol, Truth, names, operands, walk
+from rmg.base.expressions.build import all_of, any_of, is_in, negate, rewrite
+from rmg.base.expressions.tree import FALSE, TRUE, Expr, Is, Op, Symbol, Truth, names, operands, walk
 
 from .ranges import Ranges
 from .types import GlobalModel, OutcomeTest

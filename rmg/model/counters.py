@@ -7,22 +7,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from rmg.diagnostics import listing
-from rmg.expressions.build import all_of, any_of, apply, both, count, number, product, rewrite, substitute, total
-from rmg.expressions.templates import TEMPLATES
-from rmg.expressions.timing import Exponential
-from rmg.expressions.tree import (
-    COMMUTATIVE,
-    FALSE,
-    ONE,
-    ZERO,
-    Expr,
-    Is,
-    Number,
-    Op,
-    Symbol,
-    Truth,
-)
+from rmg.base.diagnostics import listing
+from rmg.base.expressions.build import all_of, any_of, apply, both, count, number, product, rewrite, substitute, total
+from rmg.base.expressions.templates import TEMPLATES
+from rmg.base.expressions.timing import Exponential
+from rmg.base.expressions.tree import COMMUTATIVE, FALSE, ONE, ZERO, Expr, Is, Number, Op, Symbol, Truth
 
 from .cases import split_on_shared
 from .likeness import with_shared_variables_apart, without_extremes

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from rmg.expressions.build import apply, both, number, product, substitute
-from rmg.expressions.timing import Exponential
-from rmg.expressions.tree import ONE, ZERO, Symbol
+from rmg.base.expressions.build import apply, both, number, product, substitute
+from rmg.base.expressions.timing import Exponential
+from rmg.base.expressions.tree import ONE, ZERO, Symbol
 
 from .types import Constant, Draw, GlobalModel, Option, Rule, Variable
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from rmg.expressions.timing import Exponential
-from rmg.expressions.tree import Is, Number, operands, walk
+from rmg.base.expressions.timing import Exponential
+from rmg.base.expressions.tree import Is, Number, operands, walk
 
 from .types import GlobalModel, Rule, Variable
 

@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
-from rmg.diagnostics import listing
-from rmg.expressions.build import any_of, apply, both, negate, rewrite
-from rmg.expressions.timing import Exponential
-from rmg.expressions.tree import COMPARISONS, OPPOSITE, Expr, Op, Symbol, names, walk
+from rmg.base.diagnostics import listing
+from rmg.base.expressions.build import any_of, apply, both, negate, rewrite
+from rmg.base.expressions.timing import Exponential
+from rmg.base.expressions.tree import COMPARISONS, OPPOSITE, Expr, Op, Symbol, names, walk
 
 from .paths import folded
 from .types import Constant, GlobalModel

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from rmg.expressions.tree import Expr, names
+from rmg.base.expressions.tree import Expr, names
 
 from .types import Draw, GlobalModel, Rule, Variable, expressions_of
 

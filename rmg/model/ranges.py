@@ -7,9 +7,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from itertools import product
 
-from rmg.expressions.arithmetic import compare
-from rmg.expressions.build import apply, is_whole, linear_form, rewrite
-from rmg.expressions.tree import COMPARISONS, Expr, Number, Op, Symbol, Truth
+from rmg.base.expressions.arithmetic import compare
+from rmg.base.expressions.build import apply, is_whole, linear_form, rewrite
+from rmg.base.expressions.tree import COMPARISONS, Expr, Number, Op, Symbol, Truth
 
 from .types import Variable
 

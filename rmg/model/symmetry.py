@@ -13,8 +13,8 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from rmg.expressions.timing import General
-from rmg.expressions.tree import COMMUTATIVE, Expr, Is, Op, Symbol
+from rmg.base.expressions.timing import General
+from rmg.base.expressions.tree import COMMUTATIVE, Expr, Is, Op, Symbol
 
 from .paths import natural_key
 from .types import Draw, GlobalModel, Rule, Variable, Violation, expressions_of

@@ -5,10 +5,10 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterable, Iterator
 
-from rmg.diagnostics import listing
-from rmg.expressions.build import apply
-from rmg.expressions.text import ATOM, COMPARISON, Printer, number_text
-from rmg.expressions.tree import ONE, TRUE, Expr, Is, Number, Symbol
+from rmg.base.diagnostics import listing
+from rmg.base.expressions.build import apply
+from rmg.base.expressions.text import ATOM, COMPARISON, Printer, number_text
+from rmg.base.expressions.tree import ONE, TRUE, Expr, Is, Number, Symbol
 
 from .paths import folded
 from .types import GlobalModel, Rule, Updates, Variable, Violation

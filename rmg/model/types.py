@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from rmg.diagnostics import Assumption, Span
-from rmg.expressions.text import number_text
-from rmg.expressions.timing import Timing
-from rmg.expressions.tree import Expr
+from rmg.base.diagnostics import Assumption, Span
+from rmg.base.expressions.text import number_text
+from rmg.base.expressions.timing import Timing
+from rmg.base.expressions.tree import Expr
 
 Updates = tuple[tuple[str, Expr], ...]
 

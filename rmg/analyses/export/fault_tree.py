@@ -1,0 +1,55 @@
+"""From a source to its fault tree."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from rmg.base.diagnostics import Assumption, Diagnostic, listing
+from rmg.base.expressions.tree import Expr, Number
+from rmg.engines.ctmc import squaring
+from rmg.engines.ctmc.flow import Flow
+from rmg.formats.exchange import Constants, Written
+from rmg.formats.openpsa.parts import Part, independent_parts, refusal
+from rmg.formats.openpsa.writer import openpsa_text
+from rmg.model.types import Violation
+from rmg.sources.source import Source, state_limit
+
+# The parts have been checked one by one, so exploring them together only serves the warnings about conditions.
+_EXPLORED = 10_000
+
+
+def fault_tree(
+    source: Source, time: float, condition: str | None, strict: bool, max_states: int | None, approximate: bool
+) -> tuple[Written, tuple[Assumption, ...], tuple[Diagnostic, ...]]:
+    """Counters would tie replicas together, so the tree is always of the unreduced model."""
+    model = replace(source.as_written(condition, False), time=time)
+    if model.prunes:
+        raise refusal(f"a fault tree cannot cut a model short, as {listing(sorted(model.prunes), most=3)} does")
+    parts = independent_parts(model)
+    chain = None
+    if any(part.faulty for part in parts) or any(isinstance(rule.timing, Violation) for rule in model.rules):
+        # Such a rule is an error unless the system has always failed before it, which exploration tells.
+        chain = source.chain(source.model(condition, True), max_states)
+    elif math.prod(len(part.states) for part in parts) <= min(state_limit(max_states), _EXPLORED):
+        chain, _ = source.checked(source.model(condition, False), max_states)
+    assumptions = source.listed(chain.assumptions if chain else model.possible_assumptions, strict)
+    solver = partial(_state_probabilities, constants=Constants(model), time=time)
+    return openpsa_text(model, parts, assumptions, approximate, solver), assumptions, source.warnings_for(chain, time)
+
+
+def _state_probabilities(part: Part, constants: Constants, time: float) -> list[float]:
+    def value(expr: Expr) -> float:
+        return found.value if isinstance(found := constants.valued(expr), Number) else math.nan
+
+    size, places = len(part.states), {state: place for place, state in enumerate(part.states)}
+    rates = np.zeros((size, size))
+    for move in part.moves:
+        rates[places[move.source], places[move.target]] += value(move.rate)
+    start = np.array([value(part.start[state]) if state in part.start else 0.0 for state in part.states])
+    flow = Flow(csr_array(rates), rates.sum(axis=1), start, np.arange(size), True)
+    return list(map(float, squaring.solve(flow, [time])[0].values if time else start))

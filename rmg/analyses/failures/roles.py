@@ -1,0 +1,274 @@
+"""Marks the failures among a global model's rules and draws, and names them."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import groupby
+
+from rmg.base.diagnostics import Diagnostic
+from rmg.base.expressions.build import all_of, any_of, apply, both, is_in, negate, number, rewrite, substitute
+from rmg.base.expressions.templates import expand_templates
+from rmg.base.expressions.tree import FALSE, TRUE, ZERO, Expr, Is, Number, Op, Symbol, Truth, names, operands
+from rmg.compiler.aggregate.rules import declared_failure, destination
+from rmg.compiler.design.types import MODE, Instance
+from rmg.compiler.local.printing import BlockPrinter
+from rmg.compiler.local.types import Analysis, LocalModel
+from rmg.model.types import Draw, GlobalModel, Option, Rule, Variable
+
+from .block_graph import BlockGraph, State
+from .drawn_roles import drawn_roles
+from .step_roles import StepRoles
+
+
+@dataclass(frozen=True)
+class _Block:
+    """A step of `names` is a failure from the states that `where` says, or from all if it has none.
+
+    The `onward` steps take a failure further, and end none.
+    """
+
+    names: Mapping[int, str]
+    where: Mapping[int, Mapping[State, bool]] = field(default_factory=dict)
+    usual: Mapping[str, int] = field(default_factory=dict)
+    drawn: Mapping[tuple[str, int], str] = field(default_factory=dict)
+    doubts: Sequence[Diagnostic] = ()
+    onward: frozenset[int] = frozenset()
+
+
+class Roles:
+    """Blocks are judged in the design, so every model of it gets the same failures under the same names."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+        self._instances = {instance.path: instance for instance in analysis.models}
+        self._watched = _watched(analysis)
+        self._kinds: dict[Hashable, _Block] = {}
+        self._blocks: dict[str, _Block] = {}
+        # The kinds whose roles also depend on what can fail ahead of them.
+        self._reacting: set[Hashable] = set()
+
+    def _block(self, owner: str) -> _Block:
+        if owner not in self._blocks:
+            instance = self._instances[owner]
+            kind = self._kind(instance)
+
+            def upstream() -> Sequence[float]:
+                self._reacting.add(kind)
+                return self._upstream.get(instance, ())
+
+            def key() -> Hashable:
+                return (kind, *upstream()) if kind in self._reacting else kind
+
+            if key() not in self._kinds:
+                block = _Block({}) if instance.role == "recovery" else self._judged(instance, upstream)
+                self._kinds[key()] = block
+            self._blocks[owner] = self._kinds[key()]
+        return self._blocks[owner]
+
+    def _kind(self, instance: Instance) -> Hashable:
+        values = (one.value for one in instance.parameters.values())
+        return self._analysis.models[instance], tuple(self._watched.get(instance, ())), *values
+
+    def _graph(self, instance: Instance) -> BlockGraph:
+        parameters = {one.name: one.value for one in instance.parameters.values()}
+        watched = tuple(self._watched.get(instance, ()))
+        return BlockGraph(self._analysis.models[instance], parameters, watched, self._analysis.design.time)
+
+    def _judged(self, instance: Instance, upstream: Callable[[], Sequence[float]]) -> _Block:
+        model = self._analysis.models[instance]
+        transitions = [step.transition for step in model.steps]
+        if all(one.failure for one in transitions) and not any(state.chances for state in model.states):
+            return _Block(dict(enumerate(map(declared_failure, transitions))))
+        drawn = drawn_roles(graph := self._graph(instance))
+        steps = StepRoles(graph, drawn, upstream)
+        usual = {state.name: value for state, value in zip(model.states, drawn.usual[1:], strict=True)}
+        doubts = [*drawn.doubts, *steps.doubts.values()]
+        named = dict(_names(model, steps))
+        return _Block(named, steps.failures, usual, _distinct(drawn.failures), doubts, steps.onward())
+
+    def _rates(self, instance: Instance) -> list[float]:
+        """Of its own failures, with 0 for those from the start."""
+        model = self._analysis.models[instance]
+        if instance.role == "recovery" or not (model.steps or model.states or model.latent):
+            return []
+        drawn = drawn_roles(graph := self._graph(instance))
+        rates = [edge.rate for edge in StepRoles(graph, drawn, tuple).causes]
+        return rates + [0.0] * bool(drawn.failures or model.latent)
+
+    @cached_property
+    def _upstream(self) -> dict[Instance, list[float]]:
+        """For each instance, the fastest and the slowest of the failures that can reach its inputs."""
+        design, known = self._analysis.design, dict[Hashable, list[float]]()
+        readers: dict[Instance, set[Instance]] = defaultdict(set)
+        for instance in self._analysis.models:
+            for signal in instance.wires.values():
+                if signal in design.drivers and (driver := design.drivers[signal][0]) is not instance:
+                    readers[driver].add(instance)
+        sources: list[tuple[float, Instance]] = []
+        for instance in readers.keys() & self._analysis.models.keys():
+            if (kind := self._kind(instance)) not in known:
+                known[kind] = self._rates(instance)
+            sources += ((rate, instance) for rate in known[kind])
+        found: dict[Instance, list[float]] = defaultdict(list)
+        for ordered in (sorted(sources, key=lambda one: -one[0]), sorted(sources, key=lambda one: one[0] or math.inf)):
+            reached: set[Instance] = set()
+            for rate, source in ordered:
+                for instance in (waiting := [source]):
+                    for reader in readers[instance] - reached:
+                        reached.add(reader)
+                        waiting.append(reader)
+                        found[reader].append(rate)
+        return found
+
+    def goes_onward(self, rule: Rule) -> bool:
+        """Whether it takes a failure further, as its detection or its effect does, and ends none."""
+        return rule.step in self._block(rule.owner).onward
+
+    def doubts(self, model: GlobalModel) -> tuple[Diagnostic, ...]:
+        owners = dict.fromkeys([*(rule.owner for rule in model.rules), *(draw.owner for draw in model.draws)])
+        return tuple(dict.fromkeys(doubt for owner in owners for doubt in self._block(owner).doubts))
+
+    def marked(self, model: GlobalModel) -> GlobalModel:
+        """The same chain. Variables start at their usual values, and each draw has its usual option first."""
+        constants = {constant.name: number(constant.value) for constant in model.constants}
+        draws = tuple(self._draw(draw, constants) for draw in model.draws)
+        starts = {name: int(_value(value, {})) for draw in draws for name, value in draw.options[0].updates}
+        variables = {one.name: replace(one, start=starts.get(one.name, one.start)) for one in model.variables}
+        return replace(
+            model,
+            variables=tuple(variables.values()),
+            rules=tuple(part for rule in model.rules for part in self._rule(rule, variables)),
+            draws=draws,
+        )
+
+    def _rule(self, rule: Rule, variables: Mapping[str, Variable]) -> Iterator[Rule]:
+        block = self._block(rule.owner)
+        if rule.step is None or rule.step not in block.names:
+            yield rule
+            return
+        fails: Expr = TRUE
+        if not all((where := block.where.get(rule.step, {})).values()):
+            instance = self._instances[rule.owner]
+            model = self._analysis.models[instance]
+            own = [instance.mode_variable, *(instance.state_variable(state.name) for state in model.states)]
+            fails = _described(list(where.items()), [variables.get(name) for name in own], model.modes)
+        for holds, name in ((fails, block.names[rule.step]), (negate(fails), "")):
+            if holds != FALSE:
+                yield replace(rule, guard=both(rule.guard, holds), failure=name)
+
+    def _draw(self, draw: Draw, constants: Mapping[str, Expr]) -> Draw:
+        block, instance = self._block(draw.owner), self._instances[draw.owner]
+        drawn: dict[tuple[str, Expr], str] = {
+            (instance.state_variable(name), number(value)): one for (name, value), one in block.drawn.items()
+        }
+        usual = {(instance.state_variable(name), number(value)) for name, value in block.usual.items()}
+
+        def named(option: Option) -> Option:
+            name = option.failure or (drawn.get(option.updates[0], "") if option.updates else "")
+            return replace(option, failure=f"{name} from the start" if name in block.names.values() else name)
+
+        shares = {option: share for option in draw.options if (share := _value(option.probability, constants)) > 0}
+        options = [option for option in draw.options if option in shares]
+        # Where some failure is certain, the likeliest is how the system is, and no event.
+        first = max(options, key=lambda option: (usual.issuperset(option.updates), shares[option], option.failure))
+        options.remove(first)
+        others = (one if one.updates == first.updates else named(one) for one in options)
+        return replace(draw, options=(replace(first, failure=""), *others))
+
+
+def _value(expr: Expr, constants: Mapping[str, Expr]) -> float:
+    return found.value if isinstance(found := substitute(expr, constants), Number) else 0.0
+
+
+def _distinct(failures: Mapping[tuple[str, int], str]) -> dict[tuple[str, int], str]:
+    """Two draws are two events, even if they give the same."""
+    variables: dict[str, dict[str, None]] = defaultdict(dict)
+    for (variable, _), name in failures.items():
+        variables[name][variable] = None
+    return {key: name if len(variables[name]) == 1 else f"{name} by {key[0]}" for key, name in failures.items()}
+
+
+def _names(model: LocalModel, roles: StepRoles) -> Iterator[tuple[int, str]]:
+    """Ways into one mode are one failure, unless they change different things or need different failures before them.
+
+    Otherwise the way that needs least would hide the others from the cut sets.
+    """
+    alike: dict[str, list[int]] = defaultdict(list)
+    for step in sorted(roles.failures):
+        transition = model.steps[step].transition
+        if transition.role and transition.role.name:
+            yield step, transition.role.name
+        else:
+            alike[transition.mode or destination(transition)].append(step)
+    for name, steps in alike.items():
+        if len(steps) == 1:
+            yield steps[0], name
+            continue
+        ways: dict[tuple[float, str], list[int]] = defaultdict(list)
+        for step, earlier in zip(steps, roles.earlier_failures(steps), strict=True):
+            transition = model.steps[step].transition
+            counts = any(variable in names(value) for variable, value in transition.updates) and not transition.mode
+            ways[0 if counts else earlier, destination(transition).removeprefix("-> ")].append(step)
+        shared = set.intersection(*(set(operands(model.steps[step].guard, "AND")) for step in steps))
+        least = min(earlier for earlier, _ in ways)
+        for (earlier, change), same in ways.items():
+            guards = (operands(model.steps[step].guard, "AND") for step in same)
+            guard = any_of(all_of(test for test in tests if test not in shared) for tests in guards)
+            if earlier > least:
+                change = f"{name} if {BlockPrinter(model.body).text(guard)}"
+                change = change if guard != TRUE else destination(model.steps[same[0]].transition)
+            elif sum(one == least for one, _ in ways) == 1:
+                change = name
+            yield from ((step, change) for step in same)
+
+
+def _described(
+    states: Sequence[tuple[State, bool]], variables: Sequence[Variable | None], modes: Sequence[str], place: int = 0
+) -> Expr:
+    """A condition that holds for the states marked true. A variable that the model leaves out is None."""
+    if len({holds for _, holds in states}) == 1 or place == len(variables):
+        return Truth(any(holds for _, holds in states))
+    if (variable := variables[place]) is None:
+        return _described(states, variables, modes, place + 1)
+    by_value = groupby(sorted(states, key=lambda one: one[0][place]), lambda one: one[0][place])
+    cases = [(value, _described(list(group), variables, modes, place + 1)) for value, group in by_value]
+    if variable.labels:
+        known = (case for case in cases if modes[case[0]] in variable.labels)
+        return any_of(both(is_in(variable.name, modes[value]), rest) for value, rest in known)
+    # Each run of values reaches up to the next, since a long counter's states are only samples.
+    runs = [next(run) for _, run in groupby(cases, lambda case: case[1])]
+    begun = [TRUE, *(apply(">=", Symbol(variable.name), number(value)) for value, _ in runs[1:]), FALSE]
+    return any_of(both(begun[index], negate(begun[index + 1]), rest) for index, (_, rest) in enumerate(runs))
+
+
+def _watched(analysis: Analysis) -> dict[Instance, dict[tuple[Expr, int], None]]:
+    """The terms of the conditions that read one block's own variables, in that block's names."""
+    owners: dict[str, tuple[Instance, str]] = {}
+    for instance, model in analysis.models.items():
+        owners[instance.mode_variable] = instance, MODE
+        owners.update((instance.state_variable(state.name), (instance, state.name)) for state in model.states)
+
+    def local(node: Expr) -> Expr | None:
+        return replace(node, name=owners[node.name][1]) if isinstance(node, Is | Symbol) else None
+
+    found: dict[Instance, dict[tuple[Expr, int], None]] = defaultdict(dict)
+    waiting = [(expand_templates(condition), 1) for condition in analysis.conditions.values()]
+    for expr, sign in waiting:
+        readers = {owners[name][0] if name in owners else None for name in names(expr)}
+        if len(readers) == 1 and (reader := next(iter(readers))):
+            found[reader][rewrite(expr, local), sign] = None
+        elif any(readers) and isinstance(expr, Op):
+            waiting += ((arg, sign * _direction(expr, place)) for place, arg in enumerate(expr.args))
+    return found
+
+
+def _direction(expr: Op, place: int) -> int:
+    """Whether the expression rises or falls with this argument. A count is taken to rise to what it is to equal."""
+    if expr.op in ("=", "<>"):
+        return 1 if (ZERO in expr.args) == (expr.op == "<>") else -1
+    falls = {"NOT": 0, "neg": 0, "<": 0, "<=": 0, ">": 1, ">=": 1, "-": 1, "/": 1}
+    return -1 if falls.get(expr.op) == place else 1

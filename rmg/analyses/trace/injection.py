@@ -1,0 +1,178 @@
+"""Finds the failures that a user names, and makes them happen."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rmg.analyses.failures.events import Event, events_of
+from rmg.analyses.failures.signals import SignalReader
+from rmg.base.diagnostics import UsageError, did_you_mean, listing
+from rmg.base.expressions.build import number
+from rmg.base.expressions.tree import Expr, Number
+from rmg.compiler.design.types import Instance
+from rmg.engines.chain.states import Batch, Packed
+from rmg.model.types import Rule, Updates
+
+# How many states are tried, beyond one for each failure, for an order in which they can happen.
+_MOST_TRIED = 500
+
+
+class Fault(NamedTuple):
+    """One of its `rules` makes it happen. With none, its `updates` hold from the start."""
+
+    name: str
+    updates: Updates
+    rules: tuple[Rule, ...] = ()
+
+
+def named_faults(reader: SignalReader, texts: Iterable[str]) -> list[Fault]:
+    events = {
+        event: Fault(str(event), updates, tuple(reader.rules.get(event, ())))
+        for event, updates in events_of(reader.model).items()
+    }
+    by_name = {_plain(fault.name): fault for fault in events.values()}
+    instances = {_plain(instance.path): instance for instance in reader.analysis.models if instance.declared}
+    specs = (spec for text in texts for spec in _expanded(text))
+    return [by_name.get(_plain(spec)) or _fault(reader, spec, instances, events) for spec in specs]
+
+
+def _plain(text: str) -> str:
+    return text.casefold().replace(" ", "")
+
+
+def _expanded(spec: str) -> Iterator[str]:
+    """`p[1..2].BAD` is two failures."""
+    if found := re.search(r"(\d{1,6})\.\.(\d{1,6})", spec):
+        for index in range(int(found[1]), int(found[2]) + 1):
+            yield from _expanded(f"{spec[: found.start()]}{index}{spec[found.end() :]}")
+    else:
+        yield spec
+
+
+def _fault(reader: SignalReader, spec: str, instances: dict[str, Instance], events: dict[Event, Fault]) -> Fault:
+    """What `instance`, `instance.MODE` or `instance.variable=value` stands for."""
+    owner, colon, _ = _plain(spec).partition(":")
+    target, equals, value = owner.partition("=")
+    path, word = (target, "") if target in instances or colon else target.rpartition(".")[::2]
+    if path not in instances:
+        hint = did_you_mean(
+            target if target.endswith("]") or not path else path,
+            (one.path for one in instances.values()),
+            "name a lowest-level block, as in a.p[1].BAD",
+        )
+        raise UsageError(f"'{spec}' names no component; {hint}")
+    instance = instances[path]
+    model = reader.analysis.models[instance]
+    own = [fault for event, fault in events.items() if event.owner == instance.path]
+    alone = not (word or colon or equals)
+    if equals:
+        for name, values in model.values.items():
+            if (
+                name.casefold() == word
+                and re.fullmatch(r"-?[0-9]{1,10}", value)
+                and len(values) > 1
+                and int(value) in values
+            ):
+                variable = instance.state_variable(name)
+                return Fault(f"{variable} = {value}", ((variable, number(int(value))),))
+    elif alone and len(own) == 1:
+        return own[0]
+    elif chosen := [mode for mode in model.modes[1:] if mode.casefold() == word or (alone and len(model.modes) == 2)]:
+        entry = instance.mode_variable, number(model.modes.index(chosen[0]))
+        rules = tuple(rule for rule in reader.model.rules if entry in rule.updates)
+        return Fault(f"{instance.path}.{chosen[0]}", rules[0].updates if rules else (entry,), rules)
+    if word in (mode.casefold() for mode in model.body.modes if mode not in model.modes):
+        raise UsageError(f"{spec} can never happen in this system; give it a rate above 0 to trace it")
+    options = [f"{instance.path}.{mode}" for mode in model.modes[1:]]
+    options += [f"'{fault.name}'" if " " in fault.name else fault.name for fault in own if fault.name not in options]
+    options += [
+        f"{instance.state_variable(name)}={values[0]}..{values[-1]}"
+        for name, values in model.values.items()
+        if len(values) > 1
+    ]
+    raise UsageError(f"'{spec}' is not one of {listing(options, 'or')}" if options else f"{instance.path} cannot fail")
+
+
+class Injected(NamedTuple):
+    """`order` has the faults as they came, and `moves` what else had to happen."""
+
+    state: Packed
+    order: tuple[Fault, ...]
+    moves: tuple[str, ...] = ()
+
+
+def injected(reader: SignalReader, faults: Sequence[Fault]) -> Injected:
+    """A fault that cannot happen is made all the same."""
+    state = reader.layout.start()
+    written: dict[str, tuple[Expr, str]] = {}
+
+    def make(fault: Fault, updates: Updates, forced: bool) -> Packed:
+        for name, value in (update for update in updates if isinstance(update[1], Number)):
+            if forced and written.get(name, (value,))[0] != value:
+                raise UsageError(f"{written[name][1]} and {fault.name} exclude each other")
+            written[name] = value, fault.name
+        return reader.layout.after(state, updates)
+
+    for fault in (order := [fault for fault in faults if not fault.rules]):
+        state = make(fault, fault.updates, forced=True)
+    waiting = [fault for fault in faults if fault.rules]
+    if found := _in_turn(reader, state, waiting):
+        return found._replace(order=(*order, *found.order))
+    while waiting:
+        batch = Batch(reader.layout, state)
+        possible = ((fault, rule) for fault in waiting for rule in fault.rules if batch(rule.guard)[0])
+        fault, rule = next(possible, (waiting[0], None))
+        state = make(fault, rule.updates if rule else fault.updates, forced=rule is None)
+        waiting.remove(fault)
+        order.append(fault)
+    return Injected(state, tuple(order))
+
+
+def may_follow(reader: SignalReader, made: Injected, faults: Sequence[Fault]) -> tuple[str, ...]:
+    """The conditions that the faults can lead to, from any ordinary start and with any other moves in between."""
+    layout, starts = reader.layout, reader.layout.start()
+    for draw in reader.model.draws:
+        others = [layout.after(starts, one.updates) for one in draw.options[1:] if not one.failure]
+        starts = np.concatenate([starts, *others])[:_MOST_TRIED]
+    ends = [made.state]
+    for order in dict.fromkeys([made.order, tuple(sorted(faults, key=lambda fault: bool(fault.rules)))]):
+        states = starts
+        for fault in order:
+            if not fault.rules:
+                states = layout.after(states, fault.updates)
+            elif len(states):
+                batch = Batch(layout, before := reader.following(states, _MOST_TRIED))
+                states = np.concatenate([layout.after(before[batch(one.guard)], one.updates) for one in fault.rules])
+        ends.append(states)
+    return reader.conditions(reader.following(np.concatenate(ends), 4 * _MOST_TRIED))
+
+
+def _in_turn(reader: SignalReader, start: Packed, faults: Sequence[Fault]) -> Injected | None:
+    """With the fewest other moves in between, and then as nearly as can be in the order given."""
+    stack: list[tuple[Injected, Updates, tuple[int, ...]]] = [(Injected(start, ()), (), tuple(range(len(faults))))]
+    stuck: list[tuple[Injected, Batch, tuple[int, ...]]] = []
+    seen: set[tuple[bytes, tuple[int, ...]]] = set()
+    while stack and len(seen) < len(faults) + _MOST_TRIED:
+        made, updates, left = stack.pop()
+        made = made._replace(state=reader.layout.after(made.state, updates))
+        if not left:
+            return made
+        if (key := (made.state.tobytes(), left)) not in seen:
+            seen.add(key)
+            stuck.append((made, batch := Batch(reader.layout, made.state), left))
+            for place, fault in reversed(list(enumerate(faults[one] for one in left))):
+                further, rest = made._replace(order=(*made.order, fault)), left[:place] + left[place + 1 :]
+                stack += ((further, rule.updates, rest) for rule in reversed(fault.rules) if batch(rule.guard)[0])
+        if not stack:
+            stack = [
+                (made._replace(moves=(*made.moves, rule.label)), rule.updates, left)
+                for made, batch, left in reversed(stuck)
+                for rule in reader.free
+                if batch(rule.guard)[0]
+            ]
+            stuck = []
+    return None

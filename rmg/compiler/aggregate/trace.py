@@ -1,0 +1,192 @@
+"""Follows conditions back through the OCDs, collecting the definitions, variables and steps on which they depend."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+
+from rmg.base.expressions.build import any_of, is_in, negate, number, rewrite
+from rmg.base.expressions.templates import expand_templates
+from rmg.base.expressions.timing import General
+from rmg.base.expressions.tree import FALSE, TRUE, Expr, Is, Op, Symbol, walk
+from rmg.compiler.design.types import BAD, GOOD, MODE, NIL, Instance
+from rmg.compiler.local.types import Analysis, Step
+from rmg.model.types import OutcomeTest
+
+# A signal, and some of its outcomes.
+_Question = tuple[str, tuple[str, ...]]
+
+
+class Trace:
+    """`inputs` are signals at which to stop. `harmless` are (mode variable, mode) pairs to treat as never entered."""
+
+    def __init__(self, analysis: Analysis, inputs: Collection[str], harmless: Collection[tuple[str, str]]) -> None:
+        self._analysis = analysis
+        self._inputs = inputs
+        self._harmless = harmless
+        self._answers: dict[_Question, Expr] = {}
+        self._owners: dict[str, tuple[Instance, str]] = {}
+        for instance, model in analysis.models.items():
+            self._owners[instance.mode_variable] = (instance, MODE)
+            self._owners.update((instance.state_variable(state.name), (instance, state.name)) for state in model.states)
+        self._unvisited: list[tuple[Instance, str]] = []
+        self.definitions: dict[str, Expr] = {}
+        self.tests: dict[str, OutcomeTest] = {}
+        self.signals: dict[str, None] = {}
+        self.variables: dict[Instance, set[str]] = {}
+        self.steps: dict[Instance, dict[int, Step]] = {}
+
+    def modes(self, instance: Instance) -> tuple[str, ...]:
+        modes = self._analysis.models[instance].modes
+        return tuple(mode for mode in modes if (instance.mode_variable, mode) not in self._harmless)
+
+    def translate(self, expr: Expr, instance: Instance | None = None) -> Expr:
+        """An expression of an instance, or of the whole design, in the global model's names."""
+        for question in self._questions(expr, instance):
+            self._answer(question)
+        return self._translated(expr, instance)
+
+    def include(self, instance: Instance, index: int) -> None:
+        """Takes a step in, with all that it reads and changes."""
+        step = self._analysis.models[instance].steps[index]
+        transition = step.transition
+        modes = self.modes(instance)
+        if index in self.steps.get(instance, ()) or transition.mode not in (None, *modes):
+            return
+        if self.translate(step.enabled, instance) == FALSE:
+            return
+        self.steps.setdefault(instance, {})[index] = step
+        for name in (*([MODE] if transition.mode else []), *dict(transition.updates)):
+            self._need(instance, name)
+        for part in (step.moves, *transition.timing.parts, *dict(transition.updates).values()):
+            self.translate(part, instance)
+
+    def take_all_variables(self, instance: Instance) -> None:
+        for name, values in {MODE: self.modes(instance), **self._analysis.models[instance].values}.items():
+            if len(values) > 1:
+                self._need(instance, name)
+
+    def close(self) -> None:
+        """Takes in every step that changes a variable that is needed."""
+        while self._unvisited:
+            instance, name = self._unvisited.pop()
+            steps = self._analysis.models[instance].steps
+            # The fast exits of a block with general ones compete as a whole.
+            competing = any(isinstance(step.transition.timing, General) for step in steps)
+            for index, step in enumerate(steps):
+                transition = step.transition
+                changes = transition.mode is not None if name == MODE else name in dict(transition.updates)
+                if changes or (competing and transition.timing.fast):
+                    self.include(instance, index)
+
+    def _need(self, instance: Instance, name: str) -> None:
+        if name not in self.variables.setdefault(instance, set()):
+            self.variables[instance].add(name)
+            self._unvisited.append((instance, name))
+
+    def _asked(self, test: Is, instance: Instance | None) -> _Question | None:
+        if test.name.endswith(MODE):
+            return None
+        if instance is None:
+            return test.name, tuple(outcome for outcome in self._analysis.outcomes[test.name] if outcome in test.labels)
+        name, port = instance.wires[test.name], self._analysis.models[instance].body.input_signals[test.name]
+        return name, tuple(outcome for outcome in self._analysis.outcomes[name] if port.sees(outcome) in test.labels)
+
+    def _questions(self, expr: Expr, instance: Instance | None) -> list[_Question]:
+        return [question for node in walk(expr) if isinstance(node, Is) and (question := self._asked(node, instance))]
+
+    def _answer(self, first: _Question) -> None:
+        stack = [first]
+        meanings: dict[_Question, tuple[Expr, Instance | None]] = {}
+        while stack:
+            question = stack[-1]
+            if question in self._answers:
+                stack.pop()
+                continue
+            expr, instance = meanings[question] = meanings.get(question) or self._meaning(question)
+            missing = (
+                []
+                if question[0] in self._inputs
+                else [q for q in self._questions(expr, instance) if q not in self._answers]
+            )
+            if missing:
+                stack.extend(reversed(missing))
+            else:
+                self._define(question, expr if question[0] in self._inputs else self._translated(expr, instance))
+
+    def _meaning(self, question: _Question) -> tuple[Expr, Instance | None]:
+        name, wanted = question
+        possible = self._analysis.outcomes[name]
+        others = tuple(outcome for outcome in possible if outcome not in wanted)
+        self.signals[name] = None
+        if not wanted or not others:
+            return TRUE if wanted else FALSE, None
+        if name in self._inputs:
+            return is_in(name, *wanted), None
+        # One definition serves a test and its opposite.
+        if len(others) == 1 and (len(wanted) > 1 or wanted[0] == possible[0]):
+            return negate(is_in(name, *others)), None
+        if name in self._analysis.loops:
+            return self._analysis.loops[name].condition(name, wanted), None
+        if name in self._analysis.rounds:
+            loop, signal, round_ = self._analysis.rounds[name]
+            return loop.condition_in(signal, round_, wanted), None
+        instance, local = self._analysis.design.drivers[name]
+        return any_of(self._analysis.models[instance].ocds[local][outcome] for outcome in wanted), instance
+
+    def _define(self, question: _Question, condition: Expr) -> None:
+        literal = condition.args[0] if isinstance(condition, Op) and condition.op == "NOT" else condition
+        if isinstance(literal, Op):
+            name = outcome_name(*question)
+            self.definitions[name] = condition
+            self.tests[name] = OutcomeTest(question[0], frozenset(question[1]), self._analysis.outcomes[question[0]])
+            condition = Symbol(name)
+        self._answers[question] = condition
+
+    def _translated(self, expr: Expr, instance: Instance | None) -> Expr:
+        parameters: Mapping[str, Expr] = (
+            {one.name: one.term for one in instance.parameters.values()} if instance else {}
+        )
+
+        def replace(node: Expr) -> Expr | None:
+            if isinstance(node, Op):
+                inner = rewrite(node.args[0], replace) if node.op == "NOT" else None
+                return self._opposite(inner) if isinstance(inner, Is) else None
+            if not isinstance(node, Is | Symbol):
+                return None
+            if isinstance(node, Symbol) and node.name in parameters:
+                return parameters[node.name]
+            if isinstance(node, Is) and (question := self._asked(node, instance)):
+                return self._answers[question]
+            owner, name = (instance, node.name) if instance else self._owners[node.name]
+            return self._mode_test(owner, node.labels) if isinstance(node, Is) else self._state(owner, name)
+
+        return rewrite(expand_templates(expr), replace)
+
+    def _opposite(self, test: Is) -> Expr:
+        known = (
+            self.modes(self._owners[test.name][0]) if test.name in self._owners else self._analysis.outcomes[test.name]
+        )
+        return is_in(test.name, *(label for label in known if label not in test.labels))
+
+    def _mode_test(self, instance: Instance, labels: frozenset[str]) -> Expr:
+        modes = self.modes(instance)
+        wanted = [mode for mode in modes if mode in labels]
+        if len(wanted) == len(modes):
+            return TRUE
+        if wanted:
+            self._need(instance, MODE)
+        return is_in(instance.mode_variable, *wanted)
+
+    def _state(self, instance: Instance, name: str) -> Expr:
+        if len(values := self._analysis.models[instance].values[name]) == 1:
+            return number(values[0])
+        self._need(instance, name)
+        return Symbol(instance.state_variable(name))
+
+
+def outcome_name(signal: str, outcomes: tuple[str, ...]) -> str:
+    if len(outcomes) > 1:
+        # A value that is spelt like a characteristic keeps its sign.
+        words = (outcome if outcome[1:].casefold() in (GOOD, BAD, NIL) else outcome.lstrip("=") for outcome in outcomes)
+        return f"{signal}:({','.join(words)})"
+    return signal + ("" if outcomes[0].startswith("=") else ":") + outcomes[0]

@@ -1,0 +1,42 @@
+"""Checks the blocks of a file that no system uses, each on its own."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from rmg.base.diagnostics import Diagnostic, ModelError, Note, Report, error
+from rmg.compiler.driver import Opened
+from rmg.compiler.syntax import tree as t
+
+
+def check_unused_blocks(opened: Opened, used: Collection[str]) -> tuple[Diagnostic, ...]:
+    report = Report()
+    program = opened.program
+    for diagnostic in opened.found:
+        report.add(diagnostic)
+    if not (program.blocks or program.macros.of_model or opened.top):
+        report.fail(error(f"{program.source.name} holds no block and no SYSTEM", hint="start with COMPONENT or SYSTEM"))
+    for block in (block for block in program.own if block.name.text not in used):
+        if unset := opened.unset(block):
+            hint = "give it one" if opened.top else f"use --set {unset[0]}=VALUE"
+            report.warn(f"{block.name.text} was not checked, since '{unset[0]}' has no default", block.name.span, hint)
+            continue
+        with report.collecting():
+            for warning in opened.analyse(block).warnings:
+                report.add(warning)
+            _check_any_input(opened, block, report)
+    return report.diagnostics
+
+
+def _check_any_input(opened: Opened, block: t.Block, report: Report) -> None:
+    """A fault that needs a bad or nil input is a warning, since a system may never give one."""
+    required = [entry.condition.span for entry in block.statements if isinstance(entry, t.Require)]
+    try:
+        opened.analyse(block, any_input=True)
+    except ModelError as failure:
+        # A block that says which inputs it takes need not cover the others.
+        if not any(diagnostic.span in required for diagnostic in failure.diagnostics):
+            note = Note("this is an error where that input can arrive")
+            for diagnostic in failure.diagnostics:
+                report.add(replace(diagnostic, severity="warning", notes=(*diagnostic.notes, note)))

@@ -1,0 +1,205 @@
+"""Resolves a block's modes, state variables and transitions, and checks their numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+from rmg.base.diagnostics import Note, Report, Span, did_you_mean, error
+from rmg.base.expressions.build import apply, is_in, number, substitute
+from rmg.base.expressions.text import number_text
+from rmg.base.expressions.timing import Exponential, General, Timing, number_fault
+from rmg.base.expressions.tree import TRUE, Expr, Number, Symbol, names, walk
+from rmg.compiler.syntax import tree as t
+from rmg.compiler.syntax.keywords import fast_as_name
+
+from .conditions import Conditions, two_valued
+from .dimensions import DURATION, PROBABILITY, RATE, WHOLE_NUMBER, check_units
+from .namespace import fresh_name
+from .numbers import Numbers
+from .types import MODE, NOF, Body, LatentFailure, Parameter, Role, StateVariable, Transition
+
+
+class Behaviour:
+    """Declares the modes and variables at once, so that every statement can use them."""
+
+    def __init__(self, resolver: Conditions, report: Report, statements: Sequence[t.Node]) -> None:
+        self._resolver = resolver
+        self._space = space = resolver.space
+        self.states: list[StateVariable] = []
+        self.transitions: list[Transition] = []
+        self.latent: list[LatentFailure] = []
+        space.modes[NOF.casefold()] = NOF
+        declared: dict[tuple[type, str], Span] = {}
+        for statement in statements:
+            if isinstance(statement, t.Mode | t.State):
+                name = statement.name
+                with report.collecting(statement.span):
+                    if (first := declared.setdefault((type(statement), name.key), name.span)) != name.span:
+                        raise t.declared_twice(name, first)
+                    if isinstance(statement, t.State):
+                        self._declare_state(statement)
+                    elif name.key == NOF.casefold():
+                        raise error("NOF is the mode that every block starts in", name.span, "choose another name")
+                    else:
+                        space.modes[name.key] = name.text
+
+    def _declare_state(self, state: t.State) -> None:
+        name, space = state.name, self._space
+        if name.key in space.parameters or name.key in space.signals:
+            kind = "parameter" if name.key in space.parameters else "port"
+            raise error(f"'{name.text}' is already a {kind}", name.span, "choose another name")
+        space.states[name.key] = space.spellings[name.key] = name.text
+        low, high, *starts = map(self._resolver.integer, (state.low, state.high, *(one.value for one in state.start)))
+        for share, start in zip(state.start, starts, strict=True):
+            if not low <= start <= high:
+                raise error(f"'{name.text}' starts at {start}, outside its range {low}..{high}", share.span)
+        if max(-low, high) > 10**9:
+            hint = "give it the range that it really needs"
+            raise error("the range of a state variable must lie within ±1e9", state.high.span, hint)
+        chances = tuple(zip(starts, self._shares(state.start), strict=False))
+        self.states.append(StateVariable(name.text, low, high, starts[0], chances, state.span, _roles(state.start)))
+
+    def _shares(self, shares: Sequence[t.Share]) -> list[Expr]:
+        """None for a lone value that is certain."""
+        if len(shares) == 1 and shares[0].probability is None:
+            return []
+        for share in shares:
+            if share.probability is None:
+                raise error("this needs its probability", share.span, "add WITH p")
+        return [self._probability(share.probability) for share in shares if share.probability]
+
+    def draw(self, stem: str, shares: Sequence[t.Share], span: Span) -> list[Expr]:
+        """For each share, the condition that it was drawn. That takes a new variable, unless one is certain."""
+        if not (probabilities := self._shares(shares)):
+            return [TRUE]
+        name = fresh_name(f"{stem}_draw", self._space.known_names())
+        self._space.states[name.casefold()] = self._space.spellings[name.casefold()] = name
+        chances = tuple(enumerate(probabilities))
+        self.states.append(StateVariable(name, 0, len(shares) - 1, 0, chances, span, _roles(shares)))
+        return [apply("=", Symbol(name), number(place)) for place in range(len(shares))]
+
+    def add(self, statement: t.Node) -> None:
+        if isinstance(statement, t.Transition):
+            self.transitions.append(self._transition(statement))
+        elif isinstance(statement, t.Mode) and statement.timing:
+            mode, timing = self._space.modes.get(statement.name.key, NOF), statement.timing
+            if timing.kind == "chance":
+                self.latent.append(LatentFailure(mode, self._probability(timing.args[0]), timing.args[0].span))
+            else:
+                self.transitions.append(
+                    Transition(is_in(MODE, NOF), mode, (), resolve_timing(timing, self._resolver), timing.span, True)
+                )
+
+    def _probability(self, term: t.Term) -> Expr:
+        probability = self._resolver.number(term, symbolic=True)
+        if not isinstance(self._resolver.valued(probability, term), Number):
+            raise error("a constant is needed here", term.span, "the draw is made once, before the mission")
+        check_units(term, PROBABILITY, self._resolver)
+        return probability
+
+    def _transition(self, statement: t.Transition) -> Transition:
+        space = self._space
+        mode: str | None = None
+        updates: dict[str, Expr] = {}
+        for change in statement.changes:
+            name = change.name
+            kind, known = ("state variable", space.states) if change.value else ("mode", space.modes)
+            if name.key not in known:
+                declaration = f"STATE {name.text}: low..high = start;" if change.value else f"MODE {name.text};"
+                hint = did_you_mean(name.text, known.values(), f"declare it: {declaration}")
+                raise error(f"there is no {kind} called '{name.text}'", name.span, hint)
+            if known[name.key] in updates if change.value else mode:
+                what = f"'{name.text}'" if change.value else "the mode"
+                raise error(f"this transition sets {what} twice", change.span, "keep one")
+            if change.value is None:
+                mode = known[name.key]
+            else:
+                updates[known[name.key]] = two_valued(self._resolver.number(change.value), change)
+                check_units(change.value, WHOLE_NUMBER, self._resolver)
+        guard = self._resolver.guard(statement.guard) if statement.guard else TRUE
+        timing = resolve_timing(statement.timing, self._resolver)
+        role = _role(statement.role) if statement.role else None
+        return Transition(guard, mode, tuple(updates.items()), timing, statement.timing.span, role=role)
+
+
+def _role(stated: t.Role) -> Role:
+    match stated.kind.key, stated.name:
+        case "failure", name:
+            return Role("failure", name.text if name else "")
+        case "repair", None:
+            return Role("repair")
+        case "normal", None:
+            return Role("normal")
+    hint = "write AS FAILURE, with a name if you wish, AS REPAIR or AS NORMAL"
+    raise error(f"'{stated.span.text}' does not say what this is", stated.span, hint)
+
+
+def _roles(shares: Sequence[t.Share]) -> dict[int, Role]:
+    roles = {place: _role(share.role) for place, share in enumerate(shares) if share.role}
+    for place, role in roles.items():
+        if role.kind == "repair":
+            raise error("a draw repairs nothing", shares[place].span, "write AS FAILURE or AS NORMAL")
+    return roles
+
+
+def resolve_timing(timing: t.Timing, resolver: Numbers) -> Timing:
+    if (other := fast_as_name(timing)) and (declared := _number_called(other[0], resolver)):
+        word, timing = other
+        if word.text != declared:
+            hint = f"for a fast transition write FAST ({timing.span.text[4:].strip()})"
+            resolver.space.report.warn(f"{word.text} is read as the number '{declared}' here", word.span, hint)
+    parts = [two_valued(resolver.number(arg, symbolic=True), arg) for arg in timing.args]
+    for arg, need in zip(
+        timing.args, (DURATION, DURATION, PROBABILITY) if timing.kind == "general" else (RATE,), strict=False
+    ):
+        check_units(arg, need, resolver)
+    return General(*parts) if timing.kind == "general" else Exponential(parts[0], timing.kind == "fast")
+
+
+def _number_called(word: t.Word, resolver: Numbers) -> str | None:
+    signal = resolver.space.numeric_signal(word.key)
+    return resolver.spelling_of_number(word) or (signal.name if signal else None)
+
+
+def timing_fault(timing: Timing) -> str | None:
+    """What is wrong with those parts of a timing that do not depend on the state."""
+    for kind, part in zip(timing.kinds, timing.parts, strict=True):
+        if any(isinstance(node, Number) and math.isnan(node.value) for node in walk(part)):
+            return number_fault(kind, math.nan)
+        if isinstance(part, Number) and (fault := number_fault(kind, part.value)):
+            return fault
+    return None
+
+
+def check_numbers(body: Body, parameters: Mapping[str, Parameter], path: str, report: Report) -> None:
+    """Checks the rates and probabilities of one instance."""
+    values = {parameter.name: parameter.number for parameter in parameters.values()}
+
+    def fail(fault: str, span: Span, parts: Sequence[Expr]) -> None:
+        read = [parameters[name.casefold()] for name in names(*parts) if name in values]
+        notes = [Note(f"{one.name} is {number_text(one.value)}", one.span) for one in read[:4]]
+        hint = (
+            "a probability lies between 0 and 1"
+            if "probab" in fault
+            else "rates and times are positive; a rate of 0 means never"
+        )
+        report.fail(error(f"in {path}, {fault}", span, hint, notes))
+
+    for transition in body.transitions:
+        if fault := timing_fault(transition.timing.map(lambda part: substitute(part, values))):
+            fail(fault, transition.span, transition.timing.parts)
+    total = 0.0
+    for failure in body.latent:
+        probability = substitute(failure.probability, values)
+        value = probability.value if isinstance(probability, Number) else math.nan
+        if fault := number_fault("probability", value):
+            fail(fault, failure.span, [failure.probability])
+        elif (total := total + value) > 1 + 1e-12:
+            fail(f"the probabilities of the initial modes add up to {total:.6g}", failure.span, [])
+    for state in (one for one in body.states if one.chances):
+        given = [probability for _, probability in state.chances]
+        shares = [one.value if isinstance(one := substitute(term, values), Number) else math.nan for term in given]
+        fault = next(filter(None, (number_fault("probability", share) for share in shares)), None)
+        if state.span and (fault or abs(sum(shares) - 1) > 1e-10):
+            fail(fault or f"the probabilities add up to {sum(shares):.12g}, not 1", state.span, given)

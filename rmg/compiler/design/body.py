@@ -1,0 +1,291 @@
+"""Resolves the statements of a lowest-level block."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from rmg.base.diagnostics import Note, Report, Span, already_reported, did_you_mean, error, listing
+from rmg.base.expressions.tree import TRUE, Truth, names
+from rmg.compiler.syntax import tree as t
+from rmg.compiler.syntax.loader import Macros
+
+from .behaviour import Behaviour
+from .namespace import Namespace, Position, SignalArray, driven_twice, indexed
+from .ordering import in_order
+from .ports import Interface, check_declaration, values_of
+from .recovery import directives
+from .results import Element, Results, names_read
+from .types import (
+    MODE,
+    PREMISES,
+    Body,
+    Choice,
+    Clause,
+    Fixed,
+    LoopStart,
+    Parameter,
+    Port,
+    Recovery,
+    Requirement,
+    Result,
+    Sentence,
+    Settlement,
+    Signal,
+)
+
+
+@dataclass
+class _Target:
+    """What the statements say about one signal."""
+
+    signal: Signal
+    span: Span
+    function: Result | None = None
+    lines: list[Clause] = field(default_factory=list)
+    in_mode: dict[str, tuple[Result, Span]] = field(default_factory=dict)
+
+
+def unroll(statements: Sequence[t.Node], resolver: Results, report: Report) -> Iterator[tuple[t.Node, Results]]:
+    """Each statement, once for each index of its FA."""
+    for statement in statements:
+        copies = []
+        with report.collecting(statement.span):
+            copies = list(resolver.each_index(statement.ranges if isinstance(statement, t.Repeated) else ()))
+        for copy in copies:
+            yield t.unrepeated(statement), copy
+
+
+def check_requirement(statement: t.Require, resolver: Results, used_at: Span | None) -> Requirement | None:
+    """Raises if it is known to fail. Gives it back if that depends on the inputs."""
+    condition = resolver.guard(statement.condition)
+    if not isinstance(condition, Truth):
+        return Requirement(condition, statement.reason, statement.condition.span)
+    if condition.value:
+        return None
+    notes = [Note("the requirement is here", statement.condition.span)] if used_at else []
+    message = statement.reason or f"it is required that {statement.condition.span.text}"
+    raise error(
+        message,
+        used_at or statement.condition.span,
+        f"change the settings so that {statement.condition.span.text}",
+        notes,
+    )
+
+
+class BodyBuilder:
+    def __init__(
+        self,
+        block: t.Block,
+        declared: Interface,
+        parameters: Mapping[str, Parameter],
+        macros: Macros,
+        report: Report,
+    ) -> None:
+        self._block = block
+        self._declared = declared
+        self._report = report
+        self.space = Namespace(parameters, mode_variable=MODE, report=report)
+        self.resolver = Results(self.space, macros)
+        self._targets: dict[str, _Target] = {}
+        self._inputs: dict[str, Port] = {}
+        self._settlements: list[Settlement] = []
+        self._premises: dict[str, tuple[bool, Span]] = {}
+        self._directives: list[LoopStart | Recovery] = []
+
+    def build(
+        self, statements: Sequence[t.Node], inputs: tuple[Port, ...], outputs: tuple[Port, ...], used_at: Span | None
+    ) -> Body:
+        failures = self._report.failures
+        self._inputs = {port.name.casefold(): port for port in inputs}
+        for port in (*inputs, *outputs):
+            self.space.signals[port.name.casefold()] = SignalArray.for_port(port)
+        self._targets = {signal.name: _Target(signal, port.span) for port in outputs for signal in port.elements}
+        behaviour = Behaviour(self.resolver, self._report, statements)
+        unrolled = list(unroll(statements, self.resolver, self._report))
+        for statement, resolver in unrolled:
+            if isinstance(statement, t.Sentence | t.Characteristic):
+                with self._report.collecting(statement.span):
+                    self._declare(
+                        statement.target, resolver, isinstance(statement, t.Sentence) and not statement.output
+                    )
+        requirements, required = list[Requirement](), dict[str, None]()
+        for statement, resolver in unrolled:
+            with self._report.collecting(statement.span):
+                if isinstance(statement, t.Assume):
+                    self._assume(statement, behaviour)
+                elif not isinstance(statement, t.Require):
+                    self._statement(statement, resolver)
+                    behaviour.add(statement)
+                else:
+                    read, self.space.baked_in = self.space.baked_in, {}
+                    try:
+                        requirements += filter(None, [check_requirement(statement, resolver, used_at)])
+                    finally:
+                        required, self.space.baked_in = required | self.space.baked_in, read
+        if self._report.failures > failures:
+            raise already_reported()
+        sentences, feedback = self._sentences()
+        return Body(
+            self._block.name.text,
+            self._block.description,
+            inputs,
+            outputs,
+            sentences,
+            tuple(self.space.modes.values()),
+            tuple(behaviour.states),
+            tuple(behaviour.transitions),
+            tuple(behaviour.latent),
+            tuple(requirements),
+            tuple(self.space.baked_in | required),
+            self.space.unknowns,
+            tuple(self._settlements),
+            self._premises,
+            feedback,
+            tuple(self._directives),
+            decided_by=tuple(self.space.baked_in),
+            names=tuple(self.space.known_names()),
+        )
+
+    def _assume(self, statement: t.Assume, behaviour: Behaviour) -> None:
+        targets = [target.signal for target, _ in self._affected(statement.target)]
+        condition = self.resolver.guard(statement.condition) if statement.condition else TRUE
+        drawn = behaviour.draw(statement.target.steps[0].name.text, statement.shares, statement.span)
+        for signal in targets:
+            outcomes = [self.resolver.outcome(share.value, signal).outcome for share in statement.shares]
+            self._settlements.append(
+                Settlement(signal.name, condition, tuple(zip(outcomes, drawn, strict=True)), statement.span)
+            )
+
+    def _premise(self, statement: t.Premise) -> None:
+        name = statement.name
+        if name.text.upper() not in PREMISES:
+            hint = did_you_mean(
+                name.text, PREMISES, f"write {listing(list(PREMISES), 'or')}, or a signal and its outcome"
+            )
+            raise error(f"there is no assumption called '{name.text}'", name.span, hint)
+        if (first := self._premises.setdefault(name.text.upper(), (statement.holds, statement.span)))[
+            1
+        ] != statement.span:
+            raise t.declared_twice(name, first[1])
+
+    def _position(self, target: t.Port, resolver: Results) -> Position:
+        return () if target in self._declared.declaring else tuple(map(resolver.integer, target.size or ()))
+
+    def _declare(self, target: t.Port, resolver: Results, internal: bool) -> None:
+        """Makes an internal signal known, so that sentences may come in any order."""
+        name = target.name
+        if name.key in self._inputs:
+            raise error(
+                f"'{name.text}' is an input, so the block cannot drive it", name.span, "give the result another name"
+            )
+        if any(name.key == port.name.key for port in self._declared.outputs):
+            return
+        if not internal:
+            raise error(
+                f"the size of '{name.text}' is not known", name.span, f"declare it first: OUTPUT {name.text}[size];"
+            )
+        if name.key in self.space.states:
+            raise error(f"'{name.text}' is a state variable", name.span, f"change it with TRANTO {name.text} = ...")
+        check_declaration(target, self._report, takes_driver=False)
+        array = self.space.signals.setdefault(name.key, SignalArray(name.text))
+        position = self._position(target, resolver)
+        if (other := array.clash(position)) is not None:
+            raise driven_twice(
+                indexed(array.name, position), target.span, self._targets[indexed(array.name, other)].span
+            )
+        signal = Signal(indexed(array.name, position), values_of(target))
+        array.add(position, signal)
+        self._targets[signal.name] = _Target(signal, target.span)
+
+    def _statement(self, statement: t.Node, resolver: Results) -> None:
+        match statement:
+            case t.Sentence():
+                for target, element in self._defined(statement.target, resolver):
+                    if target.function or target.lines:
+                        raise driven_twice(target.signal.name, statement.target.span, target.span)
+                    target.function = resolver.sentence(statement.clauses, target.signal, statement, element)
+                    target.span = statement.target.span
+            case t.Characteristic():
+                for target, _ in self._defined(statement.target, resolver):
+                    if target.function:
+                        raise driven_twice(target.signal.name, statement.target.span, target.span)
+                    outcome = resolver.outcome(statement.outcome, target.signal)
+                    target.lines.append(Clause(outcome, resolver.guard(statement.condition), statement.span))
+            case t.Mode():
+                for effect in statement.effects:
+                    for target, _ in self._affected(effect.target):
+                        self._override(target, statement.name, resolver.outcome(effect.outcome, target.signal), effect)
+            case t.When():
+                for target, element in self._affected(statement.target):
+                    result = resolver.sentence(statement.clauses, target.signal, statement, element)
+                    self._override(target, statement.mode, result, statement)
+            case t.Premise():
+                self._premise(statement)
+            case t.Loop() | t.Recovery():
+                self._directives.extend(directives(statement, resolver))
+            case t.Instance():
+                raise error("a SUMMARY has no subcomponents", statement.span, "move this above the word SUMMARY")
+            case t.Unreliable() | t.Time():
+                raise error("this belongs in the SYSTEM", statement.span, "move it there")
+
+    def _defined(self, target: t.Port, resolver: Results) -> list[tuple[_Target, Element]]:
+        array = self.space.signals.get(target.name.key)
+        if array is None or target.name.key in self._inputs:
+            raise already_reported()
+        bundle = array.select(self._position(target, resolver), target.span)
+        if target.values and any(signal.values != values_of(target) for signal in bundle.signals):
+            raise error(
+                f"'{array.name}' is declared with other values", target.span, "give them once, in the declaration"
+            )
+        return self._elements(bundle.signals, bool(bundle.shape))
+
+    def _affected(self, reference: t.Reference) -> list[tuple[_Target, Element]]:
+        name = reference.steps[0].name
+        if name.key in self._inputs:
+            raise error(f"'{name.text}' is an input, and this acts on outputs", name.span, "name an output")
+        bundle = self.resolver.bundle(reference)
+        return self._elements(bundle.signals, bool(bundle.shape))
+
+    def _elements(self, signals: Sequence[Signal], array: bool) -> list[tuple[_Target, Element]]:
+        return [
+            (self._targets[signal.name], (index, len(signals)) if array else None)
+            for index, signal in enumerate(signals)
+        ]
+
+    def _override(self, target: _Target, word: t.Word, result: Result, at: t.Node) -> None:
+        if word.key not in self.space.modes:
+            hint = did_you_mean(word.text, self.space.modes.values(), f"declare it: MODE {word.text};")
+            raise error(f"there is no mode called '{word.text}'", word.span, hint)
+        mode = self.space.modes[word.key]
+        if mode in target.in_mode:
+            note = Note("the other is here", target.in_mode[mode][1])
+            raise error(f"'{target.signal.name}' is given twice for mode {mode}", at.span, "keep one", [note])
+        target.in_mode[mode] = (result, at.span)
+
+    def _sentences(self) -> tuple[tuple[Sentence, ...], tuple[Signal, ...]]:
+        """Each after those that it reads, except for the signals that are fed back, which come second."""
+        sentences: dict[str, Sentence] = {}
+        for name, target in self._targets.items():
+            with self._report.collecting():
+                function = self._function(target)
+                in_mode = {mode: result for mode, (result, _) in target.in_mode.items()}
+                assumed = (one.condition for one in self._settlements if one.target == name)
+                reads = [*dict.fromkeys([*names_read(function, *in_mode.values()), *names(*assumed)])]
+                sentences[name] = Sentence(target.signal, function, in_mode, tuple(reads), target.span)
+        if len(sentences) < len(self._targets):
+            raise already_reported()
+        timed = {directive.signal for directive in self._directives if isinstance(directive, Recovery)}
+        return in_order(sentences, timed)
+
+    def _function(self, target: _Target) -> Result:
+        nominal = Fixed(target.signal.good[0])
+        if target.lines:
+            stated = any(line.result == nominal for line in target.lines)
+            return Choice((*target.lines, *(() if stated else (Clause(nominal, None, target.span),))), target.span)
+        if target.function:
+            return target.function
+        if len(target.in_mode) == len(self.space.modes):
+            return nominal
+        name = target.signal.name
+        raise error(f"nothing drives the output '{name}'", target.span, f"give it a sentence, such as {name} = GOOD;")

@@ -1,0 +1,110 @@
+"""Carries dimensions through arithmetic, and holds a term to the one that its place needs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol, Self
+
+from rmg.base.diagnostics import error
+from rmg.base.expressions.tree import ARITHMETIC, COMPARISONS, FUNCTIONS
+from rmg.base.units import ANY_UNIT, COUNT, Dimension, Verdict, of_literal, of_product, of_sum, of_unit
+from rmg.compiler.syntax import tree as t
+
+from .namespace import Namespace
+
+
+class Need(NamedTuple):
+    what: str
+    power: int = 0
+
+
+DURATION, RATE = Need("a duration", 1), Need("a rate", -1)
+PROBABILITY, WHOLE_NUMBER, _EXPONENT = Need("a probability"), Need("a whole number"), Need("a plain exponent")
+_PLAIN_NUMBER = Need("a plain number")
+
+
+class Resolver(Protocol):
+    @property
+    def space(self) -> Namespace: ...
+
+    @property
+    def bound(self) -> Mapping[str, object]: ...
+
+    def expand(self, term: t.Term) -> tuple[t.Term, Self]: ...
+
+    def owners(self, reference: t.Reference) -> tuple[list[Namespace], bool]: ...
+
+    def known_value(self, term: t.Term) -> float | None: ...
+
+
+def dimension(term: t.Term, resolver: Resolver) -> Dimension:
+    """For arithmetic or a comparison whose names have been resolved. The units within it are checked on the way."""
+    term, resolver = resolver.expand(term)
+    match term:
+        case t.Quantity():
+            return of_literal(term.value) if term.time_power is None else of_unit(term.time_power)
+        case t.Reference() if not (term.word and term.word.key in resolver.bound):
+            key, owner = term.steps[-1].name.key, next(iter(resolver.owners(term)[0]), resolver.space)
+            return (
+                owner.parameters[key].dimension
+                if key in owner.parameters
+                else COUNT
+                if key in owner.states
+                else ANY_UNIT
+            )
+        case t.Operation() if term.op in (*ARITHMETIC, *COMPARISONS):
+            return _of_operation(term.op, term, resolver)
+        case t.Call() if term.name.text.upper() in FUNCTIONS:
+            return _of_operation(term.name.text.upper(), term, resolver)
+    return COUNT
+
+
+def _of_operation(op: str, term: t.Operation | t.Call, resolver: Resolver) -> Dimension:
+    if op in ("EXP", "LN"):
+        # The units of LN(a) - LN(b) cancel.
+        check_units(term.args[0], _PLAIN_NUMBER, resolver, only_warn=op == "LN")
+        return ANY_UNIT
+    if op == "**":
+        check_units(term.args[1], _EXPONENT, resolver)
+        base, exponent = dimension(term.args[0], resolver), resolver.known_value(term.args[1])
+        if base.written and not base.power:
+            return base
+        return base.raised(exponent) if exponent is not None and abs(exponent) < 99 else ANY_UNIT
+    first, *rest = parts = [dimension(arg, resolver) for arg in term.args]
+    if op in ("*", "/"):
+        return of_product([first, *(part.raised(1 if op == "*" else -1) for part in rest)])
+    if op == "SQRT":
+        return first.raised(0.5)
+    if op == "-" and isinstance(one := term.args[0], t.Quantity) and (one.value, one.time_power) == (1, None):
+        # Nearly always the complement of a probability.
+        check_units(term.args[1], PROBABILITY, resolver, only_warn=True)
+    joint = of_sum(parts)
+    for part in parts:
+        if (verdict := joint.against(part)) != "fits":
+            message = f"this {'adds' if op in '+-' else 'compares'} quantities of different units: {joint} and {part}"
+            _complain(verdict, message, "a rate is 1 / duration", term, resolver)
+    return joint
+
+
+def check_units(term: t.Term, need: Need, resolver: Resolver, only_warn: bool = False) -> None:
+    given = dimension(term, resolver)
+    if (verdict := given.against(of_unit(need.power))) == "fits":
+        return
+    text = term.span.text if isinstance(term, t.Quantity | t.Reference) else f"({term.span.text})"
+    hint = "check its units"
+    if need.power and given.power == -need.power:
+        hint = f"did you mean 1 / {text}?"
+    elif need == _EXPONENT:
+        hint = "a unit binds to the number before it: write 2e3 FIT, or 10**3 * 1 FIT"
+    elif need in (PROBABILITY, _PLAIN_NUMBER) and given.power == RATE.power:
+        hint = f"multiply it by the time for which it acts, as in {text} * 500 h"
+    _complain(
+        "doubtful" if only_warn else verdict, f"{need.what} is needed here, and this is {given}", hint, term, resolver
+    )
+
+
+def _complain(verdict: Verdict, message: str, hint: str, term: t.Term, resolver: Resolver) -> None:
+    if verdict == "wrong":
+        raise error(message, term.span, hint)
+    hint = f"if a number without a unit here is a time or a rate, give it its unit; if not, {hint}"
+    resolver.space.report.warn(f"going by the units that were written, {message}", term.span, hint)

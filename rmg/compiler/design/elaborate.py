@@ -1,0 +1,337 @@
+"""Instantiates a system from the top down, into lowest-level instances and the signals between them."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import cache, partial
+
+import networkx as nx
+
+from rmg.base.diagnostics import Assumption, Note, Report, Span, already_reported, error
+from rmg.base.expressions.build import any_of, is_in
+from rmg.base.expressions.tree import Number
+from rmg.compiler.syntax import tree as t
+from rmg.compiler.syntax.loader import Program
+
+from . import checks
+from .behaviour import check_numbers
+from .body import BodyBuilder
+from .constants import Constants
+from .dimensions import DURATION, check_units
+from .namespace import Namespace, Position, SignalArray, stem
+from .numbers import Numbers
+from .parameters import Setting
+from .ports import interface, make_port
+from .probe import Probe
+from .recovery import InputCopy, copying, directives, with_recoveries
+from .results import Results
+from .scope import Child, Context, Scope, output_port
+from .sentence_blocks import sentence_blocks
+from .types import BAD, NIL, Body, Condition, Design, Instance, LoopStart, Parameter, Port, Recovery, Signal
+
+DEFAULT_TIME = 10.0
+# The size of an `INPUT w[]` when its block stands alone, unless it is set like a parameter.
+DEFAULT_WIDTH = 3
+MOST_INSTANCES = 100_000
+
+
+def elaborate(
+    program: Program,
+    top: t.Block,
+    settings: Mapping[str, Setting],
+    report: Report,
+    *,
+    abstract: bool = False,
+    most_instances: int | None = None,
+) -> Design:
+    """The design of a SYSTEM, or of a block alone. If `report` gets errors, it holds only what could be built."""
+    checks.refuse_recursion(program)
+    return _Elaboration(program, report, most_instances or MOST_INSTANCES).run(top, settings, abstract)
+
+
+def _has_body(block: t.Block) -> bool:
+    return not all(isinstance(entry, t.Ports | t.Require) for entry in block.statements)
+
+
+class _Elaboration:
+    def __init__(self, program: Program, report: Report, most_instances: int) -> None:
+        self._report = report
+        self._most_instances = most_instances
+        self._context = Context(program, cache(partial(interface, report=report)), Constants(report), report)
+        self._signals: dict[str, Signal] = {}
+        self._drivers: dict[str, tuple[Instance, str]] = {}
+        self._instances: list[Instance] = []
+        self._declared = 0
+        self._summaries: dict[str, Assumption] = {}
+        self._homes: dict[str, tuple[str, str]] = {}
+        self._loop_starts: dict[str, LoopStart] = {}
+        self._recoveries: list[Recovery] = []
+        self._copies: list[InputCopy] = []
+        self._summaries_checked: set[t.Block] = set()
+        self._connections: list[checks.Connection] = []
+        self._open: deque[tuple[Scope, dict[str, str]]] = deque()
+        self._bodies: dict[object, dict[tuple[str, ...], dict[tuple[Number, ...], tuple[Body, Namespace]]]] = {}
+
+    def run(self, top: t.Block, settings: Mapping[str, Setting], abstract: bool) -> Design:
+        parameters = self._context.constants.for_system(top, settings)
+        inputs, outputs = self._outer_ports(top, parameters, settings)
+        self._signals.update((signal.name, signal) for port in inputs for signal in port.elements)
+        sources = frozenset(self._signals)
+        wires = {signal.name: signal.name for port in (*inputs, *outputs) for signal in port.elements}
+        path = "" if top.system else top.name.text
+        root = Instance(path, top.name.text, parameters, inputs, outputs, wires, None, top.name.span)
+        probe = self._instantiate(root, top, abstract, used_at=None)
+        while self._open:
+            self._connect(*self._open.popleft())
+        for copy in (one for one in self._copies if one.source in self._signals):
+            self._add_leaf(copying(copy, self._signals[copy.source].values))
+        origins = {copy.name: copy.source for copy in self._copies}
+        checks.check_connections(self._connections, self._instances, self._signals, sources, origins, self._report)
+        leaves = [instance for instance in self._instances if instance.body]
+        resolver = Results(probe, self._context.program.macros)
+        design = Design(
+            top.name.text,
+            top.description,
+            parameters,
+            self._context.constants.table,
+            self._signals,
+            self._drivers,
+            nx.DiGraph(),
+            tuple(instance for instance in self._instances if not instance.body and instance.path),
+            self._conditions(top, resolver) if top.system else self._outputs_not_good(root),
+            self._time(top, resolver),
+            self._summaries,
+            self._homes,
+            self._loop_starts,
+            copied=origins,
+        )
+        design.graph.add_nodes_from(leaves)
+        checks.warn_of_values_compared_as_data(design, self._report)
+        checks.warn_of_values_lost_at_ports(design, self._report)
+        return with_recoveries(design, self._recoveries, self._report)
+
+    def _outer_ports(
+        self, top: t.Block, parameters: Mapping[str, Parameter], settings: Mapping[str, Setting]
+    ) -> tuple[tuple[Port, ...], tuple[Port, ...]]:
+        space = Namespace(parameters, report=self._report)
+
+        def shape(declared: t.Port) -> Position:
+            if declared.size != ():
+                return tuple(map(Numbers(space).size, declared.size or ()))
+            if top.system:
+                raise error("a system's input array needs its size", declared.span, f"write {declared.name.text}[3]")
+            width = settings.get(declared.name.key, (DEFAULT_WIDTH, None))[0]
+            return (Numbers(space).size(t.Quantity(declared.span, width, None)),)
+
+        ports = self._context.interfaces(top)
+        inputs = []
+        for declared in ports.inputs:
+            inputs.append(make_port(declared, shape(declared)))
+            space.signals[declared.name.key] = SignalArray.for_port(inputs[-1])
+        return tuple(inputs), tuple(output_port(declared, shape) for declared in ports.outputs)
+
+    def _instantiate(self, outline: Instance, block: t.Block, abstract: bool, used_at: Span | None) -> Probe:
+        """`outline` has its ports wired, and gets its inside here."""
+        wires = dict(outline.wires)
+        composite = block.system or any(isinstance(t.unrepeated(entry), t.Instance) for entry in block.statements)
+        if composite and not abstract:
+            scope = Scope(self._context, block, outline.path, outline.parameters, outline.inputs, outline.outputs)
+            scope.lay_out(used_at)
+            self._declared += len(scope.children)
+            if self._declared > self._most_instances:
+                hint = "use a SUMMARY for repeated parts"
+                raise error(f"a design has at most {self._most_instances:,} instances", outline.span, hint)
+            for array in scope.signals.values():
+                wires.update((s.name, scope.qualified(s.name)) for s in array.elements.values() if s.name not in wires)
+            found = list(self._directives_in(scope))
+            self._delay_inputs(outline, found, wires)
+            with self._report.collecting():
+                self._add_directives(found, wires, scope.parameters)
+            instance = replace(outline, wires=wires)
+            self._instances.append(instance)
+            self._open.append((scope, wires))
+            if block.summary is not None:
+                with self._report.collecting():
+                    self._body(outline, block, True, used_at)
+            return Probe(scope, instance, self._signals)
+        body, space = self._body(outline, block, abstract, used_at)
+        if block.summary is not None and not abstract and _has_body(block):
+            self._check_unused_summary(outline, block, used_at)
+        self._delay_inputs(outline, body.directives, wires)
+        check_numbers(body, outline.parameters, outline.path, self._report)
+        if abstract:
+            what = f"the SUMMARY of {block.name.text} stands for its subcomponents"
+            self._summaries[outline.path] = Assumption(f"{block.name.text} ({outline.span})", what, "written")
+        for sentence in body.sentences:
+            wires.setdefault(sentence.target.name, f"{outline.path}.{sentence.target.name}")
+        instance = replace(outline, wires=wires, body=body)
+        self._add_leaf(instance)
+        return Probe(space, instance, self._signals)
+
+    def _body(self, outline: Instance, block: t.Block, abstract: bool, used_at: Span | None) -> tuple[Body, Namespace]:
+        parameters = outline.parameters
+        shapes = tuple(port.shape for port in (*outline.inputs, *outline.outputs))
+        # An infinite parameter is folded into the rates, so it shapes the body like an array's size.
+        kinds = tuple((math.isfinite(one.value), one.dimension) for one in parameters.values())
+        known = self._bodies.setdefault((block, abstract, shapes, kinds), {})
+        for shaped_by, bodies in known.items():
+            if found := bodies.get(tuple(parameters[key].number for key in shaped_by)):
+                return found
+        statements = block.statements
+        if abstract or not _has_body(block):
+            kept = tuple(entry for entry in block.statements if isinstance(entry, t.Require))
+            statements = kept + (block.summary or ())
+        builder = BodyBuilder(
+            block, self._context.interfaces(block), parameters, self._context.program.macros, self._report
+        )
+        body = builder.build(statements, outline.inputs, outline.outputs, used_at)
+        known.setdefault(body.shaped_by, {})[tuple(parameters[key].number for key in body.shaped_by)] = (
+            body,
+            builder.space,
+        )
+        return body, builder.space
+
+    def _check_unused_summary(self, outline: Instance, block: t.Block, used_at: Span | None) -> None:
+        """One that cannot stand alone was most likely meant to add to the body."""
+        if block not in self._summaries_checked:
+            self._summaries_checked.add(block)
+            report, context = Report(), self._context
+            with report.collecting():
+                builder = BodyBuilder(
+                    block, context.interfaces(block), outline.parameters, context.program.macros, report
+                )
+                builder.build(block.summary or (), outline.inputs, outline.outputs, used_at)
+            if report.failures:
+                message = f"what follows SUMMARY in {block.name.text} is not used, and could not replace the rest"
+                hint = "a SUMMARY stands in for the whole body where the block is ABSTRACT; to add to it, drop the word"
+                self._report.warn(message, block.name.span, hint)
+
+    def _directives_in(self, scope: Scope) -> Iterator[LoopStart | Recovery]:
+        for statement in (entry for entry in scope.block.statements if isinstance(entry, t.Loop | t.Recovery)):
+            with self._report.collecting(statement.span):
+                yield from directives(statement, scope.resolver)
+
+    def _delay_inputs(self, outline: Instance, found: Iterable[LoopStart | Recovery], wires: dict[str, str]) -> None:
+        """An input with a RECOVERY becomes a signal of the block's own, so that no other reader sees the delay."""
+        timed = {directive.signal: directive.span for directive in found if isinstance(directive, Recovery)}
+        for signal in (one for port in outline.inputs for one in port.elements if outline.path and one.name in timed):
+            own = f"{outline.path}.{signal.name}"
+            self._copies.append(InputCopy(own, wires[signal.name], timed[signal.name]))
+            self._homes[own], wires[signal.name] = (outline.block, stem(signal.name)), own
+
+    def _add_leaf(self, instance: Instance) -> None:
+        body = instance.body
+        assert body
+        self._instances.append(instance)
+        for sentence in body.sentences:
+            name = instance.wires[sentence.target.name]
+            self._signals[name] = Signal(name, sentence.target.values)
+            self._drivers[name] = (instance, sentence.target.name)
+            self._homes.setdefault(name, (body.block, stem(sentence.target.name)))
+        self._add_directives(body.directives, instance.wires, instance.parameters)
+
+    def _add_directives(
+        self, found: Iterable[LoopStart | Recovery], wires: Mapping[str, str], parameters: Mapping[str, Parameter]
+    ) -> None:
+        for directive in found:
+            name = wires[directive.signal]
+            if isinstance(directive, Recovery):
+                self._recoveries.append(replace(directive, signal=name, parameters=parameters))
+            elif (
+                first := self._loop_starts.setdefault(name, replace(directive, signal=name))
+            ).outcome != directive.outcome:
+                raise error(
+                    f"the loop of '{name}' has two starts",
+                    directive.span,
+                    "keep one",
+                    [Note("the other is here", first.span)],
+                )
+
+    def _connect(self, scope: Scope, wires: Mapping[str, str]) -> None:
+        for local, name in wires.items():
+            self._homes.setdefault(name, (scope.block.name.text, stem(local)))
+        for child in scope.children:
+            if self._declared > self._most_instances:
+                self._report.raise_errors()
+            with self._report.collecting(child.statement.span):
+                outline = self._outline(child, wires)
+                probe = self._instantiate(outline, child.block, child.statement.abstract, child.statement.block.span)
+                scope.instances[child.statement.target.name.key][child.position] = probe
+        for leaf in sentence_blocks(scope, wires, self._report):
+            self._add_leaf(leaf)
+
+    def _outline(self, child: Child, outer: Mapping[str, str]) -> Instance:
+        wires = {}
+        for port in child.outputs:
+            for signal in port.elements:
+                driven = child.driven.get(signal.name)
+                wires[signal.name] = outer[driven] if driven else f"{child.path}.{signal.name}"
+            self._connections.append(
+                checks.Connection(replace(port, driver=None), wires, child.block.name.text, port.span)
+            )
+        inputs = list(filter(None, (self._input(child, declared, outer, wires) for declared in child.interface.inputs)))
+        if len(inputs) < len(child.interface.inputs):
+            raise already_reported()
+        return Instance(
+            child.path,
+            child.block.name.text,
+            child.parameters,
+            tuple(inputs),
+            child.outputs,
+            wires,
+            None,
+            child.statement.target.span,
+        )
+
+    def _input(self, child: Child, declared: t.Port, outer: Mapping[str, str], wires: dict[str, str]) -> Port | None:
+        term = child.connections[declared.name.key]
+        with self._report.collecting(term.span):
+            checks.refuse_reaching_in(term)
+            port, bundle = child.input(declared)
+            wires.update(
+                (own.name, outer[given.name]) for own, given in zip(port.elements, bundle.signals, strict=True)
+            )
+            self._connections.append(checks.Connection(port, wires, child.block.name.text, term.span))
+            return port
+        if declared.size == ():
+            return None
+        # Left unconnected, so that faults inside the block are found in the same run.
+        port = make_port(declared, child.shape(declared))
+        wires.update((signal.name, f"{child.path}.{signal.name}") for signal in port.elements)
+        return port
+
+    def _conditions(self, system: t.Block, resolver: Results) -> tuple[Condition, ...]:
+        conditions = []
+        statements = [entry for entry in system.statements if isinstance(entry, t.Unreliable)]
+        if not statements:
+            hint = "say when it has failed, as in UNRELIABLE lost IF NOT y:g;"
+            self._report.fail(error(f"{system.name.text} has no UNRELIABLE condition", system.name.span, hint))
+        first: dict[str, t.Word] = {}
+        for statement in statements:
+            with self._report.collecting(statement.span):
+                if (other := first.setdefault(statement.name.key, statement.name)) is not statement.name:
+                    raise t.declared_twice(statement.name, other.span)
+                conditions.append(
+                    Condition(statement.name.text, resolver.guard(statement.condition), statement.condition.span)
+                )
+        return tuple(conditions)
+
+    def _outputs_not_good(self, root: Instance) -> tuple[Condition, ...]:
+        spoiled = any_of(is_in(signal.name, BAD, NIL) for port in root.outputs for signal in port.elements)
+        return (Condition("lost", spoiled, root.span),)
+
+    def _time(self, top: t.Block, resolver: Results) -> float:
+        statements = [entry for entry in top.statements if isinstance(entry, t.Time)]
+        for extra in statements[1:]:
+            self._report.fail(error("a system has one TIME", extra.span, "use --time for other missions"))
+        for statement in statements[:1]:
+            with self._report.collecting(statement.span):
+                time = float(resolver.constant(statement.value))
+                check_units(statement.value, DURATION, resolver)
+                if not 0 <= time < math.inf:
+                    raise error("the mission time must be finite and not negative", statement.value.span)
+                return time
+        return DEFAULT_TIME

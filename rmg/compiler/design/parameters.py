@@ -1,0 +1,35 @@
+"""The value of one parameter, from what was written or set."""
+
+from __future__ import annotations
+
+from rmg.base.diagnostics import error
+from rmg.base.expressions.build import number, substitute
+from rmg.base.expressions.tree import Number
+from rmg.base.units import ANY_UNIT, of_parameter, of_unit
+from rmg.compiler.syntax import tree as t
+
+from .dimensions import dimension
+from .numbers import Numbers
+from .types import Parameter
+
+# A value, and the power of time in its unit if it had one.
+Setting = tuple[float, int | None]
+
+
+def from_setting(name: str, setting: Setting) -> Parameter:
+    value, time_power = setting
+    return Parameter(name, value, number(value), ANY_UNIT if time_power is None else of_unit(time_power))
+
+
+def evaluate(name: str, term: t.Term, resolver: Numbers) -> Parameter:
+    symbolic = resolver.number(term, symbolic=True)
+    value = resolver.valued(symbolic, term)
+    if not isinstance(value, Number):
+        raise error("a constant is needed here", term.span, "use only numbers and parameters")
+    formula = substitute(symbolic, {parameter.name: parameter.term for parameter in resolver.space.parameters.values()})
+    word = t.word_of(term)
+    # A value that is only handed down is traced to where it was written.
+    passed = resolver.space.parameters.get(word.key) if word and word.key not in resolver.bound else None
+    return Parameter(
+        name, value.value, formula, of_parameter(dimension(term, resolver)), passed.span if passed else term.span
+    )

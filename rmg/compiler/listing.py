@@ -1,0 +1,118 @@
+"""Chooses which local models to print, and says which instances each stands for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from rmg.base.expressions.tree import names
+from rmg.compiler.aggregate.assemble import block_model
+from rmg.compiler.design.namespace import fresh_name
+from rmg.compiler.design.types import Instance, Recovery
+from rmg.compiler.local.printing import SourcePrinter
+from rmg.compiler.local.text import Use, local_model_text
+from rmg.compiler.local.types import Analysis, LocalModel
+from rmg.compiler.local.units import value_with_unit
+from rmg.compiler.syntax.loader import Program
+from rmg.model.counters import count_replicas
+from rmg.model.paths import folded, natural_key
+from rmg.model.text import model_text
+
+from .syntax import tree as t
+
+
+def matching(analysis: Analysis, name: str) -> list[Instance]:
+    """The instances of the block with this name or, if there is none, the instance with this path."""
+    declared = [instance for instance in (*analysis.models, *analysis.design.intermediates) if instance.declared]
+    keys: list[Callable[[Instance], str]] = [lambda instance: instance.block, lambda instance: instance.path]
+    found = ([one for one in declared if _plain(key(one)) == _plain(name)] for key in keys)
+    return next(filter(None, found), [])
+
+
+def _plain(name: str) -> str:
+    return name.casefold().replace(" ", "")
+
+
+def local_text(program: Program, analysis: Analysis, instances: Iterable[Instance], reduce: bool) -> str:
+    """Instances that share a local model are printed once. A block's further models get a number after their name."""
+    groups: dict[tuple[LocalModel, bool], list[Instance]] = {}
+    parts = []
+    for instance in sorted(instances, key=lambda instance: (instance.block.casefold(), natural_key(instance.path))):
+        if instance.body:
+            abstract = instance.path in analysis.design.summaries
+            groups.setdefault((analysis.models[instance], abstract), []).append(instance)
+        else:
+            model = block_model(analysis, instance)
+            parts.append(model_text(count_replicas(model) if reduce else model))
+    return "\n".join([*parts, *_Listing(program, analysis, list(groups.values())).blocks()])
+
+
+class _Listing:
+    def __init__(self, program: Program, analysis: Analysis, groups: Sequence[Sequence[Instance]]) -> None:
+        self._program, self._analysis, self._groups = program, analysis, groups
+        self._watched = set(names(*(condition.holds for condition in analysis.design.conditions)))
+        self._of_block: dict[str, list[Instance]] = {}
+        for group in groups:
+            self._of_block.setdefault(group[0].block, []).extend(group)
+
+    def blocks(self) -> Iterator[str]:
+        chosen = list(self._names())
+        # FROM could not name a block that is printed under another name, nor one that the library goes on using.
+        drivers = {key for key in self._program.blocks if key.isidentifier()}
+        for name, (first, *_) in zip(chosen, self._groups, strict=True):
+            if name != first.block or self._program.blocks[first.block.casefold()] not in self._program.own:
+                drivers.discard(first.block.casefold())
+        for name, group in zip(chosen, self._groups, strict=True):
+            yield self._block(name, group, drivers)
+
+    def _names(self) -> Iterator[str]:
+        design = self._analysis.design
+        taken = {*self._program.blocks, design.name.casefold()}
+        serials = {instance.block: 1 for instance in design.intermediates}
+        for block in (group[0].block for group in self._groups):
+            serials[block] = serials.get(block, 0) + 1
+            name = block.replace(":", "_") + f"_{serials[block]}" * (serials[block] > 1)
+            name = name if name == block else fresh_name(name, taken)
+            taken.add(name.casefold())
+            yield name
+
+    def _block(self, name: str, group: Sequence[Instance], drivers: set[str]) -> str:
+        first, model = group[0], self._analysis.models[group[0]]
+        printer = SourcePrinter(model.body, first.parameters)
+        # Under its own name it may get the block's other instances too, which must then keep their values.
+        users = self._of_block[name] if name == first.block else group
+        parameters, differing = [], []
+        for declared in self._program.blocks[first.block.casefold()].parameters:
+            key, default = declared.name.key, declared.default
+            if len({one.parameters[key].number for one in users}) == 1:
+                parameters.append(f"{declared.name.text} = {printer.text(value_with_unit(first.parameters[key]))}")
+                continue
+            differing.append(key)
+            used = default and any(_may_take(default, one, key) for one in users)
+            parameters.append(declared.name.text + (f" = {default.span.text}" if default and used else ""))
+        by_values: dict[str, list[str]] = {}
+        for instance in group if differing else ():
+            given = (instance.parameters[key] for key in differing)
+            values = ", ".join(f"{one.name} = {printer.text(value_with_unit(one))}" for one in given)
+            by_values.setdefault(values, []).append(instance.path)
+        comments = [f"The local model of {', '.join(folded(one.path for one in group))}"]
+        comments += [f"  {', '.join(folded(paths))}: {values}" for values, paths in by_values.items()]
+        comments += [f"It stands for {first.block}."] * (name != first.block)
+        watched = {local for one in group for local in model.ocds if one.wires[local] in self._watched}
+        summary = first.path in self._analysis.design.summaries
+        settings = [one.parameters for one in group]
+        use = Use(name, parameters, settings, watched, list(self._answered(first)), drivers, summary)
+        return "".join(f"// {line}\n" for line in comments) + local_model_text(model, use)
+
+    def _answered(self, instance: Instance) -> Iterator[Recovery]:
+        analysis, design = self._analysis, self._analysis.design
+        for signal in analysis.models[instance].body.feedback:
+            name = instance.wires[signal.name]
+            own = name in design.delayed and design.homes[name][0] == instance.block
+            if own and name in analysis.notes and analysis.notes[name].origin == "answered":
+                follower = analysis.models[design.drivers[name][0]].body.transitions[0]
+                yield Recovery(signal.name, follower.timing, follower.span)
+
+
+def _may_take(default: t.Term, instance: Instance, key: str) -> bool:
+    """A default that is only another parameter's name leaves no trace of having been taken."""
+    return isinstance(default, t.Reference) or instance.parameters[key].span == default.span

@@ -1,0 +1,75 @@
+"""Analyses a design: times the loops that change themselves, and gives every instance and condition its final form."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from rmg.base.diagnostics import Assumption, Report
+from rmg.base.expressions.space import Space
+from rmg.compiler.design.recovery import with_recoveries
+from rmg.compiler.design.types import Design, Recovery
+
+from .cover import minimal_dnf
+from .evaluation import refuse_undefined
+from .idle_assumptions import warn_of_idle_assumptions
+from .propagate import ChangesItself, ModelCache, Propagation, deciding
+from .questions import Answers, Question, recovery_time
+from .types import Analysis
+
+# Stands in for a recovery time that nobody has given, so that the analysis can tell whether it matters at all.
+PLACEHOLDER = "FAST 3600"
+
+
+def analyse(design: Design, report: Report, free: Collection[str], answers: Answers, cache: ModelCache) -> Analysis:
+    """Raises if `report` has errors, its own included."""
+    notes: dict[str, Assumption] = {}
+    open_: dict[Assumption, Question] = {}
+    while True:
+        attempt = Report()
+        try:
+            found = Propagation(design, free, answers, cache, attempt)
+            break
+        except ChangesItself as loop:
+            question = _recovery_question(design, loop)
+            answer = question.answer_in(answers)
+            assumption = question.assumption(answer)
+            if answer is None:
+                open_[assumption] = question
+            timing, home = recovery_time(str(answer or PLACEHOLDER)), design.homes[loop.signal]
+            alike = [name for name in design.drivers if design.homes.get(name) == home and name not in design.delayed]
+            notes.update(dict.fromkeys(alike, assumption))
+            design = with_recoveries(design, [Recovery(name, timing, question.spans[0]) for name in alike], report)
+    report.absorb(attempt)
+    report.raise_errors()
+    conditions = {}
+    for condition in design.conditions:
+        with deciding(report, condition.span):
+            space = Space(found.domains)
+            refuse_undefined(condition.holds, space, condition.span)
+            conditions[condition.name] = minimal_dnf(condition.holds, space)
+    report.raise_errors()
+    loops = set(found.loops.values())
+    rounds = {name: (loop, *place) for loop in loops for name, place in loop.rounds().items()}
+    outcomes = found.outcomes | {name: loop.outcomes_in(name) for name, (loop, *_) in rounds.items()}
+    models = {instance: found.models[instance] for instance in design.graph}
+    warn_of_idle_assumptions(models, report)
+    questions = {
+        **{key: one for model in found.models.values() for key, one in model.open.items()},
+        **found.open,
+        **open_,
+    }
+    return Analysis(design, models, outcomes, conditions, found.loops, rounds, notes | found.notes, questions)
+
+
+def _recovery_question(design: Design, loop: ChangesItself) -> Question:
+    block, local = design.homes[loop.signal]
+    return Question(
+        kind="recovery",
+        block=block,
+        signal=local,
+        case="",
+        text=f"the loop {loop.why}. So it changes itself: it is a recovery, and {local} takes time to follow.",
+        choices={},
+        spans=(design.drivers[loop.signal][0].span,),
+        statement=f"RECOVERY {local} BY {PLACEHOLDER};",
+    )

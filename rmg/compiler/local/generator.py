@@ -1,0 +1,216 @@
+"""Builds the local model of a block, for the outcomes that can arrive at it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from rmg.base.diagnostics import Report, error
+from rmg.base.expressions.build import (
+    any_of,
+    apply,
+    both,
+    count,
+    either,
+    is_in,
+    negate,
+    nonzero,
+    number,
+    product,
+    substitute,
+    total,
+)
+from rmg.base.expressions.space import Space
+from rmg.base.expressions.timing import General, Timing
+from rmg.base.expressions.tree import FALSE, TRUE, ZERO, Is, Number, Symbol, names, walk
+from rmg.compiler.design.types import MODE, Body, StateVariable, Transition
+
+from .cover import minimal_dnf
+from .evaluation import refuse_undefined, witness_text
+from .questions import Answers, Given, Key
+from .sentences import Sentences
+from .types import Impossible, LocalModel, Step
+
+# How far the probabilities of a block's fast exits may be from 1. SURE allows no more.
+_SUM_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class Shape:
+    """All that a local model depends on. Instances of one shape share it, whatever their rates.
+
+    An input is missing from `arriving` while its outcomes are not known, and what reads it is then left out.
+    """
+
+    body: Body
+    arriving: tuple[tuple[str, tuple[str, ...]], ...]
+    switched_off: tuple[bool, ...]
+    latent_off: tuple[bool, ...]
+    values: tuple[tuple[str, Number], ...]
+    answers: tuple[tuple[Key, Given], ...]
+
+
+def _varies(timing: Timing, body: Body) -> bool:
+    states = {Symbol(state.name) for state in body.states}
+    return any(isinstance(node, Is) or node in states for node in walk(*timing.parts))
+
+
+def shape_of(
+    body: Body, arriving: Mapping[str, tuple[str, ...]], parameters: Mapping[str, float], answers: Answers
+) -> Shape:
+    numbers = {name: number(value) for name, value in parameters.items()}
+    weights = [substitute(transition.timing.weight, numbers) for transition in body.transitions]
+    chances = [substitute(failure.probability, numbers) for failure in body.latent]
+    # Where a timing reads the state, or is one of several shares, its numbers decide more than whether it is 0.
+    deciding = [chance for state in body.states for _, chance in state.chances]
+    for transition in body.transitions:
+        timing = transition.timing
+        if _varies(timing, body):
+            deciding.extend(timing.parts)
+        elif isinstance(timing, General):
+            deciding.append(timing.probability)
+    return Shape(
+        body,
+        tuple(arriving.items()),
+        tuple(weight == ZERO for weight in weights),
+        tuple(chance == ZERO for chance in chances),
+        tuple((name, numbers[name]) for name in names(*deciding) if name in parameters),
+        tuple(entry for entry in answers.items() if entry[0].block == body.block.casefold()),
+    )
+
+
+def generate(shape: Shape, report: Report) -> LocalModel:
+    body = shape.body
+    latent = tuple(failure for failure, off in zip(body.latent, shape.latent_off, strict=True) if not off)
+    live = [transition for transition, off in zip(body.transitions, shape.switched_off, strict=True) if not off]
+    modes = {body.modes[0], *(failure.mode for failure in latent)}
+    moving: set[str] = set()
+    # Guards may read the block's own outputs, which depend on the modes that the guards lead to.
+    while True:
+        attempt = Report()
+        builder = _Builder(shape, tuple(mode for mode in body.modes if mode in modes), moving, attempt)
+        steps = [step for transition in live if (step := builder.step(transition))]
+        reached = {step.transition.mode for step in steps if step.transition.mode} - modes
+        changed = {name for step in steps for name, _ in step.transition.updates} - moving
+        if not reached and not changed:
+            break
+        modes |= reached
+        moving |= changed
+    builder.check_requirements()
+    report.absorb(attempt)
+    idle = [transition for transition in body.transitions if transition not in live]
+    absent = [failure for failure in body.latent if failure not in latent]
+    off = [*(one.timing.weight for one in idle), *(one.probability for one in absent)]
+    off += [Symbol(name) for name, _ in shape.values if len(steps) < len(live) or builder.narrowed]
+    ledger = builder.sentences.ledger
+    draws = {draw.name: range(draw.high + 1) for draw in ledger.draws.values()}
+    return LocalModel(
+        body,
+        dict(shape.arriving),
+        builder.modes,
+        builder.sentences.ocds,
+        tuple(steps),
+        latent,
+        builder.wrong_shares(steps),
+        {name: tuple(found) for name, found in ledger.assumptions.items()},
+        tuple(dict.fromkeys([*body.shaped_by, *(name.casefold() for name in names(*off))])),
+        frozenset(filter(None, [*(one.mode for one in idle), *(one.mode for one in absent)])),
+        (*body.states, *ledger.draws.values()),
+        {**builder.ranges, **draws},
+        ledger.open,
+        {**builder.starts, **draws},
+        frozenset(ledger.applied),
+    )
+
+
+class _Builder:
+    def __init__(self, shape: Shape, modes: tuple[str, ...], moving: set[str], report: Report) -> None:
+        self._body = body = shape.body
+        self._report = report
+        self._values = dict(shape.values)
+        self.modes = modes
+        self.starts = {state.name: self._first_values(state) for state in body.states}
+        self.narrowed = any(len(self.starts[state.name]) < len(state.chances) for state in body.states)
+        self.ranges: dict[str, Sequence[int]] = {
+            state.name: range(state.low, state.high + 1) if state.name in moving else self.starts[state.name]
+            for state in body.states
+        }
+        self._space = Space({**dict(shape.arriving), **self.ranges, **body.unknowns, MODE: modes})
+        self._unknown = body.input_signals.keys() - dict(shape.arriving).keys()
+        known = []
+        for sentence in body.sentences:
+            if not self._unknown.isdisjoint(sentence.reads):
+                self._unknown.add(sentence.target.name)
+            else:
+                known.append(sentence)
+        self.sentences = Sentences(body, dict(shape.answers), self._space)
+        self.sentences.resolve(known, report)
+
+    def _first_values(self, state: StateVariable) -> list[int]:
+        drawn = (value for value, chance in state.chances if substitute(chance, self._values) != ZERO)
+        return list(dict.fromkeys(drawn)) or [state.start]
+
+    def step(self, transition: Transition) -> Step | None:
+        space, in_inputs = self._space, self.sentences.in_inputs
+        updates = [value for _, value in transition.updates]
+        read = walk(transition.guard, *updates, *transition.timing.parts)
+        if any(isinstance(node, Is) and node.name in self._unknown for node in read):
+            return None
+        timing = transition.timing.map(in_inputs)
+        changes = tuple((name, in_inputs(value)) for name, value in transition.updates)
+        guard = in_inputs(transition.guard)
+        valued = timing.map(lambda part: substitute(part, self._values))
+        varies = _varies(transition.timing, self._body)
+        wrong = space.nowhere
+        if varies:
+            # Parts that are constant have been checked with the design.
+            for part, (least, most) in zip(valued.parts, valued.limits, strict=True):
+                wrong |= space.outside(part, least, most)
+        faulty = space.region(guard) & wrong
+        differs = [apply("<>", value, Symbol(name)) for name, value in changes]
+        moves = either(*differs, negate(is_in(MODE, transition.mode)) if transition.mode else FALSE)
+        enabled = both(
+            guard, nonzero(valued.weight) if varies else TRUE, TRUE if isinstance(timing, General) else moves
+        )
+        if not space.possible(enabled):
+            return None
+        with self._report.collecting():
+            refuse_undefined(guard, space, transition.span)
+        for name, value in changes:
+            state = next(state for state in self._body.states if state.name == name)
+            faulty |= space.region(enabled) & space.outside(value, state.low, state.high, whole=True)
+        resolved = replace(transition, guard=guard, updates=changes, timing=timing)
+        moves = minimal_dnf(moves, space) if space.possible(both(enabled, negate(moves))) else TRUE
+        return Step(resolved, minimal_dnf(guard, space), minimal_dnf(enabled, space), moves, faulty.satisfiable())
+
+    def wrong_shares(self, steps: list[Step]) -> tuple[Impossible, ...]:
+        """Where general transitions are a block's only fast ones, their probabilities must add up to 1."""
+        general = [(step, step.transition.timing) for step in steps if isinstance(step.transition.timing, General)]
+        if not general:
+            return ()
+        shares = total(
+            product([substitute(timing.weight, self._values), count([step.enabled])]) for step, timing in general
+        )
+        exponential = (
+            step.enabled
+            for step in steps
+            if step.transition.timing.fast and not isinstance(step.transition.timing, General)
+        )
+        alone = both(any_of(step.enabled for step, _ in general), negate(any_of(exponential)))
+        found = []
+        for op, limit, words in (("<", 1 - _SUM_TOLERANCE, "less"), (">", 1 + _SUM_TOLERANCE, "more")):
+            condition = minimal_dnf(both(alone, apply(op, shares, number(limit))), self._space)
+            for step, _ in general:
+                if self._space.possible(both(condition, step.enabled)):
+                    message = f"the probabilities of the <mean, sd> transitions add up to {words} than 1"
+                    found.append(Impossible(condition, message, step.transition.span))
+                    break
+        return tuple(found)
+
+    def check_requirements(self) -> None:
+        for requirement in self._body.requirements:
+            condition = self.sentences.in_inputs(requirement.condition)
+            if self._unknown.isdisjoint(names(condition)) and (broken := ~self._space.region(condition)).satisfiable():
+                point = witness_text(self._space.witness(broken, names(condition)))
+                message = f"{self._body.block} can get {point}, which it does not allow"
+                self._report.fail(error(message, requirement.span, requirement.reason))

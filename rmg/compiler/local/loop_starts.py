@@ -1,0 +1,100 @@
+"""Proposes what a loop starts from, by what it does with no failure, whatever is drawn at the start."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from rmg.base.expressions.space import Domains, Region, Space
+from rmg.base.expressions.tree import Expr, names
+from rmg.compiler.design.types import GOOD, MODE, NIL, Instance
+
+from .loops import Loop, Ocds
+from .types import LocalModel
+
+
+class Proposal(NamedTuple):
+    """`doubt` says why the other start may be the one that is meant."""
+
+    start: str
+    doubt: str = ""
+
+
+class Faultless:
+    """The signals of the system with no failure, over the values that can be drawn. They are added upstream first."""
+
+    def __init__(self, sources: Mapping[str, Sequence[str]]) -> None:
+        self._space = Space({name: outcomes[:1] for name, outcomes in sources.items()})
+        self._loops: dict[tuple[str, str], Loop] = {}
+        self.known = set(sources)
+
+    def add_variables(self, instance: Instance, model: LocalModel) -> None:
+        self._space.declare(instance.mode_variable, model.modes[:1])
+        for name, values in model.first_values.items():
+            self._space.declare(instance.state_variable(name), values)
+
+    def add_signal(self, name: str, ocd: Mapping[str, Expr]) -> None:
+        self._space.define(name, {outcome: self._space.region(holds) for outcome, holds in ocd.items()})
+        self.known.add(name)
+
+    def add_loop(self, ocds: Ocds, start: str) -> None:
+        for name in ocds:
+            self._space.define(name, self._settled(ocds, start).cells(name))
+        self.known.update(ocds)
+
+    def _settled(self, ocds: Ocds, start: str) -> Loop:
+        if (key := (min(ocds), start)) not in self._loops:
+            self._loops[key] = Loop(ocds, start, self._space, start)
+        return self._loops[key]
+
+    def proposal(self, ocds: Ocds, domains: Domains) -> Proposal | None:
+        """None if the loop is good by itself with no failure, or if its start makes no difference."""
+        cold, warm = self._settled(ocds, NIL), self._settled(ocds, GOOD)
+        if all(cold.good(name).valid() for name in ocds):
+            return None
+        self_starting = [name for name in ocds if cold.good(name).satisfiable()]
+        stalled = [name for name in ocds if warm.good(name).satisfiable() and name not in self_starting]
+        any_state = _BothStarts(ocds, domains)
+        if not (held := any_state.held_up()):
+            return None
+        kept_up = next((name for name in held if name in self_starting), None)
+        dead = [name for name in held if not any_state.starts_somewhere(name)]
+        if kept_up and not dead:
+            return Proposal(NIL, f"'{stalled[0]}' is then not good until something feeds it" if stalled else "")
+        if not (ring := kept_up or any_state.outlives_a_source(held)):
+            return Proposal(GOOD)
+        if dead or stalled:
+            return Proposal(GOOD, f"'{ring}' then keeps itself good when it is cut off from its source")
+        return Proposal(NIL, f"'{ring}' then stops as soon as its source does")
+
+
+class _BothStarts:
+    """A loop from nil and from good, in every state."""
+
+    def __init__(self, ocds: Ocds, domains: Domains) -> None:
+        self._ocds = ocds
+        self._space = Space(domains)
+        self._cold, self._warm = (Loop(ocds, start, self._space, start) for start in (NIL, GOOD))
+
+    def _only_if_warm(self, name: str) -> Region:
+        return self._warm.good(name) & ~self._cold.good(name)
+
+    def held_up(self) -> list[str]:
+        """The signals that are somewhere good only because the loop started so."""
+        return [name for name in self._ocds if self._only_if_warm(name).satisfiable()]
+
+    def starts_somewhere(self, name: str) -> bool:
+        return self._cold.good(name).satisfiable()
+
+    def outlives_a_source(self, held: Sequence[str]) -> str | None:
+        """One that a signal from outside makes good, and that stays so without it: the mark of a ring."""
+        space, read = self._space, names(*(holds for ocd in self._ocds.values() for holds in ocd.values()))
+        for source in (name for name in read if name not in self._ocds and not name.endswith(MODE)):
+            values = space.values(source)
+            if isinstance(values, range) or NIL not in values:
+                continue
+            for name in held:
+                fed = space.for_some(self._cold.good(name), [source])
+                if (fed & space.cells(source)[NIL] & self._only_if_warm(name)).satisfiable():
+                    return name
+        return None

@@ -1,0 +1,153 @@
+"""Settles loops of signals: all start from one characteristic, and are recomputed together until nothing changes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import networkx as nx
+
+from rmg.base.expressions.build import any_of, is_in, negate, rewrite
+from rmg.base.expressions.space import Region, Space
+from rmg.base.expressions.tree import FALSE, TRUE, Expr, Is, Symbol, names
+from rmg.compiler.design.types import GOOD, MODE, Design, Instance
+
+from .cover import express
+
+# Each signal in each round takes about 1 kB.
+MOST_STEPS = 4_000_000
+# For each signal, the condition for each of its outcomes.
+Ocds = Mapping[str, Mapping[str, Expr]]
+
+
+def signal_graph(design: Design) -> nx.DiGraph[str]:
+    """An edge runs to each signal from every input on which it depends."""
+    graph: nx.DiGraph[str] = nx.DiGraph()
+    for instance in design.graph:
+        for local, reads in instance.body.inputs_read.items() if instance.body else ():
+            graph.add_node(name := design.driven(instance, local))
+            graph.add_edges_from((instance.wires[read], name) for read in sorted(reads))
+    return graph
+
+
+def find_loops(graph: nx.DiGraph[str]) -> list[list[str]]:
+    parts = map(sorted, nx.strongly_connected_components(graph))
+    return sorted(part for part in parts if len(part) > 1 or graph.has_edge(part[0], part[0]))
+
+
+def path_through(name: str, loop: Sequence[str], graph: nx.DiGraph[str]) -> str:
+    inside = graph.subgraph(loop)
+    path = min((nx.shortest_path(inside, after, name) for after in sorted(inside.successors(name))), key=len)
+    return " -> ".join([name, *(path if len(path) < 14 else [*path[:10], "...", *path[-2:]])])
+
+
+def in_design_names(expr: Expr, instance: Instance, design: Design) -> Expr:
+    """A condition of an instance, in the names that UNRELIABLE has for its signals and variables."""
+
+    def replace(node: Expr) -> Expr | None:
+        if isinstance(node, Symbol):
+            return Symbol(instance.state_variable(node.name))
+        if not isinstance(node, Is) or instance.body is None:
+            return None
+        if node.name == MODE:
+            return Is(instance.mode_variable, node.labels)
+        port, name = instance.body.input_signals[node.name], instance.wires[node.name]
+        if name not in design.signals:
+            return TRUE if port.good[0] in node.labels else FALSE
+        return is_in(name, *(outcome for outcome in design.signals[name].outcomes if port.sees(outcome) in node.labels))
+
+    return rewrite(expr, replace)
+
+
+class TooLong(Exception):
+    pass
+
+
+class Loop:
+    """`ocds` are the loop's signals', in the design's names. `restless` is one that never settles, and where."""
+
+    def __init__(self, ocds: Ocds, start: str, space: Space, round_word: str = "round") -> None:
+        """Loops of the same signals that share a space each need a `round_word` of their own."""
+        self._ocds = ocds
+        self._space = space
+        self._round_word = round_word
+        current: dict[str, Mapping[str, Region]] = {name: {start: space.everywhere} for name in ocds}
+        seen = set()
+        self._rounds = 0
+        self.restless: tuple[str, Region] | None = None
+        while True:
+            for name, cells in current.items():
+                space.define(self._in_round(name, self._rounds), cells)
+            following = {name: self._recomputed(name) for name in ocds}
+            if following == current:
+                break
+            snapshot = tuple(tuple(cells.items()) for cells in following.values())
+            if snapshot in seen or self._rounds > 10 * len(ocds) + 100:
+                name = next(name for name in ocds if following[name] != current[name])
+                changing = (
+                    cell & ~following[name].get(outcome, space.nowhere) for outcome, cell in current[name].items()
+                )
+                self.restless = name, space.union(changing)
+                break
+            if self._rounds * len(ocds) > MOST_STEPS:
+                raise TooLong
+            seen.add(snapshot)
+            current = dict(following)
+            self._rounds += 1
+        self._settled = current
+
+    def _in_round(self, name: str, round_: int) -> str:
+        return f"{name} in {self._round_word} {round_}"
+
+    def _step(self, name: str, outcome: str, round_: int) -> Expr:
+        def earlier(node: Expr) -> Expr | None:
+            return (
+                Is(self._in_round(node.name, round_), node.labels)
+                if isinstance(node, Is) and node.name in self._ocds
+                else None
+            )
+
+        return rewrite(self._ocds[name].get(outcome, FALSE), earlier)
+
+    def _recomputed(self, name: str) -> Mapping[str, Region]:
+        cells = {outcome: self._space.region(self._step(name, outcome, self._rounds)) for outcome in self._ocds[name]}
+        return {outcome: cell for outcome, cell in cells.items() if cell.satisfiable()}
+
+    @property
+    def _sources(self) -> list[Expr]:
+        return [condition for ocd in self._ocds.values() for condition in ocd.values()]
+
+    def outcomes(self, name: str) -> tuple[str, ...]:
+        return tuple(self._settled[name])
+
+    def point_in(self, region: Region) -> dict[str, str | int]:
+        """Those things outside the loop that must be off their nominal value to be in the region."""
+        point = self._space.witness(region, (name for name in names(*self._sources) if name not in self._ocds))
+        return {name: value for name, value in point.items() if value != self._space.values(name)[0]}
+
+    def cells(self, name: str) -> Mapping[str, Region]:
+        """Where the signal settles at each outcome."""
+        return self._settled[name]
+
+    def good(self, name: str) -> Region:
+        return self._settled[name].get(GOOD, self._space.nowhere)
+
+    def condition(self, name: str, outcomes: Sequence[str]) -> Expr:
+        """In terms of what lies outside the loop, so that no clause supports itself; or else of the last round."""
+        region = self._space.union(self._settled[name][outcome] for outcome in outcomes)
+        if found := express(region, self._sources, self._ocds, self._space):
+            return found
+        if found := express(~region, self._sources, self._ocds, self._space):
+            return negate(found)
+        return is_in(self._in_round(name, self._rounds), *outcomes)
+
+    def rounds(self) -> dict[str, tuple[str, int]]:
+        """The name of each signal in each round, for conditions too long to flatten."""
+        return {
+            self._in_round(name, round_): (name, round_) for name in self._ocds for round_ in range(self._rounds + 1)
+        }
+
+    def outcomes_in(self, round_name: str) -> tuple[str, ...]:
+        return tuple(map(str, self._space.values(round_name)))
+
+    def condition_in(self, name: str, round_: int, outcomes: Sequence[str]) -> Expr:
+        return any_of(self._step(name, outcome, round_ - 1) for outcome in outcomes)

@@ -1,0 +1,257 @@
+"""Carries the possible outcomes of signals forward through a design, giving each instance its local model."""
+
+from __future__ import annotations
+
+from collections import ChainMap, deque
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, cast
+
+import networkx as nx
+from oxidd.util import DDMemoryError
+
+from rmg.base.diagnostics import Assumption, Note, Report, Span, error
+from rmg.base.expressions.space import Domains, Space
+from rmg.base.expressions.tree import Expr
+from rmg.compiler.design.types import GOOD, NIL, Design, Instance
+
+from .evaluation import witness_text
+from .generator import Shape, generate, shape_of
+from .loop_starts import Faultless, Proposal
+from .loops import MOST_STEPS, Loop, Ocds, TooLong, find_loops, in_design_names, path_through, signal_graph
+from .questions import Answers, Question, outcome_word
+from .types import LocalModel
+
+ModelCache = dict[Shape, tuple[LocalModel | None, Report]]
+
+
+class ChangesItself(Exception):
+    """A loop needs a recovery time for `signal` before the design can be analysed."""
+
+    def __init__(self, signal: str, why: str) -> None:
+        self.signal, self.why = signal, why
+
+
+@contextmanager
+def deciding(report: Report, span: Span) -> Iterator[None]:
+    with report.collecting(span):
+        try:
+            yield
+        except DDMemoryError:
+            raise error("this is too intricate to analyse in one piece", span, "split it into several blocks") from None
+        except TooLong:
+            message = f"this loop is too long: its signals times the rounds in which it settles exceed {MOST_STEPS:,}"
+            raise error(message, span, "merge the blocks that lie in series on it") from None
+
+
+class Propagation:
+    """Signals without a driver are good and nominal, except the `free` ones, which can have any outcome."""
+
+    def __init__(
+        self, design: Design, free: Collection[str], answers: Answers, cache: ModelCache, report: Report
+    ) -> None:
+        self._design = design
+        self._answers = answers
+        self._cache = cache
+        self._report = report
+        self.models: dict[Instance, LocalModel] = {}
+        self.outcomes = {
+            name: signal.outcomes if name in free else signal.good[:1]
+            for name, signal in design.signals.items()
+            if name not in design.drivers
+        }
+        self._variables: dict[str, Sequence[str] | Sequence[int]] = {}
+        self.domains: Domains = ChainMap(cast(Any, self.outcomes), self._variables)
+        self.loops: dict[str, Loop] = {}
+        self.notes: dict[str, Assumption] = {}
+        self.open: dict[Assumption, Question] = {}
+        self._graph = signal_graph(design)
+        self._loop_of = {name: loop for loop in find_loops(self._graph) for name in loop}
+        # Until the start of a loop is decided, both count.
+        self._starts: dict[str, tuple[str, ...]] = {}
+        self._undecided: set[str] = set()
+        self._run()
+
+    def _run(self) -> None:
+        design = self._design
+        for name, loop in self._loop_of.items():
+            if design.signals[name].values:
+                raise ChangesItself(name, f"{path_through(name, loop, self._graph)} passes through a valued signal")
+        for start in design.loop_starts.values():
+            if start.signal not in self._loop_of:
+                self._report.warn(f"'{start.signal}' lies on no loop, so this has no effect", start.span, "remove it")
+        for loop in {loop[0]: loop for loop in self._loop_of.values()}.values():
+            self._choose_start(loop)
+        upstream = {
+            name for layer in nx.bfs_layers(self._graph.reverse(copy=False), list(self._undecided)) for name in layer
+        }
+        faultless = Faultless(self.outcomes) if upstream else None
+        components = nx.condensation(design.graph)
+        position = {instance: index for index, instance in enumerate(design.graph)}
+        for component in nx.topological_sort(components):
+            members = sorted(components.nodes[component]["members"], key=position.__getitem__)
+            reports = self._spread(members)
+            if faultless and self._decide_starts(members, faultless, upstream):
+                reports = self._spread(members)
+            if self._loop_of:
+                self._settle(members)
+            for report in reports:
+                self._report.absorb(report)
+
+    def _choose_start(self, loop: list[str]) -> None:
+        written = [self._design.loop_starts[name] for name in loop if name in self._design.loop_starts]
+        for other in written:
+            if other.outcome != written[0].outcome:
+                self._report.fail(
+                    error(
+                        "this loop has two starts", other.span, "keep one", [Note("the other is here", written[0].span)]
+                    )
+                )
+        self._starts.update(dict.fromkeys(loop, (written[0].outcome,) if written else (GOOD, NIL)))
+        if written:
+            what = f"the loop through {written[0].signal} starts from {'good' if written[0].outcome == GOOD else 'nil'}"
+            where = f"{self._design.homes[written[0].signal][0]} ({written[0].span})"
+            self.notes.update(dict.fromkeys(loop, Assumption(where, what, "written")))
+        else:
+            self._undecided.add(loop[0])
+
+    def _driven(self, members: Sequence[Instance]) -> list[str]:
+        return [
+            self._design.driven(one, local) for one in members for local in (one.body.inputs_read if one.body else ())
+        ]
+
+    def _spread(self, members: list[Instance]) -> list[Report]:
+        """Instances that feed each other are redone until nothing more arrives."""
+        for name in self._driven(members):
+            self.outcomes.pop(name, None)
+            if name in self._starts:
+                self.outcomes[name] = self._starts[name]
+        together, waiting, queued = set(members), deque(members), set(members)
+        found: dict[Instance, Report] = {}
+        while waiting:
+            instance = waiting.popleft()
+            queued.remove(instance)
+            model, found[instance] = self._model(instance)
+            if model is None:
+                continue
+            self.models[instance] = model
+            self._variables[instance.mode_variable] = model.modes
+            self._variables.update((instance.state_variable(name), values) for name, values in model.values.items())
+            driven = {}
+            for local, ocd in model.ocds.items():
+                name = self._design.driven(instance, local)
+                driven[name] = tuple(
+                    one
+                    for one in self._design.signals[name].outcomes
+                    if one in ocd or one in self._starts.get(name, ())
+                )
+            if any(self.outcomes.get(name) != outcomes for name, outcomes in driven.items()):
+                self.outcomes.update(driven)
+                readers = [
+                    one for one in self._design.graph.successors(instance) if one in together and one not in queued
+                ]
+                waiting.extend(readers)
+                queued.update(readers)
+        return list(found.values())
+
+    def _model(self, instance: Instance) -> tuple[LocalModel | None, Report]:
+        assert instance.body
+        arriving = {}
+        for signal in instance.body.input_signals.values():
+            name = instance.wires[signal.name]
+            # A signal whose driver is at fault is taken as nominal, so that it causes no second error.
+            given = self.outcomes.get(name) if name in self._design.signals else signal.good[:1]
+            if given is not None:
+                seen = {signal.sees(outcome) for outcome in given}
+                arriving[signal.name] = tuple(outcome for outcome in signal.outcomes if outcome in seen)
+        shape = shape_of(
+            instance.body, arriving, {one.name: one.value for one in instance.parameters.values()}, self._answers
+        )
+        if shape not in self._cache:
+            report = Report()
+            model = None
+            with deciding(report, instance.span):
+                model = generate(shape, report)
+            self._cache[shape] = model, report
+        return self._cache[shape]
+
+    def _ocd(self, name: str) -> Mapping[str, Expr] | None:
+        instance, local = self._design.drivers[name]
+        ocd = self.models[instance].ocds.get(local) if instance in self.models else None
+        return ocd and {outcome: in_design_names(holds, instance, self._design) for outcome, holds in ocd.items()}
+
+    def _in_order(self, members: Sequence[Instance]) -> Iterator[Ocds]:
+        """The members' loops and other signals, upstream first, but for those whose block is at fault."""
+        parts = nx.condensation(self._graph.subgraph(self._driven(members)))
+        for part in nx.topological_sort(parts):
+            signals = sorted(parts.nodes[part]["members"])
+            if len(ocds := {name: ocd for name in signals if (ocd := self._ocd(name))}) == len(signals):
+                yield ocds
+
+    def _decide_starts(self, members: Sequence[Instance], faultless: Faultless, upstream: set[str]) -> bool:
+        """Tells whether there was a start to decide."""
+        driven = upstream.intersection(self._driven(members))
+        for instance in (one for one in members if driven and one in self.models):
+            faultless.add_variables(instance, self.models[instance])
+        for ocds in self._in_order(members) if driven else ():
+            first = min(ocds)
+            reads = {read for name in ocds for read in self._graph.predecessors(name) if read in self._design.signals}
+            if first not in upstream or not reads - ocds.keys() <= faultless.known:
+                continue
+            with deciding(self._report, self._design.drivers[first][0].span):
+                if first in self._undecided:
+                    proposal = faultless.proposal(ocds, self.domains)
+                    self._starts.update(
+                        dict.fromkeys(ocds, (self._ask_start(list(ocds), proposal) if proposal else NIL,))
+                    )
+                if first in self._loop_of:
+                    faultless.add_loop(ocds, self._starts[first][0])
+                else:
+                    faultless.add_signal(first, ocds[first])
+        return not self._undecided.isdisjoint(driven)
+
+    def _settle(self, members: Sequence[Instance]) -> None:
+        if self._loop_of.keys().isdisjoint(self._driven(members)):
+            return
+        for ocds in self._in_order(members):
+            if len(self._starts.get(first := min(ocds), ())) != 1:
+                continue
+            with deciding(self._report, self._design.drivers[first][0].span):
+                loop = Loop(ocds, self._starts[first][0], Space(self.domains))
+                if loop.restless:
+                    name, region = loop.restless
+                    when = f" for {witness_text(point)}" if (point := loop.point_in(region)) else ""
+                    raise ChangesItself(name, f"{path_through(name, list(ocds), self._graph)} does not settle{when}")
+                self.loops.update(dict.fromkeys(ocds, loop))
+                self.outcomes.update((name, loop.outcomes(name)) for name in ocds)
+
+    def _ask_start(self, signals: list[str], proposal: Proposal) -> str:
+        name = min(signals, key=lambda name: (name.count("."), name))
+        block, local = self._design.homes[name]
+        choices = {
+            "good": f"the loop through {local} is running when the mission begins, and keeps itself good",
+            "nil": f"the loop through {local} starts from nil",
+        }
+        proposed = outcome_word(proposal.start)
+        why = "cannot start itself" if proposal.start == GOOD else "is not all good by itself"
+        question = Question(
+            kind="loop",
+            block=block,
+            signal=local,
+            case="",
+            text=f"the loop {path_through(name, signals, self._graph)} {why}, even with no failure.",
+            choices={proposed: choices[proposed], **choices},
+            spans=(self._design.drivers[name][0].span,),
+            statement=f"LOOP {local} FROM {proposal.start};",
+        )
+        answer = question.answer_in(self._answers)
+        self.notes.update(dict.fromkeys(signals, assumption := question.assumption(answer)))
+        if answer is None:
+            self.open.setdefault(assumption, question)
+            if proposal.doubt:
+                message = f"the loop through {local} is taken to start from {proposed}, but {proposal.doubt}"
+                hint = (
+                    f"say which is meant: LOOP {local} FROM n; for a ring with a source, or FROM g; for a control loop"
+                )
+                self._report.warn(message, question.spans[0], hint)
+        return NIL if (answer or proposed) == "nil" else GOOD

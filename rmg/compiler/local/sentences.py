@@ -1,0 +1,116 @@
+"""Turns a block's sentences into OCDs over its inputs, its mode and its state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from rmg.base.diagnostics import Assumption, Report
+from rmg.base.expressions.build import any_of, is_in, rewrite
+from rmg.base.expressions.space import Space
+from rmg.base.expressions.tree import FALSE, Expr, Is
+from rmg.compiler.design.namespace import stem
+from rmg.compiler.design.results import names_read
+from rmg.compiler.design.types import MODE, PREMISES, Body, Result, Sentence
+
+from .cover import minimal_dnf
+from .evaluation import Evaluation, Outcomes, Setting, merged
+from .ledger import Ledger
+from .overlaps import Resolution
+from .printing import BlockPrinter
+from .questions import Answers, Key, Question
+
+
+class Sentences:
+    """Takes sentences in the order of their dependence."""
+
+    def __init__(self, body: Body, answers: Answers, space: Space) -> None:
+        self._body = body
+        self._space = space
+        self._signals = {**{one.target.name: one.target for one in body.sentences}, **body.input_signals}
+        self.ledger = Ledger(body, answers, space)
+        self.ocds: dict[str, Outcomes] = {}
+        self._premises = {name: self._premise(name) for name in PREMISES}
+
+    def _premise(self, name: str) -> bool:
+        if name in self._body.premises:
+            return self._body.premises[name][0]
+        given = self.ledger.answers.get(Key(self._body.block, "", "equality", PREMISES[name]).folded())
+        return given is None or str(given.answer).casefold() != "no"
+
+    def resolve(self, sentences: Sequence[Sentence], report: Report) -> None:
+        for sentence in sentences:
+            self._add(sentence)
+        if self.ledger.shared.stated_for_others():
+            self.ledger.start_again()
+            for sentence in sentences:
+                self._add(sentence)
+        report.absorb(self.ledger.report)
+
+    def _add(self, sentence: Sentence) -> None:
+        target = sentence.target
+        self.ledger.begin(target.name, tuple(read for read in sentence.reads if read not in self._body.input_signals))
+        usual = is_in(MODE, *(str(mode) for mode in self._space.values(MODE) if mode not in sentence.in_mode))
+        cases = [
+            (usual, sentence.function, ""),
+            *((is_in(MODE, mode), result, mode) for mode, result in sentence.in_mode.items()),
+        ]
+        found = []
+        for where, result, mode in cases:
+            if self._space.possible(where):
+                setting = Setting(self._space, self.in_inputs, list(self._body.unknowns), target, where)
+                found.append((where, self._resolved(setting, result, mode)))
+        minimal = {outcome: minimal_dnf(condition, self._space) for outcome, condition in merged(found, target).items()}
+        self.ocds[target.name] = {outcome: condition for outcome, condition in minimal.items() if condition != FALSE}
+
+    def in_inputs(self, expr: Expr) -> Expr:
+        """`expr`, with each test of one of the block's own signals replaced by the condition for it."""
+
+        def replace(node: Expr) -> Expr | None:
+            if isinstance(node, Is) and node.name in self.ocds and node.name not in self._body.input_signals:
+                return any_of(holds for outcome, holds in self.ocds[node.name].items() if outcome in node.labels)
+            return None
+
+        return rewrite(expr, replace)
+
+    def _resolved(self, setting: Setting, result: Result, mode: str) -> Outcomes:
+        failures = self.ledger.report.failures
+        evaluation = Evaluation(setting, result, self._premises, self.ledger.report)
+        if self.ledger.report.failures > failures:
+            return evaluation.outcomes
+        if evaluation.comparisons:
+            self._note_premises(setting, result, evaluation)
+        for span in evaluation.left_nil:
+            what = f"{stem(setting.target.name)} is nil where a comparison with nil leaves no clause true"
+            self.ledger.note(Assumption(f"{self._body.block} ({span})", what, "proposed"))
+        reads = [self._signals[name] for name in names_read(result) if name in self._signals]
+        resolution = Resolution(setting, self.ledger, evaluation, reads, mode, BlockPrinter(self._body).text)
+        ties = Evaluation(setting, result, self._premises, Report(), ties_are_bad=False) if evaluation.votes else None
+        return resolution.outcomes(ties, [one for one in self._body.settlements if one.target == setting.target.name])
+
+    def _note_premises(self, setting: Setting, result: Result, evaluation: Evaluation) -> None:
+        """A premise matters where the other answer to it would leave other outcomes."""
+        possible = evaluation.possible()
+        for name, claim in PREMISES.items():
+            other = Evaluation(setting, result, {**self._premises, name: not self._premises[name]}, Report())
+            if other.possible() == possible:
+                continue
+            choices = {"yes": claim, "no": f"it is not taken for granted that {claim}"}
+            if name in self._body.premises:
+                holds, span = self._body.premises[name]
+                self.ledger.note_written(choices["yes" if holds else "no"], span)
+                continue
+            text = f"{stem(setting.target.name)} depends on whether {claim}."
+            spans = tuple(evaluation.comparisons[:2])
+            statement = f"ASSUME {name};"
+            self.ledger.ask(
+                Question(
+                    kind="equality",
+                    block=self._body.block,
+                    signal="",
+                    case=claim,
+                    text=text,
+                    choices=choices,
+                    spans=spans,
+                    statement=statement,
+                )
+            )

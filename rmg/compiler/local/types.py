@@ -1,0 +1,82 @@
+"""A local model: what one kind of lowest-level block does, for the inputs that can reach it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from rmg.base.diagnostics import Assumption, Span
+from rmg.base.expressions.tree import Expr
+from rmg.compiler.design.types import Body, Design, Instance, LatentFailure, StateVariable, Transition
+
+from .loops import Loop
+from .questions import Question
+
+
+@dataclass(frozen=True)
+class Step:
+    """A transition that can happen. `guard` is as written, simplified; `enabled` also asks that it does something.
+
+    Only a general transition can be enabled and change nothing: it then starts its clock again, and `moves` is false.
+    """
+
+    transition: Transition
+    guard: Expr
+    enabled: Expr
+    moves: Expr
+    can_go_wrong: bool
+
+
+@dataclass(frozen=True)
+class Impossible:
+    """A combination that the model must never reach."""
+
+    condition: Expr
+    message: str
+    span: Span
+
+
+@dataclass(frozen=True, eq=False)
+class LocalModel:
+    """`ocds` gives, for each signal that the block drives, the condition for each outcome that it can have.
+
+    The conditions of a signal exclude each other and leave nothing out. They read the block's inputs, mode and
+    state variables, and hold for the `arriving` outcomes and the reachable `modes`.
+    """
+
+    body: Body
+    arriving: Mapping[str, tuple[str, ...]]
+    modes: tuple[str, ...]
+    ocds: Mapping[str, Mapping[str, Expr]]
+    steps: tuple[Step, ...]
+    latent: tuple[LatentFailure, ...]
+    impossible: tuple[Impossible, ...]
+    assumptions: Mapping[str, tuple[Assumption, ...]]
+    # Parameters whose values this model relies on: those in its structure, and those that switch a transition off.
+    relies_on: tuple[str, ...]
+    switched_off: frozenset[str]
+    # The body's state variables and the draws that answers add, each with the values that it can take.
+    states: tuple[StateVariable, ...]
+    values: Mapping[str, Sequence[int]]
+    open: Mapping[Assumption, Question]
+    # All the values that each variable can have at the start, and the ASSUME statements that settle something.
+    first_values: Mapping[str, Sequence[int]]
+    applied: frozenset[Span]
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """A design with a local model for each instance, and its conditions in DNF.
+
+    `loops` has the loop of each signal that lies on one, and `rounds` the signals of each step in settling them.
+    `notes` are assumptions about single signals. `questions` has the open question behind each assumption that has one.
+    """
+
+    design: Design
+    models: Mapping[Instance, LocalModel]
+    outcomes: Mapping[str, tuple[str, ...]]
+    conditions: Mapping[str, Expr]
+    loops: Mapping[str, Loop]
+    rounds: Mapping[str, tuple[Loop, str, int]]
+    notes: Mapping[str, Assumption]
+    questions: Mapping[Assumption, Question]

@@ -1,0 +1,339 @@
+"""The syntax tree: what was written and where, with no name resolved yet."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from typing import Literal
+
+from rmg.base.diagnostics import ModelError, Note, Span, error
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    span: Span
+
+
+@dataclass(frozen=True, eq=False)
+class Word(Node):
+    text: str
+
+    @property
+    def key(self) -> str:
+        return self.text.casefold()
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity(Node):
+    """A number, in hours if it had a unit; `time_power` is 1 for a duration and -1 for a rate."""
+
+    value: float
+    time_power: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class Index(Node):
+    first: Term
+    last: Term | None
+
+
+@dataclass(frozen=True, eq=False)
+class Step(Node):
+    name: Word
+    indices: tuple[Index, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Reference(Node):
+    steps: tuple[Step, ...]
+
+    @property
+    def word(self) -> Word | None:
+        """The name, if the reference is nothing more."""
+        return self.steps[0].name if len(self.steps) == 1 and not self.steps[0].indices else None
+
+
+@dataclass(frozen=True, eq=False)
+class Operation(Node):
+    op: str
+    args: tuple[Term, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Call(Node):
+    name: Word
+    args: tuple[Term, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Array(Node):
+    items: tuple[Term, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Test(Node):
+    subject: Term
+    characteristics: tuple[Word, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Quantified(Node):
+    variable: Word
+    differs_from: Word | None
+    body: Term
+
+
+Term = Quantity | Reference | Operation | Call | Array | Test | Quantified
+
+
+@dataclass(frozen=True, eq=False)
+class Clause(Node):
+    result: Term
+    condition: Term | Literal["ELSE"] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Port(Node):
+    """A declared name. `size` is None for a scalar, and empty for `[]`."""
+
+    name: Word
+    size: tuple[Term, ...] | None
+    values: tuple[Word, ...]
+    driver: Word | None
+
+
+@dataclass(frozen=True, eq=False)
+class Ports(Node):
+    output: bool
+    ports: tuple[Port, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Sentence(Node):
+    output: bool
+    target: Port
+    clauses: tuple[Clause, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Characteristic(Node):
+    """One line of a directly written local model. A word is a characteristic, a term a value."""
+
+    target: Port
+    outcome: Word | Term
+    condition: Term
+
+
+@dataclass(frozen=True, eq=False)
+class Effect(Node):
+    target: Reference
+    outcome: Word | Term
+
+
+@dataclass(frozen=True, eq=False)
+class Timing(Node):
+    kind: Literal["slow", "fast", "general", "chance"]
+    args: tuple[Term, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Mode(Node):
+    name: Word
+    timing: Timing | None
+    effects: tuple[Effect, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class When(Node):
+    mode: Word
+    target: Reference
+    clauses: tuple[Clause, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Role(Node):
+    """What follows AS: what a transition or a drawn value is to the failure analysis."""
+
+    kind: Word
+    name: Word | None
+
+
+@dataclass(frozen=True, eq=False)
+class Share(Node):
+    value: Term
+    probability: Term | None
+    role: Role | None
+
+
+@dataclass(frozen=True, eq=False)
+class State(Node):
+    name: Word
+    low: Term
+    high: Term
+    start: tuple[Share, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Change(Node):
+    name: Word
+    value: Term | None
+
+
+@dataclass(frozen=True, eq=False)
+class Transition(Node):
+    guard: Term | None
+    changes: tuple[Change, ...]
+    timing: Timing
+    role: Role | None
+
+
+@dataclass(frozen=True, eq=False)
+class Binding(Node):
+    """An argument or a connection, by position or by name."""
+
+    name: Word | None
+    value: Term
+
+
+@dataclass(frozen=True, eq=False)
+class Instance(Node):
+    target: Port
+    block: Word
+    arguments: tuple[Binding, ...]
+    abstract: bool
+    inputs: tuple[Binding, ...]
+    outputs: tuple[Binding, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Range(Node):
+    name: Word
+    first: Term
+    last: Term
+
+
+@dataclass(frozen=True, eq=False)
+class Repeated(Node):
+    ranges: tuple[Range, ...]
+    statement: Instance | Sentence | Characteristic
+
+
+@dataclass(frozen=True, eq=False)
+class Require(Node):
+    condition: Term
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Unreliable(Node):
+    name: Word
+    condition: Term
+
+
+@dataclass(frozen=True, eq=False)
+class Time(Node):
+    value: Term
+
+
+@dataclass(frozen=True, eq=False)
+class Summary(Node):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Assume(Node):
+    target: Reference
+    shares: tuple[Share, ...]
+    condition: Term | None
+
+
+@dataclass(frozen=True, eq=False)
+class Premise(Node):
+    """Affirms or denies one of the assumptions about equality."""
+
+    name: Word
+    holds: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Loop(Node):
+    target: Reference
+    start: Word
+
+
+@dataclass(frozen=True, eq=False)
+class Recovery(Node):
+    target: Reference
+    timing: Timing
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter(Node):
+    name: Word
+    default: Term | None
+
+
+@dataclass(frozen=True, eq=False)
+class Block(Node):
+    system: bool
+    name: Word
+    parameters: tuple[Parameter, ...]
+    description: str
+    statements: tuple[Node, ...]
+    summary: tuple[Node, ...] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Macro(Node):
+    name: Word
+    parameters: tuple[Word, ...]
+    clauses: tuple[Clause, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Import(Node):
+    target: str
+    from_library: bool
+
+
+Declaration = Import | Macro | Block
+
+
+def word_of(node: Node) -> Word | None:
+    """The name, if that is all that the node is."""
+    return node.word if isinstance(node, Reference) else None
+
+
+def named(word: Word) -> Reference:
+    return Reference(word.span, (Step(word.span, word, ()),))
+
+
+def unrepeated(statement: Node) -> Node:
+    return statement.statement if isinstance(statement, Repeated) else statement
+
+
+def children(node: Node) -> Iterator[Node]:
+    for field in fields(node):
+        value = getattr(node, field.name)
+        yield from (part for part in (value if isinstance(value, tuple) else (value,)) if isinstance(part, Node))
+
+
+def depth(node: Node, known: dict[Node, int]) -> int:
+    if node not in known:
+        known[node] = 1 + max((depth(child, known) for child in children(node)), default=0)
+    return known[node]
+
+
+def descendants(node: Node) -> Iterator[Node]:
+    yield node
+    for child in children(node):
+        yield from descendants(child)
+
+
+def references(node: Node) -> Iterator[Reference]:
+    return (part for part in descendants(node) if isinstance(part, Reference))
+
+
+def declared_twice(name: Word, first: Span) -> ModelError:
+    hint = "rename one of them; letter case does not tell names apart"
+    return error(f"'{name.text}' is declared twice", name.span, hint, [Note("the other is here", first)])

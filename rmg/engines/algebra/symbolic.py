@@ -1,0 +1,223 @@
+"""A chain whose rates and initial probabilities are rational functions of the model's parameters."""
+
+from __future__ import annotations
+
+import operator
+import re
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import cache, reduce
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy.polys.fields import sfield
+
+from rmg.base.diagnostics import ModelError, error
+from rmg.base.expressions.arithmetic import Exact
+from rmg.base.expressions.tree import Expr, Number, Op, Symbol, names
+from rmg.engines.chain.states import Batch, Packed
+from rmg.engines.chain.types import Chain
+
+# A SymPy expression, and an element of SymPy's field of rational functions.
+Term = Any
+Rational = Any
+_MOST_TERMS, _MOST_SECONDS = 120, 4
+
+_OPERATIONS: dict[str, Callable[..., Term]] = {
+    "+": sympy.Add,
+    "*": sympy.Mul,
+    "-": operator.sub,
+    "/": operator.truediv,
+    "neg": operator.neg,
+    "**": operator.pow,
+    "EXP": sympy.exp,
+    "LN": sympy.log,
+    "SQRT": sympy.sqrt,
+    "MIN": sympy.Min,
+    "MAX": sympy.Max,
+    "ABS": sympy.Abs,
+    "MOD": sympy.Mod,
+    "SIN": sympy.sin,
+    "COS": sympy.cos,
+    "ARCSIN": sympy.asin,
+    "ARCCOS": sympy.acos,
+    "ARCTAN": sympy.atan,
+    "GAM": sympy.gamma,
+}
+# SymPy simplifies these by the signs of their symbols.
+_BY_SIGN = ("ABS", "MIN", "MAX", "SQRT", "**")
+
+
+def exact(value: float) -> Term:
+    """The simplest fraction that is this float, so that 1 / 3 and 0.1 are what was meant."""
+    if isinstance(value, Exact):
+        return sympy.Rational(*value.fraction.as_integer_ratio())
+    decimal = sympy.Rational(repr(float(value)))
+    simple = decimal.limit_denominator(10**7)
+    return simple if abs(float(simple) - value) <= 4e-16 * abs(value) else decimal
+
+
+def short_names(names: Sequence[str]) -> list[str]:
+    """`lambda_stop` for `Triad::lambda_stop` and `a_mttf` for `a.mttf`, whichever is the shortest that is distinct."""
+    options = {name: (last_name(name), re.sub(r"\W+", "_", name).strip("_")) for name in names}
+    counts = Counter(option.casefold() for found in options.values() for option in set(found))
+    chosen = {name: name for name in names if re.fullmatch(r"\w+", name)}
+    for name, (last, whole) in options.items():
+        if name not in chosen:
+            chosen[name] = last if counts[last.casefold()] == 1 else fresh(whole, chosen.values())
+    return [chosen[name] for name in names]
+
+
+def last_name(name: str) -> str:
+    """The parameter to which a constant gives its value."""
+    return re.split(r"::|\.", name)[-1].partition("#")[0].rstrip("'")
+
+
+def fresh(name: str, taken: Iterable[str]) -> str:
+    used = set(map(str.casefold, taken))
+    while name.casefold() in used:
+        name += "_"
+    return name
+
+
+def sources(read: Iterable[str], chain: Chain) -> set[str]:
+    """These names, and the constants from which they are worked out."""
+    found = set(read)
+    for constant in reversed(chain.model.constants):
+        found.update(names(constant.formula) if constant.name in found else ())
+    return found
+
+
+class TooLong(ModelError):
+    pass
+
+
+def too_long() -> TooLong:
+    hint = "keep fewer parameters as symbols with --symbol NAME, or ask for --of leading"
+    return TooLong(error("the closed form of this model is too long to be of use", hint=hint).diagnostics)
+
+
+class Terms:
+    """A chain's weights and initial probabilities as SymPy expressions, with the constants in `free` as symbols.
+
+    `frozen` has the constants that had to be taken as numbers somewhere, and `signed` the symbols whose sign was used.
+    """
+
+    def __init__(self, chain: Chain, free: Collection[str]) -> None:
+        self.chain = chain
+        constants = {one.name: one for one in chain.model.constants}
+        chosen = [name for name in constants if name in free]
+        self.symbols = {
+            name: sympy.Symbol(shown, **{"positive" if constants[name].value > 0 else "negative": True})
+            for name, shown in zip(chosen, short_names(chosen), strict=True)
+        }
+        self.values = {symbol: exact(constants[name].value) for name, symbol in self.symbols.items()}
+        moving = set(self.symbols)
+        for name, constant in constants.items():
+            moving |= {name} if moving & set(names(constant.formula)) else set()
+        self._constants, self._moving = constants, cache(lambda expr: not moving.isdisjoint(names(expr)))
+        self.frozen: set[str] = set()
+        self.signed: set[Term] = set()
+        batches = cache(lambda state: Batch(chain.layout, chain.states[state : state + 1]))
+        self.rates = [
+            self._term(chain.model.rules[rule].timing.parts[-1], batches(source))
+            for rule, source in zip(chain.rule.tolist(), chain.source.tolist(), strict=True)
+        ]
+        self.start = self._start()
+
+    def _term(self, expr: Expr, batch: Batch) -> Term:
+        if isinstance(expr, Symbol) and self._moving(expr):
+            return (
+                self.symbols[expr.name]
+                if expr.name in self.symbols
+                else self._term(self._constants[expr.name].formula, batch)
+            )
+        if isinstance(expr, Op) and self._moving(expr) and expr.op in _OPERATIONS:
+            args = [self._term(arg, batch) for arg in expr.args]
+            term = _OPERATIONS[expr.op](*args)
+            if expr.op in _BY_SIGN:
+                unsigned = {one: sympy.Symbol(one.name, real=True) for arg in args for one in arg.free_symbols}
+                if term.xreplace(unsigned) != _OPERATIONS[expr.op](*(arg.xreplace(unsigned) for arg in args)):
+                    self.signed.update(unsigned)
+            return term
+        if self._moving(expr):
+            self.frozen |= sources(names(expr), self.chain)
+        known = self.chain.layout.valued(expr)
+        return exact(known.value if isinstance(known, Number) else float(batch(expr)[0]))
+
+    def _start(self) -> dict[int, Term]:
+        chain, layout = self.chain, self.chain.layout
+
+        def state(key: bytes) -> Packed:
+            return np.frombuffer(key, np.uint64).reshape(1, -1)
+
+        shares = {layout.start().tobytes(): sympy.Integer(1)}
+        for draw in (one for one in chain.model.draws for _ in range(one.times)):
+            before, shares = shares, defaultdict(int)
+            if len(before) > _MOST_TERMS:
+                raise too_long()
+            for key, share in before.items():
+                batch = Batch(layout, state(key))
+                for option in (option for option in draw.options if batch(option.probability)[0] > 0):
+                    shares[layout.after(state(key), option.updates).tobytes()] += share * self._term(
+                        option.probability, batch
+                    )
+        numbers = {row.tobytes(): place for place, row in enumerate(chain.states)}
+        found: dict[int, Term] = defaultdict(int)
+        for key, share in shares.items():
+            found[numbers.get(key, chain.live)] += share
+        return found
+
+    def fit(self, other: Chain, values: Mapping[Term, Term]) -> bool:
+        """Whether, at these values, they are the numbers of the other chain."""
+        chain = self.chain
+        if not (np.array_equal(chain.source, other.source) and np.array_equal(chain.target, other.target)):
+            return False
+        number = cache(lambda term: float(term.xreplace(values)))
+        start = [number(sympy.S(self.start.get(state, 0))) for state in range(chain.live)]
+        return np.allclose(
+            [*map(number, self.rates), *start], [*other.weight, *other.start[: other.live]], rtol=1e-9, atol=0
+        )
+
+
+class Algebra:
+    """The same in a field where fractions cancel. All failed states are the one state `dead`.
+
+    `exits` gives the rate from each live state to each other state. `s` is the variable of the Laplace transform.
+    """
+
+    def __init__(self, terms: Terms, equal: Mapping[Term, Term]) -> None:
+        chain = terms.chain
+        self.s, self.dead, self.values = sympy.Dummy("s"), chain.live, terms.values
+        distinct = list(dict.fromkeys([*terms.rates, *terms.start.values()]))
+        self.field, elements = sfield(
+            [self.s, *(sympy.S(term).subs(list(equal.items())) for term in distinct)], domain=sympy.QQ
+        )
+        self.laplace, element = elements[0], dict(zip(distinct, elements[1:], strict=True))
+        self.start = {state: element[term] for state, term in terms.start.items()}
+        self.edges = [
+            (source, min(target, self.dead), element[rate])
+            for source, target, rate in zip(chain.source.tolist(), chain.target.tolist(), terms.rates, strict=True)
+        ]
+        self.exits: list[dict[int, Rational]] = [{} for _ in range(chain.live)]
+        for source, target, rate in self.edges:
+            if source != target:
+                self.exits[source][target] = self.exits[source].get(target, 0) + rate
+        self._deadline = time.process_time() + _MOST_SECONDS
+
+    def total(self, parts: Collection[Rational]) -> Rational:
+        return reduce(lambda left, right: self.checked(left + right), parts, self.field.zero)
+
+    def checked(self, value: Rational) -> Rational:
+        """Gives up before the algebra can take long."""
+        if len(value.numer) + len(value.denom) > _MOST_TERMS or time.process_time() > self._deadline:
+            raise too_long()
+        return value
+
+    def tidy(self, value: Rational) -> Term:
+        return sympy.factor(self.checked(value).as_expr())
+
+    def number(self, value: Rational) -> Term:
+        return value.as_expr().xreplace(self.values)

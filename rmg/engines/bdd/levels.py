@@ -1,0 +1,131 @@
+"""The levels of the diagram: what each one tests, and in which order."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+
+from rmg.base.expressions.tree import Symbol, names
+from rmg.engines.chain.states import Batch, Floats, Indices
+from rmg.model.parts import Part
+from rmg.model.types import GlobalModel, Variable
+
+from .graph import TooIntricate
+from .processes import MOST_PART_STATES, Process, Shape
+
+# A part that this many definitions read, and four times as many as usual, is a common cause.
+_WIDELY_READ = 10
+_WIDEST = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """States that the conditions cannot tell apart form a class, which has a row in `values`.
+
+    Where the part was explored, `members` is 1 at [class, state], `moves` are the pairs of classes that a transition
+    joins, and `of_transition` gives each transition's move, or -1.
+    """
+
+    values: Floats
+    members: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    moves: tuple[tuple[int, int], ...] = ()
+    of_transition: Indices = field(default_factory=lambda: np.empty(0, np.intp))
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """A whole part with its `process`, or one variable of a part that has none."""
+
+    part: Part
+    process: Process | None
+    variables: tuple[Variable, ...]
+    classes: Classes
+
+
+def levels_of(
+    model: GlobalModel, parts: Sequence[Part], processes: Mapping[Part, Process], upstream_first: bool
+) -> list[Level]:
+    """From the top. With downstream parts first, each definition only adds to the diagrams that it reads."""
+    part_of = {variable.name: part for part in parts for variable in part.variables}
+    read, readers = _reading_order(model, part_of)
+    usual = np.median([*readers.values(), 1])
+    order = sorted(readers, key=lambda part: readers[part] >= max(_WIDELY_READ, 4 * usual))
+    classes = cache(_classes)
+    levels = []
+    for part in order if upstream_first else reversed(order):
+        places = tuple(place for place, variable in enumerate(part.variables) if variable.name in read)
+        variables = tuple(part.variables[place] for place in places)
+        if (process := processes.get(part)) and (found := classes(process.shape, places)):
+            levels.append(Level(part, process, variables, found))
+        else:
+            if any(one.high - one.low > _WIDEST for one in variables):
+                raise TooIntricate
+            ranges = (np.arange(one.low, one.high + 1.0)[:, None] for one in variables)
+            levels += (
+                Level(part, None, (one,), Classes(values)) for one, values in zip(variables, ranges, strict=True)
+            )
+    return levels
+
+
+def _reading_order(model: GlobalModel, part_of: Mapping[str, Part]) -> tuple[set[str], Counter[Part]]:
+    """The names that the death conditions read; and the parts, upstream first, with how many definitions read each."""
+    readers: Counter[Part] = Counter()
+    seen: set[str] = set()
+
+    def visit(reads: list[str]) -> Iterator[str]:
+        yield from (name for name in reads if name in model.definitions and name not in seen)
+        seen.update(reads)
+        for part in dict.fromkeys(part_of[name] for name in reads if name in part_of):
+            readers[part] += 1
+
+    stack = [visit(names(*model.deaths.values()))]
+    while stack:
+        if (name := next(stack[-1], None)) is None:
+            stack.pop()
+        else:
+            seen.add(name)
+            stack.append(visit(names(model.definitions[name])))
+    return seen, readers
+
+
+def _classes(shape: Shape, places: tuple[int, ...]) -> Classes | None:
+    """None if they are too many."""
+    of_state = np.zeros(shape.chain.live, np.intp)
+    for column in shape.values[:, places].T:
+        ranks = np.unique(column, return_inverse=True)[1]
+        _, first, of_state = np.unique(of_state * len(column) + ranks, return_index=True, return_inverse=True)
+    size = len(first)
+    if size > MOST_PART_STATES or size * len(of_state) > 20 * MOST_PART_STATES**2:
+        return None
+    return classes_of(shape, shape.values[first][:, places], of_state)
+
+
+def classes_of(shape: Shape, values: Floats, of_state: Indices, known: Sequence[tuple[int, int]] = ()) -> Classes:
+    """`known` are moves to list even if no transition makes them."""
+    size, before, after = len(values), of_state[shape.chain.source], of_state[shape.chain.target]
+    codes = before * size + after
+    moves = np.union1d(codes[before != after], np.array([source * size + target for source, target in known], int))
+    return Classes(
+        values,
+        np.asarray(np.arange(size)[:, None] == of_state, float),
+        tuple(divmod(code, size) for code in moves.tolist()),
+        np.where(before == after, -1, np.searchsorted(moves, codes)),
+    )
+
+
+def class_of(batch: Batch, level: Level, rows: Indices | slice = slice(None)) -> Indices:
+    """Each state's class, or -1. The classes are sorted, so their values can be matched one variable at a time."""
+    table = level.classes.values
+    values = np.column_stack([batch(Symbol(variable.name))[rows] for variable in level.variables])
+    found, groups = np.zeros(len(values), np.intp), np.zeros(len(table), np.intp)
+    for variable, known, given in zip(level.variables, table.T, values.T, strict=True):
+        width = variable.high - variable.low + 1
+        keys = groups * width + known
+        found, groups = np.searchsorted(keys, found * width + given), np.searchsorted(keys, keys)
+    return np.where(
+        (table.take(found, axis=0, mode="clip") == values).all(axis=1), np.minimum(found, len(table) - 1), -1
+    )

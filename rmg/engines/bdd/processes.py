@@ -1,0 +1,99 @@
+"""Explores each independent part alone. Parts that differ only in their names and rates are explored once."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rmg.base.diagnostics import ModelError
+from rmg.base.expressions.build import number, rewrite
+from rmg.base.expressions.timing import Exponential
+from rmg.base.expressions.tree import ONE, Expr, Is, Number, Symbol
+from rmg.engines.chain.explore import explore
+from rmg.engines.chain.states import Floats
+from rmg.engines.chain.types import Chain
+from rmg.model.parts import Part, Submodels, most_states
+from rmg.model.types import Rule
+
+# A part of up to this many states is solved for all of them. One block alone may be far larger, if it is also simple.
+MOST_PART_STATES = 600
+_MOST_IN_ONE_BLOCK = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """The chain of a part, with 1 for each rate that is the same in all states. `values` has a column a variable."""
+
+    chain: Chain
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    shape: Shape
+    factors: tuple[float, ...]
+
+    @property
+    def rates(self) -> Floats:
+        return np.asarray(self.shape.chain.weight * np.array(self.factors)[self.shape.chain.rule])
+
+
+class Processes:
+    def __init__(self, submodels: Submodels) -> None:
+        self._submodels = submodels
+        self._constants = {name: number(constant.value) for name, constant in submodels.constants.items()}
+        self._shapes: dict[Hashable, Shape | None] = {}
+
+    def of(self, part: Part) -> Process | None:
+        """None if the part is large, or goes wrong alone: the death conditions may keep it from doing so."""
+        key, rules, factors = _without_names(part, self._constants)
+        if key not in self._shapes:
+            self._shapes[key] = _explored(replace(part, rules=rules), self._submodels)
+        return Process(shape, factors) if (shape := self._shapes[key]) else None
+
+
+def _explored(part: Part, submodels: Submodels) -> Shape | None:
+    simple = len(part.variables) <= 2 and most_states(part.variables) <= _MOST_IN_ONE_BLOCK
+    try:
+        chain = explore(submodels.of([part]), _MOST_IN_ONE_BLOCK if simple else MOST_PART_STATES)
+    except ModelError:
+        return None
+    columns = [chain.layout.load(chain.states, variable.name) for variable in part.variables]
+    return Shape(chain, np.array(columns).reshape(len(columns), chain.live).T)
+
+
+def _without_names(part: Part, constants: Mapping[str, Expr]) -> tuple[Hashable, list[Rule], tuple[float, ...]]:
+    """What like parts have in common, the rules with plain rates set to 1, and those rates."""
+    places = {name: str(place) for place, name in enumerate([*(one.name for one in part.variables), *part.definitions])}
+    memo: dict[Expr, Expr] = {}
+
+    def renamed(node: Expr) -> Expr | None:
+        if isinstance(node, Symbol):
+            return constants.get(node.name) or Symbol(places[node.name])
+        return Is(places[node.name], node.labels) if isinstance(node, Is) else None
+
+    def plain(exprs: Sequence[Expr]) -> Hashable:
+        return tuple(rewrite(expr, renamed, memo) for expr in exprs)
+
+    rules, factors = [], []
+    for rule in part.rules:
+        rate = rewrite(rule.timing.rate, renamed, memo) if isinstance(rule.timing, Exponential) else None
+        fixed = isinstance(rate, Number) and 0 < rate.value < np.inf
+        factors.append(rate.value if fixed and isinstance(rate, Number) else 1.0)
+        rules.append(replace(rule, timing=Exponential(ONE)) if fixed else rule)
+    key = (
+        tuple((one.low, one.high, one.start, one.labels) for one in part.variables),
+        plain(list(part.definitions.values())),
+        tuple((plain(rule.expressions), tuple(places[name] for name, _ in rule.updates)) for rule in rules),
+        tuple(
+            (
+                draw.times,
+                plain(draw.expressions),
+                tuple(tuple(places[name] for name, _ in one.updates) for one in draw.options),
+            )
+            for draw in part.draws
+        ),
+    )
+    return key, rules, tuple(factors)

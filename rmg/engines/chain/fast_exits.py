@@ -1,0 +1,96 @@
+"""White's rule for FAST exponential exits beside general ones.
+
+The general exits of such a state have shares that add up to less than 1, and the FAST exits take the rest. That fixes
+the moments of the holding time, and so the share, mean and deviation of each FAST exit: it becomes a general one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rmg.base.diagnostics import error
+from rmg.base.expressions.timing import Exponential
+
+from .states import Floats, Indices
+from .types import Chain
+
+# As in SURE.
+SHARE_TOLERANCE = 1e-10
+_INCONSISTENT = "the mean and deviation of a general exit are those of the cases in which it beats the FAST exits"
+
+
+@dataclass(frozen=True, eq=False)
+class FastExits:
+    """For each state: its FAST rates' sum, and its general exits' sums of p, of p·mean and of p·(mean² + sd²)."""
+
+    rate: Floats
+    share: Floats
+    first: Floats
+    second: Floats
+
+    @property
+    def holding(self) -> Floats:
+        """The mean holding time. A FAST exit's share is its rate times this."""
+        return np.asarray(np.divide(1 - self.share, self.rate, out=self.first.astype(float), where=self.rate > 0))
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """The mean and the variance of the holding time, given that a FAST exit is taken."""
+        with np.errstate(all="ignore"):
+            square = 2 * (self.holding - self.first) / self.rate
+            mean = square / (2 * self.holding)
+            return mean, (square - self.second) / (self.rate * self.holding) - mean**2
+
+    def faults(self, states: Indices) -> Iterator[tuple[int, str, str]]:
+        """Each of these states that no distribution fits, with what is wrong and a way out."""
+        mean, variance = self.moments()
+        mixed, left = self.rate[states] > 0, 1 - self.share[states]
+        fits = (left > 0) & (mean[states] > 0) & (variance[states] >= -1e-9 * mean[states] ** 2)
+        for state in states[np.where(mixed, ~fits, abs(left) > SHARE_TOLERANCE)].tolist():
+            share = f"the probabilities of the fast exits add up to {self.share[state]:.12g}"
+            if not self.rate[state]:
+                yield state, f"{share}, not 1", "give each exit its share as a third value: <mean, sd, probability>"
+            elif self.share[state] >= 1:
+                yield state, f"{share}, which leaves the FAST ones no chance", "lower them, or drop FAST"
+            else:
+                yield state, "the general exits are too slow to win so often against the FAST ones", _INCONSISTENT
+
+
+def completing(chain: Chain) -> Indices:
+    """The FAST transitions that take what the general exits of their state leave."""
+    share = np.bincount(chain.source[chain.general], chain.weight[chain.general], chain.size)
+    if not (short := (share > 0) & (share < 1 - SHARE_TOLERANCE)).any():
+        return np.empty(0, np.intp)
+    fast = np.array([isinstance(rule.timing, Exponential) and rule.timing.fast for rule in chain.model.rules])
+    return np.setdiff1d(np.flatnonzero(fast[chain.rule] & short[chain.source]), chain.general)
+
+
+def with_whole_shares(chain: Chain) -> Chain:
+    """The same process, in which the general exits of each state have shares that add up to 1."""
+    if (extreme := (chain.mean < 1e-100) | (np.maximum(chain.mean, chain.deviation) > 1e100)).any():
+        span = chain.model.rules[chain.rule[chain.general[np.argmax(extreme)]]].span
+        raise error("a mean must lie between 1e-100 and 1e100, and a deviation below 1e100", span, "check the units")
+    fast = completing(chain)
+    timed, share = chain.source[chain.general], chain.weight[chain.general]
+    sums = (share, share * chain.mean, share * (chain.mean**2 + chain.deviation**2))
+    exits = FastExits(
+        np.bincount(chain.source[fast], chain.weight[fast], chain.size).astype(float),
+        *(np.bincount(timed, terms, chain.size).astype(float) for terms in sums),
+    )
+    for state, message, hint in exits.faults(np.unique(timed).astype(np.intp)):
+        rule = chain.model.rules[chain.rule[chain.general[np.argmax(timed == state)]]]
+        raise error(f"in a state that this transition leaves, {message}", rule.span, hint)
+    if not len(fast):
+        return chain
+    states, weight = chain.source[fast], chain.weight.copy()
+    weight[fast] *= exits.holding[states]
+    mean, variance = exits.moments()
+    return replace(
+        chain,
+        weight=weight,
+        general=np.concatenate([chain.general, fast]),
+        mean=np.concatenate([chain.mean, mean[states]]),
+        deviation=np.concatenate([chain.deviation, np.sqrt(np.maximum(variance[states], 0))]),
+    )

@@ -1,0 +1,48 @@
+"""How large a chain may grow."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from rmg.base.diagnostics import Diagnostic, ModelError
+
+MOST_STATES = 2_000_000
+MOST_BYTES = 4 << 30
+# What solving takes at its peak, beside the state's own words.
+_BYTES_A_STATE, _BYTES_A_TRANSITION = 500, 70
+
+
+class TooLarge(ModelError):
+    """The model needs more states or memory than the limits allow."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    states: int = MOST_STATES
+    bytes: int = MOST_BYTES
+
+    @classmethod
+    def on_states(cls, states: int) -> Limits:
+        """A higher limit on states takes that on memory up with it."""
+        return cls(states, MOST_BYTES * max(MOST_STATES, states) // MOST_STATES)
+
+    def used(self, states: int, words: int, transitions: int) -> float:
+        """The share of the tighter limit."""
+        return max(states / self.states, _bytes(states, words, transitions) / self.bytes)
+
+    def check(self, states: int, words: int, transitions: int) -> None:
+        if states > self.states:
+            reached, option = f"has more than {self.states:,} states", "--max-states"
+        elif _bytes(states, words, transitions) > self.bytes:
+            reached, option = (
+                f"needs more than {self.bytes / 2**30:.3g} GB, with over {states:,} states",
+                "--max-memory",
+            )
+        else:
+            return
+        hint = f"raise {option}, solve one --condition at a time, or let a SUMMARY stand for a repeated block"
+        raise TooLarge([Diagnostic("error", f"the model {reached}", None, hint)])
+
+
+def _bytes(states: int, words: int, transitions: int) -> int:
+    return states * (_BYTES_A_STATE + 24 * words) + transitions * _BYTES_A_TRANSITION

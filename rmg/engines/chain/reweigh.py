@@ -1,0 +1,56 @@
+"""Reuses an explored chain for a model that differs from its own in the values of its rates alone."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from rmg.base.expressions.timing import General
+from rmg.base.expressions.tree import Number, names
+from rmg.model.types import GlobalModel, Violation, expressions_of
+
+from .states import Batch, Layout
+from .types import Chain
+
+_STATES_AT_ONCE = 1 << 15
+
+
+def reweighed(chain: Chain, model: GlobalModel) -> Chain | None:
+    """None unless exploring `model` is sure to find the same states and transitions."""
+    if chain.skipped_zeros or not _same_structure(chain.model, model):
+        return None
+    layout = Layout(model)
+    weight, mean, deviation = np.empty(len(chain.weight)), chain.mean.copy(), chain.deviation.copy()
+    for rule, edges in zip(model.rules, chain.by_rule, strict=True):
+        if isinstance(rule.timing, Violation) or not len(edges):
+            continue
+        found = []
+        for part, (least, most) in zip(rule.timing.parts, rule.timing.limits, strict=True):
+            if isinstance(known := layout.valued(part), Number):
+                values = np.array([known.value])
+            else:
+                batches = np.array_split(chain.source[edges], 1 + len(edges) // _STATES_AT_ONCE)
+                values = np.concatenate([Batch(layout, chain.states[some])(part) for some in batches])
+            if not least <= values.min() <= values.max() <= most:
+                return None
+            found.append(values)
+        if not found[-1].min() > 0:
+            return None
+        weight[edges] = found[-1]
+        if isinstance(rule.timing, General):
+            places = np.searchsorted(chain.general, edges)
+            mean[places], deviation[places] = found[:2]
+    return replace(chain, model=model, layout=layout, weight=weight, mean=mean, deviation=deviation)
+
+
+def _same_structure(old: GlobalModel, new: GlobalModel) -> bool:
+    parts = ("variables", "rules", "draws", "prunes")
+    if any(getattr(old, part) != getattr(new, part) for part in parts):
+        return False
+    if [*old.definitions.items(), *old.deaths.items()] != [*new.definitions.items(), *new.deaths.items()]:
+        return False
+    moves = (part for rule in new.rules for part in (rule.guard, *dict(rule.updates).values()))
+    shaping = set(names(*new.deaths.values(), *new.definitions.values(), *expressions_of((), new.draws), *moves))
+    before, after = ({one.name: one.value for one in model.constants if one.name in shaping} for model in (old, new))
+    return before == after

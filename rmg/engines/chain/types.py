@@ -1,0 +1,93 @@
+"""A model's reachable states and the transitions between them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rmg.base.diagnostics import Assumption
+from rmg.model.types import GlobalModel
+
+from .states import Floats, Layout, Packed
+
+Numbers = NDArray[np.int32]
+
+
+@dataclass(frozen=True, eq=False)
+class Censored:
+    """Lee's form, for each state: its fast holding time is below `limit` with `probability`, and then has `mean`."""
+
+    mean: Floats
+    limit: Floats
+    probability: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """States are numbered from 0: the live ones as they were found, then one for each death condition.
+
+    Transition `i` is made by `model.rules[rule[i]]`. Its `weight` is a rate or, for the transitions listed in
+    `general`, a probability; `mean` and `deviation` go with that list.
+
+    `skipped_zeros` is false if it is known that no transition was left out for having a rate of 0.
+
+    Only a SURE file gives the next two fields. With `censored`, `mean` and `deviation` are guesses that no bound may
+    use. `start_range` holds the least and the most that each initial probability can be, and `start` lies between.
+    """
+
+    model: GlobalModel
+    layout: Layout
+    states: Packed
+    start: Floats
+    source: Numbers
+    target: Numbers
+    rule: Numbers
+    weight: Floats
+    general: NDArray[np.intp]
+    mean: Floats
+    deviation: Floats
+    censored: Censored | None = None
+    start_range: tuple[Floats, Floats] | None = None
+    skipped_zeros: bool = True
+
+    @property
+    def by_rule(self) -> list[NDArray[np.intp]]:
+        """The transitions that each rule makes."""
+        order = np.argsort(self.rule.astype(np.int16) if len(self.model.rules) < 2**15 else self.rule, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(self.rule, minlength=len(self.model.rules))))[:-1]
+
+    @property
+    def estimated(self) -> bool:
+        """Whether what is known of the chain gives an interval rather than one value."""
+        return bool(len(self.general)) or self.start_range is not None
+
+    @property
+    def live(self) -> int:
+        return len(self.states)
+
+    @property
+    def size(self) -> int:
+        return len(self.start)
+
+    @cached_property
+    def reached(self) -> NDArray[np.bool_]:
+        """For each death condition, whether any failure is credited to it."""
+        entered = self.start > 0
+        entered[self.target] = True
+        return entered[self.live :]
+
+    @property
+    def pruned(self) -> NDArray[np.bool_]:
+        """For each death condition, whether it is one of the model's `prunes`."""
+        return np.array([name in self.model.prunes for name in self.model.deaths], bool)
+
+    @property
+    def assumptions(self) -> tuple[Assumption, ...]:
+        assuming = any(rule.assumption for rule in self.model.rules)
+        fired = (
+            self.model.rules[index].assumption for index in np.flatnonzero(np.bincount(self.rule) if assuming else [])
+        )
+        return tuple(dict.fromkeys([*self.model.assumptions, *filter(None, fired)]))

@@ -1,0 +1,130 @@
+"""For chains that are both large and stiff: the state at an Erlang time, extrapolated to a fixed one.
+
+At a time made of n exponential phases the state takes n solves with one sparse triangular factorization, whatever
+the stiffness, and these keep small probabilities to full relative accuracy. The logarithm of the result is smooth in
+1 / n, so a few values of n give its limit, and the last change is an estimate of the error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array, csc_array, diags_array
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
+
+from rmg.base.progress import progress
+from rmg.engines.chain.states import Floats, Indices
+
+from .flow import EPSILON, TINY, Flow, Transient
+
+_PHASES = [base << doubling for doubling in range(13) for base in (6, 8)]
+_POINTS = 8
+# Phases times transitions: about ten minutes in all.
+_MOST_WORK = 3e10
+_TOLERANCE = 2e-10
+# Keep the diagonal pivots: the factors then have fixed signs, and a solve adds only like-signed terms.
+_NO_PIVOTING: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True, "Equil": False}}
+
+
+class Phases:
+    """A flow with its states in an order that suits the factorization."""
+
+    def __init__(self, flow: Flow) -> None:
+        order, looping = _ordering(flow)
+        self.gains = flow.gains[order][:, order].T.tocsc()
+        self._losses = (flow.gains.astype(np.longdouble).sum(axis=1) if flow.conservative else flow.losses)[order]
+        self._looping_pace = float(flow.losses[looping].max(initial=0))
+        self.start = flow.start[order]
+        readout = None if flow.readout is None else flow.readout[:, order]
+        self.read = replace(flow, outputs=np.argsort(order)[flow.outputs], readout=readout).read
+
+    def of_rate(self, rate: float, time: float) -> tuple[Callable[[Floats], Floats], float]:
+        """What advances a state by one phase, and the relative error that this adds up to over `time`."""
+        # In a loop, a pivot is a difference, whose rounding acts as a leak at every jump.
+        jumps = self._looping_pace * time
+        refine = jumps > 1e6
+        leak = jumps * (float(np.finfo(np.longdouble).eps) if refine else EPSILON)
+        return _phase(self.gains, self._losses, rate, refine), leak
+
+
+def seconds(flow: Flow) -> float:
+    """A guess, from the envelope of the connected parts; the factors of a wide one are dense."""
+    _, part = connected_components(flow.gains, connection="strong")
+    edges = flow.gains.tocoo()
+    inner = part[edges.row] == part[edges.col]
+    pattern = coo_array((np.ones(inner.sum()), (edges.row[inner], edges.col[inner])), shape=edges.shape).tocsr()
+    place = np.argsort(reverse_cuthill_mckee(pattern))
+    ends, widths = (place[edges.row[inner]], place[edges.col[inner]]), np.zeros(flow.size)
+    np.maximum.at(widths, np.maximum(*ends), abs(ends[0] - ends[1]))
+    fill = flow.size + flow.gains.nnz + widths.sum() + widths[edges.row[~inner]].sum() / 4
+    return float(0.1 + 1e-6 * fill + 1e-9 * (widths**2).sum())
+
+
+def solve(chain: Phases, time: float) -> Transient | None:
+    """None if the values do not settle."""
+    logarithms: list[Floats] = []
+    estimates: list[Floats] = []
+    for phases in (n for n in _PHASES if n <= 256 or n * chain.gains.nnz < _MOST_WORK):
+        progress("solving with", phases, "phases")
+        advance, leak = chain.of_rate(phases / time, time)
+        state = chain.start
+        for _ in range(phases):
+            state = advance(state)
+        if not np.all(chain.read(state) >= 0):
+            return None
+        logarithms.append(np.log(np.maximum(chain.read(state), TINY)))
+        estimates.append(_limit([1 / n for n in _PHASES[: len(logarithms)]][-_POINTS:], logarithms[-_POINTS:]))
+        visible = logarithms[-1] > np.log(TINY * 1e10)
+        if len(estimates) >= 5:
+            change, earlier = (float(abs(estimates[-k] - estimates[-k - 1])[visible].max(initial=0)) for k in (1, 2))
+            if change < _TOLERANCE and earlier < 1000 * _TOLERANCE:
+                values = np.where(visible, np.exp(np.minimum(estimates[-1], 700)), 0)
+                return Transient(
+                    values, 10 * change + 4 * leak + 1000 * phases * EPSILON, "extrapolation from Erlang times"
+                )
+    return None
+
+
+def _phase(gains: csc_array, losses: Any, rate: float, refine: bool) -> Callable[[Floats], Floats]:
+    factors = splu((diags_array((rate + losses).astype(float)) - gains).tocsc(), "NATURAL", **_NO_PIVOTING)
+    wide = gains.astype(np.longdouble) if refine else gains
+
+    def advance(state: Floats) -> Floats:
+        after = factors.solve(rate * state)
+        for _ in range(2 if refine else 0):
+            exact = after.astype(np.longdouble)
+            after = after + factors.solve((rate * (state - exact) + (wide @ exact - losses * exact)).astype(float))
+        return after
+
+    return advance
+
+
+def _ordering(flow: Flow) -> tuple[Indices, Any]:
+    """Which states loop, after an order with little fill: connected parts in turn, each by minimum degree."""
+    _, part = connected_components(flow.gains, connection="strong")
+    edges = flow.gains.tocoo()
+    inner = part[edges.row] == part[edges.col]
+    looping = np.bincount(edges.row[inner], minlength=flow.size) > 0
+    within = np.arange(flow.size)
+    if inner.any():
+        pattern = coo_array((-np.ones(inner.sum()), (edges.row[inner], edges.col[inner])), shape=edges.shape)
+        within = splu(
+            (pattern + diags_array(np.full(flow.size, 2.0 * flow.size))).tocsc(), "MMD_AT_PLUS_A", **_NO_PIVOTING
+        ).perm_c
+    # SciPy numbers the parts against the direction of the edges. Any other order would only be slower.
+    return np.lexsort((within, -part)), looping
+
+
+def _limit(steps: list[float], values: list[Floats]) -> Floats:
+    """Neville's polynomial through the values, at a step of 0."""
+    for span in range(1, len(steps)):
+        values = [
+            later + (later - earlier) * steps[i + span] / (steps[i] - steps[i + span])
+            for i, (earlier, later) in enumerate(pairwise(values))
+        ]
+    return values[0]

@@ -1,0 +1,101 @@
+"""Flies missions until the confidence interval is narrow enough. A seed gives one result, on any number of workers."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import betaincinv, ndtri
+
+from rmg.base.workers import Workers
+from rmg.engines.chain.states import Floats
+
+from .flight import Flight
+from .missions import Missions
+from .mixture import Mixture
+
+# Fewer effective failures, or one with more of the weight, say too little of the variance.
+_LEAST_EFFECTIVE, _LARGEST_SHARE = 200, 0.01
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The sums of the failed missions' weights by condition, the root of that of their squares, and the largest."""
+
+    weights: Floats
+    squares: float
+    failures: int
+    trials: int
+    largest: float
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(
+            self.weights + other.weights,
+            math.hypot(self.squares, other.squares),
+            self.failures + other.failures,
+            self.trials + other.trials,
+            max(self.largest, other.largest),
+        )
+
+    @property
+    def mean(self) -> float:
+        return float(self.weights.sum()) / self.trials
+
+    @property
+    def effective(self) -> float:
+        """How many failures of equal weight would say as much."""
+        return float(self.weights.sum() / self.squares) ** 2 if self.squares else 0.0
+
+    @property
+    def trusted(self) -> bool:
+        return self.effective >= _LEAST_EFFECTIVE and self.largest <= _LARGEST_SHARE * self.weights.sum()
+
+    def interval(self, confidence: float, weighted: bool) -> tuple[float, float]:
+        tail, hits, misses = (1 - confidence) / 2, self.failures, self.trials - self.failures
+        if not weighted:
+            # Clopper and Pearson's, which is exact.
+            return float(betaincinv(hits, misses + 1, tail)) if hits else 0.0, float(
+                betaincinv(hits + 1, misses, 1 - tail)
+            ) if misses else 1.0
+        if not self.effective:
+            return 0.0, 1.0
+        # On the logarithmic scale, since weights are skewed to the right.
+        factor = math.exp(-ndtri(tail) * math.sqrt(max(0, 1 / self.effective - 1 / self.trials)))
+        # A weight as large as the largest may well have been missed.
+        return min(1.0, self.mean / factor), min(1.0, self.mean * factor + self.largest / self.trials)
+
+
+def _flown(missions: Missions, bias: Mixture | None, seed: int, number: int) -> Tally:
+    flight = Flight(missions, np.random.default_rng([seed, 0, number]), bias, missions.at_once)
+    endings, weights = flight.endings, flight.scores
+    sums = np.bincount(endings + 1, weights, len(missions.model.deaths) + 1)[1:]
+    return Tally(
+        sums.astype(float),
+        math.hypot(*weights[weights > 0].tolist()),
+        int(np.count_nonzero(weights)),
+        len(endings),
+        float(weights.max()),
+    )
+
+
+def estimate(
+    missions: Missions,
+    bias: Mixture | None,
+    seed: int,
+    precision: float,
+    confidence: float,
+    most: int,
+    workers: Workers,
+) -> Tally:
+    flown = partial(_flown, missions, bias, seed)
+    total, done, last = flown(0), 1, math.ceil(most / missions.at_once)
+    while done < last:
+        low, high = total.interval(confidence, bias is not None)
+        wide = (high - low) / 2 / (precision * total.mean) if precision * total.mean else math.inf
+        if wide <= 1 and (bias is None or (total.trusted and total.trials >= 3 * len(missions.model.rules) ** 2)):
+            break
+        goal = last if not precision else min(last, math.ceil(done * min(8, max(1.3, 1.1 * min(wide, 10) ** 2))))
+        total, done = sum(workers.map(flown, range(done, goal), "simulating batches of missions"), total), goal
+    return total

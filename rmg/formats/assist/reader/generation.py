@@ -1,0 +1,118 @@
+"""The states and transitions of a program as ASSIST finds them, whatever their rates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rmg.base.diagnostics import Diagnostic, Note, listing
+from rmg.base.expressions.tree import Expr
+from rmg.engines.chain.explore import explore
+from rmg.engines.chain.states import Batch, Indices, Packed
+
+from .lowering import STAGE, Lowering
+from .program import FULL, OFF, Program
+
+_STATES_AT_ONCE = 50_000
+
+
+def lump_numbers(program: Program, one_death: bool) -> tuple[range, range]:
+    """The prune states, and with TRIM the states from which TRIMOMEGA leads to them. The start state is next."""
+    first, prunes = len(program.statements["deathif"]) * one_death + 1, len(program.statements["pruneif"])
+    pruned = range(first, first + prunes + (program.trim != OFF))
+    return pruned, range(pruned.stop, pruned.stop + (0, 1, prunes + 1)[program.trim])
+
+
+class Generation:
+    """Raises `ModelError` for a fault in some state, and `TooLarge`. `move` has the move behind each transition."""
+
+    def __init__(self, lowering: Lowering, most_states: int, one_death: bool = True) -> None:
+        self.lowering = lowering
+        self.program = program = lowering.program
+        self._one_death = one_death
+        model, origins, self._places = lowering.structure(one_death)
+        self.chain = explore(model, most_states)
+        self.move: Indices = np.array([origin or 0 for origin in origins], np.intp)[self.chain.rule]
+        self.prune_states, self._waiting = lump_numbers(program, one_death)
+
+    def evaluated(self, expr: Expr, states: Packed) -> NDArray[np.float64]:
+        starts = range(0, len(states), _STATES_AT_ONCE)
+        parts = [Batch(self.chain.layout, states[start : start + _STATES_AT_ONCE])(expr) for start in starts]
+        return np.concatenate([np.empty(0), *parts])
+
+    def _lump_number(self, place: int) -> int:
+        if (prune := place - len(self.lowering.deaths)) < 0:
+            return place + 1
+        if self.program.trim == FULL:
+            return self._waiting[prune]
+        return self._waiting[0] if prune == len(self.program.statements["pruneif"]) else self.prune_states[prune]
+
+    @cached_property
+    def numbered(self) -> tuple[list[int], list[int]]:
+        """ASSIST's number for each state of the chain, and the transitions in the order in which it writes them."""
+        chain = self.chain
+        same = np.arange(chain.size)
+        if self.program.trim and not self._one_death:
+            # A dead state is one state, whether or not the way to it would have been trimmed.
+            untrimmed = chain.states.copy()
+            chain.layout.store(untrimmed, STAGE.name, np.zeros(chain.live))
+            _, first, places = np.unique(untrimmed, axis=0, return_index=True, return_inverse=True)
+            same[: chain.live] = first[places.ravel()]
+        by_source = np.lexsort((chain.rule, chain.source))
+        ends = np.searchsorted(chain.source[by_source], np.arange(chain.live + 1)).tolist()
+        targets, edges = same[chain.target[by_source]].tolist(), by_source.tolist()
+        numbers = [0] * chain.live + [self._lump_number(place) for place in self._places]
+        queue = [int(np.argmax(chain.start))] if chain.live else []
+        order: list[int] = []
+        for start in queue:
+            numbers[start] = self._waiting.stop
+        for state in queue:
+            order += edges[ends[state] : ends[state + 1]]
+            for target in targets[ends[state] : ends[state + 1]]:
+                if not numbers[target]:
+                    numbers[target] = self._waiting.stop + len(queue)
+                    queue.append(target)
+        return [numbers[state] for state in same.tolist()], order
+
+    @property
+    def start(self) -> int:
+        return self.numbered[0][int(np.argmax(self.chain.start))]
+
+    @property
+    def trimmed(self) -> list[tuple[int, int]]:
+        """The transitions at TRIMOMEGA, which come last."""
+        used = {self.numbered[0][self.chain.live + place] for place in np.flatnonzero(self.chain.reached)}
+        pairs = list(zip(reversed(self._waiting), reversed(self.prune_states), strict=False))
+        return [pair for pair in (*pairs[:1], *reversed(pairs[1:])) if pair[0] in used]
+
+    def described(self, state: Packed) -> str:
+        """The values of one state."""
+        values = ((v.name, int(self.chain.layout.load(state, v.name)[0])) for v in self.program.variables)
+        return listing([f"{name} = {value}" for name, value in values], most=12)
+
+    @cached_property
+    def dead_ends(self) -> Indices:
+        chain = self.chain
+        stuck = np.flatnonzero(np.bincount(chain.source[chain.source != chain.target], minlength=chain.live) == 0)
+        return np.asarray(stuck[self.evaluated(self.lowering.ended, chain.states[stuck]) == 0])
+
+    def failed_assertions(self) -> Iterator[Diagnostic]:
+        """ASSIST checks every destination, the dead and the pruned too."""
+        if not self.program.checks["assert"]:
+            return
+        chain = self.chain
+        found = [chain.layout.start(), chain.states]
+        ending = np.flatnonzero(chain.target >= chain.live)
+        for rule in np.unique(chain.rule[ending]):
+            sources = chain.states[chain.source[ending[chain.rule[ending] == rule]]]
+            found.append(chain.layout.after(sources, chain.model.rules[rule].updates))
+        states = np.concatenate(found)
+        failed: set[int] = set()
+        for check in self.program.checks["assert"]:
+            if check.statement not in failed and len(wrong := np.flatnonzero(self.evaluated(check.condition, states))):
+                failed.add(check.statement)
+                note = Note(f"it fails where {self.described(states[wrong[:1]])}")
+                yield Diagnostic("warning", "this ASSERT does not hold", check.span, "check the rules", (note,))

@@ -1,0 +1,158 @@
+"""A checked SURE model as a global model with one variable, the state's number, and as that model's chain."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import cache
+
+import numpy as np
+
+from rmg.base.diagnostics import Assumption, Diagnostic
+from rmg.base.expressions.build import number
+from rmg.base.expressions.timing import Exponential, General
+from rmg.base.expressions.tree import TRUE, Expr, Op, Symbol, names
+from rmg.engines.chain.states import Layout
+from rmg.engines.chain.types import Censored, Chain
+from rmg.model.types import Constant, Draw, GlobalModel, Option, Rule, Updates, Variable, Violation
+
+from .cases import Holding, Timing, Transition
+from .graph import Graph
+
+STATE = "state"
+# A listing finds the line of each rule that has a span, which takes as long as reading the file.
+_MOST_LOCATED = 5000
+
+
+def state_name(state: int) -> str:
+    return f"{STATE}_{state}"
+
+
+def beyond_global_models(graph: Graph) -> Diagnostic | None:
+    """What a chain can say of this model but a global model cannot, if anything."""
+    hint = "solve, states and paths take it as it is"
+    shares = list(graph.initial.values())
+    if holding := next(iter(graph.case.holdings.values()), None):
+        return Diagnostic("error", "a model in Lee's form can only be solved", holding.span, hint)
+    if interval := next((one for one in shares if one.least < one.most), None):
+        return Diagnostic("error", "a model with intervals in INITIAL_PROBS can only be solved", interval.span, hint)
+    if abs(math.fsum(one.most for one in shares) - 1) > 1e-9:
+        message = "a model whose initial probabilities do not add up to 1 can only be solved"
+        return Diagnostic("error", message, shares[0].span, hint)
+    return None
+
+
+def global_model(graph: Graph, name: str, deaths: Sequence[int]) -> GlobalModel:
+    """Its rules are the graph's exits, in order. The death states that are not among `deaths` are safe."""
+    case = graph.case
+
+    @cache
+    def is_in(state: int) -> Expr:
+        return Op("=", (Symbol(STATE), number(state)))
+
+    @cache
+    def move_to(state: int) -> Updates:
+        return ((STATE, number(state)),)
+
+    @cache
+    def timing_of(timing: Timing, holding: Holding | None) -> Exponential | General:
+        formulas = [part.formula for part in timing.parts]
+        if timing.kind == "lee":
+            typical = number(_typical(holding) if holding else 1.0)
+            return General(typical, typical, formulas[0])
+        return General(*formulas) if timing.kind == "general" else Exponential(formulas[0], timing.kind == "fast")
+
+    located = len(case.transitions) <= _MOST_LOCATED
+    transitions = _transitions(graph)
+    rules = [
+        Rule(
+            name,
+            f"{source} -> {target}",
+            is_in(source),
+            move_to(target),
+            timing_of(timing, case.holdings.get(source)),
+            place.span if located else None,
+        )
+        for source, target, timing, place in transitions
+    ]
+    if fault := beyond_global_models(graph):
+        # Whatever works from the rules, and not from `chain`, must stop.
+        rules.append(Rule(name, "the start", TRUE, (), Violation(fault.message), fault.span))
+    first, *others = graph.initial
+    shares = {state: (share.least + share.most) / 2 for state, share in graph.initial.items()}
+    options = tuple(Option(f"starts in {state}", number(share), move_to(state)) for state, share in shares.items())
+    states = [*graph.exits, *graph.deaths, *graph.prunes]
+    timings = {one.timing for one in transitions}
+    return GlobalModel(
+        name=name,
+        description="",
+        constants=_needed(case.symbols, (part.formula for timing in timings for part in timing.parts)),
+        variables=(Variable(STATE, min(states), max(states), first, name, "the number of the state"),),
+        definitions={},
+        rules=tuple(rules),
+        draws=(Draw(name, options),) if others else (),
+        deaths={state_name(state): is_in(state) for state in (*deaths, *graph.prunes)},
+        time=case.time,
+        assumptions=(Assumption(name, "a state with no exit is a failure, as in SURE", "written"),),
+        prunes=frozenset(map(state_name, graph.prunes)),
+    )
+
+
+def direct_chain(graph: Graph, model: GlobalModel) -> Chain:
+    """What exploring `model` would give, at a cost that does not grow with rules times states."""
+    ends = {state: place for place, state in enumerate(int(name.rpartition("_")[2]) for name in model.deaths)}
+    live = [state for state in graph.reachable if state not in ends]
+    places = {state: place for place, state in enumerate(live)} | {s: len(live) + k for s, k in ends.items()}
+    taken = [
+        (index, one) for index, one in enumerate(_transitions(graph)) if one.source in places and one.timing.weight > 0
+    ]
+    taken.sort(key=lambda entry: places[entry[1].source])
+    general = [(place, one) for place, (_, one) in enumerate(taken) if one.timing.kind in ("general", "lee")]
+    holdings = graph.case.holdings
+    moments = [
+        [_typical(holdings[one.source])] * 2 if holdings else [part.number for part in one.timing.parts[:2]]
+        for _, one in general
+    ]
+    layout = Layout(model)
+    states = np.zeros((len(live), layout.words), np.uint64)
+    layout.store(states, STATE, np.array(live, float))
+    least, most, mean, limit, below = np.zeros((5, len(places)))
+    for state, share in graph.initial.items():
+        if state in places:
+            least[places[state]], most[places[state]] = share.least, share.most
+    for state, holding in holdings.items():
+        if state in places:
+            mean[places[state]], limit[places[state]], below[places[state]] = holding[:3]
+    return Chain(
+        model=model,
+        layout=layout,
+        states=states,
+        start=(least + most) / 2,
+        source=np.array([places[one.source] for _, one in taken], np.int32),
+        target=np.array([places[one.target] for _, one in taken], np.int32),
+        rule=np.array([index for index, _ in taken], np.int32),
+        weight=np.array([one.timing.weight for _, one in taken], float),
+        general=np.array([place for place, _ in general], np.intp),
+        mean=np.array([first for first, _ in moments], float),
+        deviation=np.array([second for _, second in moments], float),
+        censored=Censored(mean, limit, below) if holdings and general else None,
+        start_range=(least, most) if (least < most).any() else None,
+    )
+
+
+def _transitions(graph: Graph) -> list[Transition]:
+    return [transition for transitions in graph.exits.values() for transition in transitions]
+
+
+def _typical(holding: Holding) -> float:
+    """The mean holding time if, past the limit, the wait began again. It serves the estimate only."""
+    mean = min(holding.mean, holding.limit)
+    return mean + (1 - holding.probability) * holding.limit / max(holding.probability, 1e-9)
+
+
+def _needed(symbols: Sequence[Constant], formulas: Iterable[Expr]) -> tuple[Constant, ...]:
+    needed = set(names(*formulas))
+    for symbol in reversed(symbols):
+        if symbol.name in needed:
+            needed.update(names(symbol.formula))
+    return tuple(symbol for symbol in symbols if symbol.name in needed)

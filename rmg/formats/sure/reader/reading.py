@@ -1,0 +1,74 @@
+"""Turns SURE text, and the files that it READs, into one list of statements."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from rmg.base.diagnostics import Report, Span, error
+from rmg.base.reading import read_source
+
+from . import statements as s
+from .parser import parse
+from .text import Place, Text, whole
+
+MOST_READS = 1000
+DEEPEST_READ = 50
+MOST_STATEMENTS = 10_000_000
+
+
+def read_statements(pieces: Sequence[Span], file: Path | None, report: Report) -> list[s.Statement]:
+    reader = _Reader(report)
+    reader.add(Text(pieces), (file,) if file else ())
+    report.raise_errors()
+    return reader.statements
+
+
+class _Reader:
+    def __init__(self, report: Report) -> None:
+        self._report = report
+        self._reads = 0
+        self._has_run = False
+        self.statements: list[s.Statement] = []
+
+    def add(self, text: Text, open_files: tuple[Path, ...]) -> None:
+        conditions: list[tuple[int, s.If]] = []
+        for statement in parse(text, self._report):
+            action, place = statement
+            if isinstance(action, s.If):
+                conditions.append((len(self.statements), action))
+                self.statements.append(statement)
+                continue
+            if isinstance(action, s.Read):
+                self._read(action.file, place, open_files)
+            else:
+                self._has_run = self._has_run or isinstance(action, s.Run)
+                self.statements.append(statement)
+            while conditions:
+                index, condition = conditions.pop()
+                self.statements[index] = condition._replace(reach=len(self.statements) - index - 1), place
+
+    def _read(self, name: str, place: Place, open_files: tuple[Path, ...]) -> None:
+        path = _found(open_files[-1].parent if open_files else Path(), name)
+        if self._has_run and path.suffix.lower() == ".ini":
+            hint = "write the probabilities that `rmg states` gives for the last phase into INITIAL_PROBS"
+            raise error("a RUN writes no .ini file in rmg, so this would read an old one", place.span, hint)
+        source = read_source(path, place.span, legacy=True)
+        if path.resolve() in (file.resolve() for file in open_files):
+            cycle = " -> ".join(file.name for file in (*open_files, path))
+            raise error(f"the files READ each other: {cycle}", place.span, "remove one of these READs")
+        self._reads += 1
+        if self._reads > MOST_READS or len(open_files) > DEEPEST_READ or len(self.statements) > MOST_STATEMENTS:
+            limits = f"{MOST_READS:,} files, {DEEPEST_READ} deep, and {MOST_STATEMENTS:,} statements"
+            raise error(f"READ is limited to {limits}", place.span, "split the work into several models")
+        self.add(Text([whole(source)]), (*open_files, path))
+
+
+def _found(folder: Path, name: str) -> Path:
+    """Old files come from systems on which the case of a name meant nothing."""
+    path = folder / (name if Path(name).suffix else f"{name}.mod")
+    try:
+        alike = [other for other in path.parent.iterdir() if other.name.casefold() == path.name.casefold()]
+    except (OSError, ValueError):
+        return path
+    return alike[0] if len(alike) == 1 else path

@@ -1,0 +1,114 @@
+"""Writes a chain as input for NASA's SURE, with its rates still in terms of named constants."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from itertools import groupby
+
+import numpy as np
+
+from rmg.base.diagnostics import listing
+from rmg.base.expressions.build import number, rewrite
+from rmg.base.expressions.text import SUM
+from rmg.base.expressions.timing import General
+from rmg.base.expressions.tree import Expr, Op, names
+from rmg.engines.chain.descriptions import state_descriptions
+from rmg.engines.chain.fast_exits import completing
+from rmg.engines.chain.states import Batch
+from rmg.engines.chain.types import Chain
+from rmg.formats.nasa import NasaPrinter, annotated, comment, literal, preamble, wrapped
+
+from .search import FAST_FROM, Search, in_timed_state
+
+# Past this many states, nobody reads what each one means.
+_MOST_DESCRIBED = 2000
+_STATES_AT_ONCE = 50_000
+
+
+def sure_text(chain: Chain, search: Search) -> str:
+    model = chain.model
+    printer = NasaPrinter(model)
+    deaths = len(model.deaths)
+    # As ASSIST numbers them: the death states from 1, then the live ones.
+    numbers = np.concatenate([np.arange(chain.live) + deaths + 1, np.arange(deaths) + 1])
+    lines = [*preamble(model), "", *printer.constant_lines(), f"TIME = {literal(model.time)};", *search.statements, ""]
+    lines += [
+        line
+        for state, name in enumerate(model.deaths, 1)
+        for line in comment(f"State {state} is the {'prune' if name in model.prunes else 'death'} state for {name}.")
+    ]
+    if model.prunes:
+        lines += wrapped(f"PRUNESTATES = ({', '.join(map(str, np.flatnonzero(chain.pruned) + 1))});")
+    starts = np.flatnonzero(chain.start)
+    if len(starts) == 1 and starts[0] < chain.live:
+        lines.append(f"START = {numbers[starts[0]]};")
+    else:
+        shares = [f"{numbers[state]}: {literal(float(chain.start[state]), real=True)}" for state in starts]
+        lines.append("INITIAL_PROBS(" + ",\n    ".join(shares) + ");")
+    lines += _transitions(chain, printer, numbers.tolist())
+    for state in numbers[starts[starts >= chain.live]]:
+        lines += annotated(f"{chain.size + 1},{state} = 0;", "never taken: it makes this death state known to SURE")
+    return "\n".join(lines) + "\n"
+
+
+def _transitions(chain: Chain, printer: NasaPrinter, numbers: list[int]) -> Iterator[str]:
+    texts = _timings(chain, printer)
+    fast = ~in_timed_state(chain) & (chain.weight * chain.model.time > FAST_FROM)
+    fast[completing(chain)] = True
+    kinds = fast.astype(int)
+    kinds[chain.general] = 2 + np.arange(len(chain.general))
+    order = np.lexsort((kinds, chain.target, chain.source))
+    ends = np.searchsorted(chain.source[order], np.arange(chain.live + 1))
+    described = state_descriptions(chain) if chain.live <= _MOST_DESCRIBED else []
+    for state in range(chain.live):
+        if described:
+            yield from ["", *comment(f"State {numbers[state]}: {described[state]}")]
+        exits = order[ends[state] : ends[state + 1]]
+        # Parallel exponentials are added up, which leaves SURE fewer paths to follow.
+        for (target, kind), parallel in groupby(exits, lambda edge: (chain.target[edge], kinds[edge])):
+            edges = list(parallel)
+            timing = ("FAST " if kind == 1 else "") + " + ".join(texts[edge] for edge in edges)
+            line = f"{numbers[state]},{numbers[target]} = {timing};"
+            labels = listing([chain.model.rules[chain.rule[edge]].label for edge in edges], most=3) if described else ""
+            yield from annotated(line, labels) if described else [line]
+        if not len(exits):
+            end = 1 if chain.model.deaths else chain.size + 1
+            yield from annotated(
+                f"{numbers[state]},{end} = 0;", "never taken: to SURE, a state with no exit is a failure"
+            )
+
+
+def _timings(chain: Chain, printer: NasaPrinter) -> list[str]:
+    texts = np.empty(len(chain.rule), object)
+    order = np.argsort(chain.rule, kind="stable")
+    ends = np.searchsorted(chain.rule[order], np.arange(len(chain.model.rules) + 1))
+    for index, rule in enumerate(chain.model.rules):
+        edges = order[ends[index] : ends[index + 1]]
+        readings = list(
+            dict.fromkeys(found for part in rule.timing.parts for found in _state_readings(part, printer.values))
+        )
+        for part in (edges[begin : begin + _STATES_AT_ONCE] for begin in range(0, len(edges), _STATES_AT_ONCE)):
+            table = np.zeros((len(part), 1))
+            if readings:
+                batch = Batch(chain.layout, chain.states[chain.source[part]])
+                table = np.column_stack([batch(reading) for reading in readings])
+            rows, places = np.unique(table, axis=0, return_inverse=True)
+            distinct = []
+            for row in rows:
+                values: dict[Expr, Expr] = {
+                    reading: number(value) for reading, value in zip(readings, row, strict=False)
+                }
+                written = [printer.text(printer.basic(rewrite(expr, values.get)), SUM) for expr in rule.timing.parts]
+                distinct.append(f"<{', '.join(written)}>" if isinstance(rule.timing, General) else written[0])
+            texts[part] = np.array(distinct, object)[places.ravel()]
+    return list(texts)
+
+
+def _state_readings(expr: Expr, constants: Mapping[str, Expr]) -> Iterator[Expr]:
+    """The outermost parts of `expr` that depend on the state alone."""
+    read = names(expr)
+    if read and (not any(name in constants for name in read) or (isinstance(expr, Op) and expr.op == "#")):
+        yield expr
+    elif isinstance(expr, Op):
+        for arg in expr.args:
+            yield from _state_readings(arg, constants)

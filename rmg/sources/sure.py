@@ -1,0 +1,178 @@
+"""Models written in SURE's language: one source for each result that the text asks for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+from rmg.analyses.unreliability.result import Compiled
+from rmg.base.diagnostics import (
+    Diagnostic,
+    ModelError,
+    Span,
+    UnknownParameter,
+    UsageError,
+    did_you_mean,
+    error,
+    listing,
+    plural,
+)
+from rmg.base.reading import read_source
+from rmg.compiler.local.questions import Ask, Question
+from rmg.compiler.values import Value, setting
+from rmg.engines.chain.limits import Limits
+from rmg.engines.chain.types import Chain
+from rmg.formats.sure.reader.cases import AnyOf, Case, Session
+from rmg.formats.sure.reader.graph import Graph, checked_graph
+from rmg.formats.sure.reader.interpreter import CONTROLS, STEERING
+from rmg.formats.sure.reader.lowering import STATE, beyond_global_models, direct_chain, global_model, state_name
+from rmg.formats.sure.reader.session import run_sure
+from rmg.formats.sure.reader.text import whole
+from rmg.model.types import GlobalModel, Rule
+
+from .source import Source
+from .sure_orprob import AnyOfSource
+
+# The parameter that numbers the runs of a file that has several. No constant can have this name.
+_RUN = "RUN"
+
+
+def open_sure(path: Path, parameters: Mapping[str, Value], ask: Ask | None) -> Sequence[Source]:
+    settings: dict[str, float] = {}
+    for name, value in parameters.items():
+        if name.upper() in settings:
+            raise UsageError(f"the parameter '{name}' is set twice")
+        settings[name.upper()] = setting(value, f"the value of {name}")[0]
+    session = sure_session(path.stem, [whole(read_source(path, legacy=True))], settings, ask, path)
+    for name in parameters:
+        if name.upper() not in {*session.settable, _RUN}:
+            own = sorted(session.settable - {*CONTROLS, *STEERING})
+            hint = did_you_mean(name, session.settable, f"it has {listing(own, most=20) or 'none'}")
+            raise UnknownParameter(f"{path.stem} has no constant '{name}'; {hint}", name)
+    sources = sure_sources(path.stem, session)
+    if _RUN not in settings:
+        return sources
+    if settings[_RUN] not in (runs := {case.run for case in session.cases}):
+        raise UsageError(f"{path.stem} has {plural(len(runs), 'run')}, counted from 1")
+    return [one for one in sources if isinstance(one, SureSource) and one.parameters.get(_RUN, 1) == settings[_RUN]]
+
+
+def sure_session(
+    name: str, pieces: Sequence[Span], settings: Mapping[str, float], ask: Ask | None, file: Path | None = None
+) -> Session:
+    """`run_sure`, with INPUT asked through `ask` and with earlier runs solved where the text reads them."""
+    found: dict[Case, tuple[float, float]] = {}
+
+    def bounds(case: Case) -> tuple[float, float]:
+        from rmg.engines.solver.by_chain import unreliability
+
+        if case not in found:
+            source = SureSource(name, checked_graph(case))
+            result = unreliability(source.chain(source.model(None, False), None), case.time)
+            found[case] = result.lower, result.upper
+        return found[case]
+
+    return run_sure(pieces, settings, ask=partial(_asked, name, ask) if ask else None, file=file, bounds=bounds)
+
+
+def sure_sources(name: str, session: Session) -> list[Source]:
+    """The sources for complete SURE text, in SURE's order: `sure_sources(name, sure_session(name, pieces, ...))`."""
+    several = len({case.run for case in session.cases}) > 1 or len(session.cases) < len(session.results)
+    sources = {case: SureSource(name, checked_graph(case), several) for case in session.cases}
+    return [
+        AnyOfSource(name, [sources[part] for part in result.parts], result.span)
+        if isinstance(result, AnyOf)
+        else sources[result]
+        for result in session.results
+    ]
+
+
+def _asked(model: str, ask: Ask, name: str, span: Span) -> float | None:
+    question = Question(
+        kind="input", block=model, signal=name, case="", text=f"what is {name}?", choices={}, spans=(span,)
+    )
+    if (answer := ask(question)) is None:
+        return None
+    try:
+        value = setting(str(answer), f"the value of {name}")[0]
+    except UsageError as failure:
+        raise error(str(failure), span) from None
+    if not math.isfinite(value):
+        raise error(f"the value of {name} must be finite", span)
+    return value
+
+
+class SureSource(Source):
+    """Its conditions are its death states. With `numbered`, the number of its RUN is one of its parameters."""
+
+    reducible = False
+
+    def __init__(self, name: str, graph: Graph, numbered: bool = False) -> None:
+        super().__init__()
+        self._name, self._graph, self._numbered = name, graph, numbered
+        self._deaths = {state_name(state): state for state in graph.deaths}
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        case = self._graph.case
+        return {**({_RUN: float(case.run)} if self._numbered else {}), **case.parameters}
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        return tuple(self._deaths)
+
+    @property
+    def time(self) -> float:
+        return self._graph.case.time
+
+    def mission(self, time: Value | None) -> float:
+        case, chosen = self._graph.case, super().mission(time)
+        decides_fast = case.autofast and any(one.timing.kind == "general" for one in case.transitions)
+        if chosen != case.time and (case.reads_time or decides_fast):
+            raise UsageError(f"{self.name} sweeps TIME or computes with it; give the time as --set TIME={chosen:g}")
+        return chosen
+
+    def model(self, condition: str | None, reduce: bool) -> GlobalModel:
+        # There are no replicas to count.
+        return super().model(f"{STATE}_{condition}" if condition and condition.isdigit() else condition, False)
+
+    def unreduced(self, conditions: Sequence[str]) -> GlobalModel:
+        return global_model(self._graph, self._name, [self._deaths[name] for name in conditions])
+
+    def explored(self, model: GlobalModel, limits: Limits) -> Chain:
+        chain = direct_chain(self._graph, model)
+        limits.check(chain.live, 1, len(chain.source))
+        return chain
+
+    def check(
+        self, condition: str | None, reduce: bool, strict: bool, max_states: int | None
+    ) -> tuple[Diagnostic, ...]:
+        # Reading has checked every state.
+        if condition is not None:
+            self.model(condition, reduce)
+        return self._graph.warnings
+
+    def warnings(self, chain: Chain | None) -> tuple[Diagnostic, ...]:
+        return self._graph.warnings
+
+    def state_names(self, chain: Chain) -> list[str]:
+        return [state_name(int(state)) for state in chain.layout.load(chain.states, STATE)]
+
+    def step_name(self, rule: Rule) -> str:
+        return rule.action
+
+    def require_global_model(self) -> None:
+        if fault := beyond_global_models(self._graph):
+            raise ModelError([fault])
+
+    def own_text(
+        self, format_: str, condition: str | None, time: float, reduce: bool, max_states: int | None
+    ) -> Compiled | None:
+        self.require_global_model()
+        return None

@@ -1,0 +1,84 @@
+"""From a source to its block diagrams and its state diagram."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from rmg.base.diagnostics import UsageError, did_you_mean, error, listing
+from rmg.base.expressions.text import short
+from rmg.compiler.design.types import Instance
+from rmg.engines.chain.limits import TooLarge
+from rmg.sources.design import DesignSource
+from rmg.sources.source import Source
+
+from .blocks import block_dot, block_svg
+from .sketch import Sketch, sketch
+from .states import Arrow, State, state_dot, state_svg
+
+MOST_STATES_DRAWN = 60
+
+
+def sketches(source: DesignSource) -> Iterator[tuple[Sketch, list[Instance]]]:
+    """The system, then each kind of intermediate block as its first instance has it, with all its instances."""
+    design, program = source.analysis.design, source.opened.program
+    if (top := source.opened.top) and top.system:
+        yield sketch(top, program.blocks, design), []
+    kinds: dict[str, list[Instance]] = defaultdict(list)
+    for one in sorted(design.intermediates, key=lambda one: one.path.count(".")):
+        kinds[one.block.casefold()].append(one)
+    for key, instances in kinds.items():
+        if key in program.blocks:
+            yield sketch(program.blocks[key], program.blocks, design, instances[0]), instances
+
+
+def block_diagram(source: DesignSource, block: str | None, format_: str) -> str:
+    known = {found.block.name.text: found for found, _ in sketches(source)}
+    chosen = next(
+        (found for name, found in known.items() if block is None or name.casefold() == block.casefold()), None
+    )
+    if chosen is None:
+        hint = did_you_mean(
+            block or "", known, f"those with one are {listing(list(known), most=20)}" if known else "try --states"
+        )
+        raise UsageError(f"{block or source.name} has no block diagram; {hint}")
+    return block_dot(chosen) if format_ == "dot" else block_svg(chosen) + "\n"
+
+
+def state_diagram(
+    source: Source, condition: str | None, reduce: bool, format_: str, most: int = MOST_STATES_DRAWN
+) -> str:
+    """Parallel transitions are one arrow, with the sum of their rates per hour."""
+    try:
+        chain = source.chain(source.model(condition, reduce), most)
+    except TooLarge:
+        raise error(
+            f"the model has more than {most} states, which is too many to draw", hint="rmg model lists its rules"
+        ) from None
+    states = [
+        State(name.split(", "), "start" if share else "live")
+        for name, share in zip(source.state_names(chain), chain.start, strict=False)
+    ]
+    deaths = np.flatnonzero(chain.reached).tolist()
+    states += (State([list(chain.model.deaths)[index]], "death") for index in deaths)
+    numbers = {chain.live + index: chain.live + place for place, index in enumerate(deaths)}
+    timed = {edge: place for place, edge in enumerate(chain.general.tolist())}
+    parallel: dict[tuple[int, int, int], list[int]] = defaultdict(list)
+    for edge, (start, end) in enumerate(zip(chain.source.tolist(), chain.target.tolist(), strict=True)):
+        parallel[start, numbers.get(end, end), timed.get(edge, -1)].append(edge)
+    arrows = []
+    for (start, end, general), edges in parallel.items():
+        label = short(float(chain.weight[edges].sum()), 3)
+        if general >= 0:
+            moments = [short(float(part[general]), 3) for part in (chain.mean, chain.deviation)]
+            label = f"<{', '.join([*moments, *[label] * (label != '1')])}>"
+        arrows.append(
+            Arrow(start, end, label, "; ".join(source.step_name(chain.model.rules[chain.rule[edge]]) for edge in edges))
+        )
+    return (
+        state_dot(source.name, states, arrows)
+        if format_ == "dot"
+        else state_svg(source.name, states, arrows, styled=format_ == "svg") + "\n"
+    )

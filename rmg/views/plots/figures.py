@@ -1,0 +1,193 @@
+"""Draws curves and surfaces. Matplotlib's own state is left alone, and no screen is needed."""
+
+from __future__ import annotations
+
+import io
+import math
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from rmg.base.expressions.text import short
+
+# Okabe and Ito's colours, each with a dash of its own for print without colour.
+_STYLES = (
+    ("#0072B2", "-"),
+    ("#D55E00", "--"),
+    ("#009E73", "-."),
+    ("#CC79A7", ":"),
+    ("#E69F00", "-"),
+    ("#000000", "--"),
+    ("#56B4E9", "-."),
+)
+_MARKERS = "osD^v<>"
+_MOST_IN_LEGEND = 21
+_LOG_FROM = 50
+
+
+@dataclass(frozen=True)
+class Line:
+    """A value may be NaN or infinite, and is then left out."""
+
+    label: str
+    x: Sequence[float]
+    y: Sequence[float]
+    lower: Sequence[float] = ()
+    upper: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`level` is a horizontal line with its label, and `marks` are vertical ones."""
+
+    label: str
+    lines: Sequence[Line]
+    level: tuple[float, str] | None = None
+    marks: Sequence[float] = ()
+
+
+def _plain(text: str) -> str:
+    return text.replace("$", r"\$")
+
+
+def _wide(values: Sequence[float]) -> bool:
+    finite = np.array([value for value in values if math.isfinite(value)])
+    positive = finite[finite > 0]
+    return bool(len(positive) > 1 and (finite >= 0).all() and positive.max() > _LOG_FROM * positive.min())
+
+
+def _geometric(values: Sequence[float]) -> bool:
+    """Whether the values lie more evenly on a logarithmic axis."""
+    found = np.unique([value for value in values if math.isfinite(value)])
+    if not _wide(values) or found[0] <= 0:
+        return False
+    return bool(
+        len(found) == 2
+        or np.diff(np.log(found)).max() / math.log(found[-1] / found[0]) < np.diff(found).max() / (found[-1] - found[0])
+    )
+
+
+def _framed(title: str, notes: Sequence[str], height: float) -> Figure:
+    lines = [line for note in notes for line in textwrap.wrap(note, 135, subsequent_indent="    ")]
+    below = 0.125 * len(lines) + 0.05
+    figure = Figure(figsize=(7.5, height + below), dpi=150)
+    figure.set_layout_engine("constrained", rect=(0, below / (height + below), 1, height / (height + below)))
+    if title:
+        figure.suptitle(_plain(textwrap.fill(title, 85)), fontsize=11, x=0.01, ha="left")
+    figure.text(0.01, 0.04 / (height + below), _plain("\n".join(lines)), fontsize=6.5, color="#444444", va="bottom")
+    return figure
+
+
+def curves(title: str, x_label: str, panels: Sequence[Panel], notes: Sequence[str]) -> Figure:
+    figure = _framed(title, notes, 0.6 + bool(title) + 2.8 * len(panels) if len(panels) < 3 else 1 + 2.2 * len(panels))
+    grid = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    for axes, panel in zip(grid, panels, strict=True):
+        _draw(axes, panel)
+    along = [x for line in panels[0].lines for x in line.x]
+    if _geometric(along):
+        grid[-1].set_xscale("log")
+    elif all(float(x).is_integer() for x in along):
+        grid[-1].xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    grid[-1].set_xlabel(_plain(x_label))
+    return figure
+
+
+def _draw(axes: Axes, panel: Panel) -> None:
+    logarithmic = _wide([y for line in panel.lines for y in line.y])
+
+    def shown(values: Sequence[float]) -> Any:
+        found = np.array(values, float)
+        return np.where(np.isfinite(found) & ((found > 0) | (not logarithmic)), found, np.nan)
+
+    handles, labels = [], []
+    for place, (line, (colour, dashes)) in enumerate(zip(panel.lines, cycle(_STYLES))):
+        marker = _MARKERS[(place + place // len(_STYLES)) % len(_MARKERS)] if len(line.x) <= 16 else ""
+        (drawn,) = axes.plot(
+            line.x, shown(line.y), color=colour, linestyle=dashes, marker=marker, markersize=4, linewidth=1.5
+        )
+        if line.label and place < _MOST_IN_LEGEND:
+            handles.append(drawn)
+            labels.append(_plain(line.label))
+    if logarithmic:
+        axes.set_yscale("log", nonpositive="clip")
+    for line, (colour, _) in zip(panel.lines, cycle(_STYLES)):
+        if line.lower:
+            floor = min((y for y in line.y if y > 0), default=0) / 10 * logarithmic
+            axes.fill_between(
+                line.x,
+                np.maximum(line.lower, np.minimum(floor, line.y)),
+                shown(line.upper),
+                color=colour,
+                alpha=0.2,
+                linewidth=0,
+            )
+    if panel.level and (panel.level[0] > 0 or not logarithmic):
+        drawn = axes.axhline(panel.level[0], color="#555555", linewidth=1, linestyle=(0, (1, 1)))
+        handles += [drawn] * bool(panel.level[1])
+        labels += [panel.level[1]] * bool(panel.level[1])
+    for mark in panel.marks:
+        axes.axvline(mark, color="#555555", linewidth=0.8)
+    if handles:
+        place_: dict[str, Any] = (
+            {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if len(handles) > 5 else {"loc": "best"}
+        )
+        axes.legend(handles, labels, fontsize=8, framealpha=0.9, **place_)
+    axes.set_ylabel(_plain(textwrap.fill(panel.label, 32)))
+    axes.grid(True, color="#dddddd", linewidth=0.6)
+    axes.spines[["top", "right"]].set_visible(False)
+    if not logarithmic:
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: short(value, 9)))
+
+
+def surface(
+    title: str,
+    labels: Sequence[str],
+    x: Sequence[float],
+    y: Sequence[float],
+    z: Sequence[Sequence[float]],
+    notes: Sequence[str],
+) -> Figure:
+    """`z` has a row for each `y`."""
+    figure = _framed(title, notes, 5.6)
+    axes: Any = figure.add_subplot(projection="3d")
+    heights = np.array(z, float)
+    sides = []
+    for axis, label, values, logarithmic in zip(
+        (axes.xaxis, axes.yaxis, axes.zaxis),
+        labels,
+        (x, y, heights),
+        (_geometric(x), _geometric(y), _wide(heights.ravel().tolist())),
+        strict=True,
+    ):
+        with np.errstate(all="ignore"):
+            side = np.log10(np.array(values)) if logarithmic else np.array(values, float)
+        sides.append(np.where(np.isfinite(side), side, np.nan))
+        axis.set_label_text(_plain(textwrap.fill(label, 32)))
+        axis.labelpad = 12
+        axis.set_major_locator(MaxNLocator(5, integer=logarithmic or bool(np.all(side % 1 == 0))))
+        axis.set_major_formatter(
+            FuncFormatter(lambda value, _, power=logarithmic: short(10**value if power else value, 6))
+        )
+    axes.plot_surface(*np.meshgrid(*sides[:2]), sides[2], cmap="viridis", edgecolor="#00000040", linewidth=0.3)
+    # The highest corner goes to the back.
+    corners = np.nan_to_num(sides[2][[0, 0, -1, -1], [0, -1, -1, 0]], nan=-np.inf)
+    axes.view_init(elev=24, azim=35 + 90 * int(np.argmax(corners)))
+    axes.set_box_aspect(None, zoom=0.92)
+    return figure
+
+
+def rendered(figure: Figure, format_: str) -> bytes:
+    """The same figure always gives the same bytes."""
+    buffer = io.BytesIO()
+    undated: dict[str, Any] = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
+    with rc_context({"svg.hashsalt": "rmg", "svg.fonttype": "none", "pdf.fonttype": 42}):
+        figure.savefig(buffer, format=format_, metadata=undated.get(format_))
+    return buffer.getvalue()

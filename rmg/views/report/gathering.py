@@ -1,0 +1,94 @@
+"""Gathers all that a report shows. A part that cannot be had says why, and the rest stands."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from importlib.metadata import version
+from typing import TypeVar
+
+from rmg.analyses.cutsets import analysis as failure_analysis
+from rmg.analyses.family import Family
+from rmg.analyses.unreliability.analysis import solve
+from rmg.analyses.unreliability.options import SolveOptions
+from rmg.analyses.unreliability.result import Report
+from rmg.base.diagnostics import ModelError
+from rmg.base.progress import progress
+from rmg.base.reading import display_name
+from rmg.compiler.answers.file import UNSAVED
+from rmg.compiler.syntax.tree import Unreliable
+from rmg.compiler.values import times_to_plot
+from rmg.model.paths import folded
+from rmg.sources.design import DesignSource
+from rmg.sources.source import Source
+from rmg.views.drawing.blocks import block_svg
+from rmg.views.drawing.diagrams import sketches, state_diagram
+from rmg.views.plots.results import bare_curve
+
+from .page import Contents, Figure, Missing, page
+
+Part = TypeVar("Part")
+_MOST_STATES_SHOWN = 16
+
+
+def _attempt(what: str, part: Callable[[], Part]) -> Part | Missing:
+    progress(f"the report: {what}")
+    try:
+        return part()
+    except ModelError as failure:
+        return Missing(failure.diagnostics[0].message)
+
+
+def report(source: Source, time: float, require: float | None, order: int, options: SolveOptions) -> Report:
+    (result,) = solve(source, [time], options)
+    over_time = partial(solve, source, times_to_plot(time), replace(options, measures=(), any_width=True))
+    none = Missing("the model is given by its states, and has no components")
+    contents = Contents(
+        result=result,
+        require=require,
+        curve=_attempt("the curve", lambda: bare_curve(Family(results=tuple(over_time())), require))
+        if time
+        else Missing("the mission takes no time"),
+        states=_attempt(
+            "the states",
+            partial(state_diagram, source, options.condition, options.reduce, "inline", _MOST_STATES_SHOWN),
+        ),
+        diagrams=[],
+        cutsets=none,
+        fmea=none,
+        local_models=none,
+        inputs={
+            display_name(path): hashlib.sha256(data).hexdigest()
+            for path, data in source.origin.shelf.files.items()
+            if data is not None and path != UNSAVED
+        },
+        version=version("reliability-model-generator"),
+    )
+    if isinstance(source, DesignSource):
+        design, top = source.analysis.design, source.opened.top
+        written = {
+            one.name.text: one.condition.span.text
+            for one in (top.statements if top else ())
+            if isinstance(one, Unreliable)
+        }
+        contents = replace(
+            contents,
+            description=design.description,
+            conditions={one.name: written.get(one.name, "an output is not good") for one in design.conditions},
+            components=sum(one.declared for one in design.graph),
+            diagrams=[
+                Figure(
+                    one.block.name.text,
+                    one.block.description,
+                    folded(instance.path for instance in instances),
+                    _attempt("diagrams", partial(block_svg, one, styled=False)),
+                )
+                for one, instances in sketches(source)
+            ],
+            cutsets=_attempt("cut sets", partial(failure_analysis.cutsets, source, order, time, True, options)),
+            fmea=_attempt("the FMEA", partial(failure_analysis.fmea, source, options.strict, options.max_states)),
+            local_models=_attempt("local models", source.lowest_level),
+        )
+    return Report(html=page(contents), result=result)

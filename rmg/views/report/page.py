@@ -1,0 +1,139 @@
+"""Fills the page's template. Jinja escapes every value; only drawings, which escape their text, go in whole."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from rmg.analyses.failures.findings import CutSet, FailureEffect, Importance
+from rmg.analyses.measures.names import measure_of
+from rmg.base.diagnostics import assumptions_of, listing, warnings_of
+from rmg.base.expressions.text import outwards, short
+from rmg.model.paths import blanked, folded
+from rmg.views.drawing.svg import STYLE
+
+_HERE = Path(__file__).parent
+_MOST_SETS, _MOST_RANKED, _MOST_EFFECTS = 15, 15, 60
+
+
+class Missing(NamedTuple):
+    why: str
+
+
+class Figure(NamedTuple):
+    name: str
+    description: str
+    instances: Sequence[str]
+    svg: str | Missing
+
+
+@dataclass(frozen=True)
+class Contents:
+    """`result`, `cutsets` and `fmea` are the Python interface's."""
+
+    result: Any
+    require: float | None
+    curve: str | Missing
+    states: str | Missing
+    diagrams: Sequence[Figure]
+    cutsets: Any
+    fmea: Any
+    local_models: str | Missing
+    inputs: Mapping[str, str]
+    version: str
+    description: str = ""
+    conditions: Mapping[str, str] = field(default_factory=dict)
+    components: int = 0
+
+
+def _alike_sets(sets: Iterable[CutSet]) -> list[tuple[CutSet, int, float]]:
+    """Sets that differ only in their indices: the likeliest of each kind, their number, and their sum."""
+    kinds: dict[object, list[CutSet]] = {}
+    for one in sets:
+        kinds.setdefault((tuple(sorted(map(blanked, one.events))), one.conditions), []).append(one)
+    return sorted(
+        ((same[0], len(same), sum(one.probability for one in same)) for same in kinds.values()), key=lambda row: -row[2]
+    )
+
+
+def _alike_modes(ranked: Iterable[Importance]) -> list[tuple[str, Importance]]:
+    runs = (
+        list(run)
+        for _, run in groupby(
+            ranked, lambda one: (blanked(one.event), f"{one.fussell_vesely or 0:.3e} {one.birnbaum:.3e}")
+        )
+    )
+    return [(listing(folded(one.event for one in run), most=3), run[0]) for run in runs]
+
+
+def _alike_effects(rows: Sequence[FailureEffect]) -> list[tuple[FailureEffect, list[float]]]:
+    """In a long table, rows that differ only in their indices, rates and reach become one."""
+    kinds: dict[object, list[FailureEffect]] = {}
+    for row in rows:
+        same = blanked(repr(replace(row, instances=row.instances[:1], rate=None, probability=None, path=())))
+        kinds.setdefault(same if len(rows) > _MOST_EFFECTS else id(row), []).append(row)
+    return [
+        (
+            replace(same[0], instances=tuple(path for one in same for path in one.instances)),
+            sorted({one.rate or one.probability or 0 for one in same}),
+        )
+        for same in kinds.values()
+    ]
+
+
+def _power(text: str) -> Markup:
+    """`1.5e-07` as a power of ten."""
+    mantissa, _, exponent = text.partition("e")
+    if not exponent or not float(mantissa) or not int(exponent):
+        return Markup.escape(mantissa if float(mantissa) else "0")
+    return Markup("{}&nbsp;&times;&nbsp;10<sup>{}</sup>").format(mantissa, str(int(exponent)).replace("-", "\u2212"))
+
+
+def _figure(value: float | None, digits: int = 3) -> Markup:
+    if value is None or math.isinf(value):
+        return Markup("&ndash;" if value is None else "&infin;")
+    plain = 0.01 <= abs(value) < 1e5 or not value
+    return (
+        Markup.escape(short(value, digits))
+        if plain
+        else _power(re.sub(r"\.?0*e", "e", f"{value:.{digits - 1}e}", count=digits > 1))
+    )
+
+
+def page(contents: Contents) -> str:
+    environment = Environment(
+        loader=FileSystemLoader(_HERE), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(
+        figure=_figure, power=_power, listing=listing, folded=folded, drawing=Markup, short=short
+    )
+    environment.tests["missing"] = lambda value: isinstance(value, Missing)
+    result, cutsets, fmea = contents.result, contents.cutsets, contents.fmea
+    found = [one for one in (result, cutsets, fmea) if not isinstance(one, Missing)]
+    digits = 4 if result.estimated else 6
+    return environment.get_template("report.html").render(
+        **vars(contents),
+        style=Markup("\n".join(path.read_text(encoding="utf-8") for path in (_HERE / "report.css", STYLE))),
+        verdict=None if contents.require is None else result.verdict(contents.require),
+        headline=f"{result.unreliability:.{2 if result.estimated else 3}e}",
+        bounds=outwards(result.lower, result.upper, digits),
+        sets=[] if isinstance(cutsets, Missing) else _alike_sets(cutsets.sets),
+        ranked=[] if isinstance(cutsets, Missing) else _alike_modes(cutsets.importance),
+        effects=[] if isinstance(fmea, Missing) else _alike_effects(fmea.rows),
+        single=None if isinstance(fmea, Missing) else sum(len(row.instances) for row in fmea.rows if row.single_point),
+        assumptions=assumptions_of(found),
+        warnings=warnings_of(found),
+        labels={name: measure_of(name).label for name in result.measures},
+        most_sets=_MOST_SETS,
+        most_ranked=_MOST_RANKED,
+        today=datetime.date.today().isoformat(),
+    )
