@@ -1,0 +1,9 @@
+"""One module or folder for each question that a user asks. Each takes a `Source` and options, and gives a result.
+
+Read `states.py` first, which is the shortest. A folder has `analysis.py`, and a `result.py` that is quick to import.
+"""
+
+from rmg.base import memory
+
+# Every way into rmg's numbers, in a worker too, passes here before it imports NumPy.
+memory.reserve_sparingly()

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -28,13 +28,11 @@ from rmg.base.workers import Workers
 from rmg.base.writing import Location
 from rmg.compiler.local.questions import Ask
 from rmg.compiler.values import Value, chances, ratio, setting
+from rmg.sources.opening import open_cases, reopened
 from rmg.sources.origin import Origin
 from rmg.sources.source import Source
 
 from .family import Values, combinations, missions_of, solved_for_each
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 Side = Literal["first", "second", "undecided"]
 # Shares of the mission at which the two are first compared, to find where they cross.
@@ -81,44 +79,38 @@ class Comparison(Displayed):
     assumptions: tuple[Assumption, ...]
     warnings: tuple[Diagnostic, ...]
 
-    def plot(self, output: Location | None = None) -> Figure:
-        """Both unreliabilities, RIF and DIFF. `output` is a .png, .svg or .pdf file."""
-        from rmg.views.plots.results import comparison_figure
 
-        return comparison_figure(self, output)
+class Contender(NamedTuple):
+    """One of the two, with the parameters that are set for it alone."""
+
+    model: Location
+    parameters: Mapping[str, Value]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareOptions(SolveOptions):
+    reliability: Value | None = None
+    break_even: tuple[str, Value, Value] | None = None
+    workers: Workers
+
+    def __post_init__(self) -> None:
+        if self.reliability is not None:
+            chances(self.reliability)
+        super().__post_init__()
 
 
 def compare(
-    first: Location,
-    second: Location | None = None,
-    parameters: Mapping[str, Values] | None = None,
-    /,
-    *,
-    first_parameters: Mapping[str, Value] | None = None,
-    second_parameters: Mapping[str, Value] | None = None,
-    times: Values | None = None,
-    reliability: Value | None = None,
-    break_even: tuple[str, Value, Value] | None = None,
-    condition: str | None = None,
-    reduce: bool = True,
-    strict: bool = False,
-    max_states: int | None = None,
-    tolerance: float | None = None,
-    ask: Ask | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
+    contenders: tuple[Contender, Contender],
+    parameters: Mapping[str, Values] | None,
+    times: Values | None,
+    options: CompareOptions,
+    ask: Ask | None,
 ) -> Comparison:
-    """Compares two models, or with no `second` two settings of one. `parameters` go to each that has them.
-
-    `reliability` gives RATIF. `break_even` names a parameter, and the range in which to look for equal unreliability.
-    """
-    if reliability is not None:
-        chances(reliability)
-    options = SolveOptions(condition, reduce, strict, max_states, None, tolerance)
+    reliability, break_even = options.reliability, options.break_even
     missions = missions_of(times)
     settings = combinations(parameters, len(missions))
     probe = {**({break_even[0]: break_even[2]} if break_even else {}), **settings[0]}
-    sides = [_Side(first, first_parameters, probe, ask), _Side(second or first, second_parameters, probe, ask)]
+    sides = [_Side(one, probe, ask) for one in contenders]
     for name in probe:
         if not any(name in side.takes for side in sides):
             raise sides[0].unknown.get(name) or UsageError(
@@ -133,12 +125,7 @@ def compare(
     measured = replace(options, measures=("reliability", *([] if reliability is None else [f"tmax={reliability}"])))
     found = [
         solved_for_each(
-            side.source.origin,
-            [side.own(one) for one in settings],
-            missions,
-            measured,
-            ask,
-            Workers(workers, scheduler),
+            side.source.origin, [side.own(one) for one in settings], missions, measured, ask, options.workers
         )
         for side in sides
     ]
@@ -147,7 +134,7 @@ def compare(
         shared = {name: setting(value, f"the value of {name}")[0] for name, value in given.items()}
         points += [_point(shared, *pair) for pair in zip(*results, strict=True)]
         longest = max(one.time for one in results[0])
-        crossings += _in_time([side.source.varied(side.own(given)) for side in sides], shared, longest, options)
+        crossings += _in_time([reopened(side.source, side.own(given)) for side in sides], shared, longest, options)
         even += _along(sides, shared, break_even, missions, options) if break_even else ()
     every = [result for side in found for results in side for result in results]
     return Comparison(
@@ -162,15 +149,13 @@ def compare(
 
 
 class _Side:
-    def __init__(
-        self, model: Location, own: Mapping[str, Value] | None, shared: Mapping[str, Value], ask: Ask | None
-    ) -> None:
-        own = own or {}
+    def __init__(self, contender: Contender, shared: Mapping[str, Value], ask: Ask | None) -> None:
+        model, own = contender
         self.takes = {name for name in shared if name.casefold() not in map(str.casefold, own)}
         self.unknown: dict[str, UnknownParameter] = {}
         while True:
             try:
-                self.source, *others = Origin(model, {**self.own(shared), **own}).open(ask)
+                self.source, *others = open_cases(Origin(model, {**self.own(shared), **own}), ask)
                 break
             except UnknownParameter as failure:
                 if (
@@ -188,7 +173,7 @@ class _Side:
         side = copy.copy(self)
         if name in self.takes:
             kept = {key: value for key, value in self.source.origin.parameters.items() if key != name}
-            side.source = replace(self.source.origin, parameters=kept).open(ask)[0]
+            side.source = open_cases(replace(self.source.origin, parameters=kept), ask)[0]
         return side
 
     def own(self, shared: Mapping[str, Value]) -> dict[str, Value]:
@@ -264,7 +249,7 @@ def _along(
         raise UsageError(f"the range of {name} must rise from one finite value to another")
 
     def varied(side: _Side, value: float) -> Source:
-        return side.source.varied(side.own({**parameters, name: value}))
+        return reopened(side.source, side.own({**parameters, name: value}))
 
     def at(value: float, missions: Sequence[Value | None]) -> list[list[Result]]:
         return [solve(varied(side, value), missions, options) for side in sides]

@@ -1,5 +1,4 @@
-"""The functions that the command line and Python programs share. `rmg` itself exports the public ones."""
+"""The public face: names and defaults. Arguments become typed options here, and `analyses` does the work.
 
-from rmg.base import memory
-
-memory.reserve_sparingly()
+Read `model.py` first. `rmg` itself exports what is public.
+"""

@@ -3,35 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING
 
-from rmg.analyses.failures.findings import Snapshot
-from rmg.analyses.unreliability.options import SolveOptions, names_of
-from rmg.analyses.unreliability.result import (
-    Compiled,
-    CutSets,
-    Fmea,
-    Formula,
-    Paths,
-    Report,
-    Result,
-    Simulation,
-    States,
-)
-from rmg.base.diagnostics import Diagnostic, ModelError, UsageError
+from rmg.analyses.cutsets.result import CutSets
+from rmg.analyses.description import describe
+from rmg.analyses.export.result import Compiled
+from rmg.analyses.fmea.result import Fmea
+from rmg.analyses.formula.result import Formula
+from rmg.analyses.paths import Paths, paths
+from rmg.analyses.simulation.result import Simulation
+from rmg.analyses.states import States, states
+from rmg.analyses.trace.result import Snapshot
+from rmg.analyses.unreliability.options import SolveOptions
+from rmg.analyses.unreliability.result import Result
+from rmg.base.diagnostics import Diagnostic, ModelError
 from rmg.base.workers import Workers
-from rmg.base.writing import Location, chosen_suffix, write_atomically
+from rmg.base.writing import Location
+from rmg.catalogue.schemes import write_model
 from rmg.compiler.local.questions import Ask
 from rmg.compiler.values import Value
-from rmg.model.text import model_text
+from rmg.sources.opening import only_case, open_cases
+from rmg.sources.options import Options
 from rmg.sources.origin import Origin
 from rmg.sources.source import Source
-from rmg.sources.sure_orprob import AnyOfSource
-
-if TYPE_CHECKING:
-    from rmg.sources.design import DesignSource
+from rmg.views.report.result import Report
 
 
 def load(
@@ -50,7 +44,7 @@ def load(
     `answers`, which by default lies beside the model.
     Raises `ModelError` with every fault found, and `UsageError` for an unknown parameter.
     """
-    return Model(Origin(model, {**(parameters or {}), **settings}, answers).open(ask))
+    return Model(open_cases(Origin(model, {**(parameters or {}), **settings}, answers), ask))
 
 
 def check(
@@ -68,9 +62,30 @@ def check(
         return failure.diagnostics
 
 
+def new(
+    path: Location,
+    scheme: str,
+    parameters: Mapping[str, Value],
+    *,
+    time: Value | None = None,
+    overwrite: bool = False,
+) -> Model:
+    """Writes a commented model to `path`, a .sysd file, and loads it.
+
+    `scheme` is simplex, voted, standby, parallel or repairable. Each needs the parameter `lambda`, and has defaults for
+    the others. Raises `UsageError` for a wrong value, and `ModelError` if the file exists or cannot be written.
+    """
+    return load(write_model(path, scheme, parameters, time, overwrite=overwrite))
+
+
+def as_names(given: Iterable[str]) -> tuple[str, ...]:
+    """One name may stand for a list of one."""
+    return (given,) if isinstance(given, str) else tuple(given)
+
+
 def separate_cases(model: Model) -> list[Model]:
-    """The cases that have states of their own, which ORPROB's has not."""
-    return [Model([source]) for source in model._sources if not isinstance(source, AnyOfSource)]
+    """The cases that have states of their own, which one that combines others has not."""
+    return [Model([source]) for source in model._sources if not source.series]
 
 
 class Model:
@@ -87,20 +102,7 @@ class Model:
 
     @property
     def _source(self) -> Source:
-        if len(self._sources) > 1:
-            first, *others = (source.parameters for source in self._sources)
-            varied = next((name for name in first if any(one.get(name) != first[name] for one in others)), "NAME")
-            how = f"choose one with --set {varied}=VALUE, or in Python take one of `cases`"
-            raise UsageError(f"{self.name} holds {len(self._sources)} cases; {how}")
-        return self._sources[0]
-
-    @property
-    def _design(self) -> DesignSource:
-        from rmg.sources.design import DesignSource
-
-        if not isinstance(source := self._sources[0], DesignSource):
-            raise UsageError(f"{self.name} has no blocks or signals; this needs a .sysd or .bbd file")
-        return source
+        return only_case(self._sources)
 
     @property
     def name(self) -> str:
@@ -122,24 +124,23 @@ class Model:
         self, *, condition: str | None = None, reduce: bool = True, strict: bool = False, max_states: int | None = None
     ) -> tuple[Diagnostic, ...]:
         """The warnings, and the errors that loading does not find: those in some state, or in an unused block."""
-        found = (source.check(condition, reduce, strict, max_states) for source in self._sources)
-        return tuple(dict.fromkeys(one for diagnostics in found for one in diagnostics))
+        options = Options(condition=condition, reduce=reduce, strict=strict, max_states=max_states)
+        return tuple(dict.fromkeys(one for source in self._sources for one in source.check(options)))
 
     def local(self, block: str | None = None, *, reduce: bool = True) -> str:
         """The local models of all lowest-level blocks, or the model of one block or instance, as text.
 
         A block that is not part of a system is taken with any input.
         """
-        return self._design.local(block, reduce)
+        from rmg.analyses.local_models import local_models
+
+        return local_models(self._sources[0].require_blocks(), block, reduce=reduce)
 
     def describe(
         self, *, time: Value | None = None, condition: str | None = None, reduce: bool = True, strict: bool = False
     ) -> str:
         """The global model as text: variables, definitions, death conditions, transitions, and what was left out."""
-        self._source.require_global_model()
-        model = self._source.as_written(condition, reduce)
-        self._source.listed(model.possible_assumptions, strict)
-        return model_text(replace(model, time=self._source.mission(time)))
+        return describe(self._source, time, Options(condition=condition, reduce=reduce, strict=strict))
 
     def solve(
         self,
@@ -184,13 +185,16 @@ class Model:
         """What `solve` gives at each of these times, for little more than the cost of one."""
         from rmg.analyses.unreliability.analysis import solve
 
-        return tuple(
-            solve(
-                self._source,
-                list(times),
-                SolveOptions(condition, reduce, strict, max_states, max_memory, tolerance, names_of(measures)),
-            )
+        options = SolveOptions(
+            condition=condition,
+            reduce=reduce,
+            strict=strict,
+            max_states=max_states,
+            max_memory=max_memory,
+            tolerance=tolerance,
+            measures=as_names(measures),
         )
+        return tuple(solve(self._source, list(times), options))
 
     def states(
         self,
@@ -202,9 +206,8 @@ class Model:
         max_states: int | None = None,
     ) -> States:
         """The probability of being in each death state and each live state at the mission time."""
-        from rmg.analyses.states import states
-
-        return states(self._source, self._source.mission(time), condition, reduce, strict, max_states)
+        options = Options(condition=condition, reduce=reduce, strict=strict, max_states=max_states)
+        return states(self._source, self._source.mission(time), options)
 
     def paths(
         self,
@@ -217,9 +220,8 @@ class Model:
         max_states: int | None = None,
     ) -> Paths:
         """The `count` likeliest sequences of transitions that end in a failure by the mission time."""
-        from rmg.analyses.states import paths
-
-        return paths(self._source, count, self._source.mission(time), condition, reduce, strict, max_states)
+        options = Options(condition=condition, reduce=reduce, strict=strict, max_states=max_states)
+        return paths(self._source, count, self._source.mission(time), options)
 
     def compile(
         self,
@@ -237,18 +239,19 @@ class Model:
 
         What PRISM or Open-PSA cannot express exactly is refused, unless `approximate` allows a stated approximation.
         """
-        from rmg.analyses.export.analysis import chosen_format, compiled, saved
+        from rmg.analyses.export.analysis import export
+        from rmg.analyses.export.writers import ExportOptions
 
-        format_ = chosen_format(to, output)
-        source = self._sources[0] if self._sources[0].writes_all_cases(format_, condition) else self._source
-        result = compiled(source, format_, source.mission(time), condition, reduce, strict, max_states, approximate)
-        return result if output is None else saved(result, Path(output))
+        options = ExportOptions(
+            to=to, condition=condition, reduce=reduce, strict=strict, max_states=max_states, approximate=approximate
+        )
+        return export(self._sources, output, time, options)
 
     def fmea(self, *, strict: bool = False, max_states: int | None = None) -> Fmea:
         """The effects of each failure mode alone."""
-        from rmg.analyses.cutsets.analysis import fmea
+        from rmg.analyses.fmea.analysis import fmea
 
-        return fmea(self._design, strict, max_states)
+        return fmea(self._sources[0], Options(strict=strict, max_states=max_states))
 
     def cutsets(
         self,
@@ -263,19 +266,14 @@ class Model:
         """The minimal combinations of up to `order` failures, and the importance of each failure mode."""
         from rmg.analyses.cutsets.analysis import cutsets
 
-        return cutsets(
-            self._design,
-            order,
-            self._source.mission(time),
-            importance,
-            SolveOptions(condition, True, strict, max_states),
-        )
+        options = SolveOptions(condition=condition, strict=strict, max_states=max_states)
+        return cutsets(self._sources[0], order, time, options, importance=importance)
 
     def trace(self, *failed: str, strict: bool = False) -> Snapshot:
         """Every signal's outcome with these failures: `a.p[1].BAD`, `link` if it has one mode, or `pool.left=0`."""
-        from rmg.analyses.cutsets.analysis import trace
+        from rmg.analyses.trace.analysis import trace
 
-        return trace(self._design, failed, strict)
+        return trace(self._sources[0], failed, Options(strict=strict))
 
     def simulate(
         self,
@@ -296,20 +294,21 @@ class Model:
 
         `distribution` is that of the <mean, sd> times, and `plain` turns importance sampling off.
         """
-        from rmg.analyses.simulation import simulate
+        from rmg.analyses.simulation.analysis import SimulationOptions, simulate
 
-        options, source = SolveOptions(condition, reduce, strict), self._source
-        return simulate(
-            source,
-            source.mission(time),
-            options,
-            seed,
-            precision,
-            trials,
-            distribution,
-            plain,
-            Workers(workers, scheduler),
+        source, hours = self._source, self._source.mission(time)
+        options = SimulationOptions(
+            condition=condition,
+            reduce=reduce,
+            strict=strict,
+            seed=seed,
+            precision=precision,
+            trials=trials,
+            distribution=distribution,
+            plain=plain,
+            workers=Workers(workers, scheduler),
         )
+        return simulate(source, hours, options)
 
     def formula(
         self,
@@ -327,10 +326,9 @@ class Model:
         """
         from rmg.analyses.formula.analysis import formula
 
-        chosen = None if symbols is None else names_of(symbols)
-        return formula(
-            self._source, of.casefold(), chosen, self._source.mission(time), SolveOptions(condition, reduce, strict)
-        )
+        chosen = None if symbols is None else as_names(symbols)
+        options = SolveOptions(condition=condition, reduce=reduce, strict=strict)
+        return formula(self._source, of.casefold(), chosen, self._source.mission(time), options)
 
     def report(
         self,
@@ -349,13 +347,15 @@ class Model:
         """One self-contained page of HTML, which `output` gets. `require` is the most that the unreliability may be."""
         from rmg.views.report.gathering import report
 
-        if output is not None:
-            chosen_suffix(output, ("html", "htm"), "a report")
-        options = SolveOptions(condition, reduce, strict, max_states, None, tolerance, names_of(measures))
-        found = report(self._source, self._source.mission(time), require, order, options)
-        if output is not None:
-            write_atomically(Path(output), found.html)
-        return found
+        options = SolveOptions(
+            condition=condition,
+            reduce=reduce,
+            strict=strict,
+            max_states=max_states,
+            tolerance=tolerance,
+            measures=as_names(measures),
+        )
+        return report(self._source, output, time, require, order, options)
 
     def diagram(
         self,
@@ -368,16 +368,6 @@ class Model:
         reduce: bool = True,
     ) -> str:
         """The block diagram of the system or of a `block`, or the diagram of the `states`, as "svg" or "dot"."""
-        from rmg.sources.design import DesignSource
-        from rmg.views.drawing.diagrams import block_diagram, state_diagram
+        from rmg.views.drawing.diagrams import diagram
 
-        known = ("svg", "dot", "gv")
-        named = "svg" if output is None else chosen_suffix(output, known, "a diagram")
-        format_ = (named if to is None else chosen_suffix(f"x.{to}", known, "a diagram")).replace("gv", "dot")
-        if block is None and (states or not isinstance(self._source, DesignSource)):
-            text = state_diagram(self._source, condition, reduce, format_)
-        else:
-            text = block_diagram(self._design, block, format_)
-        if output is not None:
-            write_atomically(Path(output), text)
-        return text
+        return diagram(self._sources, output, to, block, Options(condition=condition, reduce=reduce), states=states)

@@ -9,7 +9,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from rmg.api.model import Model, load
 from rmg.base.diagnostics import UsageError, did_you_mean, error, listing
 from rmg.base.writing import Location, write_atomically
 from rmg.compiler.values import Value, setting
@@ -113,19 +112,9 @@ SCHEMES = {
 }
 
 
-def new(
-    path: Location,
-    scheme: str,
-    parameters: Mapping[str, Value],
-    *,
-    time: Value | None = None,
-    overwrite: bool = False,
-) -> Model:
-    """Writes a commented model to `path`, a .sysd file, and loads it.
-
-    `scheme` is simplex, voted, standby, parallel or repairable. Each needs the parameter `lambda`, and has defaults for
-    the others. Raises `UsageError` for a wrong value, and `ModelError` if the file exists or cannot be written.
-    """
+def write_model(
+    path: Location, scheme: str, parameters: Mapping[str, Value], time: Value | None, *, overwrite: bool
+) -> Path:
     chosen = scheme_named(scheme)
     values = given_values(chosen, parameters)
     for field in chosen.fields:
@@ -137,7 +126,7 @@ def new(
     if os.path.lexists(target) and not overwrite:
         raise error(f"{target} already exists", hint="choose another name, or replace it with --force")
     write_atomically(target, _text(chosen, values, mission))
-    return load(target)
+    return target
 
 
 def scheme_named(name: str) -> Scheme:

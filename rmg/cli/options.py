@@ -8,7 +8,8 @@ from typer import Argument, Option
 
 from rmg import UsageError
 from rmg.compiler.values import Value, expand, setting
-from rmg.sources.source import MOST_STATES, STATES_CHECKED
+from rmg.engines.chain.limits import MOST_STATES
+from rmg.sources.options import STATES_CHECKED
 
 from .process import output_is_a_file
 

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import rmg
+from rmg.compiler.local.questions import Ask
 from rmg.compiler.locating import answers_beside
 from rmg.compiler.values import Value
-from rmg.sources.origin import Ask
 
 from . import dialogue, progress
 

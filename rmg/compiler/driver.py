@@ -1,111 +1,70 @@
-"""The front of the pipeline: from a model's name and settings to its analysed design."""
+"""The compiler's passes, in the order in which they run."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Collection, Mapping
+from functools import partial
 
-from rmg.base.diagnostics import (
-    Diagnostic,
-    ModelError,
-    Report,
-    UnknownParameter,
-    UsageError,
-    did_you_mean,
-    error,
-    listing,
-)
-from rmg.base.reading import exists
+from rmg.base.diagnostics import ModelError, Report
 from rmg.base.writing import Location
-from rmg.compiler.answers.file import AnswersFile
-from rmg.compiler.answers.interview import Interview, conduct
+from rmg.compiler.aggregate.assemble import system_model
+from rmg.compiler.answers.asking import Unanswered, next_question, record_answer
 from rmg.compiler.design.elaborate import elaborate
-from rmg.compiler.design.parameters import Setting
-from rmg.compiler.local.questions import Ask
-from rmg.compiler.syntax.loader import Program, load_program
+from rmg.compiler.design.types import Design
+from rmg.compiler.local.analysis import analyse
+from rmg.compiler.local.propagate import ModelCache
+from rmg.compiler.local.questions import Answers, Ask
+from rmg.compiler.syntax.loader import load_program
+from rmg.compiler.syntax.tree import Block
 
-from .locating import answers_beside, locate
-from .syntax import tree as t
-from .values import Value, setting
-
-
-@dataclass(frozen=True)
-class Opened:
-    """`top` is the system or the block that was named; a file of blocks alone has none."""
-
-    program: Program
-    top: t.Block | None
-    settings: Mapping[str, Setting]
-    found: tuple[Diagnostic, ...]
-    answers: AnswersFile
-
-    def block(self, name: str) -> t.Block:
-        return _block(self.program, name)
-
-    def unset(self, block: t.Block) -> list[str]:
-        return [
-            one.name.text
-            for one in block.parameters
-            if not one.default and one.name.key not in self._settings_for(block)
-        ]
-
-    def _settings_for(self, block: t.Block) -> Mapping[str, Setting]:
-        return self.settings if self.top in (block, None) else {}
-
-    def no_system(self) -> ModelError:
-        file, own = self.program.source.name, self.program.own
-        alone = f", or take one block alone: {file.removeprefix('library:')}:{own[0].name.text}" if own else ""
-        return error(f"{file} has no SYSTEM", hint=f"add one{alone}")
-
-    def analyse(self, top: t.Block, any_input: bool = False, ask: Ask | None = None) -> Interview:
-        """The inputs of `top` are good unless `any_input`."""
-        report = Report()
-        for diagnostic in self.found:
-            report.fail(ModelError([diagnostic]))
-        with report.collecting(top.name.span):
-            design = elaborate(self.program, top, self._settings_for(top), report)
-            free = design.signals.keys() - design.drivers.keys() if any_input else ()
-            return conduct(design, report, free, self.answers, ask)
-        raise ModelError([*self.answers.warnings, *report.diagnostics])
+from .compilation import Compilation
+from .locating import answers_file, locate
+from .parsed import ParsedFile, block_named, checked_settings
+from .values import Value
 
 
-def open_model(model: Location, parameters: Mapping[str, Value], answers: Location | None, asking: bool) -> Opened:
-    path, block = locate(model)
+def parse_file(
+    model: Location, parameters: Mapping[str, Value], answers: Location | None, *, asking: bool
+) -> ParsedFile:
+    """The passes that run once for a file."""
+    path, name = locate(model)
     report = Report()
+    # 1. Parse the file and all that it imports.
     program = load_program(path, report)
-    top = program.system if block is None else _block(program, block)
-    known = [word.text for block in ([top] if top else program.blocks.values()) for word in _settable(block)]
-    settings = {}
-    for name, value in parameters.items():
-        if name.casefold() not in map(str.casefold, known):
-            hint = did_you_mean(name, known, f"it has {listing(known, most=20) or 'none'}")
-            hint += ". To set one of a block, declare it in the SYSTEM and pass it on" * bool(top and top.system)
-            raise UnknownParameter(
-                f"{top.name.text if top else program.source.name} has no parameter '{name}'; {hint}", name
-            )
-        if name.casefold() in settings:
-            raise UsageError(f"the parameter '{name}' is set twice")
-        settings[name.casefold()] = setting(value, f"the value of {name}")
-    if answers is not None and not asking and not exists(Path(answers)):
-        raise error(
-            f"there is no answers file {answers}", hint="check its name, or create it by running rmg in a terminal"
-        )
-    file = AnswersFile(answers_beside(model) if answers is None else Path(answers), program)
-    return Opened(program, top, settings, report.diagnostics, file)
+    top = program.system if name is None else block_named(program, name)
+    # 2. Read the caller's parameters, and the answers that were given earlier.
+    settings = checked_settings(program, top, parameters)
+    return ParsedFile(program, top, settings, report.diagnostics, answers_file(model, answers, program, asking=asking))
 
 
-def _settable(block: t.Block) -> list[t.Word]:
-    """Its parameters, and the inputs whose size would come from what is connected."""
-    ports = (
-        port for entry in block.statements if isinstance(entry, t.Ports) and not entry.output for port in entry.ports
-    )
-    return [*(parameter.name for parameter in block.parameters), *(port.name for port in ports if port.size == ())]
+def compile_block(file: ParsedFile, top: Block, ask: Ask | None = None, *, any_input: bool = False) -> Compilation:
+    """The passes that run for the system, or for a block taken alone, whose inputs are good unless `any_input`."""
+    report, question = Report(), None
+    for diagnostic in file.faults:
+        report.fail(ModelError([diagnostic]))
+    with report.collecting(top.name.span):
+        # 3. Resolve names, and flatten the hierarchy into instances and signals.
+        design = elaborate(file.program, top, file.settings_for(top), report)
+        free = design.signals.keys() - design.drivers.keys() if any_input else ()
+        cache: ModelCache = {}
+        while True:
+            compilation = _under_answers(design, report, free, cache, file.answers.answers)
+            # 6. Ask what is open. An answer may raise or remove other questions, so passes 4 and 5 run again.
+            if (question := next_question(compilation, only_required=not ask)) is None:
+                return compilation
+            record_answer(question, compilation, file.answers, ask)
+    found = [*file.answers.warnings, *report.diagnostics]
+    raise Unanswered(found, question) if question and not ask else ModelError(found)
 
 
-def _block(program: Program, name: str) -> t.Block:
-    if name.casefold() not in program.blocks:
-        known = [block.name.text for block in program.blocks.values()]
-        hint = did_you_mean(name, known, f"it has {listing(known, most=20) or 'none'}")
-        raise UsageError(f"{program.source.name} has no block '{name}'; {hint}")
-    return program.blocks[name.casefold()]
+def _under_answers(
+    design: Design, earlier: Report, free: Collection[str], cache: ModelCache, answers: Answers
+) -> Compilation:
+    report = Report()
+    report.absorb(earlier)
+    # 4. Give each lowest-level instance its local model.
+    analysis = analyse(design, report, free, answers, cache)
+    # 5. Trace the conditions back through those into the global model. This waits until a model is wanted.
+    aggregate = partial(system_model, analysis)
+    again = partial(_under_answers, design, earlier, free, cache)
+    return Compilation(analysis, report.diagnostics, len(design.graph), dict(answers), aggregate, again)

@@ -24,12 +24,13 @@ from rmg.api.model import Model
 from rmg.base import children
 from rmg.base.diagnostics import ModelError, UsageError, error
 from rmg.base.reading import LARGEST_FILE
+from rmg.sources.opening import open_cases
 from rmg.views.drawing.svg import STYLE
 
 from .document import Document
 from .forms import Json, edited
 from .solver import Solver
-from .view import next_question, palette, view
+from .view import palette, record_answer, view
 
 _LOOPBACK = "127.0.0.1"
 _FILES = {path.name: path for path in (*Path(__file__).with_name("static").iterdir(), STYLE)}
@@ -153,11 +154,11 @@ class Editor:
                 return {"version": document.save(text, str(given["version"]))}
             case "answer":
                 document.check_answers_file()
-                next_question(document.origin(text), (given["key"], given["answer"]))
+                record_answer(document.origin(text), given["key"], given["answer"])
                 return {}
             case "assist":
                 return {
                     "name": f"{document.path.stem}.ast",
-                    "text": Model(document.origin(text).open()).compile(to="ast").text,
+                    "text": Model(open_cases(document.origin(text))).compile(to="ast").text,
                 }
         raise UsageError("the editor has no such call")

@@ -15,6 +15,7 @@ from rmg.api.model import Model
 from rmg.base import children
 from rmg.base.diagnostics import ModelError
 from rmg.compiler.values import times_to_plot
+from rmg.sources.opening import open_cases
 from rmg.sources.origin import Origin
 
 from .forms import Json
@@ -23,7 +24,7 @@ from .view import problem
 
 def solved(origin: Origin) -> Json:
     try:
-        (source,) = origin.open()
+        (source,) = open_cases(origin)
         *curve, result = Model([source]).curve([*times_to_plot(source.time)[:-1], source.time])
     except ModelError as failure:
         return {"problems": [problem(one, str(origin.model)) for one in failure.diagnostics]}

@@ -5,14 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 
-from rmg.analyses.failures.findings import Snapshot
+from rmg.analyses.trace.result import Snapshot
 from rmg.api.model import Model
 from rmg.base.diagnostics import Diagnostic, ModelError, Span, UsageError
+from rmg.compiler.answers.asking import Unanswered, next_question
 from rmg.compiler.design.types import Instance
 from rmg.compiler.local.questions import Answer, Question
+from rmg.compiler.local.types import Analysis
 from rmg.compiler.syntax import tree as t
-from rmg.sources.design import DesignSource
+from rmg.sources.opening import open_cases
+from rmg.sources.options import Options
 from rmg.sources.origin import Origin
+from rmg.sources.source import Source
 from rmg.views.drawing.blocks import Marks, block_svg
 from rmg.views.drawing.sketch import Box, Sketch, contains, is_intermediate, sketch
 
@@ -23,25 +27,20 @@ from .workspace import Workspace, library_blocks
 _MOST_MEMBERS = 60
 
 
-class _Asked(Exception):
-    def __init__(self, question: Question) -> None:
-        self.question = question
+class _OtherQuestion(Exception):
+    pass
 
 
-def next_question(origin: Origin, given: tuple[Sequence[str], Answer] | None = None) -> Question | None:
-    """The first that is open, after recording the answer `given` for the question with that key."""
+def record_answer(origin: Origin, key: Sequence[str], answer: Answer) -> None:
+    """Nothing is recorded unless the question with this key is the first that is open."""
 
     def ask(question: Question) -> Answer:
-        if given and list(question.key) == list(given[0]):
-            return given[1]
-        raise _Asked(question)
+        if list(question.key) != list(key):
+            raise _OtherQuestion
+        return answer
 
-    try:
-        with suppress(ModelError):
-            origin.open(ask)
-    except _Asked as asked:
-        return asked.question
-    return None
+    with suppress(ModelError, _OtherQuestion):
+        open_cases(origin, ask)
 
 
 def palette() -> list[Json]:
@@ -69,13 +68,12 @@ def view(document: Document, text: str, block: str, instance: str, failed: Seque
         work = Workspace(document, text, block)
     except ModelError as failure:
         return {"problems": [problem(one, own) for one in failure.diagnostics], "readable": False}
-    source, found = _analysed(work)
-    failed, snapshot = _traced(source, failed)
-    asking = source is None or (source.opened.top and any(map(source.interview.matters, source.analysis.questions)))
-    question = next_question(document.origin(text)) if asking else None
+    system, found, question = _compiled(work)
+    analysis = system.require_blocks().analysis if system else None
+    failed, snapshot = _traced(system, failed)
     page: Json = {
         "readable": True,
-        "solvable": bool(source and source.opened.top),
+        "solvable": system is not None,
         "problems": [problem(one, own) for one in found],
         "blocks": [
             _entry(one, "") for one in work.program.blocks.values() if not one.span.source.name.startswith("library:")
@@ -85,23 +83,26 @@ def view(document: Document, text: str, block: str, instance: str, failed: Seque
         "holding": snapshot and {"now": snapshot.conditions, "recovered": snapshot.conditions_after_recovery},
         "block": None,
     }
-    return page | _block(work, work.block, source, instance, found, snapshot) if work.block else page
+    return page | _block(work, work.block, analysis, instance, found, snapshot) if work.block else page
 
 
-def _analysed(work: Workspace) -> tuple[DesignSource | None, Sequence[Diagnostic]]:
+def _compiled(work: Workspace) -> tuple[Source | None, Sequence[Diagnostic], Question | None]:
+    """The system if the text has one that compiles, the problems, and the first open question."""
     try:
-        (source,) = work.origin.open()
+        (source,) = open_cases(work.origin)
     except ModelError as failure:
-        return None, failure.diagnostics
-    assert isinstance(source, DesignSource)
-    return source, source.warnings(None) if source.opened.top else source.check(None, True, False, None)
+        return None, failure.diagnostics, failure.question if isinstance(failure, Unanswered) else None
+    blocks = source.require_blocks()
+    if not blocks.parsed.top:
+        return None, source.check(Options()), None
+    return source, source.warnings(), next_question(blocks.compilation)
 
 
-def _traced(source: DesignSource | None, failed: Sequence[str]) -> tuple[Sequence[str], Snapshot | None]:
+def _traced(source: Source | None, failed: Sequence[str]) -> tuple[Sequence[str], Snapshot | None]:
     """Failures that an edit has made impossible are dropped."""
-    if not (source and source.opened.top and failed):
+    if not (source and failed):
         return failed, None
-    models = source.analysis.models
+    models = source.require_blocks().analysis.models
     known = {f"{one.path}.{mode}" for one, model in models.items() for mode in model.modes[1:]}
     with suppress(UsageError):
         if failed := [one for one in failed if one in known]:
@@ -118,12 +119,12 @@ def _question(question: Question) -> Json:
 def _block(
     work: Workspace,
     block: t.Block,
-    source: DesignSource | None,
+    analysis: Analysis | None,
     path: str,
     found: Sequence[Diagnostic],
     snapshot: Snapshot | None,
 ) -> Json:
-    design = source.analysis.design if source and source.opened.top else None
+    design = analysis.design if analysis else None
     alike = [one for one in (design.intermediates if design else ()) if one.block.casefold() == block.name.key]
     owner = next((one for one in alike if one.path == path), next(iter(alike), None))
     grouping = is_intermediate(block) or all(isinstance(one, t.Ports) for one in block.statements)
@@ -150,7 +151,7 @@ def _block(
         page["svg"] = block_svg(drawn, _marks(drawn, found, snapshot), styled=False)
     except ModelError as failure:
         page["block"]["text"] = f"// This is not drawn: {failure.diagnostics[0].message}.\n{page['block']['text']}"
-    page["boxes"] = {box.key: _box(work, box, source) for box in drawn.boxes}
+    page["boxes"] = {box.key: _box(work, box, analysis) for box in drawn.boxes}
     page["wires"] = [
         {
             "source": one.source.key,
@@ -168,9 +169,9 @@ def _lines(span: Span) -> list[int]:
     return [span.line, span.line + span.source.text.count("\n", span.start, span.end)]
 
 
-def _box(work: Workspace, box: Box, source: DesignSource | None) -> Json:
+def _box(work: Workspace, box: Box, analysis: Analysis | None) -> Json:
     statement = box.statement
-    models = source.analysis.models if source and source.opened.top else {}
+    models = analysis.models if analysis else {}
     members: Sequence[Instance] = box.members[:_MOST_MEMBERS]
     return {
         "kind": box.kind,

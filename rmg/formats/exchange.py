@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
 
-from rmg.base.diagnostics import Assumption
+from rmg.base.diagnostics import Assumption, Diagnostic
 from rmg.base.expressions.build import apply, number, rewrite
 from rmg.base.expressions.tree import Expr, Number, Op, Symbol, Truth, names, walk
 from rmg.model.text import left_out_lines
@@ -43,6 +43,9 @@ class Written:
     properties: str = ""
     approximations: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
+    # Those of the model that it was written from.
+    assumptions: tuple[Assumption, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
 
 
 class Identifiers:

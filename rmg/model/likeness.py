@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 
 from rmg.base.diagnostics import listing
@@ -18,12 +17,14 @@ from .types import Constant, GlobalModel
 _MERGED = "equal "
 
 
-def with_equal_constants_merged(model: GlobalModel, kind_of: Callable[[str], str]) -> GlobalModel:
+def with_equal_constants_merged(model: GlobalModel) -> GlobalModel:
     """Constants of one kind and one formula become one, so that parts which were written separately can be counted."""
+    if not any(constant.kind for constant in model.constants):
+        return model
     first: dict[Expr, Expr] = {}
     groups: dict[tuple[str, Expr], list[Constant]] = {}
     for constant in model.constants:
-        group = groups.setdefault((kind_of(constant.name), rewrite(constant.formula, first.get)), [])
+        group = groups.setdefault((constant.kind or constant.name, rewrite(constant.formula, first.get)), [])
         group.append(constant)
         first[Symbol(constant.name)] = Symbol(group[0].name)
     if len(groups) == len(model.constants):

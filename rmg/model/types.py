@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from rmg.base.diagnostics import Assumption, Span
+from rmg.base.diagnostics import Assumption, Diagnostic, ModelError, Span
 from rmg.base.expressions.text import number_text
 from rmg.base.expressions.timing import Timing
 from rmg.base.expressions.tree import Expr
@@ -15,12 +15,13 @@ Updates = tuple[tuple[str, Expr], ...]
 
 @dataclass(frozen=True)
 class Constant:
-    """`formula` reads earlier constants only."""
+    """`formula` reads earlier constants only. Equal constants of one `kind` may be merged; one of no kind never is."""
 
     name: str
     formula: Expr
     value: float
     about: str
+    kind: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True)
@@ -154,6 +155,14 @@ class GlobalModel:
     counted: tuple[str, ...] = ()
     tests: Mapping[str, OutcomeTest] = field(default_factory=dict)
     prunes: frozenset[str] = frozenset()
+    # Whether it lists its states one by one, so that there is nothing to reduce.
+    explicit: bool = False
+    # Set where the file says more than rules can, so that only the chain that its source gives is true to it.
+    incomplete: Diagnostic | None = None
+
+    def require_complete(self) -> None:
+        if self.incomplete:
+            raise ModelError([self.incomplete])
 
     @property
     def expressions(self) -> tuple[Expr, ...]:

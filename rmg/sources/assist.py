@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from rmg.analyses.unreliability.result import Compiled
 from rmg.base.diagnostics import Diagnostic, ModelError, UsageError
 from rmg.compiler.local.questions import Ask
 from rmg.compiler.values import Value
@@ -16,21 +15,24 @@ from rmg.engines.chain.types import Chain
 from rmg.formats.assist.reader.constants import constants_of, leaves_rules_alone
 from rmg.formats.assist.reader.lowering import NO_EXIT
 from rmg.formats.assist.reader.shares import check_shares
+from rmg.formats.exchange import Written
 from rmg.formats.sure.reader.cases import Case
 from rmg.formats.sure.reader.graph import checked_graph
 from rmg.model.types import GlobalModel, Rule
 
 from .assist_file import AssistFile
+from .options import Options
+from .origin import Origin
 from .source import Source
 from .sure import SureSource, sure_sources
 
 
-def open_assist(path: Path, parameters: Mapping[str, Value], ask: Ask | None) -> Sequence[Source]:
-    file = AssistFile(path, parameters, ask)
+def read_cases(origin: Origin, ask: Ask | None) -> Sequence[Source]:
+    file = AssistFile(Path(origin.model), origin.parameters, ask)
     try:
         trial = file.trial()
         if leaves_rules_alone(file.program, trial):
-            return [AssistSource(file, case, len(trial.cases) > 1) for case in trial.cases]
+            return [_FromRules(file, case, swept=len(trial.cases) > 1) for case in trial.cases]
         session = file.generated_session()
         if any(not isinstance(result, Case) or result.run > 1 for result in session.results):
             return sure_sources(file.name, session)
@@ -42,30 +44,20 @@ def open_assist(path: Path, parameters: Mapping[str, Value], ask: Ask | None) ->
 class _FromAssist(Source):
     """Writes the .mod file that ASSIST would, with the sweep still a sweep."""
 
-    _file: AssistFile
+    def _belong_to(self, file: AssistFile) -> None:
+        self._file, self.translators = file, {"mod": self._as_sure_text}
 
-    def writes_all_cases(self, format_: str, condition: str | None) -> bool:
-        return format_ == "mod" and condition is None
-
-    def own_text(
-        self, format_: str, condition: str | None, time: float, reduce: bool, max_states: int | None
-    ) -> Compiled | None:
-        if not self.writes_all_cases(format_, condition):
-            self.require_global_model()
-            return None
-        return self._file.compiled(None if math.isnan(time) or time == self.time else time, max_states)
+    def _as_sure_text(self, time: float, options: Options) -> Written | None:
+        return self._file.sure_text(None if math.isnan(time) or time == self.time else time, options)
 
 
-class AssistSource(_FromAssist):
+class _FromRules(_FromAssist):
     """Its conditions are its DEATHIF statements, and `no_exit` if a live state may have no way out."""
 
-    def __init__(self, file: AssistFile, case: Case, swept: bool) -> None:
-        super().__init__()
-        self._file, self._case, self._swept = file, case, swept
-
-    @property
-    def name(self) -> str:
-        return self._file.name
+    def __init__(self, file: AssistFile, case: Case, *, swept: bool) -> None:
+        super().__init__(file.name)
+        self._belong_to(file)
+        self._case, self._swept = case, swept
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -85,7 +77,7 @@ class AssistSource(_FromAssist):
             raise UsageError(f"{self.name} sweeps TIME or computes with it; give the time as --set TIME={chosen:g}")
         return chosen
 
-    def unreduced(self, conditions: Sequence[str]) -> GlobalModel:
+    def global_model(self, conditions: Sequence[str]) -> GlobalModel:
         program = self._file.program
         taken = {*program.definitions, *(variable.name for variable in program.variables)}
         model = self._file.lowering.model(self.name, conditions, list(constants_of(self._case, taken)), self.time)
@@ -98,29 +90,25 @@ class AssistSource(_FromAssist):
     def step_name(self, rule: Rule) -> str:
         return f"{rule.action} (line {rule.span.line})" if rule.span else rule.action
 
-    def explored(self, model: GlobalModel, limits: Limits) -> Chain:
-        check_shares(chain := super().explored(model, limits))
+    def explore(self, model: GlobalModel, limits: Limits) -> Chain:
+        check_shares(chain := super().explore(model, limits))
         return chain
 
-    def warnings(self, chain: Chain | None) -> tuple[Diagnostic, ...]:
+    def warnings(self, chain: Chain | None = None, time: float | None = None) -> tuple[Diagnostic, ...]:
         return (*self._file.program.warnings, *self._case.warnings, *self._file.findings.for_result(chain))
 
-    def check(
-        self, condition: str | None, reduce: bool, strict: bool, max_states: int | None
-    ) -> tuple[Diagnostic, ...]:
+    def check(self, options: Options) -> tuple[Diagnostic, ...]:
         try:
-            found = super().check(condition, reduce, strict, max_states)
+            found = super().check(options)
         except ModelError as failure:
-            return (*self.warnings(None), *failure.diagnostics)
+            return (*self.warnings(), *failure.diagnostics)
         return found if any(one.severity == "error" for one in found) else (*found, *self._file.findings.on_rules())
 
-    def own_text(
-        self, format_: str, condition: str | None, time: float, reduce: bool, max_states: int | None
-    ) -> Compiled | None:
+    def _as_sure_text(self, time: float, options: Options) -> Written | None:
         undefined = self._file.program.rate_names - set(self._case.constants)
-        if reduce and not self._swept and not undefined and self.model(condition, reduce).counted:
+        if options.reduce and not self._swept and not undefined and self.model(options).counted:
             return None
-        if (found := super().own_text(format_, condition, time, reduce, max_states)) is None:
+        if (found := super()._as_sure_text(time, options)) is None:
             return None
         return replace(found, warnings=(*found.warnings, *self._case.warnings, *self._file.undefined(undefined)))
 
@@ -130,19 +118,16 @@ class _Generated(_FromAssist, SureSource):
 
     def __init__(self, file: AssistFile, case: Case) -> None:
         super().__init__(file.name, checked_graph(case))
-        self._file = file
+        self._belong_to(file)
 
 
 class _Unsolvable(_FromAssist):
     """ASSIST needs no sound SURE text to generate a model, so its faults wait until a number is wanted."""
 
     def __init__(self, file: AssistFile, failure: ModelError) -> None:
-        super().__init__()
-        self._file, self._failure = file, failure
-
-    @property
-    def name(self) -> str:
-        return self._file.name
+        super().__init__(file.name)
+        self._belong_to(file)
+        self._failure = failure
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -156,21 +141,17 @@ class _Unsolvable(_FromAssist):
     def time(self) -> float:
         return math.nan
 
-    def unreduced(self, conditions: Sequence[str]) -> GlobalModel:
+    def global_model(self, conditions: Sequence[str]) -> GlobalModel:
         raise self._failure
 
-    def warnings(self, chain: Chain | None) -> tuple[Diagnostic, ...]:
+    def warnings(self, chain: Chain | None = None, time: float | None = None) -> tuple[Diagnostic, ...]:
         return self._file.program.warnings
 
-    def check(
-        self, condition: str | None, reduce: bool, strict: bool, max_states: int | None
-    ) -> tuple[Diagnostic, ...]:
-        return (*self.warnings(None), *self._failure.diagnostics)
+    def check(self, options: Options) -> tuple[Diagnostic, ...]:
+        return (*self.warnings(), *self._failure.diagnostics)
 
-    def own_text(
-        self, format_: str, condition: str | None, time: float, reduce: bool, max_states: int | None
-    ) -> Compiled | None:
-        if (found := super().own_text(format_, condition, time, reduce, max_states)) is None:
+    def _as_sure_text(self, time: float, options: Options) -> Written | None:
+        if (found := super()._as_sure_text(time, options)) is None:
             return None
         for_sure = (
             replace(one, severity="warning", message=f"for SURE, {one.message}") for one in self._failure.diagnostics

@@ -7,7 +7,6 @@ from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 
-from rmg.analyses.unreliability.result import Compiled
 from rmg.base.diagnostics import Diagnostic, Span, UnknownParameter, UsageError, did_you_mean, listing
 from rmg.base.expressions.text import number_text
 from rmg.base.reading import read_source
@@ -19,10 +18,11 @@ from rmg.formats.assist.reader.generation import Generation
 from rmg.formats.assist.reader.lowering import Lowering
 from rmg.formats.assist.reader.mod_text import generated_pieces, mod_text
 from rmg.formats.assist.reader.reading import read_program
+from rmg.formats.exchange import Written
 from rmg.formats.sure.reader.cases import Session
 from rmg.formats.sure.reader.interpreter import CONTROLS, STEERING
 
-from .source import STATES_CHECKED, state_limit
+from .options import STATES_CHECKED, Options
 from .sure import sure_session
 
 
@@ -65,7 +65,7 @@ class AssistFile:
         return session
 
     def generated_session(self) -> Session:
-        generation = Generation(self.lowering, state_limit(None), self.program.one_death)
+        generation = Generation(self.lowering, Options().limits.states, self.program.one_death)
         pieces = generated_pieces(generation, self._settings)
         session = sure_session(self.name, pieces, self._settings, self._ask, self._path)
         warnings = (*self.program.warnings, *generation.failed_assertions())
@@ -77,11 +77,11 @@ class AssistFile:
         )
         return replace(session, results=tuple(results))
 
-    def compiled(self, time: float | None, max_states: int | None) -> Compiled:
-        generation = Generation(self.lowering, state_limit(max_states), self.program.one_death)
+    def sure_text(self, time: float | None, options: Options) -> Written:
+        generation = Generation(self.lowering, options.limits.states, self.program.one_death)
         text = mod_text(generation, {**self._settings, **({} if time is None else {"TIME": time})})
         warnings = (*self.program.warnings, *self.findings.for_file(generation))
-        return Compiled(text=text, assumptions=self.lowering.assumptions, warnings=warnings)
+        return Written(text, assumptions=self.lowering.assumptions, warnings=warnings)
 
     def undefined(self, names: Collection[str]) -> Iterator[Diagnostic]:
         """A warning for each rate that uses some of these names."""

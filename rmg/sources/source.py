@@ -3,58 +3,63 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
-from rmg.analyses.unreliability.result import Compiled
 from rmg.base.diagnostics import Assumption, Diagnostic, ModelError, UsageError, did_you_mean, listing
-from rmg.base.expressions.tree import names
+from rmg.base.expressions.tree import Number
 from rmg.compiler.values import Value, hours
 from rmg.engines.chain.descriptions import state_descriptions
 from rmg.engines.chain.explore import explore
-from rmg.engines.chain.limits import MOST_STATES as MOST_STATES
 from rmg.engines.chain.limits import Limits, TooLarge
 from rmg.engines.chain.reweigh import reweighed
 from rmg.engines.chain.types import Chain
 from rmg.model.counters import count_replicas
+from rmg.model.likeness import with_equal_constants_merged
 from rmg.model.types import GlobalModel, Rule
 
+from .options import Options
+from .origin import Origin
+
 if TYPE_CHECKING:
+    from rmg.compiler.compiled import CompiledFile
     from rmg.engines.solver.strategy import Strategy
-
-    from .origin import Origin
-
-# How far a model is explored where that only serves to check it.
-STATES_CHECKED = 200_000
+    from rmg.formats.exchange import Written
 
 
-def state_limit(max_states: int | None, default: int = MOST_STATES) -> int:
-    if max_states is not None and not 1 <= max_states <= 10**9:
-        raise UsageError("the limit on states must lie between 1 and 1,000,000,000")
-    return max_states or default
+class Series(NamedTuple):
+    """Independent models, any of which fails the system; and how a result words that."""
+
+    parts: Sequence[Source]
+    method: str
+    assumption: Assumption
+    no_measures: str
 
 
 class Source(ABC):
-    """Each language has a subclass. The models and the last chain that it gives are kept."""
+    """Each language has a subclass, which gives the first two groups of members. The rest is the same for all."""
 
-    # False where the model is a list of states, in which there is nothing to reduce.
-    reducible = True
-    # Whether a setting may also override a constant.
-    sets_constants = True
+    # What a file may hold beside a global model: its blocks and signals; independent models in place of one of its
+    # own; and, by format, its language's own way to write all its cases for a mission time, which may decline.
+    blocks: CompiledFile | None = None
+    series: Series | None = None
+    translators: Mapping[str, Callable[[float, Options], Written | None]] = {}
 
     # How it was loaded, and its place among the cases of its file.
     origin: Origin
     case: int
 
-    def __init__(self) -> None:
-        self._earlier_chain: Chain | None = None
-        self.strategies: dict[tuple[GlobalModel, Limits], Strategy] = {}
-        self._models: dict[tuple[tuple[str, ...], bool], GlobalModel] = {}
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._written: dict[tuple[str, ...], GlobalModel] = {}
+        self._merged: dict[GlobalModel, GlobalModel] = {}
+        self._counted: dict[GlobalModel, GlobalModel] = {}
+        self._last_strategy: dict[tuple[GlobalModel, Limits], Strategy] = {}
         self._last_chain: Chain | None = None
+        self._borrowed_chain: Chain | None = None
 
-    @property
-    @abstractmethod
-    def name(self) -> str: ...
+    # What every language must say.
 
     @property
     @abstractmethod
@@ -69,56 +74,36 @@ class Source(ABC):
     def time(self) -> float: ...
 
     @abstractmethod
-    def unreduced(self, conditions: Sequence[str]) -> GlobalModel:
-        """The global model in which only these conditions count."""
+    def global_model(self, conditions: Sequence[str]) -> GlobalModel:
+        """With no reduction, and with only these conditions."""
 
     @abstractmethod
-    def warnings(self, chain: Chain | None) -> tuple[Diagnostic, ...]:
-        """Those found in reading, and those that the explored model shows."""
+    def warnings(self, chain: Chain | None = None, time: float | None = None) -> tuple[Diagnostic, ...]:
+        """Those found in reading, and those that the `chain` shows, for this mission time or the model's own."""
 
-    def warnings_for(self, chain: Chain | None, time: float) -> tuple[Diagnostic, ...]:
-        """The same, for a mission of another length than the model's own."""
-        return self.warnings(chain)
+    # What a language may say in its own way.
 
-    def listed(self, assumptions: Iterable[Assumption], strict: bool) -> tuple[Assumption, ...]:
-        """Those of a model's assumptions that a result names. With `strict`, an open question is an error."""
-        return tuple(assumptions)
+    def mission(self, time: Value | None) -> float:
+        return self.time if time is None else hours(time)
 
-    def explored(self, model: GlobalModel, limits: Limits) -> Chain:
-        earlier, self._earlier_chain = self._earlier_chain, None
-        return (earlier and earlier.live <= limits.states and reweighed(earlier, model)) or explore(model, limits)
+    def conditions_named(self, condition: str | None) -> tuple[str, ...]:
+        known = self.conditions
+        chosen = tuple(one for one in known if condition is None or one.casefold() == condition.casefold())
+        if condition is not None and not chosen:
+            hint = did_you_mean(condition, known, f"it has {listing(known)}")
+            raise UsageError(f"{self.name} has no condition '{condition}'; {hint}")
+        return chosen
 
-    def follow(self, earlier: Source | None) -> None:
-        """Lets this source use the other's chain, if they turn out to differ in their rates alone."""
-        self._earlier_chain = earlier._last_chain if earlier else None
+    def settable(self, model: GlobalModel) -> Mapping[str, float]:
+        """What `--set` can change."""
+        return {
+            **self.parameters,
+            **{one.name: one.value for one in model.constants if isinstance(one.formula, Number)},
+        }
 
-    def varied(self, parameters: Mapping[str, Value]) -> Source:
-        """The same case of the same files, with some parameters changed."""
-        sources = self.origin.changed(parameters).open()
-        source = sources[self.case if len(sources) > 1 else 0]
-        source.follow(self)
-        return source
-
-    def writes_all_cases(self, format_: str, condition: str | None) -> bool:
-        """Whether `own_text` gives one text for all the cases of the file."""
-        return False
-
-    def deciding(self, model: GlobalModel) -> set[str]:
-        """The constants that a condition reads directly."""
-        return set(names(*(rule.guard for rule in model.rules), *model.deaths.values(), *model.definitions.values()))
-
-    def switching_off(self, model: GlobalModel) -> set[str]:
-        """The constants at whose other values there might be transitions or draws that `model` does not have."""
-        return set()
-
-    def as_written(self, condition: str | None, reduce: bool) -> GlobalModel:
-        """As `model`, but constants that are merely equal stay apart, even if fewer replicas can then be counted."""
-        return self.model(condition, reduce)
-
-    def merged_constants(self, condition: str | None) -> dict[str, str]:
-        """The constants that `model` has in place of several equal ones, each with a list of those."""
-        written = {constant.name for constant in self.as_written(condition, False).constants}
-        return {one.name: one.about for one in self.model(condition, False).constants if one.name not in written}
+    def explore(self, model: GlobalModel, limits: Limits) -> Chain:
+        other, self._borrowed_chain = self._borrowed_chain, None
+        return (other and other.live <= limits.states and reweighed(other, model)) or explore(model, limits)
 
     def state_names(self, chain: Chain) -> list[str]:
         """A name for each live state."""
@@ -127,56 +112,78 @@ class Source(ABC):
     def step_name(self, rule: Rule) -> str:
         return rule.label
 
-    def require_global_model(self) -> None:  # noqa: B027
-        """Raises if the file says more than `model` can, so that only `chain` is true to it."""
-
-    def own_text(
-        self, format_: str, condition: str | None, time: float, reduce: bool, max_states: int | None
-    ) -> Compiled | None:
-        """The model in a format for which its language has rules of its own, if it has."""
-        return None
-
-    def check(
-        self, condition: str | None, reduce: bool, strict: bool, max_states: int | None
-    ) -> tuple[Diagnostic, ...]:
-        model = self.model(condition, reduce)
+    def check(self, options: Options) -> tuple[Diagnostic, ...]:
+        model = self.model(options)
         try:
-            chain, unchecked = self.checked(model, max_states)
-            self.listed(chain.assumptions if chain else model.possible_assumptions, strict)
+            chain, unchecked = self.chain_if_small(model, options)
+            self.assumed(chain.assumptions if chain else model.possible_assumptions, options)
         except ModelError as failure:
-            return (*self.warnings(None), *failure.diagnostics)
+            return (*self.warnings(), *failure.diagnostics)
         return (*self.warnings(chain), *unchecked)
 
-    def mission(self, time: Value | None) -> float:
-        return self.time if time is None else hours(time)
+    # What the analyses ask for. The models, the last chain and the last strategy are kept.
 
-    def chosen(self, condition: str | None) -> tuple[str, ...]:
-        chosen = known = self.conditions
-        if condition is not None and not (
-            chosen := tuple(one for one in known if one.casefold() == condition.casefold())
-        ):
-            hint = did_you_mean(condition, known, f"it has {listing(known)}")
-            raise UsageError(f"{self.name} has no condition '{condition}'; {hint}")
-        return chosen
+    def require_blocks(self) -> CompiledFile:
+        if self.blocks is None:
+            raise UsageError(f"{self.name} has no blocks or signals; this needs a .sysd or .bbd file")
+        return self.blocks
 
-    def model(self, condition: str | None, reduce: bool) -> GlobalModel:
-        chosen = self.chosen(condition)
-        if (chosen, reduce) not in self._models:
-            self._models[chosen, reduce] = (
-                count_replicas(self.model(condition, False)) if reduce else self.unreduced(chosen)
-            )
-        return self._models[chosen, reduce]
+    def model(self, options: Options) -> GlobalModel:
+        """The model to solve. Equal constants are merged, so that more replicas can be counted."""
+        if (written := self._unreduced(options)) not in self._merged:
+            self._merged[written] = with_equal_constants_merged(written)
+        return self._reduced(self._merged[written], options)
 
-    def chain(self, model: GlobalModel, limits: Limits | int | None) -> Chain:
-        limits = limits if isinstance(limits, Limits) else Limits.on_states(state_limit(limits))
+    def as_written(self, options: Options) -> GlobalModel:
+        """The model to show. It has one constant for each value that was written."""
+        return self._reduced(self._unreduced(options), options)
+
+    def _unreduced(self, options: Options) -> GlobalModel:
+        if (conditions := self.conditions_named(options.condition)) not in self._written:
+            self._written[conditions] = self.global_model(conditions)
+        return self._written[conditions]
+
+    def _reduced(self, model: GlobalModel, options: Options) -> GlobalModel:
+        if not options.reduce or model.explicit:
+            return model
+        if model not in self._counted:
+            self._counted[model] = count_replicas(model)
+        return self._counted[model]
+
+    def merged_constants(self, options: Options) -> dict[str, str]:
+        """The constants that `model` has in place of several equal ones, each with a list of those."""
+        written = {constant.name for constant in self._unreduced(options).constants}
+        return {one.name: one.about for one in self.model(options.unreduced).constants if one.name not in written}
+
+    def assumed(self, assumptions: Iterable[Assumption], options: Options) -> tuple[Assumption, ...]:
+        """For a result that rests on these. With `strict`, one that stands for an open question is an error."""
+        found = tuple(assumptions)
+        if options.strict and self.blocks:
+            self.blocks.refuse_open_questions(found)
+        return found
+
+    def chain(self, model: GlobalModel, limits: Limits) -> Chain:
         if self._last_chain is None or self._last_chain.model is not model or self._last_chain.live > limits.states:
-            self._last_chain = self.explored(model, limits)
+            self._last_chain = self.explore(model, limits)
         return self._last_chain
 
-    def checked(self, model: GlobalModel, max_states: int | None) -> tuple[Chain | None, tuple[Diagnostic, ...]]:
-        """The chain, if it is small enough to explore just for the sake of its faults."""
+    def chain_if_small(self, model: GlobalModel, options: Options) -> tuple[Chain | None, tuple[Diagnostic, ...]]:
+        """For a model that is explored just to find its faults; with a warning if it is too large for that."""
         try:
-            return self.chain(model, state_limit(max_states, STATES_CHECKED)), ()
+            return self.chain(model, options.limits_for_checking), ()
         except TooLarge as failure:
             message = f"{failure.diagnostics[0].message}, so ranges and rates were checked in the first states only"
             return None, (Diagnostic("warning", message, None, "raise --max-states to check more"),)
+
+    def borrow_chain(self, other: Source | None) -> None:
+        """Lets this source use the other's last chain, if they turn out to differ in their rates alone."""
+        self._borrowed_chain = other._last_chain if other else None
+
+    def strategy(self, options: Options) -> Strategy:
+        from rmg.engines.solver.strategy import Strategy
+
+        plain, limits = key = self.model(options.unreduced), options.limits
+        if key not in self._last_strategy:
+            counted, explored = partial(self.model, options), partial(self.chain, limits=limits)
+            self._last_strategy = {key: Strategy(plain, counted, explored, limits)}
+        return self._last_strategy[key]

@@ -7,10 +7,8 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
-from rmg.analyses.unreliability.result import Compiled
 from rmg.base.diagnostics import (
     Diagnostic,
-    ModelError,
     Span,
     UnknownParameter,
     UsageError,
@@ -27,19 +25,22 @@ from rmg.engines.chain.types import Chain
 from rmg.formats.sure.reader.cases import AnyOf, Case, Session
 from rmg.formats.sure.reader.graph import Graph, checked_graph
 from rmg.formats.sure.reader.interpreter import CONTROLS, STEERING
-from rmg.formats.sure.reader.lowering import STATE, beyond_global_models, direct_chain, global_model, state_name
+from rmg.formats.sure.reader.lowering import STATE, direct_chain, global_model, state_name
 from rmg.formats.sure.reader.session import run_sure
 from rmg.formats.sure.reader.text import whole
 from rmg.model.types import GlobalModel, Rule
 
+from .options import Options
+from .origin import Origin
 from .source import Source
-from .sure_orprob import AnyOfSource
+from .sure_orprob import OrProbSource
 
 # The parameter that numbers the runs of a file that has several. No constant can have this name.
 _RUN = "RUN"
 
 
-def open_sure(path: Path, parameters: Mapping[str, Value], ask: Ask | None) -> Sequence[Source]:
+def read_cases(origin: Origin, ask: Ask | None) -> Sequence[Source]:
+    path, parameters = Path(origin.model), origin.parameters
     settings: dict[str, float] = {}
     for name, value in parameters.items():
         if name.upper() in settings:
@@ -56,7 +57,7 @@ def open_sure(path: Path, parameters: Mapping[str, Value], ask: Ask | None) -> S
         return sources
     if settings[_RUN] not in (runs := {case.run for case in session.cases}):
         raise UsageError(f"{path.stem} has {plural(len(runs), 'run')}, counted from 1")
-    return [one for one in sources if isinstance(one, SureSource) and one.parameters.get(_RUN, 1) == settings[_RUN]]
+    return [one for one in sources if not one.series and one.parameters.get(_RUN, 1) == settings[_RUN]]
 
 
 def sure_session(
@@ -70,7 +71,7 @@ def sure_session(
 
         if case not in found:
             source = SureSource(name, checked_graph(case))
-            result = unreliability(source.chain(source.model(None, False), None), case.time)
+            result = unreliability(source.chain(source.model(Options()), Limits()), case.time)
             found[case] = result.lower, result.upper
         return found[case]
 
@@ -80,9 +81,9 @@ def sure_session(
 def sure_sources(name: str, session: Session) -> list[Source]:
     """The sources for complete SURE text, in SURE's order: `sure_sources(name, sure_session(name, pieces, ...))`."""
     several = len({case.run for case in session.cases}) > 1 or len(session.cases) < len(session.results)
-    sources = {case: SureSource(name, checked_graph(case), several) for case in session.cases}
+    sources = {case: SureSource(name, checked_graph(case), numbered=several) for case in session.cases}
     return [
-        AnyOfSource(name, [sources[part] for part in result.parts], result.span)
+        OrProbSource(name, [sources[part] for part in result.parts], result.span)
         if isinstance(result, AnyOf)
         else sources[result]
         for result in session.results
@@ -107,16 +108,10 @@ def _asked(model: str, ask: Ask, name: str, span: Span) -> float | None:
 class SureSource(Source):
     """Its conditions are its death states. With `numbered`, the number of its RUN is one of its parameters."""
 
-    reducible = False
-
-    def __init__(self, name: str, graph: Graph, numbered: bool = False) -> None:
-        super().__init__()
-        self._name, self._graph, self._numbered = name, graph, numbered
+    def __init__(self, name: str, graph: Graph, *, numbered: bool = False) -> None:
+        super().__init__(name)
+        self._graph, self._numbered = graph, numbered
         self._deaths = {state_name(state): state for state in graph.deaths}
-
-    @property
-    def name(self) -> str:
-        return self._name
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -138,27 +133,23 @@ class SureSource(Source):
             raise UsageError(f"{self.name} sweeps TIME or computes with it; give the time as --set TIME={chosen:g}")
         return chosen
 
-    def model(self, condition: str | None, reduce: bool) -> GlobalModel:
-        # There are no replicas to count.
-        return super().model(f"{STATE}_{condition}" if condition and condition.isdigit() else condition, False)
+    def conditions_named(self, condition: str | None) -> tuple[str, ...]:
+        return super().conditions_named(f"{STATE}_{condition}" if condition and condition.isdigit() else condition)
 
-    def unreduced(self, conditions: Sequence[str]) -> GlobalModel:
-        return global_model(self._graph, self._name, [self._deaths[name] for name in conditions])
+    def global_model(self, conditions: Sequence[str]) -> GlobalModel:
+        return global_model(self._graph, self.name, [self._deaths[name] for name in conditions])
 
-    def explored(self, model: GlobalModel, limits: Limits) -> Chain:
+    def explore(self, model: GlobalModel, limits: Limits) -> Chain:
         chain = direct_chain(self._graph, model)
         limits.check(chain.live, 1, len(chain.source))
         return chain
 
-    def check(
-        self, condition: str | None, reduce: bool, strict: bool, max_states: int | None
-    ) -> tuple[Diagnostic, ...]:
+    def check(self, options: Options) -> tuple[Diagnostic, ...]:
         # Reading has checked every state.
-        if condition is not None:
-            self.model(condition, reduce)
+        self.conditions_named(options.condition)
         return self._graph.warnings
 
-    def warnings(self, chain: Chain | None) -> tuple[Diagnostic, ...]:
+    def warnings(self, chain: Chain | None = None, time: float | None = None) -> tuple[Diagnostic, ...]:
         return self._graph.warnings
 
     def state_names(self, chain: Chain) -> list[str]:
@@ -166,13 +157,3 @@ class SureSource(Source):
 
     def step_name(self, rule: Rule) -> str:
         return rule.action
-
-    def require_global_model(self) -> None:
-        if fault := beyond_global_models(self._graph):
-            raise ModelError([fault])
-
-    def own_text(
-        self, format_: str, condition: str | None, time: float, reduce: bool, max_states: int | None
-    ) -> Compiled | None:
-        self.require_global_model()
-        return None

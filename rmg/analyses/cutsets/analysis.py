@@ -1,23 +1,21 @@
-"""From a source to its FMEA, its cut sets, and the signals under given failures."""
+"""From a source to its cut sets, and the importance of its failure modes."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from rmg.analyses.failures.events import Event, events_of
-from rmg.analyses.failures.findings import CutSet, Importance, Snapshot
+from rmg.analyses.failures.caveats import FAILS_UNAIDED
+from rmg.analyses.failures.events import events_of
 from rmg.analyses.failures.roles import Roles
-from rmg.analyses.failures.signals import SignalReader
-from rmg.analyses.fmea.effects import failure_effects
-from rmg.analyses.trace.snapshot import snapshot
 from rmg.analyses.unreliability.analysis import solve
 from rmg.analyses.unreliability.options import SolveOptions
-from rmg.analyses.unreliability.result import CutSets, Fmea, Result
-from rmg.base.diagnostics import Assumption, Diagnostic, ModelError, UsageError, plural
+from rmg.analyses.unreliability.result import Result
+from rmg.base.diagnostics import Diagnostic, ModelError, UsageError, plural
 from rmg.base.expressions.text import short
+from rmg.compiler.values import Value
 from rmg.engines.bdd.graph import TooIntricate
 from rmg.engines.chain.explore import explore
 from rmg.engines.chain.limits import Limits, TooLarge
@@ -26,93 +24,36 @@ from rmg.engines.solver.by_chain import Unreliability
 from rmg.engines.solver.curves import TOLERANCE, WIDEST
 from rmg.engines.solver.strategy import Strategy
 from rmg.model.counters import count_replicas
-from rmg.model.text import left_out_lines
 from rmg.model.types import GlobalModel
-from rmg.sources.design import DesignSource
-from rmg.sources.source import state_limit
+from rmg.sources.source import Source
 
 from .importance import importances
 from .influence import Influence
-from .minimal import cut_sets, likeliest_first, may_have_larger, needing_all, single_failures
+from .minimal import cut_sets, likeliest_first, may_have_larger, needing_all
+from .result import CutSet, CutSets, Importance
 
 # The model is solved again for each mode while modes times variables, and modes times states, stay below these.
 _SMALL_MODEL, _SMALL_CHAIN = 1000, 1_000_000
-# The FMEA tries each mode with up to so many failures from the start, within so many states.
-_MOST_DRAWS, _MOST_WITH_DRAWS = 3, 200_000
 # How many masked sets are weighed in the whole model; and the share of the total below which the sets mislead.
 _MOST_MASKED, _COVERED = 100, 0.5
-_UNAIDED = Diagnostic(
-    "warning",
-    "the system can fail with no failure, through normal operation, recoveries or its start alone",
-    None,
-    "rmg paths shows how; write AS FAILURE after the step that is one",
-)
 
 
-def fmea(source: DesignSource, strict: bool, max_states: int | None) -> Fmea:
-    model = source.model(None, reduce=False)
-    assumptions = source.listed(model.assumptions, strict)
-    roles = Roles(source.analysis)
-    reader = SignalReader(source.analysis, roles)
-    warnings = [*source.warnings(None), *roles.doubts(reader.model)]
-    sets = _single_failures(roles.marked(model), state_limit(max_states), warnings)
-    modes = {variable.owner: variable.labels for variable in reader.model.variables if variable.labels}
-    never = tuple(
-        one for one in model.left_out if one.what.isidentifier() and one.what not in modes.get(one.instance, ())
-    )
-    return Fmea(
-        system=source.name,
-        rows=tuple(failure_effects(reader, sets)),
-        never=tuple(left_out_lines(replace(model, left_out=never))),
-        assumptions=_with_all_signals(source, assumptions),
-        warnings=(*warnings, *[_UNAIDED] * (() in sets)),
-    )
-
-
-def _single_failures(
-    model: GlobalModel, most: int, warnings: list[Diagnostic]
-) -> dict[tuple[Event, ...], tuple[str, ...]]:
-    possible = min(_MOST_DRAWS, sum(any(option.failure for option in draw.options) for draw in model.draws))
-    for draws in range(possible, 0, -1):
-        with suppress(TooLarge):
-            found = single_failures(model, draws, min(most, _MOST_WITH_DRAWS))
-            break
-    else:
-        draws, found = 0, single_failures(model, 0, most)
-    if draws < possible:
-        message = f"what gets through only with {draws + 1} or more failures from the start is too much to list here"
-        warnings.append(Diagnostic("warning", message, None, "rmg cutsets has those sets"))
-    return found
-
-
-def trace(source: DesignSource, failed: Iterable[str], strict: bool) -> Snapshot:
-    assumptions = source.listed(source.model(None, reduce=False).assumptions, strict)
-    roles = Roles(source.analysis)
-    found = snapshot(reader := SignalReader(source.analysis, roles), failed)
-    warnings = (*source.warnings(None), *roles.doubts(reader.model))
-    return replace(found, assumptions=_with_all_signals(source, assumptions), warnings=warnings)
-
-
-def _with_all_signals(source: DesignSource, assumptions: Iterable[Assumption]) -> tuple[Assumption, ...]:
-    """A result that shows every signal also rests on assumptions that reach no condition."""
-    models = dict.fromkeys(source.analysis.models.values())
-    local = (one for model in models for found in model.assumptions.values() for one in found)
-    return tuple(dict.fromkeys([*assumptions, *local, *source.analysis.notes.values()]))
-
-
-def cutsets(source: DesignSource, order: int, time: float, importance: bool, options: SolveOptions) -> CutSets:
+def cutsets(
+    source: Source, order: int, mission: Value | None, options: SolveOptions, *, importance: bool = True
+) -> CutSets:
+    analysis, time = source.require_blocks().analysis, source.mission(mission)
     if not isinstance(order, int) or order < 1:
         raise UsageError(f"the order must be a whole number from 1, not {order!r}")
-    roles, most = Roles(source.analysis), options.limits.states
-    model = roles.marked(replace(source.model(options.condition, reduce=False), time=time))
-    assumptions = source.listed(model.possible_assumptions, options.strict)
+    roles, most = Roles(analysis), options.limits.states
+    model = roles.marked(replace(source.model(options.unreduced), time=time))
+    assumptions = source.assumed(model.possible_assumptions, options)
     try:
         sets = cut_sets(model, order, most)
     except TooLarge as failure:
         message = f"cut sets of up to {order} failures are too many to search: {failure.diagnostics[0].message}"
         raise ModelError([Diagnostic("error", message, None, "lower --order, or raise --max-states")]) from None
 
-    total, ranked, warnings = None, [], list(source.warnings(None))
+    total, ranked, warnings = None, [], list(source.warnings())
     try:
         (result,) = solve(source, [time], replace(options, measures=()))
         total, warnings = result.unreliability, list(result.warnings)
@@ -129,7 +70,7 @@ def cutsets(source: DesignSource, order: int, time: float, importance: bool, opt
         unreliability=total,
         importance=tuple(ranked),
         assumptions=assumptions,
-        warnings=(*warnings, *roles.doubts(model), *[_UNAIDED] * any(not cut.events for cut in sets)),
+        warnings=(*warnings, *roles.doubts(model), *[FAILS_UNAIDED] * any(not cut.events for cut in sets)),
     )
 
 

@@ -8,13 +8,13 @@ from collections.abc import Callable, Hashable, Mapping
 from functools import cache, partial
 
 from rmg.analyses.failures.events import Event, events_of, with_certain, with_only
-from rmg.analyses.failures.findings import Importance
 from rmg.base.progress import progress
 from rmg.model.paths import natural_key
 from rmg.model.symmetry import ModelGraph
 from rmg.model.types import GlobalModel, Rule, Updates
 
 from .influence import Influence
+from .result import Importance
 
 # A difference of two solutions that is smaller than this share of them is rounding.
 _RESOLUTION = 1e-12

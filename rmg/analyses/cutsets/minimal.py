@@ -11,7 +11,6 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 from rmg.analyses.failures.events import Event, events_of, recovers, tally, with_only
-from rmg.analyses.failures.findings import CutSet, FailureSequence
 from rmg.base.expressions.build import all_of, any_of, apply, both, count, number, substitute
 from rmg.base.expressions.timing import Exponential
 from rmg.base.expressions.tree import ONE, Number, Symbol
@@ -25,6 +24,7 @@ from rmg.model.paths import natural_key
 from rmg.model.types import GlobalModel, Option, Rule, Variable
 
 from .combinations import Combinations
+from .result import CutSet, FailureSequence
 from .search import Numbers, Search
 
 # Up to this many combinations of failures, the whole model is searched at once.

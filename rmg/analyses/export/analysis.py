@@ -1,110 +1,57 @@
-"""From a source to the input of another tool."""
+"""From a source to the input of another tool, and to its files."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from rmg.analyses.unreliability.result import Compiled
-from rmg.base.diagnostics import Assumption, Diagnostic, UsageError
+from rmg.base.diagnostics import Diagnostic, UsageError
 from rmg.base.writing import Location, write_atomically
-from rmg.engines.chain.types import Chain
-from rmg.formats.assist.writer import assist_text
-from rmg.formats.exchange import Written
-from rmg.formats.prism.writer import PROPERTIES_MARK, prism_text
-from rmg.formats.sure.search import Search, plan_search
-from rmg.formats.sure.writer import sure_text
-from rmg.model.types import GlobalModel
+from rmg.compiler.values import Value
+from rmg.formats.prism.writer import PROPERTIES_MARK
+from rmg.sources.opening import only_case
 from rmg.sources.source import Source
 
-_FORMATS = {
-    **dict.fromkeys(("ast", "assist"), "ast"),
-    **dict.fromkeys(("mod", "sure"), "mod"),
-    **dict.fromkeys(("prism", "sm", "storm"), "prism"),
-    **dict.fromkeys(("xml", "openpsa", "open-psa", "scram"), "openpsa"),
-}
+from .result import Compiled
+from .writers import FORMATS, ExportOptions, Format
 
 
-def chosen_format(to: str | None, output: Location | None) -> str:
+def export(cases: Sequence[Source], output: Location | None, time: Value | None, options: ExportOptions) -> Compiled:
+    format_ = _chosen_format(options.to, output)
+    translator = cases[0].translators.get(format_.extension) if options.condition is None else None
+    source = cases[0] if translator else only_case(cases)
+    mission = source.mission(time)
+    if not (written := translator and translator(mission, options)):
+        source.as_written(options.unreduced).require_complete()
+        written = format_.write(source, mission, options)
+    messages = (*(f"this is an approximation: {one}" for one in written.approximations), *written.cautions)
+    result = Compiled(
+        text=written.text,
+        assumptions=written.assumptions,
+        warnings=(*written.warnings, *(Diagnostic("warning", message) for message in messages)),
+        approximations=written.approximations,
+        properties=written.properties,
+    )
+    return result if output is None else _saved(result, Path(output))
+
+
+def _chosen_format(to: str | None, output: Location | None) -> Format:
     name = to or (Path(output).suffix[1:] if output is not None else "ast")
-    if name.lower() not in _FORMATS:
+    chosen = next((one for one in FORMATS if name.lower() in (one.extension, *one.other_names)), None)
+    if chosen is None:
+        *others, last = (f".{one.extension} for {one.tools}" for one in FORMATS)
         raise UsageError(
-            "rmg writes .ast for ASSIST, .mod for SURE, .prism for PRISM and Storm, and .xml for Open-PSA, "
-            f"not '{name}'; use one of those extensions, or --to"
+            f"rmg writes {', '.join(others)}, and {last}, not '{name}'; use one of those extensions, or --to"
         )
     if output is not None and Path(output).suffix.lower() in (".sysd", ".bbd"):
         raise UsageError(f"writing to {output} would replace a source file; choose another extension")
     if output is not None and Path(output).suffix.lower() == ".props":
         raise UsageError(f"{output} is a name for properties; write the model to a .prism file, and both are made")
-    return _FORMATS[name.lower()]
+    return chosen
 
 
-def compiled(
-    source: Source,
-    format_: str,
-    time: float,
-    condition: str | None,
-    reduce: bool,
-    strict: bool,
-    max_states: int | None,
-    approximate: bool,
-) -> Compiled:
-    if own := source.own_text(format_, condition, time, reduce, max_states):
-        return own
-    if format_ == "openpsa":
-        from .fault_tree import fault_tree
-
-        return _result(*fault_tree(source, time, condition, strict, max_states, approximate))
-    model, chain, warnings = _explored(source, condition, reduce, max_states, needed=format_ == "mod")
-    assumptions = source.listed(chain.assumptions if chain else model.possible_assumptions, strict)
-    model = replace(model, time=time)
-    if format_ == "prism":
-        written = prism_text(model, chain, assumptions, approximate)
-        return _result(written, assumptions, (*source.warnings_for(chain, time), *warnings))
-    search = plan_search(chain, time) if chain else Search()
-    if chain and format_ == "mod":
-        text = sure_text(replace(chain, model=model), search)
-    else:
-        text = assist_text(model, chain, search)
-    warnings = (
-        *source.warnings_for(chain, time),
-        *warnings,
-        *(Diagnostic("warning", message) for message in search.warnings),
-    )
-    return Compiled(text=text, assumptions=assumptions, warnings=warnings)
-
-
-def _explored(
-    source: Source, condition: str | None, reduce: bool, max_states: int | None, needed: bool
-) -> tuple[GlobalModel, Chain | None, tuple[Diagnostic, ...]]:
-    """The model as written, unless only merging its equal constants makes it small enough to explore."""
-
-    def explored(model: GlobalModel) -> tuple[Chain | None, tuple[Diagnostic, ...]]:
-        return (source.chain(model, max_states), ()) if needed else source.checked(model, max_states)
-
-    apart, merged = source.as_written(condition, reduce), source.model(condition, reduce)
-    if apart.counted == merged.counted:
-        return apart, *explored(apart)
-    chain, warnings = source.checked(apart, max_states)
-    if chain or not (smaller := explored(merged)[0]):
-        return apart, chain, warnings
-    shared = "; ".join(source.merged_constants(condition).values())
-    message = f"to save states, each of these sets of equal constants is written as one: {shared}"
-    return merged, smaller, (Diagnostic("warning", message, None, "raise --max-states to keep them apart"),)
-
-
-def _result(written: Written, assumptions: tuple[Assumption, ...], warnings: tuple[Diagnostic, ...]) -> Compiled:
-    messages = (*(f"this is an approximation: {one}" for one in written.approximations), *written.cautions)
-    return Compiled(
-        text=written.text,
-        assumptions=assumptions,
-        warnings=(*warnings, *(Diagnostic("warning", message) for message in messages)),
-        approximations=written.approximations,
-        properties=written.properties,
-    )
-
-
-def saved(result: Compiled, path: Path) -> Compiled:
+def _saved(result: Compiled, path: Path) -> Compiled:
     """Writes the model, and its properties beside it unless that would replace someone's own."""
     write_atomically(path, result.text)
     result = replace(result, files=(str(path),))

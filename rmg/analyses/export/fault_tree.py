@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from rmg.base.diagnostics import Assumption, Diagnostic, listing
+from rmg.base.diagnostics import listing
 from rmg.base.expressions.tree import Expr, Number
 from rmg.engines.ctmc import squaring
 from rmg.engines.ctmc.flow import Flow
@@ -17,29 +17,29 @@ from rmg.formats.exchange import Constants, Written
 from rmg.formats.openpsa.parts import Part, independent_parts, refusal
 from rmg.formats.openpsa.writer import openpsa_text
 from rmg.model.types import Violation
-from rmg.sources.source import Source, state_limit
+from rmg.sources.options import Options
+from rmg.sources.source import Source
 
 # The parts have been checked one by one, so exploring them together only serves the warnings about conditions.
 _EXPLORED = 10_000
 
 
-def fault_tree(
-    source: Source, time: float, condition: str | None, strict: bool, max_states: int | None, approximate: bool
-) -> tuple[Written, tuple[Assumption, ...], tuple[Diagnostic, ...]]:
+def fault_tree(source: Source, time: float, options: Options, *, approximate: bool) -> Written:
     """Counters would tie replicas together, so the tree is always of the unreduced model."""
-    model = replace(source.as_written(condition, False), time=time)
+    model = replace(source.as_written(options.unreduced), time=time)
     if model.prunes:
         raise refusal(f"a fault tree cannot cut a model short, as {listing(sorted(model.prunes), most=3)} does")
     parts = independent_parts(model)
     chain = None
     if any(part.faulty for part in parts) or any(isinstance(rule.timing, Violation) for rule in model.rules):
         # Such a rule is an error unless the system has always failed before it, which exploration tells.
-        chain = source.chain(source.model(condition, True), max_states)
-    elif math.prod(len(part.states) for part in parts) <= min(state_limit(max_states), _EXPLORED):
-        chain, _ = source.checked(source.model(condition, False), max_states)
-    assumptions = source.listed(chain.assumptions if chain else model.possible_assumptions, strict)
+        chain = source.chain(source.model(replace(options, reduce=True)), options.limits)
+    elif math.prod(len(part.states) for part in parts) <= min(options.limits.states, _EXPLORED):
+        chain, _ = source.chain_if_small(source.model(options.unreduced), options)
+    assumptions = source.assumed(chain.assumptions if chain else model.possible_assumptions, options)
     solver = partial(_state_probabilities, constants=Constants(model), time=time)
-    return openpsa_text(model, parts, assumptions, approximate, solver), assumptions, source.warnings_for(chain, time)
+    written = openpsa_text(model, parts, assumptions, approximate, solver)
+    return replace(written, assumptions=assumptions, warnings=source.warnings(chain, time))
 
 
 def _state_probabilities(part: Part, constants: Constants, time: float) -> list[float]:

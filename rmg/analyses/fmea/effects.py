@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from rmg.analyses.failures.events import Event, events_of, recovers
-from rmg.analyses.failures.findings import FailureEffect
 from rmg.analyses.failures.signals import SignalReader
 from rmg.base.diagnostics import listing
 from rmg.base.expressions.build import apply
@@ -22,6 +21,8 @@ from rmg.engines.chain.states import Batch, Packed
 from rmg.model.paths import blanked, folded, natural_key
 from rmg.model.text import ModelPrinter
 from rmg.model.types import Updates
+
+from .result import FailureEffect
 
 _OUTCOMES_AT_ONCE = 1_000_000
 _MOST_SOUND = 100

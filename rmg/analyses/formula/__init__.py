@@ -1,0 +1,1 @@
+"""Takes a source with few states, and gives a closed form. Read `analysis.py` first."""

@@ -13,7 +13,6 @@ import sympy
 
 from rmg.analyses.unreliability.analysis import solve
 from rmg.analyses.unreliability.options import SolveOptions
-from rmg.analyses.unreliability.result import Formula
 from rmg.base.diagnostics import Diagnostic, ModelError, UsageError, did_you_mean, error, listing
 from rmg.base.expressions.build import any_of, number, substitute, total
 from rmg.base.expressions.text import short
@@ -26,7 +25,11 @@ from rmg.engines.chain.limits import TooLarge
 from rmg.engines.chain.states import Batch
 from rmg.engines.chain.types import Chain
 from rmg.model.types import GlobalModel
+from rmg.sources.opening import reopened
 from rmg.sources.source import Source
+
+from .constants import read_by_conditions, switching_off
+from .result import Formula
 
 HEADS = {
     "reliability": "R",
@@ -47,22 +50,22 @@ def formula(source: Source, of: str, symbols: Sequence[str] | None, time: float,
         raise UsageError(
             f"there is no formula of '{of}'; {did_you_mean(of, HEADS, 'choose ' + listing(list(HEADS), 'or'))}"
         )
-    source.require_global_model()
+    source.as_written(options.unreduced).require_complete()
     try:
         return _formula(source, of, symbols, time, options, merged=False)
     except TooLong:
-        if not source.merged_constants(options.condition):
+        if not source.merged_constants(options):
             raise
     return _formula(source, of, symbols, time, options, merged=True)
 
 
 def _formula(
-    source: Source, of: str, symbols: Sequence[str] | None, time: float, options: SolveOptions, merged: bool
+    source: Source, of: str, symbols: Sequence[str] | None, time: float, options: SolveOptions, *, merged: bool
 ) -> Formula:
     """With `merged`, the equal parameters of separate instances are one symbol, which makes it shorter."""
 
     def model_of(one: Source) -> GlobalModel:
-        return (one.model if merged else one.as_written)(options.condition, options.reduce)
+        return (one.model if merged else one.as_written)(options)
 
     model = model_of(source)
     chain = _chain(model, of)
@@ -114,7 +117,7 @@ def _formula(
         holds_for=(
             *fixed,
             *(f"{symbol} = {meaning}" for symbol, meaning in equal.items()),
-            *_provisos(source, terms, used, source.merged_constants(options.condition)),
+            *_provisos(source, terms, used, source.merged_constants(options)),
         ),
         time=time,
         value=value,
@@ -125,7 +128,7 @@ def _formula(
 
 
 def _provisos(source: Source, terms: Terms, used: Sequence[Term], merged: Mapping[str, str]) -> Iterator[str]:
-    deciding = sources(source.deciding(terms.chain.model), terms.chain)
+    deciding = sources(read_by_conditions(terms.chain.model, source.blocks), terms.chain)
     for name, symbol in terms.symbols.items():
         if symbol in terms.signed:
             yield f"{symbol} {'>' if symbol.is_positive else '<'} 0"
@@ -154,7 +157,7 @@ def _free(
 ) -> list[str]:
     """The parameters that can stay symbols: nudging one keeps the states, and gives the rates that its symbol says."""
     plain = {one.name: one.value for one in chain.model.constants if isinstance(one.formula, Number) and one.value}
-    settable = [name for name in plain if source.sets_constants or name in source.parameters]
+    settable = source.settable(chain.model)
     # A block's own parameter is nudged in the global model only, so a small whole one, which may be a count, is not.
     known = [name for name, value in plain.items() if name in settable or value % 1 or value > _MOST_COUNTED]
     spellings = {
@@ -165,12 +168,14 @@ def _free(
         spellings[name] |= {last_name(name).casefold()} - exactly
     chosen = [name for name in known if wanted is None or not spellings[name].isdisjoint(map(str.casefold, wanted))]
     terms, free = Terms(chain, chosen), list[str]()
-    pinned = source.switching_off(chain.model)
+    pinned = switching_off(chain.model, source.blocks) if source.blocks else set()
     for name in (name for name in chosen if name not in terms.frozen and (name in settable or name not in pinned)):
         verdicts = []
         for value in (plain[name] * (1 - _NUDGE), plain[name] * (1 + _NUDGE)):
             try:
-                model = model_of(source.varied({name: value})) if name in settable else _with(chain.model, name, value)
+                model = (
+                    model_of(reopened(source, {name: value})) if name in settable else _with(chain.model, name, value)
+                )
                 if model is None:
                     continue
                 other = _chain(model, of)

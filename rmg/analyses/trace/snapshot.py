@@ -7,7 +7,6 @@ from collections.abc import Iterable
 import networkx as nx
 import numpy as np
 
-from rmg.analyses.failures.findings import SignalState, Snapshot
 from rmg.analyses.failures.signals import SignalReader
 from rmg.compiler.design.types import Instance
 from rmg.compiler.local.loops import signal_graph
@@ -16,6 +15,7 @@ from rmg.engines.chain.states import Packed
 from rmg.model.paths import natural_key
 
 from .injection import injected, may_follow, named_faults
+from .result import SignalState, Snapshot
 
 
 def snapshot(reader: SignalReader, failed: Iterable[str]) -> Snapshot:

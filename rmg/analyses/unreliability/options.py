@@ -1,26 +1,16 @@
 """What can be asked of a solution."""
 
-from __future__ import annotations
-
-import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from rmg.analyses.measures.names import measure_of
 from rmg.base.diagnostics import UsageError
-from rmg.engines.chain.limits import Limits
-from rmg.sources.source import state_limit
+from rmg.sources.options import Options
 
 
-@dataclass(frozen=True)
-class SolveOptions:
-    """As `Model.solve` takes them."""
+@dataclass(frozen=True, kw_only=True)
+class SolveOptions(Options):
+    """With `any_width`, bounds are given however far apart they are."""
 
-    condition: str | None = None
-    reduce: bool = True
-    strict: bool = False
-    max_states: int | None = None
-    max_memory: float | None = None
     tolerance: float | None = None
     measures: tuple[str, ...] = ()
     any_width: bool = False
@@ -30,14 +20,4 @@ class SolveOptions:
             measure_of(text)
         if self.tolerance is not None and not 0 <= self.tolerance <= 1:
             raise UsageError("the tolerance is a share of the result, from 0 to 1")
-        if self.max_memory is not None and not 0 < self.max_memory < math.inf:
-            raise UsageError("the limit on memory is a number of gigabytes above 0")
-
-    @property
-    def limits(self) -> Limits:
-        usual = Limits.on_states(state_limit(self.max_states))
-        return usual if self.max_memory is None else replace(usual, bytes=math.ceil(self.max_memory * 2**30))
-
-
-def names_of(measures: Iterable[str]) -> tuple[str, ...]:
-    return (measures,) if isinstance(measures, str) else tuple(measures)
+        super().__post_init__()

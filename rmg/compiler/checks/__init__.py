@@ -1,0 +1,1 @@
+"""Takes a compiled design, and gives warnings where it may not mean what was intended. Read `all.py` first."""

@@ -11,7 +11,7 @@ from rmg.base.diagnostics import Diagnostic, Span
 from rmg.base.expressions.build import any_of, both, negate, number, rewrite, substitute
 from rmg.base.expressions.tree import FALSE, Expr, Is, Truth, names
 from rmg.compiler.aggregate.assemble import system_model
-from rmg.compiler.answers.interview import Interview
+from rmg.compiler.compilation import Compilation
 from rmg.compiler.design.types import MODE, NOF, Instance
 from rmg.compiler.local.loops import in_design_names
 from rmg.compiler.local.types import LocalModel
@@ -32,11 +32,11 @@ class _Split(NamedTuple):
     span: Span | None
 
 
-def recurring_splits(interview: Interview) -> Iterator[Diagnostic]:
+def recurring_splits(compilation: Compilation) -> Iterator[Diagnostic]:
     """Of those that reach an unreliable condition."""
-    analysis, splits_of = interview.analysis, cache(lambda local: list(_splits(local)))
+    analysis, splits_of = compilation.analysis, cache(lambda local: list(_splits(local)))
     splits = [(instance, split) for instance, local in analysis.models.items() for split in splits_of(local)]
-    used = {one.name for one in interview.model.variables} if splits else set()
+    used = {one.name for one in compilation.model.variables} if splits else set()
     found = {
         f"overlap of {variable}": (instance, split)
         for instance, split in splits
@@ -55,10 +55,10 @@ def recurring_splits(interview: Interview) -> Iterator[Diagnostic]:
         span = split.span or instance.span
         if span not in told and (recurs := episodes.recur(watched.deaths[name])) is not False:
             told.add(span)
-            yield Diagnostic("warning", _message(instance, split, bool(recurs)), span, _WAY_OUT)
+            yield Diagnostic("warning", _message(instance, split, certain=bool(recurs)), span, _WAY_OUT)
 
 
-def _message(instance: Instance, split: _Split, certain: bool) -> str:
+def _message(instance: Instance, split: _Split, *, certain: bool) -> str:
     what, case = ("coverage", "a bad input") if split.variable == MODE else ("split", "its overlap")
     again = f"{case} can end and arise again" if certain else f"it is too hard to tell if {case} can arise again"
     return (

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cache, partial
+from functools import cache
 from itertools import islice, product
 from math import prod
 from typing import NamedTuple
 
 from rmg.base.diagnostics import Diagnostic, ModelError, Note, Span, listing, plural
 from rmg.compiler.design.types import Instance, Signal
-from rmg.compiler.driver import Opened
 from rmg.compiler.local.types import Analysis
+from rmg.compiler.parsed import ParsedFile
 from rmg.engines.chain.limits import TooLarge
 
-from .bench import Bench, Case, Chance
+from .block_alone import BlockAlone, Chance, InputCase
 
 # A SUMMARY may give an outcome this many times less often, or more often, than its body.
 _OPTIMISTIC, _PESSIMISTIC = 1.1, 10.0
@@ -30,15 +30,15 @@ class _Use(NamedTuple):
     """Instances that agree on their block, its parameters and its sizes, and all the cases that arrive at them."""
 
     instances: list[Instance]
-    cases: dict[Case, None]
+    cases: dict[InputCase, None]
 
 
 class _Finding(NamedTuple):
-    optimistic: bool
     text: str
+    optimistic: bool
 
 
-def contradicted_summaries(opened: Opened, analysis: Analysis, time: float) -> Iterator[Diagnostic]:
+def contradicted_summaries(file: ParsedFile, analysis: Analysis, time: float) -> Iterator[Diagnostic]:
     left, skipped = _MOST_IN_ALL, list[Instance]()
     told: set[Span] = set()
     for use in (uses := _uses(analysis)):
@@ -48,7 +48,7 @@ def contradicted_summaries(opened: Opened, analysis: Analysis, time: float) -> I
         if left <= 0:
             skipped += use.instances
             continue
-        warning, compared, inner = _checked(opened, instance, list(use.cases), time)
+        warning, compared, inner = _checked(file, instance, list(use.cases), time)
         uses += inner
         left -= compared + _SETTING_UP
         if warning:
@@ -79,7 +79,7 @@ def _uses(analysis: Analysis) -> list[_Use]:
     return [use for _, use in sorted(ranked, key=lambda entry: entry[0])]
 
 
-def _cases(signals: Sequence[Signal], wires: Sequence[int], arriving: Sequence[Sequence[str]]) -> list[Case]:
+def _cases(signals: Sequence[Signal], wires: Sequence[int], arriving: Sequence[Sequence[str]]) -> list[InputCase]:
     """Every case, with the fewest faults first; or, of too many, those with one fault, and with ever more alike."""
     options: dict[int, Sequence[str]] = {}
     for wire, outcomes in zip(wires, arriving, strict=True):
@@ -101,14 +101,14 @@ def _cases(signals: Sequence[Signal], wires: Sequence[int], arriving: Sequence[S
 
 
 def _checked(
-    opened: Opened, instance: Instance, cases: Sequence[Case], time: float
+    file: ParsedFile, instance: Instance, cases: Sequence[InputCase], time: float
 ) -> tuple[Diagnostic | None, int, list[_Use]]:
     """With the number of comparisons that it took, and the summaries on which the body itself rests."""
     subject = f"the SUMMARY of {instance.block}, which {instance.path} uses,"
     findings: list[_Finding] = []
     compared, obstacle, inner = 0, "", []
     try:
-        body, summary = map(partial(Bench, opened, instance, cases), (False, True))
+        body, summary = (BlockAlone(file, instance, cases, abstract=abstract) for abstract in (False, True))
         inner = _uses(body.analysis)
         singly = islice(product(range(len(cases)), body.goals), _MOST_COMPARISONS)
         for place, goal in (*singly, *product([0], body.pairs)):
@@ -130,9 +130,9 @@ def _checked(
 def _compared(claimed: Chance, true: Chance, what: str) -> Iterator[_Finding]:
     text = f"{what} has the probability {claimed} by the SUMMARY, and {true} by the body"
     if claimed.upper * _OPTIMISTIC < true.lower:
-        yield _Finding(True, text)
+        yield _Finding(text, optimistic=True)
     elif claimed.lower > true.upper * _PESSIMISTIC:
-        yield _Finding(False, text)
+        yield _Finding(text, optimistic=False)
 
 
 def _contradiction(subject: str, findings: list[_Finding], instance: Instance, time: float) -> Diagnostic:
@@ -149,10 +149,12 @@ def _contradiction(subject: str, findings: list[_Finding], instance: Instance, t
     )
 
 
-def _where(instance: Instance, case: Case) -> str:
+def _where(instance: Instance, case: InputCase) -> str:
     signals = (signal for port in instance.inputs for signal in port.elements)
     given = dict(zip(signals, case, strict=True))
-    faults = [Bench.test_text(signal.name, outcome) for signal, outcome in given.items() if outcome != signal.good[0]]
+    faults = [
+        BlockAlone.test_text(signal.name, outcome) for signal, outcome in given.items() if outcome != signal.good[0]
+    ]
     return f" (given {listing(faults, most=5)})" if faults else ""
 
 

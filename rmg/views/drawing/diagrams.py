@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from rmg.base.diagnostics import UsageError, did_you_mean, error, listing
 from rmg.base.expressions.text import short
+from rmg.base.writing import Location, chosen_suffix, write_atomically
+from rmg.compiler.compiled import CompiledFile
 from rmg.compiler.design.types import Instance
-from rmg.engines.chain.limits import TooLarge
-from rmg.sources.design import DesignSource
+from rmg.engines.chain.limits import Limits, TooLarge
+from rmg.sources.opening import only_case
+from rmg.sources.options import Options
 from rmg.sources.source import Source
 
 from .blocks import block_dot, block_svg
@@ -21,10 +25,31 @@ from .states import Arrow, State, state_dot, state_svg
 MOST_STATES_DRAWN = 60
 
 
-def sketches(source: DesignSource) -> Iterator[tuple[Sketch, list[Instance]]]:
+def diagram(
+    cases: Sequence[Source],
+    output: Location | None,
+    to: str | None,
+    block: str | None,
+    options: Options,
+    *,
+    states: bool,
+) -> str:
+    known = ("svg", "dot", "gv")
+    named = "svg" if output is None else chosen_suffix(output, known, "a diagram")
+    format_ = (named if to is None else chosen_suffix(f"x.{to}", known, "a diagram")).replace("gv", "dot")
+    if block is None and (states or not cases[0].blocks):
+        text = state_diagram(only_case(cases), options, format_)
+    else:
+        text = _block_diagram(cases[0], block, format_)
+    if output is not None:
+        write_atomically(Path(output), text)
+    return text
+
+
+def sketches(blocks: CompiledFile) -> Iterator[tuple[Sketch, list[Instance]]]:
     """The system, then each kind of intermediate block as its first instance has it, with all its instances."""
-    design, program = source.analysis.design, source.opened.program
-    if (top := source.opened.top) and top.system:
+    design, program = blocks.analysis.design, blocks.parsed.program
+    if (top := blocks.parsed.top) and top.system:
         yield sketch(top, program.blocks, design), []
     kinds: dict[str, list[Instance]] = defaultdict(list)
     for one in sorted(design.intermediates, key=lambda one: one.path.count(".")):
@@ -34,8 +59,8 @@ def sketches(source: DesignSource) -> Iterator[tuple[Sketch, list[Instance]]]:
             yield sketch(program.blocks[key], program.blocks, design, instances[0]), instances
 
 
-def block_diagram(source: DesignSource, block: str | None, format_: str) -> str:
-    known = {found.block.name.text: found for found, _ in sketches(source)}
+def _block_diagram(source: Source, block: str | None, format_: str) -> str:
+    known = {found.block.name.text: found for found, _ in sketches(source.require_blocks())}
     chosen = next(
         (found for name, found in known.items() if block is None or name.casefold() == block.casefold()), None
     )
@@ -47,12 +72,10 @@ def block_diagram(source: DesignSource, block: str | None, format_: str) -> str:
     return block_dot(chosen) if format_ == "dot" else block_svg(chosen) + "\n"
 
 
-def state_diagram(
-    source: Source, condition: str | None, reduce: bool, format_: str, most: int = MOST_STATES_DRAWN
-) -> str:
+def state_diagram(source: Source, options: Options, format_: str, most: int = MOST_STATES_DRAWN) -> str:
     """Parallel transitions are one arrow, with the sum of their rates per hour."""
     try:
-        chain = source.chain(source.model(condition, reduce), most)
+        chain = source.chain(source.model(options), Limits.on_states(most))
     except TooLarge:
         raise error(
             f"the model has more than {most} states, which is too many to draw", hint="rmg model lists its rules"

@@ -1,1 +1,1 @@
-"""Figures, from plain numbers and labels."""
+"""Takes families and comparisons, and gives Matplotlib figures. Read `results.py` first."""

@@ -7,10 +7,12 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from matplotlib.figure import Figure
 
+from rmg.analyses.comparison import Comparison
+from rmg.analyses.family import Family
 from rmg.analyses.measures.names import measure_of
 from rmg.analyses.unreliability.result import Result
 from rmg.base.diagnostics import UsageError
@@ -18,10 +20,6 @@ from rmg.base.expressions.text import short
 from rmg.base.writing import Location, plot_format, write_atomically
 
 from .figures import Line, Panel, curves, rendered, surface
-
-if TYPE_CHECKING:
-    from rmg.analyses.comparison import Comparison
-    from rmg.analyses.family import Family
 
 Point = TypeVar("Point")
 Place = Mapping[str, float]
@@ -103,7 +101,7 @@ def _saved(figure: Figure, output: Location | None) -> Figure:
     return figure
 
 
-def family_figure(family: Family, output: Location | None, require: float | None, as_surface: bool) -> Figure:
+def family_figure(family: Family, output: Location | None, require: float | None, *, as_surface: bool) -> Figure:
     results = family.results
     places = [{TIME: one.time, **one.parameters} for one in results]
     title, notes, varying = _title(results[0].system, places), _notes(results), _varying(places)
@@ -129,9 +127,8 @@ def family_figure(family: Family, output: Location | None, require: float | None
     return _saved(curves(title, (varying or [TIME])[0], panels, notes), output)
 
 
-def bare_curve(family: Family, require: float | None) -> str:
+def bare_curve(results: Sequence[Result], require: float | None) -> str:
     """SVG to put into a page that has its own title and notes."""
-    results = family.results
     line = Line("", *zip(*((one.time, *_bounded(one)) for one in results), strict=True))
     panel = Panel("unreliability", [line], _level(require))
     text = rendered(

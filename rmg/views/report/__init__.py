@@ -1,1 +1,1 @@
-"""The report as one page of HTML."""
+"""Takes a source, and gives one page of HTML with all its analyses. Read `gathering.py` first."""

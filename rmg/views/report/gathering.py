@@ -7,27 +7,29 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
+from pathlib import Path
 from typing import TypeVar
 
-from rmg.analyses.cutsets import analysis as failure_analysis
-from rmg.analyses.family import Family
+from rmg.analyses.cutsets.analysis import cutsets
+from rmg.analyses.fmea.analysis import fmea
+from rmg.analyses.local_models import lowest_level
 from rmg.analyses.unreliability.analysis import solve
 from rmg.analyses.unreliability.options import SolveOptions
-from rmg.analyses.unreliability.result import Report
 from rmg.base.diagnostics import ModelError
 from rmg.base.progress import progress
 from rmg.base.reading import display_name
+from rmg.base.writing import Location, chosen_suffix, write_atomically
 from rmg.compiler.answers.file import UNSAVED
 from rmg.compiler.syntax.tree import Unreliable
-from rmg.compiler.values import times_to_plot
+from rmg.compiler.values import Value, times_to_plot
 from rmg.model.paths import folded
-from rmg.sources.design import DesignSource
 from rmg.sources.source import Source
 from rmg.views.drawing.blocks import block_svg
 from rmg.views.drawing.diagrams import sketches, state_diagram
 from rmg.views.plots.results import bare_curve
 
 from .page import Contents, Figure, Missing, page
+from .result import Report
 
 Part = TypeVar("Part")
 _MOST_STATES_SHOWN = 16
@@ -41,19 +43,29 @@ def _attempt(what: str, part: Callable[[], Part]) -> Part | Missing:
         return Missing(failure.diagnostics[0].message)
 
 
-def report(source: Source, time: float, require: float | None, order: int, options: SolveOptions) -> Report:
+def report(
+    source: Source,
+    output: Location | None,
+    mission: Value | None,
+    require: float | None,
+    order: int,
+    options: SolveOptions,
+) -> Report:
+    if output is not None:
+        chosen_suffix(output, ("html", "htm"), "a report")
+    time = source.mission(mission)
     (result,) = solve(source, [time], options)
     over_time = partial(solve, source, times_to_plot(time), replace(options, measures=(), any_width=True))
     none = Missing("the model is given by its states, and has no components")
     contents = Contents(
         result=result,
         require=require,
-        curve=_attempt("the curve", lambda: bare_curve(Family(results=tuple(over_time())), require))
+        curve=_attempt("the curve", lambda: bare_curve(over_time(), require))
         if time
         else Missing("the mission takes no time"),
         states=_attempt(
             "the states",
-            partial(state_diagram, source, options.condition, options.reduce, "inline", _MOST_STATES_SHOWN),
+            partial(state_diagram, source, options, "inline", _MOST_STATES_SHOWN),
         ),
         diagrams=[],
         cutsets=none,
@@ -66,8 +78,8 @@ def report(source: Source, time: float, require: float | None, order: int, optio
         },
         version=version("reliability-model-generator"),
     )
-    if isinstance(source, DesignSource):
-        design, top = source.analysis.design, source.opened.top
+    if blocks := source.blocks:
+        design, top = blocks.analysis.design, blocks.parsed.top
         written = {
             one.name.text: one.condition.span.text
             for one in (top.statements if top else ())
@@ -85,10 +97,13 @@ def report(source: Source, time: float, require: float | None, order: int, optio
                     folded(instance.path for instance in instances),
                     _attempt("diagrams", partial(block_svg, one, styled=False)),
                 )
-                for one, instances in sketches(source)
+                for one, instances in sketches(blocks)
             ],
-            cutsets=_attempt("cut sets", partial(failure_analysis.cutsets, source, order, time, True, options)),
-            fmea=_attempt("the FMEA", partial(failure_analysis.fmea, source, options.strict, options.max_states)),
-            local_models=_attempt("local models", source.lowest_level),
+            cutsets=_attempt("cut sets", partial(cutsets, source, order, time, options)),
+            fmea=_attempt("the FMEA", partial(fmea, source, replace(options, condition=None))),
+            local_models=_attempt("local models", partial(lowest_level, blocks)),
         )
-    return Report(html=page(contents), result=result)
+    html = page(contents)
+    if output is not None:
+        write_atomically(Path(output), html)
+    return Report(html=html, result=result)

@@ -9,13 +9,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from rmg.analyses.failures.findings import CutSet, FailureEffect, Importance
+from rmg.analyses.cutsets.result import CutSet, CutSets, Importance
+from rmg.analyses.fmea.result import FailureEffect, Fmea
 from rmg.analyses.measures.names import measure_of
+from rmg.analyses.unreliability.result import Result
 from rmg.base.diagnostics import assumptions_of, listing, warnings_of
 from rmg.base.expressions.text import outwards, short
 from rmg.model.paths import blanked, folded
@@ -38,15 +40,13 @@ class Figure(NamedTuple):
 
 @dataclass(frozen=True)
 class Contents:
-    """`result`, `cutsets` and `fmea` are the Python interface's."""
-
-    result: Any
+    result: Result
     require: float | None
     curve: str | Missing
     states: str | Missing
     diagrams: Sequence[Figure]
-    cutsets: Any
-    fmea: Any
+    cutsets: CutSets | Missing
+    fmea: Fmea | Missing
     local_models: str | Missing
     inputs: Mapping[str, str]
     version: str

@@ -28,7 +28,7 @@ def state_name(state: int) -> str:
     return f"{STATE}_{state}"
 
 
-def beyond_global_models(graph: Graph) -> Diagnostic | None:
+def _beyond_global_models(graph: Graph) -> Diagnostic | None:
     """What a chain can say of this model but a global model cannot, if anything."""
     hint = "solve, states and paths take it as it is"
     shares = list(graph.initial.values())
@@ -75,7 +75,7 @@ def global_model(graph: Graph, name: str, deaths: Sequence[int]) -> GlobalModel:
         )
         for source, target, timing, place in transitions
     ]
-    if fault := beyond_global_models(graph):
+    if fault := _beyond_global_models(graph):
         # Whatever works from the rules, and not from `chain`, must stop.
         rules.append(Rule(name, "the start", TRUE, (), Violation(fault.message), fault.span))
     first, *others = graph.initial
@@ -86,6 +86,8 @@ def global_model(graph: Graph, name: str, deaths: Sequence[int]) -> GlobalModel:
     return GlobalModel(
         name=name,
         description="",
+        explicit=True,
+        incomplete=fault,
         constants=_needed(case.symbols, (part.formula for timing in timings for part in timing.parts)),
         variables=(Variable(STATE, min(states), max(states), first, name, "the number of the state"),),
         definitions={},

@@ -30,8 +30,8 @@ from rmg.compiler.design.types import (
     Signal,
     StateVariable,
 )
-from rmg.compiler.driver import Opened
 from rmg.compiler.local.analysis import analyse
+from rmg.compiler.parsed import ParsedFile
 from rmg.engines.chain.explore import explore
 from rmg.engines.chain.limits import Limits, TooLarge
 from rmg.engines.solver.by_chain import unreliability
@@ -41,7 +41,7 @@ from rmg.model.parts import most_states
 from rmg.model.types import GlobalModel
 
 # An outcome for each element of each input.
-Case = tuple[str, ...]
+InputCase = tuple[str, ...]
 _MOST_INSTANCES, _MOST_PAIRED = 300, 6
 _LIMITS = Limits.on_states(5000)
 _SMALL, _TOLERANCE = 200, 0.02
@@ -57,18 +57,16 @@ class Chance(NamedTuple):
         return " to ".join(dict.fromkeys(f"{end:.3g}" if end > 1e-280 else "0" for end in self))
 
 
-class Bench:
+class BlockAlone:
     """`goals` are what its outputs can do, other than be good and nominal; `pairs` are losses of two at once."""
 
-    def __init__(self, opened: Opened, instance: Instance, cases: Sequence[Case], abstract: bool) -> None:
+    def __init__(self, file: ParsedFile, instance: Instance, cases: Sequence[InputCase], *, abstract: bool) -> None:
         # Their units were checked with the design.
         settings: dict[str, Setting] = {key: (one.value, None) for key, one in instance.parameters.items()}
         settings |= {port.name.casefold(): (len(port.elements), None) for port in instance.inputs}
-        block, report = opened.program.blocks[instance.block.casefold()], Report()
+        block, report = file.program.blocks[instance.block.casefold()], Report()
         try:
-            design = elaborate(
-                opened.program, block, settings, report, abstract=abstract, most_instances=_MOST_INSTANCES
-            )
+            design = elaborate(file.program, block, settings, report, abstract=abstract, most_instances=_MOST_INSTANCES)
             report.raise_errors()
         except ModelError as failure:
             errors = [one for one in (*failure.diagnostics, *report.diagnostics) if one.severity == "error"]
@@ -79,7 +77,7 @@ class Bench:
         conditions = tuple(Condition(name, holds, instance.span) for name, holds in (self.goals | self.pairs).items())
         feed = _feed(instance, cases)
         design = _fed(replace(design, conditions=conditions), feed)
-        self.analysis = analysis = analyse(design, Report(), (), opened.answers.answers, {})
+        self.analysis = analysis = analyse(design, Report(), (), file.answers.answers, {})
         if any(question.kind == "recovery" for question in analysis.questions.values()):
             raise error("a loop in it needs a RECOVERY")
         self._case = feed.state_variable(_CASE)
@@ -125,7 +123,7 @@ def _pairs_lost(outputs: Sequence[Signal]) -> dict[str, Expr]:
     }
 
 
-def _feed(instance: Instance, cases: Sequence[Case]) -> Instance:
+def _feed(instance: Instance, cases: Sequence[InputCase]) -> Instance:
     """A block that draws one of the cases, and drives the inputs as that says."""
     span, signals = instance.span, [signal for port in instance.inputs for signal in port.elements]
     sentences = []

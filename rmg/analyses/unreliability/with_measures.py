@@ -9,23 +9,23 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from rmg.analyses.unreliability.options import SolveOptions
-from rmg.analyses.unreliability.result import Result
+from rmg.analyses.measures.availability import Availability, Steady, availability_of
+from rmg.analyses.measures.lifetime import longest_mission, mean_life, reliabilities, up_times
+from rmg.analyses.measures.names import Measure, measure_of
+from rmg.analyses.measures.sensitivity import elasticities
 from rmg.base.diagnostics import Diagnostic, ModelError, UsageError, did_you_mean, error, listing
-from rmg.base.expressions.tree import Number
-from rmg.compiler.checks.caveats import rough_estimate
 from rmg.compiler.values import Value, chances, ratio, setting
 from rmg.engines.chain.limits import TooLarge
 from rmg.engines.chain.states import Floats
 from rmg.engines.ctmc.long_run import LongRun
 from rmg.engines.semi_markov.phases import ROUGH, phased
 from rmg.engines.solver.curves import Curve, Enumerated, Solved
+from rmg.sources.opening import reopened
 from rmg.sources.source import Source
 
-from .availability import Availability, Steady, availability_of
-from .lifetime import longest_mission, mean_life, reliabilities, up_times
-from .names import Measure, measure_of
-from .sensitivity import elasticities
+from .caveats import ROUGH_ESTIMATE
+from .options import SolveOptions
+from .result import Result
 
 Values = Sequence[float | None]
 # None is the model's own time, which may depend on its parameters.
@@ -60,22 +60,17 @@ class _Measurer:
         self._asked = asked
         self._source, self._curve, self._options, self._solve = source, curve, options, solve
         self._times, self._failed = [one.time for one in results], [one.unreliability for one in results]
-        self._model = source.model(options.condition, reduce=False)
+        self._model = source.model(options.unreduced)
+        self._settable = source.settable(self._model)
         self._like_the_result = "from the unreliability" + ", so an estimate" * curve.estimated
         self._longest = cache(self._longest_mission)
         self.warnings: list[Diagnostic] = []
-
-    @cached_property
-    def _adjustable(self) -> dict[str, float]:
-        """A system's parameters; or the plain constants of an ASSIST or SURE file, which `--set` can change too."""
-        constants = {one.name: one.value for one in self._model.constants if isinstance(one.formula, Number)}
-        return {**self._source.parameters, **(constants if self._source.sets_constants else {})}
 
     def expanded(self, measure: Measure) -> Iterator[Measure]:
         if measure.name != "sensitivity":
             yield measure
             return
-        known = list(self._adjustable)
+        known = list(self._settable)
         chosen = [name for name in known if measure.argument.casefold() in ("", name.casefold())]
         if not chosen:
             hint = did_you_mean(measure.argument, known, f"it has {listing(known, most=20) or 'none'}")
@@ -95,7 +90,7 @@ class _Measurer:
                     return [self._whole.at_last()[1]], method
                 curve, rough = self._for_mission(time)
                 return [float(curve.surviving([time])[0])], method.removesuffix(_GAMMA) + self._estimate(
-                    self._whole.estimated, rough
+                    estimated=self._whole.estimated, rough=rough
                 )
             case "mission_mut":
                 return self._up_time_per_failure()
@@ -120,7 +115,7 @@ class _Measurer:
         )
 
     def _refuse_partial(self, what: str) -> None:
-        self._source.require_global_model()
+        self._model.require_complete()
         if self._model.prunes:
             raise error(f"a model that is cut short by prune states has no {what}", hint="remove the pruning")
 
@@ -131,11 +126,7 @@ class _Measurer:
         if not self._curve.estimated and self._curve.complete:
             return self._curve
         try:
-            return Enumerated(
-                self._source.chain(
-                    self._source.model(self._options.condition, self._options.reduce), self._options.limits
-                )
-            )
+            return Enumerated(self._source.chain(self._source.model(self._options), self._options.limits))
         except TooLarge as failure:
             message = f"mean times need an exact solution, and {failure.diagnostics[0].message}"
             raise TooLarge([replace(failure.diagnostics[0], message=message)]) from None
@@ -147,9 +138,9 @@ class _Measurer:
         found = phased(self._whole.chain, time)
         return Enumerated(found.chain), found.rough
 
-    def _estimate(self, estimated: bool, rough: bool) -> str:
+    def _estimate(self, *, estimated: bool, rough: bool) -> str:
         """What the method of a measure that depends on whole distributions ends with."""
-        self.warnings += rough_estimate(rough)
+        self.warnings += [ROUGH_ESTIMATE] * rough
         return f"; a rough estimate, from {ROUGH}" if rough else _GAMMA * estimated
 
     def _up_time_per_failure(self) -> tuple[Values, str]:
@@ -160,7 +151,7 @@ class _Measurer:
             values += map(ratio, up_times(curve, times).tolist(), [point.total for point in curve.at(times)])
             any_rough |= rough
         method = "the integral of the reliability, over the unreliability; not the expected up time of one mission"
-        return values, method + self._estimate(self._whole.estimated, any_rough)
+        return values, method + self._estimate(estimated=self._whole.estimated, rough=any_rough)
 
     @cached_property
     def _mttf(self) -> tuple[float, str]:
@@ -178,7 +169,7 @@ class _Measurer:
     def _availability(self) -> Availability:
         self._refuse_partial("availability")
         options = self._options
-        counted = partial(self._source.model, options.condition, options.reduce)
+        counted = partial(self._source.model, options)
         return availability_of(self._model if options.reduce else None, counted, options.limits)
 
     @cached_property
@@ -195,7 +186,7 @@ class _Measurer:
         found = self._availability
         if name.startswith("point"):
             shares = np.minimum(found.at(self._times)[:, int("unavail" in name)], 1).tolist()
-            return shares, found.method + self._estimate(found.estimated, found.rough)
+            return shares, found.method + self._estimate(estimated=found.estimated, rough=found.rough)
         up, down, frequency = self._steady
         values = {
             "availability": min(up, 1),
@@ -206,7 +197,7 @@ class _Measurer:
         return [values[name]], found.method + _GAMMA * found.estimated
 
     def _against_simplex(self, measure: Measure) -> tuple[Values, str]:
-        known = {name.casefold(): value for name, value in self._adjustable.items()}
+        known = {name.casefold(): value for name, value in self._settable.items()}
         text = measure.rate or "lambda"
         if text.casefold() not in known and not measure.rate:
             raise UsageError(
@@ -228,14 +219,14 @@ class _Measurer:
         return works if measure.name == "simrel" else list(map(ratio, self._reliability, works)), method
 
     def _sensitivity(self, name: str) -> Values:
-        value = self._adjustable[name]
+        value = self._settable[name]
 
         @cache
         def unreliabilities(change: float) -> Floats | None:
             if not change:
                 return np.array(self._failed)
             try:
-                varied = self._source.varied({name: value * (1 + change)})
+                varied = reopened(self._source, {name: value * (1 + change)})
                 return np.array(
                     [one.unreliability for one in self._solve(varied, self._asked, replace(self._options, measures=()))]
                 )

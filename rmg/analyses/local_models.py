@@ -4,23 +4,50 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
+from rmg.base.diagnostics import listing
 from rmg.base.expressions.tree import names
 from rmg.compiler.aggregate.assemble import block_model
+from rmg.compiler.compiled import CompiledFile
 from rmg.compiler.design.namespace import fresh_name
 from rmg.compiler.design.types import Instance, Recovery
+from rmg.compiler.driver import compile_block
 from rmg.compiler.local.printing import SourcePrinter
 from rmg.compiler.local.text import Use, local_model_text
 from rmg.compiler.local.types import Analysis, LocalModel
 from rmg.compiler.local.units import value_with_unit
+from rmg.compiler.parsed import block_named
+from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.loader import Program
 from rmg.model.counters import count_replicas
 from rmg.model.paths import folded, natural_key
 from rmg.model.text import model_text
 
-from .syntax import tree as t
+
+def local_models(compiled: CompiledFile, block: str | None, *, reduce: bool) -> str:
+    """Those of the system's lowest-level blocks, or of one block or instance; else of the file's blocks, each alone."""
+    file = compiled.parsed
+    if file.top and file.top.system:
+        if block is None:
+            return lowest_level(compiled)
+        if instances := _matching(compiled.analysis, block):
+            return _text(file.program, compiled.analysis, instances, reduce=reduce)
+    blocks = [block_named(file.program, block)] if block else [file.top] if file.top else file.program.own
+    texts = []
+    for one in blocks:
+        if len(blocks) > 1 and (unset := file.unset_parameters(one)):
+            texts.append(f"// {one.name.text} needs a value for {listing(unset)}\n")
+        else:
+            analysis = compile_block(file, one, any_input=True).analysis
+            texts.append(_text(file.program, analysis, _matching(analysis, one.name.text), reduce=reduce))
+    return "\n".join(texts)
 
 
-def matching(analysis: Analysis, name: str) -> list[Instance]:
+def lowest_level(compiled: CompiledFile) -> str:
+    declared = (one for one in compiled.analysis.models if one.declared)
+    return _text(compiled.parsed.program, compiled.analysis, declared, reduce=True)
+
+
+def _matching(analysis: Analysis, name: str) -> list[Instance]:
     """The instances of the block with this name or, if there is none, the instance with this path."""
     declared = [instance for instance in (*analysis.models, *analysis.design.intermediates) if instance.declared]
     keys: list[Callable[[Instance], str]] = [lambda instance: instance.block, lambda instance: instance.path]
@@ -32,7 +59,7 @@ def _plain(name: str) -> str:
     return name.casefold().replace(" ", "")
 
 
-def local_text(program: Program, analysis: Analysis, instances: Iterable[Instance], reduce: bool) -> str:
+def _text(program: Program, analysis: Analysis, instances: Iterable[Instance], *, reduce: bool) -> str:
     """Instances that share a local model are printed once. A block's further models get a number after their name."""
     groups: dict[tuple[LocalModel, bool], list[Instance]] = {}
     parts = []

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from rmg.analyses.unreliability.options import SolveOptions
-from rmg.analyses.unreliability.result import Simulation
 from rmg.base.diagnostics import Assumption, Diagnostic, ModelError, UsageError, listing
 from rmg.base.expressions.timing import General
 from rmg.base.workers import Workers
@@ -16,39 +14,49 @@ from rmg.engines.simulation.learning import learnt
 from rmg.engines.simulation.missions import Missions
 from rmg.engines.solver.by_chain import unreliability
 from rmg.model.types import GlobalModel
+from rmg.sources.options import Options
 from rmg.sources.source import Source
+
+from .result import Simulation
 
 CONFIDENCE = 0.95
 _MOST_TRIALS = 10**10
 _CHECKED_STATES = 2000
 
 
-def simulate(
-    source: Source,
-    time: float,
-    options: SolveOptions,
-    seed: int,
-    precision: float,
-    trials: int,
-    distribution: str,
-    plain: bool,
-    workers: Workers,
-) -> Simulation:
-    if distribution not in DISTRIBUTIONS:
-        raise UsageError(f"the distribution must be {listing(list(DISTRIBUTIONS), 'or')}, not '{distribution}'")
-    if not (0 <= precision <= 1 and 1 <= trials <= _MOST_TRIALS and isinstance(seed, int) and seed >= 0):
-        raise UsageError(f"the precision lies from 0 to 1, the trials from 1 to {_MOST_TRIALS:,}, and the seed from 0")
-    source.require_global_model()
-    model = replace(source.model(options.condition, options.reduce), time=time)
-    assumptions = source.listed(model.possible_assumptions, options.strict)
+@dataclass(frozen=True, kw_only=True)
+class SimulationOptions(Options):
+    seed: int
+    precision: float
+    trials: int
+    distribution: str
+    plain: bool
+    workers: Workers
+
+    def __post_init__(self) -> None:
+        if self.distribution not in DISTRIBUTIONS:
+            known = listing(list(DISTRIBUTIONS), "or")
+            raise UsageError(f"the distribution must be {known}, not '{self.distribution}'")
+        seed_fits = isinstance(self.seed, int) and self.seed >= 0
+        if not (0 <= self.precision <= 1 and 1 <= self.trials <= _MOST_TRIALS and seed_fits):
+            raise UsageError(
+                f"the precision lies from 0 to 1, the trials from 1 to {_MOST_TRIALS:,}, and the seed from 0"
+            )
+
+
+def simulate(source: Source, time: float, options: SimulationOptions) -> Simulation:
+    seed, precision, distribution = options.seed, options.precision, options.distribution
+    model = replace(source.model(options), time=time)
+    model.require_complete()
+    assumptions = source.assumed(model.possible_assumptions, options)
     if any(isinstance(rule.timing, General) for rule in model.rules):
         assumptions += (Assumption(source.name, f"each <mean, sd> time has a {distribution} distribution", "proposed"),)
     missions = Missions(model, distribution)
-    bias = None if plain else learnt(missions, seed)
-    tally = estimate(missions, bias, seed, precision, CONFIDENCE, trials, workers)
+    bias = None if options.plain else learnt(missions, seed)
+    tally = estimate(missions, bias, seed, precision, CONFIDENCE, options.trials, options.workers)
     lower, upper = tally.interval(CONFIDENCE, bias is not None)
     more = "raise --trials, or use rmg solve"
-    warnings = list(source.warnings_for(None, time))
+    warnings = list(source.warnings(None, time))
     if not tally.failures:
         warnings.append(Diagnostic("warning", "no mission failed, so only the upper end has a meaning", None, more))
     elif bias and not tally.trusted:

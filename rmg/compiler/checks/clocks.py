@@ -1,46 +1,25 @@
-"""What a user should know about a result: conditions that say nothing, and wide bounds."""
+"""Warns where a `<mean, sd>` time does not run as it was written, since other transitions restart its clock."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rmg.base.diagnostics import Diagnostic, ModelError
 from rmg.base.expressions.build import number, substitute
 from rmg.base.expressions.timing import General
-from rmg.base.expressions.tree import FALSE, Number
+from rmg.base.expressions.tree import Number
 from rmg.engines.chain.explore import explore
 from rmg.engines.chain.states import Floats
 from rmg.engines.chain.types import Chain
 from rmg.model.types import GlobalModel
 
-if TYPE_CHECKING:
-    from rmg.compiler.local.types import Analysis
-
-_WIDE_BOUNDS = 0.05
-_SMALLEST = 1e-280
 _OFTEN_RESTARTED = 0.01
 # A <mean, sd> time of this share of the mission is no short recovery.
 _LIFETIME, _MOST_STATES = 0.1, 5000
 _PHASES = "to let it run on, count exponential phases in a STATE"
-
-
-def trivial_conditions(analysis: Analysis, chain: Chain) -> Iterator[Diagnostic]:
-    spans = {condition.name: condition.span for condition in analysis.design.conditions}
-    reached = chain.reached
-    for index, name in enumerate(chain.model.deaths):
-        if not chain.live and reached[index]:
-            what, hint = "holds from the start", "check that it describes a failure"
-        elif not chain.live or reached[index]:
-            continue
-        elif reached.any() and analysis.conditions[name] != FALSE:
-            what, hint = "is never the first condition to hold", f"--condition {name} takes it alone"
-        else:
-            what, hint = "can never hold", "check that a failure mode with a rate above 0 reaches it"
-        yield Diagnostic("warning", f"'{name}' {what}", spans[name], hint)
 
 
 def _restarted_clocks(chain: Chain, mission: float) -> Iterator[Diagnostic]:
@@ -60,7 +39,7 @@ def _restarted_clocks(chain: Chain, mission: float) -> Iterator[Diagnostic]:
 
 
 def disturbed_clocks(model: GlobalModel, chain: Chain | None, mission: float) -> Iterator[Diagnostic]:
-    """Where a `<mean, sd>` time does not run as it was written. A lifetime is looked into even with no `chain`."""
+    """A lifetime is looked into even with no `chain`."""
     values = {constant.name: number(constant.value) for constant in model.constants}
     lifetimes = []
     for span, timing in {one.span: one.timing for one in model.rules if isinstance(one.timing, General)}.items():
@@ -86,28 +65,3 @@ def disturbed_clocks(model: GlobalModel, chain: Chain | None, mission: float) ->
 def _is_lifetime(mean: Floats | float, deviation: Floats | float, mission: float) -> bool:
     """An exponential time has no memory to lose."""
     return bool(np.any((mean >= _LIFETIME * mission) & ~np.isclose(mean, deviation, rtol=0.01, atol=0)))
-
-
-def too_small(upper: float) -> Iterator[Diagnostic]:
-    if 0 < upper < _SMALLEST:
-        yield Diagnostic("warning", "the probability is too small to compute", None, "only the upper bound holds")
-
-
-def rough_estimate(rough: bool) -> Iterator[Diagnostic]:
-    if rough:
-        message = "a long <mean, sd> time needs too many phases, so the estimate is not for its deviation"
-        yield Diagnostic("warning", message, None, "rely on the bounds; rmg simulate draws the times as written")
-
-
-def wide_bounds(chain: Chain, lower: float, upper: float) -> Iterator[Diagnostic]:
-    if upper < _SMALLEST:
-        return
-    if (chain.reached & chain.pruned).any() and upper - lower > _WIDE_BOUNDS * upper:
-        hint = "rely on the upper bound, or prune less; the unreliability counts death states only"
-        yield Diagnostic("warning", "the bounds are far apart, and the upper one includes prune states", None, hint)
-    elif (chain.censored or chain.start_range) and upper - lower > _WIDE_BOUNDS * upper:
-        hint = "rely on the bounds, or say more about the holding times and initial probabilities"
-        yield Diagnostic("warning", "the bounds are far apart, so the estimate between them is rough", None, hint)
-    elif len(chain.general) and upper - lower > _WIDE_BOUNDS * upper:
-        hint = "rely on the bounds; <mean, sd> suits times far shorter than the mission and than the time to a failure"
-        yield Diagnostic("warning", "the bounds are far apart, so the estimate between them is rough", None, hint)

@@ -6,34 +6,36 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from rmg.base.diagnostics import Diagnostic, ModelError, Note, Report, error
-from rmg.compiler.driver import Opened
-from rmg.compiler.syntax import tree as t
+
+from .driver import compile_block
+from .parsed import ParsedFile
+from .syntax import tree as t
 
 
-def check_unused_blocks(opened: Opened, used: Collection[str]) -> tuple[Diagnostic, ...]:
+def check_unused_blocks(file: ParsedFile, used: Collection[str]) -> tuple[Diagnostic, ...]:
     report = Report()
-    program = opened.program
-    for diagnostic in opened.found:
+    program = file.program
+    for diagnostic in file.faults:
         report.add(diagnostic)
-    if not (program.blocks or program.macros.of_model or opened.top):
+    if not (program.blocks or program.macros.of_model or file.top):
         report.fail(error(f"{program.source.name} holds no block and no SYSTEM", hint="start with COMPONENT or SYSTEM"))
     for block in (block for block in program.own if block.name.text not in used):
-        if unset := opened.unset(block):
-            hint = "give it one" if opened.top else f"use --set {unset[0]}=VALUE"
+        if unset := file.unset_parameters(block):
+            hint = "give it one" if file.top else f"use --set {unset[0]}=VALUE"
             report.warn(f"{block.name.text} was not checked, since '{unset[0]}' has no default", block.name.span, hint)
             continue
         with report.collecting():
-            for warning in opened.analyse(block).warnings:
+            for warning in compile_block(file, block).warnings:
                 report.add(warning)
-            _check_any_input(opened, block, report)
+            _check_any_input(file, block, report)
     return report.diagnostics
 
 
-def _check_any_input(opened: Opened, block: t.Block, report: Report) -> None:
+def _check_any_input(file: ParsedFile, block: t.Block, report: Report) -> None:
     """A fault that needs a bad or nil input is a warning, since a system may never give one."""
     required = [entry.condition.span for entry in block.statements if isinstance(entry, t.Require)]
     try:
-        opened.analyse(block, any_input=True)
+        compile_block(file, block, any_input=True)
     except ModelError as failure:
         # A block that says which inputs it takes need not cover the others.
         if not any(diagnostic.span in required for diagnostic in failure.diagnostics):

@@ -1,0 +1,61 @@
+"""What the search for cut sets gives."""
+
+from dataclasses import dataclass
+
+from rmg.base.diagnostics import Assumption, Diagnostic
+from rmg.base.display import Displayed
+
+
+@dataclass(frozen=True, kw_only=True)
+class FailureSequence:
+    """An order of a cut set's failures that fails the system; with `race`, only if one beats a fast recovery."""
+
+    events: tuple[str, ...]
+    race: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class CutSet:
+    """`probability` is of failing through all these, if no other mode existed. With no `sequences`, any order fails.
+
+    Where other modes mask the set so much that this would exceed the unreliability, it is `masked`, and its probability
+    is that of failing after all its failures in the whole model.
+    """
+
+    events: tuple[str, ...]
+    probability: float
+    conditions: tuple[str, ...]
+    sequences: tuple[FailureSequence, ...]
+    masked: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Importance:
+    """With Q the unreliability, Q0 that without the mode, and Q1 that with the mode there from the start:
+
+    `birnbaum` is Q1 - Q0, `fussell_vesely` (Q - Q0) / Q, `risk_achievement` Q1 / Q, and `risk_reduction` Q / Q0.
+    A ratio is infinite where only its divisor is 0, and None where both parts are.
+    """
+
+    event: str
+    birnbaum: float
+    fussell_vesely: float | None
+    risk_achievement: float | None
+    risk_reduction: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CutSets(Displayed):
+    """All minimal cut sets of up to `order` failures, the likeliest first.
+
+    `unreliability` is that of the whole model. It is None, and `importance` is empty, if that was not solved.
+    """
+
+    system: str
+    time: float
+    order: int
+    sets: tuple[CutSet, ...]
+    unreliability: float | None
+    importance: tuple[Importance, ...]
+    assumptions: tuple[Assumption, ...]
+    warnings: tuple[Diagnostic, ...]

@@ -1,0 +1,15 @@
+"""The global model as text."""
+
+from dataclasses import replace
+
+from rmg.compiler.values import Value
+from rmg.model.text import model_text
+from rmg.sources.options import Options
+from rmg.sources.source import Source
+
+
+def describe(source: Source, time: Value | None, options: Options) -> str:
+    model = source.as_written(options)
+    model.require_complete()
+    source.assumed(model.possible_assumptions, options)
+    return model_text(replace(model, time=source.mission(time)))

@@ -1,0 +1,85 @@
+"""The formats that rmg writes. For each, what its writer needs is taken from the source."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from rmg.base.diagnostics import Assumption, Diagnostic
+from rmg.engines.chain.types import Chain
+from rmg.formats.assist.writer import assist_text
+from rmg.formats.exchange import Written
+from rmg.formats.prism.writer import prism_text
+from rmg.formats.sure.search import Search, plan_search
+from rmg.formats.sure.writer import sure_text
+from rmg.model.types import GlobalModel
+from rmg.sources.options import Options
+from rmg.sources.source import Source
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExportOptions(Options):
+    to: str | None = None
+    approximate: bool = False
+
+
+class Format(NamedTuple):
+    extension: str
+    other_names: tuple[str, ...]
+    tools: str
+    write: Callable[[Source, float, ExportOptions], Written]
+
+
+def _assist(source: Source, time: float, options: ExportOptions) -> Written:
+    model, chain, assumptions, warnings = _explored(source, time, options)
+    search = plan_search(chain, time) if chain else Search()
+    text = assist_text(model, chain, search)
+    return Written(text, cautions=tuple(search.warnings), assumptions=assumptions, warnings=warnings)
+
+
+def _sure(source: Source, time: float, options: ExportOptions) -> Written:
+    model, chain, assumptions, warnings = _explored(source, time, options, all_states=True)
+    assert chain
+    search = plan_search(chain, time)
+    text = sure_text(replace(chain, model=model), search)
+    return Written(text, cautions=tuple(search.warnings), assumptions=assumptions, warnings=warnings)
+
+
+def _prism(source: Source, time: float, options: ExportOptions) -> Written:
+    model, chain, assumptions, warnings = _explored(source, time, options)
+    written = prism_text(model, chain, assumptions, approximate=options.approximate)
+    return replace(written, assumptions=assumptions, warnings=warnings)
+
+
+def _openpsa(source: Source, time: float, options: ExportOptions) -> Written:
+    from .fault_tree import fault_tree
+
+    return fault_tree(source, time, options, approximate=options.approximate)
+
+
+FORMATS = (
+    Format("ast", ("assist",), "ASSIST", _assist),
+    Format("mod", ("sure",), "SURE", _sure),
+    Format("prism", ("sm", "storm"), "PRISM and Storm", _prism),
+    Format("xml", ("openpsa", "open-psa", "scram"), "Open-PSA", _openpsa),
+)
+
+
+def _explored(
+    source: Source, time: float, options: Options, *, all_states: bool = False
+) -> tuple[GlobalModel, Chain | None, tuple[Assumption, ...], tuple[Diagnostic, ...]]:
+    """The model as written, unless only merging its equal constants makes it small enough to explore."""
+
+    def explored(model: GlobalModel) -> tuple[Chain | None, tuple[Diagnostic, ...]]:
+        return (source.chain(model, options.limits), ()) if all_states else source.chain_if_small(model, options)
+
+    model, merged = source.as_written(options), source.model(options)
+    alike = model.counted == merged.counted
+    chain, warnings = explored(model) if alike else source.chain_if_small(model, options)
+    if not (alike or chain) and (chain := explored(merged)[0]):
+        shared = "; ".join(source.merged_constants(options).values())
+        message = f"to save states, each of these sets of equal constants is written as one: {shared}"
+        model, warnings = merged, (Diagnostic("warning", message, None, "raise --max-states to keep them apart"),)
+    assumptions = source.assumed(chain.assumptions if chain else model.possible_assumptions, options)
+    return replace(model, time=time), chain, assumptions, (*source.warnings(chain, time), *warnings)

@@ -1,0 +1,20 @@
+"""What the failure analyses assume and warn of alike."""
+
+from collections.abc import Iterable
+
+from rmg.base.diagnostics import Assumption, Diagnostic
+from rmg.compiler.local.types import Analysis
+
+FAILS_UNAIDED = Diagnostic(
+    "warning",
+    "the system can fail with no failure, through normal operation, recoveries or its start alone",
+    None,
+    "rmg paths shows how; write AS FAILURE after the step that is one",
+)
+
+
+def with_all_signals(analysis: Analysis, assumptions: Iterable[Assumption]) -> tuple[Assumption, ...]:
+    """A result that shows every signal also rests on assumptions that reach no condition."""
+    models = dict.fromkeys(analysis.models.values())
+    local = (one for model in models for found in model.assumptions.values() for one in found)
+    return tuple(dict.fromkeys([*assumptions, *local, *analysis.notes.values()]))

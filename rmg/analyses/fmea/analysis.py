@@ -1,0 +1,61 @@
+"""From a source to its FMEA."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+from rmg.analyses.cutsets.minimal import single_failures
+from rmg.analyses.failures.caveats import FAILS_UNAIDED, with_all_signals
+from rmg.analyses.failures.events import Event
+from rmg.analyses.failures.roles import Roles
+from rmg.analyses.failures.signals import SignalReader
+from rmg.base.diagnostics import Diagnostic
+from rmg.engines.chain.limits import TooLarge
+from rmg.model.text import left_out_lines
+from rmg.model.types import GlobalModel
+from rmg.sources.options import Options
+from rmg.sources.source import Source
+
+from .effects import failure_effects
+from .result import Fmea
+
+# The FMEA tries each mode with up to so many failures from the start, within so many states.
+_MOST_DRAWS, _MOST_WITH_DRAWS = 3, 200_000
+
+
+def fmea(source: Source, options: Options) -> Fmea:
+    analysis = source.require_blocks().analysis
+    model = source.model(options.unreduced)
+    assumptions = source.assumed(model.assumptions, options)
+    roles = Roles(analysis)
+    reader = SignalReader(analysis, roles)
+    warnings = [*source.warnings(), *roles.doubts(reader.model)]
+    sets = _single_failures(roles.marked(model), options.limits.states, warnings)
+    modes = {variable.owner: variable.labels for variable in reader.model.variables if variable.labels}
+    never = tuple(
+        one for one in model.left_out if one.what.isidentifier() and one.what not in modes.get(one.instance, ())
+    )
+    return Fmea(
+        system=source.name,
+        rows=tuple(failure_effects(reader, sets)),
+        never=tuple(left_out_lines(replace(model, left_out=never))),
+        assumptions=with_all_signals(analysis, assumptions),
+        warnings=(*warnings, *[FAILS_UNAIDED] * (() in sets)),
+    )
+
+
+def _single_failures(
+    model: GlobalModel, most: int, warnings: list[Diagnostic]
+) -> dict[tuple[Event, ...], tuple[str, ...]]:
+    possible = min(_MOST_DRAWS, sum(any(option.failure for option in draw.options) for draw in model.draws))
+    for draws in range(possible, 0, -1):
+        with suppress(TooLarge):
+            found = single_failures(model, draws, min(most, _MOST_WITH_DRAWS))
+            break
+    else:
+        draws, found = 0, single_failures(model, 0, most)
+    if draws < possible:
+        message = f"what gets through only with {draws + 1} or more failures from the start is too much to list here"
+        warnings.append(Diagnostic("warning", message, None, "rmg cutsets has those sets"))
+    return found

@@ -1,0 +1,41 @@
+"""What the FMEA gives."""
+
+from dataclasses import dataclass
+
+from rmg.base.diagnostics import Assumption, Diagnostic
+from rmg.base.display import Displayed
+
+
+@dataclass(frozen=True, kw_only=True)
+class FailureEffect:
+    """One failure mode of like instances. Signals and blocks are named as for the first of `instances`.
+
+    `rate` is per hour and instance; a mode that is there from the start has a `probability` instead. `requires` is set
+    if the mode cannot be the first failure. `path` has the signals that change, a step at a time. `escapes` has
+    the conditions that it brings about only with failures that are there from the start, each with those.
+    """
+
+    instances: tuple[str, ...]
+    block: str
+    mode: str
+    rate: float | None
+    probability: float | None
+    requires: str
+    local_effect: tuple[str, ...]
+    path: tuple[tuple[str, ...], ...]
+    masked_by: tuple[str, ...]
+    detected_by: tuple[str, ...]
+    end_effect: tuple[str, ...]
+    single_point: bool
+    escapes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fmea(Displayed):
+    """`never` lists the failure modes that cannot happen, each with the reason."""
+
+    system: str
+    rows: tuple[FailureEffect, ...]
+    never: tuple[str, ...]
+    assumptions: tuple[Assumption, ...]
+    warnings: tuple[Diagnostic, ...]

@@ -1,0 +1,81 @@
+"""The likeliest paths to failure."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from rmg.base.diagnostics import Assumption, Diagnostic, UsageError
+from rmg.base.display import Displayed
+from rmg.sources.options import Options
+from rmg.sources.source import Source
+
+MOST_PATHS = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class FailurePath:
+    """The probability of beginning in `start` and failing by the mission time through just these steps, in order."""
+
+    start: str
+    steps: tuple[str, ...]
+    condition: str
+    probability: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Paths(Displayed):
+    """The likeliest paths to failure, in order. No two overlap, and all paths together make up `unreliability`."""
+
+    system: str
+    time: float
+    parameters: Mapping[str, float]
+    rows: tuple[FailurePath, ...]
+    unreliability: float
+    method: str
+    estimated: bool
+    assumptions: tuple[Assumption, ...]
+    warnings: tuple[Diagnostic, ...]
+
+
+def paths(source: Source, count: int, time: float, options: Options) -> Paths:
+    from rmg.engines.solver.by_chain import unreliability
+    from rmg.engines.solver.paths import likeliest_paths
+
+    if not 1 <= count <= MOST_PATHS:
+        raise UsageError(f"the number of paths must lie between 1 and {MOST_PATHS:,}")
+    model = source.model(options)
+    chain = source.chain(model, options.limits)
+    assumptions, warnings = source.assumed(chain.assumptions, options), source.warnings(chain)
+    whole = unreliability(chain, time)
+    found, unlisted = likeliest_paths(chain, time, count)
+    if unlisted is not None:
+        message = f"too many paths are about as likely to rank them all; one not listed may have up to {unlisted:.1e}"
+        warnings += (Diagnostic("warning", message, None, "the probabilities of those listed are not affected"),)
+    deaths = list(model.deaths)
+    starts = sorted({path.start for path in found if path.start < chain.live})
+    names = dict(zip(starts, source.state_names(replace(chain, states=chain.states[starts])), strict=True))
+    rows = tuple(
+        FailurePath(
+            start=names[path.start] if path.start < chain.live else deaths[path.start - chain.live],
+            steps=tuple(source.step_name(model.rules[chain.rule[step]]) for step in path.transitions),
+            condition=deaths[path.end - chain.live],
+            probability=path.probability.total,
+            lower=path.probability.lower,
+            upper=path.probability.upper,
+        )
+        for path in found
+    )
+    return Paths(
+        system=source.name,
+        time=time,
+        parameters=source.parameters,
+        rows=rows,
+        unreliability=whole.total,
+        method=whole.method,
+        estimated=chain.estimated,
+        assumptions=assumptions,
+        warnings=warnings,
+    )

@@ -1,0 +1,1 @@
+"""Takes a source, and gives a Monte Carlo estimate with its interval. Read `analysis.py` first."""

@@ -1,0 +1,24 @@
+"""From a source to its signals under given failures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from rmg.analyses.failures.caveats import with_all_signals
+from rmg.analyses.failures.roles import Roles
+from rmg.analyses.failures.signals import SignalReader
+from rmg.sources.options import Options
+from rmg.sources.source import Source
+
+from .result import Snapshot
+from .snapshot import snapshot
+
+
+def trace(source: Source, failed: Iterable[str], options: Options) -> Snapshot:
+    analysis = source.require_blocks().analysis
+    assumptions = source.assumed(source.model(options.unreduced).assumptions, options)
+    roles = Roles(analysis)
+    found = snapshot(reader := SignalReader(analysis, roles), failed)
+    warnings = (*source.warnings(), *roles.doubts(reader.model))
+    return replace(found, assumptions=with_all_signals(analysis, assumptions), warnings=warnings)

@@ -1,0 +1,81 @@
+"""What a user should know about a result: conditions that get no share, and bounds that say little."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+from rmg.base.diagnostics import Diagnostic
+from rmg.base.expressions.text import outwards
+from rmg.engines.chain.limits import TooLarge
+from rmg.engines.chain.types import Chain
+from rmg.engines.solver.curves import TOLERANCE, WIDEST, Solved
+from rmg.model.types import GlobalModel
+
+from .options import SolveOptions
+
+_NOTICEABLE, _WIDE_BOUNDS = 0.01, 0.05
+_SMALLEST = 1e-280
+ROUGH_ESTIMATE = Diagnostic(
+    "warning",
+    "a long <mean, sd> time needs too many phases, so the estimate is not for its deviation",
+    hint="rely on the bounds; rmg simulate draws the times as written",
+)
+
+
+def never_first(model: GlobalModel, solved: Solved, times: Sequence[float]) -> Iterator[Diagnostic]:
+    last = solved.points[times.index(max(times))]
+    for name, value in zip(model.deaths, last.by_condition, strict=True):
+        if not value and not last.slack and max(times) and not any(too_small(last.upper)):
+            what, hint = (
+                ("is never the first condition to hold", f"--condition {name} takes it alone")
+                if last.upper
+                else ("can never hold", "check that a failure mode with a rate above 0 reaches it")
+            )
+            yield Diagnostic("warning", f"'{name}' {what}", None, hint)
+
+
+def beyond_tolerance(solved: Solved, times: Sequence[float], options: SolveOptions) -> Iterator[Diagnostic]:
+    """A warning if the bounds are further apart than was asked, or an error if they say too little."""
+    slack, wanted = solved.slack(), TOLERANCE if options.tolerance is None else options.tolerance
+    if slack <= (_NOTICEABLE if options.tolerance is None else wanted) or options.any_width:
+        return
+    time, worst = max(zip(times, solved.points, strict=True), key=lambda entry: entry[1].slack / (entry[1].upper or 1))
+    more = "raise --max-states or --max-memory, solve one --condition at a time, or use a SUMMARY for a repeated block"
+    if slack <= WIDEST and options.tolerance is None:
+        yield Diagnostic(
+            "warning",
+            f"no exact method fits this model, and its bounds are {slack:.2%} apart",
+            None,
+            f"--tolerance {TOLERANCE / 10:g} searches on for narrower ones",
+        )
+        return
+    ends = " and ".join(outwards(worst.lower, worst.upper, 5))
+    reached = f"at {time:.10g} h the unreliability lies between {ends}"
+    accept = f"--tolerance {min(1, math.ceil(slack * 1000) / 1000):g} accepts these bounds"
+    raise TooLarge(
+        [
+            Diagnostic(
+                "error", f"{solved.obstacle or 'the limits were reached'}; {reached}", None, f"{accept}; or {more}"
+            )
+        ]
+    )
+
+
+def too_small(upper: float) -> Iterator[Diagnostic]:
+    if 0 < upper < _SMALLEST:
+        yield Diagnostic("warning", "the probability is too small to compute", None, "only the upper bound holds")
+
+
+def wide_bounds(chain: Chain, lower: float, upper: float) -> Iterator[Diagnostic]:
+    if upper < _SMALLEST:
+        return
+    if (chain.reached & chain.pruned).any() and upper - lower > _WIDE_BOUNDS * upper:
+        hint = "rely on the upper bound, or prune less; the unreliability counts death states only"
+        yield Diagnostic("warning", "the bounds are far apart, and the upper one includes prune states", None, hint)
+    elif (chain.censored or chain.start_range) and upper - lower > _WIDE_BOUNDS * upper:
+        hint = "rely on the bounds, or say more about the holding times and initial probabilities"
+        yield Diagnostic("warning", "the bounds are far apart, so the estimate between them is rough", None, hint)
+    elif len(chain.general) and upper - lower > _WIDE_BOUNDS * upper:
+        hint = "rely on the bounds; <mean, sd> suits times far shorter than the mission and than the time to a failure"
+        yield Diagnostic("warning", "the bounds are far apart, so the estimate between them is rough", None, hint)

@@ -1,0 +1,56 @@
+"""Gathers the warnings about a compiled design. Each costly one is found once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+from rmg.base.diagnostics import Diagnostic
+from rmg.base.expressions.timing import General
+from rmg.base.expressions.tree import FALSE
+from rmg.compiler.compilation import Compilation
+from rmg.compiler.local.types import Analysis
+from rmg.compiler.parsed import ParsedFile
+from rmg.engines.chain.types import Chain
+
+from .clocks import disturbed_clocks
+from .splits import recurring_splits
+
+
+class Checks:
+    def __init__(self, file: ParsedFile, compilation: Compilation) -> None:
+        self._file, self._compilation = file, compilation
+        self._summaries: dict[float, tuple[Diagnostic, ...]] = {}
+
+    def warnings(self, chain: Chain | None, time: float) -> tuple[Diagnostic, ...]:
+        """For a mission of this length. With a `chain`, also those that only the states show."""
+        compilation, analysis = self._compilation, self._compilation.analysis
+        found = list(_trivial_conditions(analysis, chain)) if chain else []
+        steps = (step for model in set(analysis.models.values()) for step in model.steps)
+        if any(isinstance(step.transition.timing, General) for step in steps):
+            found += disturbed_clocks(compilation.model, chain, time)
+        if analysis.design.summaries and time not in self._summaries:
+            from .summaries import contradicted_summaries
+
+            self._summaries[time] = tuple(contradicted_summaries(self._file, analysis, time))
+        summaries = self._summaries.get(time, ())
+        return (*self._file.answers.warnings, *compilation.warnings, *self._splits, *summaries, *found)
+
+    @cached_property
+    def _splits(self) -> tuple[Diagnostic, ...]:
+        return tuple(recurring_splits(self._compilation))
+
+
+def _trivial_conditions(analysis: Analysis, chain: Chain) -> Iterator[Diagnostic]:
+    spans = {condition.name: condition.span for condition in analysis.design.conditions}
+    reached = chain.reached
+    for index, name in enumerate(chain.model.deaths):
+        if not chain.live and reached[index]:
+            what, hint = "holds from the start", "check that it describes a failure"
+        elif not chain.live or reached[index]:
+            continue
+        elif reached.any() and analysis.conditions[name] != FALSE:
+            what, hint = "is never the first condition to hold", f"--condition {name} takes it alone"
+        else:
+            what, hint = "can never hold", "check that a failure mode with a rate above 0 reaches it"
+        yield Diagnostic("warning", f"'{name}' {what}", spans[name], hint)
