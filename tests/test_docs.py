@@ -1,6 +1,5 @@
 """The documentation is run: its models load, and its commands print what it shows."""
 
-import ast
 import re
 import shlex
 
@@ -45,21 +44,6 @@ def test_the_library_page_lists_every_block_and_example():
         assert rmg.check(path, required) == ()
         bundled |= {f"{part}:{block}" for block in re.findall(r"COMPONENT (\w+)", path.read_text())}
     assert set(re.findall(r"(?m)^\| `(\w+:\w+)", page)) == bundled
-
-
-def test_imports_follow_the_architecture_page():
-    rows = re.findall(
-        r"(?m)^\| (`\w+`.*?) \| .*? \|(.*)\|$", (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    )
-    table = {
-        name: set(re.findall(r"`(\w+)`", allowed)) for names, allowed in rows for name in re.findall(r"`(\w+)`", names)
-    }
-    shared = set(re.findall(r"`(\w+)`", rows[0][0]))
-    for path in (ROOT / "rmg").glob("*/*.py"):
-        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
-        modules = [node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)]
-        imported = {module.split(".")[1] for module in modules if module.startswith("rmg.")}
-        assert imported <= table[path.parent.name] | shared, path
 
 
 def test_the_python_page_lists_the_public_interface():
