@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import system
 
-from rmg.base.reading import plain_text
+from rmg.base.reading import normalized_text
 from rmg.editor.document import merged
 
 MODEL = system("u :: Link(0.1) INPUT x OUTPUT y; // stays\nUNRELIABLE lost IF y:n;")
@@ -73,7 +73,7 @@ def test_saving_wants_the_version_that_was_opened(write):
 def test_untouched_lines_keep_their_bytes(lines, encoding, tail, place):
     lines = [f"{number}{line}x{end}" for number, (line, end) in enumerate(lines)]
     data, place = ("".join(lines) + tail).encode(encoding), place % len(lines)
-    shown = plain_text("".join(lines)).split("\n")
+    shown = normalized_text("".join(lines)).split("\n")
     assert merged(data, "\n".join(shown)) == data
     usual = "\r\n" if lines[0].endswith("\r\n") else "\n"
     shown[place], lines[place] = "new", "new" + usual

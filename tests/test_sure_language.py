@@ -8,7 +8,7 @@ import pytest
 from support import close, failed
 
 import rmg
-from rmg.base.diagnostics import Source, Span
+from rmg.base.diagnostics import SourceText, Span
 from rmg.formats.sure.reader.session import run_sure
 
 
@@ -230,7 +230,7 @@ def test_a_compiled_file_has_the_same_meaning(suffix, start, load, tmp_path):
 
 
 def test_pieces_keep_their_places():
-    source = Source("rules.ast", 'X = 1;\n"L = 1 TO 2 BY 1; TIME ="\n"3 * L; 1,2 = M;"\n')
+    source = SourceText("rules.ast", 'X = 1;\n"L = 1 TO 2 BY 1; TIME ="\n"3 * L; 1,2 = M;"\n')
     pieces = [Span(source, 8, 31), Span(source, 34, 49)]
     with pytest.raises(rmg.ModelError) as failure:
         run_sure(pieces)

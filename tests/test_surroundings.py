@@ -88,7 +88,7 @@ def test_deep_diagrams_mean_what_shallow_ones_do(name, monkeypatch):
         return model.local(), model.solve(reduce=False), model.cutsets(), model.fmea()
 
     shallow = findings()
-    monkeypatch.setattr("rmg.base.expressions.deep.SHALLOW", 3)
+    monkeypatch.setattr("rmg.base.expressions.bdd_stack.SHALLOW", 3)
     assert findings() == shallow
 
 

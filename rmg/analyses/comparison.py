@@ -23,7 +23,7 @@ from rmg.base.diagnostics import (
     assumptions_of,
     warnings_of,
 )
-from rmg.base.display import Displayed
+from rmg.base.display import NotebookDisplay
 from rmg.base.workers import Workers
 from rmg.base.writing import Location
 from rmg.compiler.local.questions import Ask
@@ -68,7 +68,7 @@ class Crossing:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Comparison(Displayed):
+class Comparison(NotebookDisplay):
     """`crossings` are those in time, up to the longest mission. `break_even` are those along one parameter."""
 
     first: str

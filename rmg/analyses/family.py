@@ -10,7 +10,7 @@ from math import prod
 from rmg.analyses.unreliability.options import SolveOptions
 from rmg.analyses.unreliability.result import Result
 from rmg.base.diagnostics import ModelError, Note, UsageError
-from rmg.base.display import Displayed
+from rmg.base.display import NotebookDisplay
 from rmg.base.expressions.text import number_text
 from rmg.base.workers import Workers
 from rmg.compiler.local.questions import Answer, Ask, Question
@@ -24,7 +24,7 @@ Values = Value | Iterable[Value]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Family(Displayed):
+class Family(NotebookDisplay):
     """One result for each combination. The last parameter changes faster than the first, and the time fastest."""
 
     results: tuple[Result, ...]

@@ -11,10 +11,10 @@ from rmg.compiler.compiled import CompiledFile
 from rmg.compiler.design.namespace import fresh_name
 from rmg.compiler.design.types import Instance, Recovery
 from rmg.compiler.driver import compile_block
+from rmg.compiler.local.printed_units import value_with_unit
 from rmg.compiler.local.printing import SourcePrinter
-from rmg.compiler.local.text import Use, local_model_text
-from rmg.compiler.local.types import Analysis, LocalModel
-from rmg.compiler.local.units import value_with_unit
+from rmg.compiler.local.text import PrintContext, local_model_text
+from rmg.compiler.local.types import LocalModel, ModelledDesign
 from rmg.compiler.parsed import block_named
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.loader import Program
@@ -47,7 +47,7 @@ def lowest_level(compiled: CompiledFile) -> str:
     return _text(compiled.parsed.program, compiled.analysis, declared, reduce=True)
 
 
-def _matching(analysis: Analysis, name: str) -> list[Instance]:
+def _matching(analysis: ModelledDesign, name: str) -> list[Instance]:
     """The instances of the block with this name or, if there is none, the instance with this path."""
     declared = [instance for instance in (*analysis.models, *analysis.design.intermediates) if instance.declared]
     keys: list[Callable[[Instance], str]] = [lambda instance: instance.block, lambda instance: instance.path]
@@ -59,7 +59,7 @@ def _plain(name: str) -> str:
     return name.casefold().replace(" ", "")
 
 
-def _text(program: Program, analysis: Analysis, instances: Iterable[Instance], *, reduce: bool) -> str:
+def _text(program: Program, analysis: ModelledDesign, instances: Iterable[Instance], *, reduce: bool) -> str:
     """Instances that share a local model are printed once. A block's further models get a number after their name."""
     groups: dict[tuple[LocalModel, bool], list[Instance]] = {}
     parts = []
@@ -74,7 +74,7 @@ def _text(program: Program, analysis: Analysis, instances: Iterable[Instance], *
 
 
 class _Listing:
-    def __init__(self, program: Program, analysis: Analysis, groups: Sequence[Sequence[Instance]]) -> None:
+    def __init__(self, program: Program, analysis: ModelledDesign, groups: Sequence[Sequence[Instance]]) -> None:
         self._program, self._analysis, self._groups = program, analysis, groups
         self._watched = set(names(*(condition.holds for condition in analysis.design.conditions)))
         self._of_block: dict[str, list[Instance]] = {}
@@ -127,15 +127,15 @@ class _Listing:
         watched = {local for one in group for local in model.ocds if one.wires[local] in self._watched}
         summary = first.path in self._analysis.design.summaries
         settings = [one.parameters for one in group]
-        use = Use(name, parameters, settings, watched, list(self._answered(first)), drivers, summary)
+        use = PrintContext(name, parameters, settings, watched, list(self._answered(first)), drivers, summary)
         return "".join(f"// {line}\n" for line in comments) + local_model_text(model, use)
 
     def _answered(self, instance: Instance) -> Iterator[Recovery]:
         analysis, design = self._analysis, self._analysis.design
         for signal in analysis.models[instance].body.feedback:
             name = instance.wires[signal.name]
-            own = name in design.delayed and design.homes[name][0] == instance.block
-            if own and name in analysis.notes and analysis.notes[name].origin == "answered":
+            own = name in design.due_signals and design.declared_in[name][0] == instance.block
+            if own and name in analysis.signal_assumptions and analysis.signal_assumptions[name].origin == "answered":
                 follower = analysis.models[design.drivers[name][0]].body.transitions[0]
                 yield Recovery(signal.name, follower.timing, follower.span)
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from rmg.base.diagnostics import Assumption, Diagnostic, UsageError
-from rmg.base.display import Displayed
+from rmg.base.display import NotebookDisplay
 from rmg.sources.options import Options
 from rmg.sources.source import Source
 
@@ -26,7 +26,7 @@ class FailurePath:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Paths(Displayed):
+class Paths(NotebookDisplay):
     """The likeliest paths to failure, in order. No two overlap, and all paths together make up `unreliability`."""
 
     system: str

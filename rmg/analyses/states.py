@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from rmg.base.diagnostics import Assumption, Diagnostic
-from rmg.base.display import Displayed
+from rmg.base.display import NotebookDisplay
 from rmg.sources.options import Options
 from rmg.sources.source import Source
 
@@ -24,7 +24,7 @@ class StateProbability:
 
 
 @dataclass(frozen=True, kw_only=True)
-class States(Displayed):
+class States(NotebookDisplay):
     """The death states, the prune states and the live states, each kind with the likeliest first."""
 
     system: str

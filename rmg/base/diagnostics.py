@@ -13,14 +13,14 @@ _EXCERPT_WIDTH = 140
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceText:
     name: str
     text: str = field(repr=False, compare=False)
 
 
 @dataclass(frozen=True)
 class Span:
-    source: Source
+    source: SourceText
     start: int
     end: int
 
@@ -104,7 +104,7 @@ class Assumption:
         return f"{self.where}: {self.what} ({self.origin})"
 
 
-class Qualified(Protocol):
+class HasCaveats(Protocol):
     """A result of any kind."""
 
     @property
@@ -114,11 +114,11 @@ class Qualified(Protocol):
     def warnings(self) -> tuple[Diagnostic, ...]: ...
 
 
-def assumptions_of(results: Iterable[Qualified]) -> tuple[Assumption, ...]:
+def assumptions_of(results: Iterable[HasCaveats]) -> tuple[Assumption, ...]:
     return tuple(dict.fromkeys(one for result in results for one in result.assumptions))
 
 
-def warnings_of(results: Iterable[Qualified]) -> tuple[Diagnostic, ...]:
+def warnings_of(results: Iterable[HasCaveats]) -> tuple[Diagnostic, ...]:
     return tuple(dict.fromkeys(one for result in results for one in result.warnings))
 
 
@@ -169,7 +169,7 @@ def already_reported() -> ModelError:
     return ModelError()
 
 
-class Report:
+class DiagnosticLog:
     """Collects diagnostics, so that one run shows them all."""
 
     def __init__(self) -> None:
@@ -186,7 +186,7 @@ class Report:
         for diagnostic in failure.diagnostics:
             self.add(diagnostic)
 
-    def absorb(self, other: Report) -> None:
+    def absorb(self, other: DiagnosticLog) -> None:
         self.failures += other.failures
         for diagnostic in other.diagnostics:
             self.add(diagnostic)

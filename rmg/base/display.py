@@ -10,7 +10,7 @@ from .diagnostics import Assumption, Diagnostic
 _MOST_ROWS = 200
 
 
-class Displayed:
+class NotebookDisplay:
     """For a dataclass. Its lists of records become tables of their own."""
 
     def _repr_html_(self) -> str:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from . import resources
-from .diagnostics import Source, Span, did_you_mean, error
+from .diagnostics import SourceText, Span, did_you_mean, error
 
 # In bytes. ASSIST writes .mod files far larger than anything that a person does.
 LARGEST_FILE, LARGEST_MOD_FILE = 4 << 20, 256 << 20
@@ -30,7 +30,7 @@ _PROSE = re.compile(r'(\(\*.*?\*\)|//[^\n]*|"[^"\n]*")', re.DOTALL)
 
 
 @dataclass
-class Shelf:
+class FileCache:
     """Files that are read from here in place of the disk; None is one that does not exist. What is read is added.
 
     With a `folder`, nothing outside it and the bundled files can be read.
@@ -40,11 +40,11 @@ class Shelf:
     folder: Path | None = None
 
 
-_shelf: ContextVar[Shelf | None] = ContextVar("shelf", default=None)
+_shelf: ContextVar[FileCache | None] = ContextVar("shelf", default=None)
 
 
 @contextmanager
-def shelved(shelf: Shelf) -> Iterator[None]:
+def reading_through(shelf: FileCache) -> Iterator[None]:
     token = _shelf.set(shelf)
     try:
         yield
@@ -69,26 +69,28 @@ def exists(path: Path) -> bool:
     return path.exists() if shelf is None else shelf.files.get(path, b"") is not None
 
 
-def shelve(path: Path, data: bytes | None) -> None:
+def update_cached_file(path: Path, data: bytes | None) -> None:
     """For a file that is being changed. With None it is read from the disk again."""
     if shelf := _shelf.get():
         shelf.files.pop(path, None)
         shelf.files.update({} if data is None else {path: data})
 
 
-def read_source(path: Path, asked_at: Span | None = None, legacy: bool = False) -> Source:
-    """A `legacy` file is one for ASSIST or SURE, whose quoted text is code."""
+def read_source_text(path: Path, asked_at: Span | None = None, nasa_format: bool = False) -> SourceText:
+    """A `nasa_format` file is one for ASSIST or SURE, whose quoted text is code."""
     name = display_name(path)
     try:
-        data = _bytes(path, LARGEST_MOD_FILE if legacy and path.suffix.lower() != ".ast" else LARGEST_FILE, asked_at)
+        data = _bytes(
+            path, LARGEST_MOD_FILE if nasa_format and path.suffix.lower() != ".ast" else LARGEST_FILE, asked_at
+        )
     except (OSError, ValueError) as failure:
-        suffixes = (".ast", ".mod") if legacy else (".bbd", ".sysd")
+        suffixes = (".ast", ".mod") if nasa_format else (".bbd", ".sysd")
         beside = [other.name for other in path.parent.glob("*") if other.suffix.lower() in suffixes and other != path]
         hint = did_you_mean(path.name, beside, "check the name and the folder")
         raise error(f"cannot read {name}: {getattr(failure, 'strerror', failure)}", asked_at, hint) from None
     mark, encoding = encoding_of(data)
     text = data[len(mark) :].decode(encoding, errors="replace")
-    source = Source(name, plain_text(text, everywhere=legacy or path.suffix.lower() in (".yaml", ".yml")))
+    source = SourceText(name, normalized_text(text, everywhere=nasa_format or path.suffix.lower() in (".yaml", ".yml")))
     if (damaged := source.text.find("\0")) >= 0 or (
         mark and (damaged := source.text.find("\ufffd")) >= 0 and not _decodes(data, encoding)
     ):
@@ -97,7 +99,7 @@ def read_source(path: Path, asked_at: Span | None = None, legacy: bool = False) 
 
 
 def _bytes(path: Path, largest: int, asked_at: Span | None) -> bytes:
-    shelf = _shelf.get() or Shelf()
+    shelf = _shelf.get() or FileCache()
     if shelf.folder and not is_bundled(path) and not path.resolve().is_relative_to(shelf.folder.resolve()):
         raise error(f"{path} lies outside the model's folder", asked_at, "copy it into that folder")
     if (data := shelf.files.get(path)) is None:
@@ -136,7 +138,7 @@ def _decodes(data: bytes, encoding: str) -> bool:
     return True
 
 
-def plain_text(text: str, everywhere: bool = False) -> str:
+def normalized_text(text: str, everywhere: bool = False) -> str:
     """Undoes what editors and PDFs do to line ends, spaces, signs and quotes; in strings only on request."""
     text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
     if text.rstrip().endswith("\x1a"):

@@ -9,8 +9,8 @@ from functools import cache
 from pathlib import Path
 
 from rmg.base import resources
-from rmg.base.diagnostics import Report, Span, UsageError, did_you_mean, listing
-from rmg.base.reading import read_source
+from rmg.base.diagnostics import DiagnosticLog, Span, UsageError, did_you_mean, listing
+from rmg.base.reading import read_source_text
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.parser import parse
 
@@ -98,8 +98,8 @@ def _bare(entry: LibraryEntry) -> str:
 
 @cache
 def _declarations(path: Path) -> tuple[t.Declaration, ...]:
-    report = Report()
-    found = parse(read_source(path), report)
+    report = DiagnosticLog()
+    found = parse(read_source_text(path), report)
     report.raise_errors()
     return found
 

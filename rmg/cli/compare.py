@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import rmg
-from rmg.base.expressions.text import short
+from rmg.base.expressions.text import rounded_text
 from rmg.base.writing import plot_format
 from rmg.compiler.values import times_to_plot
 
@@ -146,12 +146,18 @@ def _text(found: rmg.Comparison, sought: str) -> str:
     for one in points:
         digits = 4 if one.first.estimated or one.second.estimated else 6
         figures = (
-            "-" if (value := getattr(one, key)) is None else short(value, 10 if key == "gain" else digits)
+            "-" if (value := getattr(one, key)) is None else rounded_text(value, 10 if key == "gain" else digits)
             for key in ratios
         )
         sides = (f"{side.unreliability:.{digits}e}" for side in (one.first, one.second))
         rows.append(
-            [*(short(one.parameters[name]) for name in varied), short(one.time), *sides, *figures, _SIDES[one.better]]
+            [
+                *(rounded_text(one.parameters[name]) for name in varied),
+                rounded_text(one.time),
+                *sides,
+                *figures,
+                _SIDES[one.better],
+            ]
         )
 
     def named(result: rmg.Result) -> str:
@@ -160,7 +166,7 @@ def _text(found: rmg.Comparison, sought: str) -> str:
         return " ".join(map(str.strip, heading(result.system, own)))
 
     def where(one: rmg.Crossing) -> str:
-        return "".join(f", for {name} = {short(one.parameters[name])}" for name in varied if name != sought)
+        return "".join(f", for {name} = {rounded_text(one.parameters[name])}" for name in varied if name != sought)
 
     lines = [
         *section("A", [named(points[0].first)]),
@@ -172,14 +178,15 @@ def _text(found: rmg.Comparison, sought: str) -> str:
         "",
     ]
     crossings = [
-        f"at {short(one.time, 7)} h{where(one)}; after that {_SIDES[one.better]} is better" for one in found.crossings
+        f"at {rounded_text(one.time, 7)} h{where(one)}; after that {_SIDES[one.better]} is better"
+        for one in found.crossings
     ]
     lines += section(
-        "They cross", crossings or [f"nowhere that was found up to {short(max(one.time for one in points))} h"]
+        "They cross", crossings or [f"nowhere that was found up to {rounded_text(max(one.time for one in points))} h"]
     )
     if sought:
         even = [
-            f"{sought} = {short(one.parameters[sought], 9)} at {short(one.time)} h{where(one)}; "
+            f"{sought} = {rounded_text(one.parameters[sought], 9)} at {rounded_text(one.time)} h{where(one)}; "
             f"above that {_SIDES[one.better]} is better"
             for one in found.break_even
         ]

@@ -9,7 +9,7 @@ from itertools import groupby, zip_longest
 
 from rmg import CutSet, CutSets, FailureEffect, Fmea, Importance, SignalState, Snapshot
 from rmg.base.diagnostics import listing, plural
-from rmg.base.expressions.text import short
+from rmg.base.expressions.text import rounded_text
 from rmg.model.paths import folded
 
 from .layout import WIDTH, Cell, assumption_section, caveats_json, csv_text, json_text, section, table
@@ -46,7 +46,11 @@ def _fmea_cells(effect: FailureEffect) -> list[list[str]]:
     steps = [", ".join(step) for step in effect.path]
     steps = steps if len(steps) <= 8 else [*steps[:4], f"({len(steps) - 6} more steps)", *steps[-2:]]
     likelihood = (
-        short(effect.rate, 4) if effect.rate else f"p = {short(effect.probability, 4)}" if effect.probability else "-"
+        rounded_text(effect.rate, 4)
+        if effect.rate
+        else f"p = {rounded_text(effect.probability, 4)}"
+        if effect.probability
+        else "-"
     )
     defences = {"masked": effect.masked_by, "detected": effect.detected_by}
     end, escapes = listing(effect.end_effect, "or"), list(effect.escapes[:3])
@@ -91,7 +95,7 @@ def _orders(cut: CutSet) -> list[str]:
 
 def cutsets_text(found: CutSets, top: int) -> str:
     size = f"{plural(len(found.sets), 'minimal cut set')} of up to {plural(found.order, 'failure')}"
-    lines = [f"{found.system}: {size}, at {short(found.time)} h", ""]
+    lines = [f"{found.system}: {size}, at {rounded_text(found.time)} h", ""]
     if found.unreliability is not None:
         lines += [f"Unreliability  {found.unreliability:.4e}", ""]
     rows = [["probability", "share", "condition", "failures"]]

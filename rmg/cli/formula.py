@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import rmg
-from rmg.base.expressions.text import short
+from rmg.base.expressions.text import rounded_text
 
 from . import options as o
 from .layout import WIDTH, assumption_section, caveats_json, condition_section, json_text, section
@@ -54,12 +54,12 @@ def formula(
             json_text({**{key: getattr(found, key) for key in keys}, **caveats_json(found.assumptions, found.warnings)})
         )
         return
-    values = [f"{name} = {short(value)}" for name, value in found.symbols.items()] + [f"{short(found.time)} h"] * (
-        "(t" in found.text.partition(" ")[0]
-    )
+    values = [f"{name} = {rounded_text(value)}" for name, value in found.symbols.items()] + [
+        f"{rounded_text(found.time)} h"
+    ] * ("(t" in found.text.partition(" ")[0])
     digits = 13 if 0.999 < found.value < 1 else 8
     check = (
-        f"{short(found.value, digits)}, where the solver gives {short(found.solved, digits)}"
+        f"{rounded_text(found.value, digits)}, where the solver gives {rounded_text(found.solved, digits)}"
         + f", at {', '.join(values)}" * bool(values)
     )
     notes = [

@@ -12,7 +12,7 @@ from dataclasses import asdict
 from typing import Any
 
 from rmg import Assumption, Diagnostic, UsageError
-from rmg.base.expressions.text import number_text, short
+from rmg.base.expressions.text import number_text, rounded_text
 
 WIDTH = 100
 Cell = str | float | None
@@ -52,7 +52,7 @@ def assumption_cell(assumptions: Iterable[Assumption]) -> str:
 
 
 def settings_text(parameters: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {short(value)}" for name, value in parameters.items())
+    return ", ".join(f"{name} = {rounded_text(value)}" for name, value in parameters.items())
 
 
 def json_text(document: Mapping[str, Any]) -> str:

@@ -11,7 +11,7 @@ from rmg import Diagnostic, Result
 from rmg.analyses.measures.names import measure_of
 from rmg.analyses.unreliability.result import figures_of
 from rmg.base.diagnostics import assumptions_of, plural, warnings_of
-from rmg.base.expressions.text import number_text, short
+from rmg.base.expressions.text import number_text, rounded_text
 
 from .layout import (
     WIDTH,
@@ -129,7 +129,7 @@ def _measured(result: Result, name: str) -> str:
         return "-"
     digits = 4 if name.startswith("sensitivity") else 5 if "estimate" in result.measure_methods[name] else 8
     nines = int(-math.log10(1 - value)) if 0.9 < value < 1 and not name.startswith("sensitivity") else 0
-    return short(value, min(15, max(digits, nines + 4)))
+    return rounded_text(value, min(15, max(digits, nines + 4)))
 
 
 def _measure_methods(results: Sequence[Result]) -> list[str]:
@@ -156,7 +156,7 @@ def _family(results: Sequence[Result], varied: Sequence[str], limit: float | Non
         verdict = [] if limit is None else [result.verdict(limit)]
         rows.append(
             [
-                *(short(result.parameters[name]) if name in result.parameters else "" for name in varied),
+                *(rounded_text(result.parameters[name]) if name in result.parameters else "" for name in varied),
                 f"{result.time:.10g}",
                 *figures,
                 *parts,

@@ -12,7 +12,7 @@ import typer
 from rmg import FailurePath, Paths, StateProbability, States
 from rmg.api.model import separate_cases
 from rmg.base.diagnostics import assumptions_of, plural, warnings_of
-from rmg.base.expressions.text import outwards
+from rmg.base.expressions.text import bounds_text
 
 from . import options as o
 from .layout import (
@@ -129,7 +129,7 @@ def _heads(found: States | Paths) -> list[str]:
 
 
 def _figures(row: StateProbability | FailurePath) -> list[str]:
-    return [f"{row.probability:.5e}", *outwards(row.lower, row.upper, 6)]
+    return [f"{row.probability:.5e}", *bounds_text(row.lower, row.upper, 6)]
 
 
 def _states_table(found: States, top: int) -> list[str]:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from rmg.base.diagnostics import Assumption, Diagnostic, ModelError
-from rmg.compiler.local.questions import Answers, Given, Key, Question
-from rmg.compiler.local.types import Analysis
+from rmg.compiler.local.questions import Answers, Question, QuestionKey, StoredAnswer
+from rmg.compiler.local.types import ModelledDesign
 from rmg.model.types import GlobalModel
 
 # Up to this many blocks, a question's other answers are tried to see if it matters. Beyond, being upstream is enough.
@@ -19,14 +19,14 @@ _MOST_BLOCKS_TRIED = 200
 class Compilation:
     """`aggregate` gives the global model for some conditions, and `with_answers` the same design with other answers."""
 
-    analysis: Analysis
+    analysis: ModelledDesign
     warnings: tuple[Diagnostic, ...]
     # The number of lowest-level instances as written, without those that rmg adds for recoveries.
     size: int
     answers: Answers
     aggregate: Callable[[Sequence[str]], GlobalModel]
     with_answers: Callable[[Answers], Compilation]
-    _matters: dict[Key, bool] = field(default_factory=dict)
+    _matters: dict[QuestionKey, bool] = field(default_factory=dict)
 
     @cached_property
     def model(self) -> GlobalModel:
@@ -61,7 +61,7 @@ class Compilation:
 
     def _differs(self, question: Question, choice: str) -> bool:
         try:
-            other = self.with_answers({**self.answers, question.key.folded(): Given(choice)})
+            other = self.with_answers({**self.answers, question.key.folded(): StoredAnswer(choice)})
         except ModelError:
             return True
         known = {one.key for one in self.analysis.questions.values()}

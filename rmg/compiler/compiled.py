@@ -9,7 +9,7 @@ from rmg.base.diagnostics import Assumption, Diagnostic, ModelError, error
 from rmg.compiler.answers.asking import unanswered
 from rmg.compiler.checks.all import Checks
 from rmg.compiler.local.questions import Ask
-from rmg.compiler.local.types import Analysis
+from rmg.compiler.local.types import ModelledDesign
 
 from .compilation import Compilation
 from .driver import compile_block
@@ -33,7 +33,7 @@ class CompiledFile:
         return self._compilation
 
     @property
-    def analysis(self) -> Analysis:
+    def analysis(self) -> ModelledDesign:
         return self.compilation.analysis
 
     @cached_property

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from functools import partial
 
-from rmg.base.diagnostics import ModelError, Report
+from rmg.base.diagnostics import DiagnosticLog, ModelError
 from rmg.base.writing import Location
 from rmg.compiler.aggregate.assemble import system_model
 from rmg.compiler.answers.asking import Unanswered, next_question, record_answer
 from rmg.compiler.design.elaborate import elaborate
 from rmg.compiler.design.types import Design
-from rmg.compiler.local.analysis import analyse
+from rmg.compiler.local.modelling import build_local_models
 from rmg.compiler.local.propagate import ModelCache
 from rmg.compiler.local.questions import Answers, Ask
 from rmg.compiler.syntax.loader import load_program
@@ -28,7 +28,7 @@ def parse_file(
 ) -> ParsedFile:
     """The passes that run once for a file."""
     path, name = locate(model)
-    report = Report()
+    report = DiagnosticLog()
     # 1. Parse the file and all that it imports.
     program = load_program(path, report)
     top = program.system if name is None else block_named(program, name)
@@ -39,7 +39,7 @@ def parse_file(
 
 def compile_block(file: ParsedFile, top: Block, ask: Ask | None = None, *, any_input: bool = False) -> Compilation:
     """The passes that run for the system, or for a block taken alone, whose inputs are good unless `any_input`."""
-    report, question = Report(), None
+    report, question = DiagnosticLog(), None
     for diagnostic in file.faults:
         report.fail(ModelError([diagnostic]))
     with report.collecting(top.name.span):
@@ -58,12 +58,12 @@ def compile_block(file: ParsedFile, top: Block, ask: Ask | None = None, *, any_i
 
 
 def _under_answers(
-    design: Design, earlier: Report, free: Collection[str], cache: ModelCache, answers: Answers
+    design: Design, earlier: DiagnosticLog, free: Collection[str], cache: ModelCache, answers: Answers
 ) -> Compilation:
-    report = Report()
+    report = DiagnosticLog()
     report.absorb(earlier)
     # 4. Give each lowest-level instance its local model.
-    analysis = analyse(design, report, free, answers, cache)
+    analysis = build_local_models(design, report, free, answers, cache)
     # 5. Trace the conditions back through those into the global model. This waits until a model is wanted.
     aggregate = partial(system_model, analysis)
     again = partial(_under_answers, design, earlier, free, cache)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import replace
 
-from rmg.base.diagnostics import Diagnostic, ModelError, Note, Report, error
+from rmg.base.diagnostics import Diagnostic, DiagnosticLog, ModelError, Note, error
 
 from .driver import compile_block
 from .parsed import ParsedFile
@@ -13,7 +13,7 @@ from .syntax import tree as t
 
 
 def check_unused_blocks(file: ParsedFile, used: Collection[str]) -> tuple[Diagnostic, ...]:
-    report = Report()
+    report = DiagnosticLog()
     program = file.program
     for diagnostic in file.faults:
         report.add(diagnostic)
@@ -31,7 +31,7 @@ def check_unused_blocks(file: ParsedFile, used: Collection[str]) -> tuple[Diagno
     return report.diagnostics
 
 
-def _check_any_input(file: ParsedFile, block: t.Block, report: Report) -> None:
+def _check_any_input(file: ParsedFile, block: t.Block, report: DiagnosticLog) -> None:
     """A fault that needs a bad or nil input is a warning, since a system may never give one."""
     required = [entry.condition.span for entry in block.statements if isinstance(entry, t.Require)]
     try:

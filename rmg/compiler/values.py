@@ -10,7 +10,7 @@ from rmg.base.diagnostics import ModelError, UsageError
 from rmg.base.expressions.arithmetic import calculate, compare
 from rmg.compiler.design.dimensions import dimension
 from rmg.compiler.design.namespace import Namespace
-from rmg.compiler.design.numbers import Numbers
+from rmg.compiler.design.numbers import NumberResolver
 from rmg.compiler.design.parameters import Setting
 from rmg.compiler.syntax.builder import UNIT_NAMES
 from rmg.compiler.syntax.parser import parse_value
@@ -25,7 +25,7 @@ _RANGE = re.compile(r"(?P<first>.+?)\.\.(?P<last>[^:]+)(:\s*(?P<kind>[+x])(?P<st
 def setting(value: Value, what: str) -> Setting:
     if isinstance(value, Real) and not math.isnan(value):
         return float(value), None
-    resolver = Numbers(Namespace())
+    resolver = NumberResolver(Namespace())
     if isinstance(value, str) and (term := parse_value(value)):
         try:
             number, power = resolver.constant(term), dimension(term, resolver).power

@@ -8,7 +8,7 @@ from difflib import SequenceMatcher
 from pathlib import Path
 
 from rmg.base.diagnostics import UsageError, error
-from rmg.base.reading import Shelf, encoding_of, is_bundled, plain_text, read_source, shelved
+from rmg.base.reading import FileCache, encoding_of, is_bundled, normalized_text, read_source_text, reading_through
 from rmg.base.writing import write_atomically
 from rmg.compiler.locating import answers_beside, locate
 from rmg.sources.origin import Origin
@@ -26,7 +26,7 @@ class Document:
         name = re.sub(r"\W+", "", path.stem.title()).lstrip("0123456789") or "Design"
         self._first = f"SYSTEM {name}\n  INPUT x;\n  TIME 10 h;\nEND\n" if path.suffix.lower() == ".sysd" else ""
         if is_bundled(path) and ":" in model:
-            self._first, path = read_source(path).text, Path(path.name)
+            self._first, path = read_source_text(path).text, Path(path.name)
             if path.exists():
                 raise UsageError(f"a copy of this example would be saved as {path}, which exists; edit that file")
         if not path.parent.is_dir():
@@ -37,7 +37,7 @@ class Document:
 
     def origin(self, text: str) -> Origin:
         """The model as it would be with this text."""
-        return Origin(self.path, {}, None, Shelf({self.path: text.encode(errors="replace")}, self.path.parent))
+        return Origin(self.path, {}, None, FileCache({self.path: text.encode(errors="replace")}, self.path.parent))
 
     def check_answers_file(self) -> None:
         if (file := answers_beside(self.path)) and file.resolve().parent != self.path.parent.resolve():
@@ -48,14 +48,14 @@ class Document:
             raise error(f"{self.path} has become a link", hint="start the editor again")
         if not self.path.exists():
             return None
-        with shelved(shelf := Shelf()):
-            read_source(self.path)
+        with reading_through(shelf := FileCache()):
+            read_source_text(self.path)
         return shelf.files[self.path]
 
     def read(self) -> tuple[str, str]:
         """The text, and the version that `save` wants back."""
         data = self._on_disk()
-        return self._first if data is None else plain_text(_decoded(data)), _version(data)
+        return self._first if data is None else normalized_text(_decoded(data)), _version(data)
 
     def save(self, text: str, version: str) -> str:
         data = self._on_disk()
@@ -81,7 +81,7 @@ def merged(data: bytes, text: str) -> bytes:
     """`text` in the encoding of `data`, with each line that both have exactly as it was."""
     (mark, encoding), before = encoding_of(data), _decoded(data)
     body = before.rstrip().rstrip("\x1a") if before.rstrip().endswith("\x1a") else before
-    old, new = plain_text(before).split("\n"), text.split("\n")
+    old, new = normalized_text(before).split("\n"), text.split("\n")
     lines = _LINE.findall(body)[: len(old)]
     usual = lines[0][1] or "\n"
     result = [(line, usual) for line in new]

@@ -11,7 +11,7 @@ from rmg.base.diagnostics import Diagnostic, ModelError, Span, UsageError
 from rmg.compiler.answers.asking import Unanswered, next_question
 from rmg.compiler.design.types import Instance
 from rmg.compiler.local.questions import Answer, Question
-from rmg.compiler.local.types import Analysis
+from rmg.compiler.local.types import ModelledDesign
 from rmg.compiler.syntax import tree as t
 from rmg.sources.opening import open_cases
 from rmg.sources.options import Options
@@ -119,7 +119,7 @@ def _question(question: Question) -> Json:
 def _block(
     work: Workspace,
     block: t.Block,
-    analysis: Analysis | None,
+    analysis: ModelledDesign | None,
     path: str,
     found: Sequence[Diagnostic],
     snapshot: Snapshot | None,
@@ -169,7 +169,7 @@ def _lines(span: Span) -> list[int]:
     return [span.line, span.line + span.source.text.count("\n", span.start, span.end)]
 
 
-def _box(work: Workspace, box: Box, analysis: Analysis | None) -> Json:
+def _box(work: Workspace, box: Box, analysis: ModelledDesign | None) -> Json:
     statement = box.statement
     models = analysis.models if analysis else {}
     members: Sequence[Instance] = box.members[:_MOST_MEMBERS]

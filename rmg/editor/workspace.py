@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 
-from rmg.base.diagnostics import Report, UsageError
-from rmg.base.reading import shelved
+from rmg.base.diagnostics import DiagnosticLog, UsageError
+from rmg.base.reading import reading_through
 from rmg.base.resources import libraries
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.loader import Program, load_program
@@ -21,8 +21,8 @@ class Workspace:
 
     def __init__(self, document: Document, text: str, block: str = "") -> None:
         self.origin: Origin = document.origin(text)
-        with shelved(self.origin.shelf):
-            self.program: Program = load_program(document.path, Report())
+        with reading_through(self.origin.shelf):
+            self.program: Program = load_program(document.path, DiagnosticLog())
         self.text = self.program.source.text
         self.block = (
             self.program.blocks.get(block.casefold()) or self.program.system or next(iter(self.program.own), None)
@@ -69,5 +69,5 @@ def library_blocks() -> Mapping[str, tuple[str, t.Block]]:
     return {
         block.name.key: (part, block)
         for part, path in libraries().items()
-        for block in load_program(path, Report()).own
+        for block in load_program(path, DiagnosticLog()).own
     }

@@ -15,9 +15,9 @@ from rmg.engines.chain.types import Chain
 from rmg.formats.assist.reader.constants import constants_of, leaves_rules_alone
 from rmg.formats.assist.reader.lowering import NO_EXIT
 from rmg.formats.assist.reader.shares import check_shares
-from rmg.formats.exchange import Written
+from rmg.formats.common import Written
 from rmg.formats.sure.reader.cases import Case
-from rmg.formats.sure.reader.graph import checked_graph
+from rmg.formats.sure.reader.graph import checked_case
 from rmg.model.types import GlobalModel, Rule
 
 from .assist_file import AssistFile
@@ -117,7 +117,7 @@ class _Generated(_FromAssist, SureSource):
     """The quoted text speaks of numbered states, so the model is what SURE's reader makes of the generated file."""
 
     def __init__(self, file: AssistFile, case: Case) -> None:
-        super().__init__(file.name, checked_graph(case))
+        super().__init__(file.name, checked_case(case))
         self._belong_to(file)
 
 

@@ -9,16 +9,16 @@ from pathlib import Path
 
 from rmg.base.diagnostics import Diagnostic, Span, UnknownParameter, UsageError, did_you_mean, listing
 from rmg.base.expressions.text import number_text
-from rmg.base.reading import read_source
+from rmg.base.reading import read_source_text
 from rmg.compiler.local.questions import Ask, Question
 from rmg.compiler.values import Value, setting
 from rmg.formats.assist.reader.constants import trial_text
-from rmg.formats.assist.reader.findings import Findings
-from rmg.formats.assist.reader.generation import Generation
+from rmg.formats.assist.reader.findings import StateWarnings
+from rmg.formats.assist.reader.generation import GeneratedStates
 from rmg.formats.assist.reader.lowering import Lowering
 from rmg.formats.assist.reader.mod_text import generated_pieces, mod_text
 from rmg.formats.assist.reader.reading import read_program
-from rmg.formats.exchange import Written
+from rmg.formats.common import Written
 from rmg.formats.sure.reader.cases import Session
 from rmg.formats.sure.reader.interpreter import CONTROLS, STEERING
 
@@ -35,9 +35,9 @@ class AssistFile:
             if name.upper() in texts:
                 raise UsageError(f"the parameter '{name}' is set twice")
             texts[name.upper()] = number_text(float(value)) if isinstance(value, Real) else str(value).strip()
-        self.program = program = read_program(read_source(path, legacy=True), texts, self._asked, _number)
+        self.program = program = read_program(read_source_text(path, nasa_format=True), texts, self._asked, _number)
         self.lowering = Lowering(program)
-        self.findings = Findings(self.lowering, STATES_CHECKED)
+        self.findings = StateWarnings(self.lowering, STATES_CHECKED)
         # What SURE's text gets: the numbers that were set, and later its own INPUTs once they are answered.
         self._settings = {
             name: program.given[name] if name in program.given else _number(name, text)
@@ -65,7 +65,7 @@ class AssistFile:
         return session
 
     def generated_session(self) -> Session:
-        generation = Generation(self.lowering, Options().limits.states, self.program.one_death)
+        generation = GeneratedStates(self.lowering, Options().limits.states, self.program.one_death)
         pieces = generated_pieces(generation, self._settings)
         session = sure_session(self.name, pieces, self._settings, self._ask, self._path)
         warnings = (*self.program.warnings, *generation.failed_assertions())
@@ -78,7 +78,7 @@ class AssistFile:
         return replace(session, results=tuple(results))
 
     def sure_text(self, time: float | None, options: Options) -> Written:
-        generation = Generation(self.lowering, options.limits.states, self.program.one_death)
+        generation = GeneratedStates(self.lowering, options.limits.states, self.program.one_death)
         text = mod_text(generation, {**self._settings, **({} if time is None else {"TIME": time})})
         warnings = (*self.program.warnings, *self.findings.for_file(generation))
         return Written(text, assumptions=self.lowering.assumptions, warnings=warnings)

@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 
 from rmg.base.diagnostics import UsageError
-from rmg.base.reading import shelved
+from rmg.base.reading import reading_through
 from rmg.compiler.local.questions import Answer, Ask, Question
 from rmg.compiler.values import Value
 
@@ -30,7 +30,7 @@ def open_cases(origin: Origin, ask: Ask | None = None) -> Sequence[Source]:
 
     language = import_module(f".{_LANGUAGES.get(Path(origin.model).suffix.lower(), 'design')}", __package__)
     read_cases: Callable[[Origin, Ask | None], Sequence[Source]] = language.read_cases
-    with shelved(origin.shelf):
+    with reading_through(origin.shelf):
         cases = read_cases(origin, noting if ask else None)
     answered = origin.changed(inputs)
     for place, source in enumerate(cases):

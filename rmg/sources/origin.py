@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from rmg.base.reading import Shelf
+from rmg.base.reading import FileCache
 from rmg.base.writing import Location
 from rmg.compiler.values import Value
 
@@ -17,7 +17,7 @@ class Origin:
     model: Location
     parameters: Mapping[str, Value]
     answers: Location | None = None
-    shelf: Shelf = field(default_factory=Shelf)
+    shelf: FileCache = field(default_factory=FileCache)
 
     def changed(self, parameters: Mapping[str, Value]) -> Origin:
         names = {name.casefold() for name in parameters}

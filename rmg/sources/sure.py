@@ -17,13 +17,13 @@ from rmg.base.diagnostics import (
     listing,
     plural,
 )
-from rmg.base.reading import read_source
+from rmg.base.reading import read_source_text
 from rmg.compiler.local.questions import Ask, Question
 from rmg.compiler.values import Value, setting
 from rmg.engines.chain.limits import Limits
 from rmg.engines.chain.types import Chain
 from rmg.formats.sure.reader.cases import AnyOf, Case, Session
-from rmg.formats.sure.reader.graph import Graph, checked_graph
+from rmg.formats.sure.reader.graph import CheckedCase, checked_case
 from rmg.formats.sure.reader.interpreter import CONTROLS, STEERING
 from rmg.formats.sure.reader.lowering import STATE, direct_chain, global_model, state_name
 from rmg.formats.sure.reader.session import run_sure
@@ -46,7 +46,7 @@ def read_cases(origin: Origin, ask: Ask | None) -> Sequence[Source]:
         if name.upper() in settings:
             raise UsageError(f"the parameter '{name}' is set twice")
         settings[name.upper()] = setting(value, f"the value of {name}")[0]
-    session = sure_session(path.stem, [whole(read_source(path, legacy=True))], settings, ask, path)
+    session = sure_session(path.stem, [whole(read_source_text(path, nasa_format=True))], settings, ask, path)
     for name in parameters:
         if name.upper() not in {*session.settable, _RUN}:
             own = sorted(session.settable - {*CONTROLS, *STEERING})
@@ -70,7 +70,7 @@ def sure_session(
         from rmg.engines.solver.by_chain import unreliability
 
         if case not in found:
-            source = SureSource(name, checked_graph(case))
+            source = SureSource(name, checked_case(case))
             result = unreliability(source.chain(source.model(Options()), Limits()), case.time)
             found[case] = result.lower, result.upper
         return found[case]
@@ -81,7 +81,7 @@ def sure_session(
 def sure_sources(name: str, session: Session) -> list[Source]:
     """The sources for complete SURE text, in SURE's order: `sure_sources(name, sure_session(name, pieces, ...))`."""
     several = len({case.run for case in session.cases}) > 1 or len(session.cases) < len(session.results)
-    sources = {case: SureSource(name, checked_graph(case), numbered=several) for case in session.cases}
+    sources = {case: SureSource(name, checked_case(case), numbered=several) for case in session.cases}
     return [
         OrProbSource(name, [sources[part] for part in result.parts], result.span)
         if isinstance(result, AnyOf)
@@ -108,7 +108,7 @@ def _asked(model: str, ask: Ask, name: str, span: Span) -> float | None:
 class SureSource(Source):
     """Its conditions are its death states. With `numbered`, the number of its RUN is one of its parameters."""
 
-    def __init__(self, name: str, graph: Graph, *, numbered: bool = False) -> None:
+    def __init__(self, name: str, graph: CheckedCase, *, numbered: bool = False) -> None:
         super().__init__(name)
         self._graph, self._numbered = graph, numbered
         self._deaths = {state_name(state): state for state in graph.deaths}

@@ -14,7 +14,7 @@ from rmg.analyses.unreliability.analysis import solve
 from rmg.analyses.unreliability.options import SolveOptions
 from rmg.analyses.unreliability.result import Result
 from rmg.base.diagnostics import Diagnostic, ModelError, UsageError, plural
-from rmg.base.expressions.text import short
+from rmg.base.expressions.text import rounded_text
 from rmg.compiler.values import Value
 from rmg.engines.bdd.graph import TooIntricate
 from rmg.engines.chain.explore import explore
@@ -102,7 +102,7 @@ def _within(
         message = f"for {plural(capped, 'masked cut set')}, the figure is only an upper bound: the whole unreliability"
         warnings.append(Diagnostic("warning", message))
     if (covered := sum(cut.probability for cut in found)) < _COVERED * total:
-        message = f"these cut sets account for only {short(100 * covered / total, 2)}% of the unreliability"
+        message = f"these cut sets account for only {rounded_text(100 * covered / total, 2)}% of the unreliability"
         hint = "the importance measures also show failures that only make others likelier"
         hint = "raise --order; " * (not found or may_have_larger(model, order)) + hint
         warnings.append(Diagnostic("warning", message, None, hint))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from rmg.base.diagnostics import Assumption, Diagnostic
-from rmg.base.display import Displayed
+from rmg.base.display import NotebookDisplay
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +45,7 @@ class Importance:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CutSets(Displayed):
+class CutSets(NotebookDisplay):
     """All minimal cut sets of up to `order` failures, the likeliest first.
 
     `unreliability` is that of the whole model. It is None, and `importance` is empty, if that was not solved.

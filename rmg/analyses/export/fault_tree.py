@@ -13,7 +13,7 @@ from rmg.base.diagnostics import listing
 from rmg.base.expressions.tree import Expr, Number
 from rmg.engines.ctmc import squaring
 from rmg.engines.ctmc.flow import Flow
-from rmg.formats.exchange import Constants, Written
+from rmg.formats.common import ConstantFolder, Written
 from rmg.formats.openpsa.parts import Part, independent_parts, refusal
 from rmg.formats.openpsa.writer import openpsa_text
 from rmg.model.types import Violation
@@ -37,12 +37,12 @@ def fault_tree(source: Source, time: float, options: Options, *, approximate: bo
     elif math.prod(len(part.states) for part in parts) <= min(options.limits.states, _EXPLORED):
         chain, _ = source.chain_if_small(source.model(options.unreduced), options)
     assumptions = source.assumed(chain.assumptions if chain else model.possible_assumptions, options)
-    solver = partial(_state_probabilities, constants=Constants(model), time=time)
+    solver = partial(_state_probabilities, constants=ConstantFolder(model), time=time)
     written = openpsa_text(model, parts, assumptions, approximate, solver)
     return replace(written, assumptions=assumptions, warnings=source.warnings(chain, time))
 
 
-def _state_probabilities(part: Part, constants: Constants, time: float) -> list[float]:
+def _state_probabilities(part: Part, constants: ConstantFolder, time: float) -> list[float]:
     def value(expr: Expr) -> float:
         return found.value if isinstance(found := constants.valued(expr), Number) else math.nan
 

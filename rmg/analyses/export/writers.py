@@ -9,9 +9,9 @@ from typing import NamedTuple
 from rmg.base.diagnostics import Assumption, Diagnostic
 from rmg.engines.chain.types import Chain
 from rmg.formats.assist.writer import assist_text
-from rmg.formats.exchange import Written
+from rmg.formats.common import Written
 from rmg.formats.prism.writer import prism_text
-from rmg.formats.sure.search import Search, plan_search
+from rmg.formats.sure.search import SearchSettings, plan_search
 from rmg.formats.sure.writer import sure_text
 from rmg.model.types import GlobalModel
 from rmg.sources.options import Options
@@ -33,7 +33,7 @@ class Format(NamedTuple):
 
 def _assist(source: Source, time: float, options: ExportOptions) -> Written:
     model, chain, assumptions, warnings = _explored(source, time, options)
-    search = plan_search(chain, time) if chain else Search()
+    search = plan_search(chain, time) if chain else SearchSettings()
     text = assist_text(model, chain, search)
     return Written(text, cautions=tuple(search.warnings), assumptions=assumptions, warnings=warnings)
 

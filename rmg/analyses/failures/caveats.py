@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from rmg.base.diagnostics import Assumption, Diagnostic
-from rmg.compiler.local.types import Analysis
+from rmg.compiler.local.types import ModelledDesign
 
 FAILS_UNAIDED = Diagnostic(
     "warning",
@@ -13,8 +13,8 @@ FAILS_UNAIDED = Diagnostic(
 )
 
 
-def with_all_signals(analysis: Analysis, assumptions: Iterable[Assumption]) -> tuple[Assumption, ...]:
+def with_all_signals(analysis: ModelledDesign, assumptions: Iterable[Assumption]) -> tuple[Assumption, ...]:
     """A result that shows every signal also rests on assumptions that reach no condition."""
     models = dict.fromkeys(analysis.models.values())
     local = (one for model in models for found in model.assumptions.values() for one in found)
-    return tuple(dict.fromkeys([*assumptions, *local, *analysis.notes.values()]))
+    return tuple(dict.fromkeys([*assumptions, *local, *analysis.signal_assumptions.values()]))

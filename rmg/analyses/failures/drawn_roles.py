@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from rmg.base.diagnostics import Diagnostic
-from rmg.base.expressions.text import short
+from rmg.base.expressions.text import rounded_text
 from rmg.base.expressions.tree import names
 from rmg.compiler.design.types import Role, StateVariable
 from rmg.compiler.local.questions import outcome_word
@@ -50,7 +50,7 @@ class _Draw:
         self._starts = {value: changed(likeliest, place, value) for value in shares}
         self._stated: dict[int, Role] = {state.chances[share][0]: role for share, role in state.roles.items()}
         body = graph.model.body
-        settled = names(*(drawn for one in body.settlements for _, drawn in one.outcomes))
+        settled = names(*(drawn for one in body.assumed_outcomes for _, drawn in one.outcomes))
         self._split = state.name in settled or all(state.name != one.name for one in body.states)
         if len(shares) == 1 and not self._stated:
             (self.usual,) = shares
@@ -119,7 +119,7 @@ class _Draw:
             f"in {self._graph.model.body.block}, '{self._name(value)}' may be a failure or an ordinary start; "
             f"it is taken as {'a failure' if fails else 'ordinary'}"
         )
-        share = f"WITH {short(self._shares[value], 4)}"
+        share = f"WITH {rounded_text(self._shares[value], 4)}"
         share = share if self._split else f"{value} {share}"
         hint = f"write '{share} AS FAILURE' or '{share} AS NORMAL'" + " in an ASSUME" * (self.state.span is None)
         return Diagnostic("warning", message, self.state.span, hint)

@@ -16,7 +16,7 @@ from rmg.base.expressions.tree import FALSE, TRUE, ZERO, Expr, Is, Number, Op, S
 from rmg.compiler.aggregate.rules import declared_failure, destination
 from rmg.compiler.design.types import MODE, Instance
 from rmg.compiler.local.printing import BlockPrinter
-from rmg.compiler.local.types import Analysis, LocalModel
+from rmg.compiler.local.types import LocalModel, ModelledDesign
 from rmg.model.types import Draw, GlobalModel, Option, Rule, Variable
 
 from .block_graph import BlockGraph, State
@@ -42,7 +42,7 @@ class _Block:
 class Roles:
     """Blocks are judged in the design, so every model of it gets the same failures under the same names."""
 
-    def __init__(self, analysis: Analysis) -> None:
+    def __init__(self, analysis: ModelledDesign) -> None:
         self._analysis = analysis
         self._instances = {instance.path: instance for instance in analysis.models}
         self._watched = _watched(analysis)
@@ -245,7 +245,7 @@ def _described(
     return any_of(both(begun[index], negate(begun[index + 1]), rest) for index, (_, rest) in enumerate(runs))
 
 
-def _watched(analysis: Analysis) -> dict[Instance, dict[tuple[Expr, int], None]]:
+def _watched(analysis: ModelledDesign) -> dict[Instance, dict[tuple[Expr, int], None]]:
     """The terms of the conditions that read one block's own variables, in that block's names."""
     owners: dict[str, tuple[Instance, str]] = {}
     for instance, model in analysis.models.items():

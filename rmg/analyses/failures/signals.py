@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rmg.base.expressions.build import any_of
 from rmg.compiler.aggregate.assemble import whole_model
-from rmg.compiler.local.types import Analysis
+from rmg.compiler.local.types import ModelledDesign
 from rmg.engines.chain.states import Batch, Layout, Packed
 from rmg.model.types import Rule, Violation
 
@@ -19,7 +19,7 @@ from .roles import Roles
 
 
 class SignalReader:
-    def __init__(self, analysis: Analysis, roles: Roles) -> None:
+    def __init__(self, analysis: ModelledDesign, roles: Roles) -> None:
         self.analysis = analysis
         model, self._outcomes = whole_model(analysis)
         self.model = roles.marked(model)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from rmg.base.diagnostics import Assumption, Diagnostic
-from rmg.base.display import Displayed
+from rmg.base.display import NotebookDisplay
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +31,7 @@ class FailureEffect:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fmea(Displayed):
+class Fmea(NotebookDisplay):
     """`never` lists the failure modes that cannot happen, each with the reason."""
 
     system: str

@@ -15,7 +15,7 @@ from rmg.analyses.unreliability.analysis import solve
 from rmg.analyses.unreliability.options import SolveOptions
 from rmg.base.diagnostics import Diagnostic, ModelError, UsageError, did_you_mean, error, listing
 from rmg.base.expressions.build import any_of, number, substitute, total
-from rmg.base.expressions.text import short
+from rmg.base.expressions.text import rounded_text
 from rmg.base.expressions.tree import Expr, Number
 from rmg.engines.algebra import forms
 from rmg.engines.algebra.printing import written
@@ -105,7 +105,9 @@ def _formula(
         one for one in terms.symbols.values() if any(one in part.free_symbols for part in (term, *meanings.values()))
     ]
     text, latex, python = written(HEADS[of], term, meanings, used, t if HEADS[of] in "RU" else None)
-    fixed = [f"{name} = {short(given)}" for name, given in source.parameters.items() if name not in terms.symbols]
+    fixed = [
+        f"{name} = {rounded_text(given)}" for name, given in source.parameters.items() if name not in terms.symbols
+    ]
     return Formula(
         system=source.name,
         of=of,

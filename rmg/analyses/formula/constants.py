@@ -18,7 +18,9 @@ def read_by_conditions(model: GlobalModel, blocks: CompiledFile | None) -> set[s
     """The compiler works conditions on constants out, so for a design only its blocks tell."""
     if blocks is None:
         return set(names(*(rule.guard for rule in model.rules), *model.deaths.values(), *model.definitions.values()))
-    shaping = (one.parameters[key].term for one in blocks.analysis.models if one.body for key in one.body.decided_by)
+    shaping = (
+        one.parameters[key].term for one in blocks.analysis.models if one.body for key in one.body.structural_parameters
+    )
     design, written = blocks.analysis.design, blocks.parsed.program.blocks
     composite = [(written[one.block.casefold()], one.parameters) for one in design.intermediates]
     composite += [(top, design.parameters)] if (top := blocks.parsed.top) and top.system else []

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rmg.base.diagnostics import Assumption, Diagnostic
-from rmg.base.display import Displayed
+from rmg.base.display import NotebookDisplay
 
 
 @dataclass(frozen=True, kw_only=True)
-class Simulation(Displayed):
+class Simulation(NotebookDisplay):
     """`lower` and `upper` are a confidence interval, and no bounds. `failures` counts the `trials` that failed."""
 
     system: str

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rmg.base.diagnostics import Assumption, Diagnostic
-from rmg.base.display import Displayed
+from rmg.base.display import NotebookDisplay
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +21,7 @@ class SignalState:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Snapshot(Displayed):
+class Snapshot(NotebookDisplay):
     """`conditions` are those that hold. What follows recovery is None unless timed signals move and come to rest.
 
     `on_the_way` has the moves that had to come between the failures. Where no condition holds, `may_follow` has those

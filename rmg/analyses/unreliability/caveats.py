@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from rmg.base.diagnostics import Diagnostic
-from rmg.base.expressions.text import outwards
+from rmg.base.expressions.text import bounds_text
 from rmg.engines.chain.limits import TooLarge
 from rmg.engines.chain.types import Chain
 from rmg.engines.solver.curves import TOLERANCE, WIDEST, Solved
@@ -50,7 +50,7 @@ def beyond_tolerance(solved: Solved, times: Sequence[float], options: SolveOptio
             f"--tolerance {TOLERANCE / 10:g} searches on for narrower ones",
         )
         return
-    ends = " and ".join(outwards(worst.lower, worst.upper, 5))
+    ends = " and ".join(bounds_text(worst.lower, worst.upper, 5))
     reached = f"at {time:.10g} h the unreliability lies between {ends}"
     accept = f"--tolerance {min(1, math.ceil(slack * 1000) / 1000):g} accepts these bounds"
     raise TooLarge(

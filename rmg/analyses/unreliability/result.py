@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from rmg.base.diagnostics import Assumption, Diagnostic
-from rmg.base.display import Displayed
-from rmg.base.expressions.text import outwards
+from rmg.base.display import NotebookDisplay
+from rmg.base.expressions.text import bounds_text
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result(Displayed):
+class Result(NotebookDisplay):
     """The probability that the system has failed by `time` (in hours), with bounds that enclose the true value.
 
     `conditions` splits it by the condition that held first. `estimated` says that the model gives only means and
@@ -47,4 +47,4 @@ class Result(Displayed):
 def figures_of(result: Result) -> tuple[int, str, str, str]:
     """The digits that it deserves, and to those the unreliability and its two bounds."""
     digits = 5 if result.estimated else 8
-    return digits, f"{result.unreliability:.{digits - 1}e}", *outwards(result.lower, result.upper, digits)
+    return digits, f"{result.unreliability:.{digits - 1}e}", *bounds_text(result.lower, result.upper, digits)

@@ -11,7 +11,7 @@ TOLERANCE = 1e-14
 _MOST_BITS = 4096
 
 
-class Exact(float):
+class ExactFloat(float):
     """A float that remembers the fraction it was rounded from, where its shortest decimal is another: 1/3, not 0.1."""
 
     __slots__ = ("fraction",)
@@ -29,26 +29,26 @@ def from_fraction(fraction: Fraction) -> float:
         or max(map(int.bit_length, fraction.as_integer_ratio())) > _MOST_BITS
     ):
         return value
-    exact = Exact(value)
+    exact = ExactFloat(value)
     exact.fraction = fraction
     return exact
 
 
 def to_fraction(value: float) -> Fraction:
     """What a finite value stands for: a plain float is the decimal that it prints as."""
-    if isinstance(value, Exact):
+    if isinstance(value, ExactFloat):
         return value.fraction
     return Fraction(int(value)) if _is_small_integer(value) else Fraction(repr(float(value)))
 
 
 def real(value: float) -> float:
     """As `float`, but it forgets nothing."""
-    return value if isinstance(value, Exact) else float(value)
+    return value if isinstance(value, ExactFloat) else float(value)
 
 
 def is_integer(value: float) -> bool:
     """Not if it was only rounded to one."""
-    return value % 1 == 0 and not isinstance(value, Exact)
+    return value % 1 == 0 and not isinstance(value, ExactFloat)
 
 
 def _is_small_integer(value: float) -> bool:

@@ -38,13 +38,13 @@ def number_text(value: float) -> str:
     return f"{mantissa}e{int(exponent)}"
 
 
-def short(value: float, digits: int = 10) -> str:
+def rounded_text(value: float, digits: int = 10) -> str:
     """Rounded, for a person to read."""
     rounded = float(f"{value:.{digits}g}")
     return min(number_text(rounded), f"{rounded:.0f}", key=len) if rounded.is_integer() else number_text(rounded)
 
 
-def outwards(lower: float, upper: float, digits: int) -> tuple[str, str]:
+def bounds_text(lower: float, upper: float, digits: int) -> tuple[str, str]:
     """Rounded so that they are still bounds."""
     low, high = (
         float(Context(digits, way).plus(Decimal(end))) for end, way in ((lower, ROUND_FLOOR), (upper, ROUND_CEILING))

@@ -9,22 +9,22 @@ from rmg.base.diagnostics import Assumption, listing
 from rmg.base.expressions.build import is_in
 from rmg.base.expressions.tree import Expr, names
 from rmg.compiler.design.types import MODE, Instance
-from rmg.compiler.local.types import Analysis
+from rmg.compiler.local.types import ModelledDesign
 from rmg.model.harmless import harmless_modes
 from rmg.model.paths import folded
 from rmg.model.types import Constant, GlobalModel, LeftOut, Variable
 
+from .backtrace import Trace, outcome_name
 from .rules import Dynamics, destination
-from .trace import Trace, outcome_name
 
 
-def system_model(analysis: Analysis, conditions: Sequence[str]) -> GlobalModel:
+def system_model(analysis: ModelledDesign, conditions: Sequence[str]) -> GlobalModel:
     deaths = {name: analysis.conditions[name] for name in conditions}
     asked = names(*(condition.holds for condition in analysis.design.conditions if condition.name in deaths))
     return _model(analysis, deaths, asked, list(analysis.models), (), "cannot reach an unreliable condition")
 
 
-def whole_model(analysis: Analysis) -> tuple[GlobalModel, dict[str, dict[str, Expr]]]:
+def whole_model(analysis: ModelledDesign) -> tuple[GlobalModel, dict[str, dict[str, Expr]]]:
     """The model with nothing left out, and in its terms the condition for each outcome of each signal."""
     trace = Trace(analysis, (), ())
     deaths = {name: trace.translate(condition) for name, condition in analysis.conditions.items()}
@@ -40,12 +40,14 @@ def whole_model(analysis: Analysis) -> tuple[GlobalModel, dict[str, dict[str, Ex
     return _assembled(analysis, trace, deaths, ()), outcomes
 
 
-def block_model(analysis: Analysis, block: Instance) -> GlobalModel:
+def block_model(analysis: ModelledDesign, block: Instance) -> GlobalModel:
     inputs, outputs = (
         [block.wires[s.name] for port in ports for s in port.elements] for ports in (block.inputs, block.outputs)
     )
     inputs = [
-        analysis.design.copied[name] if name.startswith(f"{block.path}.") and name in analysis.design.copied else name
+        analysis.design.input_copies[name]
+        if name.startswith(f"{block.path}.") and name in analysis.design.input_copies
+        else name
         for name in inputs
     ]
     outcomes = {outcome_name(name, (o,)): is_in(name, o) for name in outputs for o in analysis.outcomes[name]}
@@ -56,7 +58,7 @@ def block_model(analysis: Analysis, block: Instance) -> GlobalModel:
 
 
 def _model(
-    analysis: Analysis,
+    analysis: ModelledDesign,
     goals: Mapping[str, Expr],
     asked: Sequence[str],
     instances: Sequence[Instance],
@@ -81,7 +83,7 @@ def _model(
     return replace(model, left_out=tuple(left_out), assumptions=tuple(assumptions))
 
 
-def _include_what_can_go_wrong(trace: Trace, analysis: Analysis, instance: Instance) -> None:
+def _include_what_can_go_wrong(trace: Trace, analysis: ModelledDesign, instance: Instance) -> None:
     """A variable that may leave its range is an error wherever it is, so it stays in for exploration to judge."""
     model = analysis.models[instance]
     for index, step in enumerate(model.steps):
@@ -91,7 +93,9 @@ def _include_what_can_go_wrong(trace: Trace, analysis: Analysis, instance: Insta
         trace.translate(case.condition, instance)
 
 
-def _assembled(analysis: Analysis, trace: Trace, deaths: Mapping[str, Expr], inputs: Collection[str]) -> GlobalModel:
+def _assembled(
+    analysis: ModelledDesign, trace: Trace, deaths: Mapping[str, Expr], inputs: Collection[str]
+) -> GlobalModel:
     design = analysis.design
     dynamics = Dynamics(analysis, trace)
     free = [name for name in trace.signals if name in inputs and len(analysis.outcomes[name]) > 1]
@@ -125,7 +129,7 @@ def _assembled(analysis: Analysis, trace: Trace, deaths: Mapping[str, Expr], inp
 
 
 def _assumptions(
-    analysis: Analysis, trace: Trace, inputs: Collection[str], asked: Sequence[str]
+    analysis: ModelledDesign, trace: Trace, inputs: Collection[str], asked: Sequence[str]
 ) -> Iterator[Assumption]:
     """Those of every block upstream of what was traced: an assumption may be the very reason that a path was not."""
     design = analysis.design
@@ -140,8 +144,8 @@ def _assumptions(
         instance, local = source
         model = analysis.models[instance]
         yield from model.assumptions.get(local, ())
-        if name in analysis.notes:
-            yield analysis.notes[name]
+        if name in analysis.signal_assumptions:
+            yield analysis.signal_assumptions[name]
         if instance.path in design.summaries:
             yield design.summaries[instance.path]
         for read in model.body.reads[local]:
@@ -151,7 +155,7 @@ def _assumptions(
                 upstream.append(design.driven(instance, read) if read in model.ocds else instance.mode_variable)
 
 
-def _left_out(analysis: Analysis, trace: Trace, instance: Instance, why_not: str) -> Iterator[LeftOut]:
+def _left_out(analysis: ModelledDesign, trace: Trace, instance: Instance, why_not: str) -> Iterator[LeftOut]:
     model = analysis.models[instance]
     body = model.body
     kept = trace.modes(instance) if MODE in trace.variables.get(instance, ()) else ()

@@ -11,17 +11,17 @@ from rmg.base.expressions.text import Printer
 from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import FALSE, ONE, TRUE, Expr, Is, Number, Symbol, operands
 from rmg.compiler.design.types import MODE, Instance, StateVariable, Transition
-from rmg.compiler.local.types import Analysis, Step
+from rmg.compiler.local.types import ModelledDesign, Step
 from rmg.model.paths import natural_key
 from rmg.model.types import Constant, Draw, Option, Rule, Variable, Violation
 
-from .trace import Trace
+from .backtrace import Trace
 
 ALONE = "one block recovers"
 
 
 class Dynamics:
-    def __init__(self, analysis: Analysis, trace: Trace) -> None:
+    def __init__(self, analysis: ModelledDesign, trace: Trace) -> None:
         self._analysis = analysis
         self._trace = trace
         self.variables: list[Variable] = []

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import yaml
 
-from rmg.base.diagnostics import Diagnostic, Report, Source, Span, error
-from rmg.base.reading import exists, read_source, shelve
+from rmg.base.diagnostics import Diagnostic, DiagnosticLog, SourceText, Span, error
+from rmg.base.reading import exists, read_source_text, update_cached_file
 from rmg.base.writing import write_atomically
-from rmg.compiler.local.questions import Given, Key, Question, Settled
+from rmg.compiler.local.questions import CheckedAnswer, Question, QuestionKey, StoredAnswer
+from rmg.compiler.syntax.fingerprint import fingerprint
 from rmg.compiler.syntax.loader import Program
-from rmg.compiler.syntax.meaning import fingerprint
 
 FORMAT = 1
 _HEAD = f"""\
@@ -27,8 +27,8 @@ _REQUIRED = ("block", "question", "answer", "meaning")
 
 @dataclass(frozen=True)
 class _Entry:
-    key: Key
-    given: Given
+    key: QuestionKey
+    given: StoredAnswer
     meaning: str
 
 
@@ -38,9 +38,9 @@ class AnswersFile:
     def __init__(self, path: Path | None, program: Program) -> None:
         self._on_disk, self.path = path is not None, path or UNSAVED
         self._program = program
-        self.answers: dict[Key, Given] = {}
+        self.answers: dict[QuestionKey, StoredAnswer] = {}
         self._stale: list[_Entry] = []
-        for entry in _entries(read_source(self.path)) if exists(self.path) else ():
+        for entry in _entries(read_source_text(self.path)) if exists(self.path) else ():
             meaning = self._meaning(entry.key.block)
             if meaning == entry.meaning:
                 self.answers[entry.key.folded()] = entry.given
@@ -67,9 +67,9 @@ class AnswersFile:
             if entry.key.folded() not in self.answers
         ]
 
-    def record(self, question: Question, answer: Settled) -> None:
+    def record(self, question: Question, answer: CheckedAnswer) -> None:
         """Adds to the file at once. What is in it stays, comments included; of two entries the later counts."""
-        self.answers[question.key.folded()] = Given(answer)
+        self.answers[question.key.folded()] = StoredAnswer(answer)
         fields = {
             "block": question.block,
             "signal": question.signal,
@@ -80,9 +80,9 @@ class AnswersFile:
         }
         entry = {name: value for name, value in fields.items() if value}
         if self._on_disk:
-            shelve(self.path, None)
-        before = read_source(self.path).text if exists(self.path) else ""
-        known = _entries(Source(str(self.path), before))
+            update_cached_file(self.path, None)
+        before = read_source_text(self.path).text if exists(self.path) else ""
+        known = _entries(SourceText(str(self.path), before))
         for indent in ("", "  ", "    "):
             added = "".join(indent + line for line in _dump([entry]).splitlines(keepends=True))
             text = (before.rstrip("\n") + "\n" if before.strip() else _HEAD) + added
@@ -93,7 +93,7 @@ class AnswersFile:
             text = _HEAD + _dump([*((yaml.load(before, yaml.BaseLoader) or {}).get("answers") or []), entry])
         if self._on_disk:
             write_atomically(self.path, text)
-        shelve(self.path, text.encode())
+        update_cached_file(self.path, text.encode())
 
 
 def _dump(entries: object) -> str:
@@ -101,13 +101,13 @@ def _dump(entries: object) -> str:
 
 
 def _count(text: str) -> int:
-    report = Report()
+    report = DiagnosticLog()
     with report.collecting():
-        return len(_entries(Source("", text)))
+        return len(_entries(SourceText("", text)))
     return -1
 
 
-def _entries(source: Source) -> list[_Entry]:
+def _entries(source: SourceText) -> list[_Entry]:
     def span(node: yaml.Node) -> Span:
         return Span(source, node.start_mark.index, node.end_mark.index)
 
@@ -149,9 +149,11 @@ def _entries(source: Source) -> list[_Entry]:
         fields = mapping(node, "an answer")
         for name in (name for name in _REQUIRED if name not in fields):
             raise error(f"this answer has no '{name}'", span(node), "restore it, or delete the entry")
-        key = Key(*(text(fields[name]) if name in fields else "" for name in ("block", "signal", "question", "case")))
+        key = QuestionKey(
+            *(text(fields[name]) if name in fields else "" for name in ("block", "signal", "question", "case"))
+        )
         answer = fields["answer"]
         shares = mapping(answer, "a split") if isinstance(answer, yaml.MappingNode) else None
         value = text(answer) if shares is None else tuple((word, share(part)) for word, part in shares.items())
-        entries.append(_Entry(key, Given(value, span(answer)), text(fields["meaning"])))
+        entries.append(_Entry(key, StoredAnswer(value, span(answer)), text(fields["meaning"])))
     return entries

@@ -9,7 +9,7 @@ from rmg.base.diagnostics import Diagnostic
 from rmg.base.expressions.timing import General
 from rmg.base.expressions.tree import FALSE
 from rmg.compiler.compilation import Compilation
-from rmg.compiler.local.types import Analysis
+from rmg.compiler.local.types import ModelledDesign
 from rmg.compiler.parsed import ParsedFile
 from rmg.engines.chain.types import Chain
 
@@ -41,7 +41,7 @@ class Checks:
         return tuple(recurring_splits(self._compilation))
 
 
-def _trivial_conditions(analysis: Analysis, chain: Chain) -> Iterator[Diagnostic]:
+def _trivial_conditions(analysis: ModelledDesign, chain: Chain) -> Iterator[Diagnostic]:
     spans = {condition.name: condition.span for condition in analysis.design.conditions}
     reached = chain.reached
     for index, name in enumerate(chain.model.deaths):

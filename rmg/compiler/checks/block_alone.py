@@ -8,7 +8,7 @@ from functools import cache, partial
 from itertools import combinations
 from typing import NamedTuple
 
-from rmg.base.diagnostics import ModelError, Report, error
+from rmg.base.diagnostics import DiagnosticLog, ModelError, error
 from rmg.base.expressions.build import all_of, any_of, apply, is_in, number
 from rmg.base.expressions.tree import FALSE, Expr, Symbol
 from rmg.compiler.aggregate.assemble import system_model
@@ -30,7 +30,7 @@ from rmg.compiler.design.types import (
     Signal,
     StateVariable,
 )
-from rmg.compiler.local.analysis import analyse
+from rmg.compiler.local.modelling import build_local_models
 from rmg.compiler.parsed import ParsedFile
 from rmg.engines.chain.explore import explore
 from rmg.engines.chain.limits import Limits, TooLarge
@@ -64,7 +64,7 @@ class BlockAlone:
         # Their units were checked with the design.
         settings: dict[str, Setting] = {key: (one.value, None) for key, one in instance.parameters.items()}
         settings |= {port.name.casefold(): (len(port.elements), None) for port in instance.inputs}
-        block, report = file.program.blocks[instance.block.casefold()], Report()
+        block, report = file.program.blocks[instance.block.casefold()], DiagnosticLog()
         try:
             design = elaborate(file.program, block, settings, report, abstract=abstract, most_instances=_MOST_INSTANCES)
             report.raise_errors()
@@ -77,7 +77,7 @@ class BlockAlone:
         conditions = tuple(Condition(name, holds, instance.span) for name, holds in (self.goals | self.pairs).items())
         feed = _feed(instance, cases)
         design = _fed(replace(design, conditions=conditions), feed)
-        self.analysis = analysis = analyse(design, Report(), (), file.answers.answers, {})
+        self.analysis = analysis = build_local_models(design, DiagnosticLog(), (), file.answers.answers, {})
         if any(question.kind == "recovery" for question in analysis.questions.values()):
             raise error("a loop in it needs a RECOVERY")
         self._case = feed.state_variable(_CASE)

@@ -73,7 +73,7 @@ def _in_model(instance: Instance, variable: str) -> str:
 
 def _splits(model: LocalModel) -> Iterator[_Split]:
     body = model.body
-    written = names(*(drawn for one in body.settlements for _, drawn in one.outcomes))
+    written = names(*(drawn for one in body.assumed_outcomes for _, drawn in one.outcomes))
     for state in model.states:
         if state.name in written or state not in body.states:
             choices = [{state.name: number(value)} for value in model.values[state.name]]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from rmg.base.diagnostics import Diagnostic, ModelError, Note, Span, listing, plural
 from rmg.compiler.design.types import Instance, Signal
-from rmg.compiler.local.types import Analysis
+from rmg.compiler.local.types import ModelledDesign
 from rmg.compiler.parsed import ParsedFile
 from rmg.engines.chain.limits import TooLarge
 
@@ -38,7 +38,7 @@ class _Finding(NamedTuple):
     optimistic: bool
 
 
-def contradicted_summaries(file: ParsedFile, analysis: Analysis, time: float) -> Iterator[Diagnostic]:
+def contradicted_summaries(file: ParsedFile, analysis: ModelledDesign, time: float) -> Iterator[Diagnostic]:
     left, skipped = _MOST_IN_ALL, list[Instance]()
     told: set[Span] = set()
     for use in (uses := _uses(analysis)):
@@ -60,7 +60,7 @@ def contradicted_summaries(file: ParsedFile, analysis: Analysis, time: float) ->
         yield Diagnostic("warning", message, skipped[0].span, _alone(skipped[0]))
 
 
-def _uses(analysis: Analysis) -> list[_Use]:
+def _uses(analysis: ModelledDesign) -> list[_Use]:
     """The first use of every block comes before the second of any."""
     by_block: dict[str, dict[object, _Use]] = {}
     cases_of = cache(_cases)
@@ -97,7 +97,7 @@ def _cases(signals: Sequence[Signal], wires: Sequence[int], arriving: Sequence[S
         spans = [range(0), range(size), range(size // 2 + 1), range(size // 2), range(2)]
         spans += (range(at, at + 1) for at in range(min(size, _MOST_CASES)))
         found = list(dict.fromkeys(spoilt(span, fault) for span in spans for fault in faults))[:_MOST_CASES]
-    return [tuple(one.sees(case[wire]) for one, wire in zip(signals, wires, strict=True)) for case in found]
+    return [tuple(one.received(case[wire]) for one, wire in zip(signals, wires, strict=True)) for case in found]
 
 
 def _checked(

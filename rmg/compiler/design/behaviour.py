@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
-from rmg.base.diagnostics import Note, Report, Span, did_you_mean, error
+from rmg.base.diagnostics import DiagnosticLog, Note, Span, did_you_mean, error
 from rmg.base.expressions.build import apply, is_in, number, substitute
 from rmg.base.expressions.text import number_text
 from rmg.base.expressions.timing import Exponential, General, Timing, number_fault
@@ -16,14 +16,14 @@ from rmg.compiler.syntax.keywords import fast_as_name
 from .conditions import Conditions, two_valued
 from .dimensions import DURATION, PROBABILITY, RATE, WHOLE_NUMBER, check_units
 from .namespace import fresh_name
-from .numbers import Numbers
+from .numbers import NumberResolver
 from .types import MODE, NOF, Body, LatentFailure, Parameter, Role, StateVariable, Transition
 
 
 class Behaviour:
     """Declares the modes and variables at once, so that every statement can use them."""
 
-    def __init__(self, resolver: Conditions, report: Report, statements: Sequence[t.Node]) -> None:
+    def __init__(self, resolver: Conditions, report: DiagnosticLog, statements: Sequence[t.Node]) -> None:
         self._resolver = resolver
         self._space = space = resolver.space
         self.states: list[StateVariable] = []
@@ -143,7 +143,7 @@ def _roles(shares: Sequence[t.Share]) -> dict[int, Role]:
     return roles
 
 
-def resolve_timing(timing: t.Timing, resolver: Numbers) -> Timing:
+def resolve_timing(timing: t.Timing, resolver: NumberResolver) -> Timing:
     if (other := fast_as_name(timing)) and (declared := _number_called(other[0], resolver)):
         word, timing = other
         if word.text != declared:
@@ -157,7 +157,7 @@ def resolve_timing(timing: t.Timing, resolver: Numbers) -> Timing:
     return General(*parts) if timing.kind == "general" else Exponential(parts[0], timing.kind == "fast")
 
 
-def _number_called(word: t.Word, resolver: Numbers) -> str | None:
+def _number_called(word: t.Word, resolver: NumberResolver) -> str | None:
     signal = resolver.space.numeric_signal(word.key)
     return resolver.spelling_of_number(word) or (signal.name if signal else None)
 
@@ -172,7 +172,7 @@ def timing_fault(timing: Timing) -> str | None:
     return None
 
 
-def check_numbers(body: Body, parameters: Mapping[str, Parameter], path: str, report: Report) -> None:
+def check_numbers(body: Body, parameters: Mapping[str, Parameter], path: str, report: DiagnosticLog) -> None:
     """Checks the rates and probabilities of one instance."""
     values = {parameter.name: parameter.number for parameter in parameters.values()}
 

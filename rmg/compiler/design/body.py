@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from rmg.base.diagnostics import Note, Report, Span, already_reported, did_you_mean, error, listing
+from rmg.base.diagnostics import DiagnosticLog, Note, Span, already_reported, did_you_mean, error, listing
 from rmg.base.expressions.tree import TRUE, Truth, names
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.loader import Macros
@@ -15,22 +15,22 @@ from .namespace import Namespace, Position, SignalArray, driven_twice, indexed
 from .ordering import in_order
 from .ports import Interface, check_declaration, values_of
 from .recovery import directives
-from .results import Element, Results, names_read
+from .sentences import Element, Results, names_read
 from .types import (
     MODE,
     PREMISES,
+    AssumedOutcome,
     Body,
     Choice,
     Clause,
+    ClauseResult,
     Fixed,
     LoopStart,
     Parameter,
     Port,
     Recovery,
     Requirement,
-    Result,
     Sentence,
-    Settlement,
     Signal,
 )
 
@@ -41,12 +41,12 @@ class _Target:
 
     signal: Signal
     span: Span
-    function: Result | None = None
+    function: ClauseResult | None = None
     lines: list[Clause] = field(default_factory=list)
-    in_mode: dict[str, tuple[Result, Span]] = field(default_factory=dict)
+    in_mode: dict[str, tuple[ClauseResult, Span]] = field(default_factory=dict)
 
 
-def unroll(statements: Sequence[t.Node], resolver: Results, report: Report) -> Iterator[tuple[t.Node, Results]]:
+def unroll(statements: Sequence[t.Node], resolver: Results, report: DiagnosticLog) -> Iterator[tuple[t.Node, Results]]:
     """Each statement, once for each index of its FA."""
     for statement in statements:
         copies = []
@@ -80,7 +80,7 @@ class BodyBuilder:
         declared: Interface,
         parameters: Mapping[str, Parameter],
         macros: Macros,
-        report: Report,
+        report: DiagnosticLog,
     ) -> None:
         self._block = block
         self._declared = declared
@@ -89,7 +89,7 @@ class BodyBuilder:
         self.resolver = Results(self.space, macros)
         self._targets: dict[str, _Target] = {}
         self._inputs: dict[str, Port] = {}
-        self._settlements: list[Settlement] = []
+        self._settlements: list[AssumedOutcome] = []
         self._premises: dict[str, tuple[bool, Span]] = {}
         self._directives: list[LoopStart | Recovery] = []
 
@@ -143,7 +143,7 @@ class BodyBuilder:
             self._premises,
             feedback,
             tuple(self._directives),
-            decided_by=tuple(self.space.baked_in),
+            structural_parameters=tuple(self.space.baked_in),
             names=tuple(self.space.known_names()),
         )
 
@@ -154,7 +154,7 @@ class BodyBuilder:
         for signal in targets:
             outcomes = [self.resolver.outcome(share.value, signal).outcome for share in statement.shares]
             self._settlements.append(
-                Settlement(signal.name, condition, tuple(zip(outcomes, drawn, strict=True)), statement.span)
+                AssumedOutcome(signal.name, condition, tuple(zip(outcomes, drawn, strict=True)), statement.span)
             )
 
     def _premise(self, statement: t.Premise) -> None:
@@ -253,7 +253,7 @@ class BodyBuilder:
             for index, signal in enumerate(signals)
         ]
 
-    def _override(self, target: _Target, word: t.Word, result: Result, at: t.Node) -> None:
+    def _override(self, target: _Target, word: t.Word, result: ClauseResult, at: t.Node) -> None:
         if word.key not in self.space.modes:
             hint = did_you_mean(word.text, self.space.modes.values(), f"declare it: MODE {word.text};")
             raise error(f"there is no mode called '{word.text}'", word.span, hint)
@@ -278,7 +278,7 @@ class BodyBuilder:
         timed = {directive.signal for directive in self._directives if isinstance(directive, Recovery)}
         return in_order(sentences, timed)
 
-    def _function(self, target: _Target) -> Result:
+    def _function(self, target: _Target) -> ClauseResult:
         nominal = Fixed(target.signal.good[0])
         if target.lines:
             stated = any(line.result == nominal for line in target.lines)

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import networkx as nx
 
-from rmg.base.diagnostics import Note, Report, Span, error, listing
+from rmg.base.diagnostics import DiagnosticLog, Note, Span, error, listing
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.loader import Program
 
-from .results import copied_signals, missing_values
+from .sentences import copied_signals, missing_values
 from .types import Choice, Design, Instance, Port, Signal, compared_signals
 
 
@@ -29,7 +29,7 @@ def refuse_recursion(program: Program) -> None:
         for statement in map(t.unrepeated, block.statements):
             if isinstance(statement, t.Instance) and not statement.abstract:
                 graph.add_edge(key, statement.block.key, span=statement.block.span)
-    report = Report()
+    report = DiagnosticLog()
     for part in nx.strongly_connected_components(graph):
         first = min(part)
         if len(part) > 1 or graph.has_edge(first, first):
@@ -48,7 +48,7 @@ def refuse_reaching_in(node: t.Node) -> None:
             )
 
 
-def warn_of_values_compared_as_data(design: Design, report: Report) -> None:
+def warn_of_values_compared_as_data(design: Design, report: DiagnosticLog) -> None:
     """A plain signal forgets the numbers that it was made from, so comparing it is a comparison of unknown data."""
     for instance, body in ((one, one.body) for one in design.graph if one.body and one.body.unknowns):
         compared = compared_signals(body.unknowns)
@@ -60,7 +60,7 @@ def warn_of_values_compared_as_data(design: Design, report: Report) -> None:
                 report.warn(message, spans[local], "declare its values with IN (...) wherever it is named")
 
 
-def warn_of_values_lost_at_ports(design: Design, report: Report) -> None:
+def warn_of_values_lost_at_ports(design: Design, report: DiagnosticLog) -> None:
     """A plain signal between two with the same values passes on only the first of them."""
     clear: set[tuple[str, tuple[str, ...]]] = set()
     for instance, local in design.drivers.values():
@@ -95,7 +95,7 @@ def check_connections(
     signals: Mapping[str, Signal],
     sources: Collection[str],
     origins: Mapping[str, str],
-    report: Report,
+    report: DiagnosticLog,
 ) -> None:
     """`sources` are the system's own inputs, which are nominal at any port. `origins` are those of mere copies."""
     driven_by: dict[str, list[str]] = {}

@@ -16,7 +16,7 @@ from rmg.compiler.syntax.loader import Macros
 
 from .dimensions import dimension
 from .namespace import Each, Namespace, both_fit
-from .numbers import Numbers, check_arguments, value_where
+from .numbers import NumberResolver, check_arguments, value_where
 from .types import BAD, DATA_TEST, GOOD, RELATIONS, UNKNOWN, VALUE_TEST, Signal, is_numeral
 
 
@@ -47,7 +47,7 @@ class Computed:
     signals: tuple[Signal, ...] = ()
 
 
-class Comparisons(Numbers):
+class Comparisons(NumberResolver):
     """`data` gives the characteristic of the value that each quantified name stands for."""
 
     def __init__(self, space: Namespace, macros: Macros) -> None:
@@ -193,7 +193,7 @@ class Comparisons(Numbers):
             owners, many = self.owners(term)
             if many:
                 last = t.Reference(term.span, term.steps[-1:])
-                return Each(tuple(Numbers(owner).number(last) for owner in owners))
+                return Each(tuple(NumberResolver(owner).number(last) for owner in owners))
         return self.number(term)
 
     def _carries(self, signal: Signal, good: str) -> Expr:

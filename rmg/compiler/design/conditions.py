@@ -147,9 +147,9 @@ class Conditions(Comparisons):
                 if other and self.value_of(other, Signal("", (label,))):
                     continue
                 holders = [
-                    signal for signal in signals if signal.sees(f"={label}").casefold() == f"={label}".casefold()
+                    signal for signal in signals if signal.received(f"={label}").casefold() == f"={label}".casefold()
                 ]
-                is_good = predicate("ANY", (is_in(signal.name, signal.sees(f"={label}")) for signal in holders))
+                is_good = predicate("ANY", (is_in(signal.name, signal.received(f"={label}")) for signal in holders))
                 value = Found(term.variable.span, float(label) if is_numeral(label) else math.nan, None, label, is_good)
                 inner = self.binding({**self.bound, name: (value, self)})
                 found.append((predicate("ANY", (self._value_test("=", one, value, term) for one in holders)), inner))

@@ -7,12 +7,12 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
-from rmg.base.diagnostics import Note, Report, Span, error
+from rmg.base.diagnostics import DiagnosticLog, Note, Span, error
 from rmg.base.expressions.tree import Symbol, names
 from rmg.compiler.syntax import tree as t
 
 from .namespace import Namespace, stem
-from .numbers import Numbers
+from .numbers import NumberResolver
 from .parameters import Setting, evaluate, from_setting
 from .types import NamedConstant, Parameter
 
@@ -23,7 +23,7 @@ class Constants:
     It is named after its instance, or after its block where several unrelated instances get it from there.
     """
 
-    def __init__(self, report: Report) -> None:
+    def __init__(self, report: DiagnosticLog) -> None:
         self._report = report
         self.table: dict[str, NamedConstant] = {}
         self._names: dict[Hashable, str] = {}
@@ -39,7 +39,7 @@ class Constants:
             if name.key in settings:
                 parameter = from_setting(name.text, settings[name.key])
             elif declared.default:
-                parameter = evaluate(name.text, declared.default, Numbers(Namespace(bound, report=self._report)))
+                parameter = evaluate(name.text, declared.default, NumberResolver(Namespace(bound, report=self._report)))
             else:
                 raise error(
                     f"'{name.text}' has no value", name.span, f"give it a default, or use --set {name.text}=VALUE"
@@ -48,7 +48,7 @@ class Constants:
         return bound
 
     def for_instance(
-        self, block: t.Block, path: str, arguments: Mapping[str, t.Term], caller: Numbers, at: Span
+        self, block: t.Block, path: str, arguments: Mapping[str, t.Term], caller: NumberResolver, at: Span
     ) -> dict[str, Parameter]:
         parent, _, step = path.rpartition(".")
         around, outer = self._placed.get(parent, (None, parent))
@@ -69,7 +69,9 @@ class Constants:
                     [Note("it has no default", name.span)],
                 )
             given = name.key in arguments
-            parameter = evaluate(name.text, term, caller if given else Numbers(Namespace(bound, report=self._report)))
+            parameter = evaluate(
+                name.text, term, caller if given else NumberResolver(Namespace(bound, report=self._report))
+            )
             if not isinstance(parameter.term, Symbol):
                 read = (found.steps[0].name.key for found in t.references(term) if given)
                 indices = tuple(caller.bound[key] for key in read if key in caller.bound)

@@ -10,7 +10,7 @@ from functools import cache, partial
 
 import networkx as nx
 
-from rmg.base.diagnostics import Assumption, Note, Report, Span, already_reported, error
+from rmg.base.diagnostics import Assumption, DiagnosticLog, Note, Span, already_reported, error
 from rmg.base.expressions.build import any_of, is_in
 from rmg.base.expressions.tree import Number
 from rmg.compiler.syntax import tree as t
@@ -22,14 +22,14 @@ from .body import BodyBuilder
 from .constants import Constants
 from .dimensions import DURATION, check_units
 from .namespace import Namespace, Position, SignalArray, stem
-from .numbers import Numbers
+from .numbers import NumberResolver
 from .parameters import Setting
 from .ports import interface, make_port
 from .probe import Probe
 from .recovery import InputCopy, copying, directives, with_recoveries
-from .results import Results
 from .scope import Child, Context, Scope, output_port
 from .sentence_blocks import sentence_blocks
+from .sentences import Results
 from .types import BAD, NIL, Body, Condition, Design, Instance, LoopStart, Parameter, Port, Recovery, Signal
 
 DEFAULT_TIME = 10.0
@@ -42,7 +42,7 @@ def elaborate(
     program: Program,
     top: t.Block,
     settings: Mapping[str, Setting],
-    report: Report,
+    report: DiagnosticLog,
     *,
     abstract: bool = False,
     most_instances: int | None = None,
@@ -57,7 +57,7 @@ def _has_body(block: t.Block) -> bool:
 
 
 class _Elaboration:
-    def __init__(self, program: Program, report: Report, most_instances: int) -> None:
+    def __init__(self, program: Program, report: DiagnosticLog, most_instances: int) -> None:
         self._report = report
         self._most_instances = most_instances
         self._context = Context(program, cache(partial(interface, report=report)), Constants(report), report)
@@ -66,7 +66,7 @@ class _Elaboration:
         self._instances: list[Instance] = []
         self._declared = 0
         self._summaries: dict[str, Assumption] = {}
-        self._homes: dict[str, tuple[str, str]] = {}
+        self._declared_in: dict[str, tuple[str, str]] = {}
         self._loop_starts: dict[str, LoopStart] = {}
         self._recoveries: list[Recovery] = []
         self._copies: list[InputCopy] = []
@@ -104,9 +104,9 @@ class _Elaboration:
             self._conditions(top, resolver) if top.system else self._outputs_not_good(root),
             self._time(top, resolver),
             self._summaries,
-            self._homes,
+            self._declared_in,
             self._loop_starts,
-            copied=origins,
+            input_copies=origins,
         )
         design.graph.add_nodes_from(leaves)
         checks.warn_of_values_compared_as_data(design, self._report)
@@ -120,11 +120,11 @@ class _Elaboration:
 
         def shape(declared: t.Port) -> Position:
             if declared.size != ():
-                return tuple(map(Numbers(space).size, declared.size or ()))
+                return tuple(map(NumberResolver(space).size, declared.size or ()))
             if top.system:
                 raise error("a system's input array needs its size", declared.span, f"write {declared.name.text}[3]")
             width = settings.get(declared.name.key, (DEFAULT_WIDTH, None))[0]
-            return (Numbers(space).size(t.Quantity(declared.span, width, None)),)
+            return (NumberResolver(space).size(t.Quantity(declared.span, width, None)),)
 
         ports = self._context.interfaces(top)
         inputs = []
@@ -198,7 +198,7 @@ class _Elaboration:
         """One that cannot stand alone was most likely meant to add to the body."""
         if block not in self._summaries_checked:
             self._summaries_checked.add(block)
-            report, context = Report(), self._context
+            report, context = DiagnosticLog(), self._context
             with report.collecting():
                 builder = BodyBuilder(
                     block, context.interfaces(block), outline.parameters, context.program.macros, report
@@ -220,7 +220,7 @@ class _Elaboration:
         for signal in (one for port in outline.inputs for one in port.elements if outline.path and one.name in timed):
             own = f"{outline.path}.{signal.name}"
             self._copies.append(InputCopy(own, wires[signal.name], timed[signal.name]))
-            self._homes[own], wires[signal.name] = (outline.block, stem(signal.name)), own
+            self._declared_in[own], wires[signal.name] = (outline.block, stem(signal.name)), own
 
     def _add_leaf(self, instance: Instance) -> None:
         body = instance.body
@@ -230,7 +230,7 @@ class _Elaboration:
             name = instance.wires[sentence.target.name]
             self._signals[name] = Signal(name, sentence.target.values)
             self._drivers[name] = (instance, sentence.target.name)
-            self._homes.setdefault(name, (body.block, stem(sentence.target.name)))
+            self._declared_in.setdefault(name, (body.block, stem(sentence.target.name)))
         self._add_directives(body.directives, instance.wires, instance.parameters)
 
     def _add_directives(
@@ -252,7 +252,7 @@ class _Elaboration:
 
     def _connect(self, scope: Scope, wires: Mapping[str, str]) -> None:
         for local, name in wires.items():
-            self._homes.setdefault(name, (scope.block.name.text, stem(local)))
+            self._declared_in.setdefault(name, (scope.block.name.text, stem(local)))
         for child in scope.children:
             if self._declared > self._most_instances:
                 self._report.raise_errors()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from itertools import count, product
 from math import prod
 
-from rmg.base.diagnostics import ModelError, Note, Report, Span, already_reported, error, listing
+from rmg.base.diagnostics import DiagnosticLog, ModelError, Note, Span, already_reported, error, listing
 from rmg.base.expressions.tree import Expr
 from rmg.compiler.syntax import tree as t
 
@@ -126,7 +126,7 @@ class Namespace:
     baked_in: dict[str, None] = field(default_factory=dict)
     unknowns: dict[str, tuple[str, ...]] = field(default_factory=dict)
     # Takes the warnings that arise as names and units are resolved.
-    report: Report = field(default_factory=Report)
+    report: DiagnosticLog = field(default_factory=DiagnosticLog)
 
     def array(self, word: t.Word, prefix: Position) -> SignalArray | None:
         return self.signals.get(word.key)

@@ -24,7 +24,7 @@ MOST_ELEMENTS = 100_000
 _SMALLER = "count like parts in a STATE variable"
 
 
-class Numbers:
+class NumberResolver:
     """`bound` holds FA indices, and a macro's arguments with the resolver of the place that gave them."""
 
     def __init__(self, space: Namespace) -> None:

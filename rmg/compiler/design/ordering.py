@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 
 import networkx as nx
 
-from .results import unknowns_read
+from .sentences import unknowns_read
 from .types import Sentence, Signal
 
 

@@ -9,7 +9,7 @@ from rmg.base.units import ANY_UNIT, of_parameter, of_unit
 from rmg.compiler.syntax import tree as t
 
 from .dimensions import dimension
-from .numbers import Numbers
+from .numbers import NumberResolver
 from .types import Parameter
 
 # A value, and the power of time in its unit if it had one.
@@ -21,7 +21,7 @@ def from_setting(name: str, setting: Setting) -> Parameter:
     return Parameter(name, value, number(value), ANY_UNIT if time_power is None else of_unit(time_power))
 
 
-def evaluate(name: str, term: t.Term, resolver: Numbers) -> Parameter:
+def evaluate(name: str, term: t.Term, resolver: NumberResolver) -> Parameter:
     symbolic = resolver.number(term, symbolic=True)
     value = resolver.valued(symbolic, term)
     if not isinstance(value, Number):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
 
-from rmg.base.diagnostics import ModelError, Note, Report, did_you_mean, error, listing, plural
+from rmg.base.diagnostics import DiagnosticLog, ModelError, Note, did_you_mean, error, listing, plural
 from rmg.compiler.syntax import tree as t
 
 from .namespace import Position, indexed, positions
@@ -23,7 +23,7 @@ class Interface:
     declaring: frozenset[t.Port]
 
 
-def interface(block: t.Block, report: Report) -> Interface:
+def interface(block: t.Block, report: DiagnosticLog) -> Interface:
     first_parameter: dict[str, t.Word] = {}
     for name in (parameter.name for parameter in block.parameters):
         if (other := first_parameter.setdefault(name.key, name)) is not name:
@@ -60,7 +60,7 @@ def _declared(statement: t.Node) -> list[tuple[t.Port, bool]]:
     return []
 
 
-def check_declaration(port: t.Port, report: Report, takes_driver: bool) -> None:
+def check_declaration(port: t.Port, report: DiagnosticLog, takes_driver: bool) -> None:
     seen: dict[str, t.Word] = {}
     for value in port.values:
         if (first := seen.setdefault(value.key, value)) is not value:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from rmg.base.diagnostics import Note, Report, Span, error
+from rmg.base.diagnostics import DiagnosticLog, Note, Span, error
 from rmg.base.expressions.build import both, is_in, negate
 from rmg.base.expressions.timing import Timing
 from rmg.base.expressions.tree import Number
@@ -82,9 +82,9 @@ def instance_graph(design: Design, leaves: Iterable[Instance]) -> nx.DiGraph[Ins
     return graph
 
 
-def with_recoveries(design: Design, recoveries: Iterable[Recovery], report: Report) -> Design:
+def with_recoveries(design: Design, recoveries: Iterable[Recovery], report: DiagnosticLog) -> Design:
     """Each signal becomes the mode of a new block, whose guards watch the driver. Guards make no loop."""
-    signals, drivers, delayed = dict(design.signals), dict(design.drivers), dict(design.delayed)
+    signals, drivers, due_signals = dict(design.signals), dict(design.drivers), dict(design.due_signals)
     bodies: dict[tuple[tuple[str, ...], Timing, Span], Body] = {}
     added: dict[str, Instance] = {}
     for recovery in recoveries:
@@ -93,7 +93,7 @@ def with_recoveries(design: Design, recoveries: Iterable[Recovery], report: Repo
             note = Note("the other is here", added[name].span)
             report.fail(error(f"'{name}' has two RECOVERY statements", recovery.span, "keep one", [note]))
         elif name in drivers:
-            due = delayed[name] = f"{name} due"
+            due = due_signals[name] = f"{name} due"
             signals[due], drivers[due] = Signal(due, signals[name].values), drivers[name]
             key = (signals[name].values, recovery.timing, recovery.span)
             body = bodies[key] = bodies.get(key) or _follower(*key)
@@ -106,7 +106,7 @@ def with_recoveries(design: Design, recoveries: Iterable[Recovery], report: Repo
             drivers[name] = (added[name], "now")
         elif name in signals:
             report.fail(error(f"'{name}' is an input of the system, and never changes", recovery.span, "remove this"))
-    design = replace(design, signals=signals, drivers=drivers, delayed=delayed)
+    design = replace(design, signals=signals, drivers=drivers, due_signals=due_signals)
     return replace(design, graph=instance_graph(design, [*design.graph, *added.values()]))
 
 

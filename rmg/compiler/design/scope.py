@@ -10,16 +10,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from rmg.base.diagnostics import ModelError, Note, Report, Span, already_reported, did_you_mean, error, plural
+from rmg.base.diagnostics import DiagnosticLog, ModelError, Note, Span, already_reported, did_you_mean, error, plural
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.loader import Program
 
 from .body import check_requirement
 from .constants import Constants
 from .namespace import Bundle, Namespace, Position, SignalArray, driven_twice, indexed, positions, shape_text
-from .numbers import Numbers
+from .numbers import NumberResolver
 from .ports import Interface, check_declaration, make_port, match_bindings, values_of
-from .results import Element, Results
+from .sentences import Element, Results
 from .types import Parameter, Port, Signal
 
 
@@ -52,7 +52,7 @@ class Child:
         return make_port(declared, shape), bundle
 
     def shape(self, declared: t.Port) -> Position:
-        return tuple(map(Numbers(_PortSizes(self, declared)).size, declared.size or ()))
+        return tuple(map(NumberResolver(_PortSizes(self, declared)).size, declared.size or ()))
 
 
 class _PortSizes(Namespace):
@@ -97,7 +97,7 @@ class Context:
     program: Program
     interfaces: Callable[[t.Block], Interface]
     constants: Constants
-    report: Report
+    report: DiagnosticLog
 
 
 class Scope(Namespace):

@@ -6,16 +6,16 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import networkx as nx
 
-from rmg.base.diagnostics import Report
+from rmg.base.diagnostics import DiagnosticLog
 
 from .checks import refuse_reaching_in
 from .ordering import in_order
-from .results import names_read, unknowns_read
 from .scope import Scope
+from .sentences import names_read, unknowns_read
 from .types import Body, Instance, Port, Sentence, Signal
 
 
-def sentence_blocks(scope: Scope, wires: Mapping[str, str], report: Report) -> Iterator[Instance]:
+def sentence_blocks(scope: Scope, wires: Mapping[str, str], report: DiagnosticLog) -> Iterator[Instance]:
     """One for each sentence, except that sentences which compare the same data form one."""
     sentences: dict[str, Sentence] = {}
     sharing: nx.Graph[str] = nx.Graph()

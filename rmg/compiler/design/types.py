@@ -69,7 +69,7 @@ class Signal:
     def numeric(self) -> bool:
         return bool(self.values) and all(map(is_numeral, self.values))
 
-    def sees(self, outcome: str) -> str:
+    def received(self, outcome: str) -> str:
         """An outcome of the signal that drives this one, in this one's terms."""
         if outcome in (BAD, NIL):
             return outcome
@@ -104,7 +104,7 @@ class Copy:
 @dataclass(frozen=True)
 class Function:
     kind: Literal["NS", "NNS", "MAJ", "PLU"]
-    args: tuple[Result, ...]
+    args: tuple[ClauseResult, ...]
     spread: bool
     span: Span
 
@@ -113,7 +113,7 @@ class Function:
 class Clause:
     """The condition of ELSE is None. A quantified clause gives several, one for each value, with the same span."""
 
-    result: Result
+    result: ClauseResult
     condition: Expr | None
     span: Span
 
@@ -124,7 +124,7 @@ class Choice:
     span: Span
 
 
-Result = Fixed | Copy | Function | Choice
+ClauseResult = Fixed | Copy | Function | Choice
 
 
 @dataclass(frozen=True)
@@ -132,8 +132,8 @@ class Sentence:
     """How a signal comes about: by `function`, except in the modes that have their own."""
 
     target: Signal
-    function: Result
-    in_mode: Mapping[str, Result]
+    function: ClauseResult
+    in_mode: Mapping[str, ClauseResult]
     reads: tuple[str, ...]
     span: Span
 
@@ -166,7 +166,7 @@ class StateVariable:
 
 
 @dataclass(frozen=True)
-class Settlement:
+class AssumedOutcome:
     """An ASSUME: where `condition` holds, the overlaps of a signal go to the outcome whose own condition holds."""
 
     target: str
@@ -239,13 +239,13 @@ class Body:
     requirements: tuple[Requirement, ...] = ()
     shaped_by: tuple[str, ...] = ()
     unknowns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    settlements: tuple[Settlement, ...] = ()
+    assumed_outcomes: tuple[AssumedOutcome, ...] = ()
     premises: Mapping[str, tuple[bool, Span]] = field(default_factory=dict)
     # Signals of its own that the block reads like inputs, since they lie on a loop or take time.
     feedback: tuple[Signal, ...] = ()
     directives: tuple[LoopStart | Recovery, ...] = ()
     # Those of `shaped_by` that more than a REQUIRE reads.
-    decided_by: tuple[str, ...] = ()
+    structural_parameters: tuple[str, ...] = ()
     # All that the block declares, which nothing that rmg adds to it may be called.
     names: tuple[str, ...] = ()
     # False for sentences among subcomponents, where no ASSUME can stand.
@@ -354,13 +354,13 @@ class Design:
     time: float
     summaries: Mapping[str, Assumption]
     # For each signal, the block in which it has its name, and that name.
-    homes: Mapping[str, tuple[str, str]]
+    declared_in: Mapping[str, tuple[str, str]]
     loop_starts: Mapping[str, LoopStart]
     # For each signal with a RECOVERY, the name of what its first driver now drives.
-    delayed: Mapping[str, str] = field(default_factory=dict)
+    due_signals: Mapping[str, str] = field(default_factory=dict)
     # For each signal that stands for an input with a RECOVERY inside its block, the signal that is connected.
-    copied: Mapping[str, str] = field(default_factory=dict)
+    input_copies: Mapping[str, str] = field(default_factory=dict)
 
     def driven(self, instance: Instance, local: str) -> str:
         name = instance.wires[local]
-        return name if instance.role == "recovery" else self.delayed.get(name, name)
+        return name if instance.role == "recovery" else self.due_signals.get(name, name)

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
-from rmg.base.diagnostics import ModelError, Note, Report, Span, error
+from rmg.base.diagnostics import DiagnosticLog, ModelError, Note, Span, error
+from rmg.base.expressions.bdd_space import BddSpace, Region
 from rmg.base.expressions.build import all_of, any_of, apply, both, count, either, is_in, negate, rewrite
-from rmg.base.expressions.space import Region, Space
 from rmg.base.expressions.templates import predicate
 from rmg.base.expressions.tree import FALSE, ONE, TRUE, ZERO, Expr, Is, Op, names, walk
 from rmg.compiler.design.types import (
@@ -22,10 +22,10 @@ from rmg.compiler.design.types import (
     NIL,
     UNKNOWN,
     Choice,
+    ClauseResult,
     Copy,
     Fixed,
     Function,
-    Result,
     Signal,
 )
 
@@ -55,7 +55,7 @@ def witness_text(point: Mapping[str, str | int]) -> str:
     )
 
 
-def refuse_undefined(condition: Expr, space: Space, span: Span, where: Expr = TRUE) -> None:
+def refuse_undefined(condition: Expr, space: BddSpace, span: Span, where: Expr = TRUE) -> None:
     region = space.hangs_on_undefined(space.region(both(where, condition)))
     if region.satisfiable():
         point = witness_text(space.witness(region, names(condition)))
@@ -73,7 +73,7 @@ def merged(cases: Iterable[tuple[Expr, Outcomes]], target: Signal) -> Outcomes:
 class Setting:
     """What the evaluations of a sentence share. `in_inputs` replaces tests of the block's own signals."""
 
-    space: Space
+    space: BddSpace
     in_inputs: Callable[[Expr], Expr]
     unknowns: Sequence[str]
     target: Signal
@@ -87,7 +87,12 @@ class Evaluation:
     """`outcomes` may test unknowns. Several hold together only where clauses overlap for some data."""
 
     def __init__(
-        self, setting: Setting, result: Result, premises: Premises, report: Report, ties_are_bad: bool = True
+        self,
+        setting: Setting,
+        result: ClauseResult,
+        premises: Premises,
+        report: DiagnosticLog,
+        ties_are_bad: bool = True,
     ) -> None:
         self._setting = setting
         self._space = setting.space
@@ -105,12 +110,12 @@ class Evaluation:
             one: self._setting.for_some_data(self.outcomes.get(one, FALSE)) for one in self._setting.target.outcomes
         }
 
-    def _outcomes(self, result: Result, target: Signal, where: Expr) -> Outcomes:
+    def _outcomes(self, result: ClauseResult, target: Signal, where: Expr) -> Outcomes:
         match result:
             case Fixed(outcome):
-                return {target.sees(outcome): TRUE}
+                return {target.received(outcome): TRUE}
             case Copy(source):
-                seen = {one: [own for own in source.outcomes if target.sees(own) == one] for one in target.outcomes}
+                seen = {one: [own for own in source.outcomes if target.received(own) == one] for one in target.outcomes}
                 return {one: self._setting.in_inputs(is_in(source.name, *labels)) for one, labels in seen.items()}
             case Function():
                 nil, bad = self._function(result, where)
@@ -204,7 +209,7 @@ class Evaluation:
 
     def _witness(self, region: Region, *conditions: Expr, data: bool = True) -> str:
         subjects = [name for name in names(*conditions) if data or not name.startswith(UNKNOWN)]
-        if not (region & self._space.cells(MODE)[self._space.values(MODE)[0]]).satisfiable():
+        if not (region & self._space.value_regions(MODE)[self._space.values(MODE)[0]]).satisfiable():
             subjects.append(MODE)
         return witness_text(self._space.witness(region, dict.fromkeys(subjects)))
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from rmg.base.diagnostics import Report, error
+from rmg.base.diagnostics import DiagnosticLog, error
+from rmg.base.expressions.bdd_space import BddSpace
 from rmg.base.expressions.build import (
     any_of,
     apply,
@@ -20,15 +21,14 @@ from rmg.base.expressions.build import (
     substitute,
     total,
 )
-from rmg.base.expressions.space import Space
 from rmg.base.expressions.timing import General, Timing
 from rmg.base.expressions.tree import FALSE, TRUE, ZERO, Is, Number, Symbol, names, walk
 from rmg.compiler.design.types import MODE, Body, StateVariable, Transition
 
-from .cover import minimal_dnf
+from .dnf import minimal_dnf
 from .evaluation import refuse_undefined, witness_text
-from .questions import Answers, Given, Key
-from .sentences import Sentences
+from .ocds import Sentences
+from .questions import Answers, QuestionKey, StoredAnswer
 from .types import Impossible, LocalModel, Step
 
 # How far the probabilities of a block's fast exits may be from 1. SURE allows no more.
@@ -47,7 +47,7 @@ class Shape:
     switched_off: tuple[bool, ...]
     latent_off: tuple[bool, ...]
     values: tuple[tuple[str, Number], ...]
-    answers: tuple[tuple[Key, Given], ...]
+    answers: tuple[tuple[QuestionKey, StoredAnswer], ...]
 
 
 def _varies(timing: Timing, body: Body) -> bool:
@@ -79,7 +79,7 @@ def shape_of(
     )
 
 
-def generate(shape: Shape, report: Report) -> LocalModel:
+def generate(shape: Shape, report: DiagnosticLog) -> LocalModel:
     body = shape.body
     latent = tuple(failure for failure, off in zip(body.latent, shape.latent_off, strict=True) if not off)
     live = [transition for transition, off in zip(body.transitions, shape.switched_off, strict=True) if not off]
@@ -87,7 +87,7 @@ def generate(shape: Shape, report: Report) -> LocalModel:
     moving: set[str] = set()
     # Guards may read the block's own outputs, which depend on the modes that the guards lead to.
     while True:
-        attempt = Report()
+        attempt = DiagnosticLog()
         builder = _Builder(shape, tuple(mode for mode in body.modes if mode in modes), moving, attempt)
         steps = [step for transition in live if (step := builder.step(transition))]
         reached = {step.transition.mode for step in steps if step.transition.mode} - modes
@@ -124,7 +124,7 @@ def generate(shape: Shape, report: Report) -> LocalModel:
 
 
 class _Builder:
-    def __init__(self, shape: Shape, modes: tuple[str, ...], moving: set[str], report: Report) -> None:
+    def __init__(self, shape: Shape, modes: tuple[str, ...], moving: set[str], report: DiagnosticLog) -> None:
         self._body = body = shape.body
         self._report = report
         self._values = dict(shape.values)
@@ -135,7 +135,7 @@ class _Builder:
             state.name: range(state.low, state.high + 1) if state.name in moving else self.starts[state.name]
             for state in body.states
         }
-        self._space = Space({**dict(shape.arriving), **self.ranges, **body.unknowns, MODE: modes})
+        self._space = BddSpace({**dict(shape.arriving), **self.ranges, **body.unknowns, MODE: modes})
         self._unknown = body.input_signals.keys() - dict(shape.arriving).keys()
         known = []
         for sentence in body.sentences:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
-from rmg.base.diagnostics import Report, Span
+from rmg.base.diagnostics import DiagnosticLog, Span
 from rmg.compiler.design.types import Body, Instance
 
 from .generator import generate, shape_of
@@ -18,7 +18,7 @@ _HINTS = {
 }
 
 
-def warn_of_idle_assumptions(models: Mapping[Instance, LocalModel], report: Report) -> None:
+def warn_of_idle_assumptions(models: Mapping[Instance, LocalModel], report: DiagnosticLog) -> None:
     """One that is idle only for the inputs and rates of this design is no fault of its block."""
     distinct = {model: instance for instance, model in models.items()}
     applied = {span for model in distinct for span in model.applied}
@@ -33,15 +33,15 @@ def warn_of_idle_assumptions(models: Mapping[Instance, LocalModel], report: Repo
 
 def _statements(body: Body) -> dict[Span, bool]:
     denials = (span for holds, span in body.premises.values() if not holds)
-    return {**{one.span: False for one in body.settlements}, **dict.fromkeys(denials, True)}
+    return {**{one.span: False for one in body.assumed_outcomes}, **dict.fromkeys(denials, True)}
 
 
 def _applied_for_any_input(body: Body, instance: Instance) -> frozenset[Span]:
     arriving = {name: signal.outcomes for name, signal in body.input_signals.items()}
     shape = shape_of(body, arriving, {one.name: one.value for one in instance.parameters.values()}, {})
-    with deciding(Report(), instance.span):
+    with deciding(DiagnosticLog(), instance.span):
         return generate(
             replace(shape, switched_off=(False,) * len(body.transitions), latent_off=(False,) * len(body.latent)),
-            Report(),
+            DiagnosticLog(),
         ).applied
     return frozenset()

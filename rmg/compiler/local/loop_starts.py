@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from rmg.base.expressions.space import Domains, Region, Space
+from rmg.base.expressions.bdd_space import BddSpace, Domains, Region
 from rmg.base.expressions.tree import Expr, names
 from rmg.compiler.design.types import GOOD, MODE, NIL, Instance
 
@@ -24,7 +24,7 @@ class Faultless:
     """The signals of the system with no failure, over the values that can be drawn. They are added upstream first."""
 
     def __init__(self, sources: Mapping[str, Sequence[str]]) -> None:
-        self._space = Space({name: outcomes[:1] for name, outcomes in sources.items()})
+        self._space = BddSpace({name: outcomes[:1] for name, outcomes in sources.items()})
         self._loops: dict[tuple[str, str], Loop] = {}
         self.known = set(sources)
 
@@ -39,7 +39,7 @@ class Faultless:
 
     def add_loop(self, ocds: Ocds, start: str) -> None:
         for name in ocds:
-            self._space.define(name, self._settled(ocds, start).cells(name))
+            self._space.define(name, self._settled(ocds, start).value_regions(name))
         self.known.update(ocds)
 
     def _settled(self, ocds: Ocds, start: str) -> Loop:
@@ -73,7 +73,7 @@ class _BothStarts:
 
     def __init__(self, ocds: Ocds, domains: Domains) -> None:
         self._ocds = ocds
-        self._space = Space(domains)
+        self._space = BddSpace(domains)
         self._cold, self._warm = (Loop(ocds, start, self._space, start) for start in (NIL, GOOD))
 
     def _only_if_warm(self, name: str) -> Region:
@@ -95,6 +95,6 @@ class _BothStarts:
                 continue
             for name in held:
                 fed = space.for_some(self._cold.good(name), [source])
-                if (fed & space.cells(source)[NIL] & self._only_if_warm(name)).satisfiable():
+                if (fed & space.value_regions(source)[NIL] & self._only_if_warm(name)).satisfiable():
                     return name
         return None

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 
 import networkx as nx
 
+from rmg.base.expressions.bdd_space import BddSpace, Region
 from rmg.base.expressions.build import any_of, is_in, negate, rewrite
-from rmg.base.expressions.space import Region, Space
 from rmg.base.expressions.tree import FALSE, TRUE, Expr, Is, Symbol, names
 from rmg.compiler.design.types import GOOD, MODE, Design, Instance
 
-from .cover import express
+from .dnf import express
 
 # Each signal in each round takes about 1 kB.
 MOST_STEPS = 4_000_000
@@ -53,7 +53,9 @@ def in_design_names(expr: Expr, instance: Instance, design: Design) -> Expr:
         port, name = instance.body.input_signals[node.name], instance.wires[node.name]
         if name not in design.signals:
             return TRUE if port.good[0] in node.labels else FALSE
-        return is_in(name, *(outcome for outcome in design.signals[name].outcomes if port.sees(outcome) in node.labels))
+        return is_in(
+            name, *(outcome for outcome in design.signals[name].outcomes if port.received(outcome) in node.labels)
+        )
 
     return rewrite(expr, replace)
 
@@ -65,7 +67,7 @@ class TooLong(Exception):
 class Loop:
     """`ocds` are the loop's signals', in the design's names. `restless` is one that never settles, and where."""
 
-    def __init__(self, ocds: Ocds, start: str, space: Space, round_word: str = "round") -> None:
+    def __init__(self, ocds: Ocds, start: str, space: BddSpace, round_word: str = "round") -> None:
         """Loops of the same signals that share a space each need a `round_word` of their own."""
         self._ocds = ocds
         self._space = space
@@ -124,7 +126,7 @@ class Loop:
         point = self._space.witness(region, (name for name in names(*self._sources) if name not in self._ocds))
         return {name: value for name, value in point.items() if value != self._space.values(name)[0]}
 
-    def cells(self, name: str) -> Mapping[str, Region]:
+    def value_regions(self, name: str) -> Mapping[str, Region]:
         """Where the signal settles at each outcome."""
         return self._settled[name]
 

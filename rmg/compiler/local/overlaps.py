@@ -8,17 +8,17 @@ from itertools import combinations, product
 from typing import NamedTuple
 
 from rmg.base.diagnostics import Note, Span, error, listing
+from rmg.base.expressions.bdd_space import Region
 from rmg.base.expressions.build import all_of, any_of, both, is_in, negate
-from rmg.base.expressions.space import Region
 from rmg.base.expressions.templates import TEMPLATES, predicate
 from rmg.base.expressions.tree import FALSE, MIRRORED, TRUE, Expr, Op, names, operands, walk
 from rmg.compiler.design.namespace import stem
-from rmg.compiler.design.types import BAD, GOOD, NIL, UNKNOWN, Settlement, Signal, compared_signals
+from rmg.compiler.design.types import BAD, GOOD, NIL, UNKNOWN, AssumedOutcome, Signal, compared_signals
 
-from .cover import express
+from .dnf import express
 from .evaluation import Evaluation, Outcomes, Setting
-from .ledger import Ledger
-from .questions import RULE_OUT, Kind, Question, Settled, outcome_word, result_for
+from .questions import RULE_OUT, CheckedAnswer, Kind, Question, outcome_word, result_for
+from .record import Ledger
 from .shared_data import Commitment
 
 # An overlap is asked about for each combination of characteristics of up to this many compared signals.
@@ -78,7 +78,7 @@ class Resolution:
         # Where the outcome is a proposal, or follows from one.
         self._proposed = self._space.nowhere
 
-    def outcomes(self, if_ties_were_good: Evaluation | None, settlements: Sequence[Settlement]) -> Outcomes:
+    def outcomes(self, if_ties_were_good: Evaluation | None, settlements: Sequence[AssumedOutcome]) -> Outcomes:
         space = self._space
         several = space.union(a & b for a, b in combinations(self._possible.values(), 2))
         tied = space.nowhere
@@ -178,8 +178,8 @@ class Resolution:
             self._sources.append(drawn)
         self._open &= ~region
 
-    def _settle(self, settlements: Sequence[Settlement], undecided: Region) -> None:
-        taken: list[tuple[Settlement, Region]] = []
+    def _settle(self, settlements: Sequence[AssumedOutcome], undecided: Region) -> None:
+        taken: list[tuple[AssumedOutcome, Region]] = []
         for settlement in settlements:
             condition = self._setting.in_inputs(settlement.condition)
             if not (region := undecided & self._space.region(condition)).satisfiable():
@@ -217,7 +217,7 @@ class Resolution:
     def _outcome_called(self, word: str) -> str:
         return next(outcome for outcome in self._target.outcomes if outcome_word(outcome) == word)
 
-    def _apply(self, answer: Settled, question: Question, region: Region) -> None:
+    def _apply(self, answer: CheckedAnswer, question: Question, region: Region) -> None:
         drawn = self._ledger.drawn(question, answer)
         self._give(region, [(self._outcome_called(word), holds) for word, holds in drawn])
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-from rmg.base.expressions.arithmetic import Exact
+from rmg.base.expressions.arithmetic import ExactFloat
 from rmg.base.expressions.text import AND, ATOM, COMPARISON, NOT, PRODUCT, Printer, number_text
 from rmg.base.expressions.tree import Expr, Is, Number, Op, Symbol, Truth
 from rmg.compiler.design.namespace import stem
@@ -67,7 +67,7 @@ class SourcePrinter(BlockPrinter):
 
     def written(self, expr: Expr) -> tuple[str, int]:
         match expr:
-            case Number(Exact() as value):
+            case Number(ExactFloat() as value):
                 return _fraction(value)
             case Truth(value) if self._hides_truth:
                 return f"1 = {int(value)}", COMPARISON
@@ -95,7 +95,7 @@ class SourcePrinter(BlockPrinter):
         return self.alternatives(tests, COMPARISON)
 
 
-def _fraction(value: Exact) -> tuple[str, int]:
+def _fraction(value: ExactFloat) -> tuple[str, int]:
     above, below = value.fraction.as_integer_ratio()
     if max(abs(above), below) > _LARGEST:
         return f"({number_text(value)})", ATOM

@@ -10,8 +10,8 @@ from typing import Any, cast
 import networkx as nx
 from oxidd.util import DDMemoryError
 
-from rmg.base.diagnostics import Assumption, Note, Report, Span, error
-from rmg.base.expressions.space import Domains, Space
+from rmg.base.diagnostics import Assumption, DiagnosticLog, Note, Span, error
+from rmg.base.expressions.bdd_space import BddSpace, Domains
 from rmg.base.expressions.tree import Expr
 from rmg.compiler.design.types import GOOD, NIL, Design, Instance
 
@@ -22,7 +22,7 @@ from .loops import MOST_STEPS, Loop, Ocds, TooLong, find_loops, in_design_names,
 from .questions import Answers, Question, outcome_word
 from .types import LocalModel
 
-ModelCache = dict[Shape, tuple[LocalModel | None, Report]]
+ModelCache = dict[Shape, tuple[LocalModel | None, DiagnosticLog]]
 
 
 class ChangesItself(Exception):
@@ -33,7 +33,7 @@ class ChangesItself(Exception):
 
 
 @contextmanager
-def deciding(report: Report, span: Span) -> Iterator[None]:
+def deciding(report: DiagnosticLog, span: Span) -> Iterator[None]:
     with report.collecting(span):
         try:
             yield
@@ -48,7 +48,7 @@ class Propagation:
     """Signals without a driver are good and nominal, except the `free` ones, which can have any outcome."""
 
     def __init__(
-        self, design: Design, free: Collection[str], answers: Answers, cache: ModelCache, report: Report
+        self, design: Design, free: Collection[str], answers: Answers, cache: ModelCache, report: DiagnosticLog
     ) -> None:
         self._design = design
         self._answers = answers
@@ -63,7 +63,7 @@ class Propagation:
         self._variables: dict[str, Sequence[str] | Sequence[int]] = {}
         self.domains: Domains = ChainMap(cast(Any, self.outcomes), self._variables)
         self.loops: dict[str, Loop] = {}
-        self.notes: dict[str, Assumption] = {}
+        self.signal_assumptions: dict[str, Assumption] = {}
         self.open: dict[Assumption, Question] = {}
         self._graph = signal_graph(design)
         self._loop_of = {name: loop for loop in find_loops(self._graph) for name in loop}
@@ -110,8 +110,8 @@ class Propagation:
         self._starts.update(dict.fromkeys(loop, (written[0].outcome,) if written else (GOOD, NIL)))
         if written:
             what = f"the loop through {written[0].signal} starts from {'good' if written[0].outcome == GOOD else 'nil'}"
-            where = f"{self._design.homes[written[0].signal][0]} ({written[0].span})"
-            self.notes.update(dict.fromkeys(loop, Assumption(where, what, "written")))
+            where = f"{self._design.declared_in[written[0].signal][0]} ({written[0].span})"
+            self.signal_assumptions.update(dict.fromkeys(loop, Assumption(where, what, "written")))
         else:
             self._undecided.add(loop[0])
 
@@ -120,14 +120,14 @@ class Propagation:
             self._design.driven(one, local) for one in members for local in (one.body.inputs_read if one.body else ())
         ]
 
-    def _spread(self, members: list[Instance]) -> list[Report]:
+    def _spread(self, members: list[Instance]) -> list[DiagnosticLog]:
         """Instances that feed each other are redone until nothing more arrives."""
         for name in self._driven(members):
             self.outcomes.pop(name, None)
             if name in self._starts:
                 self.outcomes[name] = self._starts[name]
         together, waiting, queued = set(members), deque(members), set(members)
-        found: dict[Instance, Report] = {}
+        found: dict[Instance, DiagnosticLog] = {}
         while waiting:
             instance = waiting.popleft()
             queued.remove(instance)
@@ -154,7 +154,7 @@ class Propagation:
                 queued.update(readers)
         return list(found.values())
 
-    def _model(self, instance: Instance) -> tuple[LocalModel | None, Report]:
+    def _model(self, instance: Instance) -> tuple[LocalModel | None, DiagnosticLog]:
         assert instance.body
         arriving = {}
         for signal in instance.body.input_signals.values():
@@ -162,13 +162,13 @@ class Propagation:
             # A signal whose driver is at fault is taken as nominal, so that it causes no second error.
             given = self.outcomes.get(name) if name in self._design.signals else signal.good[:1]
             if given is not None:
-                seen = {signal.sees(outcome) for outcome in given}
+                seen = {signal.received(outcome) for outcome in given}
                 arriving[signal.name] = tuple(outcome for outcome in signal.outcomes if outcome in seen)
         shape = shape_of(
             instance.body, arriving, {one.name: one.value for one in instance.parameters.values()}, self._answers
         )
         if shape not in self._cache:
-            report = Report()
+            report = DiagnosticLog()
             model = None
             with deciding(report, instance.span):
                 model = generate(shape, report)
@@ -217,7 +217,7 @@ class Propagation:
             if len(self._starts.get(first := min(ocds), ())) != 1:
                 continue
             with deciding(self._report, self._design.drivers[first][0].span):
-                loop = Loop(ocds, self._starts[first][0], Space(self.domains))
+                loop = Loop(ocds, self._starts[first][0], BddSpace(self.domains))
                 if loop.restless:
                     name, region = loop.restless
                     when = f" for {witness_text(point)}" if (point := loop.point_in(region)) else ""
@@ -227,7 +227,7 @@ class Propagation:
 
     def _ask_start(self, signals: list[str], proposal: Proposal) -> str:
         name = min(signals, key=lambda name: (name.count("."), name))
-        block, local = self._design.homes[name]
+        block, local = self._design.declared_in[name]
         choices = {
             "good": f"the loop through {local} is running when the mission begins, and keeps itself good",
             "nil": f"the loop through {local} starts from nil",
@@ -245,7 +245,7 @@ class Propagation:
             statement=f"LOOP {local} FROM {proposal.start};",
         )
         answer = question.answer_in(self._answers)
-        self.notes.update(dict.fromkeys(signals, assumption := question.assumption(answer)))
+        self.signal_assumptions.update(dict.fromkeys(signals, assumption := question.assumption(answer)))
         if answer is None:
             self.open.setdefault(assumption, question)
             if proposal.doubt:

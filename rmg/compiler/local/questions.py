@@ -13,16 +13,16 @@ from rmg.base.expressions.timing import Timing
 from rmg.base.expressions.tree import ZERO
 from rmg.compiler.design.behaviour import resolve_timing, timing_fault
 from rmg.compiler.design.namespace import Namespace
-from rmg.compiler.design.numbers import Numbers
+from rmg.compiler.design.numbers import NumberResolver
 from rmg.compiler.design.types import BAD, GOOD, NIL, Signal
-from rmg.compiler.syntax.meaning import canonical
+from rmg.compiler.syntax.fingerprint import canonical
 from rmg.compiler.syntax.parser import parse_clause, parse_timing
 
 Kind = Literal["overlap", "tie", "equality", "loop", "recovery", "input"]
 # One of a question's choices, shares of its outcomes, or the time of a recovery.
 Answer = str | Mapping[str, float]
 Ask = Callable[["Question"], Answer | None]
-Settled = str | tuple[tuple[str, float], ...]
+CheckedAnswer = str | tuple[tuple[str, float], ...]
 RULE_OUT = "rule out "
 _LAYOUT = re.compile(r"\(\*.*?\*\)|\s", re.DOTALL)
 _WORDS = {GOOD: "good", BAD: "bad", NIL: "nil"}
@@ -46,7 +46,7 @@ def _without_layout(text: str) -> str:
     return _LAYOUT.sub("", text).casefold()
 
 
-class Key(NamedTuple):
+class QuestionKey(NamedTuple):
     """Names a question in a way that does not depend on the instance, or on where the block stands in its file."""
 
     block: str
@@ -54,17 +54,17 @@ class Key(NamedTuple):
     kind: str
     case: str
 
-    def folded(self) -> Key:
-        return Key(*map(_without_layout, self))
+    def folded(self) -> QuestionKey:
+        return QuestionKey(*map(_without_layout, self))
 
 
-class Given(NamedTuple):
-    answer: Settled
+class StoredAnswer(NamedTuple):
+    answer: CheckedAnswer
     span: Span | None = None
 
 
 # By folded keys.
-Answers = Mapping[Key, Given]
+Answers = Mapping[QuestionKey, StoredAnswer]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -92,14 +92,14 @@ class Question:
         return next(iter(self.choices), None)
 
     @property
-    def key(self) -> Key:
-        return Key(self.block, self.signal, self.kind, self.case)
+    def key(self) -> QuestionKey:
+        return QuestionKey(self.block, self.signal, self.kind, self.case)
 
     def __str__(self) -> str:
         excerpts = dict.fromkeys(f"  {span}\n{span.excerpt()}" for span in self.spans)
         return "\n".join([f"In {self.block}, {self.text}", *excerpts])
 
-    def checked(self, answer: Answer | Settled) -> Settled:
+    def checked(self, answer: Answer | CheckedAnswer) -> CheckedAnswer:
         """The answer in its usual spelling. Raises `ValueError`, saying why, if it is no answer to this question."""
         if self.kind == "recovery":
             recovery_time(str(answer))
@@ -116,7 +116,7 @@ class Question:
         kept = tuple((word, float(share)) for word, share in shares if share)
         return kept if len(kept) > 1 else kept[0][0]
 
-    def answer_in(self, answers: Answers) -> Settled | None:
+    def answer_in(self, answers: Answers) -> CheckedAnswer | None:
         # A stored case may name a value that is called bad or nil by that word alone.
         unmarked = self.key._replace(case=self.case.replace("value ", "")) if self.kind == "overlap" else self.key
         if (given := answers.get(self.key.folded()) or answers.get(unmarked.folded())) is None:
@@ -126,7 +126,7 @@ class Question:
         except ValueError as fault:
             raise error(f"this is no answer to its question: {fault}", given.span, "correct it, or delete it") from None
 
-    def assumption(self, answer: Settled | None, subject: str = "") -> Assumption:
+    def assumption(self, answer: CheckedAnswer | None, subject: str = "") -> Assumption:
         """What the result then rests on. `subject` completes it: "y is bad" + " for x:b"."""
         chosen = answer or self.proposal or ""
         if isinstance(chosen, str):
@@ -166,7 +166,7 @@ def recovery_time(text: str) -> Timing:
             "a time is written FAST 3600 (a rate per hour), FAST 1 / 2 s, or <1 s, 0.25 s> (mean and deviation)"
         )
     try:
-        timing = resolve_timing(written, Numbers(Namespace()))
+        timing = resolve_timing(written, NumberResolver(Namespace()))
     except ModelError as failure:
         raise ValueError(
             "; ".join(filter(None, [failure.diagnostics[0].message, failure.diagnostics[0].hint]))

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 from rmg.base.diagnostics import Assumption
-from rmg.base.expressions.space import Region, Space
+from rmg.base.expressions.bdd_space import BddSpace, Region
 from rmg.base.expressions.tree import Expr
 from rmg.compiler.design.types import MODE, Body
 
@@ -33,7 +33,7 @@ class Commitment:
 @dataclass
 class SharedData:
     body: Body
-    space: Space
+    space: BddSpace
     commitments: list[Commitment] = field(default_factory=list)
 
     def stated_for_others(self) -> list[Commitment]:

@@ -11,14 +11,14 @@ from rmg.base.expressions.timing import General, Timing
 from rmg.base.expressions.tree import TRUE, Expr, Symbol
 from rmg.compiler.design.types import NOF, Parameter, Port, Recovery, Role, Signal
 
+from .printed_units import fitted
 from .printing import SourcePrinter
 from .questions import result_for
 from .types import LocalModel, Step
-from .units import fitted
 
 
 @dataclass(frozen=True)
-class Use:
+class PrintContext:
     """What the design around a local model adds to its text.
 
     `settings` has the parameters of each instance, and `watched` the inner signals that a condition reaches into.
@@ -35,7 +35,7 @@ class Use:
     summary: bool
 
 
-def local_model_text(model: LocalModel, use: Use) -> str:
+def local_model_text(model: LocalModel, use: PrintContext) -> str:
     lines = [f"COMPONENT {use.name}({', '.join(use.parameters)})" if use.parameters else f"COMPONENT {use.name}"]
     body, writer = model.body, _Writer(model, use)
     ports = [f'"{body.description}"'] if body.description else []
@@ -66,7 +66,7 @@ def _role(role: Role | None) -> str:
 
 
 class _Writer:
-    def __init__(self, model: LocalModel, use: Use) -> None:
+    def __init__(self, model: LocalModel, use: PrintContext) -> None:
         self._model, self._body, self._use = model, model.body, use
         self._parameters = use.settings[0]
         self._printer = SourcePrinter(model.body, self._parameters)

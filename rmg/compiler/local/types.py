@@ -65,11 +65,11 @@ class LocalModel:
 
 
 @dataclass(frozen=True, eq=False)
-class Analysis:
+class ModelledDesign:
     """A design with a local model for each instance, and its conditions in DNF.
 
     `loops` has the loop of each signal that lies on one, and `rounds` the signals of each step in settling them.
-    `notes` are assumptions about single signals. `questions` has the open question behind each assumption that has one.
+    `signal_assumptions` are about single signals. `questions` has the open question behind an assumption.
     """
 
     design: Design
@@ -78,5 +78,5 @@ class Analysis:
     conditions: Mapping[str, Expr]
     loops: Mapping[str, Loop]
     rounds: Mapping[str, tuple[Loop, str, int]]
-    notes: Mapping[str, Assumption]
+    signal_assumptions: Mapping[str, Assumption]
     questions: Mapping[Assumption, Question]

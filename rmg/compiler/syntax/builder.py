@@ -8,7 +8,7 @@ from typing import Any
 
 from lark import Token, Transformer_NonRecursive, Tree
 
-from rmg.base.diagnostics import COMMA_HINT, Report, Source, Span, error
+from rmg.base.diagnostics import COMMA_HINT, DiagnosticLog, SourceText, Span, error
 from rmg.base.expressions.arithmetic import from_fraction, to_fraction
 from rmg.base.expressions.text import number_text
 
@@ -43,7 +43,7 @@ _PLAIN_LISTS = {
 
 
 class Builder(Transformer_NonRecursive[Token, Any]):
-    def __init__(self, source: Source, report: Report) -> None:
+    def __init__(self, source: SourceText, report: DiagnosticLog) -> None:
         super().__init__()
         self._source = source
         self._report = report

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
-from rmg.base.diagnostics import Note, Report, Span, error
+from rmg.base.diagnostics import DiagnosticLog, Note, Span, error
 
 from . import tree as t
 
@@ -36,7 +36,7 @@ def _unsigned(product: t.Term) -> t.Term:
     return first if product.op == "neg" else replace(product, args=(_unsigned(first), *rest))
 
 
-def refuse_hidden_names(block: t.Block, report: Report) -> None:
+def refuse_hidden_names(block: t.Block, report: DiagnosticLog) -> None:
     """A mode called ELSE, or a number called NOT, would be passed over without a word."""
     nodes = list(t.descendants(block))
     declared = {(isinstance(one, t.Mode), one.name.key): one.name for one in nodes if isinstance(one, _DECLARATIONS)}

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from rmg.base import resources
-from rmg.base.diagnostics import Note, Report, Source, Span, did_you_mean, error, listing
-from rmg.base.reading import read_source
+from rmg.base.diagnostics import DiagnosticLog, Note, SourceText, Span, did_you_mean, error, listing
+from rmg.base.reading import read_source_text
 
 from . import tree as t
 from .parser import parse
@@ -26,7 +26,7 @@ class Macros:
 
     of_model: Mapping[str, t.Macro]
     of_library: Mapping[str, t.Macro]
-    library_files: frozenset[Source]
+    library_files: frozenset[SourceText]
 
     def visible_at(self, span: Span) -> Mapping[str, t.Macro]:
         return self.of_library if span.source in self.library_files else self.of_model
@@ -42,16 +42,16 @@ class Program:
     A library block whose name the model takes for its own is called `PART:Block`, also where the library uses it.
     """
 
-    source: Source
+    source: SourceText
     blocks: Mapping[str, t.Block]
     macros: Macros
     system: t.Block | None
     own: tuple[t.Block, ...]
 
 
-def load_program(path: Path, report: Report) -> Program:
+def load_program(path: Path, report: DiagnosticLog) -> Program:
     """Raises if a file cannot be read or parsed, since later stages would only repeat that fault."""
-    source = read_source(path)
+    source = read_source_text(path)
     first = parse(source, report)
     declarations = [*_imported(path, first, report), *((path, declaration) for declaration in first)]
     report.raise_errors()
@@ -73,7 +73,9 @@ def load_program(path: Path, report: Report) -> Program:
     return Program(source, library_blocks | blocks, visible, systems[0] if systems else None, components)
 
 
-def _tables(declarations: Iterable[t.Declaration], report: Report) -> tuple[dict[str, t.Block], dict[str, t.Macro]]:
+def _tables(
+    declarations: Iterable[t.Declaration], report: DiagnosticLog
+) -> tuple[dict[str, t.Block], dict[str, t.Macro]]:
     blocks: dict[str, t.Block] = {}
     macros: dict[str, t.Macro] = {}
     for declaration in declarations:
@@ -108,7 +110,7 @@ def library_path(name: str, asked_at: Span | None = None) -> Path:
 
 
 def _imported(
-    root: Path, declarations: tuple[t.Declaration, ...], report: Report
+    root: Path, declarations: tuple[t.Declaration, ...], report: DiagnosticLog
 ) -> Iterator[tuple[Path, t.Declaration]]:
     seen = {root.resolve()}
     stack = [(root, iter(declarations))]
@@ -124,7 +126,7 @@ def _imported(
                 raise error(
                     f"imports go {MOST_IMPORT_DEPTH} files deep", wanted.span, "import this from the first file"
                 )
-            source = read_source(path, wanted.span)
+            source = read_source_text(path, wanted.span)
             open_files = [file.resolve() for file, _ in stack]
             if path.resolve() in open_files:
                 cycle = [file.name for file, _ in stack[open_files.index(path.resolve()) :]]
@@ -137,7 +139,7 @@ def _imported(
                 yield from ((path, declaration) for declaration in found)
 
 
-def _declare(table: dict[str, _Named], declaration: _Named, report: Report) -> None:
+def _declare(table: dict[str, _Named], declaration: _Named, report: DiagnosticLog) -> None:
     first = table.setdefault(declaration.name.key, declaration)
     if first is not declaration:
         report.fail(t.declared_twice(declaration.name, first.name.span))

@@ -7,7 +7,7 @@ import unicodedata
 
 from lark import Token
 
-from rmg.base.diagnostics import ModelError, Source, Span, did_you_mean, error, listing
+from rmg.base.diagnostics import ModelError, SourceText, Span, did_you_mean, error, listing
 
 from .builder import UNIT_NAMES
 
@@ -65,7 +65,7 @@ _HABITS = {
 }
 
 
-def explain(source: Source, found: Token, last: Token | None, expected: set[str]) -> ModelError:
+def explain(source: SourceText, found: Token, last: Token | None, expected: set[str]) -> ModelError:
     before = _span(source, last) if last else Span(source, 0, 0)
     after_last = Span(source, before.end, before.end + 1)
     if found.type == "$END":
@@ -92,7 +92,7 @@ def explain(source: Source, found: Token, last: Token | None, expected: set[str]
     return error(f"expected {_choices(expected)} but found {what}", span, _hint(source, span, last, expected))
 
 
-def _span(source: Source, token: Token) -> Span:
+def _span(source: SourceText, token: Token) -> Span:
     return Span(source, token.start_pos or 0, token.end_pos or 0)
 
 
@@ -111,7 +111,7 @@ def _choices(expected: set[str]) -> str:
     return listing(sorted(_SPELLING.get(name, name.lstrip("_")) for name in shown), "or") or "an operator"
 
 
-def _hint(source: Source, span: Span, last: Token | None, expected: set[str]) -> str:
+def _hint(source: SourceText, span: Span, last: Token | None, expected: set[str]) -> str:
     around = source.text[max(0, span.start - 1) : span.end + 1]
     for habit, advice in _HABITS.items():
         if span.text == habit or (len(habit) > 1 and habit in around):

@@ -9,7 +9,7 @@ from typing import Any, cast
 from lark import Lark, Token
 from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
-from rmg.base.diagnostics import Report, Source, Span, error
+from rmg.base.diagnostics import DiagnosticLog, SourceText, Span, error
 from rmg.base.grammars import acceptable, cached_parser
 
 from . import tree as t
@@ -21,7 +21,7 @@ _DECLARATIONS = ("COMPONENT", "SYSTEM", "MACRO", "IMPORT")
 _LANDMARK = re.compile(r'\(\*.*?\*\)|//[^\n]*|"[^"\n]*"|\w+|;', re.DOTALL)
 
 
-def parse(source: Source, report: Report) -> tuple[t.Declaration, ...]:
+def parse(source: SourceText, report: DiagnosticLog) -> tuple[t.Declaration, ...]:
     """The declarations of a file; none if it has a syntax error."""
     declarations, found = _remembered(source.name, source.text)
     report.absorb(found)
@@ -29,13 +29,13 @@ def parse(source: Source, report: Report) -> tuple[t.Declaration, ...]:
 
 
 @lru_cache(32)
-def _remembered(name: str, text: str) -> tuple[tuple[t.Declaration, ...], Report]:
+def _remembered(name: str, text: str) -> tuple[tuple[t.Declaration, ...], DiagnosticLog]:
     """A family loads the same files many times."""
-    report = Report()
-    return _parsed(Source(name, text), report), report
+    report = DiagnosticLog()
+    return _parsed(SourceText(name, text), report), report
 
 
-def _parsed(source: Source, report: Report) -> tuple[t.Declaration, ...]:
+def _parsed(source: SourceText, report: DiagnosticLog) -> tuple[t.Declaration, ...]:
     if unclosed := _unclosed_comment(source):
         report.fail(error("this comment is never closed", unclosed, "end it with *)"))
         return ()
@@ -73,15 +73,15 @@ def parse_clause(text: str) -> t.Clause | None:
 
 
 def _fragment(text: str, start: str) -> t.Node | None:
-    report = Report()
+    report = DiagnosticLog()
     try:
-        node: t.Node = Builder(Source("value", text), report).transform(_parser().parse(text, start=start))
+        node: t.Node = Builder(SourceText("value", text), report).transform(_parser().parse(text, start=start))
     except UnexpectedInput:
         return None
     return None if report.failures else node
 
 
-def _unclosed_comment(source: Source) -> Span | None:
+def _unclosed_comment(source: SourceText) -> Span | None:
     start = source.text.rfind("*)") + 1
     while (start := source.text.find("(*", start)) >= 0:
         before = source.text[:start].rpartition("\n")[2]

@@ -15,7 +15,7 @@ import sympy
 from sympy.polys.fields import sfield
 
 from rmg.base.diagnostics import ModelError, error
-from rmg.base.expressions.arithmetic import Exact
+from rmg.base.expressions.arithmetic import ExactFloat
 from rmg.base.expressions.tree import Expr, Number, Op, Symbol, names
 from rmg.engines.chain.states import Batch, Packed
 from rmg.engines.chain.types import Chain
@@ -52,7 +52,7 @@ _BY_SIGN = ("ABS", "MIN", "MAX", "SQRT", "**")
 
 def exact(value: float) -> Term:
     """The simplest fraction that is this float, so that 1 / 3 and 0.1 are what was meant."""
-    if isinstance(value, Exact):
+    if isinstance(value, ExactFloat):
         return sympy.Rational(*value.fraction.as_integer_ratio())
     decimal = sympy.Rational(repr(float(value)))
     simple = decimal.limit_denominator(10**7)

@@ -9,9 +9,9 @@ from functools import cached_property
 
 from oxidd.util import DDMemoryError
 
+from rmg.base.expressions.bdd_managers import new_manager
+from rmg.base.expressions.bdd_space import BddSpace, Region
 from rmg.base.expressions.build import any_of, apply, number, rewrite, substitute
-from rmg.base.expressions.managers import new_manager
-from rmg.base.expressions.space import Region, Space
 from rmg.base.expressions.tree import ZERO, Expr, Is, Number, Symbol, names
 from rmg.model.types import Draw, GlobalModel, Updates
 
@@ -32,7 +32,7 @@ class Episodes:
         self._variables = {one.name: one for one in model.variables}
         self._constants = {one.name: number(one.value) for one in model.constants}
         ranges = {one.name: range(one.low, one.high + 1) for one in model.variables}
-        self._space = Space(ranges, new_manager(_MOST_NODES, 1 << 16))
+        self._space = BddSpace(ranges, new_manager(_MOST_NODES, 1 << 16))
         self._places = {name: place for place, name in enumerate(model.definitions)}
         self._defined: set[str] = set()
         self._moves: dict[int, list[_Move]] = {}

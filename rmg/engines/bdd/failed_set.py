@@ -10,8 +10,8 @@ from itertools import product
 
 from oxidd.util import DDMemoryError
 
-from rmg.base.expressions.managers import new_manager
-from rmg.base.expressions.space import Region, Space, chosen_by, implies
+from rmg.base.expressions.bdd_managers import new_manager
+from rmg.base.expressions.bdd_space import BddSpace, Region, if_then_else, implies
 from rmg.base.expressions.timing import General
 from rmg.base.expressions.tree import names
 from rmg.base.progress import progress
@@ -54,7 +54,7 @@ class FailedSet:
         try:
             self.diagram = self._extracted(*self._in_a_good_order())
             self._regions = {node: region for region, node in self.diagram.nodes.items()}
-            self._space.at_once(self._prove)
+            self._space.with_deep_stack(self._prove)
         except DDMemoryError:
             raise TooIntricate from None
 
@@ -63,18 +63,18 @@ class FailedSet:
         for budget, upstream_first in product(_BUDGETS, (False, True)):
             self.levels = levels_of(self.model, self.parts, self.processes, upstream_first)
             # A manager of its own, so that earlier work does not count against the budget.
-            self._space = space = Space({}, new_manager(_MOST_BDD_NODES, 1 << (20 if len(self.levels) > 30 else 14)))
+            self._space = space = BddSpace({}, new_manager(_MOST_BDD_NODES, 1 << (20 if len(self.levels) > 30 else 14)))
             sizes = {f" {place}": len(level.classes.values) for place, level in enumerate(self.levels)}
             at_depth = space.lay_out({**sizes, _CREDIT: len(self.model.deaths)})
             with suppress(_Crowded):
-                return space.at_once(self._built, budget + _NODES_A_LEVEL * len(self.levels)), at_depth
+                return space.with_deep_stack(self._built, budget + _NODES_A_LEVEL * len(self.levels)), at_depth
         raise TooIntricate
 
     def _built(self, budget: int) -> Region:
         """One binary diagram, at the bottom of which a variable says which condition gets the credit."""
         space, model = self._space, self.model
         for place, level in enumerate(self.levels):
-            self._define(level, list(space.cells(f" {place}").values()))
+            self._define(level, list(space.value_regions(f" {place}").values()))
         for constant in model.constants:
             space.define(constant.name, {constant.value: space.everywhere})
         needed = set(names(*model.deaths.values()))
@@ -88,8 +88,10 @@ class FailedSet:
             if not done % 64:
                 progress("building the decision diagram", done, "definitions")
         credited = space.nowhere
-        for condition, credit in reversed(list(zip(model.deaths.values(), space.cells(_CREDIT).values(), strict=True))):
-            credited = chosen_by(space.region(condition), credit, credited)
+        for condition, credit in reversed(
+            list(zip(model.deaths.values(), space.value_regions(_CREDIT).values(), strict=True))
+        ):
+            credited = if_then_else(space.region(condition), credit, credited)
         if not space.exact:
             raise TooIntricate
         return credited
@@ -103,7 +105,9 @@ class FailedSet:
 
     def _extracted(self, root: Region, at_depth: list[str]) -> Diagram[Region]:
         space = self._space
-        terminals = {region: node for node, region in enumerate([space.nowhere, *space.cells(_CREDIT).values()])}
+        terminals = {
+            region: node for node, region in enumerate([space.nowhere, *space.value_regions(_CREDIT).values()])
+        }
 
         def expand(region: Region) -> int | tuple[int, list[Region]]:
             if region in terminals:
@@ -145,7 +149,7 @@ class FailedSet:
             where = self._regions[failed] & ~self._failed(alive)
             found = [
                 node
-                for node, credit in enumerate(self._space.cells(_CREDIT).values(), 1)
+                for node, credit in enumerate(self._space.value_regions(_CREDIT).values(), 1)
                 if (where & credit).satisfiable()
             ]
         except DDMemoryError:

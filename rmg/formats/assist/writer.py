@@ -16,7 +16,7 @@ from rmg.base.expressions.tree import ONE, TRUE, Expr, Op, Symbol, names
 from rmg.engines.chain.fast_exits import completing
 from rmg.engines.chain.types import Chain
 from rmg.formats.nasa import WIDTH, NasaPrinter, annotated, comment, literal, preamble, wrapped
-from rmg.formats.sure.search import FAST_FROM, Search, in_timed_state
+from rmg.formats.sure.search import FAST_FROM, SearchSettings, in_timed_state
 from rmg.model.draws import with_draws_as_rules
 from rmg.model.types import GlobalModel, Rule, Variable, Violation
 
@@ -28,7 +28,7 @@ _MOST_ARGUMENTS = 32
 _NESTING, _PRINTABLE = 30, 80
 
 
-def assist_text(model: GlobalModel, chain: Chain | None, search: Search) -> str:
+def assist_text(model: GlobalModel, chain: Chain | None, search: SearchSettings) -> str:
     """`chain` is the explored model, if it was small enough. Without it the file guards against every trap."""
     lines = preamble(model)
     if chain is not None:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from rmg.base.diagnostics import listing
 from rmg.base.expressions.build import apply, number, total
 from rmg.base.expressions.tree import ONE, Expr, Number
-from rmg.formats.exchange import Constants
+from rmg.formats.common import ConstantFolder
 
 from .gates import Event, Gates, Node
 from .parts import Part, State
@@ -42,7 +42,7 @@ class _Option:
 class PartEvents:
     """A part that moves at most once has `symbolic` events. Any other gets numbers for the one mission time."""
 
-    def __init__(self, part: Part, constants: Constants, solver: PartSolver) -> None:
+    def __init__(self, part: Part, constants: ConstantFolder, solver: PartSolver) -> None:
         self._part = part
         self._constants = constants
         self._exits: dict[State, dict[State, list[Expr]]] = defaultdict(lambda: defaultdict(list))

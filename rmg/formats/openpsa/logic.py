@@ -12,7 +12,7 @@ from rmg.base.diagnostics import ModelError
 from rmg.base.expressions.arithmetic import compare
 from rmg.base.expressions.build import apply, linear_form, number, rewrite
 from rmg.base.expressions.tree import COMPARISONS, OPPOSITE, TRUE, Expr, Is, Number, Op, Symbol, Truth, names
-from rmg.formats.exchange import Constants
+from rmg.formats.common import ConstantFolder
 from rmg.model.text import ModelPrinter
 from rmg.model.types import GlobalModel
 
@@ -36,7 +36,7 @@ class Logic:
         self._events = events
         self._gates = gates
         self._ever = ever
-        self._constants = Constants(model)
+        self._constants = ConstantFolder(model)
         self._parts = {variable.name: part for part in events for variable in part.variables}
         self._nodes: dict[tuple[Expr, bool], Node] = {}
         # In order, so that a long chain of definitions is no deep recursion.

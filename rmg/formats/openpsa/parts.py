@@ -14,7 +14,7 @@ from rmg.base.expressions.build import number, product, rewrite, total
 from rmg.base.expressions.timing import Exponential, General, number_fault
 from rmg.base.expressions.tree import FALSE, ONE, Expr, Is, Number, Symbol, Truth, names
 from rmg.engines.bdd.processes import MOST_PART_STATES
-from rmg.formats.exchange import Constants
+from rmg.formats.common import ConstantFolder
 from rmg.model.types import Draw, GlobalModel, Rule, Updates, Variable, Violation
 
 State = tuple[int, ...]
@@ -107,7 +107,7 @@ def independent_parts(model: GlobalModel) -> list[Part]:
         nx.add_path(graph, touched)
         actors += [(name, actor) for name in touched[:1]]
     group = {name: index for index, members in enumerate(nx.connected_components(graph)) for name in members}
-    constants = Constants(model)
+    constants = ConstantFolder(model)
     explorers: dict[int, _Explorer] = defaultdict(lambda: _Explorer(constants))
     for name, variable in variables.items():
         explorers[group[name]].part.variables.append(variable)
@@ -139,7 +139,7 @@ def _refuse_unless_local(actor: Rule | Draw, touched: list[Variable]) -> None:
 
 
 class _Explorer:
-    def __init__(self, constants: Constants) -> None:
+    def __init__(self, constants: ConstantFolder) -> None:
         self._constants = constants
         self.part = Part([])
         self.actors: list[Rule | Draw] = []

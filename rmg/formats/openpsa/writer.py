@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from rmg.base.diagnostics import Assumption, error, listing
 from rmg.base.expressions.text import number_text
-from rmg.formats.exchange import Constants, Written, head_notes, with_worked_out_noted
+from rmg.formats.common import ConstantFolder, Written, head_notes, with_worked_out_noted
 from rmg.model.paths import folded
 from rmg.model.types import GlobalModel
 
@@ -29,7 +29,7 @@ def openpsa_text(
     approximate: bool,
     solver: PartSolver,
 ) -> Written:
-    constants, gates = Constants(model), Gates()
+    constants, gates = ConstantFolder(model), Gates()
     events = {part: PartEvents(part, constants, solver) for part in parts}
     at_end = _conditions(model, Logic(model, events, gates, ever=False))
     names_at_end = dict(gates.names)

@@ -10,7 +10,7 @@ from xml.sax.saxutils import escape
 
 from rmg.base.expressions.text import number_text
 from rmg.base.expressions.tree import Expr, Number, Op, names
-from rmg.formats.exchange import Constants, Identifiers, one_line
+from rmg.formats.common import ConstantFolder, Identifiers, one_line
 from rmg.model.types import GlobalModel
 
 from .gates import Event, Gate, Node
@@ -77,7 +77,7 @@ class _Writer:
     def __init__(self, model: GlobalModel, gate_names: Mapping[Gate, str], reserved: Iterable[str]) -> None:
         self._model = model
         self._gate_names = gate_names
-        self._constants = Constants(model)
+        self._constants = ConstantFolder(model)
         self._identifiers = Identifiers(reserved)
         parameters = Identifiers(["mission_time"])
         self._parameters = {constant.name: parameters.new(constant.name) for constant in model.constants}

@@ -8,7 +8,7 @@ from rmg.base.diagnostics import ModelError, error, listing
 from rmg.base.expressions.build import apply, count, number, product, total
 from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import Symbol
-from rmg.formats.exchange import Constants
+from rmg.formats.common import ConstantFolder
 from rmg.model.draws import with_draws_as_rules
 from rmg.model.paths import folded
 from rmg.model.types import Constant, GlobalModel, Rule
@@ -31,7 +31,7 @@ def refusal_of_general(rule: Rule) -> ModelError:
 def with_exponential_times(model: GlobalModel) -> tuple[GlobalModel, str]:
     """Keeps each state's mean holding time and the probability of each way out."""
     general = [(rule, rule.timing) for rule in model.rules if isinstance(rule.timing, General)]
-    constants = Constants(model)
+    constants = ConstantFolder(model)
     definitions = dict(model.definitions)
     alike = len({constants.valued(timing.mean) for _, timing in general}) == 1
     if not alike:

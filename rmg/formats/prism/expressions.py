@@ -10,7 +10,7 @@ from rmg.base.expressions.arithmetic import TOLERANCE, compare
 from rmg.base.expressions.build import all_of, apply, nonzero
 from rmg.base.expressions.text import AND, ATOM, COMPARISON, NOT, OR, PRODUCT, SUM, Printer, number_text
 from rmg.base.expressions.tree import COMPARISONS, OPPOSITE, TRUE, ZERO, Expr, Is, Number, Op, Symbol, Truth, walk
-from rmg.formats.exchange import Constants, Identifiers
+from rmg.formats.common import ConstantFolder, Identifiers
 from rmg.model.ranges import Ranges
 from rmg.model.types import GlobalModel
 
@@ -44,7 +44,7 @@ class PrismPrinter(Printer):
     """All constants are reals; only variables and whole numbers are integers."""
 
     def __init__(self, model: GlobalModel, identifiers: Identifiers) -> None:
-        self.constants = Constants(model)
+        self.constants = ConstantFolder(model)
         self.ranges = Ranges(model.variables)
         self._variables = {variable.name: variable for variable in model.variables}
         named = (*(one.name for one in model.constants), *self._variables, *model.definitions)

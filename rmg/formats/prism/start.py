@@ -21,7 +21,7 @@ from rmg.base.expressions.build import apply, both, number, product, rewrite, to
 from rmg.base.expressions.timing import Exponential
 from rmg.base.expressions.tree import ONE, ZERO, Expr, Is, Number, Symbol, Truth
 from rmg.engines.chain.states import Batch, Layout, Packed
-from rmg.formats.exchange import Constants
+from rmg.formats.common import ConstantFolder
 from rmg.model.types import Constant, GlobalModel, Rule, Updates, Variable
 
 DRAWN, PACE, MISSION = Symbol("draws made"), Symbol("draw pace"), Symbol("mission time")
@@ -38,7 +38,7 @@ def with_first_step(model: GlobalModel) -> tuple[GlobalModel, list[Rule]] | None
 
     The model has the constant MISSION and no <mean, sd> times.
     """
-    layout, constants = Layout(model), Constants(model)
+    layout, constants = Layout(model), ConstantFolder(model)
     if (drawn := _outcomes(model, layout, constants)) is None:
         return None
     states, chances = drawn
@@ -75,7 +75,7 @@ def with_first_step(model: GlobalModel) -> tuple[GlobalModel, list[Rule]] | None
     return _started(model, list(dict.fromkeys(exits)), constants), first
 
 
-def _started(model: GlobalModel, exits: list[Expr], constants: Constants) -> GlobalModel:
+def _started(model: GlobalModel, exits: list[Expr], constants: ConstantFolder) -> GlobalModel:
     fastest = apply("MAX", *exits) if exits[1:] else exits[0]
     pace = total([fastest, apply("/", number(TICKS), MISSION) if model.time else ONE])
     value = constants.valued(pace)
@@ -94,7 +94,7 @@ def _started(model: GlobalModel, exits: list[Expr], constants: Constants) -> Glo
     )
 
 
-def _outcomes(model: GlobalModel, layout: Layout, constants: Constants) -> tuple[Packed, list[Expr]] | None:
+def _outcomes(model: GlobalModel, layout: Layout, constants: ConstantFolder) -> tuple[Packed, list[Expr]] | None:
     """The states that the draws can give, and their probabilities in terms of the constants."""
     states = layout.start()
     chances: list[_Polynomial] = [Counter({frozenset(): 1})]

@@ -26,7 +26,7 @@ _DEEPEST_PATH = 1000
 
 
 @dataclass(frozen=True)
-class Search:
+class SearchSettings:
     """`statements` are SURE's; `warnings` say where its bounds may disappoint."""
 
     statements: tuple[str, ...] = ()
@@ -40,21 +40,21 @@ def in_timed_state(chain: Chain) -> NDArray[np.bool_]:
     return timed
 
 
-def plan_search(chain: Chain, time: float) -> Search:
+def plan_search(chain: Chain, time: float) -> SearchSettings:
     if not chain.live:
-        return Search()
+        return SearchSettings()
     graph = csr_array((np.ones(len(chain.source)), (chain.source, chain.target)), shape=(chain.size, chain.size))
     depths = shortest_path(graph, unweighted=True, indices=0)
     if (depth := int(depths[np.isfinite(depths)].max())) > _DEEPEST_PATH:
-        return Search(
+        return SearchSettings(
             (), (f"the model has a path of {depth:,} steps, and SURE may overflow its stack beyond {_DEEPEST_PATH:,}",)
         )
     if connected_components(graph, connection="strong")[0] == chain.size:
-        return Search()
+        return SearchSettings()
     return _through_loops(_Paths(chain, time))
 
 
-def _through_loops(paths: _Paths) -> Search:
+def _through_loops(paths: _Paths) -> SearchSettings:
     """SURE's own pruning starts too low to end a walk through loops. What is cut off goes to its upper bound."""
     for visits in _VISITS:
         chosen = None
@@ -69,13 +69,13 @@ def _through_loops(paths: _Paths) -> Search:
     exponent, (found, pruned, truncated) = chosen or (2, _Sums(0.0, 1.0, 0.0))
     if paths.all_rare and visits == _VISITS[0] and pruned > _NEGLIGIBLE * found:
         # With rare steps only, SURE needs no matrix exponential and follows far more paths than were tried here.
-        return Search((f"PRUNE = 1E-{max(exponent, math.ceil(6 - math.log10(found)))};",) if found else ())
+        return SearchSettings((f"PRUNE = 1E-{max(exponent, math.ceil(6 - math.log10(found)))};",) if found else ())
     statements = (f"PRUNE = 1E-{exponent};", *([f"TRUNC = {visits};"] if visits < _VISITS[0] else []))
     warning = (
         f"SURE cannot follow every path round this model's loops, so the file sets {' '.join(statements)} "
         "and SURE's bounds may be wide; rmg solve has no such limit"
     )
-    return Search(statements, (warning,) if pruned + truncated > _NOTICEABLE * min(found, 1) else ())
+    return SearchSettings(statements, (warning,) if pruned + truncated > _NOTICEABLE * min(found, 1) else ())
 
 
 class _Sums(NamedTuple):

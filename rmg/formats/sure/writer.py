@@ -18,14 +18,14 @@ from rmg.engines.chain.states import Batch
 from rmg.engines.chain.types import Chain
 from rmg.formats.nasa import NasaPrinter, annotated, comment, literal, preamble, wrapped
 
-from .search import FAST_FROM, Search, in_timed_state
+from .search import FAST_FROM, SearchSettings, in_timed_state
 
 # Past this many states, nobody reads what each one means.
 _MOST_DESCRIBED = 2000
 _STATES_AT_ONCE = 50_000
 
 
-def sure_text(chain: Chain, search: Search) -> str:
+def sure_text(chain: Chain, search: SearchSettings) -> str:
     model = chain.model
     printer = NasaPrinter(model)
     deaths = len(model.deaths)

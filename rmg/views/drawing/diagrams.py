@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from rmg.base.diagnostics import UsageError, did_you_mean, error, listing
-from rmg.base.expressions.text import short
+from rmg.base.expressions.text import rounded_text
 from rmg.base.writing import Location, chosen_suffix, write_atomically
 from rmg.compiler.compiled import CompiledFile
 from rmg.compiler.design.types import Instance
@@ -93,9 +93,9 @@ def state_diagram(source: Source, options: Options, format_: str, most: int = MO
         parallel[start, numbers.get(end, end), timed.get(edge, -1)].append(edge)
     arrows = []
     for (start, end, general), edges in parallel.items():
-        label = short(float(chain.weight[edges].sum()), 3)
+        label = rounded_text(float(chain.weight[edges].sum()), 3)
         if general >= 0:
-            moments = [short(float(part[general]), 3) for part in (chain.mean, chain.deviation)]
+            moments = [rounded_text(float(part[general]), 3) for part in (chain.mean, chain.deviation)]
             label = f"<{', '.join([*moments, *[label] * (label != '1')])}>"
         arrows.append(
             Arrow(start, end, label, "; ".join(source.step_name(chain.model.rules[chain.rule[edge]]) for edge in edges))

@@ -252,7 +252,7 @@ def _with_originals(name: str | None, design: Design) -> Iterator[str]:
     """An input with a RECOVERY inside its block reads a copy of the signal that is connected."""
     while name is not None:
         yield name
-        name = design.copied.get(name)
+        name = design.input_copies.get(name)
 
 
 def _signals(instances: Sequence[Instance], port_name: str, output: bool) -> dict[str, None]:

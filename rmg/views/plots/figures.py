@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from rmg.base.expressions.text import short
+from rmg.base.expressions.text import rounded_text
 
 # Okabe and Ito's colours, each with a dash of its own for print without colour.
 _STYLES = (
@@ -144,7 +144,7 @@ def _draw(axes: Axes, panel: Panel) -> None:
     axes.grid(True, color="#dddddd", linewidth=0.6)
     axes.spines[["top", "right"]].set_visible(False)
     if not logarithmic:
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: short(value, 9)))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: rounded_text(value, 9)))
 
 
 def surface(
@@ -174,7 +174,7 @@ def surface(
         axis.labelpad = 12
         axis.set_major_locator(MaxNLocator(5, integer=logarithmic or bool(np.all(side % 1 == 0))))
         axis.set_major_formatter(
-            FuncFormatter(lambda value, _, power=logarithmic: short(10**value if power else value, 6))
+            FuncFormatter(lambda value, _, power=logarithmic: rounded_text(10**value if power else value, 6))
         )
     axes.plot_surface(*np.meshgrid(*sides[:2]), sides[2], cmap="viridis", edgecolor="#00000040", linewidth=0.3)
     # The highest corner goes to the back.

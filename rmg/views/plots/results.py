@@ -16,7 +16,7 @@ from rmg.analyses.family import Family
 from rmg.analyses.measures.names import measure_of
 from rmg.analyses.unreliability.result import Result
 from rmg.base.diagnostics import UsageError
-from rmg.base.expressions.text import short
+from rmg.base.expressions.text import rounded_text
 from rmg.base.writing import Location, plot_format, write_atomically
 
 from .figures import Line, Panel, curves, rendered, surface
@@ -58,7 +58,7 @@ def _lines(
 
 
 def _setting(name: str, value: float) -> str:
-    return f"{short(value, 6)} h" if name == TIME else f"{name} = {short(value, 6)}"
+    return f"{rounded_text(value, 6)} h" if name == TIME else f"{name} = {rounded_text(value, 6)}"
 
 
 def _title(name: str, places: Sequence[Place]) -> str:
@@ -138,7 +138,7 @@ def bare_curve(results: Sequence[Result], require: float | None) -> str:
 
 
 def _level(require: float | None) -> tuple[float, str] | None:
-    return None if require is None else (require, f"required: {short(require)}")
+    return None if require is None else (require, f"required: {rounded_text(require)}")
 
 
 def comparison_figure(comparison: Comparison, output: Location | None) -> Figure:

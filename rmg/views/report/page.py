@@ -19,7 +19,7 @@ from rmg.analyses.fmea.result import FailureEffect, Fmea
 from rmg.analyses.measures.names import measure_of
 from rmg.analyses.unreliability.result import Result
 from rmg.base.diagnostics import assumptions_of, listing, warnings_of
-from rmg.base.expressions.text import outwards, short
+from rmg.base.expressions.text import bounds_text, rounded_text
 from rmg.model.paths import blanked, folded
 from rmg.views.drawing.svg import STYLE
 
@@ -103,7 +103,7 @@ def _figure(value: float | None, digits: int = 3) -> Markup:
         return Markup("&ndash;" if value is None else "&infin;")
     plain = 0.01 <= abs(value) < 1e5 or not value
     return (
-        Markup.escape(short(value, digits))
+        Markup.escape(rounded_text(value, digits))
         if plain
         else _power(re.sub(r"\.?0*e", "e", f"{value:.{digits - 1}e}", count=digits > 1))
     )
@@ -114,7 +114,7 @@ def page(contents: Contents) -> str:
         loader=FileSystemLoader(_HERE), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(
-        figure=_figure, power=_power, listing=listing, folded=folded, drawing=Markup, short=short
+        figure=_figure, power=_power, listing=listing, folded=folded, drawing=Markup, short=rounded_text
     )
     environment.tests["missing"] = lambda value: isinstance(value, Missing)
     result, cutsets, fmea = contents.result, contents.cutsets, contents.fmea
@@ -125,7 +125,7 @@ def page(contents: Contents) -> str:
         style=Markup("\n".join(path.read_text(encoding="utf-8") for path in (_HERE / "report.css", STYLE))),
         verdict=None if contents.require is None else result.verdict(contents.require),
         headline=f"{result.unreliability:.{2 if result.estimated else 3}e}",
-        bounds=outwards(result.lower, result.upper, digits),
+        bounds=bounds_text(result.lower, result.upper, digits),
         sets=[] if isinstance(cutsets, Missing) else _alike_sets(cutsets.sets),
         ranked=[] if isinstance(cutsets, Missing) else _alike_modes(cutsets.importance),
         effects=[] if isinstance(fmea, Missing) else _alike_effects(fmea.rows),

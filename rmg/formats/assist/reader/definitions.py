@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 
-from rmg.base.diagnostics import ModelError, Note, Report, Span, UsageError, already_reported, error
+from rmg.base.diagnostics import DiagnosticLog, ModelError, Note, Span, UsageError, already_reported, error
 from rmg.base.expressions.build import number
 from rmg.base.expressions.tree import Symbol
 
@@ -31,7 +31,7 @@ class Definitions:
     def __init__(
         self,
         evaluator: Evaluator,
-        report: Report,
+        report: DiagnosticLog,
         settings: Mapping[str, str],
         ask: AskInput,
         read_number: ReadNumber,

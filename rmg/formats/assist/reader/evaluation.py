@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from itertools import product
 
-from rmg.base.diagnostics import ModelError, Report, Span, already_reported, did_you_mean, error, plural
+from rmg.base.diagnostics import DiagnosticLog, ModelError, Span, already_reported, did_you_mean, error, plural
 from rmg.base.expressions.build import all_of, apply, either, negate, number
 from rmg.base.expressions.tree import TRUE, ZERO, Expr, Op, Symbol, Truth
 
@@ -51,7 +51,7 @@ Scope = Mapping[str, Value | Argument]
 class Evaluator:
     """A name in `meanings` whose definition was at fault stands for None."""
 
-    def __init__(self, report: Report) -> None:
+    def __init__(self, report: DiagnosticLog) -> None:
         self.meanings: dict[str, Meaning | None] = {}
         self.box: dict[str, Interval] = {}
         self.definitions: dict[str, Expr] = {}

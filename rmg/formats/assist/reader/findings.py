@@ -16,25 +16,25 @@ from rmg.engines.chain.types import Chain
 from rmg.model.types import GlobalModel
 
 from .dead_ends import never_holds
-from .generation import Generation
+from .generation import GeneratedStates
 from .lowering import NO_EXIT, Lowering
 
 # How far a model is explored just to look for a state with no exit, or for a fault behind a rate of 0.
 _GLANCE = 5_000
 
 
-class Findings:
+class StateWarnings:
     def __init__(self, lowering: Lowering, most_checked: int) -> None:
         self._lowering, self._program, self._most_checked = lowering, lowering.program, most_checked
-        self._whole: Generation | None = None
+        self._whole: GeneratedStates | None = None
         self._too_few = 0
         self._fault: ModelError | None = None
 
-    def _generation(self, most_states: int) -> Generation | None:
+    def _generation(self, most_states: int) -> GeneratedStates | None:
         """None if the model is larger, or has a fault."""
         if self._whole is None and most_states > self._too_few and not self._fault:
             try:
-                self._whole = Generation(self._lowering, most_states)
+                self._whole = GeneratedStates(self._lowering, most_states)
             except TooLarge:
                 self._too_few = most_states
             except ModelError as fault:
@@ -86,7 +86,7 @@ class Findings:
         elif self._fault:
             yield from self._fault.diagnostics
 
-    def for_file(self, generation: Generation) -> Iterator[Diagnostic]:
+    def for_file(self, generation: GeneratedStates) -> Iterator[Diagnostic]:
         if not len(generation.move) and not len(generation.dead_ends):
             yield self._ended_at_the_start()
         yield from generation.failed_assertions()
@@ -101,7 +101,7 @@ class Findings:
         hint = "add a DEATHIF if it is a failure; if it is not, give it a TRANTO to another state BY 0"
         return Diagnostic("warning", f"{what} as a failure, as in SURE", self._program.space_span, hint, notes)
 
-    def _dead_ends(self, generation: Generation) -> Iterator[Diagnostic]:
+    def _dead_ends(self, generation: GeneratedStates) -> Iterator[Diagnostic]:
         if len(stuck := generation.dead_ends):
             values = generation.described(generation.chain.states[stuck[:1]])
             if len(stuck) == 1:
@@ -110,7 +110,7 @@ class Findings:
                 what = f"{len(stuck):,} states meet no DEATHIF and have no exit; each counts"
                 yield self._dead_end(what, Note(f"one has {values}"))
 
-    def _idle_rules(self, generation: Generation) -> Iterator[Diagnostic]:
+    def _idle_rules(self, generation: GeneratedStates) -> Iterator[Diagnostic]:
         chain, moves = generation.chain, self._lowering.moves
         made, loops = (dict.fromkeys(self._program.transitions, 0) for _ in range(2))
         for tally, counted in ((made, generation.move), (loops, generation.move[chain.source == chain.target])):

@@ -26,7 +26,7 @@ def lump_numbers(program: Program, one_death: bool) -> tuple[range, range]:
     return pruned, range(pruned.stop, pruned.stop + (0, 1, prunes + 1)[program.trim])
 
 
-class Generation:
+class GeneratedStates:
     """Raises `ModelError` for a fault in some state, and `TooLarge`. `move` has the move behind each transition."""
 
     def __init__(self, lowering: Lowering, most_states: int, one_death: bool = True) -> None:

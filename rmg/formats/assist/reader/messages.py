@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from lark import Token
 from lark.exceptions import UnexpectedCharacters, UnexpectedToken
 
-from rmg.base.diagnostics import ModelError, Source, Span, did_you_mean, error, listing
+from rmg.base.diagnostics import ModelError, SourceText, Span, did_you_mean, error, listing
 
 _STATEMENTS = "TRANTO DEATHIF PRUNEIF ASSERT IF FOR ENDIF ENDFOR ELSE SPACE START INPUT IMPLICIT FUNCTION VARIABLE"
 _SPELLING = {
@@ -36,7 +36,7 @@ _BLOCKS = {"_THEN": "_ENDIF", "_FOR": "_ENDFOR"}
 
 
 def explain(
-    source: Source, failure: UnexpectedCharacters | UnexpectedToken, seen: Sequence[Token], expected: set[str]
+    source: SourceText, failure: UnexpectedCharacters | UnexpectedToken, seen: Sequence[Token], expected: set[str]
 ) -> ModelError:
     """`seen` are the tokens before the fault."""
 

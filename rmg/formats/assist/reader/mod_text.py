@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from rmg.base.diagnostics import ModelError, Report, Source, Span
+from rmg.base.diagnostics import DiagnosticLog, ModelError, SourceText, Span
 from rmg.base.expressions.build import number, rewrite
 from rmg.base.expressions.timing import General
 from rmg.base.expressions.tree import ONE, Expr, Op, names
@@ -18,7 +18,7 @@ from rmg.formats.sure.reader.parser import parse
 from rmg.formats.sure.reader.text import Text, whole
 from rmg.model.types import Rule
 
-from .generation import Generation
+from .generation import GeneratedStates
 from .program import TRIM_RATE, Program
 from .sure_printing import definition, piece, sure_expression
 
@@ -26,7 +26,7 @@ from .sure_printing import definition, piece, sure_expression
 _MOST_DESCRIBED = 20_000
 
 
-def mod_text(generation: Generation, settings: Mapping[str, float]) -> str:
+def mod_text(generation: GeneratedStates, settings: Mapping[str, float]) -> str:
     """`settings` take the place of what the quoted text defines, sweeps or asks for."""
     text, statements = _sure_text(generation.program)
     left = dict(settings)
@@ -46,12 +46,12 @@ def mod_text(generation: Generation, settings: Mapping[str, float]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def generated_pieces(generation: Generation, settings: Mapping[str, float]) -> list[Span]:
+def generated_pieces(generation: GeneratedStates, settings: Mapping[str, float]) -> list[Span]:
     """The same for SURE's reader, which applies the settings itself. Its messages point into the quoted text."""
     program = generation.program
     supplied = {name: value for name, value in settings.items() if name in program.rate_names}
     start = piece("".join(_start(generation, _sure_text(program)[1])), program.start_span)
-    tail = Source(f"the transitions of {program.source.name}", "\n".join(_tail(generation, supplied)))
+    tail = SourceText(f"the transitions of {program.source.name}", "\n".join(_tail(generation, supplied)))
     return [start, *program.sure_text, whole(tail)]
 
 
@@ -59,12 +59,12 @@ def _sure_text(program: Program) -> tuple[str, list[s.Statement]]:
     """With those of its statements that can be parsed."""
     text = "\n".join(part.source.text[part.start : part.end] for part in program.sure_text)
     try:
-        return text, parse(Text([whole(Source("", text))]), Report())
+        return text, parse(Text([whole(SourceText("", text))]), DiagnosticLog())
     except ModelError:
         return text, []
 
 
-def _start(generation: Generation, statements: Iterable[s.Statement]) -> list[str]:
+def _start(generation: GeneratedStates, statements: Iterable[s.Statement]) -> list[str]:
     """Without START, SURE begins in a death state if a transition returns to the start."""
     last = max(generation.numbered[0], default=0)
     for action, _ in statements:
@@ -78,14 +78,14 @@ def _start(generation: Generation, statements: Iterable[s.Statement]) -> list[st
     return [f"START = {generation.start};"]
 
 
-def _tail(generation: Generation, settings: Mapping[str, float]) -> list[str]:
+def _tail(generation: GeneratedStates, settings: Mapping[str, float]) -> list[str]:
     lines = [definition(name, number(value)) for name, value in settings.items()]
     if prunes := generation.prune_states:
         lines.append(f"PRUNESTATES = ({','.join(map(str, prunes))});")
     return [*lines, "", *_transitions(generation)]
 
 
-def _transitions(generation: Generation) -> list[str]:
+def _transitions(generation: GeneratedStates) -> list[str]:
     chain, (numbers, order) = generation.chain, generation.numbered
     edges, numbered = np.array(order, np.intp), np.array(numbers, np.intp)
     sources, targets = (numbered[ends[edges]].tolist() for ends in (chain.source, chain.target))
@@ -94,7 +94,7 @@ def _transitions(generation: Generation) -> list[str]:
     return lines + [f"{source},{target} = {TRIM_RATE};" for source, target in generation.trimmed]
 
 
-def _legend(generation: Generation) -> Iterator[str]:
+def _legend(generation: GeneratedStates) -> Iterator[str]:
     program, chain = generation.program, generation.chain
     if not program.commented or chain.live > _MOST_DESCRIBED:
         return
@@ -111,7 +111,7 @@ def _legend(generation: Generation) -> Iterator[str]:
         yield from comment(line) if len(line) > 100 else [f"(* {line} *)"]
 
 
-def _rates(generation: Generation) -> NDArray[np.object_]:
+def _rates(generation: GeneratedStates) -> NDArray[np.object_]:
     """The text of each transition's rate, with what it reads of the state filled in."""
     chain, moves = generation.chain, generation.lowering.moves
     of_state = {*chain.layout.fields, *generation.program.definitions}

@@ -8,7 +8,7 @@ from typing import Any
 from lark import Token, Tree
 from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
-from rmg.base.diagnostics import Source, Span, error
+from rmg.base.diagnostics import SourceText, Span, error
 from rmg.base.grammars import acceptable, cached_parser
 
 from .messages import explain
@@ -30,7 +30,7 @@ class Node:
         return self.kind != "absent"
 
 
-def parse(source: Source) -> tuple[Node, ...]:
+def parse(source: SourceText) -> tuple[Node, ...]:
     driver: Any = _parser().parse_interactive(source.text, start="start")
     seen: list[Token] = []
     try:
@@ -49,7 +49,7 @@ def parse_value(text: str) -> Node | None:
         tree = _parser().parse(text, start="lone_value")
     except UnexpectedInput:
         return None
-    return _node(tree, Span(Source("value", text), 0, 0), 0).parts[0]
+    return _node(tree, Span(SourceText("value", text), 0, 0), 0).parts[0]
 
 
 def _parser() -> Any:

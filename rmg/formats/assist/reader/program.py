@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from rmg.base.diagnostics import Diagnostic, Source, Span
+from rmg.base.diagnostics import Diagnostic, SourceText, Span
 from rmg.base.expressions.tree import Expr, names
 from rmg.model.types import Rule, Variable
 
@@ -39,7 +39,7 @@ class Program:
     `truths` those of the `constants` that are Boolean.
     """
 
-    source: Source
+    source: SourceText
     one_death: bool
     commented: bool
     trim: int

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from rmg.base.diagnostics import Note, Report, Source, Span, error
+from rmg.base.diagnostics import DiagnosticLog, Note, SourceText, Span, error
 
 from .definitions import AskInput, Definitions, ReadNumber
 from .evaluation import Evaluator
@@ -15,12 +15,12 @@ from .rules import RULE_KINDS, Rules
 _AFTER_SPACE = {"initial": "START", "function": "FUNCTION", "implicit": "IMPLICIT", "variable": "VARIABLE"}
 
 
-def read_program(source: Source, settings: Mapping[str, str], ask: AskInput, read_number: ReadNumber) -> Program:
+def read_program(source: SourceText, settings: Mapping[str, str], ask: AskInput, read_number: ReadNumber) -> Program:
     """`settings`, by names in upper case, answer INPUT and override constants. Raises `ModelError` with all faults."""
     statements = parse(source)
     first_rule = next((place for place, one in enumerate(statements) if one.kind in RULE_KINDS), len(statements))
     _check_sections(source, statements, first_rule)
-    report = Report()
+    report = DiagnosticLog()
     evaluator = Evaluator(report)
     definitions = Definitions(evaluator, report, settings, ask, read_number)
     for statement in statements[:first_rule]:
@@ -53,8 +53,8 @@ def read_program(source: Source, settings: Mapping[str, str], ask: AskInput, rea
     )
 
 
-def _check_sections(source: Source, statements: Sequence[Node], first_rule: int) -> None:
-    report = Report()
+def _check_sections(source: SourceText, statements: Sequence[Node], first_rule: int) -> None:
+    report = DiagnosticLog()
     end = len(source.text.rstrip())
     last_line = Span(source, max(0, end - 1), end)
     rules = statements[first_rule].span if first_rule < len(statements) else last_line

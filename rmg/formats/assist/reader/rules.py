@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 
-from rmg.base.diagnostics import Report, Span, already_reported, error
+from rmg.base.diagnostics import DiagnosticLog, Span, already_reported, error
 from rmg.base.expressions.build import all_of, both, either, negate, number, rewrite
 from rmg.base.expressions.timing import Exponential, General, Timing
 from rmg.base.expressions.tree import FALSE, ONE, TRUE, Expr, Number, Symbol
@@ -47,7 +47,7 @@ class _Assignment:
 
 class Rules:
     def __init__(
-        self, evaluator: Evaluator, space: Space, report: Report, check_unused: Callable[[Node], None]
+        self, evaluator: Evaluator, space: Space, report: DiagnosticLog, check_unused: Callable[[Node], None]
     ) -> None:
         self._evaluator, self._space, self._report, self._check_unused = evaluator, space, report, check_unused
         self._compared = evaluator.intervals.compared

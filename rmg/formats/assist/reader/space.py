@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 
-from rmg.base.diagnostics import Report, Span, error, plural
+from rmg.base.diagnostics import DiagnosticLog, Span, error, plural
 from rmg.base.expressions.build import apply, count
 from rmg.base.expressions.tree import ONE, Expr, Symbol
 from rmg.model.types import Variable
@@ -39,7 +39,9 @@ def repeated(items: Sequence[Node], evaluator: Evaluator, scope: Scope) -> list[
 
 
 class Space:
-    def __init__(self, members: Node, evaluator: Evaluator, report: Report, declaring: Callable[[Node], None]) -> None:
+    def __init__(
+        self, members: Node, evaluator: Evaluator, report: DiagnosticLog, declaring: Callable[[Node], None]
+    ) -> None:
         self._evaluator = evaluator
         self._report = report
         self._declaring = declaring

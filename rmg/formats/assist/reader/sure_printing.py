@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from rmg.base.diagnostics import Source, Span
+from rmg.base.diagnostics import SourceText, Span
 from rmg.base.expressions.text import ATOM, SUM, Printer
 from rmg.base.expressions.tree import Expr, Number, Op
 from rmg.formats.nasa import literal
@@ -33,4 +33,4 @@ def definition(name: str, formula: Expr) -> str:
 def piece(text: str, origin: Span) -> Span:
     """Text for SURE's reader, put on the line that it comes from, so that a message about it points there."""
     blank = "\n" * (origin.line - 1)
-    return Span(Source(origin.source.name, blank + text), len(blank), len(blank) + len(text))
+    return Span(SourceText(origin.source.name, blank + text), len(blank), len(blank) + len(text))

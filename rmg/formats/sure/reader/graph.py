@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rmg.base.diagnostics import Diagnostic, ModelError, Report, error, listing
+from rmg.base.diagnostics import Diagnostic, DiagnosticLog, ModelError, error, listing
 from rmg.base.expressions.text import number_text
 from rmg.engines.chain.fast_exits import FastExits
 
@@ -25,7 +25,7 @@ _PRINTED = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class CheckedCase:
     """`exits` has no self-loops, and its general exits' shares add up to 1 in every state that can be reached.
 
     `reachable` is in breadth-first order. `deaths` and `prunes` are the states with no exit.
@@ -40,8 +40,8 @@ class Graph:
     warnings: tuple[Diagnostic, ...]
 
 
-def checked_graph(case: Case) -> Graph:
-    report = Report()
+def checked_case(case: Case) -> CheckedCase:
+    report = DiagnosticLog()
     exits = _exits(case, report)
     targets = {transition.target for transitions in exits.values() for transition in transitions}
     initial = _initial(case, exits, targets, report)
@@ -58,14 +58,14 @@ def checked_graph(case: Case) -> Graph:
     report.raise_errors()
     deaths = tuple(state for state in ends if state not in case.prune_states)
     prunes = tuple(state for state in ends if state in case.prune_states)
-    return Graph(case, exits, initial, reachable, deaths, prunes, (*case.warnings, *report.diagnostics))
+    return CheckedCase(case, exits, initial, reachable, deaths, prunes, (*case.warnings, *report.diagnostics))
 
 
 def _states_text(states: Sequence[int]) -> str:
     return f"state{'s' * (len(states) > 1)} {listing([str(state) for state in states])}"
 
 
-def _exits(case: Case, report: Report) -> dict[int, list[Transition]]:
+def _exits(case: Case, report: DiagnosticLog) -> dict[int, list[Transition]]:
     exits: dict[int, list[Transition]] = defaultdict(list)
     loops: list[Transition] = []
     for transition in case.transitions:
@@ -80,7 +80,7 @@ def _exits(case: Case, report: Report) -> dict[int, list[Transition]]:
 
 
 def _initial(
-    case: Case, exits: Mapping[int, Sequence[Transition]], targets: set[int], report: Report
+    case: Case, exits: Mapping[int, Sequence[Transition]], targets: set[int], report: DiagnosticLog
 ) -> Mapping[int, Initial]:
     if case.initial:
         _check_initial(case, report)
@@ -103,7 +103,7 @@ def _initial(
     return {state: Initial(1.0, 1.0, span)}
 
 
-def _check_initial(case: Case, report: Report) -> None:
+def _check_initial(case: Case, report: DiagnosticLog) -> None:
     span = next(iter(case.initial.values())).span
     if case.start:
         report.warn("START is ignored, since INITIAL_PROBS is given", case.start.span or span, "remove one of the two")
@@ -125,7 +125,9 @@ def _reachable(exits: Mapping[int, Sequence[Transition]], initial: Mapping[int, 
     return found
 
 
-def _check_ends(case: Case, exits: Mapping[int, Sequence[Transition]], ends: Sequence[int], report: Report) -> None:
+def _check_ends(
+    case: Case, exits: Mapping[int, Sequence[Transition]], ends: Sequence[int], report: DiagnosticLog
+) -> None:
     if going_on := [state for state in case.prune_states if state in exits]:
         message = f"PRUNESTATES has no effect on a state with exits, such as {going_on[0]}"
         report.warn(message, case.prune_states[going_on[0]], "remove it from the list, or remove its exits")
@@ -140,7 +142,7 @@ def _check_ends(case: Case, exits: Mapping[int, Sequence[Transition]], ends: Seq
 
 
 def _holding_faults(
-    case: Case, exits: Mapping[int, Sequence[Transition]], report: Report
+    case: Case, exits: Mapping[int, Sequence[Transition]], report: DiagnosticLog
 ) -> Iterator[tuple[int, Diagnostic]]:
     fast = {one.source: one for transitions in exits.values() for one in transitions if one.timing.kind == "lee"}
     if fast and (white := next((one for one in case.transitions if one.timing.kind in ("fast", "general")), None)):

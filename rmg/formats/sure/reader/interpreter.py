@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from rmg.base.diagnostics import Diagnostic, ModelError, Note, Report, Span, error
+from rmg.base.diagnostics import Diagnostic, DiagnosticLog, ModelError, Note, Span, error
 from rmg.base.expressions.text import number_text
 from rmg.base.expressions.timing import number_fault
 
@@ -65,7 +65,7 @@ class Interpreter:
         point: float | None,
     ) -> None:
         self.memory = memory.copy()
-        self.report = Report()
+        self.report = DiagnosticLog()
         self.range: Range | None = None
         self.transitions: list[Transition] = []
         self.combinations: list[Span] = []

@@ -17,7 +17,7 @@ from rmg.engines.chain.types import Censored, Chain
 from rmg.model.types import Constant, Draw, GlobalModel, Option, Rule, Updates, Variable, Violation
 
 from .cases import Holding, Timing, Transition
-from .graph import Graph
+from .graph import CheckedCase
 
 STATE = "state"
 # A listing finds the line of each rule that has a span, which takes as long as reading the file.
@@ -28,7 +28,7 @@ def state_name(state: int) -> str:
     return f"{STATE}_{state}"
 
 
-def _beyond_global_models(graph: Graph) -> Diagnostic | None:
+def _beyond_global_models(graph: CheckedCase) -> Diagnostic | None:
     """What a chain can say of this model but a global model cannot, if anything."""
     hint = "solve, states and paths take it as it is"
     shares = list(graph.initial.values())
@@ -42,7 +42,7 @@ def _beyond_global_models(graph: Graph) -> Diagnostic | None:
     return None
 
 
-def global_model(graph: Graph, name: str, deaths: Sequence[int]) -> GlobalModel:
+def global_model(graph: CheckedCase, name: str, deaths: Sequence[int]) -> GlobalModel:
     """Its rules are the graph's exits, in order. The death states that are not among `deaths` are safe."""
     case = graph.case
 
@@ -100,7 +100,7 @@ def global_model(graph: Graph, name: str, deaths: Sequence[int]) -> GlobalModel:
     )
 
 
-def direct_chain(graph: Graph, model: GlobalModel) -> Chain:
+def direct_chain(graph: CheckedCase, model: GlobalModel) -> Chain:
     """What exploring `model` would give, at a cost that does not grow with rules times states."""
     ends = {state: place for place, state in enumerate(int(name.rpartition("_")[2]) for name in model.deaths)}
     live = [state for state in graph.reachable if state not in ends]
@@ -142,7 +142,7 @@ def direct_chain(graph: Graph, model: GlobalModel) -> Chain:
     )
 
 
-def _transitions(graph: Graph) -> list[Transition]:
+def _transitions(graph: CheckedCase) -> list[Transition]:
     return [transition for transitions in graph.exits.values() for transition in transitions]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from lark import Lark, Token, Transformer_NonRecursive, v_args
 from lark.exceptions import UnexpectedCharacters, UnexpectedToken
 
-from rmg.base.diagnostics import ModelError, Report, did_you_mean, error, listing
+from rmg.base.diagnostics import DiagnosticLog, ModelError, did_you_mean, error, listing
 from rmg.base.grammars import cached_parser
 
 from . import statements as s
@@ -36,7 +36,7 @@ _SPELLING = {
 }
 
 
-def parse(text: Text, report: Report) -> list[s.Statement]:
+def parse(text: Text, report: DiagnosticLog) -> list[s.Statement]:
     """The statements up to EXIT. `IF c THEN x` gives two: the `If`, and x."""
     found: list[s.Statement] = []
     timings: dict[str, s.Timing] = {}

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from rmg.base.diagnostics import Report, Span, error
-from rmg.base.reading import read_source
+from rmg.base.diagnostics import DiagnosticLog, Span, error
+from rmg.base.reading import read_source_text
 
 from . import statements as s
 from .parser import parse
@@ -17,7 +17,7 @@ DEEPEST_READ = 50
 MOST_STATEMENTS = 10_000_000
 
 
-def read_statements(pieces: Sequence[Span], file: Path | None, report: Report) -> list[s.Statement]:
+def read_statements(pieces: Sequence[Span], file: Path | None, report: DiagnosticLog) -> list[s.Statement]:
     reader = _Reader(report)
     reader.add(Text(pieces), (file,) if file else ())
     report.raise_errors()
@@ -25,7 +25,7 @@ def read_statements(pieces: Sequence[Span], file: Path | None, report: Report) -
 
 
 class _Reader:
-    def __init__(self, report: Report) -> None:
+    def __init__(self, report: DiagnosticLog) -> None:
         self._report = report
         self._reads = 0
         self._has_run = False
@@ -53,7 +53,7 @@ class _Reader:
         if self._has_run and path.suffix.lower() == ".ini":
             hint = "write the probabilities that `rmg states` gives for the last phase into INITIAL_PROBS"
             raise error("a RUN writes no .ini file in rmg, so this would read an old one", place.span, hint)
-        source = read_source(path, place.span, legacy=True)
+        source = read_source_text(path, place.span, nasa_format=True)
         if path.resolve() in (file.resolve() for file in open_files):
             cycle = " -> ".join(file.name for file in (*open_files, path))
             raise error(f"the files READ each other: {cycle}", place.span, "remove one of these READs")

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from rmg.base.diagnostics import Report, Span, UsageError, error, plural
+from rmg.base.diagnostics import DiagnosticLog, Span, UsageError, error, plural
 
 from . import statements as s
 from .arithmetic import literal
@@ -41,7 +41,7 @@ def run_sure(
     no transitions; `graph.checked_graph` finds that and the other faults of a model as a whole.
     Raises `ModelError`, pointing into the pieces, and `UsageError` for a setting that a control constant cannot have.
     """
-    report = Report()
+    report = DiagnosticLog()
     statements = read_statements(pieces, file, report)
     settable = {*CONTROLS, *STEERING}
     for action, _ in statements:
@@ -72,7 +72,7 @@ class _Runner:
                 raise UsageError(fault)
             self._memory.scope.define(name, literal(value), "set by the caller")
 
-    def run(self, end_of_text: Span, last_death: int, report: Report) -> tuple[Case | AnyOf, ...]:
+    def run(self, end_of_text: Span, last_death: int, report: DiagnosticLog) -> tuple[Case | AnyOf, ...]:
         results: list[Case | AnyOf] = []
         index = 0
         while True:

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from rmg.base.diagnostics import Source, Span, error
+from rmg.base.diagnostics import SourceText, Span, error
 
 _COMMENT = re.compile(r"\(\*.*?(?:\*\)|\Z)|\{[^}]*\}?", re.DOTALL)
 
 
-def whole(source: Source) -> Span:
+def whole(source: SourceText) -> Span:
     return Span(source, 0, len(source.text))
 
 

@@ -4,28 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from rmg.base.diagnostics import Assumption, Report
-from rmg.base.expressions.space import Space
+from rmg.base.diagnostics import Assumption, DiagnosticLog
+from rmg.base.expressions.bdd_space import BddSpace
 from rmg.compiler.design.recovery import with_recoveries
 from rmg.compiler.design.types import Design, Recovery
 
-from .cover import minimal_dnf
+from .dnf import minimal_dnf
 from .evaluation import refuse_undefined
 from .idle_assumptions import warn_of_idle_assumptions
 from .propagate import ChangesItself, ModelCache, Propagation, deciding
 from .questions import Answers, Question, recovery_time
-from .types import Analysis
+from .types import ModelledDesign
 
 # Stands in for a recovery time that nobody has given, so that the analysis can tell whether it matters at all.
 PLACEHOLDER = "FAST 3600"
 
 
-def analyse(design: Design, report: Report, free: Collection[str], answers: Answers, cache: ModelCache) -> Analysis:
+def build_local_models(
+    design: Design, report: DiagnosticLog, free: Collection[str], answers: Answers, cache: ModelCache
+) -> ModelledDesign:
     """Raises if `report` has errors, its own included."""
     notes: dict[str, Assumption] = {}
     open_: dict[Assumption, Question] = {}
     while True:
-        attempt = Report()
+        attempt = DiagnosticLog()
         try:
             found = Propagation(design, free, answers, cache, attempt)
             break
@@ -35,8 +37,12 @@ def analyse(design: Design, report: Report, free: Collection[str], answers: Answ
             assumption = question.assumption(answer)
             if answer is None:
                 open_[assumption] = question
-            timing, home = recovery_time(str(answer or PLACEHOLDER)), design.homes[loop.signal]
-            alike = [name for name in design.drivers if design.homes.get(name) == home and name not in design.delayed]
+            timing, home = recovery_time(str(answer or PLACEHOLDER)), design.declared_in[loop.signal]
+            alike = [
+                name
+                for name in design.drivers
+                if design.declared_in.get(name) == home and name not in design.due_signals
+            ]
             notes.update(dict.fromkeys(alike, assumption))
             design = with_recoveries(design, [Recovery(name, timing, question.spans[0]) for name in alike], report)
     report.absorb(attempt)
@@ -44,7 +50,7 @@ def analyse(design: Design, report: Report, free: Collection[str], answers: Answ
     conditions = {}
     for condition in design.conditions:
         with deciding(report, condition.span):
-            space = Space(found.domains)
+            space = BddSpace(found.domains)
             refuse_undefined(condition.holds, space, condition.span)
             conditions[condition.name] = minimal_dnf(condition.holds, space)
     report.raise_errors()
@@ -58,11 +64,13 @@ def analyse(design: Design, report: Report, free: Collection[str], answers: Answ
         **found.open,
         **open_,
     }
-    return Analysis(design, models, outcomes, conditions, found.loops, rounds, notes | found.notes, questions)
+    return ModelledDesign(
+        design, models, outcomes, conditions, found.loops, rounds, notes | found.signal_assumptions, questions
+    )
 
 
 def _recovery_question(design: Design, loop: ChangesItself) -> Question:
-    block, local = design.homes[loop.signal]
+    block, local = design.declared_in[loop.signal]
     return Question(
         kind="recovery",
         block=block,

@@ -19,9 +19,9 @@ from oxidd.bdd import BDDFunction, BDDManager
 from rmg.base import memory
 
 from .arithmetic import calculate, compare, is_integer
+from .bdd_managers import ROOM_TO_GROW, shared_manager
+from .bdd_stack import guarded, operate, with_stack_for
 from .build import apply, linear_form, negate
-from .deep import guarded, operate, with_stack_for
-from .managers import ROOM_TO_GROW, shared_manager
 from .templates import TEMPLATES, meaning
 from .tree import COMPARISONS, Expr, Is, Number, Op, Symbol, Truth, walk
 
@@ -43,7 +43,7 @@ class _TooWide(Exception):
     pass
 
 
-class Space:
+class BddSpace:
     """All the combinations of values that some signals, a mode and some variables can have.
 
     Spaces share a manager, and each gives its own meaning to the variables, so their regions must not be mixed.
@@ -73,14 +73,14 @@ class Space:
             self._regions[condition] = self._region(condition)
         return self._regions[condition]
 
-    def at_once(self, work: Callable[..., Found], *arguments: Any) -> Found:
+    def with_deep_stack(self, work: Callable[..., Found], *arguments: Any) -> Found:
         """Calls `work`. In a space of thousands of variables, its operations are much quicker that way."""
         return with_stack_for(self._variables, work, *arguments)
 
     def values(self, name: str) -> Sequence[str] | Sequence[int]:
         return self._domains[name]
 
-    def cells(self, name: str) -> Mapping[str | int, Region]:
+    def value_regions(self, name: str) -> Mapping[str | int, Region]:
         """Where `name` has each of its values."""
         if name not in self._cells:
             values = self._domains[name]
@@ -161,7 +161,11 @@ class Space:
         """With the deepest first, each region is passed through once."""
         if len(regions) > 2:
             regions.sort(key=_depth, reverse=True)
-        return reduce(join, regions, neutral) if len(regions) < 10 else self.at_once(reduce, join, regions, neutral)
+        return (
+            reduce(join, regions, neutral)
+            if len(regions) < 10
+            else self.with_deep_stack(reduce, join, regions, neutral)
+        )
 
     def witness(self, region: Region, subjects: Iterable[str]) -> dict[str, str | int]:
         """One point of the region, as near to nominal as it can be."""
@@ -174,7 +178,9 @@ class Space:
                     region, place = region & (~bit if low else bit), 2 * place + (not low)
                 point[name] = values[min(place, len(values) - 1)]
                 continue
-            point[name], cell = next(entry for entry in self.cells(name).items() if (entry[1] & region).satisfiable())
+            point[name], cell = next(
+                entry for entry in self.value_regions(name).items() if (entry[1] & region).satisfiable()
+            )
             region &= cell
         return point
 
@@ -210,7 +216,7 @@ class Space:
             case Truth(value):
                 return self.everywhere if value else self.nowhere
             case Is(name, labels):
-                return self.union(cell for value, cell in self.cells(name).items() if value in labels)
+                return self.union(cell for value, cell in self.value_regions(name).items() if value in labels)
             case Op("AND", args):
                 return self.intersection(map(self.region, args))
             case Op("OR", args):
@@ -256,7 +262,7 @@ class Space:
         if not math.isfinite(constant):
             return None
         items.sort(key=lambda spread: min(map(_depth, spread.values())))
-        return self.at_once(self._sum_compared, items, op, -constant)
+        return self.with_deep_stack(self._sum_compared, items, op, -constant)
 
     def _sum_compared(self, items: Sequence[Spread], op: str, limit: float) -> Region:
         lowest = [*accumulate((min(item) for item in reversed(items)), initial=0.0)][::-1]
@@ -318,7 +324,7 @@ class Space:
             case Symbol() if self._long_range(quantity, _MOST_VALUES):
                 raise _TooWide
             case Symbol(name):
-                return {float(value): cell for value, cell in self.cells(name).items()}
+                return {float(value): cell for value, cell in self.value_regions(name).items()}
             case Op("#", (term,)):
                 holds = self.region(term)
                 return {value: where for value, where in ((0.0, ~holds), (1.0, holds)) if where.satisfiable()}
@@ -348,7 +354,7 @@ def implies(region: Region, other: Region) -> bool:
     return operate(Region.imp, region, other).valid()
 
 
-def chosen_by(test: Region, inside: Region, outside: Region) -> Region:
+def if_then_else(test: Region, inside: Region, outside: Region) -> Region:
     return operate(Region.ite, test, inside, outside)
 
 

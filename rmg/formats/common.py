@@ -96,7 +96,7 @@ def with_worked_out_noted(model: GlobalModel, fold: Callable[[Expr], Expr], also
     return replace(model, constants=tuple(noted))
 
 
-class Constants:
+class ConstantFolder:
     """Keeps arithmetic on constants symbolic wherever another tool would get the value that rmg gets."""
 
     def __init__(self, model: GlobalModel, tolerance: float = 1e-13) -> None:

@@ -23,10 +23,10 @@ from .types import (
     UNKNOWN,
     Choice,
     Clause,
+    ClauseResult,
     Copy,
     Fixed,
     Function,
-    Result,
     Sentence,
     Signal,
 )
@@ -45,7 +45,9 @@ class Results(Conditions):
         self._calls: tuple[t.Macro, ...] = ()
         self._expansions = count()
 
-    def sentence(self, clauses: Sequence[t.Clause], target: Signal, whole: t.Node, element: Element = None) -> Result:
+    def sentence(
+        self, clauses: Sequence[t.Clause], target: Signal, whole: t.Node, element: Element = None
+    ) -> ClauseResult:
         if len(clauses) == 1 and clauses[0].condition is None:
             return self._result(clauses[0].result, target, element)
         resolved = []
@@ -81,9 +83,9 @@ class Results(Conditions):
     def outcome(self, stated: t.Word | t.Term, target: Signal) -> Fixed:
         """What an effect, an ASSUME or a line of a local model gives: a characteristic or a value."""
         if isinstance(stated, t.Word):
-            return Fixed(target.sees(characteristic(stated)))
+            return Fixed(target.received(characteristic(stated)))
         if (word := self.constant_call(stated)) and word.key in CONSTANT_RESULTS:
-            return Fixed(target.sees(CONSTANT_RESULTS[word.key]))
+            return Fixed(target.received(CONSTANT_RESULTS[word.key]))
         if found := self._constant_result(stated, target) or self.value_of(stated, target):
             return Fixed(found)
         raise self.no_such_value(stated, target)
@@ -99,14 +101,14 @@ class Results(Conditions):
             meant = f"the number '{declared}'" if as_declared and target.numeric else f"the result {word.text.upper()}"
             message = f"'{word.text}' is both a number and a result of the language, and is read as {meant}"
             self.space.report.warn(message, word.span, "rename the number")
-        return None if as_declared and target.numeric else target.sees(CONSTANT_RESULTS[word.key])
+        return None if as_declared and target.numeric else target.received(CONSTANT_RESULTS[word.key])
 
-    def _result(self, term: t.Term, target: Signal, element: Element = None) -> Result:
+    def _result(self, term: t.Term, target: Signal, element: Element = None) -> ClauseResult:
         term, resolver = self.expand(term)
         if resolver is not self:
             return resolver._result(term, target, element)
         if kind := self.datum(term):
-            return Fixed(target.sees(kind))
+            return Fixed(target.received(kind))
         if isinstance(term, Found):
             # A value that only bad signals have is bad.
             value = self.outcome(term, target) if target.values else Fixed(GOOD)
@@ -209,7 +211,7 @@ class Results(Conditions):
             kind, args = "NS", term.args
         else:
             return None
-        results: list[Result] = []
+        results: list[ClauseResult] = []
         spread = False
         arithmetic = not (isinstance(term, t.Call) and term.name.key in SIGNAL_FUNCTIONS)
         for arg in args:
@@ -241,7 +243,7 @@ class Results(Conditions):
                 return term.name.key not in ("#", "size")
         return resolver.reads_signal(term)
 
-    def _constant(self, term: t.Term, target: Signal) -> Result:
+    def _constant(self, term: t.Term, target: Signal) -> ClauseResult:
         if isinstance(term, t.Reference) and not self.is_number(term):
             if target.values:
                 raise self.no_such_value(term, target)
@@ -253,7 +255,7 @@ class Results(Conditions):
             return self.outcome(term, target)
         return Choice(tuple(_by_value(value, target, term)), term.span)
 
-    def _macro(self, macro: t.Macro, call: t.Call, target: Signal, element: Element) -> Result:
+    def _macro(self, macro: t.Macro, call: t.Call, target: Signal, element: Element) -> ClauseResult:
         if macro in self._calls:
             cycle = [entry.name.text for entry in (*self._calls[self._calls.index(macro) :], macro)]
             raise error(f"the macro calls itself: {' -> '.join(cycle)}", call.span, "write its cases out")
@@ -287,7 +289,7 @@ def missing_values(source: Signal, receiver: Signal) -> list[str]:
     return [value for value in source.values if value.casefold() not in known]
 
 
-def _parts(result: Result) -> Iterator[Result]:
+def _parts(result: ClauseResult) -> Iterator[ClauseResult]:
     yield result
     if isinstance(result, Function):
         for arg in result.args:
@@ -297,7 +299,7 @@ def _parts(result: Result) -> Iterator[Result]:
             yield from _parts(clause.result)
 
 
-def _signals_in(result: Result) -> list[Signal]:
+def _signals_in(result: ClauseResult) -> list[Signal]:
     return [part.source for part in _parts(result) if isinstance(part, Copy)]
 
 
@@ -306,18 +308,18 @@ def copied_signals(sentence: Sentence) -> list[Signal]:
     return [signal for result in (sentence.function, *sentence.in_mode.values()) for signal in _signals_in(result)]
 
 
-def _tested(result: Result) -> list[str]:
+def _tested(result: ClauseResult) -> list[str]:
     choices = (part for part in _parts(result) if isinstance(part, Choice))
     return names(*(clause.condition or TRUE for choice in choices for clause in choice.clauses))
 
 
-def names_read(*results: Result) -> list[str]:
+def names_read(*results: ClauseResult) -> list[str]:
     """Every signal, variable and mode that the results read."""
     found = (name for one in results for name in (*(signal.name for signal in _signals_in(one)), *_tested(one)))
     return [name for name in dict.fromkeys(found) if not name.startswith(UNKNOWN)]
 
 
-def unknowns_read(*results: Result) -> list[str]:
+def unknowns_read(*results: ClauseResult) -> list[str]:
     """The comparisons of data, and the values of bad signals, that the results read."""
     found = (name for one in results for name in _tested(one) if name != BAD_VALUES_AGREE.name)
     return [name for name in dict.fromkeys(found) if name.startswith(UNKNOWN)]

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from rmg.base.diagnostics import Assumption, Report, Span
+from rmg.base.diagnostics import Assumption, DiagnosticLog, Span
+from rmg.base.expressions.bdd_space import BddSpace
 from rmg.base.expressions.build import apply, number
-from rmg.base.expressions.space import Space
 from rmg.base.expressions.tree import TRUE, Expr, Symbol
 from rmg.compiler.design.namespace import fresh_name, stem
 from rmg.compiler.design.types import Body, StateVariable
 
-from .questions import Answers, Key, Question, Settled
+from .questions import Answers, CheckedAnswer, Question, QuestionKey
 from .shared_data import SharedData
 
 
 class Ledger:
-    def __init__(self, body: Body, answers: Answers, space: Space) -> None:
-        self.report = Report()
+    def __init__(self, body: Body, answers: Answers, space: BddSpace) -> None:
+        self.report = DiagnosticLog()
         self.shared = SharedData(body, space)
         self.block = body.block
         self._takes_assumptions = body.takes_assumptions
@@ -27,7 +27,7 @@ class Ledger:
         self._current: dict[Assumption, None] = {}
         self.assumptions: dict[str, dict[Assumption, None]] = {}
         self.open: dict[Assumption, Question] = {}
-        self.draws: dict[Key, StateVariable] = {}
+        self.draws: dict[QuestionKey, StateVariable] = {}
         # The ASSUME statements that settle something.
         self.applied: set[Span] = set()
 
@@ -45,10 +45,10 @@ class Ledger:
 
     def start_again(self) -> None:
         """Keeps the draws, and what is stated about shared data, which then goes before every proposal."""
-        self.report, self.shared.commitments = Report(), self.shared.stated_for_others()
+        self.report, self.shared.commitments = DiagnosticLog(), self.shared.stated_for_others()
         self.assumptions, self.open = {}, {}
 
-    def ask(self, question: Question, subject: str = "") -> Settled:
+    def ask(self, question: Question, subject: str = "") -> CheckedAnswer:
         """The answer that was given, or else the proposal."""
         answer = question.answer_in(self.answers)
         self.note(assumption := question.assumption(answer, subject))
@@ -56,7 +56,7 @@ class Ledger:
             self.open.setdefault(assumption, question if self._takes_assumptions else replace(question, statement=""))
         return answer or question.proposal or ""
 
-    def drawn(self, question: Question, answer: Settled) -> list[tuple[str, Expr]]:
+    def drawn(self, question: Question, answer: CheckedAnswer) -> list[tuple[str, Expr]]:
         """Each outcome of the answer, with the condition that it was drawn."""
         if isinstance(answer, str):
             return [(answer, TRUE)]

@@ -4,26 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from rmg.base.diagnostics import Assumption, Report
+from rmg.base.diagnostics import Assumption, DiagnosticLog
+from rmg.base.expressions.bdd_space import BddSpace
 from rmg.base.expressions.build import any_of, is_in, rewrite
-from rmg.base.expressions.space import Space
 from rmg.base.expressions.tree import FALSE, Expr, Is
 from rmg.compiler.design.namespace import stem
-from rmg.compiler.design.results import names_read
-from rmg.compiler.design.types import MODE, PREMISES, Body, Result, Sentence
+from rmg.compiler.design.sentences import names_read
+from rmg.compiler.design.types import MODE, PREMISES, Body, ClauseResult, Sentence
 
-from .cover import minimal_dnf
+from .dnf import minimal_dnf
 from .evaluation import Evaluation, Outcomes, Setting, merged
-from .ledger import Ledger
 from .overlaps import Resolution
 from .printing import BlockPrinter
-from .questions import Answers, Key, Question
+from .questions import Answers, Question, QuestionKey
+from .record import Ledger
 
 
 class Sentences:
     """Takes sentences in the order of their dependence."""
 
-    def __init__(self, body: Body, answers: Answers, space: Space) -> None:
+    def __init__(self, body: Body, answers: Answers, space: BddSpace) -> None:
         self._body = body
         self._space = space
         self._signals = {**{one.target.name: one.target for one in body.sentences}, **body.input_signals}
@@ -34,10 +34,10 @@ class Sentences:
     def _premise(self, name: str) -> bool:
         if name in self._body.premises:
             return self._body.premises[name][0]
-        given = self.ledger.answers.get(Key(self._body.block, "", "equality", PREMISES[name]).folded())
+        given = self.ledger.answers.get(QuestionKey(self._body.block, "", "equality", PREMISES[name]).folded())
         return given is None or str(given.answer).casefold() != "no"
 
-    def resolve(self, sentences: Sequence[Sentence], report: Report) -> None:
+    def resolve(self, sentences: Sequence[Sentence], report: DiagnosticLog) -> None:
         for sentence in sentences:
             self._add(sentence)
         if self.ledger.shared.stated_for_others():
@@ -72,7 +72,7 @@ class Sentences:
 
         return rewrite(expr, replace)
 
-    def _resolved(self, setting: Setting, result: Result, mode: str) -> Outcomes:
+    def _resolved(self, setting: Setting, result: ClauseResult, mode: str) -> Outcomes:
         failures = self.ledger.report.failures
         evaluation = Evaluation(setting, result, self._premises, self.ledger.report)
         if self.ledger.report.failures > failures:
@@ -84,14 +84,20 @@ class Sentences:
             self.ledger.note(Assumption(f"{self._body.block} ({span})", what, "proposed"))
         reads = [self._signals[name] for name in names_read(result) if name in self._signals]
         resolution = Resolution(setting, self.ledger, evaluation, reads, mode, BlockPrinter(self._body).text)
-        ties = Evaluation(setting, result, self._premises, Report(), ties_are_bad=False) if evaluation.votes else None
-        return resolution.outcomes(ties, [one for one in self._body.settlements if one.target == setting.target.name])
+        ties = (
+            Evaluation(setting, result, self._premises, DiagnosticLog(), ties_are_bad=False)
+            if evaluation.votes
+            else None
+        )
+        return resolution.outcomes(
+            ties, [one for one in self._body.assumed_outcomes if one.target == setting.target.name]
+        )
 
-    def _note_premises(self, setting: Setting, result: Result, evaluation: Evaluation) -> None:
+    def _note_premises(self, setting: Setting, result: ClauseResult, evaluation: Evaluation) -> None:
         """A premise matters where the other answer to it would leave other outcomes."""
         possible = evaluation.possible()
         for name, claim in PREMISES.items():
-            other = Evaluation(setting, result, {**self._premises, name: not self._premises[name]}, Report())
+            other = Evaluation(setting, result, {**self._premises, name: not self._premises[name]}, DiagnosticLog())
             if other.possible() == possible:
                 continue
             choices = {"yes": claim, "no": f"it is not taken for granted that {claim}"}

@@ -9,7 +9,7 @@ from rmg.base.expressions.templates import expand_templates
 from rmg.base.expressions.timing import General
 from rmg.base.expressions.tree import FALSE, TRUE, Expr, Is, Op, Symbol, walk
 from rmg.compiler.design.types import BAD, GOOD, MODE, NIL, Instance
-from rmg.compiler.local.types import Analysis, Step
+from rmg.compiler.local.types import ModelledDesign, Step
 from rmg.model.types import OutcomeTest
 
 # A signal, and some of its outcomes.
@@ -19,7 +19,9 @@ _Question = tuple[str, tuple[str, ...]]
 class Trace:
     """`inputs` are signals at which to stop. `harmless` are (mode variable, mode) pairs to treat as never entered."""
 
-    def __init__(self, analysis: Analysis, inputs: Collection[str], harmless: Collection[tuple[str, str]]) -> None:
+    def __init__(
+        self, analysis: ModelledDesign, inputs: Collection[str], harmless: Collection[tuple[str, str]]
+    ) -> None:
         self._analysis = analysis
         self._inputs = inputs
         self._harmless = harmless
@@ -89,7 +91,9 @@ class Trace:
         if instance is None:
             return test.name, tuple(outcome for outcome in self._analysis.outcomes[test.name] if outcome in test.labels)
         name, port = instance.wires[test.name], self._analysis.models[instance].body.input_signals[test.name]
-        return name, tuple(outcome for outcome in self._analysis.outcomes[name] if port.sees(outcome) in test.labels)
+        return name, tuple(
+            outcome for outcome in self._analysis.outcomes[name] if port.received(outcome) in test.labels
+        )
 
     def _questions(self, expr: Expr, instance: Instance | None) -> list[_Question]:
         return [question for node in walk(expr) if isinstance(node, Is) and (question := self._asked(node, instance))]

@@ -6,8 +6,8 @@ from collections.abc import Container, Iterator, Sequence
 from itertools import accumulate
 from operator import and_, or_
 
+from rmg.base.expressions.bdd_space import BddSpace, Region
 from rmg.base.expressions.build import all_of, any_of, apply, count, is_in, negate, number, rewrite
-from rmg.base.expressions.space import Region, Space
 from rmg.base.expressions.templates import TEMPLATES
 from rmg.base.expressions.tree import FALSE, TRUE, Expr, Is, Op, Symbol, names, operands, walk
 from rmg.compiler.design.types import MODE
@@ -20,12 +20,12 @@ _Axis = dict[Expr, Region]
 _Cube = dict[int, list[Expr]]
 
 
-def minimal_dnf(condition: Expr, space: Space) -> Expr:
+def minimal_dnf(condition: Expr, space: BddSpace) -> Expr:
     """No clause follows from the others, and no clause tests anything that it need not."""
     return express(space.region(condition), [condition], (), space) or _without_constants(condition, space)
 
 
-def express(goal: Region, sources: Sequence[Expr], hidden: Container[str], space: Space) -> Expr | None:
+def express(goal: Region, sources: Sequence[Expr], hidden: Container[str], space: BddSpace) -> Expr | None:
     """A minimal DNF for a region that depends on what the `sources` test, but not on the `hidden` names among that.
 
     None if it would be too long.
@@ -48,7 +48,7 @@ def express(goal: Region, sources: Sequence[Expr], hidden: Container[str], space
     return None
 
 
-def _without_constants(condition: Expr, space: Space) -> Expr:
+def _without_constants(condition: Expr, space: BddSpace) -> Expr:
     def settled(node: Expr) -> Expr | None:
         if not isinstance(node, Is):
             return None
@@ -77,7 +77,7 @@ def _tests_and_atoms(sources: Sequence[Expr]) -> tuple[list[str], list[Expr]]:
 
 
 def _visible_parts(
-    atom: Expr, hidden: Container[str], by_counts: bool, space: Space
+    atom: Expr, hidden: Container[str], by_counts: bool, space: BddSpace
 ) -> Iterator[tuple[list[str], list[Expr]]]:
     """What a count over partly hidden elements still depends on: single names, and counts of the elements' outcomes."""
     counted: set[str] = set()
@@ -101,11 +101,11 @@ def _visible_parts(
     yield [name for name in names(atom) if name not in counted], []
 
 
-def _axes(subjects: Sequence[str], atoms: Sequence[Expr], counts: Sequence[Expr], space: Space) -> list[_Axis]:
+def _axes(subjects: Sequence[str], atoms: Sequence[Expr], counts: Sequence[Expr], space: BddSpace) -> list[_Axis]:
     """Modes first, then signals, then comparisons and counts."""
     axes: list[_Axis] = []
     for name in sorted(subjects, key=lambda name: not name.endswith(MODE)):
-        cells = space.cells(name).items()
+        cells = space.value_regions(name).items()
         axes.append(
             {is_in(name, v) if isinstance(v, str) else apply("=", Symbol(name), number(v)): cell for v, cell in cells}
         )
@@ -120,7 +120,7 @@ def _axes(subjects: Sequence[str], atoms: Sequence[Expr], counts: Sequence[Expr]
 
 
 class _Cover:
-    def __init__(self, axes: Sequence[_Axis], space: Space) -> None:
+    def __init__(self, axes: Sequence[_Axis], space: BddSpace) -> None:
         self._axes = axes
         self._space = space
 

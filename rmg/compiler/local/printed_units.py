@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
-from rmg.base.expressions.arithmetic import Exact, calculate
+from rmg.base.expressions.arithmetic import ExactFloat, calculate
 from rmg.base.expressions.build import apply, number, substitute
 from rmg.base.expressions.text import number_text
 from rmg.base.expressions.tree import FUNCTIONS, Expr, Op, Symbol
@@ -18,7 +18,7 @@ _HOUR = Symbol("1 h")
 def value_with_unit(parameter: Parameter) -> Expr:
     power = parameter.dimension.power
     for unit, in_an_hour in (("h", 1), ("s", 3600)) if power == 1 and 0 <= parameter.value < math.inf else ():
-        if not isinstance(value := calculate("*", [parameter.value, in_an_hour]), Exact):
+        if not isinstance(value := calculate("*", [parameter.value, in_an_hour]), ExactFloat):
             return Symbol(f"{number_text(value)} {unit}")
     return _times_hours(parameter.number, power)
 
