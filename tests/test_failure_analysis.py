@@ -61,9 +61,9 @@ def test_random_networks_against_enumeration(seed, write):
 )
 def test_the_diagram_finds_what_the_search_of_all_states_does(family, seed, write, monkeypatch):
     model = rmg.load(write(family(seed).text(0) if family is Network else family(seed).text()))
-    monkeypatch.setattr(cutsets, "_FEW", math.inf)
+    monkeypatch.setattr(cutsets, "_FEW_COMBINATIONS", math.inf)
     plain = model.cutsets(time=0.01)
-    monkeypatch.setattr(cutsets, "_FEW", 0)
+    monkeypatch.setattr(cutsets, "_FEW_COMBINATIONS", 0)
     monkeypatch.setattr(failure_analysis, "_SMALL_MODEL", 0)
     found = model.cutsets(time=0.01)
     assert {(one.events, one.conditions, one.sequences): one.probability for one in found.sets} == close(

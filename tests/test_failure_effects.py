@@ -125,7 +125,7 @@ COVERED = f"""{OUT} MODE ONE; FAILURE DET BY 2e-4; IF ONE TRANTO OUT BY 1e-4;
 
 @pytest.mark.parametrize("few", [0, math.inf])
 def test_missed_coverage_hides_no_larger_set(few, load, write, monkeypatch):
-    monkeypatch.setattr(cutsets, "_FEW", few)
+    monkeypatch.setattr(cutsets, "_FEW_COMBINATIONS", few)
     found, _ = analysed(load(COVERED))
     assert sets(found) == {
         ("u.DET",): close(1e-4 * failed(2e-4, 1000), 4),

@@ -325,7 +325,7 @@ TWO_CHECKS = (
 @pytest.mark.parametrize("few", [0, math.inf])
 @pytest.mark.parametrize("shares", ["NIL WITH 0.99, BAD WITH 0.01", "BAD WITH 0.01, NIL WITH 0.99"])
 def test_what_gets_past_coverage_is_in_the_fmea(shares, few, write, monkeypatch):
-    monkeypatch.setattr(cutsets, "_FEW", few)
+    monkeypatch.setattr(cutsets, "_FEW_COMBINATIONS", few)
     blocks = CHECKED.format(split=f"ASSUME y = {shares} IF x:b;")
     found, rows = analysed(rmg.load(write(system(TWO_CHECKS, blocks))))
     assert [(cut.events, cut.probability) for cut in found.sets] == [
@@ -351,7 +351,7 @@ def test_a_certain_failure_hides_nothing(write):
 
 @pytest.mark.parametrize("few", [0, math.inf])
 def test_failing_with_no_failure_hides_nothing(few, write, monkeypatch):
-    monkeypatch.setattr(cutsets, "_FEW", few)
+    monkeypatch.setattr(cutsets, "_FEW_COMBINATIONS", few)
     body = f"{DOWN} STATE away: 0..1 = 0 WITH 0.999, 1 WITH 0.001 AS NORMAL;".replace(
         "y = GOOD", "y = NIL | away = 1, GOOD | ELSE"
     )

@@ -134,9 +134,9 @@ def test_mean_times_against_60_digits(seed, way, monkeypatch):
             [mpmath.fsum(row) + leak for row, leak in zip(rates.tolist(), leaks, strict=True)]
         ) - mpmath.matrix(rates.tolist())
         expected = [float(value) for value in mpmath.lu_solve(generator.T, inflow.tolist())]
-    monkeypatch.setattr(elimination, "_FEW", 2 if way == "sparse" else 100)
-    monkeypatch.setattr(elimination, "_MOST_DENSE", 0 if way == "returns" else 100)
-    assert elimination.stays(csr_array(rates), leaks, inflow).tolist() == close(expected, 10)
+    monkeypatch.setattr(elimination, "_SMALL", 2 if way == "sparse" else 100)
+    monkeypatch.setattr(elimination, "_MAX_DENSE", 0 if way == "returns" else 100)
+    assert elimination.sojourn_times(csr_array(rates), leaks, inflow).tolist() == close(expected, 10)
 
 
 def test_sensitivities(write):

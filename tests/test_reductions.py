@@ -14,7 +14,7 @@ from scipy.linalg import expm
 from support import at_least, close, failed, system
 
 import rmg
-from rmg.engines.solver import by_parts, strategy
+from rmg.engines.solver import by_modules, strategy
 
 
 @pytest.fixture
@@ -86,7 +86,7 @@ def test_random_models_with_every_reduction(family, seed, write, apart):
         assert result.conditions == pytest.approx(other.conditions, rel=1e-8, abs=0)
         assert result.lower <= other.upper and other.lower <= result.upper <= result.lower * (1 + 1e-7)  # noqa: PT018
     assert result.conditions == pytest.approx(expected, rel=1e-8, abs=1e-16)
-    apart.setattr(by_parts, "_GLADLY", 0)
+    apart.setattr(by_modules, "_ENUMERATE_UP_TO", 0)
     apart.setattr(strategy, "_MANY_VARIABLES", 0)
     for options in ({}, {"max_states": 12}):
         bounded = rmg.load(path).solve(tolerance=1, **options)
@@ -105,7 +105,7 @@ def test_masking_is_not_taken_for_a_fault_tree(write, apart):
     )
     expected = failed(3e-3, 1000) / 3
     assert rmg.load(write(text)).solve().unreliability == close(expected)
-    apart.setattr(by_parts, "_GLADLY", 0)
+    apart.setattr(by_modules, "_ENUMERATE_UP_TO", 0)
     bounded = rmg.load(write(text)).solve(tolerance=1)
     assert bounded.estimated
     assert bounded.upper == close(expected)
@@ -157,7 +157,7 @@ CREW = system(
 
 @pytest.fixture
 def uncounted(monkeypatch):
-    monkeypatch.setattr("rmg.sources.source.count_replicas", lambda model: model)
+    monkeypatch.setattr("rmg.sources.source.lump_replicas", lambda model: model)
 
 
 def test_the_likeliest_states_give_bounds(write, uncounted):

@@ -70,7 +70,7 @@ def test_the_early_end_of_a_lognormal_time(write):
 
 
 def test_more_ways_than_can_be_followed_are_not_passed_over_in_silence(write, monkeypatch):
-    monkeypatch.setattr("rmg.engines.simulation.learning._MOST_WAYS", 3)
+    monkeypatch.setattr("rmg.engines.simulation.learning._MAX_PROPOSALS", 3)
     found = rmg.load(write(HIDDEN["ten groups of duds"][0])).simulate(trials=10_000)
     assert any("more unlike ways" in one.message for one in found.warnings)
 

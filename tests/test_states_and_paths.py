@@ -82,7 +82,7 @@ def test_paths_with_general_times_several_starts_and_prune_states(write):
 
 
 def test_a_search_that_is_cut_short_says_so(write, monkeypatch):
-    monkeypatch.setattr(paths, "_MOST_STEPS", 500)
+    monkeypatch.setattr(paths, "_MAX_STEPS", 500)
     text = "".join(f"{state},{state + 1} = 1E-3;" * 4 for state in range(1, 9))
     found = rmg.load(write(text, "a.mod")).paths(3)
     assert [path.probability for path in found.rows] == close([1e-16 / math.factorial(8)] * 3, 1)

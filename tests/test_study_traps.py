@@ -69,7 +69,7 @@ def test_simulation_finds_a_hidden_way_to_fail_or_warns_that_it_missed_it(write,
     found = model.simulate()
     assert (found.unreliability, found.warnings) == (close(chance + failed(1e-12, 10), 1), ())
     if timing == "1":
-        monkeypatch.setattr("rmg.engines.simulation.learning._scouts", lambda *_: ())
+        monkeypatch.setattr("rmg.engines.simulation.learning._pilots", lambda *_: ())
         assert "is wrong" in str(model.simulate().warnings)
 
 

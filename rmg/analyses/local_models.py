@@ -18,8 +18,8 @@ from rmg.compiler.local.types import LocalModel, ModelledDesign
 from rmg.compiler.parsed import block_named
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.loader import Program
-from rmg.model.counters import count_replicas
-from rmg.model.paths import folded, natural_key
+from rmg.model.instance_paths import fold_indices, natural_key
+from rmg.model.lumping import lump_replicas
 from rmg.model.text import model_text
 
 
@@ -69,7 +69,7 @@ def _text(program: Program, analysis: ModelledDesign, instances: Iterable[Instan
             groups.setdefault((analysis.models[instance], abstract), []).append(instance)
         else:
             model = block_model(analysis, instance)
-            parts.append(model_text(count_replicas(model) if reduce else model))
+            parts.append(model_text(lump_replicas(model) if reduce else model))
     return "\n".join([*parts, *_Listing(program, analysis, list(groups.values())).blocks()])
 
 
@@ -121,8 +121,8 @@ class _Listing:
             given = (instance.parameters[key] for key in differing)
             values = ", ".join(f"{one.name} = {printer.text(value_with_unit(one))}" for one in given)
             by_values.setdefault(values, []).append(instance.path)
-        comments = [f"The local model of {', '.join(folded(one.path for one in group))}"]
-        comments += [f"  {', '.join(folded(paths))}: {values}" for values, paths in by_values.items()]
+        comments = [f"The local model of {', '.join(fold_indices(one.path for one in group))}"]
+        comments += [f"  {', '.join(fold_indices(paths))}: {values}" for values, paths in by_values.items()]
         comments += [f"It stands for {first.block}."] * (name != first.block)
         watched = {local for one in group for local in model.ocds if one.wires[local] in self._watched}
         summary = first.path in self._analysis.design.summaries

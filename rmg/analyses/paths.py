@@ -55,13 +55,13 @@ def paths(source: Source, count: int, time: float, options: Options) -> Paths:
         message = f"too many paths are about as likely to rank them all; one not listed may have up to {unlisted:.1e}"
         warnings += (Diagnostic("warning", message, None, "the probabilities of those listed are not affected"),)
     deaths = list(model.deaths)
-    starts = sorted({path.start for path in found if path.start < chain.live})
+    starts = sorted({path.start for path in found if path.start < chain.n_live})
     names = dict(zip(starts, source.state_names(replace(chain, states=chain.states[starts])), strict=True))
     rows = tuple(
         FailurePath(
-            start=names[path.start] if path.start < chain.live else deaths[path.start - chain.live],
+            start=names[path.start] if path.start < chain.n_live else deaths[path.start - chain.n_live],
             steps=tuple(source.step_name(model.rules[chain.rule[step]]) for step in path.transitions),
-            condition=deaths[path.end - chain.live],
+            condition=deaths[path.end - chain.n_live],
             probability=path.probability.total,
             lower=path.probability.lower,
             upper=path.probability.upper,

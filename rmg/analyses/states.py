@@ -44,7 +44,7 @@ def states(source: Source, time: float, options: Options) -> States:
     chain = source.chain(model, options.limits)
     assumptions = source.assumed(chain.assumptions, options)
     found, method = state_probabilities(chain, time)
-    kinds: list[Literal["live", "death", "prune"]] = ["live"] * chain.live
+    kinds: list[Literal["live", "death", "prune"]] = ["live"] * chain.n_live
     kinds += ["prune" if name in model.prunes else "death" for name in model.deaths]
     figures = (values.tolist() for values in (found.estimate, found.lower, found.upper))
     rows = [

@@ -10,7 +10,7 @@ from itertools import groupby, zip_longest
 from rmg import CutSet, CutSets, FailureEffect, Fmea, Importance, SignalState, Snapshot
 from rmg.base.diagnostics import listing, plural
 from rmg.base.expressions.text import rounded_text
-from rmg.model.paths import folded
+from rmg.model.instance_paths import fold_indices
 
 from .layout import WIDTH, Cell, assumption_section, caveats_json, csv_text, json_text, section, table
 
@@ -56,7 +56,7 @@ def _fmea_cells(effect: FailureEffect) -> list[list[str]]:
     end, escapes = listing(effect.end_effect, "or"), list(effect.escapes[:3])
     escapes += [f"({len(effect.escapes) - 3} more)"] * (len(effect.escapes) > 3)
     return [
-        [listing(folded(effect.instances), most=4), f"({effect.block})"],
+        [listing(fold_indices(effect.instances), most=4), f"({effect.block})"],
         [effect.mode, *([f"only if {effect.requires}"] if effect.requires else [])],
         [likelihood],
         [*steps[:1], *(f"-> {step}" for step in steps[1:])] or ["none"],
@@ -79,7 +79,7 @@ def fmea_csv(found: Fmea) -> str:
     ]
     rows += (
         [
-            *(_joined(folded(one.instances)), len(one.instances), one.block, one.mode, one.rate, one.probability),
+            *(_joined(fold_indices(one.instances)), len(one.instances), one.block, one.mode, one.rate, one.probability),
             *(one.requires, _joined(one.local_effect), " -> ".join(map(", ".join, one.path))),
             *map(_joined, (one.masked_by, one.detected_by, one.end_effect)),
             *("yes" if one.single_point else "no", _joined(map(str, found.assumptions)), _joined(one.escapes)),
@@ -134,7 +134,9 @@ def _importance(ranked: Sequence[Importance], top: int) -> list[str]:
             "-" if (value := getattr(one, name)) is None else f"{value:.5g}".replace("inf", "INF") for name in _MEASURES
         ]
 
-    rows = [[name, *alike] for alike, group in groupby(ranked, figures) for name in folded(one.event for one in group)]
+    rows = [
+        [name, *alike] for alike, group in groupby(ranked, figures) for name in fold_indices(one.event for one in group)
+    ]
     heads = ["failure mode", "Birnbaum", "Fussell-Vesely", "risk achievement", "risk reduction"]
     return [*table([heads, *rows[: top or None]]), *_rest(len(rows), top)]
 
@@ -202,7 +204,7 @@ def _reads(signal: SignalState) -> str:
     alike: dict[str, list[str]] = {}
     for name, outcome in signal.inputs.items():
         alike.setdefault(outcome, []).append(name)
-    text = ", ".join(f"{name} {outcome}" for outcome, names in alike.items() for name in folded(names))
+    text = ", ".join(f"{name} {outcome}" for outcome, names in alike.items() for name in fold_indices(names))
     return textwrap.shorten(text, WIDTH, placeholder=" ...")
 
 

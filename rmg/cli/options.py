@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from rmg import UsageError
 from rmg.compiler.values import Value, expand, setting
-from rmg.engines.chain.limits import MOST_STATES
+from rmg.engines.chain.limits import MAX_STATES
 from rmg.sources.options import STATES_CHECKED
 
 from .process import output_is_a_file
@@ -44,7 +44,7 @@ MaxStates = Annotated[
     Option(
         "--max-states",
         metavar="N",
-        help=f"Explore at most this many states. Default: {MOST_STATES:,}, or {STATES_CHECKED:,} for a check.",
+        help=f"Explore at most this many states. Default: {MAX_STATES:,}, or {STATES_CHECKED:,} for a check.",
     ),
 ]
 MaxMemory = Annotated[

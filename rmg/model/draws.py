@@ -9,10 +9,10 @@ from rmg.base.expressions.build import apply, both, number, product, substitute
 from rmg.base.expressions.timing import Exponential
 from rmg.base.expressions.tree import ONE, ZERO, Symbol
 
-from .types import Constant, Draw, GlobalModel, Option, Rule, Variable
+from .types import Constant, Draw, DrawOption, GlobalModel, Rule, Variable
 
 # The draws take this share of the mission, which is too little to show in any digit.
-_DRAW_SHARE = 1e-12
+_SHARE_OF_MISSION = 1e-12
 
 
 def with_draws_as_rules(model: GlobalModel, starts_failed: bool) -> GlobalModel:
@@ -20,28 +20,28 @@ def with_draws_as_rules(model: GlobalModel, starts_failed: bool) -> GlobalModel:
     if not model.draws and not starts_failed:
         return model
     draws = model.draws or (
-        Draw(model.name, (Option("starts failed, which ASSIST's own start state cannot", ONE, ()),)),
+        Draw(model.name, (DrawOption("starts failed, which ASSIST's own start state cannot", ONE, ()),)),
     )
-    steps = sum(draw.times for draw in draws)
-    step, pace = Symbol("draws made"), Symbol("draw rate")
+    steps = sum(draw.repeats for draw in draws)
+    step, draw_rate = Symbol("draws made"), Symbol("draw rate")
     rules = []
     made = 0
     for draw in draws:
-        due = both(apply(">=", step, number(made)), apply("<", step, number(made + draw.times)))
-        due = due if draw.times > 1 else apply("=", step, number(made))
-        made += draw.times
+        due = both(apply(">=", step, number(made)), apply("<", step, number(made + draw.repeats)))
+        due = due if draw.repeats > 1 else apply("=", step, number(made))
+        made += draw.repeats
         for option in draw.options:
             if substitute(option.probability, {c.name: number(c.value) for c in model.constants}) != ZERO:
                 updates = (*option.updates, (step.name, apply("+", step, ONE)))
-                timing = Exponential(product([option.probability, pace]), fast=True)
+                timing = Exponential(product([option.probability, draw_rate]), fast=True)
                 rules.append(Rule(draw.owner, option.action, due, updates, timing, failure=option.failure))
     begun = apply("=", step, number(steps))
-    rate = 10.0 ** math.ceil(-math.log10(_DRAW_SHARE * (model.time or 1)))
+    rate = 10.0 ** math.ceil(-math.log10(_SHARE_OF_MISSION * (model.time or 1)))
     return replace(
         model,
         constants=(
             *model.constants,
-            Constant(pace.name, number(rate), rate, "so fast that the initial draws take no time"),
+            Constant(draw_rate.name, number(rate), rate, "so fast that the initial draws take no time"),
         ),
         variables=(*model.variables, Variable(step.name, 0, steps, 0, step.name, f"the mission begins at {steps}")),
         rules=(*rules, *(replace(rule, guard=both(begun, rule.guard)) for rule in model.rules)),

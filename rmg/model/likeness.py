@@ -10,7 +10,7 @@ from rmg.base.expressions.build import any_of, apply, both, negate, rewrite
 from rmg.base.expressions.timing import Exponential
 from rmg.base.expressions.tree import COMPARISONS, OPPOSITE, Expr, Op, Symbol, names, walk
 
-from .paths import folded
+from .instance_paths import fold_indices
 from .types import Constant, GlobalModel
 
 # The space keeps such a constant apart from every other.
@@ -42,7 +42,7 @@ def with_equal_constants_merged(model: GlobalModel) -> GlobalModel:
         if group[1:]:
             serials[kind] += 1
             name = _MERGED + kind + f"#{serials[kind]}" * (serials[kind] > 1)
-            constant = replace(constant, name=name, about=listing(folded(one.name for one in group)))
+            constant = replace(constant, name=name, about=listing(fold_indices(one.name for one in group)))
             meanings.update((Symbol(one.name), Symbol(name)) for one in group)
         constants.append(constant)
     draws = (

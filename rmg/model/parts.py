@@ -23,18 +23,18 @@ class Part:
 
 
 def independent_parts(model: GlobalModel) -> list[Part]:
-    leaders: dict[str, str] = {}
+    parents: dict[str, str] = {}
 
-    def leader(name: str) -> str:
-        while (above := leaders.get(name, name)) != name:
-            leaders[name] = leaders.get(above, above)
-            name = leaders[name]
+    def root(name: str) -> str:
+        while (above := parents.get(name, name)) != name:
+            parents[name] = parents.get(above, above)
+            name = parents[name]
         return name
 
     owners = {variable.name: variable.owner for variable in model.variables}
     readers: dict[str, str] = {}
-    movers: list[Rule | Draw] = [*model.rules, *model.draws]
-    for mover in movers:
+    rules_and_draws: list[Rule | Draw] = [*model.rules, *model.draws]
+    for mover in rules_and_draws:
         changes = (
             mover.updates if isinstance(mover, Rule) else [one for option in mover.options for one in option.updates]
         )
@@ -44,16 +44,16 @@ def independent_parts(model: GlobalModel) -> list[Part]:
                 readers[name] = mover.owner
                 waiting += names(model.definitions[name])
             elif (other := owners.get(name, readers.get(name))) is not None:
-                leaders[leader(other)] = leader(mover.owner)
+                parents[root(other)] = root(mover.owner)
     parts: dict[str, Part] = defaultdict(Part)
     for variable in model.variables:
-        parts[leader(variable.owner)].variables.append(variable)
+        parts[root(variable.owner)].variables.append(variable)
     for rule in model.rules:
-        parts[leader(rule.owner)].rules.append(rule)
+        parts[root(rule.owner)].rules.append(rule)
     for draw in model.draws:
-        parts[leader(draw.owner)].draws.append(draw)
+        parts[root(draw.owner)].draws.append(draw)
     for name in filter(readers.__contains__, model.definitions):
-        parts[leader(readers[name])].definitions[name] = model.definitions[name]
+        parts[root(readers[name])].definitions[name] = model.definitions[name]
     return list(parts.values())
 
 
@@ -81,7 +81,7 @@ class Submodels:
         )
 
 
-def most_states(variables: Iterable[Variable]) -> float:
+def state_count_bound(variables: Iterable[Variable]) -> float:
     """How many states the ranges allow."""
     counters: dict[tuple[str, int], int] = defaultdict(int)
     logarithm = 0.0

@@ -13,7 +13,7 @@ from rmg.base.expressions.tree import COMPARISONS, Expr, Number, Op, Symbol, Tru
 
 from .types import Variable
 
-_ANYTHING = (-math.inf, math.inf)
+_UNBOUNDED = (-math.inf, math.inf)
 
 
 class Ranges:
@@ -21,7 +21,7 @@ class Ranges:
         self._variables = {variable.name: variable for variable in variables}
         self._counters = Counter(variable.owner for variable in self._variables.values() if variable.counter)
 
-    def of(self, expr: Expr) -> tuple[float, float]:
+    def bounds(self, expr: Expr) -> tuple[float, float]:
         weights, constant = linear_form(expr)
         parts = []
         shared: dict[tuple[str, int], list[float]] = defaultdict(list)
@@ -30,13 +30,13 @@ class Ranges:
             if variable and variable.counter:
                 shared[variable.owner, variable.high].append(weight)
             else:
-                parts.append([weight * end for end in self._of_term(term)])
+                parts.append([weight * end for end in self._term_bounds(term)])
         # A sum over counters is extreme when all the replicas are in one state.
         for (owner, replicas), found in shared.items():
             parts.append([replicas * weight for weight in found + [0] * (len(found) < self._counters[owner])])
         return constant + sum(map(min, parts)), constant + sum(map(max, parts))
 
-    def _of_term(self, term: Expr) -> tuple[float, float]:
+    def _term_bounds(self, term: Expr) -> tuple[float, float]:
         match term:
             case Symbol(name) if name in self._variables:
                 return self._variables[name].low, self._variables[name].high
@@ -45,23 +45,23 @@ class Ranges:
             case Op("MOD", (_, Number(divisor))) if divisor > 0:
                 return 0, divisor
             case Op("MIN" | "MAX" as op, args):
-                lows, highs = zip(*map(self.of, args), strict=True)
+                lows, highs = zip(*map(self.bounds, args), strict=True)
                 return (min(lows), min(highs)) if op == "MIN" else (max(lows), max(highs))
             case Op("*", args):
                 ends = (1.0, 1.0)
                 for arg in args:
-                    corners = [a * b for a, b in product(ends, self.of(arg))]
-                    ends = (min(corners), max(corners)) if all(map(math.isfinite, corners)) else _ANYTHING
+                    corners = [a * b for a, b in product(ends, self.bounds(arg))]
+                    ends = (min(corners), max(corners)) if all(map(math.isfinite, corners)) else _UNBOUNDED
                 return ends
-        return _ANYTHING
+        return _UNBOUNDED
 
-    def settle(self, condition: Expr) -> Expr:
+    def simplify(self, condition: Expr) -> Expr:
         """`condition` without the comparisons that the ranges decide."""
 
         def decided(node: Expr) -> Expr | None:
             if not isinstance(node, Op) or node.op not in COMPARISONS:
                 return None
-            low, high = self.of(apply("-", *node.args))
+            low, high = self.bounds(apply("-", *node.args))
             if node.op in ("=", "<>") and low < high and low <= 0 <= high:
                 return None
             # Sums of fractions round, so only a clear margin or whole numbers decide.

@@ -16,11 +16,11 @@ from dataclasses import dataclass
 from rmg.base.expressions.timing import General
 from rmg.base.expressions.tree import COMMUTATIVE, Expr, Is, Op, Symbol
 
-from .paths import natural_key
+from .instance_paths import natural_key
 from .types import Draw, GlobalModel, Rule, Variable, Violation, expressions_of
 
 # More rounds could only find more replicas: what is found is checked exactly, whatever the colours.
-_MOST_ROUNDS = 30
+_MAX_ROUNDS = 30
 
 
 @dataclass(frozen=True)
@@ -42,29 +42,31 @@ class Unit:
 
 class ModelGraph:
     def __init__(self, model: GlobalModel) -> None:
-        self.units: dict[str, Unit] = defaultdict(lambda: Unit([], [], []))
+        self.blocks: dict[str, Unit] = defaultdict(lambda: Unit([], [], []))
         for variable in model.variables:
-            self.units[variable.owner].variables.append(variable)
+            self.blocks[variable.owner].variables.append(variable)
         for rule in model.rules:
-            self.units[rule.owner].rules.append(rule)
+            self.blocks[rule.owner].rules.append(rule)
         for draw in model.draws:
-            self.units[draw.owner].draws.append(draw)
-        self._owners = list(self.units)
+            self.blocks[draw.owner].draws.append(draw)
+        self._owners = list(self.blocks)
         self._place = {
             variable.name: (node, position)
-            for node, unit in enumerate(self.units.values())
-            for position, variable in enumerate(unit.variables)
+            for node, block in enumerate(self.blocks.values())
+            for position, variable in enumerate(block.variables)
         }
         # Owners come first; every other node comes after the nodes that it reads.
-        self._labels: list[Hashable] = [self._unit_label(unit, model.inputs) for unit in self.units.values()]
-        self._reads: list[list[tuple[int, int]]] = [[] for _ in self.units]
+        self._labels: list[Hashable] = [self._block_label(block, model.inputs) for block in self.blocks.values()]
+        self._reads: list[list[tuple[int, int]]] = [[] for _ in self.blocks]
         self._interned: dict[Hashable, int] = {}
         self._nodes: dict[Expr, int] = {}
         for name, condition in model.definitions.items():
             self._nodes[Symbol(name)] = self.node(condition)
-        for node, unit in enumerate(self.units.values()):
+        for node, block in enumerate(self.blocks.values()):
             self._reads[node] = list(
-                enumerate(map(self.node, [*expressions_of(unit.rules, unit.draws), *self._changed_outside(node, unit)]))
+                enumerate(
+                    map(self.node, [*expressions_of(block.rules, block.draws), *self._changed_outside(node, block)])
+                )
             )
         self._intern("deaths", list(enumerate(map(self.node, model.deaths.values()))))
         self._readers: list[list[tuple[int, int]]] = [[] for _ in self._labels]
@@ -72,8 +74,8 @@ class ModelGraph:
             for role, read in reads:
                 self._readers[read].append((role, node))
 
-    def _changed_outside(self, node: int, unit: Unit) -> list[Expr]:
-        return [Symbol(name) for rule in unit.rules for name, _ in rule.updates if self._place[name][0] != node]
+    def _changed_outside(self, node: int, block: Unit) -> list[Expr]:
+        return [Symbol(name) for rule in block.rules for name, _ in rule.updates if self._place[name][0] != node]
 
     def node(self, expr: Expr) -> int:
         if expr not in self._nodes:
@@ -83,8 +85,8 @@ class ModelGraph:
                 label, args = expr.op, [self.node(arg) for arg in expr.args]
                 reads = [(0, arg) for arg in sorted(args)] if expr.op in COMMUTATIVE else list(enumerate(args))
             elif isinstance(expr, Is | Symbol) and expr.name in self._place:
-                unit, position = self._place[expr.name]
-                label, reads = expr.labels if isinstance(expr, Is) else "value", [(position, unit)]
+                block, position = self._place[expr.name]
+                label, reads = expr.labels if isinstance(expr, Is) else "value", [(position, block)]
             self._nodes[expr] = self._intern(label, reads)
         return self._nodes[expr]
 
@@ -95,8 +97,8 @@ class ModelGraph:
             self._reads.append(reads)
         return node
 
-    def _unit_label(self, unit: Unit, inputs: frozenset[str]) -> Hashable:
-        own = {variable.name for variable in unit.variables}
+    def _block_label(self, block: Unit, inputs: frozenset[str]) -> Hashable:
+        own = {variable.name for variable in block.variables}
 
         def targets(updates: Iterable[tuple[str, Expr]]) -> tuple[int, ...]:
             return tuple(self._place[name][1] if name in own else -1 for name, _ in updates)
@@ -109,12 +111,12 @@ class ModelGraph:
             )
 
         return (
-            tuple((v.low, v.high, v.start, v.labels, v.name in inputs and v.name) for v in unit.variables),
-            tuple((kind(rule), targets(rule.updates), rule.assumption) for rule in unit.rules),
-            tuple((draw.times, tuple(targets(option.updates) for option in draw.options)) for draw in unit.draws),
+            tuple((v.low, v.high, v.start, v.labels, v.name in inputs and v.name) for v in block.variables),
+            tuple((kind(rule), targets(rule.updates), rule.assumption) for rule in block.rules),
+            tuple((draw.repeats, tuple(targets(option.updates) for option in draw.options)) for draw in block.draws),
         )
 
-    def families(self) -> list[list[Replica]]:
+    def replica_groups(self) -> list[list[Replica]]:
         """The innermost sets of interchangeable replicas. No two of them overlap."""
         colours = self._colours()
         first_owner: dict[int, str] = {}
@@ -123,19 +125,19 @@ class ModelGraph:
         rank = {colour: position for position, colour in enumerate(first_owner)}
         found: dict[Hashable, list[Replica]] = defaultdict(list)
         for nodes in self._candidates(colours):
-            units = sorted((node for node in nodes if node < len(self._owners)), key=lambda node: rank[colours[node]])
-            if units:
+            blocks = sorted((node for node in nodes if node < len(self._owners)), key=lambda node: rank[colours[node]])
+            if blocks:
                 found[self._signature(nodes, colours)].append(
-                    Replica(nodes, tuple(self._owners[node] for node in units))
+                    Replica(nodes, tuple(self._owners[node] for node in blocks))
                 )
-        ordered = (sorted(family, key=lambda replica: natural_key(replica.owners[0])) for family in found.values())
+        ordered = (sorted(group, key=lambda replica: natural_key(replica.owners[0])) for group in found.values())
         return sorted((one for one in ordered if len(one) > 1), key=lambda one: natural_key(one[0].owners[0]))
 
     def _colours(self) -> list[int]:
         colours = _numbered(self._labels)
-        units = len(self._owners)
-        for _ in range(_MOST_ROUNDS):
-            if len(set(colours[:units])) == units:
+        blocks = len(self._owners)
+        for _ in range(_MAX_ROUNDS):
+            if len(set(colours[:blocks])) == blocks:
                 break
             before = len(set(colours))
             colours = self._sweep(colours, self._reads, range(len(colours)))

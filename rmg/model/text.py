@@ -10,7 +10,7 @@ from rmg.base.expressions.build import apply
 from rmg.base.expressions.text import ATOM, COMPARISON, Printer, number_text
 from rmg.base.expressions.tree import ONE, TRUE, Expr, Is, Number, Symbol
 
-from .paths import folded
+from .instance_paths import fold_indices
 from .types import GlobalModel, Rule, Updates, Variable, Violation
 
 
@@ -44,7 +44,7 @@ def left_out_lines(model: GlobalModel) -> list[str]:
     groups: dict[tuple[str, str], list[str]] = {}
     for entry in model.left_out:
         groups.setdefault((entry.what, entry.reason), []).append(entry.instance)
-    return [f"{what} of {listing(folded(paths))}: {reason}" for (what, reason), paths in groups.items()]
+    return [f"{what} of {listing(fold_indices(paths))}: {reason}" for (what, reason), paths in groups.items()]
 
 
 def model_text(model: GlobalModel) -> str:
@@ -71,7 +71,7 @@ def model_text(model: GlobalModel) -> str:
             for name, condition in model.definitions.items()
             if name not in model.deaths
         ],
-        "Outputs" if model.open_ended else "Death conditions": [
+        "Outputs" if model.of_block else "Death conditions": [
             printer.statement(f"{name} IF ", model.definitions.get(name, c))
             + "  // a prune state: it adds to the upper bound only" * (name in model.prunes)
             for name, c in model.deaths.items()
@@ -86,7 +86,7 @@ def model_text(model: GlobalModel) -> str:
     }
     title = (
         f"Aggregated model of {model.name}"
-        if model.open_ended
+        if model.of_block
         else f"Global model of {model.name}, for {number_text(model.time)} h"
     )
     parts = [f"{heading}\n" + textwrap.indent("\n".join(lines), "  ") for heading, lines in sections.items() if lines]
@@ -107,7 +107,7 @@ def _with_comments(rows: Iterable[tuple[str, str]]) -> list[str]:
 
 def _draws(model: GlobalModel, printer: ModelPrinter) -> Iterator[str]:
     for draw in model.draws:
-        yield f"// {draw.owner}" + (f", {draw.times} times over" if draw.times > 1 else "")
+        yield f"// {draw.owner}" + (f", {draw.repeats} times over" if draw.repeats > 1 else "")
         yield from (
             f"{printer.changes(option.updates)} WITH {printer.text(option.probability)};" for option in draw.options
         )

@@ -89,7 +89,7 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class Option:
+class DrawOption:
     action: str
     probability: Expr
     updates: Updates
@@ -98,11 +98,11 @@ class Option:
 
 @dataclass(frozen=True)
 class Draw:
-    """A choice made `times` times over, independently, before the mission. Its probabilities add up to 1."""
+    """A choice made `repeats` times over, independently, before the mission. Its probabilities add up to 1."""
 
     owner: str
-    options: tuple[Option, ...]
-    times: int = 1
+    options: tuple[DrawOption, ...]
+    repeats: int = 1
 
     @property
     def expressions(self) -> tuple[Expr, ...]:
@@ -135,7 +135,7 @@ class GlobalModel:
 
     `prunes` names those of the `deaths` at which the model was merely cut short. They add only to the upper bound.
 
-    The model of a block rather than a system is `open_ended`. Its `inputs` are variables that no rule changes but
+    The model of a block rather than a system is `of_block`. Its `inputs` are variables that no rule changes but
     that can have any of their labels, and its `deaths` are the outcomes of its outputs.
     """
 
@@ -150,10 +150,10 @@ class GlobalModel:
     time: float
     assumptions: tuple[Assumption, ...] = ()
     left_out: tuple[LeftOut, ...] = ()
-    open_ended: bool = False
+    of_block: bool = False
     inputs: frozenset[str] = frozenset()
-    counted: tuple[str, ...] = ()
-    tests: Mapping[str, OutcomeTest] = field(default_factory=dict)
+    lumped: tuple[str, ...] = ()
+    outcome_tests: Mapping[str, OutcomeTest] = field(default_factory=dict)
     prunes: frozenset[str] = frozenset()
     # Whether it lists its states one by one, so that there is nothing to reduce.
     explicit: bool = False

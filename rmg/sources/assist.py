@@ -85,7 +85,7 @@ class _FromRules(_FromAssist):
         return model
 
     def state_names(self, chain: Chain) -> list[str]:
-        return ["the start state", *super().state_names(chain)[1:]][: chain.live]
+        return ["the start state", *super().state_names(chain)[1:]][: chain.n_live]
 
     def step_name(self, rule: Rule) -> str:
         return f"{rule.action} (line {rule.span.line})" if rule.span else rule.action
@@ -106,7 +106,7 @@ class _FromRules(_FromAssist):
 
     def _as_sure_text(self, time: float, options: Options) -> Written | None:
         undefined = self._file.program.rate_names - set(self._case.constants)
-        if options.reduce and not self._swept and not undefined and self.model(options).counted:
+        if options.reduce and not self._swept and not undefined and self.model(options).lumped:
             return None
         if (found := super()._as_sure_text(time, options)) is None:
             return None

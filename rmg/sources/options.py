@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from rmg.base.diagnostics import UsageError
-from rmg.engines.chain.limits import MOST_STATES, Limits
+from rmg.engines.chain.limits import MAX_STATES, Limits
 
 # How far a model is explored where that only serves to check it.
 STATES_CHECKED = 200_000
@@ -35,9 +35,9 @@ class Options:
     def limits(self) -> Limits:
         if self.max_states is not None and not 1 <= self.max_states <= 10**9:
             raise UsageError("the limit on states must lie between 1 and 1,000,000,000")
-        usual = Limits.on_states(self.max_states or MOST_STATES)
+        usual = Limits.for_states(self.max_states or MAX_STATES)
         return usual if self.max_memory is None else replace(usual, bytes=math.ceil(self.max_memory * 2**30))
 
     @property
     def limits_for_checking(self) -> Limits:
-        return Limits.on_states(STATES_CHECKED) if self.max_states is None else self.limits
+        return Limits.for_states(STATES_CHECKED) if self.max_states is None else self.limits

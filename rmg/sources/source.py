@@ -13,10 +13,10 @@ from rmg.compiler.values import Value, hours
 from rmg.engines.chain.descriptions import state_descriptions
 from rmg.engines.chain.explore import explore
 from rmg.engines.chain.limits import Limits, TooLarge
-from rmg.engines.chain.reweigh import reweighed
+from rmg.engines.chain.new_rates import with_new_rates
 from rmg.engines.chain.types import Chain
-from rmg.model.counters import count_replicas
 from rmg.model.likeness import with_equal_constants_merged
+from rmg.model.lumping import lump_replicas
 from rmg.model.types import GlobalModel, Rule
 
 from .options import Options
@@ -103,7 +103,7 @@ class Source(ABC):
 
     def explore(self, model: GlobalModel, limits: Limits) -> Chain:
         other, self._borrowed_chain = self._borrowed_chain, None
-        return (other and other.live <= limits.states and reweighed(other, model)) or explore(model, limits)
+        return (other and other.n_live <= limits.states and with_new_rates(other, model)) or explore(model, limits)
 
     def state_names(self, chain: Chain) -> list[str]:
         """A name for each live state."""
@@ -147,7 +147,7 @@ class Source(ABC):
         if not options.reduce or model.explicit:
             return model
         if model not in self._counted:
-            self._counted[model] = count_replicas(model)
+            self._counted[model] = lump_replicas(model)
         return self._counted[model]
 
     def merged_constants(self, options: Options) -> dict[str, str]:
@@ -163,7 +163,7 @@ class Source(ABC):
         return found
 
     def chain(self, model: GlobalModel, limits: Limits) -> Chain:
-        if self._last_chain is None or self._last_chain.model is not model or self._last_chain.live > limits.states:
+        if self._last_chain is None or self._last_chain.model is not model or self._last_chain.n_live > limits.states:
             self._last_chain = self.explore(model, limits)
         return self._last_chain
 

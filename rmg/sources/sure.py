@@ -141,7 +141,7 @@ class SureSource(Source):
 
     def explore(self, model: GlobalModel, limits: Limits) -> Chain:
         chain = direct_chain(self._graph, model)
-        limits.check(chain.live, 1, len(chain.source))
+        limits.check(chain.n_live, 1, len(chain.source))
         return chain
 
     def check(self, options: Options) -> tuple[Diagnostic, ...]:

@@ -8,28 +8,28 @@ from dataclasses import replace
 from functools import partial
 
 from rmg.analyses.failures.caveats import FAILS_UNAIDED
-from rmg.analyses.failures.events import events_of
-from rmg.analyses.failures.roles import Roles
+from rmg.analyses.failures.events import basic_events
+from rmg.analyses.failures.roles import FailureRoles
 from rmg.analyses.unreliability.analysis import solve
 from rmg.analyses.unreliability.options import SolveOptions
 from rmg.analyses.unreliability.result import Result
 from rmg.base.diagnostics import Diagnostic, ModelError, UsageError, plural
 from rmg.base.expressions.text import rounded_text
 from rmg.compiler.values import Value
-from rmg.engines.bdd.graph import TooIntricate
+from rmg.engines.bdd.mdd import DiagramInfeasible
 from rmg.engines.chain.explore import explore
 from rmg.engines.chain.limits import Limits, TooLarge
 from rmg.engines.ctmc.transient import NoConvergence
 from rmg.engines.solver.by_chain import Unreliability
-from rmg.engines.solver.curves import TOLERANCE, WIDEST
+from rmg.engines.solver.curves import DEFAULT_TOLERANCE, MAX_RELATIVE_GAP
 from rmg.engines.solver.strategy import Strategy
-from rmg.model.counters import count_replicas
+from rmg.model.lumping import lump_replicas
 from rmg.model.types import GlobalModel
 from rmg.sources.source import Source
 
+from .gradient import MddGradient
 from .importance import importances
-from .influence import Influence
-from .minimal import cut_sets, likeliest_first, may_have_larger, needing_all
+from .minimal import cut_sets, likeliest_first, may_have_larger, requiring_all_events
 from .result import CutSet, CutSets, Importance
 
 # The model is solved again for each mode while modes times variables, and modes times states, stay below these.
@@ -44,8 +44,8 @@ def cutsets(
     analysis, time = source.require_blocks().analysis, source.mission(mission)
     if not isinstance(order, int) or order < 1:
         raise UsageError(f"the order must be a whole number from 1, not {order!r}")
-    roles, most = Roles(analysis), options.limits.states
-    model = roles.marked(replace(source.model(options.unreduced), time=time))
+    roles, most = FailureRoles(analysis), options.limits.states
+    model = roles.mark_failures(replace(source.model(options.unreduced), time=time))
     assumptions = source.assumed(model.possible_assumptions, options)
     try:
         sets = cut_sets(model, order, most)
@@ -75,9 +75,9 @@ def cutsets(
 
 
 def _solved(model: GlobalModel, limits: Limits) -> Unreliability:
-    strategy = Strategy(model, partial(count_replicas, model), partial(explore, limits=limits), limits)
-    found, _ = strategy.solve([model.time], TOLERANCE)
-    if found.slack() > WIDEST:
+    strategy = Strategy(model, partial(lump_replicas, model), partial(explore, limits=limits), limits)
+    found, _ = strategy.solve([model.time], DEFAULT_TOLERANCE)
+    if found.relative_gap() > MAX_RELATIVE_GAP:
         raise TooLarge([Diagnostic("error", found.obstacle or "a changed model has only wide bounds")])
     return found.points[0]
 
@@ -86,16 +86,16 @@ def _within(
     model: GlobalModel, order: int, sets: Sequence[CutSet], result: Result, limits: Limits, warnings: list[Diagnostic]
 ) -> list[CutSet]:
     """A set that would be likelier than the total is masked by other modes, so it is weighed among them."""
-    total, events = result.unreliability, {str(event): event for event in events_of(model)}
+    total, events = result.unreliability, {str(event): event for event in basic_events(model)}
     found, masked, capped = [], 0, 0
     for cut in sets:
         probability = min(cut.probability, total)
-        if exceeds := cut.probability > total * (1 + TOLERANCE):
+        if exceeds := cut.probability > total * (1 + DEFAULT_TOLERANCE):
             masked, capped = masked + 1, capped + 1
             if masked <= _MOST_MASKED:
                 with suppress(TooLarge, NoConvergence):
                     raced = bool(cut.sequences) and all(one.race for one in cut.sequences)
-                    whole = _solved(needing_all(model, [events[name] for name in cut.events], raced), limits)
+                    whole = _solved(requiring_all_events(model, [events[name] for name in cut.events], raced), limits)
                     probability, capped = min(total, float(whole.by_condition[0])), capped - 1
         found.append(replace(cut, probability=probability, masked=exceeds))
     if capped:
@@ -110,17 +110,17 @@ def _within(
 
 
 def _importance(
-    model: GlobalModel, roles: Roles, result: Result, limits: Limits, warnings: list[Diagnostic]
+    model: GlobalModel, roles: FailureRoles, result: Result, limits: Limits, warnings: list[Diagnostic]
 ) -> list[Importance]:
-    modes, influence = len(events_of(model)), None
+    modes, influence = len(basic_events(model)), None
     if modes * len(model.variables) > _SMALL_MODEL or modes * result.states > _SMALL_CHAIN:
-        with suppress(TooIntricate):
-            influence = Influence(model)
+        with suppress(DiagramInfeasible):
+            influence = MddGradient(model)
     # Entries stand for first failures only where the system seldom fails twice.
     if (
         influence
         and not influence.exact
-        and abs(influence.entries() - result.unreliability) > WIDEST * result.unreliability
+        and abs(influence.expected_failures() - result.unreliability) > MAX_RELATIVE_GAP * result.unreliability
     ):
         influence = None
     if result.estimated or (influence and not influence.exact):
@@ -128,5 +128,5 @@ def _importance(
             influence and not influence.exact
         )
         warnings.append(Diagnostic("warning", message))
-    usual = influence.entries() if influence and not influence.exact else result.unreliability
-    return importances(model, roles.goes_onward, usual, lambda variant: _solved(variant, limits).total, influence)
+    usual = influence.expected_failures() if influence and not influence.exact else result.unreliability
+    return importances(model, roles.propagates, usual, lambda variant: _solved(variant, limits).total, influence)

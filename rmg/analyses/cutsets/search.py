@@ -10,28 +10,28 @@ from itertools import combinations, permutations, starmap
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from rmg.analyses.failures.events import Event, events_of, recovers, tally
+from rmg.analyses.failures.events import BasicEvent, basic_events, event_counter, is_recovery
 from rmg.base.expressions.build import apply, both, number
 from rmg.base.expressions.tree import FALSE, ONE, Number, Symbol
-from rmg.engines.chain.explore import Judge, explore
-from rmg.engines.chain.states import Batch, Indices, Layout
+from rmg.engines.arrays import BoolArray, IndexArray
+from rmg.engines.chain.explore import DeathClassifier, explore
+from rmg.engines.chain.states import StateBatch, StateLayout
 from rmg.engines.chain.types import Chain
 from rmg.model.draws import with_draws_as_rules
 from rmg.model.types import GlobalModel, Rule, Updates, Variable
 
 # Events by their numbers, in rising order or in the order in which they happen.
-Numbers = tuple[int, ...]
-_FREE = -1
-_MADE, _TIMED = Symbol("failures so far"), Symbol("failures since the start")
+EventNumbers = tuple[int, ...]
+_NO_EVENT = -1
+_FAILURES, _FAILURES_IN_MISSION = Symbol("failures so far"), Symbol("failures since the start")
 Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
-class Reach:
+class Reachable:
     """Where a sequence of failures can lead: live states and conditions, each with whether that takes a race."""
 
     states: dict[int, bool]
@@ -40,98 +40,110 @@ class Reach:
     dynamic: bool
 
 
-def _with_tallies(model: GlobalModel, events: list[Event], order: int, timed: int, draw_rules: int) -> GlobalModel:
+def _with_event_counters(
+    model: GlobalModel, events: list[BasicEvent], order: int, in_mission: int, draw_rules: int
+) -> GlobalModel:
     def counted(place: int, rule: Rule) -> Rule:
         if not rule.failure:
             return rule
-        limits = {_MADE: order} | ({_TIMED: timed} if timed < order and place >= draw_rules else {})
-        steps = ((one.name, apply("+", one, ONE)) for one in (*limits, tally(Event(rule.owner, rule.failure))))
+        limits = {_FAILURES: order} | (
+            {_FAILURES_IN_MISSION: in_mission} if in_mission < order and place >= draw_rules else {}
+        )
+        steps = (
+            (one.name, apply("+", one, ONE)) for one in (*limits, event_counter(BasicEvent(rule.owner, rule.failure)))
+        )
         allowed = (apply("<", one, number(most)) for one, most in limits.items())
         return replace(rule, guard=both(rule.guard, *allowed), updates=(*rule.updates, *steps))
 
-    added = (Variable(one.name, 0, order, 0, _MADE.name, "") for one in (_MADE, _TIMED, *map(tally, events)))
+    added = (
+        Variable(one.name, 0, order, 0, _FAILURES.name, "")
+        for one in (_FAILURES, _FAILURES_IN_MISSION, *map(event_counter, events))
+    )
     return replace(model, variables=(*model.variables, *added), rules=tuple(starmap(counted, enumerate(model.rules))))
 
 
 def _fails_unaided(chain: Chain) -> bool:
     free = np.array([not rule.failure for rule in chain.model.rules], bool)[chain.rule]
-    sound = Batch(chain.layout, chain.states)(_MADE) == 0
-    return bool((free & sound[chain.source] & (chain.target >= chain.live)).any())
+    sound = StateBatch(chain.layout, chain.states)(_FAILURES) == 0
+    return bool((free & sound[chain.source] & (chain.target >= chain.n_live)).any())
 
 
-def _blaming(model: GlobalModel, events: Mapping[Event, Updates]) -> Judge:
+def _blame_classifier(model: GlobalModel, events: Mapping[BasicEvent, Updates]) -> DeathClassifier:
     """A failed state that stays one when its failures are taken back goes to an added last condition."""
-    layout = Layout(model)
+    layout = StateLayout(model)
 
-    def first(batch: Batch) -> Indices:
+    def first(batch: StateBatch) -> IndexArray:
         holding = np.array([batch(condition) for condition in model.deaths.values()])
         return np.where(holding.any(axis=0), holding.argmax(axis=0), -1)
 
-    def judge(batch: Batch) -> Indices:
+    def classify(batch: StateBatch) -> IndexArray:
         undone, blamed = batch.states.copy(), np.zeros(len(batch.states), bool)
         for event, updates in events.items():
-            blamed |= (rows := batch(tally(event)) > 0)
+            blamed |= (rows := batch(event_counter(event)) > 0)
             for name, value in updates:
                 # A value that has since been replaced is no longer this failure's doing.
                 own = rows & (batch(Symbol(name)) == value.value) if isinstance(value, Number) else rows
                 undone[own] = layout.after(undone[own], ((name, number(layout.fields[name][0].start)),))
         found = first(batch)
-        return np.where((found >= 0) & blamed & (first(Batch(layout, undone)) >= 0), len(model.deaths) - 1, found)
+        return np.where((found >= 0) & blamed & (first(StateBatch(layout, undone)) >= 0), len(model.deaths) - 1, found)
 
-    return judge
+    return classify
 
 
-def minimal(sets: set[tuple[Item, ...]]) -> set[tuple[Item, ...]]:
+def minimal_only(sets: set[tuple[Item, ...]]) -> set[tuple[Item, ...]]:
     """The empty set hides no other."""
     return {
         one for one in sets if not any(part in sets for size in range(1, len(one)) for part in combinations(one, size))
     }
 
 
-class Search:
-    """What is no failure is a free move, which may happen or not. At most `timed` failures come after the start."""
+class CutSetSearch:
+    """Finds the cut sets of up to `order` failures, of which at most `in_mission` come after the start.
 
-    def __init__(self, model: GlobalModel, order: int, most_states: int, timed: int | None = None) -> None:
-        self.events = list(events_of(model))
+    A transition that is no failure is a *free move*, which may happen or not.
+    """
+
+    def __init__(self, model: GlobalModel, order: int, max_states: int, in_mission: int | None = None) -> None:
+        self.events = list(basic_events(model))
         numbers = {event: place for place, event in enumerate(self.events)}
         drawn = with_draws_as_rules(model, starts_failed=False)
         self._draw_rules = draw_rules = len(drawn.rules) - len(model.rules)
-        tallied = _with_tallies(drawn, self.events, order, timed or order, draw_rules)
-        self._chain = chain = explore(tallied, most_states)
+        counting = _with_event_counters(drawn, self.events, order, in_mission or order, draw_rules)
+        self._chain = chain = explore(counting, max_states)
         self._conditions = len(model.deaths)
         if _fails_unaided(chain):
-            tallied = replace(tallied, deaths={**tallied.deaths, "in any case": FALSE})
-            self._chain = chain = explore(tallied, most_states, _blaming(tallied, events_of(model)))
-        by_rule = np.array([numbers.get(Event(rule.owner, rule.failure), _FREE) for rule in drawn.rules], int)
-        quick = np.array([False] * draw_rules + [recovers(rule, chain.layout) for rule in model.rules], bool)
+            counting = replace(counting, deaths={**counting.deaths, "in any case": FALSE})
+            self._chain = chain = explore(counting, max_states, _blame_classifier(counting, basic_events(model)))
+        by_rule = np.array([numbers.get(BasicEvent(rule.owner, rule.failure), _NO_EVENT) for rule in drawn.rules], int)
+        quick = np.array([False] * draw_rules + [is_recovery(rule, chain.layout) for rule in model.rules], bool)
         self._event = by_rule[chain.rule]
-        self.latent = set(by_rule[:draw_rules].tolist()) - {_FREE}
+        self.latent = set(by_rule[:draw_rules].tolist()) - {_NO_EVENT}
         self._recovering = np.bincount(chain.source, quick[chain.rule], chain.size) > 0
         self._by_source = np.argsort(chain.source, kind="stable")
-        self._ends = np.searchsorted(chain.source[self._by_source], np.arange(chain.live + 1))
+        self._ends = np.searchsorted(chain.source[self._by_source], np.arange(chain.n_live + 1))
         self._order = order
         self._exits = cache(self._exits_of)
-        self.reach = cache(self._reach)
+        self.reachable = cache(self._reachable)
 
-    def minimal_sets(self) -> list[Numbers]:
+    def minimal_sets(self) -> list[EventNumbers]:
         """An event is in a set as often as it must happen.
 
         A set that must win a race is rare, so it does not hide a larger one that fails the system after every recovery.
         Nor does one that needs the less likely branch of a choice.
         """
         chain = self._chain
-        if not chain.live:
+        if not chain.n_live:
             return [()]
-        fatal = (chain.target >= chain.live) & (chain.target < chain.live + self._conditions)
-        found = minimal(self._failing_sets(np.flatnonzero(fatal)))
+        fatal = (chain.target >= chain.n_live) & (chain.target < chain.n_live + self._conditions)
+        found = minimal_only(self._failing_sets(np.flatnonzero(fatal)))
         if self._recovering.any():
-            found |= minimal(self._failing_sets(np.flatnonzero(fatal & self._patient())))
+            found |= minimal_only(self._failing_sets(np.flatnonzero(fatal & self._race_free())))
         if self._unlikely.any():
-            found |= minimal(self._failing_sets(np.flatnonzero(fatal & self._patient(likely=True))))
+            found |= minimal_only(self._failing_sets(np.flatnonzero(fatal & self._race_free(likely=True))))
         return sorted(found, key=lambda one: (len(one), one))
 
     @cached_property
-    def _unlikely(self) -> NDArray[np.bool_]:
+    def _unlikely(self) -> BoolArray:
         """The free moves that lose to a likelier one of their block, since both set one variable."""
         chain, setters = self._chain, defaultdict(list)
         for place, rule in enumerate(chain.model.rules):
@@ -145,59 +157,65 @@ class Search:
             unlikely[edges] |= rates[edges] < fastest[chain.source[edges]]
         return unlikely
 
-    def _patient(self, likely: bool = False) -> NDArray[np.bool_]:
+    def _race_free(self, likely: bool = False) -> BoolArray:
         """The transitions that can be made if no failure ever comes while a recovery is under way.
 
         If `likely`, each choice among free moves also goes its likeliest way.
         """
         chain = self._chain
-        patient = (self._event == _FREE) | ~self._recovering[chain.source]
+        race_free = (self._event == _NO_EVENT) | ~self._recovering[chain.source]
         if likely:
-            patient &= ~self._unlikely
+            race_free &= ~self._unlikely
         graph = csr_array(
-            (np.ones(patient.sum()), (chain.source[patient], chain.target[patient])), shape=(chain.size,) * 2
+            (np.ones(race_free.sum()), (chain.source[race_free], chain.target[race_free])), shape=(chain.size,) * 2
         )
-        return np.asarray(patient & np.isin(chain.source, breadth_first_order(graph, 0, return_predecessors=False)))
+        return np.asarray(race_free & np.isin(chain.source, breadth_first_order(graph, 0, return_predecessors=False)))
 
-    def states(self) -> tuple[Batch, list[Numbers], NDArray[np.bool_], NDArray[np.bool_], NDArray[np.bool_]]:
+    def states(self) -> tuple[StateBatch, list[EventNumbers], BoolArray, BoolArray, BoolArray]:
         """The live states of the mission with their failures, and three things about each.
 
         They are whether it is reached with no race, whether also by likeliest branches alone, and whether it recovers.
         """
         chain = self._chain
-        kept = np.flatnonzero(np.bincount(chain.source, chain.rule < self._draw_rules, chain.live) == 0)
-        batch = Batch(chain.layout, chain.states[kept])
-        counts = np.array([batch(tally(event)) for event in self.events], int).reshape(len(self.events), len(kept)).T
+        kept = np.flatnonzero(np.bincount(chain.source, chain.rule < self._draw_rules, chain.n_live) == 0)
+        batch = StateBatch(chain.layout, chain.states[kept])
+        counts = (
+            np.array([batch(event_counter(event)) for event in self.events], int).reshape(len(self.events), len(kept)).T
+        )
         events = [tuple(np.repeat(np.arange(len(row)), row).tolist()) for row in counts]
-        patient, likely = (np.isin(kept, np.append(chain.target[self._patient(one)], 0)) for one in (False, True))
-        return batch, events, patient, likely, self._recovering[kept]
+        race_free, likely = (np.isin(kept, np.append(chain.target[self._race_free(one)], 0)) for one in (False, True))
+        return batch, events, race_free, likely, self._recovering[kept]
 
-    def _failing_sets(self, edges: Indices) -> set[Numbers]:
+    def _failing_sets(self, edges: IndexArray) -> set[EventNumbers]:
         chain = self._chain
         # The tallies are part of the state, so any one way into a state tells its failures.
-        way_in = np.full(chain.size, -1)
+        entry = np.full(chain.size, -1)
         forward = np.flatnonzero(chain.target > chain.source)
-        way_in[chain.target[forward]] = forward
+        entry[chain.target[forward]] = forward
         # Free moves are skipped, ever more at a time, since there may be long runs of them.
-        while len(free := np.flatnonzero((way_in >= 0) & (self._event[way_in] == _FREE)) if len(forward) else forward):
-            way_in[free] = way_in[chain.source[way_in[free]]]
-        found = np.full((len(edges), self._order + 1), _FREE)
+        while len(
+            free := np.flatnonzero((entry >= 0) & (self._event[entry] == _NO_EVENT)) if len(forward) else forward
+        ):
+            entry[free] = entry[chain.source[entry[free]]]
+        found = np.full((len(edges), self._order + 1), _NO_EVENT)
         filled = np.zeros(len(edges), int)
         rows = np.arange(len(edges))
         while len(rows):
             found[rows, filled[rows]] = self._event[edges]
-            filled[rows] += self._event[edges] != _FREE
-            edges = way_in[chain.source[edges]]
+            filled[rows] += self._event[edges] != _NO_EVENT
+            edges = entry[chain.source[edges]]
             rows, edges = rows[edges >= 0], edges[edges >= 0]
-        return {tuple(event for event in row if event != _FREE) for row in np.unique(np.sort(found), axis=0).tolist()}
+        return {
+            tuple(event for event in row if event != _NO_EVENT) for row in np.unique(np.sort(found), axis=0).tolist()
+        }
 
-    def orders(self, events: Numbers) -> dict[Numbers, dict[int, bool]]:
+    def orders(self, events: EventNumbers) -> dict[EventNumbers, dict[int, bool]]:
         """For each order in which the failures could come, the conditions that it reaches. Latent ones come first."""
         latent = tuple(event for event in events if event in self.latent)
-        timed = [event for event in events if event not in self.latent]
-        found: dict[Numbers, dict[int, bool]] = {}
-        for later in sorted(set(permutations(timed))):
-            reached = (self.reach((*first, *later)).deaths for first in permutations(latent))
+        in_mission = [event for event in events if event not in self.latent]
+        found: dict[EventNumbers, dict[int, bool]] = {}
+        for later in sorted(set(permutations(in_mission))):
+            reached = (self.reachable((*first, *later)).deaths for first in permutations(latent))
             found[*latent, *later] = next(filter(None, reached), {})
         return found
 
@@ -208,11 +226,11 @@ class Search:
             exits[event].append(target)
         return exits
 
-    def _reach(self, sequence: Numbers) -> Reach:
-        live = self._chain.live
+    def _reachable(self, sequence: EventNumbers) -> Reachable:
+        live = self._chain.n_live
         waiting, dynamic = [(int(np.argmax(self._chain.start)), False)], False
         if sequence:
-            before = self.reach(sequence[:-1])
+            before = self.reachable(sequence[:-1])
             dynamic = before.dynamic
             waiting = [
                 (target, raced or bool(self._recovering[state]))
@@ -224,9 +242,9 @@ class Search:
             state, raced = waiting.pop()
             if state not in seen or seen[state] > raced:
                 seen[state] = raced
-                free = self._exits(state).get(_FREE, []) if state < live else []
+                free = self._exits(state).get(_NO_EVENT, []) if state < live else []
                 dynamic |= bool(free)
                 waiting += ((target, raced) for target in free)
         states = {state: raced for state, raced in seen.items() if state < live}
         deaths = {state - live: raced for state, raced in seen.items() if 0 <= state - live < self._conditions}
-        return Reach(states, deaths, dynamic)
+        return Reachable(states, deaths, dynamic)

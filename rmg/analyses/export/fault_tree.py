@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from rmg.base.diagnostics import listing
 from rmg.base.expressions.tree import Expr, Number
 from rmg.engines.ctmc import squaring
-from rmg.engines.ctmc.flow import Flow
+from rmg.engines.ctmc.equations import ForwardEquations
 from rmg.formats.common import ConstantFolder, Written
 from rmg.formats.openpsa.parts import Part, independent_parts, refusal
 from rmg.formats.openpsa.writer import openpsa_text
@@ -51,5 +51,5 @@ def _state_probabilities(part: Part, constants: ConstantFolder, time: float) -> 
     for move in part.moves:
         rates[places[move.source], places[move.target]] += value(move.rate)
     start = np.array([value(part.start[state]) if state in part.start else 0.0 for state in part.states])
-    flow = Flow(csr_array(rates), rates.sum(axis=1), start, np.arange(size), True)
+    flow = ForwardEquations(csr_array(rates), rates.sum(axis=1), start, np.arange(size), True)
     return list(map(float, squaring.solve(flow, [time])[0].values if time else start))

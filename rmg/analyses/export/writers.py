@@ -75,7 +75,7 @@ def _explored(
         return (source.chain(model, options.limits), ()) if all_states else source.chain_if_small(model, options)
 
     model, merged = source.as_written(options), source.model(options)
-    alike = model.counted == merged.counted
+    alike = model.lumped == merged.lumped
     chain, warnings = explored(model) if alike else source.chain_if_small(model, options)
     if not (alike or chain) and (chain := explored(merged)[0]):
         shared = "; ".join(source.merged_constants(options).values())

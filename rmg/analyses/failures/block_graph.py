@@ -13,7 +13,6 @@ from typing import NamedTuple
 from warnings import catch_warnings
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import MatrixRankWarning, spsolve
 
@@ -22,17 +21,18 @@ from rmg.base.expressions.timing import General
 from rmg.base.expressions.tree import Expr, Number, names, walk
 from rmg.compiler.design.types import BAD, MODE, NIL
 from rmg.compiler.local.types import LocalModel
-from rmg.engines.chain.states import Batch, Floats, Layout
+from rmg.engines.arrays import FloatArray, IndexArray
+from rmg.engines.chain.states import StateBatch, StateLayout
 from rmg.model.types import Constant, GlobalModel, Variable
 
 # The number of the mode, and then the value of each state variable.
 State = tuple[int, ...]
 # How the system's conditions read the block's own variables: terms that grow towards failure if their sign is 1.
-Watched = tuple[tuple[Expr, int], ...]
+ConditionTerms = tuple[tuple[Expr, int], ...]
 # What two states are compared by. The first in which they differ decides.
 OUTPUTS, OUTPUTS_AT_OTHER_INPUTS, CONDITIONS, VALUES = range(4)
 
-_MOST_STATES, _MOST_INPUTS, _MOST_STARTS, _SHORT_RANGE = 3000, 243, 64, 12
+_MAX_STATES, _MAX_INPUTS, _MAX_STARTS, _SHORT_RANGE = 3000, 243, 64, 12
 # Two risks that differ by less than this share may be equal.
 _RESOLUTION = 1e-7
 
@@ -47,7 +47,7 @@ class Edge(NamedTuple):
     nominal: bool
 
 
-class Trend(NamedTuple):
+class Comparison(NamedTuple):
     """Both `worse` and `better` hold where some outputs go one way and some the other."""
 
     by: int
@@ -64,19 +64,19 @@ class Trend(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Looks:
+class _Outputs:
     """A row for each input, the nominal one first, and a column for each output. Good is 0, nil 1 and bad 2."""
 
-    characteristics: NDArray[np.intp]
-    outcomes: NDArray[np.intp]
-    watched: Floats
+    characteristics: IndexArray
+    outcomes: IndexArray
+    condition_terms: FloatArray
 
 
 class BlockGraph:
     """Guards see any input that can arrive. A long counter skips the values at which nothing new happens."""
 
-    def __init__(self, model: LocalModel, parameters: Mapping[str, float], watched: Watched, time: float) -> None:
-        self.model, self._watched, self.time = model, watched, time
+    def __init__(self, model: LocalModel, parameters: Mapping[str, float], terms: ConditionTerms, time: float) -> None:
+        self.model, self._condition_terms, self.time = model, terms, time
         body = model.body
         driven = [one.name for port in body.outputs for one in port.elements] + [one.name for one in body.feedback]
         self.outputs = [name for name in dict.fromkeys(driven) if name in model.ocds]
@@ -96,29 +96,29 @@ class BlockGraph:
         ]
         self._inputs = np.array(list(_input_cases(arriving)), float)
         constants = tuple(Constant(name, Number(value), value, "") for name, value in parameters.items())
-        self._layout = Layout(GlobalModel("", "", constants, (*self.variables, *inputs), {}, (), (), {}, 0))
-        self._looks: dict[State, _Looks] = {}
-        self._alike: dict[bytes, _Looks] = {}
+        self._layout = StateLayout(GlobalModel("", "", constants, (*self.variables, *inputs), {}, (), (), {}, 0))
+        self._seen: dict[State, _Outputs] = {}
+        self._alike: dict[bytes, _Outputs] = {}
         self._compared = cache(_compared)
-        self._stops = self._landmarks([*conditions, *(term for term, _ in watched)])
+        self._sampled_values = self._values_to_sample([*conditions, *(term for term, _ in terms)])
         # For each variable, the probability of each value that it can start with.
-        self.chances: list[dict[int, float]] = [{0: 1.0}]
+        self.start_chances: list[dict[int, float]] = [{0: 1.0}]
         for state in model.states:
             shares: dict[int, float] = defaultdict(float)
             for value, chance in state.chances:
                 shares[value] += self._number(chance)
-            self.chances.append({value: one for value, one in shares.items() if one > 0} or {state.start: 1.0})
+            self.start_chances.append({value: one for value, one in shares.items() if one > 0} or {state.start: 1.0})
         self.edges: list[Edge] = []
-        self.complete = len(self._inputs) == math.prod(map(len, arriving)) and not self._stops
+        self.complete = len(self._inputs) == math.prod(map(len, arriving)) and not self._sampled_values
         self._explore()
 
     def _number(self, expr: Expr) -> float:
-        return float(Batch(self._layout, self._layout.start())(expr)[0])
+        return float(StateBatch(self._layout, self._layout.start())(expr)[0])
 
-    def _landmarks(self, conditions: Sequence[Expr]) -> dict[int, list[int]]:
-        if math.prod(len(values) for values in self.model.values.values()) * len(self.model.modes) <= _MOST_STATES:
+    def _values_to_sample(self, conditions: Sequence[Expr]) -> dict[int, list[int]]:
+        if math.prod(len(values) for values in self.model.values.values()) * len(self.model.modes) <= _MAX_STATES:
             return {}
-        nodes = walk(*map(self._layout.valued, conditions))
+        nodes = walk(*map(self._layout.with_constants, conditions))
         written = {round(node.value) for node in nodes if isinstance(node, Number) and math.isfinite(node.value)}
         stops = {}
         for place, state in enumerate(self.model.states, 1):
@@ -128,30 +128,30 @@ class BlockGraph:
                 stops[place] = sorted(value for value in near if state.low <= value <= state.high)
         return stops
 
-    def _batch(self, states: Sequence[State]) -> Batch:
+    def _batch(self, states: Sequence[State]) -> StateBatch:
         """Each state with each input."""
         own, inputs = np.array(states, float), self._inputs
         table = np.hstack([np.repeat(own, len(inputs), axis=0), np.tile(inputs, (len(own), 1))])
         packed = np.zeros((len(table), self._layout.words), np.uint64)
         for name, column in zip(self._layout.fields, table.T, strict=True):
             self._layout.store(packed, name, column)
-        return Batch(self._layout, packed)
+        return StateBatch(self._layout, packed)
 
     def _explore(self) -> None:
-        likeliest = [sorted(shares, key=lambda value: (-shares[value], value)) for shares in self.chances]
+        likeliest = [sorted(shares, key=lambda value: (-shares[value], value)) for shares in self.start_chances]
         first = tuple(values[0] for values in likeliest)
         starts = chain(
-            (changed(first, place, value) for place, values in enumerate(likeliest) for value in values),
-            (changed(first, 0, self.model.modes.index(one.mode)) for one in self.model.latent),
-            islice(product(*likeliest), _MOST_STARTS),
+            (with_value(first, place, value) for place, values in enumerate(likeliest) for value in values),
+            (with_value(first, 0, self.model.modes.index(one.mode)) for one in self.model.latent),
+            islice(product(*likeliest), _MAX_STARTS),
         )
         level = list(seen := dict.fromkeys(starts))
-        while level and len(seen) <= _MOST_STATES:
-            self._look_at(level)
+        while level and len(seen) <= _MAX_STATES:
+            self._evaluate(level)
             self.edges += (found := list(self._exits(level)))
             level = [state for state in dict.fromkeys(edge.target for edge in found) if state not in seen]
             seen.update(dict.fromkeys(level))
-        self._look_at(level)
+        self._evaluate(level)
         self.complete &= not level
 
     def _exits(self, states: Sequence[State]) -> Iterator[Edge]:
@@ -172,19 +172,19 @@ class BlockGraph:
                     after[:, place] = np.clip(np.round(values), variable.low, variable.high)
             moves, firsts = np.unique(np.column_stack([rows // each, after]), axis=0, return_index=True)
             for (source, *target), row in zip(moves.tolist(), rows[firsts].tolist(), strict=True):
-                if (stop := self._stop(states[source], target)) != states[source]:
+                if (stop := self._nearest_sample(states[source], target)) != states[source]:
                     yield Edge(states[source], stop, index, float(rates[row]), row % each == 0)
 
-    def _stop(self, source: State, target: list[int]) -> State:
-        for place, stops in self._stops.items():
+    def _nearest_sample(self, source: State, target: list[int]) -> State:
+        for place, stops in self._sampled_values.items():
             if target[place] > source[place]:
                 target[place] = stops[bisect_left(stops, target[place])]
             elif target[place] < source[place]:
                 target[place] = stops[bisect_right(stops, target[place]) - 1]
         return tuple(target)
 
-    def _look_at(self, states: Iterable[State]) -> None:
-        if not (new := [state for state in states if state not in self._looks]):
+    def _evaluate(self, states: Iterable[State]) -> None:
+        if not (new := [state for state in states if state not in self._seen]):
             return
         batch, shape = self._batch(new), (len(new), len(self._inputs))
         outcomes, characteristics = np.zeros((2, *shape, len(self.outputs)), np.intp)
@@ -192,23 +192,25 @@ class BlockGraph:
             for place, (outcome, holds) in enumerate(self.model.ocds[name].items()):
                 where = batch(expand_templates(holds)).reshape(shape)
                 outcomes[where, column], characteristics[where, column] = place, {NIL: 1, BAD: 2}.get(outcome, 0)
-        watched = np.array([sign * batch(term).reshape(shape)[:, 0].astype(float) for term, sign in self._watched])
-        for state, *parts in zip(new, characteristics, outcomes, watched.reshape(-1, len(new)).T, strict=True):
-            self._looks[state] = self._alike.setdefault(b"".join(part.tobytes() for part in parts), _Looks(*parts))
+        terms = np.array(
+            [sign * batch(term).reshape(shape)[:, 0].astype(float) for term, sign in self._condition_terms]
+        )
+        for state, *parts in zip(new, characteristics, outcomes, terms.reshape(-1, len(new)).T, strict=True):
+            self._seen[state] = self._alike.setdefault(b"".join(part.tobytes() for part in parts), _Outputs(*parts))
 
-    def trend(self, before: State, after: State, usual: State) -> Trend:
+    def compare(self, before: State, after: State, usual: State) -> Comparison:
         """A valued output is the worse for differing from what it is in the `usual` state."""
-        self._look_at((before, after, usual))
-        return self._compared(self._looks[before], self._looks[after], self._looks[usual])
+        self._evaluate((before, after, usual))
+        return self._compared(self._seen[before], self._seen[after], self._seen[usual])
 
     def nears_a_condition(self, edge: Edge) -> bool:
         """Whatever it does to the outputs."""
-        change = self._looks[edge.target].watched - self._looks[edge.source].watched
+        change = self._seen[edge.target].condition_terms - self._seen[edge.source].condition_terms
         return bool((change > 0).any() and not (change < 0).any())
 
     def silences(self, before: State, after: State) -> bool:
         """Whether bad outputs become nil, and nothing else changes."""
-        old, new = self._looks[before].characteristics[0], self._looks[after].characteristics[0]
+        old, new = self._seen[before].characteristics[0], self._seen[after].characteristics[0]
         differ = old != new
         return bool(differ.any() and (old[differ] == 2).all() and (new[differ] == 1).all())
 
@@ -218,7 +220,7 @@ class BlockGraph:
 
     @cached_property
     def _risks(self) -> dict[State, float]:
-        places = {state: place for place, state in enumerate(self._looks)}
+        places = {state: place for place, state in enumerate(self._seen)}
         ends = np.array([(places[edge.source], places[edge.target]) for edge in self.edges], int).reshape(-1, 2)
         weights = np.array([edge.rate for edge in self.edges], float)
         rates = csc_array((weights, (ends[:, 0], ends[:, 1])), shape=(len(places), len(places)))
@@ -235,39 +237,39 @@ class BlockGraph:
 
     def severity(self, state: State) -> tuple[int, int, float]:
         """For putting states in order, by the first three of the things that they are compared by."""
-        self._look_at([state])
-        looks = self._looks[state]
-        return int(looks.characteristics[0].sum()), int(looks.characteristics.sum()), float(looks.watched.sum())
+        self._evaluate([state])
+        seen = self._seen[state]
+        return int(seen.characteristics[0].sum()), int(seen.characteristics.sum()), float(seen.condition_terms.sum())
 
     def differences(self, state: State, others: Iterable[State]) -> list[tuple[str, str]]:
         """The outcomes that outputs have in this state, for inputs at which they have another in one of the others."""
-        self._look_at([state, *(others := list(others))])
-        own = self._looks[state].outcomes
-        differs = np.any([self._looks[other].outcomes != own for other in others], axis=0)
+        self._evaluate([state, *(others := list(others))])
+        own = self._seen[state].outcomes
+        differs = np.any([self._seen[other].outcomes != own for other in others], axis=0)
         found = ((self.outputs[column], own[row, column]) for row, column in zip(*np.nonzero(differs), strict=True))
         return sorted({(name, list(self.model.ocds[name])[place]) for name, place in found})
 
 
-def _compared(old: _Looks, new: _Looks, start: _Looks) -> Trend:
+def _compared(old: _Outputs, new: _Outputs, start: _Outputs) -> Comparison:
     changes = (
         new.characteristics[0] - old.characteristics[0],
         new.characteristics - old.characteristics,
-        new.watched - old.watched,
+        new.condition_terms - old.condition_terms,
         (new.outcomes != start.outcomes).astype(int) - (old.outcomes != start.outcomes),
     )
     for by, change in enumerate(changes):
         if change.any():
-            return Trend(by, bool((change > 0).any()), bool((change < 0).any()))
-    return Trend(VALUES, False, False)
+            return Comparison(by, bool((change > 0).any()), bool((change < 0).any()))
+    return Comparison(VALUES, False, False)
 
 
-def changed(state: State, place: int, value: int) -> State:
+def with_value(state: State, place: int, value: int) -> State:
     return (*state[:place], value, *state[place + 1 :])
 
 
 def _input_cases(arriving: Sequence[Sequence[int]]) -> Iterator[tuple[int, ...]]:
     """All, or else those with one input off nominal and those with the first few."""
-    if math.prod(map(len, arriving)) <= _MOST_INPUTS:
+    if math.prod(map(len, arriving)) <= _MAX_INPUTS:
         yield from product(*arriving)
         return
     yield (nominal := tuple(options[0] for options in arriving))
@@ -275,8 +277,8 @@ def _input_cases(arriving: Sequence[Sequence[int]]) -> Iterator[tuple[int, ...]]
     for choice in range(1, max(map(len, arriving))):
         off = tuple(options[min(choice, len(options) - 1)] for options in arriving)
         for place in range(len(arriving)):
-            cases += [changed(nominal, place, off[place]), off[: place + 1] + nominal[place + 1 :]]
-    yield from cases[:: 1 + len(cases) // _MOST_INPUTS]
+            cases += [with_value(nominal, place, off[place]), off[: place + 1] + nominal[place + 1 :]]
+    yield from cases[:: 1 + len(cases) // _MAX_INPUTS]
 
 
 def distances(links: Iterable[tuple[State, State]], origins: Iterable[State]) -> defaultdict[State, float]:

@@ -9,14 +9,14 @@ from typing import NamedTuple
 from rmg.base.expressions.build import all_of, apply, both, count, is_in, negate, number, rewrite, total
 from rmg.base.expressions.timing import General
 from rmg.base.expressions.tree import FALSE, ONE, Expr, Is, Number, Symbol, Truth, names
-from rmg.engines.chain.states import Layout
-from rmg.model.types import Draw, GlobalModel, Option, Rule, Updates, Variable
+from rmg.engines.chain.states import StateLayout
+from rmg.model.types import Draw, DrawOption, GlobalModel, Rule, Updates, Variable
 
 # A <mean, sd> with a mean of this many hours is a lifetime or a repair time, and no recovery.
-LONG = 1.0
+MAX_RECOVERY_HOURS = 1.0
 
 
-class Event(NamedTuple):
+class BasicEvent(NamedTuple):
     owner: str
     name: str
 
@@ -24,27 +24,29 @@ class Event(NamedTuple):
         return f"{self.owner}.{self.name}" if self.name.isidentifier() else f"{self.owner}: {self.name}"
 
 
-def tally(event: Event) -> Symbol:
+def event_counter(event: BasicEvent) -> Symbol:
     """A variable that counts how often it has happened."""
     return Symbol(f"{event} so far")
 
 
-def events_of(model: GlobalModel) -> dict[Event, Updates]:
+def basic_events(model: GlobalModel) -> dict[BasicEvent, Updates]:
     """Each failure mode, with the change that it makes."""
-    found: dict[Event, Updates] = {}
+    found: dict[BasicEvent, Updates] = {}
     for draw in model.draws:
-        found.update((Event(draw.owner, option.failure), option.updates) for option in draw.options if option.failure)
+        found.update(
+            (BasicEvent(draw.owner, option.failure), option.updates) for option in draw.options if option.failure
+        )
     for rule in model.rules:
         if rule.failure:
-            found.setdefault(Event(rule.owner, rule.failure), rule.updates)
+            found.setdefault(BasicEvent(rule.owner, rule.failure), rule.updates)
     return found
 
 
-def with_only(model: GlobalModel, events: Collection[Event]) -> GlobalModel:
+def with_only_events(model: GlobalModel, events: Collection[BasicEvent]) -> GlobalModel:
     """No other failure can happen. Recoveries, repairs and splits stay."""
 
     def kept(owner: str, failure: str) -> bool:
-        return not failure or Event(owner, failure) in events
+        return not failure or BasicEvent(owner, failure) in events
 
     def narrowed(draw: Draw) -> Draw:
         first, *others = draw.options
@@ -65,9 +67,9 @@ def with_only(model: GlobalModel, events: Collection[Event]) -> GlobalModel:
     return replace(model, variables=variables, rules=tuple(rules), draws=tuple(map(narrowed, model.draws)))
 
 
-def with_certain(model: GlobalModel, updates: Updates, onward: Callable[[Rule], bool]) -> GlobalModel:
-    """The failure is there from the start, and is not repaired. Recoveries, `onward` steps and other repairs act."""
-    layout = Layout(model)
+def with_forced_event(model: GlobalModel, updates: Updates, propagates: Callable[[Rule], bool]) -> GlobalModel:
+    """The model with a failure there from the start, and never repaired. Recoveries and steps that propagate it act."""
+    layout = StateLayout(model)
     state = layout.after(layout.start(), updates)
     forced = {
         variable: value
@@ -81,7 +83,7 @@ def with_certain(model: GlobalModel, updates: Updates, onward: Callable[[Rule], 
 
     def acts(rule: Rule) -> bool:
         resets = all((one.name, number(one.start)) in rule.updates for one in forced)
-        return recovers(rule, layout) or (onward(rule) and not resets)
+        return is_recovery(rule, layout) or (propagates(rule) and not resets)
 
     variables = [replace(one, start=starts.get(one.name, one.start)) for one in model.variables]
     lasts = all_of(_has(variable, value) for variable, value in forced.items())
@@ -118,15 +120,15 @@ def with_certain(model: GlobalModel, updates: Updates, onward: Callable[[Rule], 
     return replace(model, variables=tuple(variables), rules=tuple(kept), draws=tuple(draws))
 
 
-def _counted_on(option: Option, updates: Updates, layout: Layout) -> Option:
+def _counted_on(option: DrawOption, updates: Updates, layout: StateLayout) -> DrawOption:
     """A failure that counts goes on from whatever value is drawn."""
     state = layout.after(layout.after(layout.start(), option.updates), updates)
     return replace(option, updates=tuple((name, number(layout.load(state, name)[0])) for name, _ in option.updates))
 
 
-def recovers(rule: Rule, layout: Layout) -> bool:
-    mean = layout.valued(rule.timing.mean) if isinstance(rule.timing, General) else None
-    return rule.timing.fast and not rule.failure and not (isinstance(mean, Number) and mean.value >= LONG)
+def is_recovery(rule: Rule, layout: StateLayout) -> bool:
+    mean = layout.with_constants(rule.timing.mean) if isinstance(rule.timing, General) else None
+    return rule.timing.fast and not rule.failure and not (isinstance(mean, Number) and mean.value >= MAX_RECOVERY_HOURS)
 
 
 def _has(variable: Variable, value: int) -> Expr:

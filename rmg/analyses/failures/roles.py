@@ -17,90 +17,90 @@ from rmg.compiler.aggregate.rules import declared_failure, destination
 from rmg.compiler.design.types import MODE, Instance
 from rmg.compiler.local.printing import BlockPrinter
 from rmg.compiler.local.types import LocalModel, ModelledDesign
-from rmg.model.types import Draw, GlobalModel, Option, Rule, Variable
+from rmg.model.types import Draw, DrawOption, GlobalModel, Rule, Variable
 
 from .block_graph import BlockGraph, State
-from .drawn_roles import drawn_roles
+from .draw_roles import draw_roles
 from .step_roles import StepRoles
 
 
 @dataclass(frozen=True)
-class _Block:
-    """A step of `names` is a failure from the states that `where` says, or from all if it has none.
+class _BlockRoles:
+    """A step of `names` is a failure from the states that `fails_from` says, or from all if it has none.
 
-    The `onward` steps take a failure further, and end none.
+    The `propagating` steps take a failure further, and end none.
     """
 
     names: Mapping[int, str]
-    where: Mapping[int, Mapping[State, bool]] = field(default_factory=dict)
+    fails_from: Mapping[int, Mapping[State, bool]] = field(default_factory=dict)
     usual: Mapping[str, int] = field(default_factory=dict)
     drawn: Mapping[tuple[str, int], str] = field(default_factory=dict)
     doubts: Sequence[Diagnostic] = ()
-    onward: frozenset[int] = frozenset()
+    propagating: frozenset[int] = frozenset()
 
 
-class Roles:
+class FailureRoles:
     """Blocks are judged in the design, so every model of it gets the same failures under the same names."""
 
     def __init__(self, analysis: ModelledDesign) -> None:
         self._analysis = analysis
         self._instances = {instance.path: instance for instance in analysis.models}
-        self._watched = _watched(analysis)
-        self._kinds: dict[Hashable, _Block] = {}
-        self._blocks: dict[str, _Block] = {}
+        self._condition_terms = _condition_terms(analysis)
+        self._kinds: dict[Hashable, _BlockRoles] = {}
+        self._blocks: dict[str, _BlockRoles] = {}
         # The kinds whose roles also depend on what can fail ahead of them.
         self._reacting: set[Hashable] = set()
 
-    def _block(self, owner: str) -> _Block:
+    def _block(self, owner: str) -> _BlockRoles:
         if owner not in self._blocks:
             instance = self._instances[owner]
             kind = self._kind(instance)
 
             def upstream() -> Sequence[float]:
                 self._reacting.add(kind)
-                return self._upstream.get(instance, ())
+                return self._upstream_rates.get(instance, ())
 
             def key() -> Hashable:
                 return (kind, *upstream()) if kind in self._reacting else kind
 
             if key() not in self._kinds:
-                block = _Block({}) if instance.role == "recovery" else self._judged(instance, upstream)
+                block = _BlockRoles({}) if instance.role == "recovery" else self._judged(instance, upstream)
                 self._kinds[key()] = block
             self._blocks[owner] = self._kinds[key()]
         return self._blocks[owner]
 
     def _kind(self, instance: Instance) -> Hashable:
         values = (one.value for one in instance.parameters.values())
-        return self._analysis.models[instance], tuple(self._watched.get(instance, ())), *values
+        return self._analysis.models[instance], tuple(self._condition_terms.get(instance, ())), *values
 
     def _graph(self, instance: Instance) -> BlockGraph:
         parameters = {one.name: one.value for one in instance.parameters.values()}
-        watched = tuple(self._watched.get(instance, ()))
-        return BlockGraph(self._analysis.models[instance], parameters, watched, self._analysis.design.time)
+        terms = tuple(self._condition_terms.get(instance, ()))
+        return BlockGraph(self._analysis.models[instance], parameters, terms, self._analysis.design.time)
 
-    def _judged(self, instance: Instance, upstream: Callable[[], Sequence[float]]) -> _Block:
+    def _judged(self, instance: Instance, upstream: Callable[[], Sequence[float]]) -> _BlockRoles:
         model = self._analysis.models[instance]
         transitions = [step.transition for step in model.steps]
         if all(one.failure for one in transitions) and not any(state.chances for state in model.states):
-            return _Block(dict(enumerate(map(declared_failure, transitions))))
-        drawn = drawn_roles(graph := self._graph(instance))
+            return _BlockRoles(dict(enumerate(map(declared_failure, transitions))))
+        drawn = draw_roles(graph := self._graph(instance))
         steps = StepRoles(graph, drawn, upstream)
         usual = {state.name: value for state, value in zip(model.states, drawn.usual[1:], strict=True)}
         doubts = [*drawn.doubts, *steps.doubts.values()]
-        named = dict(_names(model, steps))
-        return _Block(named, steps.failures, usual, _distinct(drawn.failures), doubts, steps.onward())
+        named = dict(_failure_names(model, steps))
+        return _BlockRoles(named, steps.failures, usual, _distinct(drawn.failures), doubts, steps.propagating_steps())
 
-    def _rates(self, instance: Instance) -> list[float]:
+    def _failure_rates(self, instance: Instance) -> list[float]:
         """Of its own failures, with 0 for those from the start."""
         model = self._analysis.models[instance]
         if instance.role == "recovery" or not (model.steps or model.states or model.latent):
             return []
-        drawn = drawn_roles(graph := self._graph(instance))
-        rates = [edge.rate for edge in StepRoles(graph, drawn, tuple).causes]
+        drawn = draw_roles(graph := self._graph(instance))
+        rates = [edge.rate for edge in StepRoles(graph, drawn, tuple).primary_failures]
         return rates + [0.0] * bool(drawn.failures or model.latent)
 
     @cached_property
-    def _upstream(self) -> dict[Instance, list[float]]:
+    def _upstream_rates(self) -> dict[Instance, list[float]]:
         """For each instance, the fastest and the slowest of the failures that can reach its inputs."""
         design, known = self._analysis.design, dict[Hashable, list[float]]()
         readers: dict[Instance, set[Instance]] = defaultdict(set)
@@ -111,7 +111,7 @@ class Roles:
         sources: list[tuple[float, Instance]] = []
         for instance in readers.keys() & self._analysis.models.keys():
             if (kind := self._kind(instance)) not in known:
-                known[kind] = self._rates(instance)
+                known[kind] = self._failure_rates(instance)
             sources += ((rate, instance) for rate in known[kind])
         found: dict[Instance, list[float]] = defaultdict(list)
         for ordered in (sorted(sources, key=lambda one: -one[0]), sorted(sources, key=lambda one: one[0] or math.inf)):
@@ -124,15 +124,15 @@ class Roles:
                         found[reader].append(rate)
         return found
 
-    def goes_onward(self, rule: Rule) -> bool:
+    def propagates(self, rule: Rule) -> bool:
         """Whether it takes a failure further, as its detection or its effect does, and ends none."""
-        return rule.step in self._block(rule.owner).onward
+        return rule.step in self._block(rule.owner).propagating
 
     def doubts(self, model: GlobalModel) -> tuple[Diagnostic, ...]:
         owners = dict.fromkeys([*(rule.owner for rule in model.rules), *(draw.owner for draw in model.draws)])
         return tuple(dict.fromkeys(doubt for owner in owners for doubt in self._block(owner).doubts))
 
-    def marked(self, model: GlobalModel) -> GlobalModel:
+    def mark_failures(self, model: GlobalModel) -> GlobalModel:
         """The same chain. Variables start at their usual values, and each draw has its usual option first."""
         constants = {constant.name: number(constant.value) for constant in model.constants}
         draws = tuple(self._draw(draw, constants) for draw in model.draws)
@@ -151,11 +151,11 @@ class Roles:
             yield rule
             return
         fails: Expr = TRUE
-        if not all((where := block.where.get(rule.step, {})).values()):
+        if not all((where := block.fails_from.get(rule.step, {})).values()):
             instance = self._instances[rule.owner]
             model = self._analysis.models[instance]
             own = [instance.mode_variable, *(instance.state_variable(state.name) for state in model.states)]
-            fails = _described(list(where.items()), [variables.get(name) for name in own], model.modes)
+            fails = _condition_for(list(where.items()), [variables.get(name) for name in own], model.modes)
         for holds, name in ((fails, block.names[rule.step]), (negate(fails), "")):
             if holds != FALSE:
                 yield replace(rule, guard=both(rule.guard, holds), failure=name)
@@ -167,7 +167,7 @@ class Roles:
         }
         usual = {(instance.state_variable(name), number(value)) for name, value in block.usual.items()}
 
-        def named(option: Option) -> Option:
+        def named(option: DrawOption) -> DrawOption:
             name = option.failure or (drawn.get(option.updates[0], "") if option.updates else "")
             return replace(option, failure=f"{name} from the start" if name in block.names.values() else name)
 
@@ -192,7 +192,7 @@ def _distinct(failures: Mapping[tuple[str, int], str]) -> dict[tuple[str, int], 
     return {key: name if len(variables[name]) == 1 else f"{name} by {key[0]}" for key, name in failures.items()}
 
 
-def _names(model: LocalModel, roles: StepRoles) -> Iterator[tuple[int, str]]:
+def _failure_names(model: LocalModel, roles: StepRoles) -> Iterator[tuple[int, str]]:
     """Ways into one mode are one failure, unless they change different things or need different failures before them.
 
     Otherwise the way that needs least would hide the others from the cut sets.
@@ -208,34 +208,34 @@ def _names(model: LocalModel, roles: StepRoles) -> Iterator[tuple[int, str]]:
         if len(steps) == 1:
             yield steps[0], name
             continue
-        ways: dict[tuple[float, str], list[int]] = defaultdict(list)
+        groups: dict[tuple[float, str], list[int]] = defaultdict(list)
         for step, earlier in zip(steps, roles.earlier_failures(steps), strict=True):
             transition = model.steps[step].transition
             counts = any(variable in names(value) for variable, value in transition.updates) and not transition.mode
-            ways[0 if counts else earlier, destination(transition).removeprefix("-> ")].append(step)
+            groups[0 if counts else earlier, destination(transition).removeprefix("-> ")].append(step)
         shared = set.intersection(*(set(operands(model.steps[step].guard, "AND")) for step in steps))
-        least = min(earlier for earlier, _ in ways)
-        for (earlier, change), same in ways.items():
+        least = min(earlier for earlier, _ in groups)
+        for (earlier, change), same in groups.items():
             guards = (operands(model.steps[step].guard, "AND") for step in same)
             guard = any_of(all_of(test for test in tests if test not in shared) for tests in guards)
             if earlier > least:
                 change = f"{name} if {BlockPrinter(model.body).text(guard)}"
                 change = change if guard != TRUE else destination(model.steps[same[0]].transition)
-            elif sum(one == least for one, _ in ways) == 1:
+            elif sum(one == least for one, _ in groups) == 1:
                 change = name
             yield from ((step, change) for step in same)
 
 
-def _described(
+def _condition_for(
     states: Sequence[tuple[State, bool]], variables: Sequence[Variable | None], modes: Sequence[str], place: int = 0
 ) -> Expr:
     """A condition that holds for the states marked true. A variable that the model leaves out is None."""
     if len({holds for _, holds in states}) == 1 or place == len(variables):
         return Truth(any(holds for _, holds in states))
     if (variable := variables[place]) is None:
-        return _described(states, variables, modes, place + 1)
+        return _condition_for(states, variables, modes, place + 1)
     by_value = groupby(sorted(states, key=lambda one: one[0][place]), lambda one: one[0][place])
-    cases = [(value, _described(list(group), variables, modes, place + 1)) for value, group in by_value]
+    cases = [(value, _condition_for(list(group), variables, modes, place + 1)) for value, group in by_value]
     if variable.labels:
         known = (case for case in cases if modes[case[0]] in variable.labels)
         return any_of(both(is_in(variable.name, modes[value]), rest) for value, rest in known)
@@ -245,7 +245,7 @@ def _described(
     return any_of(both(begun[index], negate(begun[index + 1]), rest) for index, (_, rest) in enumerate(runs))
 
 
-def _watched(analysis: ModelledDesign) -> dict[Instance, dict[tuple[Expr, int], None]]:
+def _condition_terms(analysis: ModelledDesign) -> dict[Instance, dict[tuple[Expr, int], None]]:
     """The terms of the conditions that read one block's own variables, in that block's names."""
     owners: dict[str, tuple[Instance, str]] = {}
     for instance, model in analysis.models.items():

@@ -14,19 +14,30 @@ from rmg.base.expressions.timing import General
 from rmg.compiler.aggregate.rules import declared_failure, destination
 from rmg.compiler.design.types import NOF
 
-from .block_graph import CONDITIONS, OUTPUTS, VALUES, BlockGraph, Edge, State, Trend, changed, distances, distances_to
-from .drawn_roles import DrawnRoles
-from .events import LONG
+from .block_graph import (
+    CONDITIONS,
+    OUTPUTS,
+    VALUES,
+    BlockGraph,
+    Comparison,
+    Edge,
+    State,
+    distances,
+    distances_to,
+    with_value,
+)
+from .draw_roles import DrawRoles
+from .events import MAX_RECOVERY_HOURS
 
 # A routine step is this many times faster than its block's failures. It is also due this many times in a mission, or
 # keeps its block away from the start for this share of the time that it spends there.
 _FASTER, _DUE, _DUTY = 30, 3, 0.25
 # A counter that only ever goes on, over a wider range than this, counts damage and not phases.
-_MOST_PHASES = 12
+_MAX_PHASES = 12
 # Rates within these factors are alike, and comparable. A step that is due this often in a mission is to be expected.
 _ALIKE, _COMPARABLE, _EXPECTED = 3, 10, 0.5
 # Per hour: what takes up to a day is a delay, and what takes 1,000 hours or more is a lifetime.
-_DELAY, _LIFETIME = 1 / 24, 1e-3
+_DELAY_RATE, _LIFETIME_RATE = 1 / 24, 1e-3
 
 
 class Verdict(NamedTuple):
@@ -43,16 +54,18 @@ class StepRoles:
     `upstream` gives the rates of the failures that can reach the block's inputs, with 0 for one from the start.
     """
 
-    def __init__(self, graph: BlockGraph, drawn: DrawnRoles, upstream: Callable[[], Sequence[float]]) -> None:
-        self._graph, self._usual, self._homes, self._time = graph, drawn.usual, drawn.sound, graph.time
+    def __init__(self, graph: BlockGraph, drawn: DrawRoles, upstream: Callable[[], Sequence[float]]) -> None:
+        self._graph, self._usual, self._starts, self._time = graph, drawn.usual, drawn.fault_free, graph.time
         self._transitions = [step.transition for step in graph.model.steps]
-        self._trend = {edge: graph.trend(edge.source, edge.target, drawn.usual) for edge in graph.edges}
-        sticking = self._turn_sticking_round()
+        self._change = {edge: graph.compare(edge.source, edge.target, drawn.usual) for edge in graph.edges}
+        sticking = self._mark_stuck_outputs()
         self._harmful = set(filter(self._harms, graph.edges))
         self._harmless = [edge for edge in graph.edges if edge not in self._harmful]
-        self._onward = [one for one in self._harmless if not self._trend[one].helps and one.target not in self._homes]
-        self._to_harm = distances_to((edge.source for edge in self._harmful), self._onward)
-        self._to_home = distances_to(self._homes, self._harmless)
+        self._forward = [
+            one for one in self._harmless if not self._change[one].helps and one.target not in self._starts
+        ]
+        self._to_harm = distances_to((edge.source for edge in self._harmful), self._forward)
+        self._to_start = distances_to(self._starts, self._harmless)
         away = distances(((edge.source, edge.target) for edge in graph.edges), [drawn.usual])
         self._edges: list[list[Edge]] = [[] for _ in self._transitions]
         for edge in sorted(graph.edges, key=lambda edge: (away[edge.source], edge)):
@@ -65,87 +78,91 @@ class StepRoles:
                 self._record(step, Verdict(True, sticking[step]) if step in sticking else self._verdict(step))
         # What is quick is a consequence of a failure, unless it does harm with no failure before it.
         ordinary = (one for one in self._harmless if one.nominal and not self._is_failure(one))
-        sound = distances(((edge.source, edge.target) for edge in ordinary), self._homes)
+        fault_free = distances(((edge.source, edge.target) for edge in ordinary), self._starts)
         for step in quick:
-            first = (edge for edge in self._edges[step] if edge.nominal and sound[edge.source] < math.inf)
-            if any(self._wears(one) or (one in self._harmful and self._trend[one].by != VALUES) for one in first):
+            first = (edge for edge in self._edges[step] if edge.nominal and fault_free[edge.source] < math.inf)
+            if any(self._wears(one) or (one in self._harmful and self._change[one].by != VALUES) for one in first):
                 self._record(step, Verdict(True))
         free = (one for one in graph.edges if one.nominal and not self._is_failure(one))
-        self._sound = distances(((edge.source, edge.target) for edge in free), self._homes)
+        self._fault_free = distances(((edge.source, edge.target) for edge in free), self._starts)
         self._drop_consequences(upstream)
 
-    def _turn_sticking_round(self) -> dict[int, bool]:
+    def _mark_stuck_outputs(self) -> dict[int, bool]:
         """A sound block has nothing to repair, so a slow step to "better" outputs is harm, and the way back is none.
 
         Gives those steps, each with whether that is sure.
         """
-        trends, found = self._trend, {}
-        for edge, trend in trends.items():
-            if edge.source in self._homes and trend.helps and trend.by < CONDITIONS and not self._prompt(edge.rate):
+        changes, found = self._change, {}
+        for edge, change in changes.items():
+            if edge.source in self._starts and change.helps and change.by < CONDITIONS and not self._prompt(edge.rate):
                 transition = self._transitions[edge.step]
                 # If the way back is the slower one, the block may start failed.
-                back = [one.rate for one in trends if (one.target, one.source) == edge[:2]]
+                back = [one.rate for one in changes if (one.target, one.source) == edge[:2]]
                 if declared_failure(transition) or not (transition.role or max(back, default=math.inf) <= edge.rate):
-                    found[edge.step] = self._stated(edge.step) or trend.by != OUTPUTS
-        for edge, trend in trends.items() if found else ():
-            before, after = (self._graph.trend(self._usual, end, self._usual) for end in edge[:2])
-            sticks = edge.step in found and trend.helps and after.helps
-            frees = trend.harms and before.helps and not (after.worse or after.better)
-            if trend.by < CONDITIONS and (sticks or frees):
-                trends[edge] = Trend(trend.by, worse=sticks, better=frees)
+                    found[edge.step] = self._stated(edge.step) or change.by != OUTPUTS
+        for edge, change in changes.items() if found else ():
+            before, after = (self._graph.compare(self._usual, end, self._usual) for end in edge[:2])
+            sticks = edge.step in found and change.helps and after.helps
+            frees = change.harms and before.helps and not (after.worse or after.better)
+            if change.by < CONDITIONS and (sticks or frees):
+                changes[edge] = Comparison(change.by, worse=sticks, better=frees)
         return found
 
     def _prompt(self, rate: float) -> bool:
-        return rate >= _DELAY or rate * self._time >= _DUE
+        return rate >= _DELAY_RATE or rate * self._time >= _DUE
 
     @cached_property
-    def causes(self) -> list[Edge]:
+    def primary_failures(self) -> list[Edge]:
         """The failures that need no other before them, and those that are stated, where each can first happen."""
         firsts = (
-            next((one for one in self._edges[step] if self._is_failure(one) and self._unprovoked(one)), None)
+            next((one for one in self._edges[step] if self._is_failure(one) and self._is_primary(one)), None)
             for step in self.failures
         )
         return [edge for edge in firsts if edge]
 
-    def _unprovoked(self, edge: Edge) -> bool:
-        return self._stated(edge.step) or (edge.nominal and self._sound[edge.source] < math.inf)
+    def _is_primary(self, edge: Edge) -> bool:
+        return self._stated(edge.step) or (edge.nominal and self._fault_free[edge.source] < math.inf)
 
     def _drop_consequences(self, upstream: Callable[[], Sequence[float]]) -> None:
         """A step that needs a failure before it, and then comes far sooner than one, is that failure's late effect."""
         edges = self._graph.edges
-        for step in sorted(self.failures.keys() - {one.step for one in self.causes}):
+        for step in sorted(self.failures.keys() - {one.step for one in self.primary_failures}):
             if self._stated(step) or not (edge := next(filter(self._is_failure, self._edges[step]), None)):
                 continue
             before = distances_to([edge.source], edges)
-            rates = [one.rate for one in self.causes if before[one.target] < math.inf]
+            rates = [one.rate for one in self.primary_failures if before[one.target] < math.inf]
             if not edge.nominal or any(not one.nominal and before[one.target] < math.inf for one in edges):
                 rates += upstream()
-            if not rates and not edge.nominal and self._sound[edge.source] < math.inf:
+            if not rates and not edge.nominal and self._fault_free[edge.source] < math.inf:
                 continue  # No failure can bring that input about.
-            verdict = self._of_later(edge.rate, [rate for rate in rates if rate] or [0.0])
+            verdict = self._judge_follow_on(edge.rate, [rate for rate in rates if rate] or [0.0])
             if not verdict.fails:
                 del self.failures[step]
                 self.doubts.pop(step, None)
             if not verdict.sure:
                 self.doubts[step] = self._doubt(step, verdict.fails)
 
-    def _of_later(self, rate: float, earlier: Sequence[float]) -> Verdict:
+    def _judge_follow_on(self, rate: float, earlier: Sequence[float]) -> Verdict:
         slowest, fastest = min(earlier), max(earlier)
-        if rate >= _DELAY and rate > _COMPARABLE * slowest:
+        if rate >= _DELAY_RATE and rate > _COMPARABLE * slowest:
             return Verdict(False, sure=rate >= _FASTER * fastest)
-        if rate <= (_ALIKE if rate > _LIFETIME else _COMPARABLE) * fastest:
+        if rate <= (_ALIKE if rate > _LIFETIME_RATE else _COMPARABLE) * fastest:
             return Verdict(True)
         far_faster = rate >= _FASTER * fastest > 0
-        if rate * self._time >= _DUE or (far_faster and rate > _LIFETIME):
+        if rate * self._time >= _DUE or (far_faster and rate > _LIFETIME_RATE):
             return Verdict(False, sure=False)
         return Verdict(True, sure=not far_faster or rate * self._time < _EXPECTED)
 
-    def onward(self) -> frozenset[int]:
+    def propagating_steps(self) -> frozenset[int]:
         """The steps that take a failure further, as its detection or its effect, and nowhere put an end to one."""
 
         def ends(edge: Edge) -> bool:
-            helps = self._trend[edge].helps and not self._graph.silences(edge.source, edge.target)
-            return helps or self._unwinds(edge) or self._sound[edge.target] < self._sound[edge.source] == math.inf
+            helps = self._change[edge].helps and not self._graph.silences(edge.source, edge.target)
+            return (
+                helps
+                or self._undoes_wear(edge)
+                or self._fault_free[edge.target] < self._fault_free[edge.source] == math.inf
+            )
 
         return frozenset(
             step
@@ -158,13 +175,13 @@ class StepRoles:
 
     def _quick(self, step: int) -> bool:
         timing = self._transitions[step].timing
-        lasts = isinstance(timing, General) and any(edge.rate <= 1 / LONG for edge in self._edges[step])
+        lasts = isinstance(timing, General) and any(edge.rate <= 1 / MAX_RECOVERY_HOURS for edge in self._edges[step])
         return timing.fast and not lasts and not self._stated(step)
 
     def _harms(self, edge: Edge) -> bool:
         if self._stated(edge.step):
             return bool(declared_failure(self._transitions[edge.step]))
-        return self._trend[edge].harms
+        return self._change[edge].harms
 
     def _is_failure(self, edge: Edge) -> bool:
         return self.failures.get(edge.step, {}).get(edge.source, False)
@@ -175,10 +192,10 @@ class StepRoles:
         brinks = defaultdict(list)
         for edge in self._harmful:
             for place, direction in _moves(edge):
-                alone = changed(edge.source, place, edge.target[place])
-                if self._graph.trend(edge.source, alone, self._usual).harms:
+                alone = with_value(edge.source, place, edge.target[place])
+                if self._graph.compare(edge.source, alone, self._usual).harms:
                     brinks[place, direction].append(edge.source)
-        return {move: distances_to(states, self._onward) for move, states in brinks.items()}
+        return {move: distances_to(states, self._forward) for move, states in brinks.items()}
 
     def _wears(self, edge: Edge) -> bool:
         """It moves a counter towards harm. Where harm lies both ways, only a move away from the start counts."""
@@ -192,35 +209,35 @@ class StepRoles:
     def _returns(self, edge: Edge, place: int, direction: int) -> bool:
         return (self._usual[place] - edge.source[place]) * direction > 0
 
-    def _unwinds(self, edge: Edge) -> bool:
+    def _undoes_wear(self, edge: Edge) -> bool:
         return any(
             (distance := self._counters.get((place, -direction))) is not None
             and distance[edge.target] > distance[edge.source]
             for place, direction in _moves(edge)
         )
 
-    def _mends(self, edge: Edge) -> bool:
+    def _repairs(self, edge: Edge) -> bool:
         if edge in self._harmful or self._wears(edge):
             return False
-        if edge.source in self._homes:
-            return self._unwinds(edge) or (self._trend[edge].helps and self._trend[edge].by == OUTPUTS)
+        if edge.source in self._starts:
+            return self._undoes_wear(edge) or (self._change[edge].helps and self._change[edge].by == OUTPUTS)
         safer = self._to_harm[edge.target] > self._to_harm[edge.source]
-        return edge.target in self._homes or self._trend[edge].helps or self._unwinds(edge) or safer
+        return edge.target in self._starts or self._change[edge].helps or self._undoes_wear(edge) or safer
 
     @cached_property
-    def _to_mending(self) -> defaultdict[State, float]:
-        return distances_to((edge.source for edge in self._harmless if self._mends(edge)), self._harmless)
+    def _to_repair(self) -> defaultdict[State, float]:
+        return distances_to((edge.source for edge in self._harmless if self._repairs(edge)), self._harmless)
 
     def _impaired(self, state: State) -> bool:
-        trend = self._graph.trend(self._usual, state, self._usual)
-        return trend.worse and trend.by in (OUTPUTS, CONDITIONS)
+        change = self._graph.compare(self._usual, state, self._usual)
+        return change.worse and change.by in (OUTPUTS, CONDITIONS)
 
     def _leads_back(self, edge: Edge) -> bool:
-        if edge.source in self._homes or self._wears(edge):
-            return self._mends(edge)
-        nearer = self._to_mending[edge.target] < self._to_mending[edge.source]
+        if edge.source in self._starts or self._wears(edge):
+            return self._repairs(edge)
+        nearer = self._to_repair[edge.target] < self._to_repair[edge.source]
         riskier = self._to_harm[edge.target] < self._to_harm[edge.source]
-        return self._mends(edge) or (nearer and (self._impaired(edge.source) or not riskier))
+        return self._repairs(edge) or (nearer and (self._impaired(edge.source) or not riskier))
 
     def _verdict(self, step: int) -> Verdict:
         """A transition is judged where it first can happen."""
@@ -229,41 +246,41 @@ class StepRoles:
         if not self._edges[step]:
             return Verdict(not self._resets(step), sure=self._graph.complete)
         edge = self._edges[step][0]
-        trend = self._trend[edge]
-        if trend.worse and trend.by < CONDITIONS and (trend.by == OUTPUTS or not trend.better):
-            return self._of_worse_outputs(edge)
-        if (trend.harms and trend.by == CONDITIONS) or (
-            edge.source in self._homes and self._graph.nears_a_condition(edge)
+        change = self._change[edge]
+        if change.worse and change.by < CONDITIONS and (change.by == OUTPUTS or not change.better):
+            return self._judge_worse_outputs(edge)
+        if (change.harms and change.by == CONDITIONS) or (
+            edge.source in self._starts and self._graph.nears_a_condition(edge)
         ):
             counts = len({one.source[place] for one in self._edges[step] for place, _ in _moves(edge)}) > 1
-            return Verdict(True, sure=counts or (not self._way_back(edge) and edge.rate * self._time < _DUE))
-        if self._graph.silences(edge.source, edge.target) and edge.source not in self._homes:
-            return self._of_silencing(edge)
-        if edge.source in self._homes and edge.nominal and trend.helps and OUTPUTS < trend.by < CONDITIONS:
+            return Verdict(True, sure=counts or (not self._return_rate(edge) and edge.rate * self._time < _DUE))
+        if self._graph.silences(edge.source, edge.target) and edge.source not in self._starts:
+            return self._judge_silencing(edge)
+        if edge.source in self._starts and edge.nominal and change.helps and OUTPUTS < change.by < CONDITIONS:
             return Verdict(False, sure=False)
         if edge not in self._harmful and self._leads_back(edge):
             return Verdict(False)
         if self._impaired(edge.source) and not self._wears(edge):
             return Verdict(
-                False, sure=self._to_mending[edge.target] < math.inf or self._to_mending[edge.source] == math.inf
+                False, sure=self._to_repair[edge.target] < math.inf or self._to_repair[edge.source] == math.inf
             )
-        return self._of_silent(edge)
+        return self._judge_hidden(edge)
 
     def _resets(self, step: int) -> bool:
         transition = self._transitions[step]
         starts = {one.name: number(value) for one, value in zip(self._graph.variables, self._usual, strict=True)}
         return transition.mode in (None, NOF) and all(starts[name] == value for name, value in transition.updates)
 
-    def _of_worse_outputs(self, edge: Edge) -> Verdict:
+    def _judge_worse_outputs(self, edge: Edge) -> Verdict:
         """That is a failure, unless it may be how an earlier one is found and taken to repair."""
-        returns = edge.source not in self._homes and self._to_home[edge.target] < self._to_home[edge.source]
+        returns = edge.source not in self._starts and self._to_start[edge.target] < self._to_start[edge.source]
         if returns and edge.rate >= _FASTER * self._rate_into(edge.source, edge.step) > 0:
             return Verdict(False, sure=False, routine=True)
-        if self._trend[edge].better:
+        if self._change[edge].better:
             return Verdict(not returns, sure=False)
         return Verdict(True)
 
-    def _of_silencing(self, edge: Edge) -> Verdict:
+    def _judge_silencing(self, edge: Edge) -> Verdict:
         """A wrong output stops. That is detection if it is quick about it, but a wrong unit can also simply fail."""
         if edge.rate >= _FASTER * self._rate_into(edge.source, edge.step):
             return Verdict(False)
@@ -273,36 +290,36 @@ class StepRoles:
         entries = (one for one in self._harmful if one.target == state and one.step != besides)
         return max((one.rate for one in entries if not self._quick(one.step)), default=0.0)
 
-    def _of_silent(self, edge: Edge) -> Verdict:
+    def _judge_hidden(self, edge: Edge) -> Verdict:
         """Wear and lost redundancy have the same graph as phases and duty cycles. Only their pace tells them apart."""
-        own = [one for one in self._harmful if one.step == edge.step and self._trend[one].by != VALUES]
+        own = [one for one in self._harmful if one.step == edge.step and self._change[one].by != VALUES]
         repeated = distances(((one.source, one.target) for one in self._edges[edge.step]), [edge.target])
         if any(self._wears(edge) or repeated[one.source] < math.inf for one in own):
             return Verdict(True)
         others = (
             one
             for one in self._harmful
-            if (one.step != edge.step and self._trend[one].by != VALUES) or self._stated(one.step)
+            if (one.step != edge.step and self._change[one].by != VALUES) or self._stated(one.step)
         )
-        pace = max((one.rate for one in others if not self._quick(one.step)), default=0.0)
+        harm_rate = max((one.rate for one in others if not self._quick(one.step)), default=0.0)
         safer = self._graph.safer(edge.target, edge.source) and self._to_harm[edge.target] >= self._to_harm[edge.source]
         if safer and not self._wears(edge):
             # A lower rate of harm may also come from having lost a unit.
             before, after = ({(one.step, one.rate) for one in self._harmful if one.source == end} for end in edge[:2])
             return Verdict(False, sure=before == after, routine=True)
-        back = self._way_back(edge)
-        often = edge.rate * self._time >= _DUE or (back > 0 and (pace > 0 or edge.rate >= _DUTY * back))
-        often |= pace > 0 and (edge.rate * self._time >= _EXPECTED or edge.rate >= _DELAY)
+        back = self._return_rate(edge)
+        often = edge.rate * self._time >= _DUE or (back > 0 and (harm_rate > 0 or edge.rate >= _DUTY * back))
+        often |= harm_rate > 0 and (edge.rate * self._time >= _EXPECTED or edge.rate >= _DELAY_RATE)
         spans = (self._graph.variables[place].high - self._graph.variables[place].low for place, _ in _moves(edge))
-        piles_up = not back and len(self._edges[edge.step]) > 1 and max(spans, default=0) > _MOST_PHASES
-        if often and edge.rate >= _FASTER * pace and not piles_up:
+        piles_up = not back and len(self._edges[edge.step]) > 1 and max(spans, default=0) > _MAX_PHASES
+        if often and edge.rate >= _FASTER * harm_rate and not piles_up:
             return Verdict(False, sure=False, routine=True)
         return Verdict(True, sure=bool(own) or not back or self._wears(edge))
 
-    def _way_back(self, edge: Edge) -> float:
+    def _return_rate(self, edge: Edge) -> float:
         """The rate at which slow steps begin to undo it with no harm on the way; 0 if they cannot."""
         slow = [one for one in self._harmless if not self._quick(one.step)]
-        slow += (one for one in self._harmful if self._trend[one].by == VALUES and not self._stated(one.step))
+        slow += (one for one in self._harmful if self._change[one].by == VALUES and not self._stated(one.step))
         distance = distances_to(
             [edge.source], (one for one in slow if one.step != edge.step or one.source == edge.target)
         )
@@ -324,13 +341,13 @@ class StepRoles:
     def _fails_at(self, edge: Edge, verdict: Verdict) -> bool:
         if self._stated(edge.step) or edge == self._edges[edge.step][0]:
             return verdict.fails
-        if self._wears(edge) or (edge in self._harmful and self._trend[edge].by != VALUES):
+        if self._wears(edge) or (edge in self._harmful and self._change[edge].by != VALUES):
             return True
         if self._graph.silences(edge.source, edge.target) or self._graph.nears_a_condition(edge):
             return verdict.fails
         repairs = self._impaired(edge.source) and self._leads_back(edge)
         return verdict.fails and not (
-            repairs or self._trend[edge].helps or edge.target in self._homes or self._unwinds(edge)
+            repairs or self._change[edge].helps or edge.target in self._starts or self._undoes_wear(edge)
         )
 
     def _doubt(self, step: int, fails: bool) -> Diagnostic:
@@ -347,7 +364,7 @@ class StepRoles:
         """For each step, the fewest failures of this block that must come before it."""
         free = [(edge.source, edge.target) for edge in self._graph.edges if not self._is_failure(edge)]
         needed: dict[State, int] = {}
-        level, count = list(self._homes), 0
+        level, count = list(self._starts), 0
         while level:
             needed = {**dict.fromkeys(distances(free, level), count), **needed}
             level = [one.target for one in self._graph.edges if one.source in needed and one.target not in needed]

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from rmg.analyses.cutsets.minimal import single_failures
 from rmg.analyses.failures.caveats import FAILS_UNAIDED, with_all_signals
-from rmg.analyses.failures.events import Event
-from rmg.analyses.failures.roles import Roles
+from rmg.analyses.failures.events import BasicEvent
+from rmg.analyses.failures.roles import FailureRoles
 from rmg.analyses.failures.signals import SignalReader
 from rmg.base.diagnostics import Diagnostic
 from rmg.engines.chain.limits import TooLarge
@@ -28,10 +28,10 @@ def fmea(source: Source, options: Options) -> Fmea:
     analysis = source.require_blocks().analysis
     model = source.model(options.unreduced)
     assumptions = source.assumed(model.assumptions, options)
-    roles = Roles(analysis)
+    roles = FailureRoles(analysis)
     reader = SignalReader(analysis, roles)
     warnings = [*source.warnings(), *roles.doubts(reader.model)]
-    sets = _single_failures(roles.marked(model), options.limits.states, warnings)
+    sets = _single_failures(roles.mark_failures(model), options.limits.states, warnings)
     modes = {variable.owner: variable.labels for variable in reader.model.variables if variable.labels}
     never = tuple(
         one for one in model.left_out if one.what.isidentifier() and one.what not in modes.get(one.instance, ())
@@ -47,7 +47,7 @@ def fmea(source: Source, options: Options) -> Fmea:
 
 def _single_failures(
     model: GlobalModel, most: int, warnings: list[Diagnostic]
-) -> dict[tuple[Event, ...], tuple[str, ...]]:
+) -> dict[tuple[BasicEvent, ...], tuple[str, ...]]:
     possible = min(_MOST_DRAWS, sum(any(option.failure for option in draw.options) for draw in model.draws))
     for draws in range(possible, 0, -1):
         with suppress(TooLarge):

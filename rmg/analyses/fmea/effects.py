@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rmg.analyses.failures.events import Event, events_of, recovers
+from rmg.analyses.failures.events import BasicEvent, basic_events, is_recovery
 from rmg.analyses.failures.signals import SignalReader
 from rmg.base.diagnostics import listing
 from rmg.base.expressions.build import apply
@@ -17,78 +17,86 @@ from rmg.base.progress import progress
 from rmg.compiler.design.types import BAD, NIL, Instance
 from rmg.compiler.local.loops import signal_graph
 from rmg.compiler.local.questions import outcome_word
-from rmg.engines.chain.states import Batch, Packed
-from rmg.model.paths import blanked, folded, natural_key
+from rmg.engines.chain.states import PackedStates, StateBatch
+from rmg.model.instance_paths import blank_indices, fold_indices, natural_key
 from rmg.model.text import ModelPrinter
 from rmg.model.types import Updates
 
 from .result import FailureEffect
 
 _OUTCOMES_AT_ONCE = 1_000_000
-_MOST_SOUND = 100
+_MAX_FAULT_FREE = 100
 
 
-def failure_effects(reader: SignalReader, sets: Mapping[tuple[Event, ...], tuple[str, ...]]) -> list[FailureEffect]:
+def failure_effects(
+    reader: SignalReader, sets: Mapping[tuple[BasicEvent, ...], tuple[str, ...]]
+) -> list[FailureEffect]:
     """Single points of failure first. `sets` are the cut sets with at most one failure after the start."""
-    study = _Study(reader, sets)
+    finder = _EffectFinder(reader, sets)
     groups: dict[str, list[FailureEffect]] = defaultdict(list)
-    for row in study.effects(sorted(events_of(reader.model).items(), key=lambda entry: natural_key(entry[0].owner))):
-        groups[blanked(repr(row))].append(row)
+    for row in finder.effects(
+        sorted(basic_events(reader.model).items(), key=lambda entry: natural_key(entry[0].owner))
+    ):
+        groups[blank_indices(repr(row))].append(row)
     rows = [
         replace(first, instances=tuple(one.instances[0] for one in (first, *rest))) for first, *rest in groups.values()
     ]
     return sorted(rows, key=lambda row: not row.single_point)
 
 
-class _Study:
-    def __init__(self, reader: SignalReader, sets: Mapping[tuple[Event, ...], tuple[str, ...]]) -> None:
+class _EffectFinder:
+    def __init__(self, reader: SignalReader, sets: Mapping[tuple[BasicEvent, ...], tuple[str, ...]]) -> None:
         self._reader = reader
         self._model = model = reader.model
         self._design = reader.analysis.design
         self._instances = {instance.path: instance for instance in reader.analysis.models}
         self._graph = signal_graph(self._design)
         self._sets = sets
-        self._drawn = {Event(draw.owner, one.failure) for draw in model.draws for one in draw.options if one.failure}
-        self._escapes: dict[Event, list[str]] = defaultdict(list)
+        self._drawn = {
+            BasicEvent(draw.owner, one.failure) for draw in model.draws for one in draw.options if one.failure
+        }
+        self._escapes: dict[BasicEvent, list[str]] = defaultdict(list)
         for events, conditions in sets.items():
             for event in events:
                 if (others := [one for one in events if one != event]) and self._drawn.issuperset(others):
                     companions = listing(sorted(map(str, others), key=natural_key))
                     self._escapes[event].append(f"{listing(conditions, 'or')} with {companions}")
         # The system with no failure: at its start, and wherever normal operation takes it.
-        sound = reader.following(starts := reader.starts(), len(starts) + _MOST_SOUND)
-        self._sound = sound[~reader.failed(sound) | (np.arange(len(sound)) == 0)]
-        self._before = Batch(reader.layout, self._sound)
-        self._usual = reader.signals(self._sound)
+        fault_free = reader.reachable(starts := reader.starts(), len(starts) + _MAX_FAULT_FREE)
+        self._fault_free = fault_free[~reader.failed(fault_free) | (np.arange(len(fault_free)) == 0)]
+        self._before = StateBatch(reader.layout, self._fault_free)
+        self._usual = reader.signals(self._fault_free)
 
-    def effects(self, events: Sequence[tuple[Event, Updates]]) -> Iterator[FailureEffect]:
+    def effects(self, events: Sequence[tuple[BasicEvent, Updates]]) -> Iterator[FailureEffect]:
         """Many modes are put through the model at once."""
-        each = len(self._sound)
+        each = len(self._fault_free)
         step = max(1, _OUTCOMES_AT_ONCE // (each * len(self._design.signals)))
-        fast = [rule for rule in self._model.rules if recovers(rule, self._reader.layout)]
+        fast = [rule for rule in self._model.rules if is_recovery(rule, self._reader.layout)]
         for begin in range(0, len(events), step):
             progress("following failures", begin, f"of {len(events):,}")
             some = events[begin : begin + step]
             states = np.concatenate([self._after(event, updates) for event, updates in some])
-            after, signals = Batch(self._reader.layout, states), self._reader.signals(states)
+            after, signals = StateBatch(self._reader.layout, states), self._reader.signals(states)
             begun = [(after(rule.guard).reshape(-1, each) & ~self._before(rule.guard)).any(axis=1) for rule in fast]
             for place, (event, _) in enumerate(some):
                 recovering = [rule.owner for rule, begins in zip(fast, begun, strict=True) if begins[place]]
                 rows = slice(place * each, (place + 1) * each)
                 yield self._effect(event, states[rows], signals[rows], recovering)
 
-    def _after(self, event: Event, updates: Updates) -> Packed:
+    def _after(self, event: BasicEvent, updates: Updates) -> PackedStates:
         """It happens in the sound states that allow it, or in all if none does."""
-        layout, states = self._reader.layout, self._sound.copy()
+        layout, states = self._reader.layout, self._fault_free.copy()
         enabled = [
-            (rule, rows) for rule in self._reader.rules.get(event, ()) if (rows := self._before(rule.guard)).any()
+            (rule, rows)
+            for rule in self._reader.failure_rules.get(event, ())
+            if (rows := self._before(rule.guard)).any()
         ]
         for rule, rows in reversed(enabled):
-            states[rows] = layout.after(self._sound[rows], rule.updates)
+            states[rows] = layout.after(self._fault_free[rows], rule.updates)
         return states if enabled else layout.after(states, updates)
 
     def _effect(
-        self, event: Event, failed: Packed, signals: Sequence[Mapping[str, str]], recovering: Sequence[str]
+        self, event: BasicEvent, failed: PackedStates, signals: Sequence[Mapping[str, str]], recovering: Sequence[str]
     ) -> FailureEffect:
         instance = self._instances[event.owner]
         changes: dict[str, dict[str, None]] = defaultdict(dict)
@@ -111,8 +119,8 @@ class _Study:
             requires=requires,
             local_effect=levels[0] if levels else (),
             path=tuple(levels),
-            masked_by=tuple(folded(masking)),
-            detected_by=tuple(folded([*detecting, *recovering])),
+            masked_by=tuple(fold_indices(masking)),
+            detected_by=tuple(fold_indices([*detecting, *recovering])),
             end_effect=tuple(conditions or (self._reader.conditions(failed) if requires else ())),
             single_point=bool(conditions),
             escapes=tuple(sorted(self._escapes.get(event, ()), key=natural_key)),
@@ -149,13 +157,13 @@ class _Study:
             alike: dict[str, list[str]] = defaultdict(list)
             for name in level:
                 alike[" or ".join(map(outcome_word, changes[name]))].append(name)
-            levels.append(tuple(f"{name} {words}" for words, names in alike.items() for name in folded(names)))
+            levels.append(tuple(f"{name} {words}" for words, names in alike.items() for name in fold_indices(names)))
             following = (after for name in level for after in self._graph.successors(name))
             level = [name for name in dict.fromkeys(following) if name in changes and name not in seen]
             seen.update(level)
         return levels
 
-    def _likelihood(self, event: Event) -> tuple[float | None, float | None, str]:
+    def _likelihood(self, event: BasicEvent) -> tuple[float | None, float | None, str]:
         if event in self._drawn:
             options = (one for draw in self._model.draws if draw.owner == event.owner for one in draw.options)
             return (
@@ -163,7 +171,7 @@ class _Study:
                 sum(float(self._before(one.probability)[0]) for one in options if one.failure == event.name),
                 "",
             )
-        rules = self._reader.rules[event]
+        rules = self._reader.failure_rules[event]
         enabled = [rule for rule in rules if self._before(rule.guard).any()]
         rates = []
         for rule in enabled or rules[:1]:

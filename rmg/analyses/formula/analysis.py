@@ -17,12 +17,22 @@ from rmg.base.diagnostics import Diagnostic, ModelError, UsageError, did_you_mea
 from rmg.base.expressions.build import any_of, number, substitute, total
 from rmg.base.expressions.text import rounded_text
 from rmg.base.expressions.tree import Expr, Number
-from rmg.engines.algebra import forms
-from rmg.engines.algebra.printing import written
-from rmg.engines.algebra.symbolic import Algebra, Term, Terms, TooLong, exact, fresh, last_name, short_names, sources
+from rmg.engines.algebra import closed_forms
+from rmg.engines.algebra.printing import formula_texts
+from rmg.engines.algebra.symbolic import (
+    FormulaTooLong,
+    RationalChain,
+    SymbolicChain,
+    SympyExpr,
+    parameter_name,
+    short_names,
+    simplest_fraction,
+    unused_name,
+    with_dependencies,
+)
 from rmg.engines.chain.explore import explore
 from rmg.engines.chain.limits import TooLarge
-from rmg.engines.chain.states import Batch
+from rmg.engines.chain.states import StateBatch
 from rmg.engines.chain.types import Chain
 from rmg.model.types import GlobalModel
 from rmg.sources.opening import reopened
@@ -53,7 +63,7 @@ def formula(source: Source, of: str, symbols: Sequence[str] | None, time: float,
     source.as_written(options.unreduced).require_complete()
     try:
         return _formula(source, of, symbols, time, options, merged=False)
-    except TooLong:
+    except FormulaTooLong:
         if not source.merged_constants(options):
             raise
     return _formula(source, of, symbols, time, options, merged=True)
@@ -74,16 +84,16 @@ def _formula(
             "a model with <mean, sd> times or prune states has bounds, and no closed form",
             hint="write FAST 1 / mean, or use rmg solve",
         )
-    terms = Terms(chain, _free(source, chain, of, symbols, model_of))
-    t = sympy.Dummy(fresh("t", (one.name for one in terms.symbols.values() if one.name.islower())), positive=True)
-    equal: dict[Term, Term] = {}
+    terms = SymbolicChain(chain, _free(source, chain, of, symbols, model_of))
+    t = sympy.Dummy(unused_name("t", (one.name for one in terms.symbols.values() if one.name.islower())), positive=True)
+    equal: dict[SympyExpr, SympyExpr] = {}
     while True:
         try:
-            term, meanings = _derived(Algebra(terms, equal), chain, model, of, t, time)
+            term, meanings = _derived(RationalChain(terms, equal), chain, model, of, t, time)
             break
-        except forms.Coincide as found:
+        except closed_forms.EqualRates as found:
             equal |= _equality(found.difference, terms)
-    value = _value(term.xreplace(meanings), {**terms.values, t: exact(time)})
+    value = _value(term.xreplace(meanings), {**terms.values, t: simplest_fraction(time)})
     (result,) = solve(source, [time], replace(options, measures=() if HEADS[of] == "U" else (of,)))
     solved = result.measures.get(of, result.unreliability) or 0.0
     warnings = list(result.warnings)
@@ -104,7 +114,7 @@ def _formula(
     used = [
         one for one in terms.symbols.values() if any(one in part.free_symbols for part in (term, *meanings.values()))
     ]
-    text, latex, python = written(HEADS[of], term, meanings, used, t if HEADS[of] in "RU" else None)
+    text, latex, python = formula_texts(HEADS[of], term, meanings, used, t if HEADS[of] in "RU" else None)
     fixed = [
         f"{name} = {rounded_text(given)}" for name, given in source.parameters.items() if name not in terms.symbols
     ]
@@ -129,10 +139,12 @@ def _formula(
     )
 
 
-def _provisos(source: Source, terms: Terms, used: Sequence[Term], merged: Mapping[str, str]) -> Iterator[str]:
-    deciding = sources(read_by_conditions(terms.chain.model, source.blocks), terms.chain)
+def _provisos(
+    source: Source, terms: SymbolicChain, used: Sequence[SympyExpr], merged: Mapping[str, str]
+) -> Iterator[str]:
+    deciding = with_dependencies(read_by_conditions(terms.chain.model, source.blocks), terms.chain)
     for name, symbol in terms.symbols.items():
-        if symbol in terms.signed:
+        if symbol in terms.sign_dependent:
             yield f"{symbol} {'>' if symbol.is_positive else '<'} 0"
         if name in deciding and symbol in used:
             yield f"{symbol} only while the conditions that read it keep their outcome"
@@ -151,7 +163,7 @@ def _chain(model: GlobalModel, of: str) -> Chain:
             else f"--of leading takes {_MOST_FOR_LEADING:,}"
         )
         message = f"the model has more than {most:,} states, which is too many for a closed form"
-        raise TooLong([Diagnostic("error", message, None, hint)]) from None
+        raise FormulaTooLong([Diagnostic("error", message, None, hint)]) from None
 
 
 def _free(
@@ -167,11 +179,13 @@ def _free(
     }
     exactly = set[str]().union(*spellings.values())
     for name in known:
-        spellings[name] |= {last_name(name).casefold()} - exactly
+        spellings[name] |= {parameter_name(name).casefold()} - exactly
     chosen = [name for name in known if wanted is None or not spellings[name].isdisjoint(map(str.casefold, wanted))]
-    terms, free = Terms(chain, chosen), list[str]()
+    terms, free = SymbolicChain(chain, chosen), list[str]()
     pinned = switching_off(chain.model, source.blocks) if source.blocks else set()
-    for name in (name for name in chosen if name not in terms.frozen and (name in settable or name not in pinned)):
+    for name in (
+        name for name in chosen if name not in terms.taken_as_numbers and (name in settable or name not in pinned)
+    ):
         verdicts = []
         for value in (plain[name] * (1 - _NUDGE), plain[name] * (1 + _NUDGE)):
             try:
@@ -183,7 +197,7 @@ def _free(
                 other = _chain(model, of)
             except (ModelError, UsageError):
                 continue
-            verdicts.append(terms.fit(other, {**terms.values, terms.symbols[name]: exact(value)}))
+            verdicts.append(terms.matches(other, {**terms.values, terms.symbols[name]: simplest_fraction(value)}))
         free += [name] * (bool(verdicts) and all(verdicts))
     for name in (name for name in wanted or () if not any(name.casefold() in spellings[one] for one in free)):
         hint = (
@@ -211,24 +225,26 @@ def _with(model: GlobalModel, name: str, value: float) -> GlobalModel | None:
 
 
 def _derived(
-    algebra: Algebra, chain: Chain, model: GlobalModel, of: str, t: Term, time: float
-) -> tuple[Term, dict[Term, Term]]:
+    algebra: RationalChain, chain: Chain, model: GlobalModel, of: str, t: SympyExpr, time: float
+) -> tuple[SympyExpr, dict[SympyExpr, SympyExpr]]:
     if of == "mttf":
-        return forms.mean_life(algebra), {}
+        return closed_forms.mttf(algebra), {}
     if of == "leading":
         fast = [
             model.rules[rule].timing.fast or rate * time > _OFTEN
             for rule, rate in zip(chain.rule.tolist(), chain.weight, strict=True)
         ]
-        return forms.leading_terms(algebra, fast, t, time), {}
+        return closed_forms.leading_terms(algebra, fast, t, time), {}
     if "avail" in of:
-        down = Batch(chain.layout, chain.states)(any_of(model.deaths.values()))
-        return forms.long_run_share(algebra, set(np.flatnonzero(down == (of == "unavailability")).tolist())), {}
-    term, meanings = forms.reliability(algebra, t)
+        down = StateBatch(chain.layout, chain.states)(any_of(model.deaths.values()))
+        return closed_forms.steady_state_probability(
+            algebra, set(np.flatnonzero(down == (of == "unavailability")).tolist())
+        ), {}
+    term, meanings = closed_forms.reliability(algebra, t)
     return term if of == "reliability" else 1 - term, meanings
 
 
-def _equality(difference: Term, terms: Terms) -> dict[Term, Term]:
+def _equality(difference: SympyExpr, terms: SymbolicChain) -> dict[SympyExpr, SympyExpr]:
     """Ties the last parameter in a difference of rates to what makes that 0."""
     for symbol in reversed([one for one in terms.symbols.values() if one in difference.free_symbols]):
         with suppress(NotImplementedError):
@@ -239,7 +255,7 @@ def _equality(difference: Term, terms: Terms) -> dict[Term, Term]:
     return {symbol: terms.values[symbol]}
 
 
-def _value(term: Term, values: dict[Term, Term]) -> float:
+def _value(term: SympyExpr, values: dict[SympyExpr, SympyExpr]) -> float:
     """Terms cancel, so SymPy raises its precision as far as it must."""
     try:
         return float(sympy.re(term.xreplace(values).evalf(20, maxn=2000, chop=1e-290)))

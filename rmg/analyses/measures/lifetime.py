@@ -9,43 +9,43 @@ import numpy as np
 from scipy.optimize import brentq
 
 from rmg.base.diagnostics import Diagnostic
-from rmg.engines.chain.states import Floats
+from rmg.engines.arrays import FloatArray
 from rmg.engines.ctmc.quadrature import integrals
 from rmg.engines.ctmc.transient import NoConvergence
-from rmg.engines.solver.curves import Curve
+from rmg.engines.solver.curves import UnreliabilityCurve
 
 # The integral of the reliability ends once that is below this.
 _NEGLIGIBLE = 1e-30
-_MOST_DOUBLINGS = 300
+_MAX_DOUBLINGS = 300
 
 
-def reliabilities(curve: Curve, times: Sequence[float], failed: Sequence[float]) -> list[float]:
+def reliabilities(curve: UnreliabilityCurve, times: Sequence[float], failed: Sequence[float]) -> list[float]:
     """Where failure is likely, the reliability is found for itself, so that it keeps its digits."""
     late = [time for time, chance in zip(times, failed, strict=True) if chance > 0.99]
-    own = dict(zip(late, curve.surviving(late).tolist(), strict=True)) if late else {}
+    own = dict(zip(late, curve.reliability(late).tolist(), strict=True)) if late else {}
     return [own.get(time, 1 - chance) for time, chance in zip(times, failed, strict=True)]
 
 
-def up_times(curve: Curve, times: Sequence[float]) -> Floats:
+def up_times(curve: UnreliabilityCurve, times: Sequence[float]) -> FloatArray:
     """The integral of the reliability up to each time."""
 
-    def surviving(nodes: Floats) -> Floats:
-        return curve.surviving(nodes.ravel().tolist()).reshape(1, *nodes.shape)
+    def integrand(nodes: FloatArray) -> FloatArray:
+        return curve.reliability(nodes.ravel().tolist()).reshape(1, *nodes.shape)
 
-    if not curve.pace:
-        return np.asarray(np.array(times) * curve.surviving([0.0]))
-    values, errors = integrals(surviving, times, curve.pace, np.zeros((1, len(times))))
+    if not curve.max_rate:
+        return np.asarray(np.array(times) * curve.reliability([0.0]))
+    values, errors = integrals(integrand, times, curve.max_rate, np.zeros((1, len(times))))
     if np.any(errors > 1e-8 * values):
         raise NoConvergence([Diagnostic("error", "the integral of the reliability does not converge")])
     return np.asarray(values[0])
 
 
-def mean_life(curve: Curve) -> float:
-    if curve.at_last()[1] > 0:
+def mttf(curve: UnreliabilityCurve) -> float:
+    if curve.at_infinity()[1] > 0:
         return math.inf
-    time = 1 / (curve.pace or 1)
-    for _ in range(_MOST_DOUBLINGS):
-        if curve.surviving([time])[0] < _NEGLIGIBLE:
+    time = 1 / (curve.max_rate or 1)
+    for _ in range(_MAX_DOUBLINGS):
+        if curve.reliability([time])[0] < _NEGLIGIBLE:
             return float(up_times(curve, [time])[0])
         time *= 2
     raise NoConvergence(
@@ -53,22 +53,22 @@ def mean_life(curve: Curve) -> float:
     )
 
 
-def longest_mission(curve: Curve, reliability: float, unreliability: float, guess: float) -> float:
+def longest_mission(curve: UnreliabilityCurve, reliability: float, unreliability: float, guess: float) -> float:
     """The two targets add up to 1. An estimated curve is judged by its upper bound."""
 
     def excess(logarithm: float) -> float:
         time = math.exp(logarithm)
         if reliability < 0.01 and not curve.estimated:
-            return math.log(reliability / max(curve.surviving([time])[0], 1e-300))
+            return math.log(reliability / max(curve.reliability([time])[0], 1e-300))
         (point,) = curve.at([time])
         return math.log(max(point.upper if curve.estimated else point.total, 1e-300) / unreliability)
 
     if curve.at([0.0])[0].total >= unreliability:
         return 0.0
     low = high = math.log(guess or 1)
-    if excess(low) < 0 and not curve.estimated and curve.at_last()[0] <= unreliability:
+    if excess(low) < 0 and not curve.estimated and curve.at_infinity()[0] <= unreliability:
         return math.inf
-    for _ in range(_MOST_DOUBLINGS // 4):
+    for _ in range(_MAX_DOUBLINGS // 4):
         if excess(high) < 0:
             low, high = high, high + math.log(4)
         elif excess(low) > 0:

@@ -8,33 +8,33 @@ from typing import NamedTuple
 from rmg.base.diagnostics import UsageError, did_you_mean, listing
 
 
-class Kind(NamedTuple):
-    """`takes` is what follows `=`. A `timed` measure depends on the mission time."""
+class MeasureKind(NamedTuple):
+    """`takes` is what follows `=`. A `depends_on_time` measure depends on the mission time."""
 
     label: str
     unit: str = ""
-    timed: bool = False
+    depends_on_time: bool = False
     takes: str = ""
 
 
 KINDS = {
-    "reliability": Kind("reliability", timed=True),
-    "mttf": Kind("mean time to failure", "h"),
-    "r_at_mttf": Kind("reliability at the MTTF"),
-    "mission_mut": Kind("up time per failure, over repeated missions", "h", timed=True),
-    "tmax": Kind("longest mission", "h", takes="R"),
-    "availability": Kind("steady-state availability"),
-    "unavailability": Kind("steady-state unavailability"),
-    "point_availability": Kind("availability", timed=True),
-    "point_unavailability": Kind("unavailability", timed=True),
-    "mut": Kind("mean up time", "h"),
-    "mdt": Kind("mean down time", "h"),
-    "simrel": Kind("reliability of a simplex unit", timed=True),
-    "simgain": Kind("gain in reliability over simplex", timed=True),
-    "simrif": Kind("reliability improvement factor over simplex", timed=True),
-    "simtmax": Kind("longest mission of a simplex unit", "h", takes="R"),
-    "simtif": Kind("time improvement factor over simplex", takes="R"),
-    "sensitivity": Kind("elasticity of the unreliability", timed=True, takes="NAME"),
+    "reliability": MeasureKind("reliability", depends_on_time=True),
+    "mttf": MeasureKind("mean time to failure", "h"),
+    "r_at_mttf": MeasureKind("reliability at the MTTF"),
+    "mission_mut": MeasureKind("up time per failure, over repeated missions", "h", depends_on_time=True),
+    "tmax": MeasureKind("longest mission", "h", takes="R"),
+    "availability": MeasureKind("steady-state availability"),
+    "unavailability": MeasureKind("steady-state unavailability"),
+    "point_availability": MeasureKind("availability", depends_on_time=True),
+    "point_unavailability": MeasureKind("unavailability", depends_on_time=True),
+    "mut": MeasureKind("mean up time", "h"),
+    "mdt": MeasureKind("mean down time", "h"),
+    "simrel": MeasureKind("reliability of a simplex unit", depends_on_time=True),
+    "simgain": MeasureKind("gain in reliability over simplex", depends_on_time=True),
+    "simrif": MeasureKind("reliability improvement factor over simplex", depends_on_time=True),
+    "simtmax": MeasureKind("longest mission of a simplex unit", "h", takes="R"),
+    "simtif": MeasureKind("time improvement factor over simplex", takes="R"),
+    "sensitivity": MeasureKind("elasticity of the unreliability", depends_on_time=True, takes="NAME"),
 }
 
 
@@ -46,7 +46,7 @@ class Measure(NamedTuple):
     rate: str = ""
 
     @property
-    def kind(self) -> Kind:
+    def kind(self) -> MeasureKind:
         return KINDS[self.name]
 
     @property

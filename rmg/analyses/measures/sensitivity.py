@@ -6,13 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rmg.engines.chain.states import Floats
+from rmg.engines.arrays import FloatArray
 
 _STEPS = (1e-3, 1e-5, 1e-7)
 _AGREEMENT = 1e-3
 
 
-def elasticities(values: Callable[[float], Floats | None]) -> Floats:
+def elasticities(values: Callable[[float], FloatArray | None]) -> FloatArray:
     """d ln f / d ln x, or NaN where f is not smooth. `values` gives f at (1 + d) x, or None if there is none."""
     usual = values(0.0)
     assert usual is not None
@@ -23,10 +23,10 @@ def elasticities(values: Callable[[float], Floats | None]) -> Floats:
             if slopes[0] is not None and slopes[1] is not None:
                 with np.errstate(all="ignore"):
                     coarse, fine = slopes[0] / usual, slopes[1] / usual
-                    slack = _AGREEMENT * abs(fine) + 1e-6
+                    tolerance = _AGREEMENT * abs(fine) + 1e-6
                     # A central difference is steady across a kink, but the two sides' slopes do not draw together.
-                    wide, narrow = (0 if side else _bend(values, size) for size in (step, step / 2))
-                    smooth = (abs(coarse - fine) <= slack) & (narrow <= 0.75 * wide + slack * usual)
+                    wide, narrow = (0 if side else _kink(values, size) for size in (step, step / 2))
+                    smooth = (abs(coarse - fine) <= tolerance) & (narrow <= 0.75 * wide + tolerance * usual)
                 found = np.where(np.isnan(found) & smooth, (4 * fine - coarse) / 3, found)
                 break
         if not np.isnan(found[usual > 0]).any():
@@ -34,20 +34,20 @@ def elasticities(values: Callable[[float], Floats | None]) -> Floats:
     return found
 
 
-def _bend(values: Callable[[float], Floats | None], step: float) -> Floats:
+def _kink(values: Callable[[float], FloatArray | None], step: float) -> FloatArray:
     """How far the slopes to the two sides differ."""
     below, usual, above = (np.asarray(values(offset)) for offset in (-step, 0.0, step))
     return np.asarray(abs(above - 2 * usual + below) / step)
 
 
-def _slope(values: Callable[[float], Floats | None], step: float, side: int) -> Floats | None:
+def _slope(values: Callable[[float], FloatArray | None], step: float, side: int) -> FloatArray | None:
     """Central, or to one side where a limit lies on the other. The error of each falls with the square of the step."""
     terms = (
         {-step: -0.5, step: 0.5}
         if not side
         else {0.0: -1.5 * side, side * step: 2.0 * side, 2 * side * step: -0.5 * side}
     )
-    total: Floats | float = 0.0
+    total: FloatArray | float = 0.0
     for offset, weight in terms.items():
         if (value := values(offset)) is None:
             return None

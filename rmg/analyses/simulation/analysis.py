@@ -10,8 +10,8 @@ from rmg.base.workers import Workers
 from rmg.engines.chain.explore import explore
 from rmg.engines.simulation.distributions import DISTRIBUTIONS
 from rmg.engines.simulation.estimate import estimate
-from rmg.engines.simulation.learning import learnt
-from rmg.engines.simulation.missions import Missions
+from rmg.engines.simulation.learning import learn_mixture
+from rmg.engines.simulation.missions import MissionModel
 from rmg.engines.solver.by_chain import unreliability
 from rmg.model.types import GlobalModel
 from rmg.sources.options import Options
@@ -51,8 +51,8 @@ def simulate(source: Source, time: float, options: SimulationOptions) -> Simulat
     assumptions = source.assumed(model.possible_assumptions, options)
     if any(isinstance(rule.timing, General) for rule in model.rules):
         assumptions += (Assumption(source.name, f"each <mean, sd> time has a {distribution} distribution", "proposed"),)
-    missions = Missions(model, distribution)
-    bias = None if options.plain else learnt(missions, seed)
+    missions = MissionModel(model, distribution)
+    bias = None if options.plain else learn_mixture(missions, seed)
     tally = estimate(missions, bias, seed, precision, CONFIDENCE, options.trials, options.workers)
     lower, upper = tally.interval(CONFIDENCE, bias is not None)
     more = "raise --trials, or use rmg solve"

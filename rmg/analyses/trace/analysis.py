@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from rmg.analyses.failures.caveats import with_all_signals
-from rmg.analyses.failures.roles import Roles
+from rmg.analyses.failures.roles import FailureRoles
 from rmg.analyses.failures.signals import SignalReader
 from rmg.sources.options import Options
 from rmg.sources.source import Source
@@ -18,7 +18,7 @@ from .snapshot import snapshot
 def trace(source: Source, failed: Iterable[str], options: Options) -> Snapshot:
     analysis = source.require_blocks().analysis
     assumptions = source.assumed(source.model(options.unreduced).assumptions, options)
-    roles = Roles(analysis)
+    roles = FailureRoles(analysis)
     found = snapshot(reader := SignalReader(analysis, roles), failed)
     warnings = (*source.warnings(), *roles.doubts(reader.model))
     return replace(found, assumptions=with_all_signals(analysis, assumptions), warnings=warnings)

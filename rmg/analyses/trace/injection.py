@@ -8,21 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmg.analyses.failures.events import Event, events_of
+from rmg.analyses.failures.events import BasicEvent, basic_events
 from rmg.analyses.failures.signals import SignalReader
 from rmg.base.diagnostics import UsageError, did_you_mean, listing
 from rmg.base.expressions.build import number
 from rmg.base.expressions.tree import Expr, Number
 from rmg.compiler.design.types import Instance
-from rmg.engines.chain.states import Batch, Packed
+from rmg.engines.chain.states import PackedStates, StateBatch
 from rmg.model.types import Rule, Updates
 
 # How many states are tried, beyond one for each failure, for an order in which they can happen.
-_MOST_TRIED = 500
+_MAX_TRIED = 500
 
 
 class Fault(NamedTuple):
-    """One of its `rules` makes it happen. With none, its `updates` hold from the start."""
+    """One of its `failure_rules` makes it happen. With none, its `updates` hold from the start."""
 
     name: str
     updates: Updates
@@ -31,16 +31,16 @@ class Fault(NamedTuple):
 
 def named_faults(reader: SignalReader, texts: Iterable[str]) -> list[Fault]:
     events = {
-        event: Fault(str(event), updates, tuple(reader.rules.get(event, ())))
-        for event, updates in events_of(reader.model).items()
+        event: Fault(str(event), updates, tuple(reader.failure_rules.get(event, ())))
+        for event, updates in basic_events(reader.model).items()
     }
-    by_name = {_plain(fault.name): fault for fault in events.values()}
-    instances = {_plain(instance.path): instance for instance in reader.analysis.models if instance.declared}
+    by_name = {_normalized(fault.name): fault for fault in events.values()}
+    instances = {_normalized(instance.path): instance for instance in reader.analysis.models if instance.declared}
     specs = (spec for text in texts for spec in _expanded(text))
-    return [by_name.get(_plain(spec)) or _fault(reader, spec, instances, events) for spec in specs]
+    return [by_name.get(_normalized(spec)) or _fault(reader, spec, instances, events) for spec in specs]
 
 
-def _plain(text: str) -> str:
+def _normalized(text: str) -> str:
     return text.casefold().replace(" ", "")
 
 
@@ -53,9 +53,9 @@ def _expanded(spec: str) -> Iterator[str]:
         yield spec
 
 
-def _fault(reader: SignalReader, spec: str, instances: dict[str, Instance], events: dict[Event, Fault]) -> Fault:
+def _fault(reader: SignalReader, spec: str, instances: dict[str, Instance], events: dict[BasicEvent, Fault]) -> Fault:
     """What `instance`, `instance.MODE` or `instance.variable=value` stands for."""
-    owner, colon, _ = _plain(spec).partition(":")
+    owner, colon, _ = _normalized(spec).partition(":")
     target, equals, value = owner.partition("=")
     path, word = (target, "") if target in instances or colon else target.rpartition(".")[::2]
     if path not in instances:
@@ -100,17 +100,17 @@ def _fault(reader: SignalReader, spec: str, instances: dict[str, Instance], even
 class Injected(NamedTuple):
     """`order` has the faults as they came, and `moves` what else had to happen."""
 
-    state: Packed
+    state: PackedStates
     order: tuple[Fault, ...]
     moves: tuple[str, ...] = ()
 
 
-def injected(reader: SignalReader, faults: Sequence[Fault]) -> Injected:
+def inject(reader: SignalReader, faults: Sequence[Fault]) -> Injected:
     """A fault that cannot happen is made all the same."""
     state = reader.layout.start()
     written: dict[str, tuple[Expr, str]] = {}
 
-    def make(fault: Fault, updates: Updates, forced: bool) -> Packed:
+    def make(fault: Fault, updates: Updates, forced: bool) -> PackedStates:
         for name, value in (update for update in updates if isinstance(update[1], Number)):
             if forced and written.get(name, (value,))[0] != value:
                 raise UsageError(f"{written[name][1]} and {fault.name} exclude each other")
@@ -120,10 +120,10 @@ def injected(reader: SignalReader, faults: Sequence[Fault]) -> Injected:
     for fault in (order := [fault for fault in faults if not fault.rules]):
         state = make(fault, fault.updates, forced=True)
     waiting = [fault for fault in faults if fault.rules]
-    if found := _in_turn(reader, state, waiting):
+    if found := _feasible_order(reader, state, waiting):
         return found._replace(order=(*order, *found.order))
     while waiting:
-        batch = Batch(reader.layout, state)
+        batch = StateBatch(reader.layout, state)
         possible = ((fault, rule) for fault in waiting for rule in fault.rules if batch(rule.guard)[0])
         fault, rule = next(possible, (waiting[0], None))
         state = make(fault, rule.updates if rule else fault.updates, forced=rule is None)
@@ -137,7 +137,7 @@ def may_follow(reader: SignalReader, made: Injected, faults: Sequence[Fault]) ->
     layout, starts = reader.layout, reader.layout.start()
     for draw in reader.model.draws:
         others = [layout.after(starts, one.updates) for one in draw.options[1:] if not one.failure]
-        starts = np.concatenate([starts, *others])[:_MOST_TRIED]
+        starts = np.concatenate([starts, *others])[:_MAX_TRIED]
     ends = [made.state]
     for order in dict.fromkeys([made.order, tuple(sorted(faults, key=lambda fault: bool(fault.rules)))]):
         states = starts
@@ -145,25 +145,25 @@ def may_follow(reader: SignalReader, made: Injected, faults: Sequence[Fault]) ->
             if not fault.rules:
                 states = layout.after(states, fault.updates)
             elif len(states):
-                batch = Batch(layout, before := reader.following(states, _MOST_TRIED))
+                batch = StateBatch(layout, before := reader.reachable(states, _MAX_TRIED))
                 states = np.concatenate([layout.after(before[batch(one.guard)], one.updates) for one in fault.rules])
         ends.append(states)
-    return reader.conditions(reader.following(np.concatenate(ends), 4 * _MOST_TRIED))
+    return reader.conditions(reader.reachable(np.concatenate(ends), 4 * _MAX_TRIED))
 
 
-def _in_turn(reader: SignalReader, start: Packed, faults: Sequence[Fault]) -> Injected | None:
+def _feasible_order(reader: SignalReader, start: PackedStates, faults: Sequence[Fault]) -> Injected | None:
     """With the fewest other moves in between, and then as nearly as can be in the order given."""
     stack: list[tuple[Injected, Updates, tuple[int, ...]]] = [(Injected(start, ()), (), tuple(range(len(faults))))]
-    stuck: list[tuple[Injected, Batch, tuple[int, ...]]] = []
+    stuck: list[tuple[Injected, StateBatch, tuple[int, ...]]] = []
     seen: set[tuple[bytes, tuple[int, ...]]] = set()
-    while stack and len(seen) < len(faults) + _MOST_TRIED:
+    while stack and len(seen) < len(faults) + _MAX_TRIED:
         made, updates, left = stack.pop()
         made = made._replace(state=reader.layout.after(made.state, updates))
         if not left:
             return made
         if (key := (made.state.tobytes(), left)) not in seen:
             seen.add(key)
-            stuck.append((made, batch := Batch(reader.layout, made.state), left))
+            stuck.append((made, batch := StateBatch(reader.layout, made.state), left))
             for place, fault in reversed(list(enumerate(faults[one] for one in left))):
                 further, rest = made._replace(order=(*made.order, fault)), left[:place] + left[place + 1 :]
                 stack += ((further, rule.updates, rest) for rule in reversed(fault.rules) if batch(rule.guard)[0])
@@ -171,7 +171,7 @@ def _in_turn(reader: SignalReader, start: Packed, faults: Sequence[Fault]) -> In
             stack = [
                 (made._replace(moves=(*made.moves, rule.label)), rule.updates, left)
                 for made, batch, left in reversed(stuck)
-                for rule in reader.free
+                for rule in reader.non_failure_rules
                 if batch(rule.guard)[0]
             ]
             stuck = []

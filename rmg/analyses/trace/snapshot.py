@@ -11,18 +11,18 @@ from rmg.analyses.failures.signals import SignalReader
 from rmg.compiler.design.types import Instance
 from rmg.compiler.local.loops import signal_graph
 from rmg.compiler.local.questions import outcome_word
-from rmg.engines.chain.states import Packed
-from rmg.model.paths import natural_key
+from rmg.engines.chain.states import PackedStates
+from rmg.model.instance_paths import natural_key
 
-from .injection import injected, may_follow, named_faults
+from .injection import inject, may_follow, named_faults
 from .result import SignalState, Snapshot
 
 
 def snapshot(reader: SignalReader, failed: Iterable[str]) -> Snapshot:
     design, faults = reader.analysis.design, named_faults(reader, failed)
-    made = injected(reader, faults)
+    made = inject(reader, faults)
     state, conditions = made.state, reader.conditions(made.state)
-    rested = reader.recovered(state)
+    rested = reader.settled(state)
     later = None if rested is None or np.array_equal(rested, state) else rested
     usual, now, *after = reader.signals(
         np.concatenate([reader.layout.start(), state, *([] if later is None else [later])])
@@ -62,7 +62,7 @@ def _upstream_first(reader: SignalReader) -> list[str]:
     return [name for level in levels for name in sorted(level, key=natural_key)]
 
 
-def _state_text(reader: SignalReader, instance: Instance, state: Packed) -> str:
+def _state_text(reader: SignalReader, instance: Instance, state: PackedStates) -> str:
     """What differs from the start."""
     names = [instance.mode_variable, *map(instance.state_variable, reader.analysis.models[instance].values)]
     parts = []

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from rmg.base.diagnostics import UsageError, assumptions_of, warnings_of
 from rmg.compiler.values import Value
-from rmg.engines.solver.curves import TOLERANCE, Enumerated, Solved
+from rmg.engines.solver.curves import DEFAULT_TOLERANCE, ChainCurve, Solution
 from rmg.model.text import left_out_lines
 from rmg.model.types import GlobalModel
 from rmg.sources.source import Series, Source
@@ -63,7 +63,7 @@ def solve(source: Source, times: Sequence[Value | None], options: SolveOptions) 
             warnings=(
                 *warnings,
                 *too_small(found.upper),
-                *[ROUGH_ESTIMATE] * found.rough,
+                *[ROUGH_ESTIMATE] * found.means_only,
                 *(wide_bounds(chain, found.lower, found.upper) if chain else ()),
             ),
         )
@@ -76,13 +76,13 @@ def solve(source: Source, times: Sequence[Value | None], options: SolveOptions) 
     return with_measures(results, source, times, solved, options, solve)
 
 
-def _solution(source: Source, times: Sequence[float], options: SolveOptions) -> tuple[Solved, GlobalModel]:
+def _solution(source: Source, times: Sequence[float], options: SolveOptions) -> tuple[Solution, GlobalModel]:
     """With the model, plain or counted, that gave it."""
     plain = source.model(options.unreduced)
     if not options.reduce or plain.explicit:
-        curve = Enumerated(source.chain(plain, options.limits))
-        return Solved(curve, curve.at(times)), plain
-    return source.strategy(options).solve(times, TOLERANCE if options.tolerance is None else options.tolerance)
+        curve = ChainCurve(source.chain(plain, options.limits))
+        return Solution(curve, curve.at(times)), plain
+    return source.strategy(options).solve(times, DEFAULT_TOLERANCE if options.tolerance is None else options.tolerance)
 
 
 def _in_series(source: Source, series: Series, results: Sequence[Result]) -> Result:
@@ -111,5 +111,5 @@ def _any(probabilities: Iterable[float]) -> float:
 
 
 def _counted(model: GlobalModel) -> str:
-    shown = [*model.counted[:2], *([f"{len(model.counted) - 2} more sets"] if len(model.counted) > 2 else [])]
+    shown = [*model.lumped[:2], *([f"{len(model.lumped) - 2} more sets"] if len(model.lumped) > 2 else [])]
     return f", with counters for {'; '.join(shown)}" if shown else ""

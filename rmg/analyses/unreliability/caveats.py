@@ -9,7 +9,7 @@ from rmg.base.diagnostics import Diagnostic
 from rmg.base.expressions.text import bounds_text
 from rmg.engines.chain.limits import TooLarge
 from rmg.engines.chain.types import Chain
-from rmg.engines.solver.curves import TOLERANCE, WIDEST, Solved
+from rmg.engines.solver.curves import DEFAULT_TOLERANCE, MAX_RELATIVE_GAP, Solution
 from rmg.model.types import GlobalModel
 
 from .options import SolveOptions
@@ -23,10 +23,10 @@ ROUGH_ESTIMATE = Diagnostic(
 )
 
 
-def never_first(model: GlobalModel, solved: Solved, times: Sequence[float]) -> Iterator[Diagnostic]:
+def never_first(model: GlobalModel, solved: Solution, times: Sequence[float]) -> Iterator[Diagnostic]:
     last = solved.points[times.index(max(times))]
     for name, value in zip(model.deaths, last.by_condition, strict=True):
-        if not value and not last.slack and max(times) and not any(too_small(last.upper)):
+        if not value and not last.reducible_gap and max(times) and not any(too_small(last.upper)):
             what, hint = (
                 ("is never the first condition to hold", f"--condition {name} takes it alone")
                 if last.upper
@@ -35,19 +35,21 @@ def never_first(model: GlobalModel, solved: Solved, times: Sequence[float]) -> I
             yield Diagnostic("warning", f"'{name}' {what}", None, hint)
 
 
-def beyond_tolerance(solved: Solved, times: Sequence[float], options: SolveOptions) -> Iterator[Diagnostic]:
+def beyond_tolerance(solved: Solution, times: Sequence[float], options: SolveOptions) -> Iterator[Diagnostic]:
     """A warning if the bounds are further apart than was asked, or an error if they say too little."""
-    slack, wanted = solved.slack(), TOLERANCE if options.tolerance is None else options.tolerance
+    slack, wanted = solved.relative_gap(), DEFAULT_TOLERANCE if options.tolerance is None else options.tolerance
     if slack <= (_NOTICEABLE if options.tolerance is None else wanted) or options.any_width:
         return
-    time, worst = max(zip(times, solved.points, strict=True), key=lambda entry: entry[1].slack / (entry[1].upper or 1))
+    time, worst = max(
+        zip(times, solved.points, strict=True), key=lambda entry: entry[1].reducible_gap / (entry[1].upper or 1)
+    )
     more = "raise --max-states or --max-memory, solve one --condition at a time, or use a SUMMARY for a repeated block"
-    if slack <= WIDEST and options.tolerance is None:
+    if slack <= MAX_RELATIVE_GAP and options.tolerance is None:
         yield Diagnostic(
             "warning",
             f"no exact method fits this model, and its bounds are {slack:.2%} apart",
             None,
-            f"--tolerance {TOLERANCE / 10:g} searches on for narrower ones",
+            f"--tolerance {DEFAULT_TOLERANCE / 10:g} searches on for narrower ones",
         )
         return
     ends = " and ".join(bounds_text(worst.lower, worst.upper, 5))
@@ -70,7 +72,7 @@ def too_small(upper: float) -> Iterator[Diagnostic]:
 def wide_bounds(chain: Chain, lower: float, upper: float) -> Iterator[Diagnostic]:
     if upper < _SMALLEST:
         return
-    if (chain.reached & chain.pruned).any() and upper - lower > _WIDE_BOUNDS * upper:
+    if (chain.death_reached & chain.is_prune).any() and upper - lower > _WIDE_BOUNDS * upper:
         hint = "rely on the upper bound, or prune less; the unreliability counts death states only"
         yield Diagnostic("warning", "the bounds are far apart, and the upper one includes prune states", None, hint)
     elif (chain.censored or chain.start_range) and upper - lower > _WIDE_BOUNDS * upper:

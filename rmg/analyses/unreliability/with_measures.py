@@ -9,17 +9,17 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from rmg.analyses.measures.availability import Availability, Steady, availability_of
-from rmg.analyses.measures.lifetime import longest_mission, mean_life, reliabilities, up_times
+from rmg.analyses.measures.availability import Availability, SteadyAvailability, availability_of
+from rmg.analyses.measures.lifetime import longest_mission, mttf, reliabilities, up_times
 from rmg.analyses.measures.names import Measure, measure_of
 from rmg.analyses.measures.sensitivity import elasticities
 from rmg.base.diagnostics import Diagnostic, ModelError, UsageError, did_you_mean, error, listing
 from rmg.compiler.values import Value, chances, ratio, setting
+from rmg.engines.arrays import FloatArray
 from rmg.engines.chain.limits import TooLarge
-from rmg.engines.chain.states import Floats
-from rmg.engines.ctmc.long_run import LongRun
-from rmg.engines.semi_markov.phases import ROUGH, phased
-from rmg.engines.solver.curves import Curve, Enumerated, Solved
+from rmg.engines.ctmc.steady_state import SteadyState
+from rmg.engines.semi_markov.phase_type import MEANS_ONLY, phase_type_chain
+from rmg.engines.solver.curves import ChainCurve, Solution, UnreliabilityCurve
 from rmg.sources.opening import reopened
 from rmg.sources.source import Source
 
@@ -35,7 +35,7 @@ _GAMMA = "; an estimate, with gamma distributions for the <mean, sd> times"
 
 
 def with_measures(
-    results: Sequence[Result], source: Source, asked: Times, solved: Solved, options: SolveOptions, solve: Solve
+    results: Sequence[Result], source: Source, asked: Times, solved: Solution, options: SolveOptions, solve: Solve
 ) -> list[Result]:
     measurer = _Measurer(results, source, asked, solved.curve, options, solve)
     found = {
@@ -55,7 +55,13 @@ def with_measures(
 
 class _Measurer:
     def __init__(
-        self, results: Sequence[Result], source: Source, asked: Times, curve: Curve, options: SolveOptions, solve: Solve
+        self,
+        results: Sequence[Result],
+        source: Source,
+        asked: Times,
+        curve: UnreliabilityCurve,
+        options: SolveOptions,
+        solve: Solve,
     ) -> None:
         self._asked = asked
         self._source, self._curve, self._options, self._solve = source, curve, options, solve
@@ -87,9 +93,9 @@ class _Measurer:
             case "r_at_mttf":
                 time, method = self._mttf
                 if time == math.inf:
-                    return [self._whole.at_last()[1]], method
+                    return [self._whole.at_infinity()[1]], method
                 curve, rough = self._for_mission(time)
-                return [float(curve.surviving([time])[0])], method.removesuffix(_GAMMA) + self._estimate(
+                return [float(curve.reliability([time])[0])], method.removesuffix(_GAMMA) + self._estimate(
                     estimated=self._whole.estimated, rough=rough
                 )
             case "mission_mut":
@@ -120,28 +126,28 @@ class _Measurer:
             raise error(f"a model that is cut short by prune states has no {what}", hint="remove the pruning")
 
     @cached_property
-    def _whole(self) -> Curve:
+    def _whole(self) -> UnreliabilityCurve:
         """A curve that holds at all times, which bounds from part of the states do not."""
         self._refuse_partial("mean times")
         if not self._curve.estimated and self._curve.complete:
             return self._curve
         try:
-            return Enumerated(self._source.chain(self._source.model(self._options), self._options.limits))
+            return ChainCurve(self._source.chain(self._source.model(self._options), self._options.limits))
         except TooLarge as failure:
             message = f"mean times need an exact solution, and {failure.diagnostics[0].message}"
             raise TooLarge([replace(failure.diagnostics[0], message=message)]) from None
 
-    def _for_mission(self, time: float) -> tuple[Curve, bool]:
+    def _for_mission(self, time: float) -> tuple[UnreliabilityCurve, bool]:
         """The whole curve, with its general times in phases; and whether those are too few."""
-        if not (self._whole.estimated and isinstance(self._whole, Enumerated)):
+        if not (self._whole.estimated and isinstance(self._whole, ChainCurve)):
             return self._whole, False
-        found = phased(self._whole.chain, time)
-        return Enumerated(found.chain), found.rough
+        found = phase_type_chain(self._whole.chain, time)
+        return ChainCurve(found.chain), found.means_only
 
     def _estimate(self, *, estimated: bool, rough: bool) -> str:
         """What the method of a measure that depends on whole distributions ends with."""
         self.warnings += [ROUGH_ESTIMATE] * rough
-        return f"; a rough estimate, from {ROUGH}" if rough else _GAMMA * estimated
+        return f"; a rough estimate, from {MEANS_ONLY}" if rough else _GAMMA * estimated
 
     def _up_time_per_failure(self) -> tuple[Values, str]:
         values: list[float | None] = []
@@ -156,10 +162,10 @@ class _Measurer:
     @cached_property
     def _mttf(self) -> tuple[float, str]:
         curve = self._whole
-        if not isinstance(curve, Enumerated):
-            return mean_life(curve), "the integral of the reliability"
-        long_run = LongRun(curve.gains, curve.chain.start)
-        value = math.inf if long_run.closed[: curve.chain.live].any() else float(long_run.passing.sum())
+        if not isinstance(curve, ChainCurve):
+            return mttf(curve), "the integral of the reliability"
+        long_run = SteadyState(curve.rates, curve.chain.start)
+        value = math.inf if long_run.recurrent[: curve.chain.n_live].any() else float(long_run.transient_sojourn.sum())
         return value, "Markov chain, solved without subtraction" + _GAMMA * curve.estimated
 
     def _longest_mission(self, target: str) -> float:
@@ -173,8 +179,8 @@ class _Measurer:
         return availability_of(self._model if options.reduce else None, counted, options.limits)
 
     @cached_property
-    def _steady(self) -> Steady:
-        steady = self._availability.steady()
+    def _steady(self) -> SteadyAvailability:
+        steady = self._availability.steady_state()
         if steady.down and not steady.frequency:
             message = "in the long run the system stays down once it has failed"
             self.warnings.append(
@@ -186,7 +192,7 @@ class _Measurer:
         found = self._availability
         if name.startswith("point"):
             shares = np.minimum(found.at(self._times)[:, int("unavail" in name)], 1).tolist()
-            return shares, found.method + self._estimate(estimated=found.estimated, rough=found.rough)
+            return shares, found.method + self._estimate(estimated=found.estimated, rough=found.means_only)
         up, down, frequency = self._steady
         values = {
             "availability": min(up, 1),
@@ -222,7 +228,7 @@ class _Measurer:
         value = self._settable[name]
 
         @cache
-        def unreliabilities(change: float) -> Floats | None:
+        def unreliabilities(change: float) -> FloatArray | None:
             if not change:
                 return np.array(self._failed)
             try:

@@ -11,7 +11,7 @@ from rmg.base.expressions.tree import Expr, names
 from rmg.compiler.design.types import MODE, Instance
 from rmg.compiler.local.types import ModelledDesign
 from rmg.model.harmless import harmless_modes
-from rmg.model.paths import folded
+from rmg.model.instance_paths import fold_indices
 from rmg.model.types import Constant, GlobalModel, LeftOut, Variable
 
 from .backtrace import Trace, outcome_name
@@ -54,7 +54,7 @@ def block_model(analysis: ModelledDesign, block: Instance) -> GlobalModel:
     inside = [one for one in analysis.models if one.path.removeprefix("the sentence for ").startswith(f"{block.path}.")]
     model = _model(analysis, outcomes, outputs, inside, set(inputs), "cannot reach an output")
     name = block.block if block.path == block.block else f"{block.path} ({block.block})"
-    return replace(model, name=name, open_ended=True)
+    return replace(model, name=name, of_block=True)
 
 
 def _model(
@@ -114,14 +114,14 @@ def _assembled(
         deaths,
         design.time,
         inputs=frozenset(free),
-        tests=trace.tests,
+        outcome_tests=trace.tests,
     )
     used = set(names(*model.expressions))
     for constant in reversed(list(design.constants.values())):
         if constant.name in used:
             used.update(names(constant.formula))
     constants = [
-        Constant(c.name, c.formula, c.value, f"{c.parameter} of {listing(folded(c.used_by), most=3)}")
+        Constant(c.name, c.formula, c.value, f"{c.parameter} of {listing(fold_indices(c.used_by), most=3)}")
         for c in design.constants.values()
         if c.name in used
     ]

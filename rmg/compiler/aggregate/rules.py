@@ -12,8 +12,8 @@ from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import FALSE, ONE, TRUE, Expr, Is, Number, Symbol, operands
 from rmg.compiler.design.types import MODE, Instance, StateVariable, Transition
 from rmg.compiler.local.types import ModelledDesign, Step
-from rmg.model.paths import natural_key
-from rmg.model.types import Constant, Draw, Option, Rule, Variable, Violation
+from rmg.model.instance_paths import natural_key
+from rmg.model.types import Constant, Draw, DrawOption, Rule, Variable, Violation
 
 from .backtrace import Trace
 
@@ -95,7 +95,7 @@ class Dynamics:
 
     def _draw(self, instance: Instance, modes: tuple[str, ...]) -> Iterator[Draw]:
         options = [
-            Option(
+            DrawOption(
                 f"starts in {failure.mode}",
                 self._named(
                     instance,
@@ -111,12 +111,12 @@ class Dynamics:
         ]
         if options:
             rest = apply("-", ONE, total(option.probability for option in options))
-            yield Draw(instance.path, (Option("starts in NOF", rest, ()), *options))
+            yield Draw(instance.path, (DrawOption("starts in NOF", rest, ()), *options))
 
     def _first_value(self, instance: Instance, state: StateVariable) -> Iterator[Draw]:
         name = instance.state_variable(state.name)
         options = tuple(
-            Option(
+            DrawOption(
                 f"starts with {state.name} = {value}", self._trace.translate(chance, instance), ((name, number(value)),)
             )
             for value, chance in state.chances

@@ -43,11 +43,11 @@ class Checks:
 
 def _trivial_conditions(analysis: ModelledDesign, chain: Chain) -> Iterator[Diagnostic]:
     spans = {condition.name: condition.span for condition in analysis.design.conditions}
-    reached = chain.reached
+    reached = chain.death_reached
     for index, name in enumerate(chain.model.deaths):
-        if not chain.live and reached[index]:
+        if not chain.n_live and reached[index]:
             what, hint = "holds from the start", "check that it describes a failure"
-        elif not chain.live or reached[index]:
+        elif not chain.n_live or reached[index]:
             continue
         elif reached.any() and analysis.conditions[name] != FALSE:
             what, hint = "is never the first condition to hold", f"--condition {name} takes it alone"

@@ -36,14 +36,14 @@ from rmg.engines.chain.explore import explore
 from rmg.engines.chain.limits import Limits, TooLarge
 from rmg.engines.solver.by_chain import unreliability
 from rmg.engines.solver.strategy import Strategy
-from rmg.model.counters import count_replicas
-from rmg.model.parts import most_states
+from rmg.model.lumping import lump_replicas
+from rmg.model.parts import state_count_bound
 from rmg.model.types import GlobalModel
 
 # An outcome for each element of each input.
 InputCase = tuple[str, ...]
 _MOST_INSTANCES, _MOST_PAIRED = 300, 6
-_LIMITS = Limits.on_states(5000)
+_LIMITS = Limits.for_states(5000)
 _SMALL, _TOLERANCE = 200, 0.02
 # The spaces keep these apart from the block's names.
 _FEED, _CASE = "the inputs", "which case"
@@ -105,12 +105,12 @@ class BlockAlone:
             variables=tuple(held(one) if one.name == self._case else one for one in model.variables),
             draws=tuple(draw for draw in model.draws if draw.owner != _FEED),
         )
-        if most_states(model.variables) <= _SMALL:
+        if state_count_bound(model.variables) <= _SMALL:
             found = unreliability(explore(model, _LIMITS), time)
         else:
-            strategy = Strategy(model, partial(count_replicas, model), partial(explore, limits=_LIMITS), _LIMITS)
+            strategy = Strategy(model, partial(lump_replicas, model), partial(explore, limits=_LIMITS), _LIMITS)
             (found,) = strategy.solve([time], _TOLERANCE)[0].points
-        if found.slack > found.upper / 2:
+        if found.reducible_gap > found.upper / 2:
             raise TooLarge
         return Chance(found.lower, found.upper)
 

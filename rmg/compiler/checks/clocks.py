@@ -11,8 +11,8 @@ from rmg.base.diagnostics import Diagnostic, ModelError
 from rmg.base.expressions.build import number, substitute
 from rmg.base.expressions.timing import General
 from rmg.base.expressions.tree import Number
+from rmg.engines.arrays import FloatArray
 from rmg.engines.chain.explore import explore
-from rmg.engines.chain.states import Floats
 from rmg.engines.chain.types import Chain
 from rmg.model.types import GlobalModel
 
@@ -62,6 +62,6 @@ def disturbed_clocks(model: GlobalModel, chain: Chain | None, mission: float) ->
         yield Diagnostic("warning", message, span, _PHASES)
 
 
-def _is_lifetime(mean: Floats | float, deviation: Floats | float, mission: float) -> bool:
+def _is_lifetime(mean: FloatArray | float, deviation: FloatArray | float, mission: float) -> bool:
     """An exponential time has no memory to lose."""
     return bool(np.any((mean >= _LIFETIME * mission) & ~np.isclose(mean, deviation, rtol=0.01, atol=0)))

@@ -44,16 +44,16 @@ def recurring_splits(compilation: Compilation) -> Iterator[Diagnostic]:
     }
     if not found:
         return
-    from rmg.engines.bdd.episodes import Episodes
+    from rmg.engines.bdd.recurrence import RecurrenceCheck
 
     overlaps = {name: in_design_names(split.overlap, one, analysis.design) for name, (one, split) in found.items()}
     conditions = {**analysis.conditions, **overlaps}
     watched = system_model(replace(analysis, conditions=conditions), list(conditions))
-    episodes = Episodes(replace(watched, deaths={name: watched.deaths[name] for name in analysis.conditions}))
+    episodes = RecurrenceCheck(replace(watched, deaths={name: watched.deaths[name] for name in analysis.conditions}))
     told: set[Span] = set()
     for name, (instance, split) in found.items():
         span = split.span or instance.span
-        if span not in told and (recurs := episodes.recur(watched.deaths[name])) is not False:
+        if span not in told and (recurs := episodes.can_recur(watched.deaths[name])) is not False:
             told.add(span)
             yield Diagnostic("warning", _message(instance, split, certain=bool(recurs)), span, _WAY_OUT)
 

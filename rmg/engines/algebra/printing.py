@@ -12,7 +12,7 @@ from sympy.printing.latex import greek_letters_set
 from sympy.printing.pycode import PythonCodePrinter
 from sympy.printing.str import StrPrinter
 
-from .symbolic import Term
+from .symbolic import SympyExpr
 
 _IN_MATH = ("exp", "sqrt", "log", "inf", "min", "max", "e")
 
@@ -20,30 +20,32 @@ _IN_MATH = ("exp", "sqrt", "log", "inf", "min", "max", "e")
 class _TextPrinter(StrPrinter):  # type: ignore[misc]
     """Has no names of its own for numbers, since the model may use them."""
 
-    def _print(self, expr: Term, **settings: object) -> str:
+    def _print(self, expr: SympyExpr, **settings: object) -> str:
         spelled = {sympy.E: "exp(1)", sympy.I: "sqrt(-1)", sympy.pi: "acos(-1)"}
         found = spelled.get(expr) if isinstance(expr, sympy.Atom) else None
         return found or str(super()._print(expr, **settings))
 
 
 class _PythonPrinter(PythonCodePrinter):  # type: ignore[misc]
-    def _print(self, expr: Term, **settings: object) -> str:
+    def _print(self, expr: SympyExpr, **settings: object) -> str:
         """SymPy leaves out the parentheses that `%` needs in a product with a sign."""
         text = str(super()._print(expr, **settings))
         return f"({text})" if isinstance(expr, sympy.Mod) else text
 
 
-def _python_words(terms: Sequence[Term]) -> set[str]:
+def _python_words(terms: Sequence[SympyExpr]) -> set[str]:
     called = {one.func.__name__.lower() for term in terms for one in term.atoms(sympy.Function)}
     return {*_IN_MATH, *keyword.kwlist, *called, *(["pi"] if any(term.has(sympy.pi) for term in terms) else [])}
 
 
-def _renamed(terms: Sequence[Term], first: Sequence[Term], valid: bool = False) -> dict[Term, Term]:
+def _renamed(
+    terms: Sequence[SympyExpr], first: Sequence[SympyExpr], for_python: bool = False
+) -> dict[SympyExpr, SympyExpr]:
     """Distinct names; the symbols in `first` have the first claim."""
-    found: dict[Term, Term] = {}
-    taken = _python_words(terms) if valid else set()
+    found: dict[SympyExpr, SympyExpr] = {}
+    taken = _python_words(terms) if for_python else set()
     for symbol in dict.fromkeys([*first, *sorted({one for term in terms for one in term.free_symbols}, key=str)]):
-        name = re.sub(r"\W", "_", unicodedata.normalize("NFKC", symbol.name)) if valid else symbol.name
+        name = re.sub(r"\W", "_", unicodedata.normalize("NFKC", symbol.name)) if for_python else symbol.name
         while name in taken:
             name += "_"
         taken.add(name)
@@ -65,8 +67,8 @@ def _latex_name(name: str) -> str:
     return word(head) + f"_{{{','.join(map(word, rest))}}}" * bool(rest)
 
 
-def _latex_names(symbols: Sequence[Term]) -> dict[Term, str]:
-    found: dict[Term, str] = {}
+def _latex_names(symbols: Sequence[SympyExpr]) -> dict[SympyExpr, str]:
+    found: dict[SympyExpr, str] = {}
     for symbol in symbols:
         name = _latex_name(symbol.name)
         while name in ("e", *found.values()):
@@ -75,12 +77,16 @@ def _latex_names(symbols: Sequence[Term]) -> dict[Term, str]:
     return found
 
 
-def written(
-    head: str, term: Term, meanings: Mapping[Term, Term], parameters: Sequence[Term], time: Term | None
+def formula_texts(
+    head: str,
+    term: SympyExpr,
+    meanings: Mapping[SympyExpr, SympyExpr],
+    parameters: Sequence[SympyExpr],
+    time: SympyExpr | None,
 ) -> tuple[str, str, str]:
     """`head` is what the formula is of, and `meanings` define the further names in it."""
     arguments = [*parameters, *([] if time is None else [time])]
-    plain, valid = (
+    plain, for_python = (
         _renamed([sympy.S(term), *meanings, *meanings.values()], arguments, strict) for strict in (False, True)
     )
     left = head + ("" if time is None else f"({plain[time]})")
@@ -99,9 +105,12 @@ def written(
         for name, (_, value) in zip(heads, rows, strict=True)
     )
     printer = _PythonPrinter({"fully_qualified_modules": False})
-    body = [f"    {valid[name]} = {printer.doprint(meaning.xreplace(valid))}" for name, meaning in meanings.items()]
-    body.append(f"    return {printer.doprint(term.xreplace(valid))}")
+    body = [
+        f"    {for_python[name]} = {printer.doprint(meaning.xreplace(for_python))}"
+        for name, meaning in meanings.items()
+    ]
+    body.append(f"    return {printer.doprint(term.xreplace(for_python))}")
     needed = sorted(printer.module_imports.get("math", ()))
-    ordered = ", ".join(valid[one].name for one in [*arguments[len(parameters) :], *parameters])
+    ordered = ", ".join(for_python[one].name for one in [*arguments[len(parameters) :], *parameters])
     python = [*[f"from math import {', '.join(needed)}", "", ""] * bool(needed), f"def {head}({ordered}):", *body]
     return text, latex, "\n".join(python) + "\n"

@@ -17,15 +17,15 @@ from sympy.polys.fields import sfield
 from rmg.base.diagnostics import ModelError, error
 from rmg.base.expressions.arithmetic import ExactFloat
 from rmg.base.expressions.tree import Expr, Number, Op, Symbol, names
-from rmg.engines.chain.states import Batch, Packed
+from rmg.engines.chain.states import PackedStates, StateBatch
 from rmg.engines.chain.types import Chain
 
 # A SymPy expression, and an element of SymPy's field of rational functions.
-Term = Any
+SympyExpr = Any
 Rational = Any
-_MOST_TERMS, _MOST_SECONDS = 120, 4
+_MAX_TERMS, _MAX_SECONDS = 120, 4
 
-_OPERATIONS: dict[str, Callable[..., Term]] = {
+_OPERATIONS: dict[str, Callable[..., SympyExpr]] = {
     "+": sympy.Add,
     "*": sympy.Mul,
     "-": operator.sub,
@@ -50,7 +50,7 @@ _OPERATIONS: dict[str, Callable[..., Term]] = {
 _BY_SIGN = ("ABS", "MIN", "MAX", "SQRT", "**")
 
 
-def exact(value: float) -> Term:
+def simplest_fraction(value: float) -> SympyExpr:
     """The simplest fraction that is this float, so that 1 / 3 and 0.1 are what was meant."""
     if isinstance(value, ExactFloat):
         return sympy.Rational(*value.fraction.as_integer_ratio())
@@ -61,28 +61,28 @@ def exact(value: float) -> Term:
 
 def short_names(names: Sequence[str]) -> list[str]:
     """`lambda_stop` for `Triad::lambda_stop` and `a_mttf` for `a.mttf`, whichever is the shortest that is distinct."""
-    options = {name: (last_name(name), re.sub(r"\W+", "_", name).strip("_")) for name in names}
+    options = {name: (parameter_name(name), re.sub(r"\W+", "_", name).strip("_")) for name in names}
     counts = Counter(option.casefold() for found in options.values() for option in set(found))
     chosen = {name: name for name in names if re.fullmatch(r"\w+", name)}
     for name, (last, whole) in options.items():
         if name not in chosen:
-            chosen[name] = last if counts[last.casefold()] == 1 else fresh(whole, chosen.values())
+            chosen[name] = last if counts[last.casefold()] == 1 else unused_name(whole, chosen.values())
     return [chosen[name] for name in names]
 
 
-def last_name(name: str) -> str:
+def parameter_name(name: str) -> str:
     """The parameter to which a constant gives its value."""
     return re.split(r"::|\.", name)[-1].partition("#")[0].rstrip("'")
 
 
-def fresh(name: str, taken: Iterable[str]) -> str:
+def unused_name(name: str, taken: Iterable[str]) -> str:
     used = set(map(str.casefold, taken))
     while name.casefold() in used:
         name += "_"
     return name
 
 
-def sources(read: Iterable[str], chain: Chain) -> set[str]:
+def with_dependencies(read: Iterable[str], chain: Chain) -> set[str]:
     """These names, and the constants from which they are worked out."""
     found = set(read)
     for constant in reversed(chain.model.constants):
@@ -90,19 +90,19 @@ def sources(read: Iterable[str], chain: Chain) -> set[str]:
     return found
 
 
-class TooLong(ModelError):
+class FormulaTooLong(ModelError):
     pass
 
 
-def too_long() -> TooLong:
+def too_long() -> FormulaTooLong:
     hint = "keep fewer parameters as symbols with --symbol NAME, or ask for --of leading"
-    return TooLong(error("the closed form of this model is too long to be of use", hint=hint).diagnostics)
+    return FormulaTooLong(error("the closed form of this model is too long to be of use", hint=hint).diagnostics)
 
 
-class Terms:
+class SymbolicChain:
     """A chain's weights and initial probabilities as SymPy expressions, with the constants in `free` as symbols.
 
-    `frozen` has the constants that had to be taken as numbers somewhere, and `signed` the symbols whose sign was used.
+    `taken_as_numbers` has constants that could not stay symbols, and `sign_dependent` the symbols whose sign was used.
     """
 
     def __init__(self, chain: Chain, free: Collection[str]) -> None:
@@ -113,111 +113,111 @@ class Terms:
             name: sympy.Symbol(shown, **{"positive" if constants[name].value > 0 else "negative": True})
             for name, shown in zip(chosen, short_names(chosen), strict=True)
         }
-        self.values = {symbol: exact(constants[name].value) for name, symbol in self.symbols.items()}
-        moving = set(self.symbols)
+        self.values = {symbol: simplest_fraction(constants[name].value) for name, symbol in self.symbols.items()}
+        symbolic = set(self.symbols)
         for name, constant in constants.items():
-            moving |= {name} if moving & set(names(constant.formula)) else set()
-        self._constants, self._moving = constants, cache(lambda expr: not moving.isdisjoint(names(expr)))
-        self.frozen: set[str] = set()
-        self.signed: set[Term] = set()
-        batches = cache(lambda state: Batch(chain.layout, chain.states[state : state + 1]))
+            symbolic |= {name} if symbolic & set(names(constant.formula)) else set()
+        self._constants, self._reads_symbols = constants, cache(lambda expr: not symbolic.isdisjoint(names(expr)))
+        self.taken_as_numbers: set[str] = set()
+        self.sign_dependent: set[SympyExpr] = set()
+        batches = cache(lambda state: StateBatch(chain.layout, chain.states[state : state + 1]))
         self.rates = [
             self._term(chain.model.rules[rule].timing.parts[-1], batches(source))
             for rule, source in zip(chain.rule.tolist(), chain.source.tolist(), strict=True)
         ]
         self.start = self._start()
 
-    def _term(self, expr: Expr, batch: Batch) -> Term:
-        if isinstance(expr, Symbol) and self._moving(expr):
+    def _term(self, expr: Expr, batch: StateBatch) -> SympyExpr:
+        if isinstance(expr, Symbol) and self._reads_symbols(expr):
             return (
                 self.symbols[expr.name]
                 if expr.name in self.symbols
                 else self._term(self._constants[expr.name].formula, batch)
             )
-        if isinstance(expr, Op) and self._moving(expr) and expr.op in _OPERATIONS:
+        if isinstance(expr, Op) and self._reads_symbols(expr) and expr.op in _OPERATIONS:
             args = [self._term(arg, batch) for arg in expr.args]
             term = _OPERATIONS[expr.op](*args)
             if expr.op in _BY_SIGN:
                 unsigned = {one: sympy.Symbol(one.name, real=True) for arg in args for one in arg.free_symbols}
                 if term.xreplace(unsigned) != _OPERATIONS[expr.op](*(arg.xreplace(unsigned) for arg in args)):
-                    self.signed.update(unsigned)
+                    self.sign_dependent.update(unsigned)
             return term
-        if self._moving(expr):
-            self.frozen |= sources(names(expr), self.chain)
-        known = self.chain.layout.valued(expr)
-        return exact(known.value if isinstance(known, Number) else float(batch(expr)[0]))
+        if self._reads_symbols(expr):
+            self.taken_as_numbers |= with_dependencies(names(expr), self.chain)
+        known = self.chain.layout.with_constants(expr)
+        return simplest_fraction(known.value if isinstance(known, Number) else float(batch(expr)[0]))
 
-    def _start(self) -> dict[int, Term]:
+    def _start(self) -> dict[int, SympyExpr]:
         chain, layout = self.chain, self.chain.layout
 
-        def state(key: bytes) -> Packed:
+        def state(key: bytes) -> PackedStates:
             return np.frombuffer(key, np.uint64).reshape(1, -1)
 
         shares = {layout.start().tobytes(): sympy.Integer(1)}
-        for draw in (one for one in chain.model.draws for _ in range(one.times)):
+        for draw in (one for one in chain.model.draws for _ in range(one.repeats)):
             before, shares = shares, defaultdict(int)
-            if len(before) > _MOST_TERMS:
+            if len(before) > _MAX_TERMS:
                 raise too_long()
             for key, share in before.items():
-                batch = Batch(layout, state(key))
+                batch = StateBatch(layout, state(key))
                 for option in (option for option in draw.options if batch(option.probability)[0] > 0):
                     shares[layout.after(state(key), option.updates).tobytes()] += share * self._term(
                         option.probability, batch
                     )
         numbers = {row.tobytes(): place for place, row in enumerate(chain.states)}
-        found: dict[int, Term] = defaultdict(int)
+        found: dict[int, SympyExpr] = defaultdict(int)
         for key, share in shares.items():
-            found[numbers.get(key, chain.live)] += share
+            found[numbers.get(key, chain.n_live)] += share
         return found
 
-    def fit(self, other: Chain, values: Mapping[Term, Term]) -> bool:
+    def matches(self, other: Chain, values: Mapping[SympyExpr, SympyExpr]) -> bool:
         """Whether, at these values, they are the numbers of the other chain."""
         chain = self.chain
         if not (np.array_equal(chain.source, other.source) and np.array_equal(chain.target, other.target)):
             return False
         number = cache(lambda term: float(term.xreplace(values)))
-        start = [number(sympy.S(self.start.get(state, 0))) for state in range(chain.live)]
+        start = [number(sympy.S(self.start.get(state, 0))) for state in range(chain.n_live)]
         return np.allclose(
-            [*map(number, self.rates), *start], [*other.weight, *other.start[: other.live]], rtol=1e-9, atol=0
+            [*map(number, self.rates), *start], [*other.weight, *other.start[: other.n_live]], rtol=1e-9, atol=0
         )
 
 
-class Algebra:
+class RationalChain:
     """The same in a field where fractions cancel. All failed states are the one state `dead`.
 
     `exits` gives the rate from each live state to each other state. `s` is the variable of the Laplace transform.
     """
 
-    def __init__(self, terms: Terms, equal: Mapping[Term, Term]) -> None:
-        chain = terms.chain
-        self.s, self.dead, self.values = sympy.Dummy("s"), chain.live, terms.values
-        distinct = list(dict.fromkeys([*terms.rates, *terms.start.values()]))
+    def __init__(self, symbolic: SymbolicChain, equal: Mapping[SympyExpr, SympyExpr]) -> None:
+        chain = symbolic.chain
+        self.s, self.dead, self.values = sympy.Dummy("s"), chain.n_live, symbolic.values
+        distinct = list(dict.fromkeys([*symbolic.rates, *symbolic.start.values()]))
         self.field, elements = sfield(
             [self.s, *(sympy.S(term).subs(list(equal.items())) for term in distinct)], domain=sympy.QQ
         )
         self.laplace, element = elements[0], dict(zip(distinct, elements[1:], strict=True))
-        self.start = {state: element[term] for state, term in terms.start.items()}
+        self.start = {state: element[term] for state, term in symbolic.start.items()}
         self.edges = [
             (source, min(target, self.dead), element[rate])
-            for source, target, rate in zip(chain.source.tolist(), chain.target.tolist(), terms.rates, strict=True)
+            for source, target, rate in zip(chain.source.tolist(), chain.target.tolist(), symbolic.rates, strict=True)
         ]
-        self.exits: list[dict[int, Rational]] = [{} for _ in range(chain.live)]
+        self.exits: list[dict[int, Rational]] = [{} for _ in range(chain.n_live)]
         for source, target, rate in self.edges:
             if source != target:
                 self.exits[source][target] = self.exits[source].get(target, 0) + rate
-        self._deadline = time.process_time() + _MOST_SECONDS
+        self._deadline = time.process_time() + _MAX_SECONDS
 
     def total(self, parts: Collection[Rational]) -> Rational:
         return reduce(lambda left, right: self.checked(left + right), parts, self.field.zero)
 
     def checked(self, value: Rational) -> Rational:
         """Gives up before the algebra can take long."""
-        if len(value.numer) + len(value.denom) > _MOST_TERMS or time.process_time() > self._deadline:
+        if len(value.numer) + len(value.denom) > _MAX_TERMS or time.process_time() > self._deadline:
             raise too_long()
         return value
 
-    def tidy(self, value: Rational) -> Term:
+    def factored(self, value: Rational) -> SympyExpr:
         return sympy.factor(self.checked(value).as_expr())
 
-    def number(self, value: Rational) -> Term:
+    def evaluated(self, value: Rational) -> SympyExpr:
         return value.as_expr().xreplace(self.values)

@@ -10,44 +10,45 @@ from functools import cache
 import numpy as np
 
 from rmg.base.expressions.tree import Symbol, names
-from rmg.engines.chain.states import Batch, Floats, Indices
+from rmg.engines.arrays import FloatArray, IndexArray
+from rmg.engines.chain.states import StateBatch
 from rmg.model.parts import Part
 from rmg.model.types import GlobalModel, Variable
 
-from .graph import TooIntricate
-from .processes import MOST_PART_STATES, Process, Shape
+from .mdd import DiagramInfeasible
+from .part_chains import MAX_PART_STATES, ChainTemplate, PartCTMC
 
 # A part that this many definitions read, and four times as many as usual, is a common cause.
 _WIDELY_READ = 10
-_WIDEST = 5000
+_MAX_BRANCHES = 5000
 
 
 @dataclass(frozen=True, eq=False)
-class Classes:
+class StateClasses:
     """States that the conditions cannot tell apart form a class, which has a row in `values`.
 
     Where the part was explored, `members` is 1 at [class, state], `moves` are the pairs of classes that a transition
-    joins, and `of_transition` gives each transition's move, or -1.
+    joins, and `move_of` gives each transition's move, or -1.
     """
 
-    values: Floats
-    members: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    values: FloatArray
+    members: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
     moves: tuple[tuple[int, int], ...] = ()
-    of_transition: Indices = field(default_factory=lambda: np.empty(0, np.intp))
+    move_of: IndexArray = field(default_factory=lambda: np.empty(0, np.intp))
 
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """A whole part with its `process`, or one variable of a part that has none."""
+    """A whole part with its `ctmc`, or one variable of a part that has none."""
 
     part: Part
-    process: Process | None
+    ctmc: PartCTMC | None
     variables: tuple[Variable, ...]
-    classes: Classes
+    classes: StateClasses
 
 
 def levels_of(
-    model: GlobalModel, parts: Sequence[Part], processes: Mapping[Part, Process], upstream_first: bool
+    model: GlobalModel, parts: Sequence[Part], ctmcs: Mapping[Part, PartCTMC], upstream_first: bool
 ) -> list[Level]:
     """From the top. With downstream parts first, each definition only adds to the diagrams that it reads."""
     part_of = {variable.name: part for part in parts for variable in part.variables}
@@ -59,14 +60,14 @@ def levels_of(
     for part in order if upstream_first else reversed(order):
         places = tuple(place for place, variable in enumerate(part.variables) if variable.name in read)
         variables = tuple(part.variables[place] for place in places)
-        if (process := processes.get(part)) and (found := classes(process.shape, places)):
-            levels.append(Level(part, process, variables, found))
+        if (ctmc := ctmcs.get(part)) and (found := classes(ctmc.template, places)):
+            levels.append(Level(part, ctmc, variables, found))
         else:
-            if any(one.high - one.low > _WIDEST for one in variables):
-                raise TooIntricate
+            if any(one.high - one.low > _MAX_BRANCHES for one in variables):
+                raise DiagramInfeasible
             ranges = (np.arange(one.low, one.high + 1.0)[:, None] for one in variables)
             levels += (
-                Level(part, None, (one,), Classes(values)) for one, values in zip(variables, ranges, strict=True)
+                Level(part, None, (one,), StateClasses(values)) for one, values in zip(variables, ranges, strict=True)
             )
     return levels
 
@@ -92,24 +93,26 @@ def _reading_order(model: GlobalModel, part_of: Mapping[str, Part]) -> tuple[set
     return seen, readers
 
 
-def _classes(shape: Shape, places: tuple[int, ...]) -> Classes | None:
+def _classes(template: ChainTemplate, places: tuple[int, ...]) -> StateClasses | None:
     """None if they are too many."""
-    of_state = np.zeros(shape.chain.live, np.intp)
-    for column in shape.values[:, places].T:
+    of_state = np.zeros(template.chain.n_live, np.intp)
+    for column in template.values[:, places].T:
         ranks = np.unique(column, return_inverse=True)[1]
         _, first, of_state = np.unique(of_state * len(column) + ranks, return_index=True, return_inverse=True)
     size = len(first)
-    if size > MOST_PART_STATES or size * len(of_state) > 20 * MOST_PART_STATES**2:
+    if size > MAX_PART_STATES or size * len(of_state) > 20 * MAX_PART_STATES**2:
         return None
-    return classes_of(shape, shape.values[first][:, places], of_state)
+    return classes_of(template, template.values[first][:, places], of_state)
 
 
-def classes_of(shape: Shape, values: Floats, of_state: Indices, known: Sequence[tuple[int, int]] = ()) -> Classes:
+def classes_of(
+    template: ChainTemplate, values: FloatArray, of_state: IndexArray, known: Sequence[tuple[int, int]] = ()
+) -> StateClasses:
     """`known` are moves to list even if no transition makes them."""
-    size, before, after = len(values), of_state[shape.chain.source], of_state[shape.chain.target]
+    size, before, after = len(values), of_state[template.chain.source], of_state[template.chain.target]
     codes = before * size + after
     moves = np.union1d(codes[before != after], np.array([source * size + target for source, target in known], int))
-    return Classes(
+    return StateClasses(
         values,
         np.asarray(np.arange(size)[:, None] == of_state, float),
         tuple(divmod(code, size) for code in moves.tolist()),
@@ -117,7 +120,7 @@ def classes_of(shape: Shape, values: Floats, of_state: Indices, known: Sequence[
     )
 
 
-def class_of(batch: Batch, level: Level, rows: Indices | slice = slice(None)) -> Indices:
+def class_of(batch: StateBatch, level: Level, rows: IndexArray | slice = slice(None)) -> IndexArray:
     """Each state's class, or -1. The classes are sorted, so their values can be matched one variable at a time."""
     table = level.classes.values
     values = np.column_stack([batch(Symbol(variable.name))[rows] for variable in level.variables])

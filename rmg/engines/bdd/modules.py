@@ -10,22 +10,27 @@ from itertools import groupby
 
 import numpy as np
 
-from rmg.engines.chain.states import Batch, Indices
+from rmg.engines.arrays import IndexArray
+from rmg.engines.chain.states import StateBatch
 from rmg.model.parts import Part
 
-from .failed_set import ALIVE, FailedSet
-from .graph import Diagram
 from .levels import Level, class_of
+from .mdd import MDD
+from .structure_function import ALIVE, StructureFunction
 
 
 @dataclass(frozen=True, eq=False)
 class Module:
-    """`closed` says that no transition leaves its failed states, and `steady` that none changes their credit either."""
+    """Parts whose failure alone fails the system.
 
-    diagram: Diagram[int]
+    It is `absorbing` if no transition leaves its failed states. With `keeps_condition`, none changes which death
+    condition is the first to hold either.
+    """
+
+    mdd: MDD[int]
     levels: Mapping[int, Level]
-    closed: bool
-    steady: bool
+    absorbing: bool
+    keeps_condition: bool
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -33,79 +38,81 @@ class Module:
 
     @property
     def explored(self) -> bool:
-        return all(level.process for level in self.levels.values())
+        return all(level.ctmc for level in self.levels.values())
 
-    def live_states(self) -> float:
+    def live_state_bound(self) -> float:
         """At most; infinite if that is not known."""
         if not self.explored:
             return math.inf
         sizes = {place: level.classes.members.sum(axis=1, keepdims=True) for place, level in self.levels.items()}
-        shares = self.diagram.expectations(lambda level: sizes[level] / sizes[level].sum(), 1)
-        if not (alive := shares[self.diagram.roots[0], ALIVE, 0]):
+        shares = self.mdd.terminal_chances(lambda level: sizes[level] / sizes[level].sum(), 1)
+        if not (alive := shares[self.mdd.roots[0], ALIVE, 0]):
             return math.inf
         return math.exp(min(700, math.log(alive) + sum(math.log(size.sum()) for size in sizes.values())))
 
-    def first_condition(self, batch: Batch) -> Indices:
+    def first_condition(self, batch: StateBatch) -> IndexArray:
         """For states of the module's parts, the number of the first condition that holds, or -1."""
-        at = np.full(len(batch.states), self.diagram.roots[0])
-        depth = np.array(self.diagram.level)
-        for place, nodes, children in reversed(self.diagram.rows):
+        at = np.full(len(batch.states), self.mdd.roots[0])
+        depth = np.array(self.mdd.level)
+        for place, nodes, children in reversed(self.mdd.rows):
             if len(here := np.flatnonzero(depth[at] == place)):
                 at[here] = children[np.searchsorted(nodes, at[here]), class_of(batch, self.levels[place], here)]
         return np.asarray(at - 1)
 
 
-def whole_module(failed: FailedSet) -> Module:
-    closed = not failed.masking and all(level.process for level in failed.levels)
-    return _module(failed, range(len(failed.levels)), failed.diagram.roots[0], {}, closed)
+def whole_module(structure: StructureFunction) -> Module:
+    absorbing = not structure.restoring and all(level.ctmc for level in structure.levels)
+    return _module(structure, range(len(structure.levels)), structure.mdd.roots[0], {}, absorbing)
 
 
-def modules_of(failed: FailedSet) -> list[Module]:
+def modules_of(structure: StructureFunction) -> list[Module]:
     """Neighbours that are closed stay together. A model that needs no cut is one module."""
-    levels = failed.levels
+    levels = structure.levels
 
-    def closed(span: range) -> bool:
-        return all(levels[place].process and place not in failed.masking for place in span)
+    def absorbing(span: range) -> bool:
+        return all(levels[place].ctmc and place not in structure.restoring for place in span)
 
-    if closed(range(len(levels))) or not failed.can_live[failed.diagram.roots[0]]:
-        return [whole_module(failed)]
+    if absorbing(range(len(levels))) or not structure.can_live[structure.mdd.roots[0]]:
+        return [whole_module(structure)]
     modules = []
-    for is_closed, run in groupby(_segments(failed), lambda segment: closed(segment[0])):
+    for is_absorbing, run in groupby(_segments(structure), lambda segment: absorbing(segment[0])):
         segments = list(run)
-        for together in [segments] if is_closed else [[one] for one in segments]:
+        for together in [segments] if is_absorbing else [[one] for one in segments]:
             ends = {node: end for _, _, found in together for node, end in found.items() if end != ALIVE}
             span = range(together[0][0].start, together[-1][0].stop)
-            modules.append(_module(failed, span, together[0][1], ends | together[-1][2], is_closed))
+            modules.append(_module(structure, span, together[0][1], ends | together[-1][2], is_absorbing))
     return modules
 
 
-def _segments(failed: FailedSet) -> Iterator[tuple[range, int, dict[int, int]]]:
+def _segments(structure: StructureFunction) -> Iterator[tuple[range, int, dict[int, int]]]:
     """Runs of levels, each with its root and with the terminal that each node just below it stands for.
 
     A cut lies where all ways to ALIVE pass through one node, and the credit for a failure above does not depend on
     the state below.
     """
-    diagram, levels, can_live = failed.diagram, failed.levels, failed.can_live
-    root = diagram.roots[0]
+    mdd, levels, can_live = structure.mdd, structure.levels, structure.can_live
+    root = mdd.roots[0]
     first, living, dead = 0, {root}, set[int]()
     for place, level in enumerate(levels):
-        for node in [node for node in (*living, *dead) if diagram.level[node] == place]:
+        for node in [node for node in (*living, *dead) if mdd.level[node] == place]:
             (living if can_live[node] else dead).remove(node)
-            for child in diagram.children[node]:
+            for child in mdd.children[node]:
                 (living if can_live[child] else dead).add(child)
         if len(living) == 1 and not (place + 1 < len(levels) and levels[place + 1].part is level.part):
             (below,) = living
-            ends = {node: end for node in dead if (end := failed.credit_beside(node, below))}
+            ends = {node: end for node in dead if (end := structure.sole_condition(node, below))}
             if len(ends) == len(dead):
                 yield range(first, place + 1), root, {**ends, below: ALIVE}
                 first, root, dead = place + 1, below, set()
 
 
-def _module(failed: FailedSet, span: range, root: int, ends: Mapping[int, int], closed: bool) -> Module:
-    whole = failed.diagram
+def _module(structure: StructureFunction, span: range, root: int, ends: Mapping[int, int], absorbing: bool) -> Module:
+    whole = structure.mdd
 
     def expand(node: int) -> int | tuple[int, Sequence[int]]:
         return node if node < whole.terminals else ends.get(node, (whole.level[node], whole.children[node]))
 
-    levels = {place: failed.levels[place] for place in span}
-    return Module(Diagram(whole.terminals, [root], expand), levels, closed, failed.recrediting.isdisjoint(span))
+    levels = {place: structure.levels[place] for place in span}
+    return Module(
+        MDD(whole.terminals, [root], expand), levels, absorbing, structure.changing_condition.isdisjoint(span)
+    )

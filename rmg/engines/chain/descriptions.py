@@ -14,7 +14,7 @@ from .types import Chain
 def state_descriptions(chain: Chain) -> list[str]:
     """For each live state, how it differs from the start."""
     printer = ModelPrinter(chain.model)
-    changed: list[list[str]] = [[] for _ in range(chain.live)]
+    changed: list[list[str]] = [[] for _ in range(chain.n_live)]
     for variable in chain.model.variables:
         # How many are still as at the start follows from the others.
         if variable.counter and variable.start:

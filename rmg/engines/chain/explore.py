@@ -12,76 +12,79 @@ from numpy.typing import NDArray
 from rmg.base.diagnostics import ModelError, Note, error
 from rmg.base.expressions.timing import General, number_fault
 from rmg.base.progress import progress
+from rmg.engines.arrays import FloatArray, IndexArray, Int32Array
 from rmg.model.types import GlobalModel, Rule, Violation
 
 from .limits import Limits
-from .states import Batch, Floats, Indices, Layout, Packed, distinct
+from .states import PackedStates, StateBatch, StateLayout, unique_states
 from .table import MISSING, StateTable
-from .types import Chain, Numbers
+from .types import Chain
 
 # For each state, the number of the first death condition that holds, or -1.
-Judge = Callable[[Batch], Indices]
+DeathClassifier = Callable[[StateBatch], IndexArray]
 # How many numbers one step of the search works on at most; and how many states, so that they stay in the cache.
-_STEP, _CACHED = 1 << 24, 1 << 14
+_MAX_NUMBERS, _MAX_BATCH = 1 << 24, 1 << 14
 # After so many steps with so few states in each, the search guesses how the chain goes on.
-_PATIENCE, _NARROW = 16, 4
+_NARROW_STEPS, _NARROW_WIDTH = 16, 4
 
 
 @dataclass
-class _Moves:
+class _Firings:
     """The transitions that one rule makes from one batch of states."""
 
     rule: int
-    sources: Indices
-    after: Packed
-    timing: list[Floats]
+    sources: IndexArray
+    after: PackedStates
+    timing: list[FloatArray]
 
 
-def explore(model: GlobalModel, limits: Limits | int, judge: Judge | None = None) -> Chain:
-    """`judge` may stand in for the death conditions."""
-    search = Search(model, Limits.on_states(limits) if isinstance(limits, int) else limits, judge)
+def explore(model: GlobalModel, limits: Limits | int, classify: DeathClassifier | None = None) -> Chain:
+    """`classify` may stand in for the death conditions."""
+    explorer = Explorer(model, Limits.for_states(limits) if isinstance(limits, int) else limits, classify)
     done = narrow = 0
-    while done < len(search.table):
-        narrow = narrow + 1 if len(search.table) - done <= _NARROW else 0
-        if narrow > _PATIENCE:
-            narrow = _PATIENCE if search.run_ahead() else 0
-        batch = np.arange(done, done := min(done + search.batch_size, len(search.table)), dtype=np.int32)
-        search.expand(batch)
-        progress("exploring", len(search.table), "states")
-    return search.chain()
+    while done < len(explorer.table):
+        narrow = narrow + 1 if len(explorer.table) - done <= _NARROW_WIDTH else 0
+        if narrow > _NARROW_STEPS:
+            narrow = _NARROW_STEPS if explorer.run_ahead() else 0
+        batch = np.arange(done, done := min(done + explorer.batch_size, len(explorer.table)), dtype=np.int32)
+        explorer.expand(batch)
+        progress("exploring", len(explorer.table), "states")
+    return explorer.chain()
 
 
-class Search:
+class Explorer:
     """Live states are numbered as they are found. Until `chain`, the death state of condition k is `~k`."""
 
-    def __init__(self, model: GlobalModel, limits: Limits, judge: Judge | None) -> None:
+    def __init__(self, model: GlobalModel, limits: Limits, classify: DeathClassifier | None) -> None:
         self._model = model
         self._limits = limits
-        self._judge = judge or self._first_condition
-        self._layout = layout = Layout(model)
+        self._classify = classify or self._first_condition
+        self._layout = layout = StateLayout(model)
         each = 2 * len(layout.fields) + 2 * len(model.definitions) + 16
-        self._judged_at_once = min(_CACHED, max(16, 2 * _STEP // each))
-        self.batch_size = min(_CACHED, max(16, _STEP // (len(model.rules) * layout.words + each)))
+        self._classified_at_once = min(_MAX_BATCH, max(16, 2 * _MAX_NUMBERS // each))
+        self.batch_size = min(_MAX_BATCH, max(16, _MAX_NUMBERS // (len(model.rules) * layout.words + each)))
         self.table = StateTable(layout.words)
         none = np.empty(0, np.int32)
-        self._edges: list[tuple[Numbers, Numbers, Numbers, Floats]] = [(none, none, none, np.empty(0))]
-        self._general: list[tuple[Indices, Floats, Floats]] = [(np.empty(0, np.intp), np.empty(0), np.empty(0))]
+        self._edges: list[tuple[Int32Array, Int32Array, Int32Array, FloatArray]] = [(none, none, none, np.empty(0))]
+        self._general: list[tuple[IndexArray, FloatArray, FloatArray]] = [
+            (np.empty(0, np.intp), np.empty(0), np.empty(0))
+        ]
         self._transitions = 0
         self._skipped_zeros = False
-        states, self.start_shares = self._drawn()
-        self.starts = self._number(states)
+        states, self.start_probabilities = self._initial_states()
+        self.starts = self._numbers_of(states)
 
     @property
-    def share_of_limits(self) -> float:
-        return self._limits.used(len(self.table), self._layout.words, self._transitions)
+    def fraction_of_limits(self) -> float:
+        return self._limits.fraction_used(len(self.table), self._layout.words, self._transitions)
 
     def chain(self) -> Chain:
         live, size = len(self.table), len(self.table) + len(self._model.deaths)
         source, target, rule, weight = map(np.concatenate, zip(*self._edges, strict=True))
         first = self.starts.copy()
-        for numbers in (first, *np.array_split(target, 1 + len(target) // (16 * _CACHED))):
+        for numbers in (first, *np.array_split(target, 1 + len(target) // (16 * _MAX_BATCH))):
             np.subtract(live - 1, numbers, out=numbers, where=numbers < 0)
-        start = np.bincount(first, self.start_shares, size).astype(float)
+        start = np.bincount(first, self.start_probabilities, size).astype(float)
         general, mean, deviation = map(np.concatenate, zip(*self._general, strict=True))
         return Chain(
             self._model,
@@ -98,42 +101,44 @@ class Search:
             skipped_zeros=self._skipped_zeros,
         )
 
-    def _drawn(self) -> tuple[Packed, Floats]:
+    def _initial_states(self) -> tuple[PackedStates, FloatArray]:
         states, probabilities = self._layout.start(), np.ones(1)
-        for draw in (one for one in self._model.draws for _ in range(one.times)):
-            batch = Batch(self._layout, states)
+        for draw in (one for one in self._model.draws for _ in range(one.repeats)):
+            batch = StateBatch(self._layout, states)
             outcomes, shares = [], []
             for option in draw.options:
                 if (share := batch(option.probability))[0] > 0:
                     outcomes.append(self._layout.after(states, option.updates))
                     shares.append(probabilities * share)
-            states, places = distinct(np.concatenate(outcomes))
+            states, places = unique_states(np.concatenate(outcomes))
             probabilities = np.bincount(places, np.concatenate(shares)).astype(float)
             self._limits.check(len(states), self._layout.words, 0)
         return states, probabilities
 
-    def _first_condition(self, batch: Batch) -> Indices:
+    def _first_condition(self, batch: StateBatch) -> IndexArray:
         found = np.full(len(batch.states), -1)
         for index, condition in reversed(list(enumerate(self._model.deaths.values()))):
             found[batch(condition)] = index
         return found
 
-    def _number(self, states: Packed) -> Numbers:
+    def _numbers_of(self, states: PackedStates) -> Int32Array:
         numbers = self.table.find(states)
         new = np.flatnonzero(numbers == MISSING)
-        for part in (new[begin : begin + self._judged_at_once] for begin in range(0, len(new), self._judged_at_once)):
-            first = self._judge(Batch(self._layout, states[part]))
+        for part in (
+            new[begin : begin + self._classified_at_once] for begin in range(0, len(new), self._classified_at_once)
+        ):
+            first = self._classify(StateBatch(self._layout, states[part]))
             numbers[part] = np.where(first < 0, MISSING, ~first)
         if len(alive := new[numbers[new] == MISSING]):
-            unique, places = distinct(states[alive])
+            unique, places = unique_states(states[alive])
             self._limits.check(len(self.table) + len(unique), self._layout.words, self._transitions)
             numbers[alive] = len(self.table) + places
             self.table.add(unique)
         return numbers
 
-    def expand(self, states: Numbers) -> tuple[Numbers, Numbers, Floats]:
+    def expand(self, states: Int32Array) -> tuple[Int32Array, Int32Array, FloatArray]:
         """Adds their transitions, and gives for each its place among `states`, its target and its mean rate."""
-        if not (moves := list(self._moves(Batch(self._layout, self.table.states[states]), states))):
+        if not (moves := list(self._firings(StateBatch(self._layout, self.table.states[states]), states))):
             return states[:0], states[:0], np.empty(0)
         begun = transitions = self._transitions
         timed = []
@@ -143,7 +148,7 @@ class Search:
             transitions += len(move.sources)
         self._limits.check(len(self.table), self._layout.words, transitions)
         places = np.concatenate([move.sources for move in moves], dtype=np.int32, casting="same_kind")
-        targets = self._number(np.concatenate([move.after for move in moves]))
+        targets = self._numbers_of(np.concatenate([move.after for move in moves]))
         rules = np.repeat(np.array([move.rule for move in moves], np.int32), [len(move.sources) for move in moves])
         weights = np.concatenate([move.timing[-1] for move in moves])
         self._edges.append((states[places], targets, rules, weights))
@@ -160,10 +165,10 @@ class Search:
         if not len(edges := np.flatnonzero(targets == len(self.table) - 1)):
             return False
         rule, known = self._model.rules[rules[edges[0]]], self.table.states
-        steps = np.arange(min(self._judged_at_once, 4 * len(known)), dtype=np.uint64)[:, None]
+        steps = np.arange(min(self._classified_at_once, 4 * len(known)), dtype=np.uint64)[:, None]
         line = known[-1] + steps * (known[-1:] - known[sources[edges[0]]])
         # Only what the rule is then seen to do counts: a wrong guess may be no state at all.
-        before, after = Batch(self._layout, line[:-1]), line[1:]
+        before, after = StateBatch(self._layout, line[:-1]), line[1:]
         sure = (
             before(rule.guard)
             & (before(rule.timing.parts[-1]) > 0)
@@ -174,30 +179,31 @@ class Search:
             after = after[
                 : np.argmin(
                     np.append(
-                        (self.table.find(after) == MISSING) & (self._judge(Batch(self._layout, after)) < 0), False
+                        (self.table.find(after) == MISSING) & (self._classify(StateBatch(self._layout, after)) < 0),
+                        False,
                     )
                 )
             ]
         self._limits.check(len(known) + len(after), self._layout.words, self._transitions)
         self.table.add(after)
-        return len(after) > _PATIENCE
+        return len(after) > _NARROW_STEPS
 
-    def _moves(self, batch: Batch, numbers: Numbers) -> Iterator[_Moves]:
+    def _firings(self, batch: StateBatch, numbers: Int32Array) -> Iterator[_Firings]:
         for index, rule in enumerate(self._model.rules):
             if not len(sources := np.flatnonzero(batch(rule.guard))):
                 continue
             if isinstance(rule.timing, Violation):
-                raise self._fault(rule.timing.message, rule, numbers[sources[0]])
+                raise self._error_with_path(rule.timing.message, rule, numbers[sources[0]])
             timing = [batch.at(part, sources) for part in rule.timing.parts]
             for kind, (least, most), values in zip(rule.timing.kinds, rule.timing.limits, timing, strict=True):
                 if (wrong := _first_outside(values, least, most)) is not None:
-                    raise self._fault(number_fault(kind, values[wrong]) or "", rule, numbers[sources[wrong]])
+                    raise self._error_with_path(number_fault(kind, values[wrong]) or "", rule, numbers[sources[wrong]])
             if not (happens := timing[-1] > 0).all():
                 self._skipped_zeros = True
                 sources, timing = sources[happens], [values[happens] for values in timing]
-            yield _Moves(index, sources, self._after(batch, rule, sources, numbers), timing)
+            yield _Firings(index, sources, self._after(batch, rule, sources, numbers), timing)
 
-    def _after(self, batch: Batch, rule: Rule, sources: Indices, numbers: Numbers) -> Packed:
+    def _after(self, batch: StateBatch, rule: Rule, sources: IndexArray, numbers: Int32Array) -> PackedStates:
         after = batch.states.take(sources, axis=0)
         for name, expr in rule.updates:
             variable, exact = self._layout.fields[name][0], batch.at(expr, sources)
@@ -206,11 +212,11 @@ class Search:
                 values = np.where(np.isclose(exact, np.round(exact), rtol=1e-14, atol=0), np.round(exact), np.nan)
             if (wrong := _first_outside(values, variable.low, variable.high)) is not None:
                 message = variable.out_of_range(float(exact[wrong]))
-                raise self._fault(message, rule, numbers[sources[wrong]])
+                raise self._error_with_path(message, rule, numbers[sources[wrong]])
             self._layout.store(after, name, values)
         return after
 
-    def _fault(self, message: str, rule: Rule, faulty: np.int32) -> ModelError:
+    def _error_with_path(self, message: str, rule: Rule, faulty: np.int32) -> ModelError:
         source, target, rules, _ = map(np.concatenate, zip(*self._edges, strict=True))
         # Breadth first, the earliest source of a way into a state is on a shortest path to it.
         order = np.lexsort((source, target))

@@ -13,8 +13,8 @@ import numpy as np
 
 from rmg.base.diagnostics import error
 from rmg.base.expressions.timing import Exponential
+from rmg.engines.arrays import FloatArray, IndexArray
 
-from .states import Floats, Indices
 from .types import Chain
 
 # As in SURE.
@@ -26,24 +26,26 @@ _INCONSISTENT = "the mean and deviation of a general exit are those of the cases
 class FastExits:
     """For each state: its FAST rates' sum, and its general exits' sums of p, of p·mean and of p·(mean² + sd²)."""
 
-    rate: Floats
-    share: Floats
-    first: Floats
-    second: Floats
+    rate: FloatArray
+    share: FloatArray
+    first_moment: FloatArray
+    second_moment: FloatArray
 
     @property
-    def holding(self) -> Floats:
+    def mean_holding(self) -> FloatArray:
         """The mean holding time. A FAST exit's share is its rate times this."""
-        return np.asarray(np.divide(1 - self.share, self.rate, out=self.first.astype(float), where=self.rate > 0))
+        return np.asarray(
+            np.divide(1 - self.share, self.rate, out=self.first_moment.astype(float), where=self.rate > 0)
+        )
 
-    def moments(self) -> tuple[Floats, Floats]:
+    def moments(self) -> tuple[FloatArray, FloatArray]:
         """The mean and the variance of the holding time, given that a FAST exit is taken."""
         with np.errstate(all="ignore"):
-            square = 2 * (self.holding - self.first) / self.rate
-            mean = square / (2 * self.holding)
-            return mean, (square - self.second) / (self.rate * self.holding) - mean**2
+            square = 2 * (self.mean_holding - self.first_moment) / self.rate
+            mean = square / (2 * self.mean_holding)
+            return mean, (square - self.second_moment) / (self.rate * self.mean_holding) - mean**2
 
-    def faults(self, states: Indices) -> Iterator[tuple[int, str, str]]:
+    def faults(self, states: IndexArray) -> Iterator[tuple[int, str, str]]:
         """Each of these states that no distribution fits, with what is wrong and a way out."""
         mean, variance = self.moments()
         mixed, left = self.rate[states] > 0, 1 - self.share[states]
@@ -58,7 +60,7 @@ class FastExits:
                 yield state, "the general exits are too slow to win so often against the FAST ones", _INCONSISTENT
 
 
-def completing(chain: Chain) -> Indices:
+def competing_fast_exits(chain: Chain) -> IndexArray:
     """The FAST transitions that take what the general exits of their state leave."""
     share = np.bincount(chain.source[chain.general], chain.weight[chain.general], chain.size)
     if not (short := (share > 0) & (share < 1 - SHARE_TOLERANCE)).any():
@@ -67,25 +69,25 @@ def completing(chain: Chain) -> Indices:
     return np.setdiff1d(np.flatnonzero(fast[chain.rule] & short[chain.source]), chain.general)
 
 
-def with_whole_shares(chain: Chain) -> Chain:
+def with_fast_as_general(chain: Chain) -> Chain:
     """The same process, in which the general exits of each state have shares that add up to 1."""
     if (extreme := (chain.mean < 1e-100) | (np.maximum(chain.mean, chain.deviation) > 1e100)).any():
         span = chain.model.rules[chain.rule[chain.general[np.argmax(extreme)]]].span
         raise error("a mean must lie between 1e-100 and 1e100, and a deviation below 1e100", span, "check the units")
-    fast = completing(chain)
-    timed, share = chain.source[chain.general], chain.weight[chain.general]
+    fast = competing_fast_exits(chain)
+    sources, share = chain.source[chain.general], chain.weight[chain.general]
     sums = (share, share * chain.mean, share * (chain.mean**2 + chain.deviation**2))
     exits = FastExits(
         np.bincount(chain.source[fast], chain.weight[fast], chain.size).astype(float),
-        *(np.bincount(timed, terms, chain.size).astype(float) for terms in sums),
+        *(np.bincount(sources, terms, chain.size).astype(float) for terms in sums),
     )
-    for state, message, hint in exits.faults(np.unique(timed).astype(np.intp)):
-        rule = chain.model.rules[chain.rule[chain.general[np.argmax(timed == state)]]]
+    for state, message, hint in exits.faults(np.unique(sources).astype(np.intp)):
+        rule = chain.model.rules[chain.rule[chain.general[np.argmax(sources == state)]]]
         raise error(f"in a state that this transition leaves, {message}", rule.span, hint)
     if not len(fast):
         return chain
     states, weight = chain.source[fast], chain.weight.copy()
-    weight[fast] *= exits.holding[states]
+    weight[fast] *= exits.mean_holding[states]
     mean, variance = exits.moments()
     return replace(
         chain,

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from rmg.base.diagnostics import Diagnostic, ModelError
 
-MOST_STATES = 2_000_000
-MOST_BYTES = 4 << 30
+MAX_STATES = 2_000_000
+MAX_BYTES = 4 << 30
 # What solving takes at its peak, beside the state's own words.
-_BYTES_A_STATE, _BYTES_A_TRANSITION = 500, 70
+_BYTES_PER_STATE, _BYTES_PER_TRANSITION = 500, 70
 
 
 class TooLarge(ModelError):
@@ -18,15 +18,15 @@ class TooLarge(ModelError):
 
 @dataclass(frozen=True)
 class Limits:
-    states: int = MOST_STATES
-    bytes: int = MOST_BYTES
+    states: int = MAX_STATES
+    bytes: int = MAX_BYTES
 
     @classmethod
-    def on_states(cls, states: int) -> Limits:
+    def for_states(cls, states: int) -> Limits:
         """A higher limit on states takes that on memory up with it."""
-        return cls(states, MOST_BYTES * max(MOST_STATES, states) // MOST_STATES)
+        return cls(states, MAX_BYTES * max(MAX_STATES, states) // MAX_STATES)
 
-    def used(self, states: int, words: int, transitions: int) -> float:
+    def fraction_used(self, states: int, words: int, transitions: int) -> float:
         """The share of the tighter limit."""
         return max(states / self.states, _bytes(states, words, transitions) / self.bytes)
 
@@ -45,4 +45,4 @@ class Limits:
 
 
 def _bytes(states: int, words: int, transitions: int) -> int:
-    return states * (_BYTES_A_STATE + 24 * words) + transitions * _BYTES_A_TRANSITION
+    return states * (_BYTES_PER_STATE + 24 * words) + transitions * _BYTES_PER_TRANSITION

@@ -12,17 +12,16 @@ from numpy.typing import NDArray
 from rmg.base.expressions.arithmetic import TOLERANCE, calculate
 from rmg.base.expressions.build import is_whole, number, rewrite, substitute
 from rmg.base.expressions.tree import COMPARISONS, UNARY, Expr, Is, Number, Op, Symbol, Truth
+from rmg.engines.arrays import BoolArray, FloatArray, IndexArray
 from rmg.model.types import GlobalModel, Updates, Variable
 
 # One row a state, one column a word.
-Packed = NDArray[np.uint64]
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
+PackedStates = NDArray[np.uint64]
 # A sum that is this much smaller than its terms has lost too many digits in floating point.
 _CANCELLED = 1e-4
 
 
-def _one_by_one(op: str) -> Callable[..., Any]:
+def _elementwise(op: str) -> Callable[..., Any]:
     """For a function that NumPy lacks."""
     return np.vectorize(lru_cache(4096)(lambda *values: calculate(op, values)), otypes=[float])
 
@@ -48,7 +47,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "ARCSIN": np.arcsin,
     "ARCCOS": np.arccos,
     "ARCTAN": np.arctan,
-    **{op: _one_by_one(op) for op in ("GAM", "COMB", "PERM")},
+    **{op: _elementwise(op) for op in ("GAM", "COMB", "PERM")},
     "MIN": np.minimum,
     "MAX": np.maximum,
     "=": np.equal,
@@ -79,7 +78,7 @@ _LOSES_DIGITS: dict[str, Callable[[Any, list[Any]], Any]] = {
 }
 
 
-class Layout:
+class StateLayout:
     """Where each variable lies in a state, and what the model's other names mean."""
 
     def __init__(self, model: GlobalModel) -> None:
@@ -93,38 +92,40 @@ class Layout:
             used += bits
         self.words = word + 1
         constants = {constant.name: number(constant.value) for constant in model.constants}
-        self.valued: Callable[[Expr], Expr] = cache(lambda expr: substitute(expr, constants))
+        self.with_constants: Callable[[Expr], Expr] = cache(lambda expr: substitute(expr, constants))
         self.is_whole: Callable[[Expr], bool] = cache(is_whole)
-        self.definitions = {Symbol(name): self.valued(condition) for name, condition in model.definitions.items()}
+        self.definitions = {
+            Symbol(name): self.with_constants(condition) for name, condition in model.definitions.items()
+        }
 
-    def start(self) -> Packed:
+    def start(self) -> PackedStates:
         states = np.zeros((1, self.words), np.uint64)
         for name, (variable, *_) in self.fields.items():
             self.store(states, name, np.array([variable.start], float))
         return states
 
-    def after(self, states: Packed, updates: Updates) -> Packed:
+    def after(self, states: PackedStates, updates: Updates) -> PackedStates:
         """The states with the updates made, and kept within their ranges."""
-        batch, after = Batch(self, states), states.copy()
+        batch, after = StateBatch(self, states), states.copy()
         for name, value in updates:
             variable = self.fields[name][0]
             self.store(after, name, np.clip(np.nan_to_num(batch(value)), variable.low, variable.high))
         return after
 
-    def store(self, states: Packed, name: str, values: Floats) -> None:
+    def store(self, states: PackedStates, name: str, values: FloatArray) -> None:
         variable, word, shift, mask = self.fields[name]
         states[:, word] = (
             states[:, word] & ~(mask << shift) | (values - variable.low).astype(np.int64).view(np.uint64) << shift
         )
 
-    def load(self, states: Packed, name: str) -> Floats:
+    def load(self, states: PackedStates, name: str) -> FloatArray:
         variable, word, shift, mask = self.fields[name]
         # Through signed integers, which convert far faster.
         values = (states[:, word] >> shift & mask).view(np.int64).astype(float)
         return values + variable.low if variable.low else values
 
 
-def distinct(states: Packed) -> tuple[Packed, Indices]:
+def unique_states(states: PackedStates) -> tuple[PackedStates, IndexArray]:
     """The different states, and the place of each given state among them."""
     words = states.shape[1]
     keys: NDArray[Any] = states[:, 0] if words == 1 else np.ascontiguousarray(states).view(f"V{8 * words}")[:, 0]
@@ -132,21 +133,21 @@ def distinct(states: Packed) -> tuple[Packed, Indices]:
     return unique.view(np.uint64).reshape(-1, words), places
 
 
-class Batch:
+class StateBatch:
     """Evaluates expressions on the given states."""
 
-    def __init__(self, layout: Layout, states: Packed) -> None:
+    def __init__(self, layout: StateLayout, states: PackedStates) -> None:
         self._layout = layout
         self.states = states
         self._values: dict[Expr, Any] = {}
 
     def __call__(self, expr: Expr) -> NDArray[Any]:
         with np.errstate(all="ignore"):
-            value = self._value(self._layout.valued(expr))
+            value = self._value(self._layout.with_constants(expr))
         return value if isinstance(value, np.ndarray) and value.ndim else np.full(len(self.states), value)
 
-    def at(self, expr: Expr, places: Indices) -> NDArray[Any]:
-        if isinstance(known := self._layout.valued(expr), Number):
+    def at(self, expr: Expr, places: IndexArray) -> NDArray[Any]:
+        if isinstance(known := self._layout.with_constants(expr), Number):
             return np.full(len(places), known.value)
         return self(expr).take(places)
 
@@ -184,7 +185,7 @@ class Batch:
                 value[doubtful] = self._exactly(expr, doubtful)
         return value
 
-    def _exactly(self, expr: Expr, rows: NDArray[np.bool_]) -> Floats:
+    def _exactly(self, expr: Expr, rows: BoolArray) -> FloatArray:
         """In fractions, once for each combination of the variables and counts in it."""
         inputs = list(dict.fromkeys(_variable_parts(expr)))
         columns = [np.broadcast_to(self._value(part), len(self.states))[rows] for part in inputs]

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from .states import Indices, Packed
-from .types import Numbers
+from rmg.engines.arrays import IndexArray, Int32Array
+
+from .states import PackedStates
 
 MISSING = np.iinfo(np.int32).min
-_SPREAD = np.uint64(0x9E3779B97F4A7C15)
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class StateTable:
@@ -23,23 +24,23 @@ class StateTable:
         return self._size
 
     @property
-    def states(self) -> Packed:
+    def states(self) -> PackedStates:
         return self._stored[: self._size]
 
-    def _home(self, states: Packed) -> Indices:
-        mixed = states[:, 0] * _SPREAD
+    def _hash(self, states: PackedStates) -> IndexArray:
+        mixed = states[:, 0] * _HASH_MULTIPLIER
         for word in range(1, states.shape[1]):
-            mixed = (mixed ^ (mixed >> np.uint64(29)) ^ states[:, word]) * _SPREAD
-        mixed = (mixed ^ (mixed >> np.uint64(32))) * _SPREAD
+            mixed = (mixed ^ (mixed >> np.uint64(29)) ^ states[:, word]) * _HASH_MULTIPLIER
+        mixed = (mixed ^ (mixed >> np.uint64(32))) * _HASH_MULTIPLIER
         return np.asarray((mixed >> np.uint64(65 - len(self._slots).bit_length())).view(np.int64), np.intp)
 
-    def _collides(self, numbers: Numbers, states: Packed) -> Indices:
+    def _collides(self, numbers: Int32Array, states: PackedStates) -> IndexArray:
         others = self._stored.take(numbers, axis=0, mode="clip") != states
         return np.flatnonzero((numbers >= 0) & (others[:, 0] if states.shape[1] == 1 else others.any(axis=1)))
 
-    def find(self, states: Packed) -> Numbers:
+    def find(self, states: PackedStates) -> Int32Array:
         """Each state's number, or MISSING."""
-        slots = self._home(states)
+        slots = self._hash(states)
         numbers = self._slots.take(slots)
         pending = self._collides(numbers, states)
         slots = slots[pending]
@@ -50,7 +51,7 @@ class StateTable:
             pending, slots = pending[still], slots[still]
         return numbers
 
-    def add(self, states: Packed) -> None:
+    def add(self, states: PackedStates) -> None:
         """They must be new, and differ from each other."""
         first, self._size = self._size, self._size + len(states)
         if self._size > len(self._stored):
@@ -61,7 +62,7 @@ class StateTable:
         self._stored[first : self._size] = states
         if 4 * self._size > len(self._slots):
             self._slots, first = np.full(4 * len(self._stored), MISSING, np.int32), 0
-        numbers, slots = np.arange(first, self._size, dtype=np.int32), self._home(self._stored[first : self._size])
+        numbers, slots = np.arange(first, self._size, dtype=np.int32), self._hash(self._stored[first : self._size])
         while len(numbers):
             free = self._slots[slots] < 0
             self._slots[slots[free]] = numbers[free]

@@ -6,23 +6,21 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rmg.base.diagnostics import Assumption
+from rmg.engines.arrays import BoolArray, FloatArray, IndexArray, Int32Array
 from rmg.model.types import GlobalModel
 
-from .states import Floats, Layout, Packed
-
-Numbers = NDArray[np.int32]
+from .states import PackedStates, StateLayout
 
 
 @dataclass(frozen=True, eq=False)
-class Censored:
+class CensoredHoldingTimes:
     """Lee's form, for each state: its fast holding time is below `limit` with `probability`, and then has `mean`."""
 
-    mean: Floats
-    limit: Floats
-    probability: Floats
+    mean: FloatArray
+    limit: FloatArray
+    probability: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,22 +37,22 @@ class Chain:
     """
 
     model: GlobalModel
-    layout: Layout
-    states: Packed
-    start: Floats
-    source: Numbers
-    target: Numbers
-    rule: Numbers
-    weight: Floats
-    general: NDArray[np.intp]
-    mean: Floats
-    deviation: Floats
-    censored: Censored | None = None
-    start_range: tuple[Floats, Floats] | None = None
+    layout: StateLayout
+    states: PackedStates
+    start: FloatArray
+    source: Int32Array
+    target: Int32Array
+    rule: Int32Array
+    weight: FloatArray
+    general: IndexArray
+    mean: FloatArray
+    deviation: FloatArray
+    censored: CensoredHoldingTimes | None = None
+    start_range: tuple[FloatArray, FloatArray] | None = None
     skipped_zeros: bool = True
 
     @property
-    def by_rule(self) -> list[NDArray[np.intp]]:
+    def transitions_by_rule(self) -> list[IndexArray]:
         """The transitions that each rule makes."""
         order = np.argsort(self.rule.astype(np.int16) if len(self.model.rules) < 2**15 else self.rule, kind="stable")
         return np.split(order, np.cumsum(np.bincount(self.rule, minlength=len(self.model.rules))))[:-1]
@@ -65,7 +63,7 @@ class Chain:
         return bool(len(self.general)) or self.start_range is not None
 
     @property
-    def live(self) -> int:
+    def n_live(self) -> int:
         return len(self.states)
 
     @property
@@ -73,14 +71,14 @@ class Chain:
         return len(self.start)
 
     @cached_property
-    def reached(self) -> NDArray[np.bool_]:
+    def death_reached(self) -> BoolArray:
         """For each death condition, whether any failure is credited to it."""
         entered = self.start > 0
         entered[self.target] = True
-        return entered[self.live :]
+        return entered[self.n_live :]
 
     @property
-    def pruned(self) -> NDArray[np.bool_]:
+    def is_prune(self) -> BoolArray:
         """For each death condition, whether it is one of the model's `prunes`."""
         return np.array([name in self.model.prunes for name in self.model.deaths], bool)
 

@@ -12,31 +12,31 @@ from collections.abc import Sequence
 import numpy as np
 
 from rmg.base.progress import progress
-from rmg.engines.chain.states import Floats
+from rmg.engines.arrays import FloatArray
 
-from .extrapolation import Phases
-from .flow import EPSILON, Transient, spans
+from .equations import EPSILON, TransientSolution, time_spans
+from .extrapolation import ErlangStepper
 
 _REACH, _CHECKED_REACH = 8, 6
 _TOLERANCE = 2e-10
 
 
-def solve(phases: Phases, times: Sequence[float]) -> list[Transient | None]:
-    found: dict[float, Transient] = {}
-    for span in spans(times, 4):
+def solve(stepper: ErlangStepper, times: Sequence[float]) -> list[TransientSolution | None]:
+    found: dict[float, TransientSolution] = {}
+    for span in time_spans(times, 4):
         for least in (256, 1024):
             rate = least / span[0]
-            advance, leak = phases.of_rate(rate, span[-1])
-            state, history = phases.start, []
+            advance, leak = stepper.phase(rate, span[-1])
+            state, history = stepper.start, []
             for done in range(math.ceil(rate * span[-1] + _REACH * math.sqrt(rate * span[-1])) + 2):
-                history.append(phases.read(state))
+                history.append(stepper.read(state))
                 state = advance(state)
                 progress("solving", done, "phases")
             for time in span:
-                values, rougher = (_at(rate * time, reach, history) for reach in (_REACH, _CHECKED_REACH))
-                if np.all((change := abs(values - rougher)) <= _TOLERANCE * values):
+                values, check = (_interpolated(rate * time, reach, history) for reach in (_REACH, _CHECKED_REACH))
+                if np.all((change := abs(values - check)) <= _TOLERANCE * values):
                     error = 10 * float((change / np.where(values > 0, values, 1)).max(initial=0))
-                    found[time] = Transient(
+                    found[time] = TransientSolution(
                         values, error + 4 * leak + 1000 * len(history) * EPSILON, "extrapolation from Erlang times"
                     )
             if all(time in found for time in span):
@@ -44,7 +44,7 @@ def solve(phases: Phases, times: Sequence[float]) -> list[Transient | None]:
     return [found.get(time) for time in times]
 
 
-def _at(mean: float, reach: int, history: Sequence[Floats]) -> Floats:
+def _interpolated(mean: float, reach: int, history: Sequence[FloatArray]) -> FloatArray:
     """The weights have the moments of a signed distribution whose cumulants are `mean` with alternating signs."""
     counts = np.round(mean + math.sqrt(mean) * np.arange(-reach, reach + 1)).astype(int)
     unit = reach * math.sqrt(mean)

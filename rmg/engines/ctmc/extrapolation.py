@@ -18,109 +18,109 @@ from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from rmg.base.progress import progress
-from rmg.engines.chain.states import Floats, Indices
+from rmg.engines.arrays import FloatArray, IndexArray
 
-from .flow import EPSILON, TINY, Flow, Transient
+from .equations import EPSILON, TINY, ForwardEquations, TransientSolution
 
 _PHASES = [base << doubling for doubling in range(13) for base in (6, 8)]
 _POINTS = 8
 # Phases times transitions: about ten minutes in all.
-_MOST_WORK = 3e10
+_MAX_WORK = 3e10
 _TOLERANCE = 2e-10
 # Keep the diagonal pivots: the factors then have fixed signs, and a solve adds only like-signed terms.
 _NO_PIVOTING: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True, "Equil": False}}
 
 
-class Phases:
+class ErlangStepper:
     """A flow with its states in an order that suits the factorization."""
 
-    def __init__(self, flow: Flow) -> None:
-        order, looping = _ordering(flow)
-        self.gains = flow.gains[order][:, order].T.tocsc()
-        self._losses = (flow.gains.astype(np.longdouble).sum(axis=1) if flow.conservative else flow.losses)[order]
-        self._looping_pace = float(flow.losses[looping].max(initial=0))
-        self.start = flow.start[order]
-        readout = None if flow.readout is None else flow.readout[:, order]
-        self.read = replace(flow, outputs=np.argsort(order)[flow.outputs], readout=readout).read
+    def __init__(self, ode: ForwardEquations) -> None:
+        order, looping = _ordering(ode)
+        self.rates = ode.rates[order][:, order].T.tocsc()
+        self._exit_rates = (ode.rates.astype(np.longdouble).sum(axis=1) if ode.conservative else ode.exit_rates)[order]
+        self._max_loop_rate = float(ode.exit_rates[looping].max(initial=0))
+        self.start = ode.start[order]
+        readout = None if ode.readout is None else ode.readout[:, order]
+        self.read = replace(ode, outputs=np.argsort(order)[ode.outputs], readout=readout).read
 
-    def of_rate(self, rate: float, time: float) -> tuple[Callable[[Floats], Floats], float]:
+    def phase(self, rate: float, time: float) -> tuple[Callable[[FloatArray], FloatArray], float]:
         """What advances a state by one phase, and the relative error that this adds up to over `time`."""
         # In a loop, a pivot is a difference, whose rounding acts as a leak at every jump.
-        jumps = self._looping_pace * time
+        jumps = self._max_loop_rate * time
         refine = jumps > 1e6
         leak = jumps * (float(np.finfo(np.longdouble).eps) if refine else EPSILON)
-        return _phase(self.gains, self._losses, rate, refine), leak
+        return _phase(self.rates, self._exit_rates, rate, refine), leak
 
 
-def seconds(flow: Flow) -> float:
+def expected_seconds(ode: ForwardEquations) -> float:
     """A guess, from the envelope of the connected parts; the factors of a wide one are dense."""
-    _, part = connected_components(flow.gains, connection="strong")
-    edges = flow.gains.tocoo()
+    _, part = connected_components(ode.rates, connection="strong")
+    edges = ode.rates.tocoo()
     inner = part[edges.row] == part[edges.col]
     pattern = coo_array((np.ones(inner.sum()), (edges.row[inner], edges.col[inner])), shape=edges.shape).tocsr()
     place = np.argsort(reverse_cuthill_mckee(pattern))
-    ends, widths = (place[edges.row[inner]], place[edges.col[inner]]), np.zeros(flow.size)
+    ends, widths = (place[edges.row[inner]], place[edges.col[inner]]), np.zeros(ode.size)
     np.maximum.at(widths, np.maximum(*ends), abs(ends[0] - ends[1]))
-    fill = flow.size + flow.gains.nnz + widths.sum() + widths[edges.row[~inner]].sum() / 4
+    fill = ode.size + ode.rates.nnz + widths.sum() + widths[edges.row[~inner]].sum() / 4
     return float(0.1 + 1e-6 * fill + 1e-9 * (widths**2).sum())
 
 
-def solve(chain: Phases, time: float) -> Transient | None:
+def solve(stepper: ErlangStepper, time: float) -> TransientSolution | None:
     """None if the values do not settle."""
-    logarithms: list[Floats] = []
-    estimates: list[Floats] = []
-    for phases in (n for n in _PHASES if n <= 256 or n * chain.gains.nnz < _MOST_WORK):
+    logarithms: list[FloatArray] = []
+    estimates: list[FloatArray] = []
+    for phases in (n for n in _PHASES if n <= 256 or n * stepper.rates.nnz < _MAX_WORK):
         progress("solving with", phases, "phases")
-        advance, leak = chain.of_rate(phases / time, time)
-        state = chain.start
+        advance, leak = stepper.phase(phases / time, time)
+        state = stepper.start
         for _ in range(phases):
             state = advance(state)
-        if not np.all(chain.read(state) >= 0):
+        if not np.all(stepper.read(state) >= 0):
             return None
-        logarithms.append(np.log(np.maximum(chain.read(state), TINY)))
-        estimates.append(_limit([1 / n for n in _PHASES[: len(logarithms)]][-_POINTS:], logarithms[-_POINTS:]))
+        logarithms.append(np.log(np.maximum(stepper.read(state), TINY)))
+        estimates.append(_extrapolated([1 / n for n in _PHASES[: len(logarithms)]][-_POINTS:], logarithms[-_POINTS:]))
         visible = logarithms[-1] > np.log(TINY * 1e10)
         if len(estimates) >= 5:
             change, earlier = (float(abs(estimates[-k] - estimates[-k - 1])[visible].max(initial=0)) for k in (1, 2))
             if change < _TOLERANCE and earlier < 1000 * _TOLERANCE:
                 values = np.where(visible, np.exp(np.minimum(estimates[-1], 700)), 0)
-                return Transient(
+                return TransientSolution(
                     values, 10 * change + 4 * leak + 1000 * phases * EPSILON, "extrapolation from Erlang times"
                 )
     return None
 
 
-def _phase(gains: csc_array, losses: Any, rate: float, refine: bool) -> Callable[[Floats], Floats]:
-    factors = splu((diags_array((rate + losses).astype(float)) - gains).tocsc(), "NATURAL", **_NO_PIVOTING)
-    wide = gains.astype(np.longdouble) if refine else gains
+def _phase(rates: csc_array, exit_rates: Any, rate: float, refine: bool) -> Callable[[FloatArray], FloatArray]:
+    factors = splu((diags_array((rate + exit_rates).astype(float)) - rates).tocsc(), "NATURAL", **_NO_PIVOTING)
+    wide = rates.astype(np.longdouble) if refine else rates
 
-    def advance(state: Floats) -> Floats:
+    def advance(state: FloatArray) -> FloatArray:
         after = factors.solve(rate * state)
         for _ in range(2 if refine else 0):
             exact = after.astype(np.longdouble)
-            after = after + factors.solve((rate * (state - exact) + (wide @ exact - losses * exact)).astype(float))
+            after = after + factors.solve((rate * (state - exact) + (wide @ exact - exit_rates * exact)).astype(float))
         return after
 
     return advance
 
 
-def _ordering(flow: Flow) -> tuple[Indices, Any]:
+def _ordering(ode: ForwardEquations) -> tuple[IndexArray, Any]:
     """Which states loop, after an order with little fill: connected parts in turn, each by minimum degree."""
-    _, part = connected_components(flow.gains, connection="strong")
-    edges = flow.gains.tocoo()
+    _, part = connected_components(ode.rates, connection="strong")
+    edges = ode.rates.tocoo()
     inner = part[edges.row] == part[edges.col]
-    looping = np.bincount(edges.row[inner], minlength=flow.size) > 0
-    within = np.arange(flow.size)
+    looping = np.bincount(edges.row[inner], minlength=ode.size) > 0
+    within = np.arange(ode.size)
     if inner.any():
         pattern = coo_array((-np.ones(inner.sum()), (edges.row[inner], edges.col[inner])), shape=edges.shape)
         within = splu(
-            (pattern + diags_array(np.full(flow.size, 2.0 * flow.size))).tocsc(), "MMD_AT_PLUS_A", **_NO_PIVOTING
+            (pattern + diags_array(np.full(ode.size, 2.0 * ode.size))).tocsc(), "MMD_AT_PLUS_A", **_NO_PIVOTING
         ).perm_c
     # SciPy numbers the parts against the direction of the edges. Any other order would only be slower.
     return np.lexsort((within, -part)), looping
 
 
-def _limit(steps: list[float], values: list[Floats]) -> Floats:
+def _extrapolated(steps: list[float], values: list[FloatArray]) -> FloatArray:
     """Neville's polynomial through the values, at a step of 0."""
     for span in range(1, len(steps)):
         values = [

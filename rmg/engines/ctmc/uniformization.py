@@ -9,48 +9,48 @@ import numpy as np
 from scipy.sparse import diags_array
 
 from rmg.base.progress import progress
-from rmg.engines.chain.states import Floats
+from rmg.engines.arrays import FloatArray
 
-from .flow import EPSILON, TINY, Flow, Transient
+from .equations import EPSILON, TINY, ForwardEquations, TransientSolution
 
 
-def seconds(flow: Flow, times: Sequence[float]) -> float:
-    jumps = flow.fastest * max(times)
+def expected_seconds(ode: ForwardEquations, times: Sequence[float]) -> float:
+    jumps = ode.max_rate * max(times)
     # Past a few million steps, rounding would reach the eighth digit.
     if jumps > 2e6:
         return math.inf
-    return (jumps + 10 * math.sqrt(jumps) + 30) * (8e-6 + 1.2e-9 * (flow.gains.nnz + flow.size))
+    return (jumps + 10 * math.sqrt(jumps) + 30) * (8e-6 + 1.2e-9 * (ode.rates.nnz + ode.size))
 
 
-def solve(flow: Flow, times: Sequence[float]) -> list[Transient]:
+def solve(ode: ForwardEquations, times: Sequence[float]) -> list[TransientSolution]:
     """`times` rise. The steps that the last one needs serve them all."""
-    pace = flow.fastest
-    step = (flow.gains / pace + diags_array(1 - flow.losses / pace)).T.tocsr()
-    weights = _poisson(pace * times[-1])
-    beyond = np.cumsum(weights[::-1])[::-1]
-    fed = flow.read(flow.gains.sum(axis=0) + flow.start) > 0
-    heaviest = 1 if flow.readout is None else flow.readout.max()
-    earlier = _Sums([pace * time for time in times[:-1]], len(fed))
-    state, values = flow.start, np.zeros(len(fed))
+    max_rate = ode.max_rate
+    step = (ode.rates / max_rate + diags_array(1 - ode.exit_rates / max_rate)).T.tocsr()
+    weights = _poisson(max_rate * times[-1])
+    tail = np.cumsum(weights[::-1])[::-1]
+    reachable = ode.read(ode.rates.sum(axis=0) + ode.start) > 0
+    heaviest = 1 if ode.readout is None else ode.readout.max()
+    earlier = _PoissonSums([max_rate * time for time in times[:-1]], len(reachable))
+    state, values = ode.start, np.zeros(len(reachable))
     taken = 0
     for taken, weight in enumerate(weights):
         # The rest of the series must be small beside the smallest result, however small that is.
-        if beyond[taken] < 1e-20 and beyond[taken] * state.sum() * heaviest <= max(
-            TINY * 1e-10, 1e-20 * values[fed].min(initial=1)
+        if tail[taken] < 1e-20 and tail[taken] * state.sum() * heaviest <= max(
+            TINY * 1e-10, 1e-20 * values[reachable].min(initial=1)
         ):
             break
         if weight:
-            values += weight * flow.read(state)
+            values += weight * ode.read(state)
         if len(times) > 1:
-            earlier.add(flow.read(state))
+            earlier.add(ode.read(state))
         state = np.asarray(step @ state)
         if not taken % 64:
-            progress("uniformization", taken, f"of about {int(pace * times[-1]) + 30:,} steps")
+            progress("uniformization", taken, f"of about {int(max_rate * times[-1]) + 30:,} steps")
     error = EPSILON * (4 * taken + int(np.diff(step.indptr).max()) + 20)
-    return [Transient(row, error, "uniformization") for row in (*earlier.flushed(), values)]
+    return [TransientSolution(row, error, "uniformization") for row in (*earlier.flushed(), values)]
 
 
-class _Sums:
+class _PoissonSums:
     """Weighs a sequence of vectors by several Poisson distributions, a block of the sequence at a time."""
 
     def __init__(self, means: Sequence[float], width: int) -> None:
@@ -59,15 +59,15 @@ class _Sums:
             first = int(np.argmax(weights > 0))
             self._windows.append((first, weights[first:].copy()))
         self._sums = np.zeros((len(means), width))
-        self._block: list[Floats] = []
+        self._block: list[FloatArray] = []
         self._done = 0
 
-    def add(self, vector: Floats) -> None:
+    def add(self, vector: FloatArray) -> None:
         self._block.append(vector)
         if len(self._block) * (len(vector) + 16) > 1 << 20:
             self.flushed()
 
-    def flushed(self) -> Floats:
+    def flushed(self) -> FloatArray:
         block, self._block = np.array(self._block), []
         for sums, (first, weights) in zip(self._sums, self._windows, strict=True):
             low, high = max(first, self._done), min(first + len(weights), self._done + len(block))
@@ -77,15 +77,15 @@ class _Sums:
         return self._sums
 
 
-def most_steps(mean: float) -> int:
+def max_jumps(mean: float) -> int:
     """More jumps than this have a chance below the range of floats."""
     return int(mean + 40 * math.sqrt(mean) + 200)
 
 
-def _poisson(mean: float) -> Floats:
+def _poisson(mean: float) -> FloatArray:
     """Built outwards from the mode, so that no term underflows before it has to."""
     mode = int(mean)
-    last = most_steps(mean)
+    last = max_jumps(mean)
     below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1]
     weights = np.concatenate([below, [1.0], np.cumprod(mean / np.arange(mode + 1, last))])
     return np.asarray(weights / weights.sum())

@@ -5,64 +5,78 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array, eye_array, kron
 
-from rmg.engines.chain.states import Floats
+from rmg.engines.arrays import FloatArray
 from rmg.engines.chain.types import Chain
-from rmg.engines.ctmc.flow import TINY, Flow
+from rmg.engines.ctmc.equations import TINY, ForwardEquations
 
-from .path_sums import ADD_DELAY, by_delay_and_steps, overflows, solved, through, without_timed
-from .steps import Steps
+from .path_sums import (
+    ADD_DELAY,
+    augmented_weights,
+    eliminate_general_states,
+    geometric_sum,
+    overflows,
+    solve_if_accurate,
+)
+from .transition_bounds import TransitionBounds
 
 
-def live_bounds(chain: Chain, steps: Steps, time: float) -> tuple[Floats, Floats]:
-    if steps.timed.all():
-        return np.zeros(chain.live), np.ones(chain.live)
-    return _lower(chain, steps, time), _upper(chain, steps, time)
+def live_bounds(chain: Chain, bounds: TransitionBounds, time: float) -> tuple[FloatArray, FloatArray]:
+    if bounds.is_general.all():
+        return np.zeros(chain.n_live), np.ones(chain.n_live)
+    return _lower(chain, bounds, time), _upper(chain, bounds, time)
 
 
-def _lower(chain: Chain, steps: Steps, time: float) -> Floats:
-    lower, untimed = np.zeros(chain.size), np.flatnonzero(~steps.timed)
+def _lower(chain: Chain, bounds: TransitionBounds, time: float) -> FloatArray:
+    lower, exponential = np.zeros(chain.size), np.flatnonzero(~bounds.is_general)
     # A path that begins in a timed state may have no exponential step at all, and is counted as having one.
-    start = np.concatenate([chain.start, 0 * chain.start, chain.start * steps.timed, 0 * chain.start])
-    flow = without_timed(steps, by_delay_and_steps(chain, steps, steps.least, time), start, untimed)
-    if flow and (result := solved(flow, time)):
+    start = np.concatenate([chain.start, 0 * chain.start, chain.start * bounds.is_general, 0 * chain.start])
+    ode = eliminate_general_states(bounds, augmented_weights(chain, bounds, bounds.lower, time), start, exponential)
+    if ode and (result := solve_if_accurate(ode, time)):
         weight, _, _, delay_by_steps = result.values.reshape(4, -1)
-        lower[untimed] = np.maximum(0, weight * (1 - result.error) - delay_by_steps * (1 + result.error))
-    return lower[: chain.live]
+        lower[exponential] = np.maximum(0, weight * (1 - result.error) - delay_by_steps * (1 + result.error))
+    return lower[: chain.n_live]
 
 
-def _upper(chain: Chain, steps: Steps, time: float) -> Floats:
-    untimed, most = np.flatnonzero(~steps.timed), steps.matrix(steps.most)
-    weights = csr_array(kron(np.eye(2), most) + kron(ADD_DELAY, steps.matrix(steps.most * steps.delay / time)))
+def _upper(chain: Chain, bounds: TransitionBounds, time: float) -> FloatArray:
+    exponential, weight_matrix = np.flatnonzero(~bounds.is_general), bounds.matrix(bounds.upper)
+    weights = csr_array(
+        kron(np.eye(2), weight_matrix) + kron(ADD_DELAY, bounds.matrix(bounds.upper * bounds.delay / time))
+    )
     start = np.concatenate([chain.start, 0 * chain.start])
-    plain, flow = without_timed(steps, most, chain.start, untimed), without_timed(steps, weights, start, untimed)
-    if plain is None or flow is None or overflows(plain, time) or (totals := _held_and_spent(flow, time)) is None:
-        return np.ones(chain.live)
+    plain, ode = (
+        eliminate_general_states(bounds, weight_matrix, chain.start, exponential),
+        eliminate_general_states(bounds, weights, start, exponential),
+    )
+    if plain is None or ode is None or overflows(plain, time) or (totals := _held_and_spent(ode, time)) is None:
+        return np.ones(chain.n_live)
     held, spent = totals
-    entered, entered_late = (flow.start + spent @ flow.gains).reshape(2, -1)
+    entered, entered_late = (ode.start + spent @ ode.rates).reshape(2, -1)
     upper = np.zeros(chain.size)
     # A delay h raises the chance of being in a state by at most h times its exit rate times that of entering it.
-    delayed = held[: len(untimed)] + steps.exit[untimed] * time * entered_late
+    delayed = held[: len(exponential)] + bounds.exit_rate[exponential] * time * entered_late
     # In Lee's form nothing bounds the delay of the cases beyond the limit.
-    upper[untimed] = entered if chain.censored else np.minimum(entered, delayed)
+    upper[exponential] = entered if chain.censored else np.minimum(entered, delayed)
 
-    timed = np.tile(steps.timed, 2)
-    inside, outside = np.flatnonzero(timed), np.flatnonzero(~timed)
-    ways_in = weights[outside][:, inside]
-    first = np.array([start[inside], spent @ ways_in, np.concatenate([entered, entered_late]) @ ways_in])
-    if (passed := through(csr_array(weights[inside][:, inside].T), csr_array(first.T))) is None:
-        return np.ones(chain.live)
+    general = np.tile(bounds.is_general, 2)
+    inside, outside = np.flatnonzero(general), np.flatnonzero(~general)
+    entering = weights[outside][:, inside]
+    first = np.array([start[inside], spent @ entering, np.concatenate([entered, entered_late]) @ entering])
+    if (passed := geometric_sum(csr_array(weights[inside][:, inside].T), csr_array(first.T))) is None:
+        return np.ones(chain.n_live)
     (at_once, at_once_late), (entries, _), (density, _) = passed.toarray().T.reshape(3, 2, -1)
-    stay = np.minimum(steps.stay[steps.timed], time)
+    stay = np.minimum(bounds.holding[bounds.is_general], time)
     from_start = at_once if chain.censored else np.minimum(at_once, at_once_late + at_once * stay / time)
-    upper[steps.timed] = from_start + np.minimum(entries, density * stay)
-    return np.minimum(1, upper[: chain.live] * (1 + 1e-12) + TINY)
+    upper[bounds.is_general] = from_start + np.minimum(entries, density * stay)
+    return np.minimum(1, upper[: chain.n_live] * (1 + 1e-12) + TINY)
 
 
-def _held_and_spent(flow: Flow, time: float) -> tuple[Floats, Floats] | None:
+def _held_and_spent(ode: ForwardEquations, time: float) -> tuple[FloatArray, FloatArray] | None:
     """At most what each state holds at `time`, and the integral of that up to then."""
-    gains = csr_array(kron(np.diag([1.0, 0]), flow.gains) + kron(ADD_DELAY / time, eye_array(flow.size)))
-    losses, start = (np.concatenate([values, np.zeros(flow.size)]) for values in (flow.losses, flow.start))
-    if (result := solved(Flow(gains, losses, start, np.arange(2 * flow.size), False), time)) is None:
+    rates = csr_array(kron(np.diag([1.0, 0]), ode.rates) + kron(ADD_DELAY / time, eye_array(ode.size)))
+    exit_rates, start = (np.concatenate([values, np.zeros(ode.size)]) for values in (ode.exit_rates, ode.start))
+    if (
+        result := solve_if_accurate(ForwardEquations(rates, exit_rates, start, np.arange(2 * ode.size), False), time)
+    ) is None:
         return None
     held, mean = (result.values * (1 + result.error)).reshape(2, -1)
     return held, mean * time

@@ -5,69 +5,69 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array, kron
 
-from rmg.engines.chain.states import Floats, Indices
+from rmg.engines.arrays import FloatArray, IndexArray
 from rmg.engines.chain.types import Chain
-from rmg.engines.ctmc.flow import TINY, Flow, Transient
-from rmg.engines.ctmc.transient import transient
+from rmg.engines.ctmc.equations import TINY, ForwardEquations, TransientSolution
+from rmg.engines.ctmc.transient import solve_transient
 
-from .steps import Steps
+from .transition_bounds import TransitionBounds
 
-_MOST_ERROR = 1e-2
+_MAX_ERROR = 1e-2
 # Two copies of the chain carry, for the paths into each state, their weight and that times their delay.
 ADD_DELAY = np.array([[0.0, 1], [0, 0]])
 # Two more carry both of these times the paths' number of exponential steps.
 _ADD_STEP = np.kron([[1, 1], [0, 1]], np.eye(2))
 
 
-def by_delay_and_steps(chain: Chain, steps: Steps, weights: Floats, time: float) -> csr_array:
+def augmented_weights(chain: Chain, bounds: TransitionBounds, weights: FloatArray, time: float) -> csr_array:
     """The weights for all four copies. Delays are shares of the mission, and one beyond it is no worse than that."""
-    timed = steps.timed[chain.source]
+    general = bounds.is_general[chain.source]
     return csr_array(
-        kron(_ADD_STEP, steps.matrix(weights * ~timed))
-        + kron(np.eye(4), steps.matrix(weights * timed))
-        + kron(np.kron(np.eye(2), ADD_DELAY), steps.matrix(weights * np.minimum(steps.delay / time, 1)))
+        kron(_ADD_STEP, bounds.matrix(weights * ~general))
+        + kron(np.eye(4), bounds.matrix(weights * general))
+        + kron(np.kron(np.eye(2), ADD_DELAY), bounds.matrix(weights * np.minimum(bounds.delay / time, 1)))
     )
 
 
-def without_timed(
-    steps: Steps, weights: csr_array, start: Floats, outputs: Indices, capped: bool = False
-) -> Flow | None:
+def eliminate_general_states(
+    bounds: TransitionBounds, weights: csr_array, start: FloatArray, outputs: IndexArray, capped: bool = False
+) -> ForwardEquations | None:
     """The flow among the other states, in each copy of the chain; None if a loop of timed states has no end."""
-    size = len(steps.timed)
+    size = len(bounds.is_general)
     layers = len(start) // size
-    timed = np.tile(steps.timed, layers)
-    inside, outside = np.flatnonzero(timed), np.flatnonzero(~timed)
+    general = np.tile(bounds.is_general, layers)
+    inside, outside = np.flatnonzero(general), np.flatnonzero(~general)
     weights.eliminate_zeros()
-    if (ways_out := through(weights[inside][:, inside], weights[inside][:, outside], capped)) is None:
+    if (exits := geometric_sum(weights[inside][:, inside], weights[inside][:, outside], capped)) is None:
         return None
-    gains = weights[outside][:, outside] + weights[outside][:, inside] @ ways_out
+    rates = weights[outside][:, outside] + weights[outside][:, inside] @ exits
     places = np.searchsorted(outside, (outputs + size * np.arange(layers)[:, None]).ravel())
-    begun = start[outside] + start[inside] @ ways_out
-    return Flow(gains.tocsr(), np.tile(steps.exit, layers)[outside], begun, places, False)
+    begun = start[outside] + start[inside] @ exits
+    return ForwardEquations(rates.tocsr(), np.tile(bounds.exit_rate, layers)[outside], begun, places, False)
 
 
-def through(loops: csr_array, ways_out: csr_array, capped: bool = False) -> csr_array | None:
+def geometric_sum(loops: csr_array, exits: csr_array, capped: bool = False) -> csr_array | None:
     """(1 + loops + loops² + ...) ways_out, without subtraction; None if the series does not die out.
 
     With `capped`, the entries are upper bounds on probabilities, so none need be above 1.
     """
     for _ in range(64):
-        further = loops @ ways_out
+        further = loops @ exits
         if not further.nnz or loops.max() < TINY:
-            return ways_out
+            return exits
         if not loops.max() < 1e30:
             return None
-        ways_out, loops = ways_out + further, loops @ loops
+        exits, loops = exits + further, loops @ loops
         if capped:
-            ways_out.data, loops.data = np.minimum(ways_out.data, 1), np.minimum(loops.data, 1)
-    return csr_array(ways_out.maximum((loops.sign() @ ways_out.sign()).sign())) if capped else None
+            exits.data, loops.data = np.minimum(exits.data, 1), np.minimum(loops.data, 1)
+    return csr_array(exits.maximum((loops.sign() @ exits.sign()).sign())) if capped else None
 
 
-def overflows(flow: Flow, time: float) -> bool:
-    return bool((flow.gains.sum(axis=1) - flow.losses).max() * time > 500)
+def overflows(ode: ForwardEquations, time: float) -> bool:
+    return bool((ode.rates.sum(axis=1) - ode.exit_rates).max() * time > 500)
 
 
-def solved(flow: Flow, time: float) -> Transient | None:
+def solve_if_accurate(ode: ForwardEquations, time: float) -> TransientSolution | None:
     """None if the error is too large for its own estimate to hold, as with rates near 1e15 times the mission's."""
-    result = transient(flow, time)
-    return result if result.error <= _MOST_ERROR else None
+    result = solve_transient(ode, time)
+    return result if result.error <= _MAX_ERROR else None

@@ -6,32 +6,32 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import gammainc, gammaincinv, log_ndtr, ndtri_exp
 
-from rmg.engines.chain.states import Floats
+from rmg.engines.arrays import FloatArray
 
 
 class Gamma:
-    def drawn(self, random: Generator, spread: Floats) -> Floats:
-        return random.gamma(1 / spread, spread)
+    def sample(self, random: Generator, variance: FloatArray) -> FloatArray:
+        return random.gamma(1 / variance, variance)
 
-    def earliness(self, value: Floats, spread: Floats) -> Floats:
+    def minus_log_cdf(self, value: FloatArray, variance: FloatArray) -> FloatArray:
         """-ln of the chance to be below the value."""
         with np.errstate(divide="ignore"):
-            return np.asarray(-np.log(gammainc(1 / spread, value / spread)))
+            return np.asarray(-np.log(gammainc(1 / variance, value / variance)))
 
-    def value(self, earliness: Floats, spread: Floats) -> Floats:
-        return np.asarray(spread * gammaincinv(1 / spread, np.exp(-earliness)))
+    def quantile(self, minus_log_cdf: FloatArray, variance: FloatArray) -> FloatArray:
+        return np.asarray(variance * gammaincinv(1 / variance, np.exp(-minus_log_cdf)))
 
 
 class Lognormal:
-    def drawn(self, random: Generator, spread: Floats) -> Floats:
-        return random.lognormal(-np.log1p(spread) / 2, np.sqrt(np.log1p(spread)))
+    def sample(self, random: Generator, variance: FloatArray) -> FloatArray:
+        return random.lognormal(-np.log1p(variance) / 2, np.sqrt(np.log1p(variance)))
 
-    def earliness(self, value: Floats, spread: Floats) -> Floats:
+    def minus_log_cdf(self, value: FloatArray, variance: FloatArray) -> FloatArray:
         with np.errstate(divide="ignore"):
-            return np.asarray(-log_ndtr((np.log(value) + np.log1p(spread) / 2) / np.sqrt(np.log1p(spread))))
+            return np.asarray(-log_ndtr((np.log(value) + np.log1p(variance) / 2) / np.sqrt(np.log1p(variance))))
 
-    def value(self, earliness: Floats, spread: Floats) -> Floats:
-        return np.asarray(np.exp(ndtri_exp(-earliness) * np.sqrt(np.log1p(spread)) - np.log1p(spread) / 2))
+    def quantile(self, minus_log_cdf: FloatArray, variance: FloatArray) -> FloatArray:
+        return np.asarray(np.exp(ndtri_exp(-minus_log_cdf) * np.sqrt(np.log1p(variance)) - np.log1p(variance) / 2))
 
 
 DISTRIBUTIONS: dict[str, Gamma | Lognormal] = {"gamma": Gamma(), "lognormal": Lognormal()}

@@ -10,22 +10,22 @@ import numpy as np
 from scipy.special import betaincinv, ndtri
 
 from rmg.base.workers import Workers
-from rmg.engines.chain.states import Floats
+from rmg.engines.arrays import FloatArray
 
-from .flight import Flight
-from .missions import Missions
+from .missions import MissionModel
 from .mixture import Mixture
+from .sampling import MissionBatch
 
 # Fewer effective failures, or one with more of the weight, say too little of the variance.
-_LEAST_EFFECTIVE, _LARGEST_SHARE = 200, 0.01
+_MIN_EFFECTIVE, _MAX_SHARE = 200, 0.01
 
 
 @dataclass(frozen=True)
 class Tally:
     """The sums of the failed missions' weights by condition, the root of that of their squares, and the largest."""
 
-    weights: Floats
-    squares: float
+    weights: FloatArray
+    norm: float
     failures: int
     trials: int
     largest: float
@@ -33,7 +33,7 @@ class Tally:
     def __add__(self, other: Tally) -> Tally:
         return Tally(
             self.weights + other.weights,
-            math.hypot(self.squares, other.squares),
+            math.hypot(self.norm, other.norm),
             self.failures + other.failures,
             self.trials + other.trials,
             max(self.largest, other.largest),
@@ -44,13 +44,13 @@ class Tally:
         return float(self.weights.sum()) / self.trials
 
     @property
-    def effective(self) -> float:
+    def effective_failures(self) -> float:
         """How many failures of equal weight would say as much."""
-        return float(self.weights.sum() / self.squares) ** 2 if self.squares else 0.0
+        return float(self.weights.sum() / self.norm) ** 2 if self.norm else 0.0
 
     @property
     def trusted(self) -> bool:
-        return self.effective >= _LEAST_EFFECTIVE and self.largest <= _LARGEST_SHARE * self.weights.sum()
+        return self.effective_failures >= _MIN_EFFECTIVE and self.largest <= _MAX_SHARE * self.weights.sum()
 
     def interval(self, confidence: float, weighted: bool) -> tuple[float, float]:
         tail, hits, misses = (1 - confidence) / 2, self.failures, self.trials - self.failures
@@ -59,17 +59,17 @@ class Tally:
             return float(betaincinv(hits, misses + 1, tail)) if hits else 0.0, float(
                 betaincinv(hits + 1, misses, 1 - tail)
             ) if misses else 1.0
-        if not self.effective:
+        if not self.effective_failures:
             return 0.0, 1.0
         # On the logarithmic scale, since weights are skewed to the right.
-        factor = math.exp(-ndtri(tail) * math.sqrt(max(0, 1 / self.effective - 1 / self.trials)))
+        factor = math.exp(-ndtri(tail) * math.sqrt(max(0, 1 / self.effective_failures - 1 / self.trials)))
         # A weight as large as the largest may well have been missed.
         return min(1.0, self.mean / factor), min(1.0, self.mean * factor + self.largest / self.trials)
 
 
-def _flown(missions: Missions, bias: Mixture | None, seed: int, number: int) -> Tally:
-    flight = Flight(missions, np.random.default_rng([seed, 0, number]), bias, missions.at_once)
-    endings, weights = flight.endings, flight.scores
+def _tally_batch(missions: MissionModel, mixture: Mixture | None, seed: int, number: int) -> Tally:
+    run = MissionBatch(missions, np.random.default_rng([seed, 0, number]), mixture, missions.batch_size)
+    endings, weights = run.endings, run.failure_weights
     sums = np.bincount(endings + 1, weights, len(missions.model.deaths) + 1)[1:]
     return Tally(
         sums.astype(float),
@@ -81,20 +81,20 @@ def _flown(missions: Missions, bias: Mixture | None, seed: int, number: int) -> 
 
 
 def estimate(
-    missions: Missions,
-    bias: Mixture | None,
+    missions: MissionModel,
+    mixture: Mixture | None,
     seed: int,
     precision: float,
     confidence: float,
-    most: int,
+    max_trials: int,
     workers: Workers,
 ) -> Tally:
-    flown = partial(_flown, missions, bias, seed)
-    total, done, last = flown(0), 1, math.ceil(most / missions.at_once)
+    flown = partial(_tally_batch, missions, mixture, seed)
+    total, done, last = flown(0), 1, math.ceil(max_trials / missions.batch_size)
     while done < last:
-        low, high = total.interval(confidence, bias is not None)
+        low, high = total.interval(confidence, mixture is not None)
         wide = (high - low) / 2 / (precision * total.mean) if precision * total.mean else math.inf
-        if wide <= 1 and (bias is None or (total.trusted and total.trials >= 3 * len(missions.model.rules) ** 2)):
+        if wide <= 1 and (mixture is None or (total.trusted and total.trials >= 3 * len(missions.model.rules) ** 2)):
             break
         goal = last if not precision else min(last, math.ceil(done * min(8, max(1.3, 1.1 * min(wide, 10) ** 2))))
         total, done = sum(workers.map(flown, range(done, goal), "simulating batches of missions"), total), goal

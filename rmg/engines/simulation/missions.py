@@ -7,28 +7,27 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rmg.base.diagnostics import ModelError, error
 from rmg.base.expressions.timing import General, number_fault
 from rmg.base.expressions.tree import ONE
+from rmg.engines.arrays import BoolArray, FloatArray, IndexArray
 from rmg.engines.chain.fast_exits import SHARE_TOLERANCE
-from rmg.engines.chain.states import Batch, Floats, Indices, Layout, Packed
+from rmg.engines.chain.states import PackedStates, StateBatch, StateLayout
 from rmg.model.types import GlobalModel, Rule, Violation
 
-from .mixture import Way
+from .mixture import Proposal
 
-Flags = NDArray[np.bool_]
 # A state is busy if its fastest exit comes this often in a mission; exits this many times slower are rare there.
-BUSY = 10
+FAST_RATIO = 10
 RARE_CHANCE = 0.02
 # As a share of the mission, the least mean of a general time whose early end can matter.
-LONG = 1e-3
-_MOST_UNUSUAL = 0.97
+LONG_SHARE = 1e-3
+_MAX_UNUSUAL = 0.97
 
 
 @dataclass(frozen=True, eq=False)
-class Missions:
+class MissionModel:
     model: GlobalModel
     distribution: str
 
@@ -36,68 +35,68 @@ class Missions:
         return {"model": self.model, "distribution": self.distribution}
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout(self.model)
+    def layout(self) -> StateLayout:
+        return StateLayout(self.model)
 
     @property
-    def at_once(self) -> int:
+    def batch_size(self) -> int:
         size = 4 * len(self.model.rules) + len(self.model.definitions) + len(self.model.variables)
         return max(100, min(10_000, 4_000_000 // (size + 1)))
 
     @cached_property
-    def places(self) -> list[slice]:
+    def option_slices(self) -> list[slice]:
         """Where the options of each draw lie among those of all."""
         ends = accumulate((len(draw.options) for draw in self.model.draws), initial=0)
         return [slice(*pair) for pair in pairwise(ends)]
 
     @cached_property
-    def chances(self) -> Floats:
-        batch = Batch(self.layout, self.layout.start())
+    def chances(self) -> FloatArray:
+        batch = StateBatch(self.layout, self.layout.start())
         options = (option for draw in self.model.draws for option in draw.options)
         return np.array([max(0, batch(option.probability)[0]) for option in options], float)
 
     @cached_property
-    def unusual(self) -> Flags:
+    def unusual(self) -> BoolArray:
         """The options that can be drawn, but for the likeliest of each draw."""
         found = self.chances > 0
-        found[[places.start + np.argmax(self.chances[places]) for places in self.places]] = False
+        found[[places.start + np.argmax(self.chances[places]) for places in self.option_slices]] = False
         return found
 
     @property
-    def rare_options(self) -> Floats:
+    def rare_options(self) -> FloatArray:
         return np.asarray((self.chances > 0) & (self.chances < RARE_CHANCE), float)
 
-    def odds_for(self, chance: float) -> Floats:
+    def draw_factors_for(self, chance: float) -> FloatArray:
         """The factors that give the unusual options of each draw at least this chance, in equal parts."""
         parts = np.ones(len(self.chances))
-        for places in self.places:
+        for places in self.option_slices:
             parts[places] = max(1, self.unusual[places].sum())
         return np.where(self.unusual, np.maximum(1, chance / parts / np.maximum(self.chances, 1e-300)), 1)
 
-    def biased_chances(self, way: Way) -> Floats:
-        biased = self.chances * way.tilt.odds
-        for draw, places in zip(self.model.draws, self.places, strict=True):
+    def biased_chances(self, proposal: Proposal) -> FloatArray:
+        biased = self.chances * proposal.tilt.draw_factors
+        for draw, places in zip(self.model.draws, self.option_slices, strict=True):
             own, unusual = biased[places], self.unusual[places]
-            own *= min(1, _MOST_UNUSUAL / max(own[unusual].sum(), 1e-300))
+            own *= min(1, _MAX_UNUSUAL / max(own[unusual].sum(), 1e-300))
             own[np.argmax(self.chances[places])] = 1 - own[unusual].sum()
-            own += way.bias.boosts[places] / draw.times
+            own += proposal.bias.draw_boosts[places] / draw.repeats
             own /= own.sum()
         return biased
 
     @cached_property
-    def _typical(self) -> Floats:
+    def _typical(self) -> FloatArray:
         """Each rule's rate or mean at the start, enabled or not, but with 1 for each 0, as many rates are counts."""
         ones = tuple((one.name, ONE) for one in self.model.variables if not one.start and not one.labels)
-        batch = Batch(self.layout, self.layout.after(self.layout.start(), ones))
+        batch = StateBatch(self.layout, self.layout.after(self.layout.start(), ones))
         values = [batch(rule.timing.parts[0])[0] if rule.timing.parts else 0 for rule in self.model.rules]
         return np.asarray(np.nan_to_num(np.array(values, float), posinf=0).clip(0))
 
     @cached_property
-    def _general(self) -> Flags:
+    def _general(self) -> BoolArray:
         return np.array([isinstance(rule.timing, General) for rule in self.model.rules], bool)
 
     @property
-    def typical_firings(self) -> Floats:
+    def typical_firings(self) -> FloatArray:
         """About how often each exponential rule would fire in a mission, if it stayed enabled; 0 for the others."""
         return np.where(self._general, 0, np.where(self._typical > 0, self._typical * self.model.time, 1))
 
@@ -108,12 +107,12 @@ class Missions:
         return [one.high - one.low for one in self.model.variables if one.name in changed]
 
     @property
-    def long_times(self) -> Flags:
-        return self._general & (self._typical > LONG * self.model.time)
+    def long_times(self) -> BoolArray:
+        return self._general & (self._typical > LONG_SHARE * self.model.time)
 
-    def rates(self, batch: Batch, alive: Flags) -> tuple[Floats, dict[int, Floats]]:
+    def rates(self, batch: StateBatch, alive: BoolArray) -> tuple[FloatArray, dict[int, FloatArray]]:
         """[rule, path]; and for each general rule [mean, deviation or share, path]."""
-        rates, timed = np.zeros((len(self.model.rules), len(alive))), {}
+        rates, general = np.zeros((len(self.model.rules), len(alive))), {}
         for index, rule in enumerate(self.model.rules):
             if not len(enabled := np.flatnonzero(batch(rule.guard) & alive)):
                 continue
@@ -124,17 +123,17 @@ class Missions:
                 if fault := number_fault(kind, values.min()) or number_fault(kind, values.max()):
                     raise _fault(rule, fault)
             if isinstance(rule.timing, General):
-                timed[index] = np.zeros((3, len(alive)))
-                timed[index][:, enabled] = parts
+                general[index] = np.zeros((3, len(alive)))
+                general[index][:, enabled] = parts
             else:
                 rates[index, enabled] = parts[0]
-        shares = np.sum([one[2] for one in timed.values()], axis=0)
+        shares = np.sum([one[2] for one in general.values()], axis=0)
         if np.any((shares > 0) & (abs(shares - 1) > 10 * SHARE_TOLERANCE)):
             message = "the general exits of a state leave a share to FAST ones, which cannot be simulated"
-            raise _fault(self.model.rules[next(iter(timed))], message)
-        return rates, timed
+            raise _fault(self.model.rules[next(iter(general))], message)
+        return rates, general
 
-    def after(self, batch: Batch, chosen: Indices) -> Packed:
+    def after(self, batch: StateBatch, chosen: IndexArray) -> PackedStates:
         after = batch.states.copy()
         for index in np.unique(chosen[chosen >= 0]).tolist():
             rule, rows = self.model.rules[index], np.flatnonzero(chosen == index)

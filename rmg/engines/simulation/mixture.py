@@ -9,54 +9,57 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from rmg.engines.chain.states import Floats, Indices
+from rmg.engines.arrays import FloatArray, IndexArray
 
-from .bias import Bias
+from .failure_biasing import FailureBiasing
 from .tilt import Tilt
 
 
-class Way(NamedTuple):
-    bias: Bias
+class Proposal(NamedTuple):
+    bias: FailureBiasing
     tilt: Tilt
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """Rates and times are tilted in the first `reach` steps only, so that no mission is driven round a loop for ever.
+    """The proposals, each with its share of the missions. The tables are [proposal, rule] or [proposal, context].
 
-    It is not `complete` if the search for further ways was cut short. The tables are [way, rule] or [way, context].
+    Rates and times are tilted in the first `tilted_steps` only, so that no mission is driven round a loop for ever. It
+    is not `complete` if the search for further proposals was cut short.
     """
 
-    ways: tuple[Way, ...]
-    shares: Floats
-    reach: int = 0
+    proposals: tuple[Proposal, ...]
+    shares: FloatArray
+    tilted_steps: int = 0
     complete: bool = True
 
     @cached_property
-    def pushes(self) -> Floats:
-        return np.array([way.bias.pushes for way in self.ways])
+    def extra_rates(self) -> FloatArray:
+        return np.array([proposal.bias.extra_rates for proposal in self.proposals])
 
     @cached_property
-    def favours(self) -> Floats:
+    def rule_weights(self) -> FloatArray:
         # The root keeps rules that were seldom seen in play.
-        return np.sqrt([way.bias.favours for way in self.ways])
+        return np.sqrt([proposal.bias.rule_weights for proposal in self.proposals])
 
     @cached_property
-    def speeds(self) -> Floats:
-        return np.array([way.tilt.speeds for way in self.ways])
+    def rate_factors(self) -> FloatArray:
+        return np.array([proposal.tilt.rate_factors for proposal in self.proposals])
 
     @cached_property
-    def hurries(self) -> Floats:
-        return np.array([way.tilt.hurries for way in self.ways])
+    def time_factors(self) -> FloatArray:
+        return np.array([proposal.tilt.time_factors for proposal in self.proposals])
 
     @cached_property
-    def late(self) -> Indices:
-        return np.flatnonzero([way.tilt.late for way in self.ways])
+    def late_onset(self) -> IndexArray:
+        return np.flatnonzero([proposal.tilt.late_onset for proposal in self.proposals])
 
-    def weights(self, ratios: Floats) -> Floats:
+    def likelihood_ratios(self, log_ratios: FloatArray) -> FloatArray:
         """From [way, path], the logarithm of how much likelier each way makes each mission."""
         used = self.shares > 0
         mixed = (
-            ratios[used][0] if used.sum() == 1 else logsumexp(ratios[used] + np.log(self.shares[used, None]), axis=0)
+            log_ratios[used][0]
+            if used.sum() == 1
+            else logsumexp(log_ratios[used] + np.log(self.shares[used, None]), axis=0)
         )
         return np.asarray(np.exp(np.minimum(-mixed, 700)))

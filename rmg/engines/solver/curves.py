@@ -8,25 +8,24 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from rmg.engines.chain.fast_exits import with_whole_shares
+from rmg.engines.arrays import BoolArray, FloatArray
+from rmg.engines.chain.fast_exits import with_fast_as_general
 from rmg.engines.chain.limits import TooLarge
-from rmg.engines.chain.states import Floats
 from rmg.engines.chain.types import Chain
-from rmg.engines.ctmc.flow import Flow
-from rmg.engines.ctmc.transient import NoConvergence, transients
-from rmg.engines.semi_markov.steps import Steps
+from rmg.engines.ctmc.equations import ForwardEquations
+from rmg.engines.ctmc.transient import NoConvergence, solve_transients
+from rmg.engines.semi_markov.transition_bounds import TransitionBounds
 
 from .by_chain import Unreliability, unreliabilities
 
 # Bounds are narrowed towards the first share of the result unless the user says otherwise, and refused past the second.
-TOLERANCE, WIDEST = 1e-3, 0.05
+DEFAULT_TOLERANCE, MAX_RELATIVE_GAP = 1e-3, 0.05
 
 
-class Curve(ABC):
-    """`states` and `transitions` count what was explored, and `pace` is the highest rate at which anything changes."""
+class UnreliabilityCurve(ABC):
+    """Unreliability against time. `states` and `transitions` count what was explored; nothing outruns `max_rate`."""
 
     states: int
     transitions: int
@@ -36,7 +35,7 @@ class Curve(ABC):
 
     @property
     @abstractmethod
-    def pace(self) -> float: ...
+    def max_rate(self) -> float: ...
 
     @property
     def chains(self) -> Sequence[Chain]:
@@ -46,23 +45,23 @@ class Curve(ABC):
     def at(self, times: Sequence[float]) -> list[Unreliability]: ...
 
     @abstractmethod
-    def surviving(self, times: Sequence[float]) -> Floats:
+    def reliability(self, times: Sequence[float]) -> FloatArray:
         """The reliability of an exact curve, to its full relative accuracy."""
 
     @abstractmethod
-    def at_last(self) -> tuple[float, float]:
+    def at_infinity(self) -> tuple[float, float]:
         """The unreliability and the reliability of an exact curve, after an infinite time."""
 
 
-class Enumerated(Curve):
+class ChainCurve(UnreliabilityCurve):
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
-        self.states, self.transitions = chain.live + int(chain.reached.sum()), len(chain.source)
+        self.states, self.transitions = chain.n_live + int(chain.death_reached.sum()), len(chain.source)
         self.estimated = chain.estimated
 
     @property
-    def pace(self) -> float:
-        return float(self.gains.sum(axis=1).max(initial=0))
+    def max_rate(self) -> float:
+        return float(self.rates.sum(axis=1).max(initial=0))
 
     @property
     def chains(self) -> Sequence[Chain]:
@@ -72,67 +71,76 @@ class Enumerated(Curve):
         return unreliabilities(self.chain, times)
 
     @cached_property
-    def gains(self) -> csr_array:
+    def rates(self) -> csr_array:
         """The rates between the states, which are an estimate where there are general times."""
-        chain = with_whole_shares(self.chain) if len(self.chain.general) else self.chain
-        rates = Steps(chain).estimated_rates() if len(chain.general) else chain.weight
+        chain = with_fast_as_general(self.chain) if len(self.chain.general) else self.chain
+        rates = TransitionBounds(chain).estimated_rates() if len(chain.general) else chain.weight
         return csr_array((rates, (chain.source, chain.target)), shape=(chain.size, chain.size))
 
     @property
-    def _failed(self) -> NDArray[np.bool_]:
-        return np.append(np.zeros(self.chain.live, bool), ~self.chain.pruned)
+    def _failed(self) -> BoolArray:
+        return np.append(np.zeros(self.chain.n_live, bool), ~self.chain.is_prune)
 
-    def surviving(self, times: Sequence[float]) -> Floats:
+    def reliability(self, times: Sequence[float]) -> FloatArray:
         readout = csr_array(1.0 * ~self._failed[None])
-        flow = Flow(self.gains, self.gains.sum(axis=1), self.chain.start, np.empty(0, np.intp), True, readout)
-        return np.array([one.values[0] for one in transients(flow, times)])
+        ode = ForwardEquations(
+            self.rates, self.rates.sum(axis=1), self.chain.start, np.empty(0, np.intp), True, readout
+        )
+        return np.array([one.values[0] for one in solve_transients(ode, times)])
 
-    def at_last(self) -> tuple[float, float]:
-        from rmg.engines.ctmc.long_run import LongRun  # SciPy's graph routines are slow to import
+    def at_infinity(self) -> tuple[float, float]:
+        from rmg.engines.ctmc.steady_state import SteadyState  # SciPy's graph routines are slow to import
 
-        limit = LongRun(self.gains, self.chain.start).limit
+        limit = SteadyState(self.rates, self.chain.start).probabilities
         return float(limit[self._failed].sum()), float(limit[~self._failed].sum())
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class Solution:
     """`obstacle` says why no better way served."""
 
-    curve: Curve
+    curve: UnreliabilityCurve
     points: list[Unreliability]
     obstacle: str = ""
 
-    def slack(self, beside: Sequence[float] | None = None) -> float:
-        """The widest share of a result, to which `beside` is added, that the way of solving leaves open."""
-        pairs = zip(self.points, beside or [0.0] * len(self.points), strict=True)
-        return max((point.slack / (point.upper + other) for point, other in pairs if point.slack), default=0.0)
+    def relative_gap(self, added_to: Sequence[float] | None = None) -> float:
+        """The widest share of a result, to which `added_to` is added, that the way of solving leaves open."""
+        pairs = zip(self.points, added_to or [0.0] * len(self.points), strict=True)
+        return max(
+            (point.reducible_gap / (point.upper + other) for point, other in pairs if point.reducible_gap), default=0.0
+        )
 
 
 # Gives ever better curves. It is told whether bounds are known that would do, so that it can give up sooner.
-Way = Callable[[bool], Iterable[Curve | Solved]]
+SolutionMethod = Callable[[bool], Iterable[UnreliabilityCurve | Solution]]
 
 
-def narrowest(
-    ways: Iterable[Way], times: Sequence[float], tolerance: float, beside: Sequence[float] | None = None
-) -> Solved:
-    best: Solved | None = None
+def tightest_solution(
+    methods: Iterable[SolutionMethod], times: Sequence[float], tolerance: float, added_to: Sequence[float] | None = None
+) -> Solution:
+    best: Solution | None = None
     failure: TooLarge | NoConvergence | None = None
-    for way in ways:
+    for method in methods:
         try:
-            for solved in _solved(
-                way(best is not None and tolerance >= TOLERANCE and best.slack(beside) <= WIDEST), times
+            for solution in _solutions(
+                method(
+                    best is not None
+                    and tolerance >= DEFAULT_TOLERANCE
+                    and best.relative_gap(added_to) <= MAX_RELATIVE_GAP
+                ),
+                times,
             ):
-                if best is None or solved.slack(beside) < best.slack(beside):
-                    best = solved
-                if best.slack(beside) <= tolerance:
+                if best is None or solution.relative_gap(added_to) < best.relative_gap(added_to):
+                    best = solution
+                if best.relative_gap(added_to) <= tolerance:
                     return best
         except (TooLarge, NoConvergence) as fault:
             failure = failure or fault
     if best is None:
         assert failure
         raise failure
-    return Solved(best.curve, best.points, failure.diagnostics[0].message if failure else best.obstacle)
+    return Solution(best.curve, best.points, failure.diagnostics[0].message if failure else best.obstacle)
 
 
-def _solved(found: Iterable[Curve | Solved], times: Sequence[float]) -> Iterator[Solved]:
-    return (one if isinstance(one, Solved) else Solved(one, one.at(times)) for one in found)
+def _solutions(found: Iterable[UnreliabilityCurve | Solution], times: Sequence[float]) -> Iterator[Solution]:
+    return (one if isinstance(one, Solution) else Solution(one, one.at(times)) for one in found)

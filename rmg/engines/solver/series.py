@@ -8,28 +8,28 @@ from collections.abc import Sequence
 import numpy as np
 
 from rmg.base.diagnostics import Diagnostic
-from rmg.engines.chain.states import Floats
+from rmg.engines.arrays import FloatArray
 from rmg.engines.chain.types import Chain
-from rmg.engines.ctmc.flow import EPSILON, TINY
-from rmg.engines.ctmc.quadrature import integrals, slopes
+from rmg.engines.ctmc.equations import EPSILON, TINY
+from rmg.engines.ctmc.quadrature import derivative, integrals
 from rmg.engines.ctmc.transient import NoConvergence
 
 from .by_chain import Unreliability
-from .curves import Curve
+from .curves import UnreliabilityCurve
 
 
-class Series(Curve):
+class SeriesCurve(UnreliabilityCurve):
     """`start` is the chance that each condition is the first to hold when the mission begins."""
 
-    def __init__(self, modules: Sequence[Curve], start: Floats) -> None:
+    def __init__(self, modules: Sequence[UnreliabilityCurve], start: FloatArray) -> None:
         self._modules, self._start = modules, start
         self.states = sum(module.states for module in modules)
         self.transitions = sum(module.transitions for module in modules)
         self.estimated = any(module.estimated for module in modules)
 
     @property
-    def pace(self) -> float:
-        return sum(module.pace for module in self._modules)
+    def max_rate(self) -> float:
+        return sum(module.max_rate for module in self._modules)
 
     @property
     def chains(self) -> Sequence[Chain]:
@@ -38,81 +38,83 @@ class Series(Curve):
     def at(self, times: Sequence[float]) -> list[Unreliability]:
         return self.combined(times, [module.at(times) for module in self._modules])
 
-    def surviving(self, times: Sequence[float]) -> Floats:
-        return np.asarray(np.prod([module.surviving(times) for module in self._modules], axis=0))
+    def reliability(self, times: Sequence[float]) -> FloatArray:
+        return np.asarray(np.prod([module.reliability(times) for module in self._modules], axis=0))
 
-    def at_last(self) -> tuple[float, float]:
-        failed, working = np.array([module.at_last() for module in self._modules]).T
-        return float(_any(failed)), max(float(working.prod()), TINY * working.all())
+    def at_infinity(self) -> tuple[float, float]:
+        failed, working = np.array([module.at_infinity() for module in self._modules]).T
+        return float(_any_fails(failed)), max(float(working.prod()), TINY * working.all())
 
     def combined(self, times: Sequence[float], points: Sequence[Sequence[Unreliability]]) -> list[Unreliability]:
         """From each module's results at these times."""
-        failed, lower, upper, slack = (
+        failed, lower, upper, gap = (
             np.array([[getattr(one, key) for one in row] for row in points])
-            for key in ("total", "lower", "upper", "slack")
+            for key in ("total", "lower", "upper", "reducible_gap")
         )
         shares = self._credited(times, _by_condition(points), failed)
-        values = _any(failed) * np.divide(shares, shares.sum(axis=0), out=np.zeros_like(shares), where=shares > 0)
+        values = _any_fails(failed) * np.divide(shares, shares.sum(axis=0), out=np.zeros_like(shares), where=shares > 0)
         rounding = EPSILON * (len(points) + 8)
-        lower, upper = _any(lower) * (1 - rounding), np.minimum(1, _any(upper) * (1 + rounding))
-        slack = np.minimum(slack.sum(axis=0), upper - lower)
+        lower, upper = _any_fails(lower) * (1 - rounding), np.minimum(1, _any_fails(upper) * (1 + rounding))
+        gap = np.minimum(gap.sum(axis=0), upper - lower)
         return [
             Unreliability(
                 values[:, place],
                 float(lower[place]),
                 float(upper[place]),
                 _method([row[place] for row in points]),
-                float(slack[place]),
+                float(gap[place]),
             )
             for place in range(len(times))
         ]
 
-    def _credited(self, times: Sequence[float], by_condition: Floats, failed: Floats) -> Floats:
+    def _credited(self, times: Sequence[float], by_condition: FloatArray, failed: FloatArray) -> FloatArray:
         """[condition, time]. A module gets the failures that come while all the others work."""
         if np.count_nonzero(by_condition.sum(axis=(0, 2))) < 2:
             return np.asarray(by_condition.sum(axis=0))
         initial = _by_condition([module.at([0.0]) for module in self._modules])
 
-        def overtaken(nodes: Floats) -> Floats:
+        def overtaken(nodes: FloatArray) -> FloatArray:
             """Failures of a module so far, times the rate at which the others then fail."""
             found = _by_condition([module.at(nodes.ravel().tolist()) for module in self._modules])
-            others = -np.expm1(_others_work(found.sum(axis=1))).reshape(-1, *nodes.shape)
+            others = -np.expm1(_log_others_work(found.sum(axis=1))).reshape(-1, *nodes.shape)
             return np.asarray(
                 np.einsum(
-                    "mcpn,mpn->cpn", (found - initial).reshape(*found.shape[:2], *nodes.shape), slopes(others, nodes)
+                    "mcpn,mpn->cpn",
+                    (found - initial).reshape(*found.shape[:2], *nodes.shape),
+                    derivative(others, nodes),
                 )
             )
 
-        alone = self._start[:, None] + np.einsum("mct,mt->ct", by_condition - initial, np.exp(_others_work(failed)))
-        later, errors = integrals(overtaken, times, self.pace, alone)
+        alone = self._start[:, None] + np.einsum("mct,mt->ct", by_condition - initial, np.exp(_log_others_work(failed)))
+        later, errors = integrals(overtaken, times, self.max_rate, alone)
         if np.any(errors > 1e-6 * (alone + later).sum(axis=0)):
             message = "the shares of the conditions do not converge"
             raise NoConvergence([Diagnostic("error", message, None, "solve one --condition at a time")])
         return np.asarray(np.maximum(alone + later, 0))
 
 
-def _by_condition(points: Sequence[Sequence[Unreliability]]) -> Floats:
+def _by_condition(points: Sequence[Sequence[Unreliability]]) -> FloatArray:
     """[module, condition, time]"""
     return np.array([[one.by_condition for one in row] for row in points]).transpose(0, 2, 1)
 
 
-def _logarithms(failed: Floats) -> Floats:
+def _logarithms(failed: FloatArray) -> FloatArray:
     with np.errstate(divide="ignore"):
         return np.asarray(np.log1p(-np.minimum(failed, 1)))
 
 
-def _any(failed: Floats) -> Floats:
+def _any_fails(failed: FloatArray) -> FloatArray:
     return np.asarray(0.0 - np.expm1(_logarithms(failed).sum(axis=0)))
 
 
-def _others_work(failed: Floats) -> Floats:
+def _log_others_work(failed: FloatArray) -> FloatArray:
     """For each module, the logarithm of the chance that no other has failed."""
     padded = np.pad(_logarithms(failed), ((1, 1), (0, 0)))
     return np.asarray(np.cumsum(padded, axis=0)[:-2] + np.cumsum(padded[::-1], axis=0)[::-1][2:])
 
 
 def _method(points: Sequence[Unreliability]) -> str:
-    ways = Counter(one.method for one in points)
+    methods = Counter(one.method for one in points)
     return f"{len(points):,} independent modules in series: " + "; ".join(
-        f"{way} ({count:,})" for way, count in ways.items()
+        f"{method} ({count:,})" for method, count in methods.items()
     )

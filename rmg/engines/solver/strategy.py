@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 from rmg.base.expressions.timing import General
 from rmg.engines.chain.limits import Limits, TooLarge
 from rmg.engines.chain.types import Chain
-from rmg.model.parts import independent_parts, most_states
+from rmg.model.parts import independent_parts, state_count_bound
 from rmg.model.types import GlobalModel
 
-from .curves import Curve, Enumerated, Solved, Way, narrowest
-from .truncation import truncations
+from .by_truncation import truncations
+from .curves import ChainCurve, Solution, SolutionMethod, UnreliabilityCurve, tightest_solution
 
 if TYPE_CHECKING:
-    from .by_parts import ByParts
+    from .by_modules import ModularSolver
 
 # A model whose ranges allow no more states than this is simply enumerated.
 _SMALL = 20_000
@@ -25,82 +25,82 @@ _MANY_VARIABLES = 200
 
 
 class Strategy:
-    """`counted` gives the model with counters, and `explored` a model's chain. Both are kept for other times."""
+    """`lumped` gives the model with counters, and `explored` a model's chain. Both are kept for other times."""
 
     def __init__(
         self,
         model: GlobalModel,
-        counted: Callable[[], GlobalModel],
+        lumped: Callable[[], GlobalModel],
         explored: Callable[[GlobalModel], Chain],
         limits: Limits,
     ) -> None:
-        self._plain, self._count, self._explored, self._limits = model, counted, explored, limits
-        self._apart: dict[GlobalModel, ByParts | None] = {}
+        self._plain, self._lump, self._explored, self._limits = model, lumped, explored, limits
+        self._modular_solvers: dict[GlobalModel, ModularSolver | None] = {}
         self._too_large: TooLarge | None = None
 
     @cached_property
-    def _counted(self) -> GlobalModel:
-        return self._count()
+    def _lumped(self) -> GlobalModel:
+        return self._lump()
 
-    def solve(self, times: Sequence[float], tolerance: float) -> tuple[Solved, GlobalModel]:
+    def solve(self, times: Sequence[float], tolerance: float) -> tuple[Solution, GlobalModel]:
         """With the model, plain or counted, that gave the result."""
-        models: dict[Curve, GlobalModel] = {}
+        models: dict[UnreliabilityCurve, GlobalModel] = {}
 
-        def by_parts(plan: ByParts) -> Way:
-            def way(modest: bool) -> list[Solved]:
-                solved = plan.solve(times, tolerance)
-                models[solved.curve] = plan.model
-                return [solved]
+        def by_parts(plan: ModularSolver) -> SolutionMethod:
+            def method(have_bounds: bool) -> list[Solution]:
+                solution = plan.solve(times, tolerance)
+                models[solution.curve] = plan.model
+                return [solution]
 
-            return way
+            return method
 
-        def ways() -> Iterator[Way]:
+        def methods() -> Iterator[SolutionMethod]:
             plans = self._plans()
             yield from map(by_parts, plans)
-            if not any(plan.model is self._counted for plan in plans):
+            if not any(plan.model is self._lumped for plan in plans):
                 yield self._enumerated
-                yield lambda modest: truncations(self._counted, max(times), self._limits, None, modest)
+                yield lambda have_bounds: truncations(self._lumped, max(times), self._limits, None, have_bounds)
 
-        solved = narrowest(ways(), times, tolerance)
-        return solved, models.get(solved.curve) or self._counted
+        solution = tightest_solution(methods(), times, tolerance)
+        return solution, models.get(solution.curve) or self._lumped
 
-    def _plans(self) -> list[ByParts]:
-        if len(self._plain.variables) > _MANY_VARIABLES and (plan := self._by_parts(self._plain)) and plan.exact:
+    def _plans(self) -> list[ModularSolver]:
+        if len(self._plain.variables) > _MANY_VARIABLES and (plan := self._modular_solver(self._plain)) and plan.exact:
             return [plan]
-        size = most_states(self._counted.variables)
+        size = state_count_bound(self._lumped.variables)
         if size <= min(_SMALL, self._limits.states):
             return []
-        counted = self._by_parts(self._counted)
-        if counted and counted.exact:
-            return [counted]
-        plain = self._by_parts(self._plain) if self._plain is not self._counted else None
+        lumped = self._modular_solver(self._lumped)
+        if lumped and lumped.exact:
+            return [lumped]
+        plain = self._modular_solver(self._plain) if self._plain is not self._lumped else None
         if plain and plain.exact:
             return [plain]
-        first = plain and plain.bounded and not (counted.bounded if counted else size <= self._limits.states)
-        return [plan for plan in (plain if first else None, counted) if plan]
+        first = plain and plain.bounded and not (lumped.bounded if lumped else size <= self._limits.states)
+        return [plan for plan in (plain if first else None, lumped) if plan]
 
-    def _by_parts(self, model: GlobalModel) -> ByParts | None:
-        if model not in self._apart:
-            self._apart[model] = None
+    def _modular_solver(self, model: GlobalModel) -> ModularSolver | None:
+        if model not in self._modular_solvers:
+            self._modular_solvers[model] = None
             if not any(isinstance(rule.timing, General) for rule in model.rules) and len(independent_parts(model)) > 1:
-                from rmg.engines.bdd.graph import TooIntricate
+                from rmg.engines.bdd.mdd import DiagramInfeasible
 
-                from .by_parts import ByParts
+                from .by_modules import ModularSolver
 
                 try:
-                    plan = ByParts(model, self._limits)
-                    self._apart[model] = plan if plan.helps else None
-                except TooIntricate:
+                    plan = ModularSolver(model, self._limits)
+                    self._modular_solvers[model] = plan if plan.beats_enumeration else None
+                except DiagramInfeasible:
                     pass
-        return self._apart[model]
+        return self._modular_solvers[model]
 
-    def _enumerated(self, modest: bool) -> list[Curve]:
-        if modest and most_states(self._counted.variables) > self._limits.states:
+    def _enumerated(self, have_bounds: bool) -> list[UnreliabilityCurve]:
+        if have_bounds and state_count_bound(self._lumped.variables) > self._limits.states:
             return []
         if self._too_large:
             raise self._too_large
         try:
-            return [Enumerated(self._explored(self._counted))]
+            return [ChainCurve(self._explored(self._lumped))]
         except TooLarge as failure:
             self._too_large = TooLarge(failure.diagnostics)
             raise self._too_large from None

@@ -126,11 +126,11 @@ class _Lowering:
 
     def _is_integer(self, expr: Expr) -> bool:
         """Whether ASSIST computes it as rmg does: its MOD differs below 0, and its integers have 32 bits."""
-        if not is_whole(expr) or max(map(abs, self._ranges.of(expr))) > _LARGEST_INTEGER // 4:
+        if not is_whole(expr) or max(map(abs, self._ranges.bounds(expr))) > _LARGEST_INTEGER // 4:
             return False
         if not isinstance(expr, Op) or expr.op == "#":
             return not (isinstance(expr, Symbol) and expr.name in self._constants)
-        return all(map(self._is_integer, expr.args)) and (expr.op != "MOD" or self._ranges.of(expr.args[0])[0] >= 0)
+        return all(map(self._is_integer, expr.args)) and (expr.op != "MOD" or self._ranges.bounds(expr.args[0])[0] >= 0)
 
     def _is_rate(self, expr: Expr) -> bool:
         """Whether it reaches SURE as + - * / on numbers and constants."""
@@ -138,7 +138,7 @@ class _Lowering:
             return True
         if expr.op in BASIC_ARITHMETIC:
             return all(map(self._is_rate, expr.args))
-        return expr.op in ("#", "MIN", "MAX") and self._is_integer(expr) and self._ranges.of(expr)[0] >= 0
+        return expr.op in ("#", "MIN", "MAX") and self._is_integer(expr) and self._ranges.bounds(expr)[0] >= 0
 
     def _readings(self, expr: Expr) -> Iterator[Expr]:
         if isinstance(expr, Op) and expr.op != "#":
@@ -149,7 +149,7 @@ class _Lowering:
 
     def _cases(self, awkward: Sequence[Expr]) -> Iterator[dict[Expr, Expr]]:
         readings = list(dict.fromkeys(reading for expr in awkward for reading in self._readings(expr)))
-        spans = [range(int(low), int(high) + 1) for low, high in map(self._ranges.of, readings)]
+        spans = [range(int(low), int(high) + 1) for low, high in map(self._ranges.bounds, readings)]
         if math.prod(map(len, spans)) > _MOST_CASES:
             message = f"ASSIST cannot compute {Printer().text(awkward[0])}, which has over {_MOST_CASES:,} cases"
             raise error(message, hint="write a .mod file instead, or narrow the ranges of its variables")
@@ -212,7 +212,7 @@ class _Lowering:
                     if first == last
                     else [apply(">=", reading, first), apply("<=", reading, last)]
                 )
-                clauses.append(all_of([*(apply("=", *entry) for entry in fixed), *map(self._ranges.settle, ends)]))
+                clauses.append(all_of([*(apply("=", *entry) for entry in fixed), *map(self._ranges.simplify, ends)]))
         return comparison if isinstance(comparison, Truth) else any_of(clauses)
 
 

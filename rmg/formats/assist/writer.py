@@ -13,7 +13,7 @@ from rmg.base.expressions.build import apply, negate, rewrite
 from rmg.base.expressions.text import ATOM, NOT, SUM
 from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import ONE, TRUE, Expr, Op, Symbol, names
-from rmg.engines.chain.fast_exits import completing
+from rmg.engines.chain.fast_exits import competing_fast_exits
 from rmg.engines.chain.types import Chain
 from rmg.formats.nasa import WIDTH, NasaPrinter, annotated, comment, literal, preamble, wrapped
 from rmg.formats.sure.search import FAST_FROM, SearchSettings, in_timed_state
@@ -33,8 +33,8 @@ def assist_text(model: GlobalModel, chain: Chain | None, search: SearchSettings)
     lines = preamble(model)
     if chain is not None:
         model = _as_explored(model, chain)
-    model = with_draws_as_rules(model, starts_failed=chain is not None and not chain.live)
-    if chain is None or not np.bincount(chain.source, minlength=chain.live).all():
+    model = with_draws_as_rules(model, starts_failed=chain is not None and not chain.n_live)
+    if chain is None or not np.bincount(chain.source, minlength=chain.n_live).all():
         model = with_exit_everywhere(model)
     model, options = _fitted(with_integer_expressions(with_prunes_last(model)))
     printer = _AssistPrinter(model)
@@ -63,7 +63,7 @@ def _as_explored(model: GlobalModel, chain: Chain) -> GlobalModel:
     slowest = np.full(count, np.inf)
     np.minimum.at(slowest, chain.rule, np.where(in_timed_state(chain), 0, chain.weight))
     # Beside a general exit, FAST says that the rule takes the share that is left.
-    slowest[chain.rule[completing(chain)]] = np.inf
+    slowest[chain.rule[competing_fast_exits(chain)]] = np.inf
     rules = []
     for rule, rate in zip(model.rules, slowest, strict=True):
         if isinstance(rule.timing, Exponential) and np.isfinite(rate):

@@ -9,8 +9,8 @@ from rmg.base.diagnostics import Span, listing
 from rmg.base.expressions.build import all_of, apply, number
 from rmg.base.expressions.timing import Exponential
 from rmg.base.expressions.tree import ONE, Symbol
-from rmg.engines.bdd.failed_set import FailedSet
-from rmg.engines.bdd.graph import TooIntricate
+from rmg.engines.bdd.mdd import DiagramInfeasible
+from rmg.engines.bdd.structure_function import StructureFunction
 from rmg.model.types import GlobalModel, Rule
 
 from .parts import Part, State
@@ -33,13 +33,13 @@ def doubt_of_closure(model: GlobalModel, parts: Sequence[Part]) -> Doubt | None:
     variables = tuple(replace(one, owner=f" {place}") for place, part in enumerate(parts) for one in part.variables)
     rules = tuple(rule for place, part in enumerate(parts) for rule in _moves_as_rules(part, f" {place}"))
     try:
-        failed = FailedSet(replace(model, variables=variables, rules=rules))
-        example = failed.masking_example()
-    except TooIntricate:
+        failed = StructureFunction(replace(model, variables=variables, rules=rules))
+        example = failed.restoring_example()
+    except DiagramInfeasible:
         return _UNPROVED
     if example:
         return _way_out(parts, *example)
-    return None if all(level.process for level in failed.levels) else _UNPROVED
+    return None if all(level.ctmc for level in failed.levels) else _UNPROVED
 
 
 def _moves_as_rules(part: Part, owner: str) -> Iterator[Rule]:

@@ -13,7 +13,7 @@ from rmg.base.expressions.arithmetic import compare
 from rmg.base.expressions.build import number, product, rewrite, total
 from rmg.base.expressions.timing import Exponential, General, number_fault
 from rmg.base.expressions.tree import FALSE, ONE, Expr, Is, Number, Symbol, Truth, names
-from rmg.engines.bdd.processes import MOST_PART_STATES
+from rmg.engines.bdd.part_chains import MAX_PART_STATES
 from rmg.formats.common import ConstantFolder
 from rmg.model.types import Draw, GlobalModel, Rule, Updates, Variable, Violation
 
@@ -160,14 +160,14 @@ class _Explorer:
                     part.moves.append(move)
                     part.states += [] if move.target in seen else [move.target]
                     seen.add(move.target)
-            if len(seen) > MOST_PART_STATES:
-                raise refusal(f"{part.name} has over {MOST_PART_STATES:,} states, too many to be basic events")
+            if len(seen) > MAX_PART_STATES:
+                raise refusal(f"{part.name} has over {MAX_PART_STATES:,} states, too many to be basic events")
         return part
 
     def _draw(self) -> None:
         part = self.part
         part.start = {tuple(variable.start for variable in part.variables): ONE}
-        for draw in (one for one in self.actors if isinstance(one, Draw) for _ in range(one.times)):
+        for draw in (one for one in self.actors if isinstance(one, Draw) for _ in range(one.repeats)):
             shares: dict[State, list[Expr]] = defaultdict(list)
             for state, chance in part.start.items():
                 view = part.view(state, self.definitions)

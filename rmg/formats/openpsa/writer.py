@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from rmg.base.diagnostics import Assumption, error, listing
 from rmg.base.expressions.text import number_text
 from rmg.formats.common import ConstantFolder, Written, head_notes, with_worked_out_noted
-from rmg.model.paths import folded
+from rmg.model.instance_paths import fold_indices
 from rmg.model.types import GlobalModel
 
 from .closure import doubt_of_closure
@@ -58,7 +58,7 @@ def openpsa_text(
     cautions = []
     if solved := [part.name for part in parts if not events[part].symbolic]:
         cautions.append(
-            f"the basic events of {listing(folded(solved), most=3)} are numbers that rmg computed for "
+            f"the basic events of {listing(fold_indices(solved), most=3)} are numbers that rmg computed for "
             f"{number_text(model.time)} h, since they take several steps; they follow no parameter of the file"
         )
     notes = [

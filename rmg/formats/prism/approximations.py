@@ -10,7 +10,7 @@ from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import Symbol
 from rmg.formats.common import ConstantFolder
 from rmg.model.draws import with_draws_as_rules
-from rmg.model.paths import folded
+from rmg.model.instance_paths import fold_indices
 from rmg.model.types import Constant, GlobalModel, Rule
 
 from .start import MISSION, MOST_BRANCHES
@@ -45,7 +45,7 @@ def with_exponential_times(model: GlobalModel) -> tuple[GlobalModel, str]:
         return replace(rule, action=f"{rule.action}, taken as exponential", timing=Exponential(rate, fast=True))
 
     statement = (
-        f"the <mean, sd> times of {listing(folded(rule.owner for rule, _ in general), most=3)} are taken as "
+        f"the <mean, sd> times of {listing(fold_indices(rule.owner for rule, _ in general), most=3)} are taken as "
         "exponential, with the same mean holding times and branch probabilities; the result may be too high or too low"
     )
     return replace(model, definitions=definitions, rules=tuple(map(exponential, model.rules))), statement
@@ -53,8 +53,8 @@ def with_exponential_times(model: GlobalModel) -> tuple[GlobalModel, str]:
 
 def refusal_of_draws(model: GlobalModel) -> ModelError:
     return error(
-        f"the initial draws of {listing(folded(draw.owner for draw in model.draws), most=3)} have too many outcomes "
-        f"to be written exactly: the start state would need over {MOST_BRANCHES:,} commands",
+        f"the initial draws of {listing(fold_indices(draw.owner for draw in model.draws), most=3)} have too many "
+        f"outcomes to be written exactly: the start state would need over {MOST_BRANCHES:,} commands",
         hint="--approximate makes them one after another, in a short time before the mission",
     )
 
@@ -62,7 +62,7 @@ def refusal_of_draws(model: GlobalModel) -> ModelError:
 def with_slow_draws(model: GlobalModel) -> tuple[GlobalModel, str]:
     if not model.time:
         raise error("the initial draws cannot be approximated in a mission of no length", hint="give a time above 0")
-    steps = sum(draw.times for draw in model.draws)
+    steps = sum(draw.repeats for draw in model.draws)
     drawn = with_draws_as_rules(model, starts_failed=False)
     *constants, fastest = drawn.constants
     formula = apply("/", number(round(steps / _DELAY)), MISSION)

@@ -60,7 +60,7 @@ class PrismPrinter(Printer):
         return self(expr) if self._is_integer(expr) else f"floor({self(expr, SUM)} + 0.5)"
 
     def _fits(self, expr: Expr) -> bool:
-        return max(map(abs, self.ranges.of(expr))) <= LARGEST_INTEGER
+        return max(map(abs, self.ranges.bounds(expr))) <= LARGEST_INTEGER
 
     def _is_integer(self, expr: Expr) -> bool:
         """Whether the text that is written for it has the type int."""
@@ -138,7 +138,7 @@ class PrismPrinter(Printer):
                 real = f"1.0 * {self.text(expr.args[0], ATOM)}" if self._is_integer(expr.args[0]) else base
                 return f"pow({real}, {exponent})"
             case "MOD", [left, right]:
-                if self._is_integer(expr) and min(self.ranges.of(arg)[0] for arg in expr.args) >= 0:
+                if self._is_integer(expr) and min(self.ranges.bounds(arg)[0] for arg in expr.args) >= 0:
                     return f"mod({left}, {right})"
                 return f"({left} - {right} * floor({left} / {right}))"
             case "DIV", [left, right]:

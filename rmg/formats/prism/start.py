@@ -20,7 +20,7 @@ from rmg.base.diagnostics import error
 from rmg.base.expressions.build import apply, both, number, product, rewrite, total
 from rmg.base.expressions.timing import Exponential
 from rmg.base.expressions.tree import ONE, ZERO, Expr, Is, Number, Symbol, Truth
-from rmg.engines.chain.states import Batch, Layout, Packed
+from rmg.engines.chain.states import PackedStates, StateBatch, StateLayout
 from rmg.formats.common import ConstantFolder
 from rmg.model.types import Constant, GlobalModel, Rule, Updates, Variable
 
@@ -38,11 +38,11 @@ def with_first_step(model: GlobalModel) -> tuple[GlobalModel, list[Rule]] | None
 
     The model has the constant MISSION and no <mean, sd> times.
     """
-    layout, constants = Layout(model), ConstantFolder(model)
+    layout, constants = StateLayout(model), ConstantFolder(model)
     if (drawn := _outcomes(model, layout, constants)) is None:
         return None
     states, chances = drawn
-    batch = Batch(layout, states)
+    batch = StateBatch(layout, states)
     dead = np.zeros(len(states), bool)
     for condition in model.deaths.values():
         dead |= batch(condition)
@@ -51,7 +51,7 @@ def with_first_step(model: GlobalModel) -> tuple[GlobalModel, list[Rule]] | None
             "a CTMC with one start state cannot have failed at time 0 with some probability, as this model has",
             hint="give a mission time above 0",
         )
-    steps: list[list[tuple[Rule, Expr, Packed]]] = [[] for _ in states]
+    steps: list[list[tuple[Rule, Expr, PackedStates]]] = [[] for _ in states]
     branches = len(states)
     for rule in model.rules:
         if isinstance(rule.timing, Exponential):
@@ -94,11 +94,13 @@ def _started(model: GlobalModel, exits: list[Expr], constants: ConstantFolder) -
     )
 
 
-def _outcomes(model: GlobalModel, layout: Layout, constants: ConstantFolder) -> tuple[Packed, list[Expr]] | None:
+def _outcomes(
+    model: GlobalModel, layout: StateLayout, constants: ConstantFolder
+) -> tuple[PackedStates, list[Expr]] | None:
     """The states that the draws can give, and their probabilities in terms of the constants."""
     states = layout.start()
     chances: list[_Polynomial] = [Counter({frozenset(): 1})]
-    for draw in (one for one in model.draws for _ in range(one.times)):
+    for draw in (one for one in model.draws for _ in range(one.repeats)):
         found: dict[bytes, _Polynomial] = defaultdict(Counter)
         for option in draw.options:
             share = constants.valued(option.probability)
@@ -125,7 +127,7 @@ def _outcomes(model: GlobalModel, layout: Layout, constants: ConstantFolder) -> 
     return states, [total(term(*entry) for entry in chance.items()) for chance in chances]
 
 
-def _in_state(expr: Expr, model: GlobalModel, layout: Layout, batch: Batch, place: int) -> Expr:
+def _in_state(expr: Expr, model: GlobalModel, layout: StateLayout, batch: StateBatch, place: int) -> Expr:
     def known(node: Expr) -> Expr | None:
         if isinstance(node, Is | Symbol) and (node.name in layout.fields or node.name in model.definitions):
             value = batch(node)[place]
@@ -135,7 +137,7 @@ def _in_state(expr: Expr, model: GlobalModel, layout: Layout, batch: Batch, plac
     return rewrite(expr, known)
 
 
-def _settings(layout: Layout, state: Packed) -> Updates:
+def _settings(layout: StateLayout, state: PackedStates) -> Updates:
     values = ((variable, layout.load(state, name)[0]) for name, (variable, *_) in layout.fields.items())
     changed = ((variable.name, number(value)) for variable, value in values if value != variable.start)
     return ((DRAWN.name, ONE), *changed)

@@ -217,7 +217,7 @@ class _Writer:
     def _happens(self, rate: Expr) -> Expr:
         """A rate of 0 is no transition, whatever its update. PRISM also looks at rates in states out of reach."""
         factors = {factor: self._printer.constants.valued(factor) for factor in operands(rate, "*")}
-        lows = {factor: self._printer.ranges.of(valued)[0] for factor, valued in factors.items()}
+        lows = {factor: self._printer.ranges.bounds(valued)[0] for factor, valued in factors.items()}
         if all(low >= 0 for low in lows.values()):
             return all_of(apply(">", factor, ZERO) for factor, low in lows.items() if low == 0)
         # In a model that was not explored, a negative rate must reach the tool, which refuses it.

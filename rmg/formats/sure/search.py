@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from rmg.engines.chain.fast_exits import completing
+from rmg.engines.chain.fast_exits import competing_fast_exits
 from rmg.engines.chain.types import Chain
 
 # SURE's own rule for AUTOFAST: a rate is fast if it acts more often than this in a mission.
@@ -36,12 +36,12 @@ class SearchSettings:
 def in_timed_state(chain: Chain) -> NDArray[np.bool_]:
     """For each transition, whether its source has a general exit, so that FAST would wrongly claim a share of it."""
     timed = np.bincount(chain.source[chain.general], minlength=chain.size)[chain.source] > 0
-    timed[completing(chain)] = False
+    timed[competing_fast_exits(chain)] = False
     return timed
 
 
 def plan_search(chain: Chain, time: float) -> SearchSettings:
-    if not chain.live:
+    if not chain.n_live:
         return SearchSettings()
     graph = csr_array((np.ones(len(chain.source)), (chain.source, chain.target)), shape=(chain.size, chain.size))
     depths = shortest_path(graph, unweighted=True, indices=0)
@@ -98,7 +98,7 @@ class _Paths:
         factors[chain.general] = chain.weight[chain.general]
         self._factors = csr_array((factors, (chain.source, chain.target)), shape=(chain.size, chain.size))
         self._slow = (holding == 0).tolist()
-        self._live = chain.live
+        self._live = chain.n_live
         self.all_rare = bool(np.all(self._factors.sum(axis=1)[holding == 0] < 0.1))
         self._starts = [(state, chain.start[state]) for state in np.flatnonzero(chain.start).tolist()]
 

@@ -13,8 +13,8 @@ from rmg.base.expressions.text import SUM
 from rmg.base.expressions.timing import General
 from rmg.base.expressions.tree import Expr, Op, names
 from rmg.engines.chain.descriptions import state_descriptions
-from rmg.engines.chain.fast_exits import completing
-from rmg.engines.chain.states import Batch
+from rmg.engines.chain.fast_exits import competing_fast_exits
+from rmg.engines.chain.states import StateBatch
 from rmg.engines.chain.types import Chain
 from rmg.formats.nasa import NasaPrinter, annotated, comment, literal, preamble, wrapped
 
@@ -30,7 +30,7 @@ def sure_text(chain: Chain, search: SearchSettings) -> str:
     printer = NasaPrinter(model)
     deaths = len(model.deaths)
     # As ASSIST numbers them: the death states from 1, then the live ones.
-    numbers = np.concatenate([np.arange(chain.live) + deaths + 1, np.arange(deaths) + 1])
+    numbers = np.concatenate([np.arange(chain.n_live) + deaths + 1, np.arange(deaths) + 1])
     lines = [*preamble(model), "", *printer.constant_lines(), f"TIME = {literal(model.time)};", *search.statements, ""]
     lines += [
         line
@@ -38,15 +38,15 @@ def sure_text(chain: Chain, search: SearchSettings) -> str:
         for line in comment(f"State {state} is the {'prune' if name in model.prunes else 'death'} state for {name}.")
     ]
     if model.prunes:
-        lines += wrapped(f"PRUNESTATES = ({', '.join(map(str, np.flatnonzero(chain.pruned) + 1))});")
+        lines += wrapped(f"PRUNESTATES = ({', '.join(map(str, np.flatnonzero(chain.is_prune) + 1))});")
     starts = np.flatnonzero(chain.start)
-    if len(starts) == 1 and starts[0] < chain.live:
+    if len(starts) == 1 and starts[0] < chain.n_live:
         lines.append(f"START = {numbers[starts[0]]};")
     else:
         shares = [f"{numbers[state]}: {literal(float(chain.start[state]), real=True)}" for state in starts]
         lines.append("INITIAL_PROBS(" + ",\n    ".join(shares) + ");")
     lines += _transitions(chain, printer, numbers.tolist())
-    for state in numbers[starts[starts >= chain.live]]:
+    for state in numbers[starts[starts >= chain.n_live]]:
         lines += annotated(f"{chain.size + 1},{state} = 0;", "never taken: it makes this death state known to SURE")
     return "\n".join(lines) + "\n"
 
@@ -54,13 +54,13 @@ def sure_text(chain: Chain, search: SearchSettings) -> str:
 def _transitions(chain: Chain, printer: NasaPrinter, numbers: list[int]) -> Iterator[str]:
     texts = _timings(chain, printer)
     fast = ~in_timed_state(chain) & (chain.weight * chain.model.time > FAST_FROM)
-    fast[completing(chain)] = True
+    fast[competing_fast_exits(chain)] = True
     kinds = fast.astype(int)
     kinds[chain.general] = 2 + np.arange(len(chain.general))
     order = np.lexsort((kinds, chain.target, chain.source))
-    ends = np.searchsorted(chain.source[order], np.arange(chain.live + 1))
-    described = state_descriptions(chain) if chain.live <= _MOST_DESCRIBED else []
-    for state in range(chain.live):
+    ends = np.searchsorted(chain.source[order], np.arange(chain.n_live + 1))
+    described = state_descriptions(chain) if chain.n_live <= _MOST_DESCRIBED else []
+    for state in range(chain.n_live):
         if described:
             yield from ["", *comment(f"State {numbers[state]}: {described[state]}")]
         exits = order[ends[state] : ends[state + 1]]
@@ -90,7 +90,7 @@ def _timings(chain: Chain, printer: NasaPrinter) -> list[str]:
         for part in (edges[begin : begin + _STATES_AT_ONCE] for begin in range(0, len(edges), _STATES_AT_ONCE)):
             table = np.zeros((len(part), 1))
             if readings:
-                batch = Batch(chain.layout, chain.states[chain.source[part]])
+                batch = StateBatch(chain.layout, chain.states[chain.source[part]])
                 table = np.column_stack([batch(reading) for reading in readings])
             rows, places = np.unique(table, axis=0, return_inverse=True)
             distinct = []

@@ -75,7 +75,7 @@ def _block_diagram(source: Source, block: str | None, format_: str) -> str:
 def state_diagram(source: Source, options: Options, format_: str, most: int = MOST_STATES_DRAWN) -> str:
     """Parallel transitions are one arrow, with the sum of their rates per hour."""
     try:
-        chain = source.chain(source.model(options), Limits.on_states(most))
+        chain = source.chain(source.model(options), Limits.for_states(most))
     except TooLarge:
         raise error(
             f"the model has more than {most} states, which is too many to draw", hint="rmg model lists its rules"
@@ -84,9 +84,9 @@ def state_diagram(source: Source, options: Options, format_: str, most: int = MO
         State(name.split(", "), "start" if share else "live")
         for name, share in zip(source.state_names(chain), chain.start, strict=False)
     ]
-    deaths = np.flatnonzero(chain.reached).tolist()
+    deaths = np.flatnonzero(chain.death_reached).tolist()
     states += (State([list(chain.model.deaths)[index]], "death") for index in deaths)
-    numbers = {chain.live + index: chain.live + place for place, index in enumerate(deaths)}
+    numbers = {chain.n_live + index: chain.n_live + place for place, index in enumerate(deaths)}
     timed = {edge: place for place, edge in enumerate(chain.general.tolist())}
     parallel: dict[tuple[int, int, int], list[int]] = defaultdict(list)
     for edge, (start, end) in enumerate(zip(chain.source.tolist(), chain.target.tolist(), strict=True)):

@@ -122,7 +122,7 @@ def family_figure(family: Family, output: Location | None, require: float | None
     panels = [Panel("unreliability", _lines(places, results, _bounded), _level(require))]
     for name in measures:
         measure = measure_of(name)
-        if measure.kind.timed or varying[:1] != [TIME]:
+        if measure.kind.depends_on_time or varying[:1] != [TIME]:
             panels.append(Panel(measure.label, _lines(places, results, partial(_measured, name))))
     return _saved(curves(title, (varying or [TIME])[0], panels, notes), output)
 

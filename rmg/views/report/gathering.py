@@ -22,7 +22,7 @@ from rmg.base.writing import Location, chosen_suffix, write_atomically
 from rmg.compiler.answers.file import UNSAVED
 from rmg.compiler.syntax.tree import Unreliable
 from rmg.compiler.values import Value, times_to_plot
-from rmg.model.paths import folded
+from rmg.model.instance_paths import fold_indices
 from rmg.sources.source import Source
 from rmg.views.drawing.blocks import block_svg
 from rmg.views.drawing.diagrams import sketches, state_diagram
@@ -94,7 +94,7 @@ def report(
                 Figure(
                     one.block.name.text,
                     one.block.description,
-                    folded(instance.path for instance in instances),
+                    fold_indices(instance.path for instance in instances),
                     _attempt("diagrams", partial(block_svg, one, styled=False)),
                 )
                 for one, instances in sketches(blocks)

@@ -20,7 +20,7 @@ from rmg.analyses.measures.names import measure_of
 from rmg.analyses.unreliability.result import Result
 from rmg.base.diagnostics import assumptions_of, listing, warnings_of
 from rmg.base.expressions.text import bounds_text, rounded_text
-from rmg.model.paths import blanked, folded
+from rmg.model.instance_paths import blank_indices, fold_indices
 from rmg.views.drawing.svg import STYLE
 
 _HERE = Path(__file__).parent
@@ -59,7 +59,7 @@ def _alike_sets(sets: Iterable[CutSet]) -> list[tuple[CutSet, int, float]]:
     """Sets that differ only in their indices: the likeliest of each kind, their number, and their sum."""
     kinds: dict[object, list[CutSet]] = {}
     for one in sets:
-        kinds.setdefault((tuple(sorted(map(blanked, one.events))), one.conditions), []).append(one)
+        kinds.setdefault((tuple(sorted(map(blank_indices, one.events))), one.conditions), []).append(one)
     return sorted(
         ((same[0], len(same), sum(one.probability for one in same)) for same in kinds.values()), key=lambda row: -row[2]
     )
@@ -69,17 +69,17 @@ def _alike_modes(ranked: Iterable[Importance]) -> list[tuple[str, Importance]]:
     runs = (
         list(run)
         for _, run in groupby(
-            ranked, lambda one: (blanked(one.event), f"{one.fussell_vesely or 0:.3e} {one.birnbaum:.3e}")
+            ranked, lambda one: (blank_indices(one.event), f"{one.fussell_vesely or 0:.3e} {one.birnbaum:.3e}")
         )
     )
-    return [(listing(folded(one.event for one in run), most=3), run[0]) for run in runs]
+    return [(listing(fold_indices(one.event for one in run), most=3), run[0]) for run in runs]
 
 
 def _alike_effects(rows: Sequence[FailureEffect]) -> list[tuple[FailureEffect, list[float]]]:
     """In a long table, rows that differ only in their indices, rates and reach become one."""
     kinds: dict[object, list[FailureEffect]] = {}
     for row in rows:
-        same = blanked(repr(replace(row, instances=row.instances[:1], rate=None, probability=None, path=())))
+        same = blank_indices(repr(replace(row, instances=row.instances[:1], rate=None, probability=None, path=())))
         kinds.setdefault(same if len(rows) > _MOST_EFFECTS else id(row), []).append(row)
     return [
         (
@@ -114,7 +114,7 @@ def page(contents: Contents) -> str:
         loader=FileSystemLoader(_HERE), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(
-        figure=_figure, power=_power, listing=listing, folded=folded, drawing=Markup, short=rounded_text
+        figure=_figure, power=_power, listing=listing, folded=fold_indices, drawing=Markup, short=rounded_text
     )
     environment.tests["missing"] = lambda value: isinstance(value, Missing)
     result, cutsets, fmea = contents.result, contents.cutsets, contents.fmea

@@ -60,10 +60,10 @@ class StateWarnings:
 
     def for_result(self, chain: Chain | None) -> Iterator[Diagnostic]:
         """`chain` is the one that was solved, if any was."""
-        if chain is not None and not chain.live:
+        if chain is not None and not chain.n_live:
             yield self._ended_at_the_start()
         if self._program.checks["assert"]:
-            most = max(self._most_checked, chain.live if chain and not chain.model.counted else 0)
+            most = max(self._most_checked, chain.n_live if chain and not chain.model.lumped else 0)
             if generation := self._generation(most):
                 yield from generation.failed_assertions()
             elif not self._fault:
@@ -73,7 +73,7 @@ class StateWarnings:
             yield from self._dead_ends(self._whole)
         elif self.may_get_stuck and chain is None and not self._fault:
             yield self._dead_end("there may be states that meet no DEATHIF and have no exit; each counts")
-        elif chain is not None and dict(zip(chain.model.deaths, chain.reached, strict=True)).get(NO_EXIT):
+        elif chain is not None and dict(zip(chain.model.deaths, chain.death_reached, strict=True)).get(NO_EXIT):
             yield self._dead_end("there are states that meet no DEATHIF and have no exit; each counts")
         if not self._lowering.deaths and not self.may_get_stuck:
             yield Diagnostic(

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from rmg.base.diagnostics import Diagnostic, Note, listing
 from rmg.base.expressions.tree import Expr
+from rmg.engines.arrays import IndexArray
 from rmg.engines.chain.explore import explore
-from rmg.engines.chain.states import Batch, Indices, Packed
+from rmg.engines.chain.states import PackedStates, StateBatch
 
 from .lowering import STAGE, Lowering
 from .program import FULL, OFF, Program
@@ -35,12 +36,12 @@ class GeneratedStates:
         self._one_death = one_death
         model, origins, self._places = lowering.structure(one_death)
         self.chain = explore(model, most_states)
-        self.move: Indices = np.array([origin or 0 for origin in origins], np.intp)[self.chain.rule]
+        self.move: IndexArray = np.array([origin or 0 for origin in origins], np.intp)[self.chain.rule]
         self.prune_states, self._waiting = lump_numbers(program, one_death)
 
-    def evaluated(self, expr: Expr, states: Packed) -> NDArray[np.float64]:
+    def evaluated(self, expr: Expr, states: PackedStates) -> NDArray[np.float64]:
         starts = range(0, len(states), _STATES_AT_ONCE)
-        parts = [Batch(self.chain.layout, states[start : start + _STATES_AT_ONCE])(expr) for start in starts]
+        parts = [StateBatch(self.chain.layout, states[start : start + _STATES_AT_ONCE])(expr) for start in starts]
         return np.concatenate([np.empty(0), *parts])
 
     def _lump_number(self, place: int) -> int:
@@ -58,14 +59,14 @@ class GeneratedStates:
         if self.program.trim and not self._one_death:
             # A dead state is one state, whether or not the way to it would have been trimmed.
             untrimmed = chain.states.copy()
-            chain.layout.store(untrimmed, STAGE.name, np.zeros(chain.live))
+            chain.layout.store(untrimmed, STAGE.name, np.zeros(chain.n_live))
             _, first, places = np.unique(untrimmed, axis=0, return_index=True, return_inverse=True)
-            same[: chain.live] = first[places.ravel()]
+            same[: chain.n_live] = first[places.ravel()]
         by_source = np.lexsort((chain.rule, chain.source))
-        ends = np.searchsorted(chain.source[by_source], np.arange(chain.live + 1)).tolist()
+        ends = np.searchsorted(chain.source[by_source], np.arange(chain.n_live + 1)).tolist()
         targets, edges = same[chain.target[by_source]].tolist(), by_source.tolist()
-        numbers = [0] * chain.live + [self._lump_number(place) for place in self._places]
-        queue = [int(np.argmax(chain.start))] if chain.live else []
+        numbers = [0] * chain.n_live + [self._lump_number(place) for place in self._places]
+        queue = [int(np.argmax(chain.start))] if chain.n_live else []
         order: list[int] = []
         for start in queue:
             numbers[start] = self._waiting.stop
@@ -84,19 +85,19 @@ class GeneratedStates:
     @property
     def trimmed(self) -> list[tuple[int, int]]:
         """The transitions at TRIMOMEGA, which come last."""
-        used = {self.numbered[0][self.chain.live + place] for place in np.flatnonzero(self.chain.reached)}
+        used = {self.numbered[0][self.chain.n_live + place] for place in np.flatnonzero(self.chain.death_reached)}
         pairs = list(zip(reversed(self._waiting), reversed(self.prune_states), strict=False))
         return [pair for pair in (*pairs[:1], *reversed(pairs[1:])) if pair[0] in used]
 
-    def described(self, state: Packed) -> str:
+    def described(self, state: PackedStates) -> str:
         """The values of one state."""
         values = ((v.name, int(self.chain.layout.load(state, v.name)[0])) for v in self.program.variables)
         return listing([f"{name} = {value}" for name, value in values], most=12)
 
     @cached_property
-    def dead_ends(self) -> Indices:
+    def dead_ends(self) -> IndexArray:
         chain = self.chain
-        stuck = np.flatnonzero(np.bincount(chain.source[chain.source != chain.target], minlength=chain.live) == 0)
+        stuck = np.flatnonzero(np.bincount(chain.source[chain.source != chain.target], minlength=chain.n_live) == 0)
         return np.asarray(stuck[self.evaluated(self.lowering.ended, chain.states[stuck]) == 0])
 
     def failed_assertions(self) -> Iterator[Diagnostic]:
@@ -105,7 +106,7 @@ class GeneratedStates:
             return
         chain = self.chain
         found = [chain.layout.start(), chain.states]
-        ending = np.flatnonzero(chain.target >= chain.live)
+        ending = np.flatnonzero(chain.target >= chain.n_live)
         for rule in np.unique(chain.rule[ending]):
             sources = chain.states[chain.source[ending[chain.rule[ending] == rule]]]
             found.append(chain.layout.after(sources, chain.model.rules[rule].updates))

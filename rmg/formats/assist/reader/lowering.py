@@ -12,7 +12,7 @@ from rmg.base.diagnostics import Assumption, Span
 from rmg.base.expressions.build import any_of, apply, both, count, either, linear_form, negate, number, substitute
 from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import FALSE, ONE, TRUE, ZERO, Expr, Symbol, names
-from rmg.model.paths import folded
+from rmg.model.instance_paths import fold_indices
 from rmg.model.types import Constant, GlobalModel, Rule, Variable, Violation
 
 from .intervals import Interval, Intervals
@@ -192,7 +192,7 @@ def _owners(variables: Sequence[Variable], moves: Sequence[Rule]) -> dict[str, s
             if smaller is not larger:
                 larger += smaller
                 groups.update(dict.fromkeys(smaller, larger))
-    titles = {group[0]: folded(group) for name, group in groups.items() if name == group[0]}
+    titles = {group[0]: fold_indices(group) for name, group in groups.items() if name == group[0]}
     return {
         name: "&".join(titles[group[0]][:3]) + "&..." * (len(titles[group[0]]) > 3) for name, group in groups.items()
     }

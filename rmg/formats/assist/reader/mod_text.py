@@ -96,7 +96,7 @@ def _transitions(generation: GeneratedStates) -> list[str]:
 
 def _legend(generation: GeneratedStates) -> Iterator[str]:
     program, chain = generation.program, generation.chain
-    if not program.commented or chain.live > _MOST_DESCRIBED:
+    if not program.commented or chain.n_live > _MOST_DESCRIBED:
         return
     yield ""
     deaths = program.statements["deathif"] if program.one_death else ()

@@ -181,7 +181,7 @@ def _settle_fast_exits(case: Case, exits: dict[int, list[Transition]]) -> Iterat
         span = next(one for one in exits[timed[index]] if one.timing.kind in ("general", "lee")).place.span
         hint = "correct the probabilities" if case.holdings else hint
         yield timed[index], Diagnostic("error", f"in state {timed[index]}, {message}", span, hint)
-    holding, (mean, variance) = fast.holding, fast.moments()
+    holding, (mean, variance) = fast.mean_holding, fast.moments()
     for index in set(np.flatnonzero(fast.rate > 0).tolist()) - faulty:
         moments = literal(float(mean[index])), literal(math.sqrt(max(variance[index], 0)))
         exits[timed[index]] = [

@@ -12,9 +12,9 @@ from rmg.base.diagnostics import Assumption, Diagnostic
 from rmg.base.expressions.build import number
 from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import TRUE, Expr, Op, Symbol, names
-from rmg.engines.chain.states import Layout
-from rmg.engines.chain.types import Censored, Chain
-from rmg.model.types import Constant, Draw, GlobalModel, Option, Rule, Updates, Variable, Violation
+from rmg.engines.chain.states import StateLayout
+from rmg.engines.chain.types import CensoredHoldingTimes, Chain
+from rmg.model.types import Constant, Draw, DrawOption, GlobalModel, Rule, Updates, Variable, Violation
 
 from .cases import Holding, Timing, Transition
 from .graph import CheckedCase
@@ -80,7 +80,7 @@ def global_model(graph: CheckedCase, name: str, deaths: Sequence[int]) -> Global
         rules.append(Rule(name, "the start", TRUE, (), Violation(fault.message), fault.span))
     first, *others = graph.initial
     shares = {state: (share.least + share.most) / 2 for state, share in graph.initial.items()}
-    options = tuple(Option(f"starts in {state}", number(share), move_to(state)) for state, share in shares.items())
+    options = tuple(DrawOption(f"starts in {state}", number(share), move_to(state)) for state, share in shares.items())
     states = [*graph.exits, *graph.deaths, *graph.prunes]
     timings = {one.timing for one in transitions}
     return GlobalModel(
@@ -115,7 +115,7 @@ def direct_chain(graph: CheckedCase, model: GlobalModel) -> Chain:
         [_typical(holdings[one.source])] * 2 if holdings else [part.number for part in one.timing.parts[:2]]
         for _, one in general
     ]
-    layout = Layout(model)
+    layout = StateLayout(model)
     states = np.zeros((len(live), layout.words), np.uint64)
     layout.store(states, STATE, np.array(live, float))
     least, most, mean, limit, below = np.zeros((5, len(places)))
@@ -137,7 +137,7 @@ def direct_chain(graph: CheckedCase, model: GlobalModel) -> Chain:
         general=np.array([place for place, _ in general], np.intp),
         mean=np.array([first for first, _ in moments], float),
         deviation=np.array([second for _, second in moments], float),
-        censored=Censored(mean, limit, below) if holdings and general else None,
+        censored=CensoredHoldingTimes(mean, limit, below) if holdings and general else None,
         start_range=(least, most) if (least < most).any() else None,
     )
 

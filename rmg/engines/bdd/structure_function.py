@@ -18,59 +18,59 @@ from rmg.base.progress import progress
 from rmg.model.parts import Submodels, independent_parts
 from rmg.model.types import GlobalModel
 
-from .graph import Diagram, TooIntricate
 from .levels import Level, levels_of
-from .processes import Processes
+from .mdd import MDD, DiagramInfeasible
+from .part_chains import PartExplorer
 
 ALIVE = 0
-_CREDIT = " credit"
-_MOST_BDD_NODES = 1 << 22
-_BUDGETS, _NODES_A_LEVEL = (1 << 18, _MOST_BDD_NODES), 200
+_CONDITION = " credit"
+_MAX_BDD_NODES = 1 << 22
+_BUDGETS, _NODES_PER_LEVEL = (1 << 18, _MAX_BDD_NODES), 200
 
 
-class _Crowded(Exception):
+class _OverBudget(Exception):
     pass
 
 
-class FailedSet:
-    """Terminal 0 of `diagram` is ALIVE, and terminal k + 1 is where condition k is the first to hold.
+class StructureFunction:
+    """Terminal 0 of `mdd` is ALIVE, and terminal k + 1 is where condition k is the first to hold.
 
-    `masking` has each level at which a transition can lead from a failed state to a live one, with a node and a move
-    that show it. At the levels in `recrediting`, one can change which condition is the first.
-    Raises `TooIntricate`.
+    `restoring` has each level at which a transition can lead from a failed state to a live one, with a node and a move
+    that show it. At the levels in `changing_condition`, one can change which condition is the first.
+    Raises `DiagramInfeasible`.
     """
 
     def __init__(self, model: GlobalModel) -> None:
         # Any change of state starts a general time again, so no part is independent of one that has such a time.
         if any(isinstance(rule.timing, General) for rule in model.rules):
-            raise TooIntricate
+            raise DiagramInfeasible
         self.model = model
         self.parts = independent_parts(model)
         self.submodels = Submodels(model)
-        processes = Processes(self.submodels)
-        self.processes = {part: process for part in self.parts if (process := processes.of(part))}
-        self.masking: dict[int, tuple[int, tuple[int, int]]] = {}
-        self.recrediting: set[int] = set()
+        explorer = PartExplorer(self.submodels)
+        self.ctmcs = {part: ctmc for part in self.parts if (ctmc := explorer.ctmc_of(part))}
+        self.restoring: dict[int, tuple[int, tuple[int, int]]] = {}
+        self.changing_condition: set[int] = set()
         try:
-            self.diagram = self._extracted(*self._in_a_good_order())
-            self._regions = {node: region for region, node in self.diagram.nodes.items()}
-            self._space.with_deep_stack(self._prove)
+            self.mdd = self._to_mdd(*self._in_a_good_order())
+            self._regions = {node: region for region, node in self.mdd.nodes.items()}
+            self._space.with_deep_stack(self._find_restoring_moves)
         except DDMemoryError:
-            raise TooIntricate from None
+            raise DiagramInfeasible from None
 
     def _in_a_good_order(self) -> tuple[Region, list[str]]:
         """Either order can be exponentially better than the other, so both are tried on a budget that grows."""
         for budget, upstream_first in product(_BUDGETS, (False, True)):
-            self.levels = levels_of(self.model, self.parts, self.processes, upstream_first)
+            self.levels = levels_of(self.model, self.parts, self.ctmcs, upstream_first)
             # A manager of its own, so that earlier work does not count against the budget.
-            self._space = space = BddSpace({}, new_manager(_MOST_BDD_NODES, 1 << (20 if len(self.levels) > 30 else 14)))
+            self._space = space = BddSpace({}, new_manager(_MAX_BDD_NODES, 1 << (20 if len(self.levels) > 30 else 14)))
             sizes = {f" {place}": len(level.classes.values) for place, level in enumerate(self.levels)}
-            at_depth = space.lay_out({**sizes, _CREDIT: len(self.model.deaths)})
-            with suppress(_Crowded):
-                return space.with_deep_stack(self._built, budget + _NODES_A_LEVEL * len(self.levels)), at_depth
-        raise TooIntricate
+            at_depth = space.lay_out({**sizes, _CONDITION: len(self.model.deaths)})
+            with suppress(_OverBudget):
+                return space.with_deep_stack(self._build_bdd, budget + _NODES_PER_LEVEL * len(self.levels)), at_depth
+        raise DiagramInfeasible
 
-    def _built(self, budget: int) -> Region:
+    def _build_bdd(self, budget: int) -> Region:
         """One binary diagram, at the bottom of which a variable says which condition gets the credit."""
         space, model = self._space, self.model
         for place, level in enumerate(self.levels):
@@ -84,16 +84,16 @@ class FailedSet:
         for done, name in enumerate(filter(needed.__contains__, model.definitions)):
             space.name(name, model.definitions[name])
             if space.nodes > budget:
-                raise _Crowded
+                raise _OverBudget
             if not done % 64:
                 progress("building the decision diagram", done, "definitions")
         credited = space.nowhere
         for condition, credit in reversed(
-            list(zip(model.deaths.values(), space.value_regions(_CREDIT).values(), strict=True))
+            list(zip(model.deaths.values(), space.value_regions(_CONDITION).values(), strict=True))
         ):
             credited = if_then_else(space.region(condition), credit, credited)
         if not space.exact:
-            raise TooIntricate
+            raise DiagramInfeasible
         return credited
 
     def _define(self, level: Level, cells: list[Region]) -> None:
@@ -103,10 +103,10 @@ class FailedSet:
                 where[variable.labels[int(value)] if variable.labels else value].append(cell)
             self._space.define(variable.name, {value: self._space.union(found) for value, found in where.items()})
 
-    def _extracted(self, root: Region, at_depth: list[str]) -> Diagram[Region]:
+    def _to_mdd(self, root: Region, at_depth: list[str]) -> MDD[Region]:
         space = self._space
         terminals = {
-            region: node for node, region in enumerate([space.nowhere, *space.value_regions(_CREDIT).values()])
+            region: node for node, region in enumerate([space.nowhere, *space.value_regions(_CONDITION).values()])
         }
 
         def expand(region: Region) -> int | tuple[int, list[Region]]:
@@ -115,55 +115,55 @@ class FailedSet:
             name = at_depth[region.node_level() or 0]
             return int(name), space.branches(region, name)
 
-        return Diagram(len(terminals), [root], expand)
+        return MDD(len(terminals), [root], expand)
 
     def _failed(self, node: int) -> Region:
-        return self._space.for_some(self._regions[node], [_CREDIT])
+        return self._space.for_some(self._regions[node], [_CONDITION])
 
-    def _prove(self) -> None:
+    def _find_restoring_moves(self) -> None:
         """Parts are independent, so every way through the diagram is a state that can be reached."""
-        diagram, regions, failed = self.diagram, self._regions, cache(self._failed)
-        for level, nodes, _ in diagram.rows:
+        mdd, regions, failed = self.mdd, self._regions, cache(self._failed)
+        for level, nodes, _ in mdd.rows:
             for node in nodes.tolist():
-                children = diagram.children[node]
+                children = mdd.children[node]
                 for move in self.levels[level].classes.moves:
                     before, after = children[move[0]], children[move[1]]
-                    if level not in self.masking and not implies(regions[before], regions[after]):
-                        self.recrediting.add(level)
+                    if level not in self.restoring and not implies(regions[before], regions[after]):
+                        self.changing_condition.add(level)
                         if not implies(failed(before), failed(after)):
-                            self.masking[level] = node, move
+                            self.restoring[level] = node, move
 
     @cached_property
     def can_live(self) -> list[bool]:
-        found = [node == ALIVE for node in range(len(self.diagram))]
-        for _, nodes, _ in self.diagram.rows:
+        found = [node == ALIVE for node in range(len(self.mdd))]
+        for _, nodes, _ in self.mdd.rows:
             for node in nodes.tolist():
-                found[node] = any(found[child] for child in self.diagram.children[node])
+                found[node] = any(found[child] for child in self.mdd.children[node])
         return found
 
-    def credit_beside(self, failed: int, alive: int) -> int | None:
+    def sole_condition(self, failed: int, alive: int) -> int | None:
         """The terminal that `failed` leads to wherever the node `alive` leads to ALIVE, if that is always the same."""
-        if failed < self.diagram.terminals:
+        if failed < self.mdd.terminals:
             return failed
         try:
             where = self._regions[failed] & ~self._failed(alive)
             found = [
                 node
-                for node, credit in enumerate(self._space.value_regions(_CREDIT).values(), 1)
+                for node, credit in enumerate(self._space.value_regions(_CONDITION).values(), 1)
                 if (where & credit).satisfiable()
             ]
         except DDMemoryError:
-            raise TooIntricate from None
+            raise DiagramInfeasible from None
         return found[0] if len(found) == 1 else None
 
-    def masking_example(self) -> tuple[dict[str, float], dict[str, float]] | None:
+    def restoring_example(self) -> tuple[dict[str, float], dict[str, float]] | None:
         """A failed state, as the variables that are off their start; and those that then change to make it live."""
-        if not self.masking:
+        if not self.restoring:
             return None
-        level, (node, (before, after)) = next(iter(self.masking.items()))
-        children = self.diagram.children[node]
+        level, (node, (before, after)) = next(iter(self.restoring.items()))
+        children = self.mdd.children[node]
         rest = self._failed(children[before]) & ~self._failed(children[after])
-        chosen = {**dict(self._way_to(node)), level: before}
+        chosen = {**dict(self._path_to(node)), level: before}
         for place in range(level + 1, len(self.levels)):
             branches = self._space.branches(rest, f" {place}")
             usual = sorted(range(len(branches)), key=lambda one: len(self._off_start(place, one)))
@@ -181,14 +181,14 @@ class FailedSet:
         pairs = zip(self.levels[level].variables, self.levels[level].classes.values[branch].tolist(), strict=True)
         return {variable.name: value for variable, value in pairs if value != variable.start}
 
-    def _way_to(self, node: int) -> Iterator[tuple[int, int]]:
+    def _path_to(self, node: int) -> Iterator[tuple[int, int]]:
         """The levels and branches of a way from the root with the fewest variables off their start."""
-        best = {self.diagram.roots[0]: (0, -1, -1)}
-        for level, nodes, _ in reversed(self.diagram.rows):
+        best = {self.mdd.roots[0]: (0, -1, -1)}
+        for level, nodes, _ in reversed(self.mdd.rows):
             for parent in nodes.tolist():
-                for branch, child in enumerate(self.diagram.children[parent]):
-                    way = (best[parent][0] + len(self._off_start(level, branch)), parent, branch)
-                    best[child] = min(best.get(child, way), way)
-        while node != self.diagram.roots[0]:
+                for branch, child in enumerate(self.mdd.children[parent]):
+                    path = (best[parent][0] + len(self._off_start(level, branch)), parent, branch)
+                    best[child] = min(best.get(child, path), path)
+        while node != self.mdd.roots[0]:
             _, node, branch = best[node]
-            yield self.diagram.level[node], branch
+            yield self.mdd.level[node], branch

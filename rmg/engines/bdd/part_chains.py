@@ -11,57 +11,57 @@ from rmg.base.diagnostics import ModelError
 from rmg.base.expressions.build import number, rewrite
 from rmg.base.expressions.timing import Exponential
 from rmg.base.expressions.tree import ONE, Expr, Is, Number, Symbol
+from rmg.engines.arrays import FloatArray
 from rmg.engines.chain.explore import explore
-from rmg.engines.chain.states import Floats
 from rmg.engines.chain.types import Chain
-from rmg.model.parts import Part, Submodels, most_states
+from rmg.model.parts import Part, Submodels, state_count_bound
 from rmg.model.types import Rule
 
 # A part of up to this many states is solved for all of them. One block alone may be far larger, if it is also simple.
-MOST_PART_STATES = 600
-_MOST_IN_ONE_BLOCK = 4_000_000
+MAX_PART_STATES = 600
+_MAX_IN_ONE_BLOCK = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
+class ChainTemplate:
     """The chain of a part, with 1 for each rate that is the same in all states. `values` has a column a variable."""
 
     chain: Chain
-    values: Floats
+    values: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
-class Process:
-    shape: Shape
-    factors: tuple[float, ...]
+class PartCTMC:
+    template: ChainTemplate
+    rate_factors: tuple[float, ...]
 
     @property
-    def rates(self) -> Floats:
-        return np.asarray(self.shape.chain.weight * np.array(self.factors)[self.shape.chain.rule])
+    def rates(self) -> FloatArray:
+        return np.asarray(self.template.chain.weight * np.array(self.rate_factors)[self.template.chain.rule])
 
 
-class Processes:
+class PartExplorer:
     def __init__(self, submodels: Submodels) -> None:
         self._submodels = submodels
         self._constants = {name: number(constant.value) for name, constant in submodels.constants.items()}
-        self._shapes: dict[Hashable, Shape | None] = {}
+        self._templates: dict[Hashable, ChainTemplate | None] = {}
 
-    def of(self, part: Part) -> Process | None:
+    def ctmc_of(self, part: Part) -> PartCTMC | None:
         """None if the part is large, or goes wrong alone: the death conditions may keep it from doing so."""
         key, rules, factors = _without_names(part, self._constants)
-        if key not in self._shapes:
-            self._shapes[key] = _explored(replace(part, rules=rules), self._submodels)
-        return Process(shape, factors) if (shape := self._shapes[key]) else None
+        if key not in self._templates:
+            self._templates[key] = _explored(replace(part, rules=rules), self._submodels)
+        return PartCTMC(template, factors) if (template := self._templates[key]) else None
 
 
-def _explored(part: Part, submodels: Submodels) -> Shape | None:
-    simple = len(part.variables) <= 2 and most_states(part.variables) <= _MOST_IN_ONE_BLOCK
+def _explored(part: Part, submodels: Submodels) -> ChainTemplate | None:
+    simple = len(part.variables) <= 2 and state_count_bound(part.variables) <= _MAX_IN_ONE_BLOCK
     try:
-        chain = explore(submodels.of([part]), _MOST_IN_ONE_BLOCK if simple else MOST_PART_STATES)
+        chain = explore(submodels.of([part]), _MAX_IN_ONE_BLOCK if simple else MAX_PART_STATES)
     except ModelError:
         return None
     columns = [chain.layout.load(chain.states, variable.name) for variable in part.variables]
-    return Shape(chain, np.array(columns).reshape(len(columns), chain.live).T)
+    return ChainTemplate(chain, np.array(columns).reshape(len(columns), chain.n_live).T)
 
 
 def _without_names(part: Part, constants: Mapping[str, Expr]) -> tuple[Hashable, list[Rule], tuple[float, ...]]:
@@ -89,7 +89,7 @@ def _without_names(part: Part, constants: Mapping[str, Expr]) -> tuple[Hashable,
         tuple((plain(rule.expressions), tuple(places[name] for name, _ in rule.updates)) for rule in rules),
         tuple(
             (
-                draw.times,
+                draw.repeats,
                 plain(draw.expressions),
                 tuple(tuple(places[name] for name, _ in one.updates) for one in draw.options),
             )

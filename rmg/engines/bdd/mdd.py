@@ -9,25 +9,25 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from rmg.engines.chain.states import Floats, Indices
+from rmg.engines.arrays import FloatArray, IndexArray
 
 Key = TypeVar("Key", bound=Hashable)
-BOTTOM = 1 << 30
-MOST_NODES = 1_000_000
+_TERMINAL_LEVEL = 1 << 30
+MAX_NODES = 1_000_000
 
 
-class TooIntricate(Exception):
+class DiagramInfeasible(Exception):
     """The diagram would be too large, or a condition cannot be put into one."""
 
 
-class Diagram(Generic[Key]):
+class MDD(Generic[Key]):
     """Nodes are numbered, the terminals first. `expand` gives a key's terminal, or its level and its branches."""
 
     def __init__(
         self, terminals: int, roots: Iterable[Key], expand: Callable[[Key], int | tuple[int, Sequence[Key]]]
     ) -> None:
         self.terminals = terminals
-        self.level = [BOTTOM] * terminals
+        self.level = [_TERMINAL_LEVEL] * terminals
         self.nodes: dict[Key, int] = {}
         branches: list[Sequence[Key]] = []
 
@@ -43,8 +43,8 @@ class Diagram(Generic[Key]):
                         branches.append(found[1])
                     self.nodes[key] = node
                 numbers.append(node)
-            if len(self.level) > MOST_NODES:
-                raise TooIntricate
+            if len(self.level) > MAX_NODES:
+                raise DiagramInfeasible
             return tuple(numbers)
 
         self.roots = add(roots)
@@ -54,7 +54,7 @@ class Diagram(Generic[Key]):
         return len(self.level)
 
     @cached_property
-    def rows(self) -> list[tuple[int, Indices, Indices]]:
+    def rows(self) -> list[tuple[int, IndexArray, IndexArray]]:
         """From the bottom up: each level, its nodes, and a row of children for each."""
         at: dict[int, list[int]] = defaultdict(list)
         for node in range(self.terminals, len(self)):
@@ -64,23 +64,25 @@ class Diagram(Generic[Key]):
             for level in sorted(at, reverse=True)
         ]
 
-    def expectations(self, chances: Callable[[int], Floats], times: int) -> Floats:
+    def terminal_chances(self, chances: Callable[[int], FloatArray], n_times: int) -> FloatArray:
         """[node, terminal, time]: the chance of ending there. `chances` gives [branch, time] for a level."""
-        values = np.zeros((len(self), self.terminals, times))
+        values = np.zeros((len(self), self.terminals, n_times))
         values[: self.terminals] = np.eye(self.terminals)[:, :, None]
         for level, nodes, children in self.rows:
             values[nodes] = np.einsum("nbet,bt->net", values[children], chances(level))
         return values
 
-    def reach(self, chances: Callable[[int], Floats], times: int, seeds: Floats | None = None) -> Floats:
+    def visit_chances(
+        self, chances: Callable[[int], FloatArray], n_times: int, seeds: FloatArray | None = None
+    ) -> FloatArray:
         """[node, time]: the chance of passing through it, from the first root or from weights on the nodes."""
-        found = np.zeros((len(self), times)) if seeds is None else seeds
+        found = np.zeros((len(self), n_times)) if seeds is None else seeds
         if seeds is None:
             found[self.roots[0]] = 1
         for level, nodes, children in reversed(self.rows):
             np.add.at(found, children, found[nodes, None] * chances(level))
         return found
 
-    def gradient(self, values: Floats, reach: Floats) -> dict[int, Floats]:
+    def gradient(self, values: FloatArray, visits: FloatArray) -> dict[int, FloatArray]:
         """For each level [branch, time]: how the value at the top grows with that chance. Both are [node, time]."""
-        return {level: np.einsum("nt,nbt->bt", reach[nodes], values[children]) for level, nodes, children in self.rows}
+        return {level: np.einsum("nt,nbt->bt", visits[nodes], values[children]) for level, nodes, children in self.rows}

@@ -16,16 +16,16 @@ from .ranges import Ranges
 from .types import GlobalModel, OutcomeTest
 
 # With more shared signals than this in one condition, the sums are the shorter form.
-_MOST_SUBJECTS = 3
+_MAX_SUBJECTS = 3
 
 
-def split_on_shared(model: GlobalModel) -> GlobalModel:
+def split_on_shared_signals(model: GlobalModel) -> GlobalModel:
     splitter = _Splitter(model)
     definitions: dict[str, Expr] = {}
     known: dict[Expr, Expr] = {}
 
     def split(condition: Expr) -> Expr:
-        whole = splitter.ranges.settle(rewrite(condition, known.get))
+        whole = splitter.ranges.simplify(rewrite(condition, known.get))
         by_cases = splitter.split(whole)
         return by_cases if _length(by_cases) <= 2 * _length(whole) else whole
 
@@ -49,7 +49,7 @@ def _length(expr: Expr) -> int:
 
 class _Splitter:
     def __init__(self, model: GlobalModel) -> None:
-        self._tests = model.tests
+        self._tests = model.outcome_tests
         self._labels = {variable.name: variable.labels for variable in model.variables}
         self.ranges = Ranges(model.variables)
 
@@ -65,8 +65,8 @@ class _Splitter:
 
     def split(self, condition: Expr) -> Expr:
         subjects = {test.subject: test.possible for test in self._shared(condition)}
-        if not 0 < len(subjects) <= _MOST_SUBJECTS:
-            return self.ranges.settle(condition)
+        if not 0 < len(subjects) <= _MAX_SUBJECTS:
+            return self.ranges.simplify(condition)
         subject, possible = next(iter(subjects.items()))
         atoms = {
             node: test.labels for node in walk(condition) if (test := self._test(node)) and test.subject == subject

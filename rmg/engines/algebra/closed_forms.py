@@ -11,56 +11,56 @@ import sympy
 
 from rmg.base.diagnostics import error
 
-from .symbolic import Algebra, Rational, Term, too_long
+from .symbolic import Rational, RationalChain, SympyExpr, too_long
 
-_MOST_WITH_LOOPS = 10
+_MAX_WITH_LOOPS = 10
 # This many powers of the time beyond the first are looked at; a term that adds less than this share is left out.
-_MORE_POWERS, _SLIGHT = 4, 0.002
+_MORE_POWERS, _NEGLIGIBLE = 4, 0.002
 
 
-class Coincide(Exception):
+class EqualRates(Exception):
     """Two rates differ as formulas, by `difference`, but are equal at the model's values."""
 
-    def __init__(self, difference: Term) -> None:
+    def __init__(self, difference: SympyExpr) -> None:
         self.difference = difference
 
 
-def _graph(algebra: Algebra) -> nx.DiGraph[int]:
-    graph = nx.DiGraph([(state, target) for state, exits in enumerate(algebra.exits) for target in exits])
-    graph.add_nodes_from(range(algebra.dead))
+def _graph(chain: RationalChain) -> nx.DiGraph[int]:
+    graph = nx.DiGraph([(state, target) for state, exits in enumerate(chain.exits) for target in exits])
+    graph.add_nodes_from(range(chain.dead))
     return graph
 
 
-def reliability(algebra: Algebra, time: Term) -> tuple[Term, dict[Term, Term]]:
+def reliability(chain: RationalChain, time: SympyExpr) -> tuple[SympyExpr, dict[SympyExpr, SympyExpr]]:
     """With the meaning of each name that it brings in."""
-    graph = _graph(algebra)
+    graph = _graph(chain)
     if not nx.is_directed_acyclic_graph(graph):
-        return _with_loops(algebra, time)
+        return _with_loops(chain, time)
     # For each state, the factor of t^k exp(-rate t) by (rate, k).
     arriving: dict[int, dict[tuple[Rational, int], Rational]] = defaultdict(lambda: defaultdict(int))
     working: dict[tuple[Rational, int], Rational] = defaultdict(int)
-    for state in (one for one in nx.topological_sort(graph) if one != algebra.dead):
-        held = _held(
-            algebra,
+    for state in (one for one in nx.topological_sort(graph) if one != chain.dead):
+        held = _state_probability(
+            chain,
             arriving[state],
-            algebra.total(algebra.exits[state].values()),
-            algebra.start.get(state, algebra.field.zero),
+            chain.total(chain.exits[state].values()),
+            chain.start.get(state, chain.field.zero),
         )
         for key, factor in held.items():
-            working[key] = algebra.checked(working[key] + factor)
-            for target, rate in algebra.exits[state].items() - [(algebra.dead, algebra.exits[state].get(algebra.dead))]:
-                arriving[target][key] = algebra.checked(arriving[target][key] + factor * rate)
+            working[key] = chain.checked(working[key] + factor)
+            for target, rate in chain.exits[state].items() - [(chain.dead, chain.exits[state].get(chain.dead))]:
+                arriving[target][key] = chain.checked(arriving[target][key] + factor * rate)
     return sympy.Add(
         *(
-            algebra.tidy(factor) * time**power * sympy.exp(-(algebra.tidy(rate) * time))
+            chain.factored(factor) * time**power * sympy.exp(-(chain.factored(rate) * time))
             for (rate, power), factor in working.items()
             if factor
         )
     ), {}
 
 
-def _held(
-    algebra: Algebra, inflow: Mapping[tuple[Rational, int], Rational], leaving: Rational, start: Rational
+def _state_probability(
+    chain: RationalChain, inflow: Mapping[tuple[Rational, int], Rational], leaving: Rational, start: Rational
 ) -> dict[tuple[Rational, int], Rational]:
     """The solution of p' = inflow - leaving p."""
     found: dict[tuple[Rational, int], Rational] = defaultdict(int, {(leaving, 0): start})
@@ -68,53 +68,53 @@ def _held(
         if not (gap := leaving - rate):
             found[rate, power + 1] += factor / (power + 1)
             continue
-        if algebra.number(gap) == 0:
-            raise Coincide(gap.numer.as_expr())
+        if chain.evaluated(gap) == 0:
+            raise EqualRates(gap.numer.as_expr())
         for lower in range(power, -1, -1):
-            factor = algebra.checked(factor / gap)
+            factor = chain.checked(factor / gap)
             found[rate, lower] += factor
             factor = -factor * (lower or 1)
-        found[leaving, 0] = algebra.checked(found[leaving, 0] + factor)
+        found[leaving, 0] = chain.checked(found[leaving, 0] + factor)
     return {key: factor for key, factor in found.items() if factor}
 
 
-def _stays(
-    algebra: Algebra, states: Sequence[int], inflow: Mapping[int, Rational], decay: Rational
+def _sojourn_times(
+    chain: RationalChain, states: Sequence[int], inflow: Mapping[int, Rational], decay: Rational
 ) -> dict[int, Rational]:
     """The mean time in each of these states before they are left, where each also loses at the rate `decay`."""
-    exits = {state: dict(algebra.exits[state]) for state in states}
-    losing = {
-        state: decay + algebra.total([exits[state].pop(one) for one in list(exits[state]) if one not in exits])
+    exits = {state: dict(chain.exits[state]) for state in states}
+    absorption = {
+        state: decay + chain.total([exits[state].pop(one) for one in list(exits[state]) if one not in exits])
         for state in states
     }
-    flows, undo = {state: inflow.get(state, algebra.field.zero) for state in states}, []
+    flows, undo = {state: inflow.get(state, chain.field.zero) for state in states}, []
     for state in reversed(states):
         onward = exits.pop(state)
-        leaving = algebra.total([losing[state], *onward.values()])
+        leaving = chain.total([absorption[state], *onward.values()])
         into = {source: row.pop(state) for source, row in exits.items() if state in row}
         undo.append((state, into, leaving))
         for source, rate in into.items():
-            losing[source] = algebra.checked(losing[source] + rate * losing[state] / leaving)
+            absorption[source] = chain.checked(absorption[source] + rate * absorption[state] / leaving)
         for target, rate in onward.items():
-            flows[target] = algebra.checked(flows[target] + flows[state] * rate / leaving)
+            flows[target] = chain.checked(flows[target] + flows[state] * rate / leaving)
             for source in into.keys() - {target}:
-                exits[source][target] = algebra.checked(exits[source].get(target, 0) + into[source] * rate / leaving)
+                exits[source][target] = chain.checked(exits[source].get(target, 0) + into[source] * rate / leaving)
     found: dict[int, Rational] = {}
     for state, into, leaving in reversed(undo):
-        found[state] = algebra.checked(
-            algebra.total([flows[state], *(found[source] * rate for source, rate in into.items())]) / leaving
+        found[state] = chain.checked(
+            chain.total([flows[state], *(found[source] * rate for source, rate in into.items())]) / leaving
         )
     return found
 
 
-def _with_loops(algebra: Algebra, time: Term) -> tuple[Term, dict[Term, Term]]:
+def _with_loops(chain: RationalChain, time: SympyExpr) -> tuple[SympyExpr, dict[SympyExpr, SympyExpr]]:
     """From the residues of the Laplace transform."""
-    if algebra.dead > _MOST_WITH_LOOPS:
+    if chain.dead > _MAX_WITH_LOOPS:
         raise too_long()
-    s = algebra.s
-    transform = algebra.total(_stays(algebra, range(algebra.dead), algebra.start, algebra.laplace).values())
+    s = chain.s
+    transform = chain.total(_sojourn_times(chain, range(chain.dead), chain.start, chain.laplace).values())
     above, below = transform.numer.as_expr(), transform.denom.as_expr()
-    terms, roots = list[Term](), dict[Term, Term]()
+    terms, roots = list[SympyExpr](), dict[SympyExpr, SympyExpr]()
     for factor, times in sympy.factor_list(below, s)[1]:
         if (degree := sympy.degree(factor, s)) > 2 or (degree == 2 and times > 1):
             hint = "ask for --of mttf, --of availability or --of leading"
@@ -144,56 +144,54 @@ def _with_loops(algebra: Algebra, time: Term) -> tuple[Term, dict[Term, Term]]:
     return sympy.Add(*terms), roots
 
 
-def mean_life(algebra: Algebra) -> Term:
-    graph = _graph(algebra)
-    if algebra.dead and (algebra.dead not in graph or len(nx.ancestors(graph, algebra.dead)) < algebra.dead):
+def mttf(chain: RationalChain) -> SympyExpr:
+    graph = _graph(chain)
+    if chain.dead and (chain.dead not in graph or len(nx.ancestors(graph, chain.dead)) < chain.dead):
         return sympy.oo
-    return algebra.tidy(algebra.total(_stays(algebra, range(algebra.dead), algebra.start, algebra.field.zero).values()))
+    return chain.factored(chain.total(_sojourn_times(chain, range(chain.dead), chain.start, chain.field.zero).values()))
 
 
-def long_run_share(algebra: Algebra, counted: Collection[int]) -> Term:
+def steady_state_probability(chain: RationalChain, counted: Collection[int]) -> SympyExpr:
     """The probability of some states in the long run, in a chain that has no failed state."""
-    classes = [sorted(one) for one in nx.attracting_components(_graph(algebra))]
-    passing = [state for state in range(algebra.dead) if not any(state in one for one in classes)]
-    before = _stays(algebra, passing, algebra.start, algebra.field.zero) if len(classes) > 1 else {}
+    classes = [sorted(one) for one in nx.attracting_components(_graph(chain))]
+    transient = [state for state in range(chain.dead) if not any(state in one for one in classes)]
+    before = _sojourn_times(chain, transient, chain.start, chain.field.zero) if len(classes) > 1 else {}
     shares = []
     for first, *others in classes:
-        weights = {first: algebra.field.one, **_stays(algebra, others, algebra.exits[first], algebra.field.zero)}
+        weights = {first: chain.field.one, **_sojourn_times(chain, others, chain.exits[first], chain.field.zero)}
         flows = [
             time * rate
             for state, time in before.items()
-            for target, rate in algebra.exits[state].items()
+            for target, rate in chain.exits[state].items()
             if target in weights
         ]
-        entered = (
-            algebra.total([*flows, *(algebra.start.get(state, 0) for state in weights)]) if len(classes) > 1 else 1
-        )
+        entered = chain.total([*flows, *(chain.start.get(state, 0) for state in weights)]) if len(classes) > 1 else 1
         shares.append(
             entered
-            * algebra.total([weights[state] for state in weights if state in counted])
-            / algebra.total(weights.values())
+            * chain.total([weights[state] for state in weights if state in counted])
+            / chain.total(weights.values())
         )
-    return algebra.tidy(algebra.total(shares))
+    return chain.factored(chain.total(shares))
 
 
-def leading_terms(algebra: Algebra, fast: Sequence[bool], time: Term, mission: float) -> Term:
+def leading_terms(chain: RationalChain, fast: Sequence[bool], time: SympyExpr, mission: float) -> SympyExpr:
     """For a mission far shorter than the time to a failure and far longer than a recovery. `fast` marks the edges.
 
     Each slow step from a state with no fast exit brings a factor of the time; one that beats a recovery brings the
     ratio of the two rates.
     """
-    paces: dict[int, Rational] = defaultdict(int)
+    fast_rates: dict[int, Rational] = defaultdict(int)
     edges: dict[int, list[tuple[int, Rational, bool]]] = defaultdict(list)
-    for (source, target, rate), quick in zip(algebra.edges, fast, strict=True):
+    for (source, target, rate), quick in zip(chain.edges, fast, strict=True):
         edges[source] += [(target, rate, quick)] * (source != target)
         if quick and source != target:
-            paces[source] += rate
-    recoveries = nx.DiGraph([(source, target) for source in paces for target, _, quick in edges[source] if quick])
+            fast_rates[source] += rate
+    recoveries = nx.DiGraph([(source, target) for source in fast_rates for target, _, quick in edges[source] if quick])
     if not nx.is_directed_acyclic_graph(recoveries):
         raise error("fast transitions form a loop here, so there is no simple leading term", hint="ask for --of mttf")
-    order = [state for state in nx.topological_sort(recoveries) if state in paces]
-    terms: list[Term] = []
-    arriving, seen, power = dict(algebra.start), dict[int, float](), 0
+    order = [state for state in nx.topological_sort(recoveries) if state in fast_rates]
+    terms: list[SympyExpr] = []
+    arriving, seen, power = dict(chain.start), dict[int, float](), 0
     while arriving and len(terms) <= _MORE_POWERS:
         resting: dict[int, Rational] = {}
         passed: set[int] = set()
@@ -203,27 +201,27 @@ def leading_terms(algebra: Algebra, fast: Sequence[bool], time: Term, mission: f
             for state in (state for state in order if state in arriving and state not in passed):
                 for target, rate, quick in edges[state]:
                     into = arriving if quick else racing
-                    into[target] = algebra.checked(into.get(target, 0) + arriving[state] * rate / paces[state])
+                    into[target] = chain.checked(into.get(target, 0) + arriving[state] * rate / fast_rates[state])
             resting |= {
-                state: factor for state, factor in arriving.items() if state not in paces and state not in passed
+                state: factor for state, factor in arriving.items() if state not in fast_rates and state not in passed
             }
             passed |= arriving.keys()
             arriving = {state: factor for state, factor in racing.items() if state not in passed}
-        if algebra.dead in resting or terms:
+        if chain.dead in resting or terms:
             terms.append(
-                algebra.tidy(resting.pop(algebra.dead, algebra.field.zero) / math.factorial(power)) * time**power
+                chain.factored(resting.pop(chain.dead, chain.field.zero) / math.factorial(power)) * time**power
             )
         for state, factor in resting.items():
-            size = abs(float(algebra.number(factor))) * mission**power / math.factorial(power)
+            size = abs(float(chain.evaluated(factor))) * mission**power / math.factorial(power)
             # Beside what a shorter path brought to a state, a slight correction is dropped.
-            if size > _SLIGHT / 10 * seen.get(state, -1):
+            if size > _NEGLIGIBLE / 10 * seen.get(state, -1):
                 seen[state] = max(size, seen.get(state, 0))
                 for target, rate, _ in edges[state]:
-                    arriving[target] = algebra.checked(arriving.get(target, 0) + factor * rate)
-                    arriving[state] = algebra.checked(arriving.get(state, 0) - factor * rate)
+                    arriving[target] = chain.checked(arriving.get(target, 0) + factor * rate)
+                    arriving[state] = chain.checked(arriving.get(state, 0) - factor * rate)
         power += 1
-    at = {**algebra.values, time: mission}
-    least = _SLIGHT * float(sympy.Add(*terms).xreplace(at))
+    at = {**chain.values, time: mission}
+    least = _NEGLIGIBLE * float(sympy.Add(*terms).xreplace(at))
     later = [
         sympy.Add(*(part for part in sympy.Add.make_args(term.expand()) if abs(float(part.xreplace(at))) > least))
         for term in terms[1:]

@@ -13,66 +13,68 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from rmg.engines.chain.fast_exits import with_whole_shares
-from rmg.engines.chain.states import Floats, Indices
+from rmg.engines.arrays import FloatArray, IndexArray
+from rmg.engines.chain.fast_exits import with_fast_as_general
 from rmg.engines.chain.types import Chain
 
-from .steps import Steps
+from .transition_bounds import TransitionBounds
 
-ROUGH = "times with the written means, but not the written deviations"
+MEANS_ONLY = "times with the written means, but not the written deviations"
 # As shares of the mission: a spread that makes no difference, and the shortest of the phases in a row.
 _BRIEF, _SHORTEST = 1e-3, 5e-5
-_MOST_IN_A_ROW, _MOST_PHASES = 4096, 60_000
+_MAX_IN_A_ROW, _MAX_PHASES = 4096, 60_000
 # The quadrature's step and upper end, on the logistic scale; and about how many phases it gives.
 _STEP, _TOP, _CHOICES = 0.7, 7.0, 25
 
 
 @dataclass(frozen=True, eq=False)
-class Phased:
-    """`owners` has, for each state of `chain`, the state that it is a phase of.
+class PhaseTypeChain:
+    """`originals` has, for each state of `chain`, the state that it is a phase of.
 
-    `rough` is true if some long time has too few phases, so that its distribution is not the gamma one.
+    `means_only` is true if some long time has too few phases, so that its distribution is not the gamma one.
     """
 
     chain: Chain
-    owners: Indices
-    rough: bool
+    original_state: IndexArray
+    means_only: bool
 
 
-def phased(chain: Chain, time: float, most: int = _MOST_PHASES) -> Phased:
+def phase_type_chain(chain: Chain, time: float, max_phases: int = _MAX_PHASES) -> PhaseTypeChain:
     """For a mission of about this length. Brief times keep one phase, with the gamma time's branching and mean."""
     none = np.empty(0, np.intp)
     if not len(chain.general):
-        return Phased(chain, np.arange(chain.size), False)
-    chain = with_whole_shares(chain)
-    plain = replace(chain, weight=Steps(chain).estimated_rates(), general=none, mean=np.empty(0), deviation=np.empty(0))
+        return PhaseTypeChain(chain, np.arange(chain.size), False)
+    chain = with_fast_as_general(chain)
+    plain = replace(
+        chain, weight=TransitionBounds(chain).estimated_rates(), general=none, mean=np.empty(0), deviation=np.empty(0)
+    )
     sources = chain.source[chain.general]
     long = np.isin(sources, sources[np.maximum(chain.mean, chain.deviation) > _BRIEF * time])
     if chain.censored or not time or not long.any():
-        return Phased(plain, np.arange(chain.size), False)
+        return PhaseTypeChain(plain, np.arange(chain.size), False)
     mean, deviation = chain.mean[long], chain.deviation[long]
     with np.errstate(divide="ignore", over="ignore"):
         wanted = np.minimum((mean / deviation) ** 2, 1e15)
     wanted = np.where(np.isclose(wanted, np.round(wanted), rtol=1e-9, atol=0), np.round(wanted), wanted)
     brief = np.maximum(mean, deviation) <= _BRIEF * time
-    room = np.where(brief, 1, np.minimum(np.ceil(mean / (_SHORTEST * time)), _MOST_IN_A_ROW))
+    room = np.where(brief, 1, np.minimum(np.ceil(mean / (_SHORTEST * time)), _MAX_IN_A_ROW))
     shapes = np.where(brief, 1, np.minimum(wanted, room))
-    while np.sum(np.floor(shapes) + _CHOICES * (shapes % 1 > 0)) > most:
+    while np.sum(np.floor(shapes) + _CHOICES * (shapes % 1 > 0)) > max_phases:
         if (shapes == 1).all():
-            return Phased(plain, np.arange(chain.size), _differ(mean**2, deviation**2, time))
+            return PhaseTypeChain(plain, np.arange(chain.size), _differ(mean**2, deviation**2, time))
         shapes = np.maximum(1, np.floor(np.minimum(shapes, shapes.max() / 2)))
-    rough = _differ(mean**2 / shapes, deviation**2, time)
+    means_only = _differ(mean**2 / shapes, deviation**2, time)
     return _expanded(
-        chain, plain, chain.general[long], [_phases(*one, time) for one in zip(mean, shapes, strict=True)], rough
+        chain, plain, chain.general[long], [_phases(*one, time) for one in zip(mean, shapes, strict=True)], means_only
     )
 
 
-def _differ(variances: Floats, written: Floats, time: float) -> bool:
+def _differ(variances: FloatArray, written: FloatArray, time: float) -> bool:
     return bool(np.any(abs(variances - written) > (_BRIEF * time) ** 2 + 1e-8 * written))
 
 
 @lru_cache(256)
-def _phases(mean: float, shape: float, time: float) -> tuple[Floats, Floats, Indices]:
+def _phases(mean: float, shape: float, time: float) -> tuple[FloatArray, FloatArray, IndexArray]:
     """For each phase: the chance of starting in it, its rate, and the phase that follows, or -1."""
     scale, whole, fraction = mean / shape, int(shape), shape % 1
     chances, means = _fractional(fraction, min(1.0, time / (scale * (whole + 1)))) if fraction else (np.empty(0),) * 2
@@ -84,7 +86,7 @@ def _phases(mean: float, shape: float, time: float) -> tuple[Floats, Floats, Ind
     return entry, 1 / (scale * np.concatenate([means, np.ones(whole)])), following
 
 
-def _fractional(shape: float, resolution: float) -> tuple[Floats, Floats]:
+def _fractional(shape: float, resolution: float) -> tuple[FloatArray, FloatArray]:
     """The chances and means of the exponentials that mix to a gamma of this shape below 1, down to times this short."""
     bottom = math.log(resolution) - 5
     logits = np.arange(_TOP + 40, bottom - 40, -_STEP)
@@ -92,41 +94,47 @@ def _fractional(shape: float, resolution: float) -> tuple[Floats, Floats]:
     chances = _STEP * math.sin(math.pi * shape) / math.pi * means**shape / (1 + np.exp(logits)) ** (1 - shape)
     # Each tail becomes one phase. Past the ends of the nodes, it is a geometric series.
     high, low = logits > _TOP, logits < bottom
-    most = chances[high].sum() + chances[0] / math.expm1(_STEP * (1 - shape))
+    max_phases = chances[high].sum() + chances[0] / math.expm1(_STEP * (1 - shape))
     least = chances[low].sum() + chances[-1] / math.expm1(_STEP * shape)
-    ends = 1 - chances[high] @ (1 - means[high]) / most, chances[low] @ means[low] / least
-    chances, means = np.append(chances[~high & ~low], [most, least]), np.append(means[~high & ~low], ends)
+    ends = 1 - chances[high] @ (1 - means[high]) / max_phases, chances[low] @ means[low] / least
+    chances, means = np.append(chances[~high & ~low], [max_phases, least]), np.append(means[~high & ~low], ends)
     return chances / chances.sum(), means
 
 
 def _expanded(
-    chain: Chain, plain: Chain, exits: Indices, phases: list[tuple[Floats, Floats, Indices]], rough: bool
-) -> Phased:
+    chain: Chain,
+    plain: Chain,
+    exits: IndexArray,
+    phases: list[tuple[FloatArray, FloatArray, IndexArray]],
+    means_only: bool,
+) -> PhaseTypeChain:
     """A state with one of these general exits is replaced by the phases of them all, one being chosen on entry."""
     sizes = np.array([len(rates) for _, rates, _ in phases])
     entry, rates, following = (np.concatenate(part) for part in zip(*phases, strict=True))
     edge, first = np.repeat(exits, sizes), np.repeat(np.cumsum(sizes) - sizes, sizes)
     replaced = np.bincount(chain.source[exits], minlength=chain.size) > 0
-    owners = np.concatenate([chain.source[edge], np.flatnonzero(~replaced)])
-    size, all_states, own = len(owners), np.arange(len(owners)), np.arange(len(edge))
+    originals = np.concatenate([chain.source[edge], np.flatnonzero(~replaced)])
+    size, all_states, own = len(originals), np.arange(len(originals)), np.arange(len(edge))
     shares = np.concatenate([entry * chain.weight[edge], np.ones(size - len(edge))])
-    entering = csr_array((shares[shares > 0], (owners[shares > 0], all_states[shares > 0])), shape=(chain.size, size))
+    entering = csr_array(
+        (shares[shares > 0], (originals[shares > 0], all_states[shares > 0])), shape=(chain.size, size)
+    )
     weights = np.where(replaced[chain.source], chain.weight, plain.weight)
     weights[exits] = 0
-    inherited = csr_array((weights, (chain.source, chain.target)), shape=(chain.size,) * 2)[owners]
+    inherited = csr_array((weights, (chain.source, chain.target)), shape=(chain.size,) * 2)[originals]
     last = following < 0
     ending = csr_array((rates[last], (own[last], chain.target[edge[last]])), shape=(size, chain.size))
     within = csr_array((rates[~last], (own[~last], (first + following)[~last])), shape=(size, size))
-    gains = coo_array((inherited + ending) @ entering + within)
-    moves = (gains.row != gains.col) & (gains.data > 0)
+    combined = coo_array((inherited + ending) @ entering + within)
+    moves = (combined.row != combined.col) & (combined.data > 0)
     result = replace(
         plain,
-        states=chain.states[owners[owners < chain.live]],
+        states=chain.states[originals[originals < chain.n_live]],
         start=np.asarray(chain.start @ entering),
-        source=gains.row[moves],
-        target=gains.col[moves],
+        source=combined.row[moves],
+        target=combined.col[moves],
         # A phase belongs to no rule, and nothing that solves a chain asks for one.
         rule=np.zeros(int(moves.sum()), np.int32),
-        weight=gains.data[moves],
+        weight=combined.data[moves],
     )
-    return Phased(result, owners, rough)
+    return PhaseTypeChain(result, originals, means_only)

@@ -11,64 +11,64 @@ from rmg.base.expressions.tree import names
 from rmg.compiler.design.types import Role, StateVariable
 from rmg.compiler.local.questions import outcome_word
 
-from .block_graph import CONDITIONS, OUTPUTS, BlockGraph, State, changed, distances_to
+from .block_graph import CONDITIONS, OUTPUTS, BlockGraph, State, distances_to, with_value
 
 # A value that is no worse than the usual one, and has this share of its probability, may be just another set-up.
 _AS_LIKELY = 0.5
 
 
-class DrawnRoles(NamedTuple):
-    """`failures` has the name of each failure, by its variable and value. `sound` are the starts with none."""
+class DrawRoles(NamedTuple):
+    """`failures` has the name of each failure, by its variable and value. `fault_free` are the starts with none."""
 
     usual: State
-    sound: frozenset[State]
+    fault_free: frozenset[State]
     failures: dict[tuple[str, int], str]
     doubts: list[Diagnostic]
 
 
-def drawn_roles(graph: BlockGraph) -> DrawnRoles:
+def draw_roles(graph: BlockGraph) -> DrawRoles:
     """Nothing here depends on the order in which shares are written."""
-    likeliest = tuple(max(sorted(shares), key=shares.__getitem__) for shares in graph.chances)
+    likeliest = tuple(max(sorted(shares), key=shares.__getitem__) for shares in graph.start_chances)
     draws = [_Draw(graph, place, state, likeliest) for place, state in enumerate(graph.model.states, 1)]
     usual = (0, *(draw.usual for draw in draws))
-    found = DrawnRoles(usual, frozenset(), {}, [])
-    sound = {usual}
+    found = DrawRoles(usual, frozenset(), {}, [])
+    fault_free = {usual}
     for draw in draws:
         for value, failure, doubt in draw.others():
             if failure:
                 found.failures[draw.state.name, value] = failure
             else:
-                sound.add(changed(usual, draw.place, value))
+                fault_free.add(with_value(usual, draw.place, value))
             found.doubts.extend(doubt)
-    return found._replace(sound=frozenset(sound))
+    return found._replace(fault_free=frozenset(fault_free))
 
 
 class _Draw:
     def __init__(self, graph: BlockGraph, place: int, state: StateVariable, likeliest: State) -> None:
         self._graph, self.place, self.state = graph, place, state
-        self._shares = shares = graph.chances[place]
-        self._starts = {value: changed(likeliest, place, value) for value in shares}
+        self._shares = shares = graph.start_chances[place]
+        self._starts = {value: with_value(likeliest, place, value) for value in shares}
         self._stated: dict[int, Role] = {state.chances[share][0]: role for share, role in state.roles.items()}
         body = graph.model.body
         settled = names(*(drawn for one in body.assumed_outcomes for _, drawn in one.outcomes))
-        self._split = state.name in settled or all(state.name != one.name for one in body.states)
+        self._is_split = state.name in settled or all(state.name != one.name for one in body.states)
         if len(shares) == 1 and not self._stated:
             (self.usual,) = shares
             return
-        harmful = (one.source for one in graph.edges if graph.trend(one.source, one.target, likeliest).harms)
+        harmful = (one.source for one in graph.edges if graph.compare(one.source, one.target, likeliest).harms)
         self._to_harm = distances_to(harmful, graph.edges)
         self.usual = min(shares, key=self._rank)
 
     def _rank(self, value: int) -> tuple[object, ...]:
         """The likeliest of the values under which the block works."""
         start, stated = self._starts[value], self._stated.get(value)
-        outputs, others, watched = self._graph.severity(start)
+        outputs, others, terms = self._graph.severity(start)
         failure = stated is not None and stated.kind == "failure"
         share = round(self._shares[value], 12)
         return (
             failure,
             outputs * (stated is None),
-            watched * (stated is None),
+            terms * (stated is None),
             -share,
             others,
             -self._to_harm[start],
@@ -81,7 +81,7 @@ class _Draw:
 
     def _name(self, value: int) -> str:
         """A split's values are only the places of its shares, so it is named by what it gives."""
-        if self._split and (outcomes := self._outcomes(value)):
+        if self._is_split and (outcomes := self._outcomes(value)):
             return ", ".join(f"{signal} drawn {outcome_word(outcome)}" for signal, outcome in outcomes[:3])
         return f"{self.state.name} drawn {value}"
 
@@ -96,16 +96,16 @@ class _Draw:
 
     def _verdict(self, value: int) -> tuple[bool, bool]:
         usual, start = self._starts[self.usual], self._starts[value]
-        trend = self._graph.trend(usual, start, usual)
+        change = self._graph.compare(usual, start, usual)
         odds = self._shares[value] / self._shares[self.usual]
-        if trend.helps and OUTPUTS < trend.by < CONDITIONS and odds < _AS_LIKELY and not self._split:
+        if change.helps and OUTPUTS < change.by < CONDITIONS and odds < _AS_LIKELY and not self._is_split:
             # An output that stays good whatever comes in may be stuck.
             return True, False
-        if trend.by <= CONDITIONS and trend.worse != trend.better:
-            return trend.worse, odds <= 1 or self._split or trend.by != OUTPUTS or not trend.worse
-        if self._split and not self._graph.differences(start, [usual]):
+        if change.by <= CONDITIONS and change.worse != change.better:
+            return change.worse, odds <= 1 or self._is_split or change.by != OUTPUTS or not change.worse
+        if self._is_split and not self._graph.differences(start, [usual]):
             return False, True
-        if trend.harms and odds < _AS_LIKELY:
+        if change.harms and odds < _AS_LIKELY:
             # Only the rest of the system can tell what another value of an output does.
             return True, True
         if self._to_harm[start] != self._to_harm[usual]:
@@ -120,6 +120,6 @@ class _Draw:
             f"it is taken as {'a failure' if fails else 'ordinary'}"
         )
         share = f"WITH {rounded_text(self._shares[value], 4)}"
-        share = share if self._split else f"{value} {share}"
+        share = share if self._is_split else f"{value} {share}"
         hint = f"write '{share} AS FAILURE' or '{share} AS NORMAL'" + " in an ASSUME" * (self.state.span is None)
         return Diagnostic("warning", message, self.state.span, hint)

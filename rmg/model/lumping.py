@@ -13,65 +13,65 @@ from rmg.base.expressions.templates import TEMPLATES
 from rmg.base.expressions.timing import Exponential
 from rmg.base.expressions.tree import COMMUTATIVE, FALSE, ONE, ZERO, Expr, Is, Number, Op, Symbol, Truth
 
-from .cases import split_on_shared
+from .case_splits import split_on_shared_signals
+from .instance_paths import common_stem, fold_indices
 from .likeness import with_shared_variables_apart, without_extremes
-from .paths import common_stem, folded
 from .symmetry import ModelGraph, Replica
-from .types import Draw, GlobalModel, Option, Rule, Updates, Variable, Violation
+from .types import Draw, DrawOption, GlobalModel, Rule, Updates, Variable, Violation
 
 _State = tuple[int, ...]
 
 
-def most_states(replicas: int, blocks: int) -> int:
+def _max_replica_states(replicas: int, blocks: int) -> int:
     """Past this many states in a replica, counters would be harder to read than the saving is worth."""
     return min(256, 4 * replicas**2) if replicas > 2 or blocks == 1 else 0
 
 
-def count_replicas(model: GlobalModel) -> GlobalModel:
+def lump_replicas(model: GlobalModel) -> GlobalModel:
     """The same process with fewer states. Inner replicas are counted first, then those that contain them."""
     plain = without_extremes(model)
-    counted = _counted(plain)
-    if (apart := with_shared_variables_apart(counted)) and len((further := _counted(apart)).counted) > len(
-        counted.counted
+    counted = _lump_repeatedly(plain)
+    if (apart := with_shared_variables_apart(counted)) and len((further := _lump_repeatedly(apart)).lumped) > len(
+        counted.lumped
     ):
         counted = further
-    return split_on_shared(counted) if counted.counted else model
+    return split_on_shared_signals(counted) if counted.lumped else model
 
 
-def _counted(model: GlobalModel) -> GlobalModel:
+def _lump_repeatedly(model: GlobalModel) -> GlobalModel:
     constants = {constant.name: number(constant.value) for constant in model.constants}
     while True:
         graph = ModelGraph(model)
-        families = [_Family(graph, model, constants, replicas) for replicas in graph.families()]
-        counted = [family for family in families if family.explore()]
+        groups = [_ReplicaGroup(graph, model, constants, replicas) for replicas in graph.replica_groups()]
+        counted = [group for group in groups if group.explore()]
         while counted:
             try:
                 _shorten_names(counted, model)
                 model = _with_counters(model, graph, counted)
                 break
-            except _NoSum as refusal:
-                counted.remove(refusal.family)
+            except _UndefinedSum as refusal:
+                counted.remove(refusal.group)
         else:
             return model
 
 
-def _shorten_names(families: Sequence[_Family], model: GlobalModel) -> None:
+def _shorten_names(groups: Sequence[_ReplicaGroup], model: GlobalModel) -> None:
     """`p` will do for `p[1..3]` where no other counters would have that name."""
-    short = {family: common_stem(replica.owners[0] for replica in family.replicas) for family in families}
+    short = {group: common_stem(replica.owners[0] for replica in group.replicas) for group in groups}
     uses = Counter([*short.values(), *(variable.name.rpartition("#")[0] for variable in model.variables)])
-    for family, stem in short.items():
-        family.stem = stem if stem and uses[stem] == 1 else family.name
+    for group, stem in short.items():
+        group.stem = stem if stem and uses[stem] == 1 else group.name
 
 
 class _NotCountable(Exception):
     pass
 
 
-class _NoSum(Exception):
+class _UndefinedSum(Exception):
     """A replica's part in a sum may have no value in some state. Times a counter of 0, it would still spoil the sum."""
 
-    def __init__(self, family: _Family) -> None:
-        self.family = family
+    def __init__(self, group: _ReplicaGroup) -> None:
+        self.group = group
 
 
 def _may_be_undefined(quantity: Expr) -> bool:
@@ -85,7 +85,7 @@ def _may_be_undefined(quantity: Expr) -> bool:
     return isinstance(quantity, Op) and quantity.op != "#"
 
 
-class _Family:
+class _ReplicaGroup:
     """Works on the first replica, which stands for all."""
 
     def __init__(
@@ -95,15 +95,15 @@ class _Family:
         self._graph = graph
         self._definitions = model.definitions
         self._constants = constants
-        self._units = [graph.units[owner] for owner in replicas[0].owners]
-        self._variables = [variable for unit in self._units for variable in unit.variables]
+        self._blocks = [graph.blocks[owner] for owner in replicas[0].owners]
+        self._variables = [variable for block in self._blocks for variable in block.variables]
         self._position = {variable.name: position for position, variable in enumerate(self._variables)}
         self.members = [
-            listing(folded(owners)) for owners in zip(*(replica.owners for replica in replicas), strict=True)
+            listing(fold_indices(owners)) for owners in zip(*(replica.owners for replica in replicas), strict=True)
         ]
-        self.name = self.stem = "&".join(folded(replica.owners[0] for replica in replicas))
+        self.name = self.stem = "&".join(fold_indices(replica.owners[0] for replica in replicas))
         self._start = tuple(variable.start for variable in self._variables)
-        self._views: dict[_State, Callable[[Expr], Expr]] = {}
+        self._evaluators: dict[_State, Callable[[Expr], Expr]] = {}
         self._moves: list[tuple[_State, Rule, _State]] = []
         self._initial: dict[_State, Expr] = {self._start: ONE}
 
@@ -113,20 +113,20 @@ class _Family:
             self._draw()
             waiting = list(dict.fromkeys([self._start, *self._initial]))
             for state in waiting:
-                for rule in (rule for unit in self._units for rule in unit.rules):
-                    if self._view(state)(rule.guard) != FALSE:
-                        self._moves.append(move := self._move(state, rule.map(self._view(state))))
+                for rule in (rule for block in self._blocks for rule in block.rules):
+                    if self._evaluator(state)(rule.guard) != FALSE:
+                        self._moves.append(move := self._move(state, rule.map(self._evaluator(state))))
                         if move[2] not in waiting:
                             waiting.append(move[2])
-                self._view(state)
+                self._evaluator(state)
         except _NotCountable:
             return False
         return True
 
-    def _view(self, state: _State) -> Callable[[Expr], Expr]:
+    def _evaluator(self, state: _State) -> Callable[[Expr], Expr]:
         """What an expression comes to when the first replica is in `state`."""
-        if state not in self._views:
-            if len(self._views) >= most_states(len(self.replicas), len(self._units)):
+        if state not in self._evaluators:
+            if len(self._evaluators) >= _max_replica_states(len(self.replicas), len(self._blocks)):
                 raise _NotCountable
             memo: dict[Expr, Expr] = {}
 
@@ -144,14 +144,14 @@ class _Family:
                     else number(value)
                 )
 
-            def view(expr: Expr) -> Expr:
+            def evaluate(expr: Expr) -> Expr:
                 try:
                     return rewrite(expr, known, memo)
                 except RecursionError:
                     raise _NotCountable from None
 
-            self._views[state] = view
-        return self._views[state]
+            self._evaluators[state] = evaluate
+        return self._evaluators[state]
 
     def _after(self, state: _State, updates: Updates) -> _State:
         values = list(state)
@@ -169,12 +169,12 @@ class _Family:
         return state, rule, after
 
     def _draw(self) -> None:
-        for draw in (one for unit in self._units for one in unit.draws for _ in range(one.times)):
+        for draw in (one for block in self._blocks for one in block.draws for _ in range(one.repeats)):
             shares: dict[_State, list[Expr]] = {}
             for state, probability in self._initial.items():
                 for option in draw.options:
                     after = self._after(
-                        state, tuple((name, self._view(state)(value)) for name, value in option.updates)
+                        state, tuple((name, self._evaluator(state)(value)) for name, value in option.updates)
                     )
                     shares.setdefault(after, []).append(product([probability, option.probability]))
             self._initial = {state: total(parts) for state, parts in shares.items()}
@@ -184,10 +184,10 @@ class _Family:
             if variable.labels:
                 return (
                     f"{variable.owner} in {variable.labels[value]}"
-                    if len(self._units) > 1
+                    if len(self._blocks) > 1
                     else f"in {variable.labels[value]}"
                 )
-            name = variable.name.removeprefix(f"{variable.owner}.") if len(self._units) == 1 else variable.name
+            name = variable.name.removeprefix(f"{variable.owner}.") if len(self._blocks) == 1 else variable.name
             return f"{name} = {value}"
 
         values = list(zip(self._variables, state, strict=True))
@@ -200,7 +200,7 @@ class _Family:
     def _counter(self, state: _State) -> Symbol:
         first, *others = self._variables
         if others:
-            return Symbol(f"{self.stem}#{list(self._views).index(state) or 'intact'}")
+            return Symbol(f"{self.stem}#{list(self._evaluators).index(state) or 'intact'}")
         return Symbol(f"{self.stem}#{first.labels[state[0]] if first.labels else state[0]}")
 
     @property
@@ -210,7 +210,7 @@ class _Family:
 
     def counters(self) -> Iterator[Variable]:
         size = len(self.replicas)
-        for state in self._views:
+        for state in self._evaluators:
             members = self.description if state == self._start else self.members[0]
             about = f"how many of {members} are {self._state_text(state)}"
             yield Variable(
@@ -229,7 +229,7 @@ class _Family:
                 timing = Exponential(product([counter, timing.rate]), timing.fast)
             action = (
                 rule.action
-                if len(self._units) == 1
+                if len(self._blocks) == 1
                 else f"{rule.owner} or its like: {rule.action}, in a replica {self._state_text(source)}"
             )
             shared = (update for update in rule.updates if update[0] not in self._position)
@@ -246,7 +246,7 @@ class _Family:
     def draws(self) -> Iterator[Draw]:
         if list(self._initial) != [self._start]:
             options = (
-                Option(f"one starts {self._state_text(state)}", probability, self._shift(self._start, state))
+                DrawOption(f"one starts {self._state_text(state)}", probability, self._shift(self._start, state))
                 for state, probability in self._initial.items()
             )
             yield Draw(self.name, tuple(options), len(self.replicas))
@@ -254,40 +254,40 @@ class _Family:
     def across_replicas(self, op: str, terms: Sequence[Expr]) -> Expr:
         """What all the replicas give to a count, a sum, an AND or an OR, to which the first gives `terms`."""
         alike: dict[Expr, list[Expr]] = {}
-        for state, view in self._views.items():
-            own = apply(op, *map(view, terms))
+        for state, evaluate in self._evaluators.items():
+            own = apply(op, *map(evaluate, terms))
             if op == "+" and _may_be_undefined(substitute(own, self._constants)):
-                raise _NoSum(self)
+                raise _UndefinedSum(self)
             alike.setdefault(count([own]) if op in ("AND", "OR") else own, []).append(self._counter(state))
         size = number(len(self.replicas))
         result = total(product([total(counters) if len(alike) > 1 else size, each]) for each, counters in alike.items())
         return TEMPLATES["ALL" if op == "AND" else "ANY"](result, size) if op in ("AND", "OR") else result
 
 
-def _with_counters(model: GlobalModel, graph: ModelGraph, families: Sequence[_Family]) -> GlobalModel:
+def _with_counters(model: GlobalModel, graph: ModelGraph, groups: Sequence[_ReplicaGroup]) -> GlobalModel:
     inside = {
-        node: (family, index)
-        for family in families
-        for index, replica in enumerate(family.replicas)
+        node: (group, index)
+        for group in groups
+        for index, replica in enumerate(group.replicas)
         for node in replica.nodes
     }
-    gone = {owner: family for family in families for replica in family.replicas for owner in replica.owners}
+    group_of = {owner: group for group in groups for replica in group.replicas for owner in replica.owners}
     memo: dict[Expr, Expr] = {}
 
     def through_counters(node: Expr) -> Expr | None:
         if not isinstance(node, Op) or node.op not in COMMUTATIVE:
             return None
         others: list[Expr] = []
-        firsts: dict[_Family, list[Expr]] = {}
+        firsts: dict[_ReplicaGroup, list[Expr]] = {}
         for arg in node.args:
-            family, index = inside.get(graph.node(arg), (None, 0))
-            if family is None:
+            group, index = inside.get(graph.node(arg), (None, 0))
+            if group is None:
                 others.append(arg)
             elif index == 0:
-                firsts.setdefault(family, []).append(arg)
+                firsts.setdefault(group, []).append(arg)
         if not firsts:
             return None
-        parts = [apply(node.op, *others), *(family.across_replicas(node.op, terms) for family, terms in firsts.items())]
+        parts = [apply(node.op, *others), *(group.across_replicas(node.op, terms) for group, terms in firsts.items())]
         return counted({"AND": all_of, "OR": any_of}.get(node.op, total)(parts))
 
     def counted(expr: Expr) -> Expr:
@@ -296,15 +296,15 @@ def _with_counters(model: GlobalModel, graph: ModelGraph, families: Sequence[_Fa
     variables: list[Variable] = []
     rules: list[Rule] = []
     draws: list[Draw] = []
-    for owner, unit in graph.units.items():
-        if owner not in gone:
-            variables += unit.variables
-            rules += unit.rules
-            draws += unit.draws
-        elif (family := gone[owner]).replicas[0].owners[0] == owner:
-            variables += family.counters()
-            rules += family.rules()
-            draws += family.draws()
+    for owner, block in graph.blocks.items():
+        if owner not in group_of:
+            variables += block.variables
+            rules += block.rules
+            draws += block.draws
+        elif (group := group_of[owner]).replicas[0].owners[0] == owner:
+            variables += group.counters()
+            rules += group.rules()
+            draws += group.draws()
     return replace(
         model,
         variables=tuple(variables),
@@ -312,5 +312,5 @@ def _with_counters(model: GlobalModel, graph: ModelGraph, families: Sequence[_Fa
         rules=tuple(rule.map(counted) for rule in rules),
         draws=tuple(draws),
         deaths={name: counted(condition) for name, condition in model.deaths.items()},
-        counted=(*model.counted, *(family.description for family in families)),
+        lumped=(*model.lumped, *(group.description for group in groups)),
     )

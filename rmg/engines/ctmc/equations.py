@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from rmg.engines.chain.states import Floats, Indices
+from rmg.engines.arrays import FloatArray, IndexArray
 
 EPSILON = float(np.finfo(float).eps)
 # Below this a probability cannot be told from 0.
@@ -19,17 +19,17 @@ TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
-class Flow:
+class ForwardEquations:
     """x' = x gains - x losses, from `start`, with nothing negative in it.
 
     The results are what the states in `outputs` hold or, with a `readout`, its weighted sums over the states.
     In a `conservative` flow, a Markov chain, each state's loss is the sum of its row of gains.
     """
 
-    gains: csr_array
-    losses: Floats
-    start: Floats
-    outputs: Indices
+    rates: csr_array
+    exit_rates: FloatArray
+    start: FloatArray
+    outputs: IndexArray
     conservative: bool
     readout: csr_array | None = None
 
@@ -42,20 +42,20 @@ class Flow:
         return len(self.start)
 
     @cached_property
-    def fastest(self) -> float:
-        return float(max(self.losses.max(), 0 if self.conservative else self.gains.sum(axis=1).max()))
+    def max_rate(self) -> float:
+        return float(max(self.exit_rates.max(), 0 if self.conservative else self.rates.sum(axis=1).max()))
 
 
 @dataclass(frozen=True, eq=False)
-class Transient:
+class TransientSolution:
     """What the outputs hold at some time, each to within the relative `error`."""
 
-    values: Floats
+    values: FloatArray
     error: float
     method: str
 
 
-def spans(times: Iterable[float], ratio: float) -> list[list[float]]:
+def time_spans(times: Iterable[float], ratio: float) -> list[list[float]]:
     """The times in rising runs, within each of which they differ by at most this factor."""
     found: list[list[float]] = []
     for time in sorted(set(times), reverse=True):

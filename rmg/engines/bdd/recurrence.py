@@ -15,28 +15,28 @@ from rmg.base.expressions.build import any_of, apply, number, rewrite, substitut
 from rmg.base.expressions.tree import ZERO, Expr, Is, Number, Symbol, names
 from rmg.model.types import Draw, GlobalModel, Updates
 
-_MOST_NODES, _MOST_MOVES, _MOST_VALUES = 1 << 21, 300_000, 300
+_MAX_NODES, _MAX_MOVES, _MAX_VALUES = 1 << 21, 300_000, 300
 # The death conditions of a model with more variables are not looked at, which can only find more.
-_MOST_VARIABLES = 2000
+_MAX_VARIABLES = 2000
 # Where a move is possible, the variables that it sets, and their new values.
 _Move = tuple[Region, list[str], Region]
 
 
-class _GivenUp(Exception):
+class _TooManyMoves(Exception):
     pass
 
 
-class Episodes:
+class RecurrenceCheck:
     def __init__(self, model: GlobalModel) -> None:
         self._model = model
         self._variables = {one.name: one for one in model.variables}
         self._constants = {one.name: number(one.value) for one in model.constants}
         ranges = {one.name: range(one.low, one.high + 1) for one in model.variables}
-        self._space = BddSpace(ranges, new_manager(_MOST_NODES, 1 << 16))
+        self._space = BddSpace(ranges, new_manager(_MAX_NODES, 1 << 16))
         self._places = {name: place for place, name in enumerate(model.definitions)}
         self._defined: set[str] = set()
         self._moves: dict[int, list[_Move]] = {}
-        self._made = 0
+        self._moves_made = 0
         self._rules: dict[str, list[int]] = defaultdict(list)
         self._draws: dict[str, Draw] = {}
         for index, rule in enumerate(model.rules):
@@ -45,19 +45,19 @@ class Episodes:
         for draw in model.draws:
             self._draws.update((name, draw) for option in draw.options for name, _ in option.updates)
 
-    def recur(self, condition: Expr) -> bool | None:
+    def can_recur(self, condition: Expr) -> bool | None:
         """Before a death condition holds, as far as what the condition depends on shows. None if that is too hard."""
         try:
-            variables = [name for name in self._read([condition], moving=True) if name in self._variables]
+            variables = [name for name in self._names_read([condition], through_rules=True) if name in self._variables]
             holds = self._region(condition)
             rules = sorted({index for name in variables for index in self._rules[name]})
             moves = [move for index in rules for move in self._moves_of(index)]
             start = self._start(variables)
             if not self._returns(start, holds, moves, self._space.everywhere):
                 return False
-        except (_GivenUp, DDMemoryError):
+        except (_TooManyMoves, DDMemoryError):
             return None
-        with suppress(_GivenUp, DDMemoryError):
+        with suppress(_TooManyMoves, DDMemoryError):
             alive = self._space.for_some(self._alive, self._variables.keys() - variables)
             return self._returns(start, holds, moves, alive)
         return True
@@ -71,36 +71,36 @@ class Episodes:
         before = self._space.nowhere
         while states != before:
             before = states
-            if (made := self._made + len(moves)) > _MOST_MOVES:
-                raise _GivenUp
-            self._made = made
+            if (made := self._moves_made + len(moves)) > _MAX_MOVES:
+                raise _TooManyMoves
+            self._moves_made = made
             for where, changed, values in moves:
                 states |= self._space.for_some(states & alive & where, changed) & values
         return states
 
     @cached_property
     def _alive(self) -> Region:
-        if len(self._variables) <= _MOST_VARIABLES:
+        if len(self._variables) <= _MAX_VARIABLES:
             with suppress(DDMemoryError):
                 return ~self._region(any_of(self._model.deaths.values()))
         return self._space.everywhere
 
-    def _read(self, roots: Iterable[Expr], moving: bool, known: Collection[str] = ()) -> list[str]:
-        """The names read, through definitions; with `moving`, also through the rules that change them."""
+    def _names_read(self, roots: Iterable[Expr], through_rules: bool, known: Collection[str] = ()) -> list[str]:
+        """The names read, through definitions; with `through_rules`, also through the rules that change them."""
         found = names(*roots)
         seen = set(found)
         for name in (one for one in found if one not in known):
             if name in self._model.definitions:
                 more = names(self._model.definitions[name])
             else:
-                rules = (self._model.rules[index] for index in (self._rules.get(name, ()) if moving else ()))
+                rules = (self._model.rules[index] for index in (self._rules.get(name, ()) if through_rules else ()))
                 more = [one for rule in rules for one in (*names(*rule.expressions), *dict(rule.updates))]
             found += (one for one in dict.fromkeys(more) if one not in seen)
             seen.update(more)
         return found
 
     def _region(self, condition: Expr) -> Region:
-        needed = self._places.keys() & self._read([condition], False, self._defined)
+        needed = self._places.keys() & self._names_read([condition], False, self._defined)
         for name in sorted(needed - self._defined, key=self._places.__getitem__):
             self._space.name(name, self._numeric(self._model.definitions[name]))
             self._defined.add(name)
@@ -140,7 +140,7 @@ class Episodes:
         for name, expr in updates:
             variable = self._variables[name]
             values = [int(expr.value)] if isinstance(expr, Number) else range(variable.low, variable.high + 1)
-            if len(cases) * len(values) > _MOST_VALUES:
+            if len(cases) * len(values) > _MAX_VALUES:
                 # Any value may follow, which can only find more.
                 continue
             cases = [

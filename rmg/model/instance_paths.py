@@ -20,12 +20,12 @@ def common_stem(paths: Iterable[str]) -> str:
     return stems.pop() if len(stems) == 1 else ""
 
 
-def blanked(text: str) -> str:
+def blank_indices(text: str) -> str:
     """`p[]` for `p[1]` and `p[2..3]`, so that texts which differ only in their indices are equal."""
     return re.sub(r"\[[-\d, .]+\]", "[]", text)
 
 
-def folded(paths: Iterable[str]) -> list[str]:
+def fold_indices(paths: Iterable[str]) -> list[str]:
     """`p[1]`, `p[2]` and `p[3]` as `p[1..3]`."""
     runs: dict[tuple[str, str], list[int]] = {}
     for path in sorted(set(paths), key=natural_key):

@@ -15,62 +15,62 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from rmg.base.progress import progress
-from rmg.engines.chain.states import Floats, Indices
+from rmg.engines.arrays import FloatArray, IndexArray
 
-from .flow import EPSILON, Flow, Transient, spans
+from .equations import EPSILON, ForwardEquations, TransientSolution, time_spans
 
-_DEEPEST = 1000
+_MAX_DEPTH = 1000
 _TOLERANCE = 1e-10
 # For successive contours: the digits, as powers of e, for which each is built; and how far it is moved to the right,
 # in units of 1 / time. A result that takes k rare steps needs a move of about k.
 _CONTOURS = ((30, 0), (37, 0), (42, 8), (46, 11), (52, 22), (56, 27), (66, 45), (72, 55), (86, 85), (92, 100))
 _POINTS_AT_ONCE = 8
-Complex = NDArray[np.complex128]
+ComplexArray = NDArray[np.complex128]
 # The states of each level, with their rows of the rates into them.
-Layers = Sequence[tuple[Indices, csr_array]]
+Layers = Sequence[tuple[IndexArray, csr_array]]
 
 
-def levels_of(flow: Flow) -> list[Indices] | None:
+def topological_levels(ode: ForwardEquations) -> list[IndexArray] | None:
     """The states in topological layers; None if there is a loop, or a path too long."""
-    waiting = np.bincount(flow.gains.indices, minlength=flow.size)
+    waiting = np.bincount(ode.rates.indices, minlength=ode.size)
     levels = [np.flatnonzero(waiting == 0)]
-    while len(levels[-1]) and len(levels) < _DEEPEST:
-        targets = flow.gains[levels[-1]].indices
+    while len(levels[-1]) and len(levels) < _MAX_DEPTH:
+        targets = ode.rates[levels[-1]].indices
         np.subtract.at(waiting, targets, 1)
         waiting[levels[-1]] = -1
         levels.append(
-            np.flatnonzero(waiting == 0) if 8 * len(targets) > flow.size else np.unique(targets[waiting[targets] == 0])
+            np.flatnonzero(waiting == 0) if 8 * len(targets) > ode.size else np.unique(targets[waiting[targets] == 0])
         )
     return levels[:-1] if (waiting < 0).all() else None
 
 
-def solve(flow: Flow, times: Sequence[float], levels: list[Indices]) -> list[Transient | None]:
-    inward = flow.gains.T.tocsr()
+def solve(ode: ForwardEquations, times: Sequence[float], levels: list[IndexArray]) -> list[TransientSolution | None]:
+    inward = ode.rates.T.tocsr()
     layers = [(states, inward[states]) for states in levels]
-    found: dict[float, Transient] = {}
+    found: dict[float, TransientSolution] = {}
     for ratio, contours in ((10, _CONTOURS[:4] if max(times) > 1.5 * min(times) else ()), (1.5, _CONTOURS)):
-        for span in spans(set(times) - found.keys(), ratio) if contours else ():
-            values, errors = _inverted(flow, layers, span, contours)
+        for span in time_spans(set(times) - found.keys(), ratio) if contours else ():
+            values, errors = _inverted(ode, layers, span, contours)
             for time, row, error in zip(span, values, errors.max(axis=1, initial=0).tolist(), strict=True):
                 if error < _TOLERANCE:
-                    found[time] = Transient(row, 10 * error, "Laplace inversion")
+                    found[time] = TransientSolution(row, 10 * error, "Laplace inversion")
             if ratio < 2 and span[-1] not in found:
                 return [found.get(time) for time in times]
     return [found.get(time) for time in times]
 
 
 def _inverted(
-    flow: Flow, layers: Layers, span: Sequence[float], contours: Sequence[tuple[int, int]]
-) -> tuple[Floats, Floats]:
+    ode: ForwardEquations, layers: Layers, span: Sequence[float], contours: Sequence[tuple[int, int]]
+) -> tuple[FloatArray, FloatArray]:
     """[time, result]: each value from the two successive contours that agree best on it, and their difference."""
-    best = least = before = np.full((len(span), len(flow.read(flow.start))), np.inf)
-    for aim, move in contours:
-        points, weights = _contour(span[0], span[-1], aim)
-        points += move / span[-1]
-        factors, transform = weights * np.exp(np.outer(span, points)), _transform(flow, layers, points).T
+    best = least = before = np.full((len(span), len(ode.read(ode.start))), np.inf)
+    for digits, shift in contours:
+        points, weights = _contour(span[0], span[-1], digits)
+        points += shift / span[-1]
+        factors, transform = weights * np.exp(np.outer(span, points)), _transform(ode, layers, points).T
         values, rounding = (
             (factors @ transform).real,
-            EPSILON * (len(layers) + move + 10) / 10 * abs(factors) @ abs(transform),
+            EPSILON * (len(layers) + shift + 10) / 10 * abs(factors) @ abs(transform),
         )
         with np.errstate(all="ignore"):
             errors = np.where(
@@ -82,7 +82,7 @@ def _inverted(
     return best, least
 
 
-def _contour(first: float, last: float, aim: float) -> tuple[Complex, Complex]:
+def _contour(first: float, last: float, digits: float) -> tuple[ComplexArray, ComplexArray]:
     """The points in the upper half plane and their weights, for times from `first` to `last`."""
     angles = np.linspace(0.8, 1.5, 500)
     reaches = np.arccosh(
@@ -90,24 +90,24 @@ def _contour(first: float, last: float, aim: float) -> tuple[Complex, Complex]:
     )
     rates = math.pi * (math.pi - 2 * angles) / reaches
     best = np.argmax(rates)
-    angle, reach, count = angles[best], reaches[best], math.ceil(aim / rates[best])
+    angle, reach, count = angles[best], reaches[best], math.ceil(digits / rates[best])
     step, scale = reach / count, math.pi * (4 * angle - math.pi) * count / (reach * last)
     along = 1j * step * (np.arange(count) + 0.5) - angle
     return scale * (1 + np.sin(along)), step * scale * np.cos(along) / math.pi
 
 
-def _transform(flow: Flow, layers: Layers, points: Complex) -> Complex:
+def _transform(ode: ForwardEquations, layers: Layers, points: ComplexArray) -> ComplexArray:
     """[output, point]"""
-    batches = np.array_split(points, math.ceil(len(points) / _POINTS_AT_ONCE) if flow.size > 20_000 else 1)
-    room = np.zeros(flow.size * len(batches[0]), complex)
+    batches = np.array_split(points, math.ceil(len(points) / _POINTS_AT_ONCE) if ode.size > 20_000 else 1)
+    room = np.zeros(ode.size * len(batches[0]), complex)
     columns = []
     for batch in batches:
         progress("inverting the Laplace transform")
-        values = room[: flow.size * len(batch)].reshape(flow.size, len(batch))
+        values = room[: ode.size * len(batch)].reshape(ode.size, len(batch))
         for states, inward in layers:
             arriving = (inward @ values.view(float)).view(complex)
-            arriving += flow.start[states, None]
-            arriving /= batch + flow.losses[states, None]
+            arriving += ode.start[states, None]
+            arriving /= batch + ode.exit_rates[states, None]
             values[states] = arriving
-        columns.append(flow.read(values))
+        columns.append(ode.read(values))
     return np.concatenate(columns, axis=1)

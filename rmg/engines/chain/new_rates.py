@@ -10,28 +10,28 @@ from rmg.base.expressions.timing import General
 from rmg.base.expressions.tree import Number, names
 from rmg.model.types import GlobalModel, Violation, expressions_of
 
-from .states import Batch, Layout
+from .states import StateBatch, StateLayout
 from .types import Chain
 
 _STATES_AT_ONCE = 1 << 15
 
 
-def reweighed(chain: Chain, model: GlobalModel) -> Chain | None:
+def with_new_rates(chain: Chain, model: GlobalModel) -> Chain | None:
     """None unless exploring `model` is sure to find the same states and transitions."""
     if chain.skipped_zeros or not _same_structure(chain.model, model):
         return None
-    layout = Layout(model)
+    layout = StateLayout(model)
     weight, mean, deviation = np.empty(len(chain.weight)), chain.mean.copy(), chain.deviation.copy()
-    for rule, edges in zip(model.rules, chain.by_rule, strict=True):
+    for rule, edges in zip(model.rules, chain.transitions_by_rule, strict=True):
         if isinstance(rule.timing, Violation) or not len(edges):
             continue
         found = []
         for part, (least, most) in zip(rule.timing.parts, rule.timing.limits, strict=True):
-            if isinstance(known := layout.valued(part), Number):
+            if isinstance(known := layout.with_constants(part), Number):
                 values = np.array([known.value])
             else:
                 batches = np.array_split(chain.source[edges], 1 + len(edges) // _STATES_AT_ONCE)
-                values = np.concatenate([Batch(layout, chain.states[some])(part) for some in batches])
+                values = np.concatenate([StateBatch(layout, chain.states[some])(part) for some in batches])
             if not least <= values.min() <= values.max() <= most:
                 return None
             found.append(values)

@@ -1,0 +1,109 @@
+"""What a change to one part does to the unreliability, for all parts from one pass over the decision diagram.
+
+The probability of a failed state, and the rate of entry into one, are linear in each part's chances and flows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Sequence
+
+from rmg.engines.arrays import FloatArray
+from rmg.engines.bdd.frequencies import FailureFrequencies
+from rmg.engines.bdd.levels import Level, class_of, classes_of
+from rmg.engines.bdd.mdd import DiagramInfeasible
+from rmg.engines.bdd.modules import whole_module
+from rmg.engines.bdd.part_chains import MAX_PART_STATES, PartExplorer
+from rmg.engines.bdd.structure_function import StructureFunction
+from rmg.engines.chain.states import StateBatch
+from rmg.engines.ctmc.quadrature import gauss_panels
+from rmg.engines.solver.parts import PartSolver
+from rmg.model.parts import Part
+from rmg.model.types import GlobalModel
+
+
+class MddGradient:
+    """Exact where no transition leaves the failed states. Elsewhere it is about the expected number of entries.
+
+    Raises `DiagramInfeasible`.
+    """
+
+    def __init__(self, model: GlobalModel) -> None:
+        self._structure = failed = StructureFunction(model)
+        if not all(one.ctmc and one.ctmc.template.chain.n_live <= MAX_PART_STATES for one in failed.levels):
+            raise DiagramInfeasible
+        self._module, self._time = whole_module(failed), model.time
+        self._explorer = PartExplorer(failed.submodels)
+        self.exact = self._module.absorbing
+        self._expected_failures: float | None = None
+        self._frequencies = None if self.exact else FailureFrequencies(self._module)
+        self._places = {
+            variable.owner: place for place, level in enumerate(failed.levels) for variable in level.part.variables
+        }
+
+    def expected_failures(self) -> float:
+        """The expected number of times that the system fails, if it is not `exact`."""
+        assert self._frequencies is not None
+        if self._expected_failures is None:
+            parts, mdd = PartSolver(self._module.levels), self._module.mdd
+            self._expected_failures = float(mdd.terminal_chances(parts.at([0.0]).chances, 1)[mdd.roots[0], 1:].sum())
+            for times, weights in gauss_panels(self._time, parts.max_rate):
+                chances, flows, _ = parts.at(times.tolist())
+                self._expected_failures += float(
+                    self._frequencies.rates(chances, flows, len(times))[:-1].sum(axis=0) @ weights
+                )
+        return self._expected_failures
+
+    def part_with(self, owner: str) -> GlobalModel | None:
+        """None if no condition reads it."""
+        return (
+            self._structure.submodels.of([self._structure.levels[self._places[owner]].part])
+            if owner in self._places
+            else None
+        )
+
+    def changes(self, variants: Sequence[tuple[str, GlobalModel]]) -> list[float | None]:
+        """For each owner and changed model of its part, what the unreliability gains; None if that is unknown."""
+        levels, mdd = self._structure.levels, self._module.mdd
+        known: dict[Hashable, Level | None] = {}
+        changed = {
+            index: level for index, (owner, model) in enumerate(variants) if (level := self._level(owner, model, known))
+        }
+        usual, other = PartSolver(self._module.levels), PartSolver(changed)
+        places = {index: self._places[variants[index][0]] for index in changed}
+        totals = dict.fromkeys(changed, 0.0)
+        for times, weights in self._time_grid(usual.max_rate):
+            before, after = usual.at(times), other.at(times)
+            by_flow: dict[int, FloatArray] = {}
+            if self._frequencies is None or weights is None:
+                failed = mdd.terminal_chances(before.chances, 1)[:, 1:].sum(axis=1)
+                by_chance = mdd.gradient(failed, mdd.visit_chances(before.chances, 1))
+            else:
+                by_chance, by_flow = self._frequencies.gradient(before.chances, before.flows, len(times))
+            for index, place in places.items():
+                change = (by_chance.get(place, 0) * (after.chances(index) - before.chances(place))).sum(axis=0)
+                if place in by_flow and levels[place].classes.moves:
+                    change += (by_flow[place] * (after.flows(index) - before.flows(place))).sum(axis=0)
+                totals[index] += float(change.sum() if weights is None else change @ weights)
+        return [totals.get(index) for index in range(len(variants))]
+
+    def _time_grid(self, max_rate: float) -> Iterator[tuple[list[float], FloatArray | None]]:
+        """One time for the probability of a failed state; then times and weights for integrating the rate of entry."""
+        yield [self._time if self.exact else 0.0], None
+        if not self.exact and self._time:
+            yield from ((times.tolist(), weights) for times, weights in gauss_panels(self._time, max_rate))
+
+    def _level(self, owner: str, model: GlobalModel, known: dict[Hashable, Level | None]) -> Level | None:
+        """The changed part, with the classes and moves of the one that it replaces."""
+        usual = self._structure.levels[self._places[owner]]
+        part = Part(list(model.variables), list(model.rules), list(model.draws), dict(model.definitions))
+        if (ctmc := self._explorer.ctmc_of(part)) is None or ctmc.template.chain.n_live > MAX_PART_STATES:
+            return None
+        if (key := (ctmc.template, usual.classes)) not in known:
+            # A shape has the names of the first part that had it.
+            chain = ctmc.template.chain
+            own = [chain.model.variables[usual.part.variables.index(one)] for one in usual.variables]
+            of_state = class_of(StateBatch(chain.layout, chain.states), Level(part, None, tuple(own), usual.classes))
+            classes = classes_of(ctmc.template, usual.classes.values, of_state, usual.classes.moves)
+            fits = (of_state >= 0).all() and classes.moves == usual.classes.moves
+            known[key] = Level(part, ctmc, usual.variables, classes) if fits else None
+        return (found := known[key]) and Level(part, ctmc, usual.variables, found.classes)

@@ -1,0 +1,95 @@
+"""The rates at which independent parts carry a module into its failed states and out of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from rmg.engines.arrays import FloatArray
+
+from .mdd import MDD
+from .modules import Module
+from .structure_function import ALIVE
+
+_NO_CROSSING = 0
+
+
+class FailureFrequencies:
+    """A second diagram follows the ways before and after a transition side by side, down to their two terminals.
+
+    Its terminal k + 1 is an entry that condition k gets the credit for, and its last terminal is an exit.
+    """
+
+    def __init__(self, module: Module) -> None:
+        self._module = module
+        self._mdd = mdd = module.mdd
+        self._moves = {
+            place: np.array(level.classes.moves, int).reshape(-1, 2) for place, level in module.levels.items()
+        }
+        roots = [children[:, self._moves[place]].reshape(-1, 2).tolist() for place, _, children in mdd.rows]
+        self._pairs = MDD(mdd.terminals + 1, (tuple(pair) for row in roots for pair in row), self._expand)
+        flat = np.split(np.array(self._pairs.roots, int), np.cumsum([len(row) for row in roots], dtype=int))
+        # For each row of the diagram, [node, move].
+        self._pair_roots = [pairs.reshape(len(nodes), -1) for pairs, (_, nodes, _) in zip(flat, mdd.rows, strict=False)]
+
+    def __len__(self) -> int:
+        return len(self._pairs) + len(self._mdd)
+
+    def _expand(self, pair: tuple[int, ...]) -> int | tuple[int, Sequence[tuple[int, ...]]]:
+        before, after = pair
+        mdd = self._mdd
+        if before == after or ALIVE < min(pair) <= max(pair) < mdd.terminals:
+            return _NO_CROSSING
+        if max(pair) < mdd.terminals:
+            return after if before == ALIVE else mdd.terminals
+        level = min(mdd.level[before], mdd.level[after])
+        width = len(self._module.levels[level].classes.values)
+        sides = (mdd.children[node] if mdd.level[node] == level else (node,) * width for node in pair)
+        return level, list(zip(*sides, strict=True))
+
+    def rates(
+        self, chances: Callable[[int], FloatArray], flows: Callable[[int], FloatArray], n_times: int
+    ) -> FloatArray:
+        """[entry by condition, then exit; time]. For a level, `flows` gives the probability flow [move, time]."""
+        ends = self._pairs.terminal_chances(chances, n_times)[:, 1:]
+        return np.asarray(self._below(ends, chances, flows)[self._mdd.roots[0]])
+
+    def _below(
+        self, ends: FloatArray, chances: Callable[[int], FloatArray], flows: Callable[[int], FloatArray]
+    ) -> FloatArray:
+        """[node, kind, time]: the rates through the parts from that node down."""
+        rates = np.zeros((len(self._mdd), *ends.shape[1:]))
+        for (level, nodes, children), pair_roots in zip(self._mdd.rows, self._pair_roots, strict=True):
+            below = np.einsum("nbet,bt->net", rates[children], chances(level))
+            rates[nodes] = below + np.einsum("nmet,mt->net", ends[pair_roots], flows(level))
+        return rates
+
+    def gradient(
+        self, chances: Callable[[int], FloatArray], flows: Callable[[int], FloatArray], n_times: int
+    ) -> tuple[dict[int, FloatArray], dict[int, FloatArray]]:
+        """How the whole rate of entry grows with each level's chances, and with its flows."""
+        enters = self._pairs.terminal_chances(chances, n_times)[:, 1:-1].sum(axis=1)
+        reach = self._mdd.visit_chances(chances, n_times)
+        by_chance = self._mdd.gradient(self._below(enters[:, None], chances, flows)[:, 0], reach)
+        by_flow, seeds = {}, np.zeros((len(self._pairs), n_times))
+        for (level, nodes, _), pair_roots in zip(self._mdd.rows, self._pair_roots, strict=True):
+            by_flow[level] = np.einsum("nt,nmt->mt", reach[nodes], enters[pair_roots])
+            np.add.at(seeds, pair_roots, reach[nodes, None] * flows(level))
+        for level, more in self._pairs.gradient(enters, self._pairs.visit_chances(chances, n_times, seeds)).items():
+            by_chance[level] += more
+        return by_chance, by_flow
+
+    def highest_entry_rate(self) -> float:
+        """No live state is left for a failed one faster than this."""
+        enters = np.zeros(len(self._pairs), bool)
+        enters[1 : self._mdd.terminals] = True
+        for _, nodes, children in self._pairs.rows:
+            enters[nodes] = enters[children].any(axis=1)
+        total = 0.0
+        for (place, _, _), pair_roots in zip(self._mdd.rows, self._pair_roots, strict=True):
+            level = self._module.levels[place]
+            assert level.ctmc
+            fatal = np.append(enters[pair_roots].any(axis=0), False)[level.classes.move_of]
+            total += np.bincount(level.ctmc.template.chain.source, level.ctmc.rates * fatal).max(initial=0)
+        return float(total)

@@ -1,0 +1,66 @@
+"""How rare events are hurried along, and how that is learnt from trial missions.
+
+Rates are only ever added to, so no path is made less likely by more than the time that it survives the extra rate.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rmg.engines.arrays import FloatArray, IndexArray
+
+DEPTHS = 8
+# This share of the extra rate goes to all rare transitions alike, so that none is overlooked.
+BALANCED_SHARE = 0.2
+_MIN_RATE_SLOW, _MIN_RATE_FAST = 0.2, 1e-3
+
+
+@dataclass(frozen=True)
+class FailureBiasing:
+    """`extra_rates` is the extra rate at each depth: per mission in a calm state, then per recovery in a busy one.
+
+    `rule_weights` divides it among the rules. `draw_boosts` is added to the probability of each option of a draw.
+    """
+
+    extra_rates: FloatArray
+    rule_weights: FloatArray
+    draw_boosts: FloatArray
+
+    @classmethod
+    def initial(cls, rules: int, rare_options: FloatArray, strength: float) -> FailureBiasing:
+        extra_rates = np.repeat([2.0 * strength, 0.3 * min(strength, 10)], DEPTHS)
+        return cls(
+            extra_rates, np.full(rules, 0.1 / max(rules, 1)), rare_options * min(0.2, 0.5 / max(1, rare_options.sum()))
+        )
+
+    @classmethod
+    def none(cls, rules: int, options: int) -> FailureBiasing:
+        return cls(np.zeros(2 * DEPTHS), np.ones(rules), np.zeros(options))
+
+    def improved(self, log: BiasingLog, weights: FloatArray, rare_options: FloatArray) -> FailureBiasing:
+        """One step of the cross-entropy method: the missions that failed, by their weights, set the new values."""
+        path, context, exposure, rule, biased_share = map(np.concatenate, zip(*log.steps, strict=True))
+        fired, exposed = (np.bincount(context, weights[path] * part, 2 * DEPTHS) for part in (biased_share, exposure))
+        extra_rates = np.where(exposed > 0.02, fired / np.maximum(exposed, 0.02), self.extra_rates)
+        extra_rates = np.maximum(
+            0.85 * extra_rates + 0.15 * self.extra_rates, np.repeat([_MIN_RATE_SLOW, _MIN_RATE_FAST], DEPTHS)
+        )
+        used = np.bincount(rule, weights[path] * biased_share, len(self.rule_weights))
+        rule_weights = used / max(used.sum(), 1e-300) + 0.85 * self.rule_weights
+        drawn = np.array([weights @ chosen for chosen in log.drawn]).reshape(len(self.draw_boosts))
+        return FailureBiasing(
+            extra_rates, rule_weights, rare_options * np.minimum(0.8 * drawn + 0.2 * self.draw_boosts, 0.5)
+        )
+
+
+@dataclass
+class BiasingLog:
+    """For each step: the path, its context, the time in that context's unit, the rule, and how far it was pushed.
+
+    `drawn` has, for each option of a draw, how often each path took it.
+    """
+
+    steps: list[tuple[IndexArray, IndexArray, FloatArray, IndexArray, FloatArray]] = field(default_factory=list)
+    drawn: list[FloatArray] = field(default_factory=list)

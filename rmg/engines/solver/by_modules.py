@@ -1,0 +1,115 @@
+"""Solves a model module by module, each in the best way that it allows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from rmg.base.expressions.tree import FALSE
+from rmg.base.progress import progress
+from rmg.engines.arrays import FloatArray
+from rmg.engines.bdd.levels import Level
+from rmg.engines.bdd.mdd import DiagramInfeasible
+from rmg.engines.bdd.modules import Module, modules_of
+from rmg.engines.bdd.structure_function import StructureFunction
+from rmg.engines.chain.explore import explore
+from rmg.engines.chain.limits import Limits
+from rmg.model.parts import state_count_bound
+from rmg.model.types import GlobalModel
+
+from .by_mdd import MddCurve
+from .by_truncation import truncations
+from .curves import ChainCurve, Solution, SolutionMethod, UnreliabilityCurve, tightest_solution
+from .series import SeriesCurve
+
+# Up to this many states, a module is enumerated without first trying whether bounds will do.
+_ENUMERATE_UP_TO = 100_000
+
+
+class ModularSolver:
+    """Raises `DiagramInfeasible` if the model cannot be taken apart."""
+
+    def __init__(self, model: GlobalModel, limits: Limits) -> None:
+        if model.prunes:
+            raise DiagramInfeasible
+        self.model = model
+        structure = StructureFunction(model)
+        self._modules = [_ModuleSolver(module, structure, limits) for module in modules_of(structure)]
+        starts = [_start_chances(level) for level in structure.levels]
+        self._start = structure.mdd.terminal_chances(starts.__getitem__, 1)[structure.mdd.roots[0], 1:, 0]
+        # A part that no condition reads may still leave its range, which is an error.
+        read = {level.part for level in structure.levels}
+        if any(part not in read and part not in structure.ctmcs for part in structure.parts):
+            raise DiagramInfeasible
+
+    @property
+    def exact(self) -> bool:
+        """Whether it is known to give an exact result, and soon."""
+        return all(module.exact for module in self._modules)
+
+    @property
+    def bounded(self) -> bool:
+        """Whether it gives bounds without a long search."""
+        return all(module.exact or module.mdd_curve for module in self._modules)
+
+    @property
+    def beats_enumeration(self) -> bool:
+        """Whether it does more than enumerate the whole model."""
+        first, *others = self._modules
+        return bool(others) or first.mdd_curve is not None
+
+    def solve(self, times: Sequence[float], tolerance: float) -> Solution:
+        found: dict[_ModuleSolver, Solution] = {}
+        known = np.zeros(len(times))
+        inexact = max(1, sum(not module.exact for module in self._modules))
+        for module in sorted(self._modules, key=lambda module: not module.exact):
+            found[module] = tightest_solution(module.methods(max(times)), times, tolerance, (known / inexact).tolist())
+            known += [point.lower * module.exact for point in found[module].points]
+            progress("solving", len(found), f"of {len(self._modules):,} modules")
+        solutions = list(found.values())
+        if len(solutions) == 1:
+            return solutions[0]
+        series = SeriesCurve([one.curve for one in solutions], self._start)
+        obstacle = next((one.obstacle for one in solutions if one.obstacle), "")
+        return Solution(series, series.combined(times, [one.points for one in solutions]), obstacle)
+
+
+def _start_chances(level: Level) -> FloatArray:
+    """[class, 1]"""
+    if level.ctmc:
+        return np.asarray(level.classes.members @ level.ctmc.template.chain.start[:, None])
+    if level.part.draws:
+        raise DiagramInfeasible
+    return np.asarray(level.classes.values == level.variables[0].start, float)
+
+
+class _ModuleSolver:
+    def __init__(self, module: Module, structure: StructureFunction, limits: Limits) -> None:
+        self._module, self._submodels, self._limits = module, structure.submodels, limits
+        self._conditions = dict.fromkeys(structure.model.deaths, FALSE)
+        variables = (variable for part in module.parts for variable in part.variables)
+        self._size = 0 if module.absorbing else min(module.live_state_bound(), state_count_bound(variables))
+        self.exact = self._size <= min(_ENUMERATE_UP_TO, limits.states)
+        self.mdd_curve: UnreliabilityCurve | None = None
+        if module.absorbing or (module.explored and not self.exact):
+            self.mdd_curve = MddCurve(module)
+
+    @cached_property
+    def _model(self) -> GlobalModel:
+        return replace(self._submodels.of(self._module.parts), deaths=self._conditions)
+
+    @cached_property
+    def _enumerated(self) -> UnreliabilityCurve:
+        return ChainCurve(explore(self._model, self._limits, self._module.first_condition))
+
+    def methods(self, time: float) -> Iterator[SolutionMethod]:
+        if (mdd_curve := self.mdd_curve) is not None:
+            yield lambda have_bounds: [mdd_curve]
+        fits = self._size <= self._limits.states
+        yield lambda have_bounds: [self._enumerated] if fits or not self._module.explored else []
+        yield lambda have_bounds: truncations(
+            self._model, time, self._limits, self._module.first_condition, have_bounds
+        )
