@@ -36,6 +36,7 @@ def harmless_modes(model: GlobalModel) -> set[tuple[str, str]]:
 
 
 def _only_moves_between(rule: Rule | None, variable: Variable, pair: set[str]) -> bool:
+    """Slowly and at a rate: any other kind of transition makes the mode matter."""
     if rule is None or not isinstance(rule.timing, Exponential) or rule.timing.fast:
         return False
     match rule.updates:

@@ -73,6 +73,7 @@ def with_shared_variables_apart(model: GlobalModel) -> GlobalModel | None:
     )
     owners = {owner for (owner, *_), size in alike.items() if size > 2}
     owners -= {one.owner for one in model.variables if one.labels or one.counter} | {draw.owner for draw in model.draws}
+    # An owner with any other kind of transition stays whole.
     owners -= {rule.owner for rule in model.rules if not isinstance(rule.timing, Exponential) or not rule.updates}
     if not owners:
         return None

@@ -10,7 +10,7 @@ from dataclasses import replace
 from rmg.base.diagnostics import listing
 from rmg.base.expressions.build import all_of, any_of, apply, both, count, number, product, rewrite, substitute, total
 from rmg.base.expressions.templates import TEMPLATES
-from rmg.base.expressions.timing import Exponential
+from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import COMMUTATIVE, FALSE, ONE, ZERO, Expr, Is, Number, Op, Symbol, Truth
 
 from .case_splits import split_on_shared_signals
@@ -223,7 +223,8 @@ class _ReplicaGroup:
 
     def rules(self) -> Iterator[Rule]:
         for source, rule, target in self._moves:
-            counter, timing = self._counter(source), rule.timing
+            counter = self._counter(source)
+            timing: Exponential | General | Violation = rule.timing
             # A general transition is enabled in one block at a time, so only rates are multiplied.
             if isinstance(timing, Exponential):
                 timing = Exponential(product([counter, timing.rate]), timing.fast)

@@ -13,11 +13,10 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from rmg.base.expressions.timing import General
-from rmg.base.expressions.tree import COMMUTATIVE, Expr, Is, Op, Symbol
+from rmg.base.expressions.tree import COMMUTATIVE, ONE, Expr, Is, Op, Symbol
 
 from .instance_paths import natural_key
-from .types import Draw, GlobalModel, Rule, Variable, Violation, expressions_of
+from .types import Draw, GlobalModel, Rule, Variable, expressions_of
 
 # More rounds could only find more replicas: what is found is checked exactly, whatever the colours.
 _MAX_ROUNDS = 30
@@ -104,11 +103,8 @@ class ModelGraph:
             return tuple(self._place[name][1] if name in own else -1 for name, _ in updates)
 
         def kind(rule: Rule) -> Hashable:
-            return (
-                rule.timing
-                if isinstance(rule.timing, Violation)
-                else (isinstance(rule.timing, General), rule.timing.fast)
-            )
+            """All of the timing but its expressions, which are nodes of the graph."""
+            return rule.timing.map(lambda _: ONE)
 
         return (
             tuple((v.low, v.high, v.start, v.labels, v.name in inputs and v.name) for v in block.variables),

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from rmg.base.diagnostics import listing
 from rmg.base.expressions.build import apply
 from rmg.base.expressions.text import ATOM, COMPARISON, Printer, number_text
+from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import ONE, TRUE, Expr, Is, Number, Symbol
 
 from .instance_paths import fold_indices
@@ -117,12 +118,13 @@ def _rules(rules: Iterable[Rule], printer: ModelPrinter) -> Iterator[str]:
     for rule in rules:
         yield f"// {rule.label}" + (f" ({rule.span})" if rule.span else "")
         guard = f"IF {printer.text(rule.guard)}"
-        if isinstance(rule.timing, Violation):
-            yield f"ERROR {guard};  // {rule.timing.message}"
+        timing: Exponential | General | Violation = rule.timing
+        if isinstance(timing, Violation):
+            yield f"ERROR {guard};  // {timing.message}"
             continue
         parts = [
             *([] if rule.guard == TRUE else [guard]),
             f"TRANTO {printer.changes(rule.updates)}",
-            f"BY {rule.timing.text(printer)};",
+            f"BY {timing.text(printer)};",
         ]
         yield (" " if sum(map(len, parts)) < 112 else "\n   ").join(parts)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from rmg.base.diagnostics import Assumption, Diagnostic, ModelError, Span
 from rmg.base.expressions.text import number_text
 from rmg.base.expressions.timing import Timing
-from rmg.base.expressions.tree import Expr
+from rmg.base.expressions.tree import ZERO, Expr
 
 Updates = tuple[tuple[str, Expr], ...]
 
@@ -53,6 +53,7 @@ class Violation:
 
     fast = False
     parts = ()
+    weight = ZERO
 
     def map(self, change: Callable[[Expr], Expr]) -> Violation:
         return self

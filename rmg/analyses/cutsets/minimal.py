@@ -181,7 +181,7 @@ def requiring_all_events(model: GlobalModel, events: Sequence[BasicEvent], raced
 
 
 def _constant_rates(model: GlobalModel) -> Mapping[BasicEvent, float]:
-    """The failures that just set a mode, at a constant rate."""
+    """The failures that just set a mode, at a constant rate. Those of any other kind are solved for."""
     values = {constant.name: number(constant.value) for constant in model.constants}
     modes = {variable.name for variable in model.variables if variable.labels}
     rules: dict[BasicEvent, list[Rule]] = defaultdict(list)

@@ -17,7 +17,7 @@ from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import MatrixRankWarning, spsolve
 
 from rmg.base.expressions.templates import expand_templates
-from rmg.base.expressions.timing import General
+from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import Expr, Number, names, walk
 from rmg.compiler.design.types import BAD, MODE, NIL
 from rmg.compiler.local.types import LocalModel
@@ -157,7 +157,8 @@ class BlockGraph:
     def _exits(self, states: Sequence[State]) -> Iterator[Edge]:
         batch, each = self._batch(states), len(self._inputs)
         for index, step in enumerate(self.model.steps):
-            transition, timing = step.transition, step.transition.timing
+            transition = step.transition
+            timing: Exponential | General = transition.timing
             rates = batch(expand_templates(timing.weight))
             if isinstance(timing, General):
                 rates = rates / np.maximum(batch(expand_templates(timing.mean)), np.finfo(float).tiny)

@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from rmg.base.expressions.build import all_of, apply, both, count, is_in, negate, number, rewrite, total
-from rmg.base.expressions.timing import General
+from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import FALSE, ONE, Expr, Is, Number, Symbol, Truth, names
 from rmg.engines.chain.states import StateLayout
-from rmg.model.types import Draw, DrawOption, GlobalModel, Rule, Updates, Variable
+from rmg.model.types import Draw, DrawOption, GlobalModel, Rule, Updates, Variable, Violation
 
 # A <mean, sd> with a mean of this many hours is a lifetime or a repair time, and no recovery.
 MAX_RECOVERY_HOURS = 1.0
@@ -57,9 +57,10 @@ def with_only_events(model: GlobalModel, events: Collection[BasicEvent]) -> Glob
     rules: list[Rule] = []
     bits: dict[str, Variable] = {}
     for rule in model.rules:
+        timing: Exponential | General | Violation = rule.timing
         if kept(rule.owner, rule.failure):
             rules.append(rule)
-        elif isinstance(rule.timing, General) and rule.timing.probability != ONE:
+        elif isinstance(timing, General) and timing.probability != ONE:
             # The shares of a block's general times must still add up, so this one now only starts the clock again.
             bit = bits.setdefault(rule.owner, Variable(f"{rule.owner} spared", 0, 1, 0, rule.owner, ""))
             rules.append(replace(rule, updates=((bit.name, apply("-", ONE, Symbol(bit.name))),), failure=""))
@@ -127,8 +128,9 @@ def _counted_on(option: DrawOption, updates: Updates, layout: StateLayout) -> Dr
 
 
 def is_recovery(rule: Rule, layout: StateLayout) -> bool:
-    mean = layout.with_constants(rule.timing.mean) if isinstance(rule.timing, General) else None
-    return rule.timing.fast and not rule.failure and not (isinstance(mean, Number) and mean.value >= MAX_RECOVERY_HOURS)
+    timing: Exponential | General | Violation = rule.timing
+    mean = layout.with_constants(timing.mean) if isinstance(timing, General) else None
+    return timing.fast and not rule.failure and not (isinstance(mean, Number) and mean.value >= MAX_RECOVERY_HOURS)
 
 
 def _has(variable: Variable, value: int) -> Expr:

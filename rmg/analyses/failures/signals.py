@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from rmg.base.expressions.build import any_of
+from rmg.base.expressions.timing import Exponential, General
 from rmg.compiler.aggregate.assemble import whole_model
 from rmg.compiler.local.types import ModelledDesign
 from rmg.engines.arrays import BoolArray
@@ -28,7 +29,8 @@ class SignalReader:
         # Recoveries, repairs and normal operation.
         self.non_failure_rules: list[Rule] = []
         for rule in self.model.rules:
-            if not isinstance(rule.timing, Violation):
+            timing: Exponential | General | Violation = rule.timing
+            if not isinstance(timing, Violation):
                 (
                     self.failure_rules[BasicEvent(rule.owner, rule.failure)] if rule.failure else self.non_failure_rules
                 ).append(rule)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from rmg.base.diagnostics import Diagnostic
 from rmg.base.expressions.build import number
-from rmg.base.expressions.timing import General
+from rmg.base.expressions.timing import Exponential, General
 from rmg.compiler.aggregate.rules import declared_failure, destination
 from rmg.compiler.design.types import NOF
 
@@ -174,7 +174,7 @@ class StepRoles:
         return self._transitions[step].failure or self._transitions[step].role is not None
 
     def _quick(self, step: int) -> bool:
-        timing = self._transitions[step].timing
+        timing: Exponential | General = self._transitions[step].timing
         lasts = isinstance(timing, General) and any(edge.rate <= 1 / MAX_RECOVERY_HOURS for edge in self._edges[step])
         return timing.fast and not lasts and not self._stated(step)
 

@@ -20,7 +20,7 @@ from rmg.compiler.local.questions import outcome_word
 from rmg.engines.chain.states import PackedStates, StateBatch
 from rmg.model.instance_paths import blank_indices, fold_indices, natural_key
 from rmg.model.text import ModelPrinter
-from rmg.model.types import Updates
+from rmg.model.types import Updates, Violation
 
 from .result import FailureEffect
 
@@ -175,7 +175,8 @@ class _EffectFinder:
         enabled = [rule for rule in rules if self._before(rule.guard).any()]
         rates = []
         for rule in enabled or rules[:1]:
-            timing, where = rule.timing, self._before(rule.guard) | (not enabled)
+            timing: Exponential | General | Violation = rule.timing
+            where = self._before(rule.guard) | (not enabled)
             if isinstance(timing, Exponential):
                 rates.append(np.where(where, self._before(timing.rate), 0))
             elif isinstance(timing, General):

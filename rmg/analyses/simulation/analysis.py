@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from rmg.base.diagnostics import Assumption, Diagnostic, ModelError, UsageError, listing
-from rmg.base.expressions.timing import General
+from rmg.base.expressions.timing import Exponential, General
 from rmg.base.workers import Workers
 from rmg.engines.chain.explore import explore
 from rmg.engines.simulation.distributions import DISTRIBUTIONS
@@ -13,7 +13,7 @@ from rmg.engines.simulation.estimate import estimate
 from rmg.engines.simulation.learning import learn_mixture
 from rmg.engines.simulation.missions import MissionModel
 from rmg.engines.solver.by_chain import unreliability
-from rmg.model.types import GlobalModel
+from rmg.model.types import GlobalModel, Violation
 from rmg.sources.options import Options
 from rmg.sources.source import Source
 
@@ -49,7 +49,8 @@ def simulate(source: Source, time: float, options: SimulationOptions) -> Simulat
     model = replace(source.model(options), time=time)
     model.require_complete()
     assumptions = source.assumed(model.possible_assumptions, options)
-    if any(isinstance(rule.timing, General) for rule in model.rules):
+    timings: list[Exponential | General | Violation] = [rule.timing for rule in model.rules]
+    if any(isinstance(timing, General) for timing in timings):
         assumptions += (Assumption(source.name, f"each <mean, sd> time has a {distribution} distribution", "proposed"),)
     missions = MissionModel(model, distribution)
     bias = None if options.plain else learn_mixture(missions, seed)

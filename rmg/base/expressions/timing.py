@@ -1,4 +1,8 @@
-"""How long a transition takes."""
+"""How long a transition takes. The kinds of transition are those of `Timing`, and no others.
+
+Code that tells kinds apart names all that it was written for, in a `match` or as in `timing: Exponential | General`,
+so that mypy points at it when `Timing` grows. An alias or a predicate that such places shared would hide them again.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +10,7 @@ import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import get_args
 
 from .text import Printer
 from .tree import ONE, Expr
@@ -18,7 +23,7 @@ class Exponential:
     rate: Expr
     fast: bool = False
 
-    kinds = ("rate",)
+    part_names = ("rate",)
     limits = ((0.0, _LARGEST),)
 
     @property
@@ -45,7 +50,7 @@ class General:
     deviation: Expr
     probability: Expr = ONE
 
-    kinds = ("mean", "standard deviation", "probability")
+    part_names = ("mean", "standard deviation", "probability")
     limits = ((sys.float_info.min, _LARGEST), (0.0, _LARGEST), (0.0, 1 + 1e-12))
 
     @property
@@ -68,15 +73,16 @@ class General:
 
 
 Timing = Exponential | General
+_LIMITS = {name: limit for kind in get_args(Timing) for name, limit in zip(kind.part_names, kind.limits, strict=True)}
 
 
-def number_fault(kind: str, value: float) -> str | None:
-    """What is wrong with `value` as one of the `kinds` of a timing."""
-    least, most = dict(zip(Exponential.kinds + General.kinds, Exponential.limits + General.limits, strict=True))[kind]
+def number_fault(name: str, value: float) -> str | None:
+    """What is wrong with `value` as one of the `part_names` of a timing."""
+    least, most = _LIMITS[name]
     if least <= value <= most:
         return None
     if math.isnan(value):
-        return f"the {kind} has no value, through a division by zero or the like"
+        return f"the {name} has no value, through a division by zero or the like"
     if value < 0:
-        return f"the {kind} is negative: {value:.6g}"
-    return f"the {kind} is infinite" if math.isinf(value) else f"the {kind} cannot be {value:.12g}"
+        return f"the {name} is negative: {value:.6g}"
+    return f"the {name} is infinite" if math.isinf(value) else f"the {name} cannot be {value:.12g}"

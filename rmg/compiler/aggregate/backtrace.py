@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 
 from rmg.base.expressions.build import any_of, is_in, negate, number, rewrite
 from rmg.base.expressions.templates import expand_templates
-from rmg.base.expressions.timing import General
+from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import FALSE, TRUE, Expr, Is, Op, Symbol, walk
 from rmg.compiler.design.types import BAD, GOOD, MODE, NIL, Instance
 from rmg.compiler.local.types import ModelledDesign, Step
@@ -72,8 +72,9 @@ class Trace:
         while self._unvisited:
             instance, name = self._unvisited.pop()
             steps = self._analysis.models[instance].steps
+            timings: list[Exponential | General] = [step.transition.timing for step in steps]
             # The fast exits of a block with general ones compete as a whole.
-            competing = any(isinstance(step.transition.timing, General) for step in steps)
+            competing = any(isinstance(timing, General) for timing in timings)
             for index, step in enumerate(steps):
                 transition = step.transition
                 changes = transition.mode is not None if name == MODE else name in dict(transition.updates)

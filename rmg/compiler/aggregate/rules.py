@@ -45,7 +45,9 @@ class Dynamics:
         )
 
     def _one_block_recovers(self, instances: list[Instance]) -> Expr:
-        if all(self._fast_enabled(instance, General) == FALSE for instance in instances):
+        steps = (step for instance in instances for step in self._steps(instance))
+        timings: list[Exponential | General] = [step.transition.timing for step in steps]
+        if not any(isinstance(timing, General) for timing in timings):
             return TRUE
         recovering = [found for one in instances if (found := self._fast_enabled(one, (General, Exponential))) != FALSE]
         if len(recovering) < 2:
@@ -132,7 +134,7 @@ class Dynamics:
         updates = [(instance.state_variable(name), translate(value)) for name, value in transition.updates]
         if transition.mode:
             updates.insert(0, (instance.mode_variable, number(self._trace.modes(instance).index(transition.mode))))
-        timing = transition.timing.map(translate)
+        timing: Exponential | General = transition.timing.map(translate)
         if isinstance(timing, Exponential):
             name = "recovery" if instance.role == "recovery" else transition.mode or transition.updates[0][0]
             timing = replace(timing, rate=self._named(instance, f"{name}_rate", timing.rate, transition.span))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from rmg.base.diagnostics import Diagnostic
-from rmg.base.expressions.timing import General
+from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import FALSE
 from rmg.compiler.compilation import Compilation
 from rmg.compiler.local.types import ModelledDesign
@@ -27,7 +27,8 @@ class Checks:
         compilation, analysis = self._compilation, self._compilation.analysis
         found = list(_trivial_conditions(analysis, chain)) if chain else []
         steps = (step for model in set(analysis.models.values()) for step in model.steps)
-        if any(isinstance(step.transition.timing, General) for step in steps):
+        timings: list[Exponential | General] = [step.transition.timing for step in steps]
+        if any(isinstance(timing, General) for timing in timings):
             found += disturbed_clocks(compilation.model, chain, time)
         if analysis.design.summaries and time not in self._summaries:
             from .summaries import contradicted_summaries

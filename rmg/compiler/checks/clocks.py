@@ -42,6 +42,7 @@ def disturbed_clocks(model: GlobalModel, chain: Chain | None, mission: float) ->
     """A lifetime is looked into even with no `chain`."""
     values = {constant.name: number(constant.value) for constant in model.constants}
     lifetimes = []
+    # No warning here is about any other kind.
     for span, timing in {one.span: one.timing for one in model.rules if isinstance(one.timing, General)}.items():
         match timing.map(lambda part: substitute(part, values)):
             case General(Number(mean), Number(deviation)) if _is_lifetime(mean, deviation, mission):

@@ -164,10 +164,10 @@ def _number_called(word: t.Word, resolver: NumberResolver) -> str | None:
 
 def timing_fault(timing: Timing) -> str | None:
     """What is wrong with those parts of a timing that do not depend on the state."""
-    for kind, part in zip(timing.kinds, timing.parts, strict=True):
+    for name, part in zip(timing.part_names, timing.parts, strict=True):
         if any(isinstance(node, Number) and math.isnan(node.value) for node in walk(part)):
-            return number_fault(kind, math.nan)
-        if isinstance(part, Number) and (fault := number_fault(kind, part.value)):
+            return number_fault(name, math.nan)
+        if isinstance(part, Number) and (fault := number_fault(name, part.value)):
             return fault
     return None
 

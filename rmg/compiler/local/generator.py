@@ -21,7 +21,7 @@ from rmg.base.expressions.build import (
     substitute,
     total,
 )
-from rmg.base.expressions.timing import General, Timing
+from rmg.base.expressions.timing import Exponential, General, Timing
 from rmg.base.expressions.tree import FALSE, TRUE, ZERO, Is, Number, Symbol, names, walk
 from rmg.compiler.design.types import MODE, Body, StateVariable, Transition
 
@@ -64,7 +64,7 @@ def shape_of(
     # Where a timing reads the state, or is one of several shares, its numbers decide more than whether it is 0.
     deciding = [chance for state in body.states for _, chance in state.chances]
     for transition in body.transitions:
-        timing = transition.timing
+        timing: Exponential | General = transition.timing
         if _varies(timing, body):
             deciding.extend(timing.parts)
         elif isinstance(timing, General):
@@ -156,7 +156,7 @@ class _Builder:
         read = walk(transition.guard, *updates, *transition.timing.parts)
         if any(isinstance(node, Is) and node.name in self._unknown for node in read):
             return None
-        timing = transition.timing.map(in_inputs)
+        timing: Exponential | General = transition.timing.map(in_inputs)
         changes = tuple((name, in_inputs(value)) for name, value in transition.updates)
         guard = in_inputs(transition.guard)
         valued = timing.map(lambda part: substitute(part, self._values))
@@ -185,17 +185,14 @@ class _Builder:
 
     def wrong_shares(self, steps: list[Step]) -> tuple[Impossible, ...]:
         """Where general transitions are a block's only fast ones, their probabilities must add up to 1."""
-        general = [(step, step.transition.timing) for step in steps if isinstance(step.transition.timing, General)]
+        timed: list[tuple[Step, Exponential | General]] = [(step, step.transition.timing) for step in steps]
+        general = [(step, timing) for step, timing in timed if isinstance(timing, General)]
         if not general:
             return ()
         shares = total(
             product([substitute(timing.weight, self._values), count([step.enabled])]) for step, timing in general
         )
-        exponential = (
-            step.enabled
-            for step in steps
-            if step.transition.timing.fast and not isinstance(step.transition.timing, General)
-        )
+        exponential = (step.enabled for step, timing in timed if isinstance(timing, Exponential) and timing.fast)
         alone = both(any_of(step.enabled for step, _ in general), negate(any_of(exponential)))
         found = []
         for op, limit, words in (("<", 1 - _SUM_TOLERANCE, "less"), (">", 1 + _SUM_TOLERANCE, "more")):

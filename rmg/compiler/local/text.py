@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from rmg.base.expressions.build import all_of, any_of, apply, is_in
 from rmg.base.expressions.text import Printer
-from rmg.base.expressions.timing import General, Timing
+from rmg.base.expressions.timing import Exponential, General, Timing
 from rmg.base.expressions.tree import TRUE, Expr, Symbol
 from rmg.compiler.design.types import NOF, Parameter, Port, Recovery, Role, Signal
 
@@ -121,10 +121,12 @@ class _Writer:
         return f"{guard}TRANTO {', '.join(changes)} BY {self._timing(transition.timing)}{_role(transition.role)};"
 
     def _timing(self, timing: Timing) -> str:
-        if isinstance(timing, General):
-            parts = (fitted(*pair, self._parameters) for pair in zip(timing.parts, (1, 1, 0), strict=True))
-            return General(*parts).text(self._printer)
-        return timing.map(lambda rate: fitted(rate, -1, self._parameters)).text(self._printer)
+        match timing:
+            case Exponential(rate, fast):
+                return Exponential(fitted(rate, -1, self._parameters), fast).text(self._printer)
+            case General():
+                parts = (fitted(*pair, self._parameters) for pair in zip(timing.parts, (1, 1, 0), strict=True))
+                return General(*parts).text(self._printer)
 
     def _probability(self, chance: Expr) -> str:
         return self._printer.text(fitted(chance, 0, self._parameters))

@@ -16,9 +16,11 @@ from sympy.polys.fields import sfield
 
 from rmg.base.diagnostics import ModelError, error
 from rmg.base.expressions.arithmetic import ExactFloat
+from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import Expr, Number, Op, Symbol, names
 from rmg.engines.chain.states import PackedStates, StateBatch
 from rmg.engines.chain.types import Chain
+from rmg.model.types import Violation
 
 # A SymPy expression, and an element of SymPy's field of rational functions.
 SympyExpr = Any
@@ -121,8 +123,9 @@ class SymbolicChain:
         self.taken_as_numbers: set[str] = set()
         self.sign_dependent: set[SympyExpr] = set()
         batches = cache(lambda state: StateBatch(chain.layout, chain.states[state : state + 1]))
+        timings: list[Exponential | General | Violation] = [rule.timing for rule in chain.model.rules]
         self.rates = [
-            self._term(chain.model.rules[rule].timing.parts[-1], batches(source))
+            self._term(timings[rule].weight, batches(source))
             for rule, source in zip(chain.rule.tolist(), chain.source.tolist(), strict=True)
         ]
         self.start = self._start()

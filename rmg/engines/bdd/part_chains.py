@@ -9,13 +9,13 @@ import numpy as np
 
 from rmg.base.diagnostics import ModelError
 from rmg.base.expressions.build import number, rewrite
-from rmg.base.expressions.timing import Exponential
+from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import ONE, Expr, Is, Number, Symbol
 from rmg.engines.arrays import FloatArray
 from rmg.engines.chain.explore import explore
 from rmg.engines.chain.types import Chain
 from rmg.model.parts import Part, Submodels, state_count_bound
-from rmg.model.types import Rule
+from rmg.model.types import Rule, Violation
 
 # A part of up to this many states is solved for all of them. One block alone may be far larger, if it is also simple.
 MAX_PART_STATES = 600
@@ -79,13 +79,15 @@ def _without_names(part: Part, constants: Mapping[str, Expr]) -> tuple[Hashable,
 
     rules, factors = [], []
     for rule in part.rules:
-        rate = rewrite(rule.timing.rate, renamed, memo) if isinstance(rule.timing, Exponential) else None
+        timing: Exponential | General | Violation = rule.timing
+        rate = rewrite(timing.rate, renamed, memo) if isinstance(timing, Exponential) else None
         fixed = isinstance(rate, Number) and 0 < rate.value < np.inf
         factors.append(rate.value if fixed and isinstance(rate, Number) else 1.0)
         rules.append(replace(rule, timing=Exponential(ONE)) if fixed else rule)
     key = (
         tuple((one.low, one.high, one.start, one.labels) for one in part.variables),
         plain(list(part.definitions.values())),
+        tuple(type(rule.timing).__name__ for rule in rules),
         tuple((plain(rule.expressions), tuple(places[name] for name, _ in rule.updates)) for rule in rules),
         tuple(
             (

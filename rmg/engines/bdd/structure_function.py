@@ -12,11 +12,11 @@ from oxidd.util import DDMemoryError
 
 from rmg.base.expressions.bdd_managers import new_manager
 from rmg.base.expressions.bdd_space import BddSpace, Region, if_then_else, implies
-from rmg.base.expressions.timing import General
+from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import names
 from rmg.base.progress import progress
 from rmg.model.parts import Submodels, independent_parts
-from rmg.model.types import GlobalModel
+from rmg.model.types import GlobalModel, Violation
 
 from .levels import Level, levels_of
 from .mdd import MDD, DiagramInfeasible
@@ -41,8 +41,9 @@ class StructureFunction:
     """
 
     def __init__(self, model: GlobalModel) -> None:
+        timings: list[Exponential | General | Violation] = [rule.timing for rule in model.rules]
         # Any change of state starts a general time again, so no part is independent of one that has such a time.
-        if any(isinstance(rule.timing, General) for rule in model.rules):
+        if not all(isinstance(timing, Exponential | Violation) for timing in timings):
             raise DiagramInfeasible
         self.model = model
         self.parts = independent_parts(model)

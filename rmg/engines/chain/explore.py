@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, assert_never
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rmg.base.diagnostics import ModelError, Note, error
-from rmg.base.expressions.timing import General, number_fault
+from rmg.base.expressions.timing import Exponential, General, number_fault
 from rmg.base.progress import progress
 from rmg.engines.arrays import FloatArray, IndexArray, Int32Array
 from rmg.model.types import GlobalModel, Rule, Violation
@@ -30,12 +30,13 @@ _NARROW_STEPS, _NARROW_WIDTH = 16, 4
 
 @dataclass
 class _Firings:
-    """The transitions that one rule makes from one batch of states."""
+    """The transitions that one rule makes from one batch of states. General ones have a mean and a deviation."""
 
     rule: int
     sources: IndexArray
     after: PackedStates
-    timing: list[FloatArray]
+    weights: FloatArray
+    moments: tuple[FloatArray, FloatArray] | None = None
 
 
 def explore(model: GlobalModel, limits: Limits | int, classify: DeathClassifier | None = None) -> Chain:
@@ -143,14 +144,14 @@ class Explorer:
         begun = transitions = self._transitions
         timed = []
         for move in moves:
-            if isinstance(self._model.rules[move.rule].timing, General):
-                timed.append((transitions + np.arange(len(move.sources)), move.timing[0], move.timing[1]))
+            if move.moments:
+                timed.append((transitions + np.arange(len(move.sources)), *move.moments))
             transitions += len(move.sources)
         self._limits.check(len(self.table), self._layout.words, transitions)
         places = np.concatenate([move.sources for move in moves], dtype=np.int32, casting="same_kind")
         targets = self._numbers_of(np.concatenate([move.after for move in moves]))
         rules = np.repeat(np.array([move.rule for move in moves], np.int32), [len(move.sources) for move in moves])
-        weights = np.concatenate([move.timing[-1] for move in moves])
+        weights = np.concatenate([move.weights for move in moves])
         self._edges.append((states[places], targets, rules, weights))
         self._general += timed
         self._transitions = transitions
@@ -171,7 +172,7 @@ class Explorer:
         before, after = StateBatch(self._layout, line[:-1]), line[1:]
         sure = (
             before(rule.guard)
-            & (before(rule.timing.parts[-1]) > 0)
+            & (before(rule.timing.weight) > 0)
             & (self._layout.after(line[:-1], rule.updates) == after).all(axis=1)
         )
         after = after[: np.argmin(np.append(sure, False))]
@@ -192,16 +193,23 @@ class Explorer:
         for index, rule in enumerate(self._model.rules):
             if not len(sources := np.flatnonzero(batch(rule.guard))):
                 continue
-            if isinstance(rule.timing, Violation):
-                raise self._error_with_path(rule.timing.message, rule, numbers[sources[0]])
-            timing = [batch.at(part, sources) for part in rule.timing.parts]
-            for kind, (least, most), values in zip(rule.timing.kinds, rule.timing.limits, timing, strict=True):
-                if (wrong := _first_outside(values, least, most)) is not None:
-                    raise self._error_with_path(number_fault(kind, values[wrong]) or "", rule, numbers[sources[wrong]])
-            if not (happens := timing[-1] > 0).all():
+            if isinstance(timing := rule.timing, Violation):
+                raise self._error_with_path(timing.message, rule, numbers[sources[0]])
+            values = {part: batch.at(part, sources) for part in timing.parts}
+            for part, name, (least, most) in zip(timing.parts, timing.part_names, timing.limits, strict=True):
+                if (wrong := _first_outside(found := values[part], least, most)) is not None:
+                    raise self._error_with_path(number_fault(name, found[wrong]) or "", rule, numbers[sources[wrong]])
+            if not (happens := values[timing.weight] > 0).all():
                 self._skipped_zeros = True
-                sources, timing = sources[happens], [values[happens] for values in timing]
-            yield _Firings(index, sources, self._after(batch, rule, sources, numbers), timing)
+                sources, values = sources[happens], {part: found[happens] for part, found in values.items()}
+            after = self._after(batch, rule, sources, numbers)
+            match timing:
+                case Exponential(rate):
+                    yield _Firings(index, sources, after, values[rate])
+                case General(mean, deviation, probability):
+                    yield _Firings(index, sources, after, values[probability], (values[mean], values[deviation]))
+                case _:
+                    assert_never(timing)
 
     def _after(self, batch: StateBatch, rule: Rule, sources: IndexArray, numbers: Int32Array) -> PackedStates:
         after = batch.states.take(sources, axis=0)

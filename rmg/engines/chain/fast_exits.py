@@ -12,8 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rmg.base.diagnostics import error
-from rmg.base.expressions.timing import Exponential
+from rmg.base.expressions.timing import Exponential, General
 from rmg.engines.arrays import FloatArray, IndexArray
+from rmg.model.types import Violation
 
 from .types import Chain
 
@@ -65,7 +66,8 @@ def competing_fast_exits(chain: Chain) -> IndexArray:
     share = np.bincount(chain.source[chain.general], chain.weight[chain.general], chain.size)
     if not (short := (share > 0) & (share < 1 - SHARE_TOLERANCE)).any():
         return np.empty(0, np.intp)
-    fast = np.array([isinstance(rule.timing, Exponential) and rule.timing.fast for rule in chain.model.rules])
+    timings: list[Exponential | General | Violation] = [rule.timing for rule in chain.model.rules]
+    fast = np.array([isinstance(timing, Exponential) and timing.fast for timing in timings])
     return np.setdiff1d(np.flatnonzero(fast[chain.rule] & short[chain.source]), chain.general)
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rmg.base.expressions.timing import General
+from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import Number, names
 from rmg.model.types import GlobalModel, Violation, expressions_of
 
@@ -23,10 +23,11 @@ def with_new_rates(chain: Chain, model: GlobalModel) -> Chain | None:
     layout = StateLayout(model)
     weight, mean, deviation = np.empty(len(chain.weight)), chain.mean.copy(), chain.deviation.copy()
     for rule, edges in zip(model.rules, chain.transitions_by_rule, strict=True):
-        if isinstance(rule.timing, Violation) or not len(edges):
+        timing: Exponential | General | Violation = rule.timing
+        if isinstance(timing, Violation) or not len(edges):
             continue
-        found = []
-        for part, (least, most) in zip(rule.timing.parts, rule.timing.limits, strict=True):
+        found = {}
+        for part, (least, most) in zip(timing.parts, timing.limits, strict=True):
             if isinstance(known := layout.with_constants(part), Number):
                 values = np.array([known.value])
             else:
@@ -34,13 +35,13 @@ def with_new_rates(chain: Chain, model: GlobalModel) -> Chain | None:
                 values = np.concatenate([StateBatch(layout, chain.states[some])(part) for some in batches])
             if not least <= values.min() <= values.max() <= most:
                 return None
-            found.append(values)
-        if not found[-1].min() > 0:
+            found[part] = values
+        if not found[timing.weight].min() > 0:
             return None
-        weight[edges] = found[-1]
-        if isinstance(rule.timing, General):
+        weight[edges] = found[timing.weight]
+        if isinstance(timing, General):
             places = np.searchsorted(chain.general, edges)
-            mean[places], deviation[places] = found[:2]
+            mean[places], deviation[places] = found[timing.mean], found[timing.deviation]
     return replace(chain, model=model, layout=layout, weight=weight, mean=mean, deviation=deviation)
 
 

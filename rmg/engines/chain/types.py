@@ -28,7 +28,8 @@ class Chain:
     """States are numbered from 0: the live ones as they were found, then one for each death condition.
 
     Transition `i` is made by `model.rules[rule[i]]`. Its `weight` is a rate or, for the transitions listed in
-    `general`, a probability; `mean` and `deviation` go with that list.
+    `general`, a probability; `mean` and `deviation` go with that list. Whatever reads a chain takes the rest for
+    rates, so a transition of a third kind belongs in a type of its own.
 
     `skipped_zeros` is false if it is known that no transition was left out for having a rate of 0.
 

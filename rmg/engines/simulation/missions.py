@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
+from typing import assert_never
 
 import numpy as np
 
 from rmg.base.diagnostics import ModelError, error
-from rmg.base.expressions.timing import General, number_fault
+from rmg.base.expressions.timing import Exponential, General, number_fault
 from rmg.base.expressions.tree import ONE
 from rmg.engines.arrays import BoolArray, FloatArray, IndexArray
 from rmg.engines.chain.fast_exits import SHARE_TOLERANCE
@@ -88,12 +89,14 @@ class MissionModel:
         """Each rule's rate or mean at the start, enabled or not, but with 1 for each 0, as many rates are counts."""
         ones = tuple((one.name, ONE) for one in self.model.variables if not one.start and not one.labels)
         batch = StateBatch(self.layout, self.layout.after(self.layout.start(), ones))
-        values = [batch(rule.timing.parts[0])[0] if rule.timing.parts else 0 for rule in self.model.rules]
+        timings: list[Exponential | General | Violation] = [rule.timing for rule in self.model.rules]
+        values = [batch(one.mean if isinstance(one, General) else one.weight)[0] for one in timings]
         return np.asarray(np.nan_to_num(np.array(values, float), posinf=0).clip(0))
 
     @cached_property
     def _general(self) -> BoolArray:
-        return np.array([isinstance(rule.timing, General) for rule in self.model.rules], bool)
+        timings: list[Exponential | General | Violation] = [rule.timing for rule in self.model.rules]
+        return np.array([isinstance(timing, General) for timing in timings], bool)
 
     @property
     def typical_firings(self) -> FloatArray:
@@ -119,14 +122,17 @@ class MissionModel:
             if isinstance(rule.timing, Violation):
                 raise _fault(rule, rule.timing.message)
             parts = np.array([batch.at(part, enabled) for part in rule.timing.parts], float)
-            for kind, values in zip(rule.timing.kinds, parts, strict=True):
-                if fault := number_fault(kind, values.min()) or number_fault(kind, values.max()):
+            for name, values in zip(rule.timing.part_names, parts, strict=True):
+                if fault := number_fault(name, values.min()) or number_fault(name, values.max()):
                     raise _fault(rule, fault)
-            if isinstance(rule.timing, General):
-                general[index] = np.zeros((3, len(alive)))
-                general[index][:, enabled] = parts
-            else:
-                rates[index, enabled] = parts[0]
+            match rule.timing:
+                case Exponential():
+                    (rates[index, enabled],) = parts
+                case General():
+                    general[index] = np.zeros((3, len(alive)))
+                    general[index][:, enabled] = parts
+                case _:
+                    assert_never(rule.timing)
         shares = np.sum([one[2] for one in general.values()], axis=0)
         if np.any((shares > 0) & (abs(shares - 1) > 10 * SHARE_TOLERANCE)):
             message = "the general exits of a state leave a share to FAST ones, which cannot be simulated"

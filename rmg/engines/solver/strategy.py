@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from rmg.base.expressions.timing import General
+from rmg.base.expressions.timing import Exponential, General
 from rmg.engines.chain.limits import Limits, TooLarge
 from rmg.engines.chain.types import Chain
 from rmg.model.parts import independent_parts, state_count_bound
-from rmg.model.types import GlobalModel
+from rmg.model.types import GlobalModel, Violation
 
 from .by_truncation import truncations
 from .curves import ChainCurve, Solution, SolutionMethod, UnreliabilityCurve, tightest_solution
@@ -82,7 +82,8 @@ class Strategy:
     def _modular_solver(self, model: GlobalModel) -> ModularSolver | None:
         if model not in self._modular_solvers:
             self._modular_solvers[model] = None
-            if not any(isinstance(rule.timing, General) for rule in model.rules) and len(independent_parts(model)) > 1:
+            timings: list[Exponential | General | Violation] = [rule.timing for rule in model.rules]
+            if all(isinstance(one, Exponential | Violation) for one in timings) and len(independent_parts(model)) > 1:
                 from rmg.engines.bdd.mdd import DiagramInfeasible
 
                 from .by_modules import ModularSolver

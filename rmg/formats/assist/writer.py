@@ -66,6 +66,7 @@ def _as_explored(model: GlobalModel, chain: Chain) -> GlobalModel:
     slowest[chain.rule[competing_fast_exits(chain)]] = np.inf
     rules = []
     for rule, rate in zip(model.rules, slowest, strict=True):
+        # A rule of any other kind is written as it is.
         if isinstance(rule.timing, Exponential) and np.isfinite(rate):
             rule = replace(rule, timing=replace(rule.timing, fast=bool(rate * model.time > FAST_FROM)))
         if not isinstance(rule.timing, Violation):
@@ -176,8 +177,9 @@ def _rule(rule: Rule, first: Variable, printer: _AssistPrinter) -> Iterator[str]
     if isinstance(rule.timing, Violation):
         yield from [*comment(f"Otherwise {rule.timing.message}."), *printer.lines("ASSERT ", negate(rule.guard))]
         return
-    parts = [printer.text(printer.basic(part), SUM) for part in rule.timing.parts]
-    timing = f"<{', '.join(parts)}>" if isinstance(rule.timing, General) else "FAST " * rule.timing.fast + parts[0]
+    timing: Exponential | General = rule.timing
+    parts = ", ".join(printer.text(printer.basic(part), SUM) for part in timing.parts)
+    by = f"<{parts}>" if isinstance(timing, General) else "FAST " * timing.fast + parts
     guard = "" if rule.guard == TRUE else f"IF {printer.text(rule.guard)} "
     updates = rule.updates or ((first.name, Symbol(first.name)),)
-    yield from wrapped(f"{guard}TRANTO {', '.join(printer.assignment(*update) for update in updates)} BY {timing};")
+    yield from wrapped(f"{guard}TRANTO {', '.join(printer.assignment(*update) for update in updates)} BY {by};")

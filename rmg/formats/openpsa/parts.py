@@ -121,7 +121,8 @@ def independent_parts(model: GlobalModel) -> list[Part]:
 
 def _refusal_of_recovery(rule: Rule) -> ModelError:
     example = rule.owner if rule.derived else rule.label
-    exact = ".mod file for SURE" if isinstance(rule.timing, General) else ".prism or .mod file"
+    timing: Exponential | General | Violation = rule.timing
+    exact = ".mod file for SURE" if isinstance(timing, General) else ".prism or .mod file"
     return refusal(
         f"a fault tree cannot express a recovery that races with failures, such as '{example}'",
         rule.span,
@@ -131,7 +132,8 @@ def _refusal_of_recovery(rule: Rule) -> ModelError:
 
 def _refuse_unless_local(actor: Rule | Draw, touched: list[Variable]) -> None:
     span, what = (actor.span, f"'{actor.label}'") if isinstance(actor, Rule) else (None, f"a draw of {actor.owner}")
-    if isinstance(actor, Rule) and (actor.derived or isinstance(actor.timing, General)):
+    # Only a rate gives a basic event, so any other kind is refused.
+    if isinstance(actor, Rule) and (actor.derived or not isinstance(actor.timing, Exponential)):
         raise _refusal_of_recovery(actor)
     if len({variable.owner for variable in touched}) > 1:
         tied = f"{touched[0].owner} to {touched[1].owner}"
@@ -182,8 +184,9 @@ class _Explorer:
     def _move(self, state: State, rule: Rule, view: Callable[[Expr], Expr]) -> Move | None:
         if self._constants.valued(view(rule.guard)) == FALSE:
             return None
-        if isinstance(rule.timing, Exponential):
-            value = self._constants.valued(rate := view(rule.timing.rate))
+        timing: Exponential | General | Violation = rule.timing
+        if isinstance(timing, Exponential):
+            value = self._constants.valued(rate := view(timing.rate))
             if isinstance(value, Number) and not number_fault("rate", value.value):
                 after = self._after(state, rule.updates, view) if value.value else state
                 if after is not None:

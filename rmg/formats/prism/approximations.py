@@ -29,7 +29,7 @@ def refusal_of_general(rule: Rule) -> ModelError:
 
 
 def with_exponential_times(model: GlobalModel) -> tuple[GlobalModel, str]:
-    """Keeps each state's mean holding time and the probability of each way out."""
+    """Keeps each state's mean holding time and the probability of each way out. Leaves any other kind as it is."""
     general = [(rule, rule.timing) for rule in model.rules if isinstance(rule.timing, General)]
     constants = ConstantFolder(model)
     definitions = dict(model.definitions)

@@ -18,11 +18,11 @@ import numpy as np
 
 from rmg.base.diagnostics import error
 from rmg.base.expressions.build import apply, both, number, product, rewrite, total
-from rmg.base.expressions.timing import Exponential
+from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import ONE, ZERO, Expr, Is, Number, Symbol, Truth
 from rmg.engines.chain.states import PackedStates, StateBatch, StateLayout
 from rmg.formats.common import ConstantFolder
-from rmg.model.types import Constant, GlobalModel, Rule, Updates, Variable
+from rmg.model.types import Constant, GlobalModel, Rule, Updates, Variable, Violation
 
 DRAWN, PACE, MISSION = Symbol("draws made"), Symbol("draw pace"), Symbol("mission time")
 TICKS = 40
@@ -54,13 +54,14 @@ def with_first_step(model: GlobalModel) -> tuple[GlobalModel, list[Rule]] | None
     steps: list[list[tuple[Rule, Expr, PackedStates]]] = [[] for _ in states]
     branches = len(states)
     for rule in model.rules:
-        if isinstance(rule.timing, Exponential):
-            places = np.flatnonzero(batch(rule.guard) & ~dead & (batch(rule.timing.rate) != 0))
+        timing: Exponential | General | Violation = rule.timing
+        if isinstance(timing, Exponential):
+            places = np.flatnonzero(batch(rule.guard) & ~dead & (batch(timing.rate) != 0))
             if (branches := branches + len(places)) > MOST_BRANCHES:
                 return None
             for place in places.tolist():
                 after = layout.after(states[place : place + 1], rule.updates)
-                steps[place].append((rule, _in_state(rule.timing.rate, model, layout, batch, place), after))
+                steps[place].append((rule, _in_state(timing.rate, model, layout, batch, place), after))
     exits = [total(rate for _, rate, _ in found) for found in steps]
     waiting, first = apply("=", DRAWN, ZERO), []
     for place, (chance, found, leaving) in enumerate(zip(chances, steps, exits, strict=True)):

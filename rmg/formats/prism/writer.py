@@ -6,6 +6,7 @@ import math
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 
 from rmg.base.diagnostics import Assumption, error
 from rmg.base.expressions.build import all_of, any_of, apply, number
@@ -34,12 +35,9 @@ def prism_text(
     approximations = []
     time = Constant(MISSION.name, number(model.time), model.time, "in hours")
     fired = set(chain.rule[chain.general].tolist()) if chain else ()
-    rules = (
-        rule
-        for index, rule in enumerate(model.rules)
-        if chain is None or isinstance(rule.timing, Exponential) or index in fired
-    )
-    model = replace(model, constants=(time, *model.constants), rules=tuple(rules))
+    timings: list[Exponential | General | Violation] = [rule.timing for rule in model.rules]
+    kept = (chain is None or isinstance(one, Exponential) or index in fired for index, one in enumerate(timings))
+    model = replace(model, constants=(time, *model.constants), rules=tuple(compress(model.rules, kept)))
     if timed := next((rule for rule in model.rules if isinstance(rule.timing, General)), None):
         if not approximate:
             raise refusal_of_general(timed)
@@ -198,9 +196,10 @@ class _Writer:
         yield "endmodule"
 
     def _command(self, rule: Rule, final: str) -> Iterator[str]:
-        if not isinstance(rule.timing, Exponential):
+        timing: Exponential | General | Violation = rule.timing
+        if not isinstance(timing, Exponential):
             return
-        printer, rate = self._printer, rule.timing.rate
+        printer, rate = self._printer, timing.rate
         guard = all_of([rule.guard, self._happens(rate)])
         tests = [*([] if guard == TRUE else [printer(guard, AND)]), *([f"!{final}"] if final else [])]
         updates = " & ".join(f"({printer.names[name]}' = {printer.integer(value)})" for name, value in rule.updates)

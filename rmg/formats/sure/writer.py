@@ -10,13 +10,14 @@ import numpy as np
 from rmg.base.diagnostics import listing
 from rmg.base.expressions.build import number, rewrite
 from rmg.base.expressions.text import SUM
-from rmg.base.expressions.timing import General
+from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import Expr, Op, names
 from rmg.engines.chain.descriptions import state_descriptions
 from rmg.engines.chain.fast_exits import competing_fast_exits
 from rmg.engines.chain.states import StateBatch
 from rmg.engines.chain.types import Chain
 from rmg.formats.nasa import NasaPrinter, annotated, comment, literal, preamble, wrapped
+from rmg.model.types import Violation
 
 from .search import FAST_FROM, SearchSettings, in_timed_state
 
@@ -84,9 +85,8 @@ def _timings(chain: Chain, printer: NasaPrinter) -> list[str]:
     ends = np.searchsorted(chain.rule[order], np.arange(len(chain.model.rules) + 1))
     for index, rule in enumerate(chain.model.rules):
         edges = order[ends[index] : ends[index + 1]]
-        readings = list(
-            dict.fromkeys(found for part in rule.timing.parts for found in _state_readings(part, printer.values))
-        )
+        timing: Exponential | General | Violation = rule.timing
+        readings = dict.fromkeys(found for part in timing.parts for found in _state_readings(part, printer.values))
         for part in (edges[begin : begin + _STATES_AT_ONCE] for begin in range(0, len(edges), _STATES_AT_ONCE)):
             table = np.zeros((len(part), 1))
             if readings:
@@ -98,8 +98,8 @@ def _timings(chain: Chain, printer: NasaPrinter) -> list[str]:
                 values: dict[Expr, Expr] = {
                     reading: number(value) for reading, value in zip(readings, row, strict=False)
                 }
-                written = [printer.text(printer.basic(rewrite(expr, values.get)), SUM) for expr in rule.timing.parts]
-                distinct.append(f"<{', '.join(written)}>" if isinstance(rule.timing, General) else written[0])
+                written = ", ".join(printer.text(printer.basic(rewrite(one, values.get)), SUM) for one in timing.parts)
+                distinct.append(f"<{written}>" if isinstance(timing, General) else written)
             texts[part] = np.array(distinct, object)[places.ravel()]
     return list(texts)
 

@@ -52,7 +52,7 @@ class StateWarnings:
     def check_behind_zero_rates(self, model: GlobalModel) -> None:
         """ASSIST takes a transition of rate 0 like any other, and finds faults there that solving would pass by."""
         values = {constant.name: number(constant.value) for constant in model.constants}
-        weights = (substitute(rule.timing.parts[-1], values) for rule in model.rules if rule.timing.parts)
+        weights = (substitute(rule.timing.weight, values) for rule in model.rules if rule.timing.parts)
         if any(not isinstance(weight, Number) or weight == ZERO for weight in weights):
             self._generation(_GLANCE)
             if self._fault:
