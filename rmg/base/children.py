@@ -12,10 +12,10 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any
 
-_LOOK_EVERY = 0.2
+_POLL_INTERVAL = 0.2
 
 
-def follow(parent: int) -> None:
+def tie_to_parent(parent: int) -> None:
     """The first thing that a worker does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with, args=[parent], daemon=True).start()
@@ -33,12 +33,12 @@ def _end_with(parent: int) -> None:
             pass
     else:
         while os.getppid() == parent:
-            time.sleep(_LOOK_EVERY)
+            time.sleep(_POLL_INTERVAL)
     os._exit(1)
 
 
 def submit(pool: Any, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-    """Workers that start now inherit the blocked signal, so Ctrl-C cannot reach them before they `follow`."""
+    """Workers that start now inherit the blocked signal, so Ctrl-C cannot reach them before they `tie_to_parent`."""
     if sys.platform == "win32":
         return pool.submit(function, *arguments)
     from multiprocessing import resource_tracker

@@ -12,7 +12,7 @@ from typing import Any
 from .diagnostics import ModelError, UsageError, error
 
 # In seconds. Workers that are restarted or still queued get some time to come.
-_CONNECTING, _NO_WORKERS, _SILENT, _LOOK_EVERY = 10, 30, 60, 1
+_CONNECTING, _NO_WORKERS, _SILENT, _POLL_INTERVAL = 10, 30, 60, 1
 _LOGGERS = ("distributed", "distributed.client", "tornado.application", "asyncio")
 
 
@@ -20,27 +20,27 @@ class Cluster:
     def __init__(self, address: str, client: Any) -> None:
         self._address, self._client = address, client
         self.submit = client.get_executor(pure=False).submit
-        self._staffed = time.monotonic()
+        self._last_had_workers = time.monotonic()
 
     def size(self) -> int:
         while not (workers := self._workers(2 * _NO_WORKERS)):
-            time.sleep(_LOOK_EVERY / 10)
+            time.sleep(_POLL_INTERVAL / 10)
         return max(2, workers)
 
     def completed(self, futures: Sequence[Future[Any]]) -> Iterator[Future[Any]]:
         pending = set(futures)
         while pending:
-            done, pending = wait(pending, _LOOK_EVERY, FIRST_COMPLETED)
+            done, pending = wait(pending, _POLL_INTERVAL, FIRST_COMPLETED)
             if done:
-                self._staffed = time.monotonic()
+                self._last_had_workers = time.monotonic()
             else:
                 self._workers(_NO_WORKERS)
             yield from done
 
     def _workers(self, patience: float) -> int:
         if workers := self.ask_for_workers():
-            self._staffed = time.monotonic()
-        elif time.monotonic() - self._staffed > patience:
+            self._last_had_workers = time.monotonic()
+        elif time.monotonic() - self._last_had_workers > patience:
             hint = f"start some with: dask worker {self._address}"
             raise error(f"the cluster at {self._address} has had no workers for {patience:g} s", hint=hint)
         return workers

@@ -31,7 +31,7 @@ def _cache_file(grammar: str) -> str | bool:
     return str(folder / f"{grammar}.lark.cache") if os.access(folder, os.W_OK) else False
 
 
-def acceptable(driver: Any) -> set[str]:
+def expected_terminals(driver: Any) -> set[str]:
     def accepts(terminal: str) -> bool:
         # Only the states are walked; Lark's own `accepts` would copy the whole tree built so far.
         stack = list(driver.parser_state.state_stack)

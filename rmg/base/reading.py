@@ -16,7 +16,7 @@ from .diagnostics import SourceText, Span, did_you_mean, error
 
 # In bytes. ASSIST writes .mod files far larger than anything that a person does.
 LARGEST_FILE, LARGEST_MOD_FILE = 4 << 20, 256 << 20
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF8, "utf-8"),
@@ -26,7 +26,7 @@ _MARKS = (
 _SPACES = dict.fromkeys([0xA0, 0x202F, 0x3000, 0x2060, 0xFEFF, *range(0x2000, 0x200C)], " ")
 _SIGNS = {**dict.fromkeys([0x2212, *range(0x2010, 0x2015)], "-"), 0x2217: "*", 0xAD: "-"}
 _QUOTES = {**dict.fromkeys([0x201C, 0x201D, 0x201E], '"'), **dict.fromkeys([0x2018, 0x2019], "'")}
-_PROSE = re.compile(r'(\(\*.*?\*\)|//[^\n]*|"[^"\n]*")', re.DOTALL)
+_COMMENT_OR_STRING = re.compile(r'(\(\*.*?\*\)|//[^\n]*|"[^"\n]*")', re.DOTALL)
 
 
 @dataclass
@@ -40,16 +40,16 @@ class FileCache:
     folder: Path | None = None
 
 
-_shelf: ContextVar[FileCache | None] = ContextVar("shelf", default=None)
+_cache: ContextVar[FileCache | None] = ContextVar("shelf", default=None)
 
 
 @contextmanager
-def reading_through(shelf: FileCache) -> Iterator[None]:
-    token = _shelf.set(shelf)
+def reading_through(cache: FileCache) -> Iterator[None]:
+    token = _cache.set(cache)
     try:
         yield
     finally:
-        _shelf.reset(token)
+        _cache.reset(token)
 
 
 def is_bundled(path: Path) -> bool:
@@ -63,17 +63,17 @@ def display_name(path: Path) -> str:
 
 
 def exists(path: Path) -> bool:
-    shelf = _shelf.get()
-    if shelf and path not in shelf.files and not path.exists():
-        shelf.files[path] = None
-    return path.exists() if shelf is None else shelf.files.get(path, b"") is not None
+    cache = _cache.get()
+    if cache and path not in cache.files and not path.exists():
+        cache.files[path] = None
+    return path.exists() if cache is None else cache.files.get(path, b"") is not None
 
 
 def update_cached_file(path: Path, data: bytes | None) -> None:
     """For a file that is being changed. With None it is read from the disk again."""
-    if shelf := _shelf.get():
-        shelf.files.pop(path, None)
-        shelf.files.update({} if data is None else {path: data})
+    if cache := _cache.get():
+        cache.files.pop(path, None)
+        cache.files.update({} if data is None else {path: data})
 
 
 def read_source_text(path: Path, asked_at: Span | None = None, nasa_format: bool = False) -> SourceText:
@@ -90,7 +90,7 @@ def read_source_text(path: Path, asked_at: Span | None = None, nasa_format: bool
         raise error(f"cannot read {name}: {getattr(failure, 'strerror', failure)}", asked_at, hint) from None
     mark, encoding = encoding_of(data)
     text = data[len(mark) :].decode(encoding, errors="replace")
-    source = SourceText(name, normalized_text(text, everywhere=nasa_format or path.suffix.lower() in (".yaml", ".yml")))
+    source = SourceText(name, normalized_text(text, in_strings=nasa_format or path.suffix.lower() in (".yaml", ".yml")))
     if (damaged := source.text.find("\0")) >= 0 or (
         mark and (damaged := source.text.find("\ufffd")) >= 0 and not _decodes(data, encoding)
     ):
@@ -99,12 +99,12 @@ def read_source_text(path: Path, asked_at: Span | None = None, nasa_format: bool
 
 
 def _bytes(path: Path, largest: int, asked_at: Span | None) -> bytes:
-    shelf = _shelf.get() or FileCache()
-    if shelf.folder and not is_bundled(path) and not path.resolve().is_relative_to(shelf.folder.resolve()):
+    cache = _cache.get() or FileCache()
+    if cache.folder and not is_bundled(path) and not path.resolve().is_relative_to(cache.folder.resolve()):
         raise error(f"{path} lies outside the model's folder", asked_at, "copy it into that folder")
-    if (data := shelf.files.get(path)) is None:
+    if (data := cache.files.get(path)) is None:
         with path.open("rb") as file:
-            data = shelf.files[path] = b"".join(_chunks(file.read, largest))
+            data = cache.files[path] = b"".join(_chunks(file.read, largest))
     if len(data) > largest:
         raise error(
             f"{path} is larger than the limit of {largest >> 20} MB", asked_at, "use FA, or FOR, for what repeats"
@@ -121,7 +121,7 @@ def _chunks(read: Callable[[int], bytes], largest: int) -> Iterator[bytes]:
 
 def encoding_of(data: bytes) -> tuple[bytes, str]:
     """The byte-order mark and the encoding. A code page only decides how names look, so one serves for all."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return mark, encoding
     even, odd = (data[first:2000:2].count(0) for first in (0, 1))
@@ -138,7 +138,7 @@ def _decodes(data: bytes, encoding: str) -> bool:
     return True
 
 
-def normalized_text(text: str, everywhere: bool = False) -> str:
+def normalized_text(text: str, in_strings: bool = False) -> str:
     """Undoes what editors and PDFs do to line ends, spaces, signs and quotes; in strings only on request."""
     text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
     if text.rstrip().endswith("\x1a"):
@@ -146,5 +146,5 @@ def normalized_text(text: str, everywhere: bool = False) -> str:
     if text.isascii():
         return text
     text = unicodedata.normalize("NFC", text).translate(_SPACES)
-    parts = [text] if everywhere else _PROSE.split(text)
+    parts = [text] if in_strings else _COMMENT_OR_STRING.split(text)
     return "".join(part if place % 2 else part.translate(_SIGNS | _QUOTES) for place, part in enumerate(parts))

@@ -19,7 +19,7 @@ from .progress import progress
 Item = TypeVar("Item")
 Found = TypeVar("Found")
 # In seconds: how long the work is watched, and how much must then be left for starting processes to pay.
-_WATCHED, _WORTH_IT = 0.5, 4.0
+_TRIAL_TIME, _LEAST_TIME_LEFT = 0.5, 4.0
 _PIECES_EACH = 8
 _ONE_THREAD = dict.fromkeys(BLAS_THREADS, "1")
 
@@ -41,7 +41,7 @@ class Workers:
         """`function` and the items must be picklable. Of several that fail, the first one's exception is raised."""
         results: list[Found] = []
         begun = None
-        while len(results) < len(items) and not self._spreads(begun, len(results), len(items)):
+        while len(results) < len(items) and not self._goes_parallel(begun, len(results), len(items)):
             progress(doing, len(results), f"of {len(items):,}")
             results.append(function(items[len(results)]))
             # The first item also pays for imports.
@@ -55,14 +55,14 @@ class Workers:
                 results += (one for future in futures for one in future.result())
         return results
 
-    def _spreads(self, begun: float | None, done: int, total: int) -> bool:
+    def _goes_parallel(self, begun: float | None, done: int, total: int) -> bool:
         if self.scheduler is not None or self.count is not None:
             return self.scheduler is not None or (self.count != 1 and total > 1)
-        if begun is None or (spent := time.monotonic() - begun) < _WATCHED or done < 2 or total - done < 2:
+        if begun is None or (spent := time.monotonic() - begun) < _TRIAL_TIME or done < 2 or total - done < 2:
             return False
         from loky import cpu_count
 
-        return bool(cpu_count() > 1 and spent / (done - 1) * (total - done) > _WORTH_IT)
+        return bool(cpu_count() > 1 and spent / (done - 1) * (total - done) > _LEAST_TIME_LEFT)
 
     @contextmanager
     def _processes(self) -> Iterator[tuple[Any, Any, int]]:
@@ -72,7 +72,7 @@ class Workers:
         from . import children
 
         size = self.count or cpu_count()
-        pool = get_reusable_executor(size, env=_ONE_THREAD, initializer=children.follow, initargs=(os.getpid(),))
+        pool = get_reusable_executor(size, env=_ONE_THREAD, initializer=children.tie_to_parent, initargs=(os.getpid(),))
         try:
             with children.unwinding_on_sigterm():
                 yield partial(children.submit, pool), as_completed, size

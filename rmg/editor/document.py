@@ -48,9 +48,9 @@ class Document:
             raise error(f"{self.path} has become a link", hint="start the editor again")
         if not self.path.exists():
             return None
-        with reading_through(shelf := FileCache()):
+        with reading_through(cache := FileCache()):
             read_source_text(self.path)
-        return shelf.files[self.path]
+        return cache.files[self.path]
 
     def read(self) -> tuple[str, str]:
         """The text, and the version that `save` wants back."""

@@ -57,7 +57,9 @@ class Solver:
 
     async def solve(self, origin: Origin) -> Json:
         self.cancel()
-        self._pool = pool = self._pool or ProcessPoolExecutor(1, initializer=children.follow, initargs=(os.getpid(),))
+        self._pool = pool = self._pool or ProcessPoolExecutor(
+            1, initializer=children.tie_to_parent, initargs=(os.getpid(),)
+        )
         self._running = running = children.submit(pool, solved, origin)
         # Polled, since the future of a process that was killed may never finish.
         while self._pool is pool and not running.done():

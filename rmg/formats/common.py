@@ -82,7 +82,7 @@ def head_notes(model: GlobalModel, assumptions: Iterable[Assumption], approximat
     yield from (f"Left out: {one}." for one in left_out_lines(model))
 
 
-def with_worked_out_noted(model: GlobalModel, fold: Callable[[Expr], Expr], also: Iterable[Expr] = ()) -> GlobalModel:
+def with_folded_noted(model: GlobalModel, fold: Callable[[Expr], Expr], also: Iterable[Expr] = ()) -> GlobalModel:
     """Warns beside each constant that `fold` takes into a number, or that is read by what is `also` written as one."""
     parts = [part for rule in model.rules for part in rule.timing.parts]
     parts += [*expressions_of((), model.draws), *(constant.formula for constant in model.constants)]

@@ -16,7 +16,7 @@ from rmg.model.text import left_out_lines
 from rmg.model.types import GlobalModel, expressions_of
 
 from .alphabets import in_ascii
-from .common import ConstantFolder, with_worked_out_noted
+from .common import ConstantFolder, with_folded_noted
 
 WIDTH = 120
 BASIC_ARITHMETIC = ("+", "-", "*", "/", "neg")
@@ -112,7 +112,7 @@ class NasaPrinter(Printer):
         self._in_doubles = ConstantFolder(model, _CLOSE_ENOUGH)
         self.values = {constant.name: number(constant.value) for constant in model.constants}
         # Only a list of states still has its draws here, and gives them as numbers.
-        self._constants = with_worked_out_noted(model, self.basic, expressions_of((), model.draws)).constants
+        self._constants = with_folded_noted(model, self.basic, expressions_of((), model.draws)).constants
         for constant in model.constants:
             self.names.add(constant.name, constant=True)
 

@@ -41,7 +41,7 @@ def to_fraction(value: float) -> Fraction:
     return Fraction(int(value)) if _is_small_integer(value) else Fraction(repr(float(value)))
 
 
-def real(value: float) -> float:
+def to_float(value: float) -> float:
     """As `float`, but it forgets nothing."""
     return value if isinstance(value, ExactFloat) else float(value)
 
@@ -132,7 +132,7 @@ def calculate(op: str, values: Sequence[float]) -> float:
     if any(map(math.isnan, values)):
         return math.nan
     try:
-        return real(_OPERATIONS[op](*values))
+        return to_float(_OPERATIONS[op](*values))
     except (ArithmeticError, ValueError):
         return math.nan
 

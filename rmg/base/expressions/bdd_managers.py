@@ -13,7 +13,7 @@ from rmg.base import memory
 ROOM_TO_GROW = 64
 _BYTES_A_NODE, _BYTES_IN_CACHE = 16, 20
 _SHARED_NODES, _SHARED_CACHE = 1 << 23, 1 << 16
-_LEFT_BEHIND = 1 << 19
+_MOST_STALE_NODES = 1 << 19
 # Operations run on the caller's stack, so the manager's own thread has no use for its default of 1 GiB.
 _STACK_SETTING, _IDLE_STACK = "OXIDD_STACK_SIZE", 1 << 20
 
@@ -44,6 +44,6 @@ def shared_manager() -> BDDManager:
     """Replaced once earlier work has left many nodes in it, and after a fork, which does not copy its threads."""
     with _making:
         manager = _shared.get(process := os.getpid())
-        if manager is None or manager.approx_num_inner_nodes() > _LEFT_BEHIND:
+        if manager is None or manager.approx_num_inner_nodes() > _MOST_STALE_NODES:
             manager = _shared[process] = new_manager(_SHARED_NODES, _SHARED_CACHE)
         return manager

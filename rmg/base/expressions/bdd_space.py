@@ -20,16 +20,16 @@ from rmg.base import memory
 
 from .arithmetic import calculate, compare, is_integer
 from .bdd_managers import ROOM_TO_GROW, shared_manager
-from .bdd_stack import guarded, operate, with_stack_for
+from .bdd_stack import operate, with_stack_for, wrapped_if_deep
 from .build import apply, linear_form, negate
-from .templates import TEMPLATES, meaning
+from .templates import TEMPLATES, by_count
 from .tree import COMPARISONS, Expr, Is, Number, Op, Symbol, Truth, walk
 
 Found = TypeVar("Found")
 # Join regions with operators and the functions here: OxiDD's methods do not take the deep ones.
 Region = BDDFunction
 # Where a number has each of its values.
-Spread = dict[float, Region]
+ValueMap = dict[float, Region]
 # The values that each name can take, the nominal one first.
 Domains = Mapping[str, Sequence[str] | Sequence[int]]
 
@@ -39,7 +39,7 @@ _MOST_STEPS = 300_000
 _MOST_VALUES = 32768
 
 
-class _TooWide(Exception):
+class _TooManyCases(Exception):
     pass
 
 
@@ -57,9 +57,9 @@ class BddSpace:
         self._limited = memory.is_limited()
         self.everywhere = self._manager.true()
         self.nowhere = self._manager.false()
-        self._cells: dict[str, Mapping[Any, Region]] = {}
+        self._value_regions: dict[str, Mapping[Any, Region]] = {}
         self._regions: dict[Expr, Region] = {}
-        self._spreads: dict[Expr, Spread] = {}
+        self._value_maps: dict[Expr, ValueMap] = {}
         self._undefined: dict[Expr, Region] = {}
         self.approximate = False
 
@@ -82,27 +82,29 @@ class BddSpace:
 
     def value_regions(self, name: str) -> Mapping[str | int, Region]:
         """Where `name` has each of its values."""
-        if name not in self._cells:
+        if name not in self._value_regions:
             values = self._domains[name]
             cells = [self.everywhere]
             for bit in reversed(self._bits_of(name)):
                 cells = [side & cell for side in (~bit, bit) for cell in cells]
             # Spare codes go to the last value, so that every assignment of the bits means something.
             cells[len(values) - 1 :] = [self.union(cells[len(values) - 1 :])]
-            self._cells[name] = dict(zip(values, cells, strict=True))
-        return self._cells[name]
+            self._value_regions[name] = dict(zip(values, cells, strict=True))
+        return self._value_regions[name]
 
     def _bits_of(self, name: str) -> list[Region]:
         """The highest first."""
         if name not in self._bits:
-            self._bits[name] = [self._fresh() for _ in range((len(self._domains[name]) - 1).bit_length())]
+            self._bits[name] = [self._new_bit() for _ in range((len(self._domains[name]) - 1).bit_length())]
         return self._bits[name]
 
     def _long_range(self, term: Expr, longest: int) -> range | None:
-        values = self._domains.get(term.name) if isinstance(term, Symbol) and term.name not in self._cells else None
+        values = (
+            self._domains.get(term.name) if isinstance(term, Symbol) and term.name not in self._value_regions else None
+        )
         return values if isinstance(values, range) and len(values) > longest else None
 
-    def _from_place(self, name: str, place: int) -> Region:
+    def _at_least(self, name: str, place: int) -> Region:
         """Where a variable has at least the value at this place in its range."""
         region = self.everywhere
         for power, bit in enumerate(reversed(self._bits_of(name))):
@@ -115,7 +117,7 @@ class BddSpace:
     def define(self, name: str, cells: Mapping[Any, Region]) -> None:
         """Makes `name` stand for something that the other names decide."""
         self._domains[name] = list(cells)
-        self._cells[name] = cells
+        self._value_regions[name] = cells
 
     def name(self, name: str, condition: Expr) -> None:
         """Lets later conditions refer to this one."""
@@ -184,7 +186,7 @@ class BddSpace:
             region &= cell
         return point
 
-    def hangs_on_undefined(self, region: Region) -> Region:
+    def depends_on_undefined(self, region: Region) -> Region:
         """Where belonging to the region depends on a comparison with something like 0 / 0."""
         free = self.intersection(self._undefined.values())
         return operate(Region.exists, region, free) & ~operate(Region.forall, region, free)
@@ -192,24 +194,26 @@ class BddSpace:
     def outside(self, quantity: Expr, low: float, high: float, whole: bool = False) -> Region:
         """Where a quantity may be undefined, beyond the limits or, with `whole`, a fraction."""
         try:
-            spread = self._spread(quantity)
-        except _TooWide:
+            value_map = self._value_map(quantity)
+        except _TooManyCases:
             return self.everywhere
-        return self.union(where for value, where in spread.items() if not low <= value <= high or (whole and value % 1))
+        return self.union(
+            where for value, where in value_map.items() if not low <= value <= high or (whole and value % 1)
+        )
 
     @property
     def exact(self) -> bool:
         """Whether every comparison so far was worked out for all values."""
         return not self.approximate and not self._undefined
 
-    def _fresh(self) -> Region:
+    def _new_bit(self) -> Region:
         return self._new_bits(1)[0]
 
     def _new_bits(self, count: int) -> list[Region]:
         first, self._variables = self._variables, self._variables + count
         if (lacking := self._variables - self._manager.num_vars()) > 0:
             self._manager.add_vars(lacking)
-        return [guarded(self._manager.var(place), place + 1) for place in range(first, self._variables)]
+        return [wrapped_if_deep(self._manager.var(place), place + 1) for place in range(first, self._variables)]
 
     def _region(self, condition: Expr) -> Region:
         match condition:
@@ -228,11 +232,11 @@ class BddSpace:
             case Op(op, (left, right)) if op in COMPARISONS:
                 try:
                     return self._linear(op, left, right) or self._compared(condition, op, left, right)
-                except _TooWide:
+                except _TooManyCases:
                     self.approximate = True
-                    return self._fresh()
+                    return self._new_bit()
             case Op(op, args) if op in TEMPLATES:
-                return self.region(meaning(op, args))
+                return self.region(by_count(op, args))
         raise AssertionError(f"not a condition: {condition}")
 
     def _linear(self, op: str, left: Expr, right: Expr) -> Region | None:
@@ -249,22 +253,22 @@ class BddSpace:
                     first = bisect_left(
                         values, True, key=lambda value: compare(strict, weight * value, -constant) == (weight > 0)
                     )
-                    return self._from_place(name, first) if weight > 0 else ~self._from_place(name, first)
+                    return self._at_least(name, first) if weight > 0 else ~self._at_least(name, first)
 
                 return beyond(">=") & ~beyond(">") if op == "=" else beyond(op)
-        items: list[Spread] = []
+        items: list[ValueMap] = []
         for term, weight in weights.items():
             for part in _summands(term):
-                spread = {weight * value: where for value, where in self._spread(part).items()}
-                if not all(value.is_integer() for value in spread) or any(map(_nearly_whole, self._spread(part))):
+                value_map = {weight * value: where for value, where in self._value_map(part).items()}
+                if not all(value.is_integer() for value in value_map) or any(map(_nearly_whole, self._value_map(part))):
                     return None
-                items.append(spread)
+                items.append(value_map)
         if not math.isfinite(constant):
             return None
-        items.sort(key=lambda spread: min(map(_depth, spread.values())))
+        items.sort(key=lambda value_map: min(map(_depth, value_map.values())))
         return self.with_deep_stack(self._sum_compared, items, op, -constant)
 
-    def _sum_compared(self, items: Sequence[Spread], op: str, limit: float) -> Region:
+    def _sum_compared(self, items: Sequence[ValueMap], op: str, limit: float) -> Region:
         lowest = [*accumulate((min(item) for item in reversed(items)), initial=0.0)][::-1]
         highest = [*accumulate((max(item) for item in reversed(items)), initial=0.0)][::-1]
 
@@ -279,10 +283,10 @@ class BddSpace:
         steps = 0
         for done, item in enumerate(items, 1):
             if (steps := steps + len(open_sums[-1]) * len(item)) > _MOST_STEPS:
-                raise _TooWide
+                raise _TooManyCases
             reached = {partial + value for partial in open_sums[-1] for value in item}
             open_sums.append({partial for partial in reached if settled(done, partial) is None})
-        later: Spread = {}
+        later: ValueMap = {}
 
         def rest(done: int, partial: float) -> Region:
             return later.get(partial) or settled(done, partial) or self.nowhere
@@ -296,56 +300,56 @@ class BddSpace:
 
     def _compared(self, condition: Expr, op: str, left: Expr, right: Expr) -> Region:
         holds = undefined = self.nowhere
-        for values, where in self._combinations([self._spread(left), self._spread(right)]):
+        for values, where in self._combinations([self._value_map(left), self._value_map(right)]):
             if any(map(math.isnan, values)):
                 undefined |= where
             elif compare(op, *values):
                 holds |= where
         if undefined.satisfiable():
-            holds |= undefined & self._undefined.setdefault(condition, self._fresh())
+            holds |= undefined & self._undefined.setdefault(condition, self._new_bit())
         return holds
 
-    def _combinations(self, spreads: Sequence[Spread]) -> Iterable[tuple[tuple[float, ...], Region]]:
-        if math.prod(map(len, spreads)) > _MOST_STEPS:
-            raise _TooWide
-        for entries in product(*(spread.items() for spread in spreads)):
+    def _combinations(self, value_maps: Sequence[ValueMap]) -> Iterable[tuple[tuple[float, ...], Region]]:
+        if math.prod(map(len, value_maps)) > _MOST_STEPS:
+            raise _TooManyCases
+        for entries in product(*(value_map.items() for value_map in value_maps)):
             if (where := self.intersection(where for _, where in entries)).satisfiable():
                 yield tuple(value for value, _ in entries), where
 
-    def _spread(self, quantity: Expr) -> Spread:
-        if quantity not in self._spreads:
-            self._spreads[quantity] = self._new_spread(quantity)
-        return self._spreads[quantity]
+    def _value_map(self, quantity: Expr) -> ValueMap:
+        if quantity not in self._value_maps:
+            self._value_maps[quantity] = self._new_value_map(quantity)
+        return self._value_maps[quantity]
 
-    def _new_spread(self, quantity: Expr) -> Spread:
+    def _new_value_map(self, quantity: Expr) -> ValueMap:
         match quantity:
             case Number(value):
                 return {value: self.everywhere}
             case Symbol() if self._long_range(quantity, _MOST_VALUES):
-                raise _TooWide
+                raise _TooManyCases
             case Symbol(name):
                 return {float(value): cell for value, cell in self.value_regions(name).items()}
             case Op("#", (term,)):
                 holds = self.region(term)
                 return {value: where for value, where in ((0.0, ~holds), (1.0, holds)) if where.satisfiable()}
             case Op("#" | "+" | "*" | "MIN" | "MAX" as op, args):
-                parts = [self._spread(part) for part in (_summands(quantity) if op == "#" else args)]
+                parts = [self._value_map(part) for part in (_summands(quantity) if op == "#" else args)]
                 if op == "#" and len(parts) ** 2 > _MOST_STEPS:
-                    raise _TooWide
+                    raise _TooManyCases
                 return reduce(lambda a, b: self._calculated("+" if op == "#" else op, [b, a]), reversed(parts))
             case Op(op, args):
-                return self._calculated(op, [self._spread(arg) for arg in args])
+                return self._calculated(op, [self._value_map(arg) for arg in args])
         raise AssertionError(f"not a number: {quantity}")
 
-    def _calculated(self, op: str, spreads: Sequence[Spread]) -> Spread:
-        result: Spread = {}
+    def _calculated(self, op: str, value_maps: Sequence[ValueMap]) -> ValueMap:
+        result: ValueMap = {}
         seen: dict[float, Number] = {}
-        for values, where in self._combinations(spreads):
+        for values, where in self._combinations(value_maps):
             value = calculate(op, values)
             value = math.nan if math.isnan(value) else value  # one object, so one key
             if seen.setdefault(value, Number(value)) != Number(value):
                 # Two fractions that round to one float cannot both be keys.
-                raise _TooWide
+                raise _TooManyCases
             result[value] = result.get(value, self.nowhere) | where
         return result
 

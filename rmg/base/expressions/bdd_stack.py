@@ -22,13 +22,13 @@ _BYTES_A_VARIABLE, _BYTES_FOR_PYTHON = 256, 8 << 20
 _starting = threading.Lock()
 
 
-class _Roomy(threading.Thread):
+class _BigStackThread(threading.Thread):
     """Has the stack for `depth` variables."""
 
     def __init__(self, depth: int, work: Callable[[], Any]) -> None:
         super().__init__(name="rmg deep diagram")
         caller = threading.current_thread()
-        self.unwanted: threading.Event = caller.unwanted if isinstance(caller, _Roomy) else threading.Event()
+        self.cancelled: threading.Event = caller.cancelled if isinstance(caller, _BigStackThread) else threading.Event()
         self.depth, self._work, self._context = depth, work, copy_context()
         self._found: Any = None
         self._failure: BaseException | None = None
@@ -44,7 +44,7 @@ class _Roomy(threading.Thread):
             self._start_with_room()
             self.join()
         except BaseException:
-            self.unwanted.set()
+            self.cancelled.set()
             raise
         if self._failure is not None:
             raise self._failure
@@ -66,41 +66,41 @@ def with_stack_for(depth: int, work: Callable[..., Found], *arguments: Any) -> F
     """Starting a thread costs far more than most operations, so a long run of them is best given as one `work`."""
     if depth <= SHALLOW:
         return work(*arguments)
-    if isinstance(thread := threading.current_thread(), _Roomy):
-        if thread.unwanted.is_set():
+    if isinstance(thread := threading.current_thread(), _BigStackThread):
+        if thread.cancelled.is_set():
             raise KeyboardInterrupt
         if depth <= thread.depth:
             return work(*arguments)
-    return cast(Found, _Roomy(4 * depth, lambda: work(*arguments)).result())
+    return cast(Found, _BigStackThread(4 * depth, lambda: work(*arguments)).result())
 
 
-def guarded(region: BDDFunction, depth: int) -> BDDFunction:
+def wrapped_if_deep(region: BDDFunction, depth: int) -> BDDFunction:
     """For a region that tests only the first `depth` variables."""
-    return region if depth <= SHALLOW else cast(BDDFunction, _Deep(region, depth))
+    return region if depth <= SHALLOW else cast(BDDFunction, _DeepBdd(region, depth))
 
 
 def operate(operation: Callable[..., BDDFunction], *regions: Any) -> BDDFunction:
     """The way to call a method of OxiDD's on several regions, of which any may be wrapped."""
-    depth, bare = 0, []
+    depth, unwrapped = 0, []
     for region in regions:
-        if type(region) is _Deep:
-            depth, region = max(depth, region.depth), region.bare
-        bare.append(region)
+        if type(region) is _DeepBdd:
+            depth, region = max(depth, region.depth), region.unwrapped
+        unwrapped.append(region)
     if not depth:
-        return operation(*bare)
-    top = min([level for region in bare if (level := region.node_level()) is not None], default=depth)
-    return guarded(with_stack_for(depth - top, operation, *bare), depth)
+        return operation(*unwrapped)
+    top = min([level for region in unwrapped if (level := region.node_level()) is not None], default=depth)
+    return wrapped_if_deep(with_stack_for(depth - top, operation, *unwrapped), depth)
 
 
 def _operator(operation: Callable[..., BDDFunction]) -> Callable[..., BDDFunction]:
     return lambda *regions: operate(operation, *regions)
 
 
-class _Deep:
-    __slots__ = ("bare", "depth")
+class _DeepBdd:
+    __slots__ = ("depth", "unwrapped")
 
-    def __init__(self, bare: BDDFunction, depth: int) -> None:
-        self.bare, self.depth = bare, depth
+    def __init__(self, unwrapped: BDDFunction, depth: int) -> None:
+        self.unwrapped, self.depth = unwrapped, depth
 
     __and__ = __rand__ = _operator(operator.and_)
     __or__ = __ror__ = _operator(operator.or_)
@@ -108,19 +108,19 @@ class _Deep:
     __invert__ = _operator(operator.invert)
 
     def __eq__(self, other: object) -> bool:
-        return self.bare == (other.bare if isinstance(other, _Deep) else other)
+        return self.unwrapped == (other.unwrapped if isinstance(other, _DeepBdd) else other)
 
     def __hash__(self) -> int:
-        return hash(self.bare)
+        return hash(self.unwrapped)
 
     def satisfiable(self) -> bool:
-        return self.bare.satisfiable()
+        return self.unwrapped.satisfiable()
 
     def valid(self) -> bool:
-        return self.bare.valid()
+        return self.unwrapped.valid()
 
     def node_level(self) -> int | None:
-        return self.bare.node_level()
+        return self.unwrapped.node_level()
 
     def cofactors(self) -> tuple[BDDFunction, ...]:
-        return tuple(guarded(side, self.depth) for side in self.bare.cofactors() or ())
+        return tuple(wrapped_if_deep(side, self.depth) for side in self.unwrapped.cofactors() or ())

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 
-from .arithmetic import calculate, compare, is_integer, real
+from .arithmetic import calculate, compare, is_integer, to_float
 from .tree import COMPARISONS, FALSE, ONE, OPPOSITE, TRUE, ZERO, Expr, Is, Number, Op, Symbol, Truth, operands
 
 
 def number(value: float) -> Number:
-    return Number(real(value))
+    return Number(to_float(value))
 
 
 def is_in(name: str, *labels: str) -> Expr:

@@ -20,14 +20,14 @@ TEMPLATES: dict[str, Callable[[Expr, Expr], Expr]] = {
 }
 
 
-def meaning(name: str, terms: Iterable[Expr]) -> Expr:
+def by_count(name: str, terms: Iterable[Expr]) -> Expr:
     given = tuple(terms)
     return TEMPLATES[name](count(given), number(len(given)))
 
 
 def predicate(name: str, terms: Iterable[Expr]) -> Expr:
     given = tuple(terms)
-    return meaning(name, given) if all(isinstance(term, Truth) for term in given) else Op(name, given)
+    return by_count(name, given) if all(isinstance(term, Truth) for term in given) else Op(name, given)
 
 
 def expand_templates(expr: Expr) -> Expr:
@@ -35,7 +35,7 @@ def expand_templates(expr: Expr) -> Expr:
 
     def replace(node: Expr) -> Expr | None:
         if isinstance(node, Op) and node.op in TEMPLATES:
-            return meaning(node.op, map(expand_templates, node.args))
+            return by_count(node.op, map(expand_templates, node.args))
         return None
 
     return rewrite(expr, replace)

@@ -14,51 +14,51 @@ from rmg.model.harmless import harmless_modes
 from rmg.model.instance_paths import fold_indices
 from rmg.model.types import Constant, GlobalModel, LeftOut, Variable
 
-from .backtrace import Trace, outcome_name
-from .rules import Dynamics, destination
+from .backtrace import Backtrace, outcome_name
+from .rules import RuleBuilder, destination
 
 
-def system_model(analysis: ModelledDesign, conditions: Sequence[str]) -> GlobalModel:
-    deaths = {name: analysis.conditions[name] for name in conditions}
-    asked = names(*(condition.holds for condition in analysis.design.conditions if condition.name in deaths))
-    return _model(analysis, deaths, asked, list(analysis.models), (), "cannot reach an unreliable condition")
+def system_model(modelled: ModelledDesign, conditions: Sequence[str]) -> GlobalModel:
+    deaths = {name: modelled.conditions[name] for name in conditions}
+    asked = names(*(condition.holds for condition in modelled.design.conditions if condition.name in deaths))
+    return _model(modelled, deaths, asked, list(modelled.models), (), "cannot reach an unreliable condition")
 
 
-def whole_model(analysis: ModelledDesign) -> tuple[GlobalModel, dict[str, dict[str, Expr]]]:
+def whole_model(modelled: ModelledDesign) -> tuple[GlobalModel, dict[str, dict[str, Expr]]]:
     """The model with nothing left out, and in its terms the condition for each outcome of each signal."""
-    trace = Trace(analysis, (), ())
-    deaths = {name: trace.translate(condition) for name, condition in analysis.conditions.items()}
+    trace = Backtrace(modelled, (), ())
+    deaths = {name: trace.translate(condition) for name, condition in modelled.conditions.items()}
     outcomes = {
-        name: {one: trace.translate(is_in(name, one)) for one in analysis.outcomes[name]}
-        for name in analysis.design.signals
+        name: {one: trace.translate(is_in(name, one)) for one in modelled.outcomes[name]}
+        for name in modelled.design.signals
     }
-    for instance, model in analysis.models.items():
+    for instance, model in modelled.models.items():
         trace.take_all_variables(instance)
         for case in model.impossible:
             trace.translate(case.condition, instance)
     trace.close()
-    return _assembled(analysis, trace, deaths, ()), outcomes
+    return _assembled(modelled, trace, deaths, ()), outcomes
 
 
-def block_model(analysis: ModelledDesign, block: Instance) -> GlobalModel:
+def block_model(modelled: ModelledDesign, block: Instance) -> GlobalModel:
     inputs, outputs = (
         [block.wires[s.name] for port in ports for s in port.elements] for ports in (block.inputs, block.outputs)
     )
     inputs = [
-        analysis.design.input_copies[name]
-        if name.startswith(f"{block.path}.") and name in analysis.design.input_copies
+        modelled.design.input_copies[name]
+        if name.startswith(f"{block.path}.") and name in modelled.design.input_copies
         else name
         for name in inputs
     ]
-    outcomes = {outcome_name(name, (o,)): is_in(name, o) for name in outputs for o in analysis.outcomes[name]}
-    inside = [one for one in analysis.models if one.path.removeprefix("the sentence for ").startswith(f"{block.path}.")]
-    model = _model(analysis, outcomes, outputs, inside, set(inputs), "cannot reach an output")
+    outcomes = {outcome_name(name, (o,)): is_in(name, o) for name in outputs for o in modelled.outcomes[name]}
+    inside = [one for one in modelled.models if one.path.removeprefix("the sentence for ").startswith(f"{block.path}.")]
+    model = _model(modelled, outcomes, outputs, inside, set(inputs), "cannot reach an output")
     name = block.block if block.path == block.block else f"{block.path} ({block.block})"
     return replace(model, name=name, of_block=True)
 
 
 def _model(
-    analysis: ModelledDesign,
+    modelled: ModelledDesign,
     goals: Mapping[str, Expr],
     asked: Sequence[str],
     instances: Sequence[Instance],
@@ -67,25 +67,25 @@ def _model(
 ) -> GlobalModel:
     harmless: set[tuple[str, str]] = set()
     while True:
-        trace = Trace(analysis, inputs, harmless)
+        trace = Backtrace(modelled, inputs, harmless)
         deaths = {name: trace.translate(condition) for name, condition in goals.items()}
         for instance in instances:
-            _include_what_can_go_wrong(trace, analysis, instance)
+            _include_what_can_go_wrong(trace, modelled, instance)
         trace.close()
-        model = _assembled(analysis, trace, deaths, inputs)
+        model = _assembled(modelled, trace, deaths, inputs)
         if not (found := harmless_modes(model)):
             break
         harmless |= found
     left_out = (
-        entry for instance in instances if instance.declared for entry in _left_out(analysis, trace, instance, why_not)
+        entry for instance in instances if instance.declared for entry in _left_out(modelled, trace, instance, why_not)
     )
-    assumptions = dict.fromkeys(_assumptions(analysis, trace, inputs, asked))
+    assumptions = dict.fromkeys(_assumptions(modelled, trace, inputs, asked))
     return replace(model, left_out=tuple(left_out), assumptions=tuple(assumptions))
 
 
-def _include_what_can_go_wrong(trace: Trace, analysis: ModelledDesign, instance: Instance) -> None:
+def _include_what_can_go_wrong(trace: Backtrace, modelled: ModelledDesign, instance: Instance) -> None:
     """A variable that may leave its range is an error wherever it is, so it stays in for exploration to judge."""
-    model = analysis.models[instance]
+    model = modelled.models[instance]
     for index, step in enumerate(model.steps):
         if step.can_go_wrong or model.impossible:
             trace.include(instance, index)
@@ -94,23 +94,23 @@ def _include_what_can_go_wrong(trace: Trace, analysis: ModelledDesign, instance:
 
 
 def _assembled(
-    analysis: ModelledDesign, trace: Trace, deaths: Mapping[str, Expr], inputs: Collection[str]
+    modelled: ModelledDesign, trace: Backtrace, deaths: Mapping[str, Expr], inputs: Collection[str]
 ) -> GlobalModel:
-    design = analysis.design
-    dynamics = Dynamics(analysis, trace)
-    free = [name for name in trace.signals if name in inputs and len(analysis.outcomes[name]) > 1]
+    design = modelled.design
+    built = RuleBuilder(modelled, trace)
+    free = [name for name in trace.signals if name in inputs and len(modelled.outcomes[name]) > 1]
     given = [
-        Variable(name, 0, len(analysis.outcomes[name]) - 1, 0, f"{name} input", "", analysis.outcomes[name])
+        Variable(name, 0, len(modelled.outcomes[name]) - 1, 0, f"{name} input", "", modelled.outcomes[name])
         for name in free
     ]
     model = GlobalModel(
         design.name,
         design.description,
         (),
-        (*given, *dynamics.variables),
-        {**trace.definitions, **dynamics.definitions},
-        tuple(dynamics.rules),
-        tuple(dynamics.draws),
+        (*given, *built.variables),
+        {**trace.definitions, **built.definitions},
+        tuple(built.rules),
+        tuple(built.draws),
         deaths,
         design.time,
         inputs=frozenset(free),
@@ -125,27 +125,27 @@ def _assembled(
         for c in design.constants.values()
         if c.name in used
     ]
-    return replace(model, constants=(*constants, *dynamics.constants.values()))
+    return replace(model, constants=(*constants, *built.constants.values()))
 
 
 def _assumptions(
-    analysis: ModelledDesign, trace: Trace, inputs: Collection[str], asked: Sequence[str]
+    modelled: ModelledDesign, trace: Backtrace, inputs: Collection[str], asked: Sequence[str]
 ) -> Iterator[Assumption]:
     """Those of every block upstream of what was traced: an assumption may be the very reason that a path was not."""
-    design = analysis.design
+    design = modelled.design
     upstream = [*asked, *trace.signals]
     upstream += (instance.mode_variable for instance in trace.variables)
-    owners = {instance.mode_variable: (instance, MODE) for instance in analysis.models}
+    owners = {instance.mode_variable: (instance, MODE) for instance in modelled.models}
     seen = set()
     for name in upstream:
         if name in seen or name in inputs or not (source := design.drivers.get(name) or owners.get(name)):
             continue
         seen.add(name)
         instance, local = source
-        model = analysis.models[instance]
+        model = modelled.models[instance]
         yield from model.assumptions.get(local, ())
-        if name in analysis.signal_assumptions:
-            yield analysis.signal_assumptions[name]
+        if name in modelled.signal_assumptions:
+            yield modelled.signal_assumptions[name]
         if instance.path in design.summaries:
             yield design.summaries[instance.path]
         for read in model.body.reads[local]:
@@ -155,8 +155,8 @@ def _assumptions(
                 upstream.append(design.driven(instance, read) if read in model.ocds else instance.mode_variable)
 
 
-def _left_out(analysis: ModelledDesign, trace: Trace, instance: Instance, why_not: str) -> Iterator[LeftOut]:
-    model = analysis.models[instance]
+def _left_out(modelled: ModelledDesign, trace: Backtrace, instance: Instance, why_not: str) -> Iterator[LeftOut]:
+    model = modelled.models[instance]
     body = model.body
     kept = trace.modes(instance) if MODE in trace.variables.get(instance, ()) else ()
     for mode in body.modes[1:]:

@@ -13,21 +13,21 @@ from rmg.compiler.local.types import ModelledDesign, Step
 from rmg.model.types import OutcomeTest
 
 # A signal, and some of its outcomes.
-_Question = tuple[str, tuple[str, ...]]
+_Query = tuple[str, tuple[str, ...]]
 
 
-class Trace:
+class Backtrace:
     """`inputs` are signals at which to stop. `harmless` are (mode variable, mode) pairs to treat as never entered."""
 
     def __init__(
-        self, analysis: ModelledDesign, inputs: Collection[str], harmless: Collection[tuple[str, str]]
+        self, modelled: ModelledDesign, inputs: Collection[str], harmless: Collection[tuple[str, str]]
     ) -> None:
-        self._analysis = analysis
+        self._modelled = modelled
         self._inputs = inputs
         self._harmless = harmless
-        self._answers: dict[_Question, Expr] = {}
+        self._answers: dict[_Query, Expr] = {}
         self._owners: dict[str, tuple[Instance, str]] = {}
-        for instance, model in analysis.models.items():
+        for instance, model in modelled.models.items():
             self._owners[instance.mode_variable] = (instance, MODE)
             self._owners.update((instance.state_variable(state.name), (instance, state.name)) for state in model.states)
         self._unvisited: list[tuple[Instance, str]] = []
@@ -38,18 +38,18 @@ class Trace:
         self.steps: dict[Instance, dict[int, Step]] = {}
 
     def modes(self, instance: Instance) -> tuple[str, ...]:
-        modes = self._analysis.models[instance].modes
+        modes = self._modelled.models[instance].modes
         return tuple(mode for mode in modes if (instance.mode_variable, mode) not in self._harmless)
 
     def translate(self, expr: Expr, instance: Instance | None = None) -> Expr:
         """An expression of an instance, or of the whole design, in the global model's names."""
-        for question in self._questions(expr, instance):
-            self._answer(question)
+        for query in self._queries(expr, instance):
+            self._answer(query)
         return self._translated(expr, instance)
 
     def include(self, instance: Instance, index: int) -> None:
         """Takes a step in, with all that it reads and changes."""
-        step = self._analysis.models[instance].steps[index]
+        step = self._modelled.models[instance].steps[index]
         transition = step.transition
         modes = self.modes(instance)
         if index in self.steps.get(instance, ()) or transition.mode not in (None, *modes):
@@ -63,7 +63,7 @@ class Trace:
             self.translate(part, instance)
 
     def take_all_variables(self, instance: Instance) -> None:
-        for name, values in {MODE: self.modes(instance), **self._analysis.models[instance].values}.items():
+        for name, values in {MODE: self.modes(instance), **self._modelled.models[instance].values}.items():
             if len(values) > 1:
                 self._need(instance, name)
 
@@ -71,7 +71,7 @@ class Trace:
         """Takes in every step that changes a variable that is needed."""
         while self._unvisited:
             instance, name = self._unvisited.pop()
-            steps = self._analysis.models[instance].steps
+            steps = self._modelled.models[instance].steps
             timings: list[Exponential | General] = [step.transition.timing for step in steps]
             # The fast exits of a block with general ones compete as a whole.
             competing = any(isinstance(timing, General) for timing in timings)
@@ -86,41 +86,39 @@ class Trace:
             self.variables[instance].add(name)
             self._unvisited.append((instance, name))
 
-    def _asked(self, test: Is, instance: Instance | None) -> _Question | None:
+    def _asked(self, test: Is, instance: Instance | None) -> _Query | None:
         if test.name.endswith(MODE):
             return None
         if instance is None:
-            return test.name, tuple(outcome for outcome in self._analysis.outcomes[test.name] if outcome in test.labels)
-        name, port = instance.wires[test.name], self._analysis.models[instance].body.input_signals[test.name]
+            return test.name, tuple(outcome for outcome in self._modelled.outcomes[test.name] if outcome in test.labels)
+        name, port = instance.wires[test.name], self._modelled.models[instance].body.input_signals[test.name]
         return name, tuple(
-            outcome for outcome in self._analysis.outcomes[name] if port.received(outcome) in test.labels
+            outcome for outcome in self._modelled.outcomes[name] if port.received(outcome) in test.labels
         )
 
-    def _questions(self, expr: Expr, instance: Instance | None) -> list[_Question]:
-        return [question for node in walk(expr) if isinstance(node, Is) and (question := self._asked(node, instance))]
+    def _queries(self, expr: Expr, instance: Instance | None) -> list[_Query]:
+        return [query for node in walk(expr) if isinstance(node, Is) and (query := self._asked(node, instance))]
 
-    def _answer(self, first: _Question) -> None:
+    def _answer(self, first: _Query) -> None:
         stack = [first]
-        meanings: dict[_Question, tuple[Expr, Instance | None]] = {}
+        meanings: dict[_Query, tuple[Expr, Instance | None]] = {}
         while stack:
-            question = stack[-1]
-            if question in self._answers:
+            query = stack[-1]
+            if query in self._answers:
                 stack.pop()
                 continue
-            expr, instance = meanings[question] = meanings.get(question) or self._meaning(question)
+            expr, instance = meanings[query] = meanings.get(query) or self._meaning(query)
             missing = (
-                []
-                if question[0] in self._inputs
-                else [q for q in self._questions(expr, instance) if q not in self._answers]
+                [] if query[0] in self._inputs else [q for q in self._queries(expr, instance) if q not in self._answers]
             )
             if missing:
                 stack.extend(reversed(missing))
             else:
-                self._define(question, expr if question[0] in self._inputs else self._translated(expr, instance))
+                self._define(query, expr if query[0] in self._inputs else self._translated(expr, instance))
 
-    def _meaning(self, question: _Question) -> tuple[Expr, Instance | None]:
-        name, wanted = question
-        possible = self._analysis.outcomes[name]
+    def _meaning(self, query: _Query) -> tuple[Expr, Instance | None]:
+        name, wanted = query
+        possible = self._modelled.outcomes[name]
         others = tuple(outcome for outcome in possible if outcome not in wanted)
         self.signals[name] = None
         if not wanted or not others:
@@ -130,22 +128,22 @@ class Trace:
         # One definition serves a test and its opposite.
         if len(others) == 1 and (len(wanted) > 1 or wanted[0] == possible[0]):
             return negate(is_in(name, *others)), None
-        if name in self._analysis.loops:
-            return self._analysis.loops[name].condition(name, wanted), None
-        if name in self._analysis.rounds:
-            loop, signal, round_ = self._analysis.rounds[name]
+        if name in self._modelled.loops:
+            return self._modelled.loops[name].condition(name, wanted), None
+        if name in self._modelled.rounds:
+            loop, signal, round_ = self._modelled.rounds[name]
             return loop.condition_in(signal, round_, wanted), None
-        instance, local = self._analysis.design.drivers[name]
-        return any_of(self._analysis.models[instance].ocds[local][outcome] for outcome in wanted), instance
+        instance, local = self._modelled.design.drivers[name]
+        return any_of(self._modelled.models[instance].ocds[local][outcome] for outcome in wanted), instance
 
-    def _define(self, question: _Question, condition: Expr) -> None:
+    def _define(self, query: _Query, condition: Expr) -> None:
         literal = condition.args[0] if isinstance(condition, Op) and condition.op == "NOT" else condition
         if isinstance(literal, Op):
-            name = outcome_name(*question)
+            name = outcome_name(*query)
             self.definitions[name] = condition
-            self.tests[name] = OutcomeTest(question[0], frozenset(question[1]), self._analysis.outcomes[question[0]])
+            self.tests[name] = OutcomeTest(query[0], frozenset(query[1]), self._modelled.outcomes[query[0]])
             condition = Symbol(name)
-        self._answers[question] = condition
+        self._answers[query] = condition
 
     def _translated(self, expr: Expr, instance: Instance | None) -> Expr:
         parameters: Mapping[str, Expr] = (
@@ -160,8 +158,8 @@ class Trace:
                 return None
             if isinstance(node, Symbol) and node.name in parameters:
                 return parameters[node.name]
-            if isinstance(node, Is) and (question := self._asked(node, instance)):
-                return self._answers[question]
+            if isinstance(node, Is) and (query := self._asked(node, instance)):
+                return self._answers[query]
             owner, name = (instance, node.name) if instance else self._owners[node.name]
             return self._mode_test(owner, node.labels) if isinstance(node, Is) else self._state(owner, name)
 
@@ -169,7 +167,7 @@ class Trace:
 
     def _opposite(self, test: Is) -> Expr:
         known = (
-            self.modes(self._owners[test.name][0]) if test.name in self._owners else self._analysis.outcomes[test.name]
+            self.modes(self._owners[test.name][0]) if test.name in self._owners else self._modelled.outcomes[test.name]
         )
         return is_in(test.name, *(label for label in known if label not in test.labels))
 
@@ -183,7 +181,7 @@ class Trace:
         return is_in(instance.mode_variable, *wanted)
 
     def _state(self, instance: Instance, name: str) -> Expr:
-        if len(values := self._analysis.models[instance].values[name]) == 1:
+        if len(values := self._modelled.models[instance].values[name]) == 1:
             return number(values[0])
         self._need(instance, name)
         return Symbol(instance.state_variable(name))

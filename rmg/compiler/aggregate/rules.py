@@ -15,14 +15,14 @@ from rmg.compiler.local.types import ModelledDesign, Step
 from rmg.model.instance_paths import natural_key
 from rmg.model.types import Constant, Draw, DrawOption, Rule, Variable, Violation
 
-from .backtrace import Trace
+from .backtrace import Backtrace
 
 ALONE = "one block recovers"
 
 
-class Dynamics:
-    def __init__(self, analysis: ModelledDesign, trace: Trace) -> None:
-        self._analysis = analysis
+class RuleBuilder:
+    def __init__(self, modelled: ModelledDesign, trace: Backtrace) -> None:
+        self._modelled = modelled
         self._trace = trace
         self.variables: list[Variable] = []
         self.rules: list[Rule] = []
@@ -56,7 +56,7 @@ class Dynamics:
         return Symbol(ALONE)
 
     def _add(self, instance: Instance) -> None:
-        model, needed = self._analysis.models[instance], self._trace.variables[instance]
+        model, needed = self._modelled.models[instance], self._trace.variables[instance]
         owner, kind = instance.path, instance.block
         if MODE in needed:
             modes = self._trace.modes(instance)
@@ -108,7 +108,7 @@ class Dynamics:
                 ((instance.mode_variable, number(modes.index(failure.mode))),),
                 failure.mode,
             )
-            for failure in self._analysis.models[instance].latent
+            for failure in self._modelled.models[instance].latent
             if failure.mode in modes
         ]
         if options:
@@ -168,7 +168,7 @@ class Dynamics:
         key = (instance.block, role, value, span)
         if key not in self.constants:
             name = f"{instance.block}::{role}"
-            while name in self._constant_names or name in self._analysis.design.constants:
+            while name in self._constant_names or name in self._modelled.design.constants:
                 name += "'"
             self._constant_names.add(name)
             about = f"written at {span}" if instance.role == "recovery" else f"written in {instance.block} ({span})"

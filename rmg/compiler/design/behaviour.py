@@ -13,7 +13,7 @@ from rmg.base.expressions.tree import TRUE, Expr, Number, Symbol, names, walk
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.keywords import fast_as_name
 
-from .conditions import Conditions, two_valued
+from .conditions import ConditionResolver, as_guard
 from .dimensions import DURATION, PROBABILITY, RATE, WHOLE_NUMBER, check_units
 from .namespace import fresh_name
 from .numbers import NumberResolver
@@ -23,18 +23,18 @@ from .types import MODE, NOF, Body, LatentFailure, Parameter, Role, StateVariabl
 class Behaviour:
     """Declares the modes and variables at once, so that every statement can use them."""
 
-    def __init__(self, resolver: Conditions, report: DiagnosticLog, statements: Sequence[t.Node]) -> None:
+    def __init__(self, resolver: ConditionResolver, log: DiagnosticLog, statements: Sequence[t.Node]) -> None:
         self._resolver = resolver
-        self._space = space = resolver.space
+        self._namespace = namespace = resolver.namespace
         self.states: list[StateVariable] = []
         self.transitions: list[Transition] = []
         self.latent: list[LatentFailure] = []
-        space.modes[NOF.casefold()] = NOF
+        namespace.modes[NOF.casefold()] = NOF
         declared: dict[tuple[type, str], Span] = {}
         for statement in statements:
             if isinstance(statement, t.Mode | t.State):
                 name = statement.name
-                with report.collecting(statement.span):
+                with log.collecting(statement.span):
                     if (first := declared.setdefault((type(statement), name.key), name.span)) != name.span:
                         raise t.declared_twice(name, first)
                     if isinstance(statement, t.State):
@@ -42,14 +42,14 @@ class Behaviour:
                     elif name.key == NOF.casefold():
                         raise error("NOF is the mode that every block starts in", name.span, "choose another name")
                     else:
-                        space.modes[name.key] = name.text
+                        namespace.modes[name.key] = name.text
 
     def _declare_state(self, state: t.State) -> None:
-        name, space = state.name, self._space
-        if name.key in space.parameters or name.key in space.signals:
-            kind = "parameter" if name.key in space.parameters else "port"
+        name, namespace = state.name, self._namespace
+        if name.key in namespace.parameters or name.key in namespace.signals:
+            kind = "parameter" if name.key in namespace.parameters else "port"
             raise error(f"'{name.text}' is already a {kind}", name.span, "choose another name")
-        space.states[name.key] = space.spellings[name.key] = name.text
+        namespace.states[name.key] = namespace.spellings[name.key] = name.text
         low, high, *starts = map(self._resolver.integer, (state.low, state.high, *(one.value for one in state.start)))
         for share, start in zip(state.start, starts, strict=True):
             if not low <= start <= high:
@@ -73,8 +73,8 @@ class Behaviour:
         """For each share, the condition that it was drawn. That takes a new variable, unless one is certain."""
         if not (probabilities := self._shares(shares)):
             return [TRUE]
-        name = fresh_name(f"{stem}_draw", self._space.known_names())
-        self._space.states[name.casefold()] = self._space.spellings[name.casefold()] = name
+        name = fresh_name(f"{stem}_draw", self._namespace.known_names())
+        self._namespace.states[name.casefold()] = self._namespace.spellings[name.casefold()] = name
         chances = tuple(enumerate(probabilities))
         self.states.append(StateVariable(name, 0, len(shares) - 1, 0, chances, span, _roles(shares)))
         return [apply("=", Symbol(name), number(place)) for place in range(len(shares))]
@@ -83,7 +83,7 @@ class Behaviour:
         if isinstance(statement, t.Transition):
             self.transitions.append(self._transition(statement))
         elif isinstance(statement, t.Mode) and statement.timing:
-            mode, timing = self._space.modes.get(statement.name.key, NOF), statement.timing
+            mode, timing = self._namespace.modes.get(statement.name.key, NOF), statement.timing
             if timing.kind == "chance":
                 self.latent.append(LatentFailure(mode, self._probability(timing.args[0]), timing.args[0].span))
             else:
@@ -99,12 +99,12 @@ class Behaviour:
         return probability
 
     def _transition(self, statement: t.Transition) -> Transition:
-        space = self._space
+        namespace = self._namespace
         mode: str | None = None
         updates: dict[str, Expr] = {}
         for change in statement.changes:
             name = change.name
-            kind, known = ("state variable", space.states) if change.value else ("mode", space.modes)
+            kind, known = ("state variable", namespace.states) if change.value else ("mode", namespace.modes)
             if name.key not in known:
                 declaration = f"STATE {name.text}: low..high = start;" if change.value else f"MODE {name.text};"
                 hint = did_you_mean(name.text, known.values(), f"declare it: {declaration}")
@@ -115,7 +115,7 @@ class Behaviour:
             if change.value is None:
                 mode = known[name.key]
             else:
-                updates[known[name.key]] = two_valued(self._resolver.number(change.value), change)
+                updates[known[name.key]] = as_guard(self._resolver.number(change.value), change)
                 check_units(change.value, WHOLE_NUMBER, self._resolver)
         guard = self._resolver.guard(statement.guard) if statement.guard else TRUE
         timing = resolve_timing(statement.timing, self._resolver)
@@ -148,8 +148,8 @@ def resolve_timing(timing: t.Timing, resolver: NumberResolver) -> Timing:
         word, timing = other
         if word.text != declared:
             hint = f"for a fast transition write FAST ({timing.span.text[4:].strip()})"
-            resolver.space.report.warn(f"{word.text} is read as the number '{declared}' here", word.span, hint)
-    parts = [two_valued(resolver.number(arg, symbolic=True), arg) for arg in timing.args]
+            resolver.namespace.log.warn(f"{word.text} is read as the number '{declared}' here", word.span, hint)
+    parts = [as_guard(resolver.number(arg, symbolic=True), arg) for arg in timing.args]
     for arg, need in zip(
         timing.args, (DURATION, DURATION, PROBABILITY) if timing.kind == "general" else (RATE,), strict=False
     ):
@@ -158,7 +158,7 @@ def resolve_timing(timing: t.Timing, resolver: NumberResolver) -> Timing:
 
 
 def _number_called(word: t.Word, resolver: NumberResolver) -> str | None:
-    signal = resolver.space.numeric_signal(word.key)
+    signal = resolver.namespace.numeric_signal(word.key)
     return resolver.spelling_of_number(word) or (signal.name if signal else None)
 
 
@@ -172,7 +172,7 @@ def timing_fault(timing: Timing) -> str | None:
     return None
 
 
-def check_numbers(body: Body, parameters: Mapping[str, Parameter], path: str, report: DiagnosticLog) -> None:
+def check_numbers(body: Body, parameters: Mapping[str, Parameter], path: str, log: DiagnosticLog) -> None:
     """Checks the rates and probabilities of one instance."""
     values = {parameter.name: parameter.number for parameter in parameters.values()}
 
@@ -184,7 +184,7 @@ def check_numbers(body: Body, parameters: Mapping[str, Parameter], path: str, re
             if "probab" in fault
             else "rates and times are positive; a rate of 0 means never"
         )
-        report.fail(error(f"in {path}, {fault}", span, hint, notes))
+        log.fail(error(f"in {path}, {fault}", span, hint, notes))
 
     for transition in body.transitions:
         if fault := timing_fault(transition.timing.map(lambda part: substitute(part, values))):

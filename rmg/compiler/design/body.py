@@ -15,7 +15,7 @@ from .namespace import Namespace, Position, SignalArray, driven_twice, indexed
 from .ordering import in_order
 from .ports import Interface, check_declaration, values_of
 from .recovery import directives
-from .sentences import Element, Results, names_read
+from .sentences import Element, SentenceResolver, names_read
 from .types import (
     MODE,
     PREMISES,
@@ -46,17 +46,19 @@ class _Target:
     in_mode: dict[str, tuple[ClauseResult, Span]] = field(default_factory=dict)
 
 
-def unroll(statements: Sequence[t.Node], resolver: Results, report: DiagnosticLog) -> Iterator[tuple[t.Node, Results]]:
+def unroll(
+    statements: Sequence[t.Node], resolver: SentenceResolver, log: DiagnosticLog
+) -> Iterator[tuple[t.Node, SentenceResolver]]:
     """Each statement, once for each index of its FA."""
     for statement in statements:
         copies = []
-        with report.collecting(statement.span):
+        with log.collecting(statement.span):
             copies = list(resolver.each_index(statement.ranges if isinstance(statement, t.Repeated) else ()))
         for copy in copies:
             yield t.unrepeated(statement), copy
 
 
-def check_requirement(statement: t.Require, resolver: Results, used_at: Span | None) -> Requirement | None:
+def check_requirement(statement: t.Require, resolver: SentenceResolver, used_at: Span | None) -> Requirement | None:
     """Raises if it is known to fail. Gives it back if that depends on the inputs."""
     condition = resolver.guard(statement.condition)
     if not isinstance(condition, Truth):
@@ -80,50 +82,50 @@ class BodyBuilder:
         declared: Interface,
         parameters: Mapping[str, Parameter],
         macros: Macros,
-        report: DiagnosticLog,
+        log: DiagnosticLog,
     ) -> None:
         self._block = block
         self._declared = declared
-        self._report = report
-        self.space = Namespace(parameters, mode_variable=MODE, report=report)
-        self.resolver = Results(self.space, macros)
+        self._log = log
+        self.namespace = Namespace(parameters, mode_variable=MODE, log=log)
+        self.resolver = SentenceResolver(self.namespace, macros)
         self._targets: dict[str, _Target] = {}
         self._inputs: dict[str, Port] = {}
-        self._settlements: list[AssumedOutcome] = []
+        self._assumed: list[AssumedOutcome] = []
         self._premises: dict[str, tuple[bool, Span]] = {}
         self._directives: list[LoopStart | Recovery] = []
 
     def build(
         self, statements: Sequence[t.Node], inputs: tuple[Port, ...], outputs: tuple[Port, ...], used_at: Span | None
     ) -> Body:
-        failures = self._report.failures
+        failures = self._log.failures
         self._inputs = {port.name.casefold(): port for port in inputs}
         for port in (*inputs, *outputs):
-            self.space.signals[port.name.casefold()] = SignalArray.for_port(port)
+            self.namespace.signals[port.name.casefold()] = SignalArray.for_port(port)
         self._targets = {signal.name: _Target(signal, port.span) for port in outputs for signal in port.elements}
-        behaviour = Behaviour(self.resolver, self._report, statements)
-        unrolled = list(unroll(statements, self.resolver, self._report))
+        behaviour = Behaviour(self.resolver, self._log, statements)
+        unrolled = list(unroll(statements, self.resolver, self._log))
         for statement, resolver in unrolled:
             if isinstance(statement, t.Sentence | t.Characteristic):
-                with self._report.collecting(statement.span):
+                with self._log.collecting(statement.span):
                     self._declare(
                         statement.target, resolver, isinstance(statement, t.Sentence) and not statement.output
                     )
         requirements, required = list[Requirement](), dict[str, None]()
         for statement, resolver in unrolled:
-            with self._report.collecting(statement.span):
+            with self._log.collecting(statement.span):
                 if isinstance(statement, t.Assume):
                     self._assume(statement, behaviour)
                 elif not isinstance(statement, t.Require):
                     self._statement(statement, resolver)
                     behaviour.add(statement)
                 else:
-                    read, self.space.baked_in = self.space.baked_in, {}
+                    read, self.namespace.baked_in = self.namespace.baked_in, {}
                     try:
                         requirements += filter(None, [check_requirement(statement, resolver, used_at)])
                     finally:
-                        required, self.space.baked_in = required | self.space.baked_in, read
-        if self._report.failures > failures:
+                        required, self.namespace.baked_in = required | self.namespace.baked_in, read
+        if self._log.failures > failures:
             raise already_reported()
         sentences, feedback = self._sentences()
         return Body(
@@ -132,19 +134,19 @@ class BodyBuilder:
             inputs,
             outputs,
             sentences,
-            tuple(self.space.modes.values()),
+            tuple(self.namespace.modes.values()),
             tuple(behaviour.states),
             tuple(behaviour.transitions),
             tuple(behaviour.latent),
             tuple(requirements),
-            tuple(self.space.baked_in | required),
-            self.space.unknowns,
-            tuple(self._settlements),
+            tuple(self.namespace.baked_in | required),
+            self.namespace.unknowns,
+            tuple(self._assumed),
             self._premises,
             feedback,
             tuple(self._directives),
-            structural_parameters=tuple(self.space.baked_in),
-            names=tuple(self.space.known_names()),
+            structural_parameters=tuple(self.namespace.baked_in),
+            names=tuple(self.namespace.known_names()),
         )
 
     def _assume(self, statement: t.Assume, behaviour: Behaviour) -> None:
@@ -153,7 +155,7 @@ class BodyBuilder:
         drawn = behaviour.draw(statement.target.steps[0].name.text, statement.shares, statement.span)
         for signal in targets:
             outcomes = [self.resolver.outcome(share.value, signal).outcome for share in statement.shares]
-            self._settlements.append(
+            self._assumed.append(
                 AssumedOutcome(signal.name, condition, tuple(zip(outcomes, drawn, strict=True)), statement.span)
             )
 
@@ -169,10 +171,10 @@ class BodyBuilder:
         ] != statement.span:
             raise t.declared_twice(name, first[1])
 
-    def _position(self, target: t.Port, resolver: Results) -> Position:
+    def _position(self, target: t.Port, resolver: SentenceResolver) -> Position:
         return () if target in self._declared.declaring else tuple(map(resolver.integer, target.size or ()))
 
-    def _declare(self, target: t.Port, resolver: Results, internal: bool) -> None:
+    def _declare(self, target: t.Port, resolver: SentenceResolver, internal: bool) -> None:
         """Makes an internal signal known, so that sentences may come in any order."""
         name = target.name
         if name.key in self._inputs:
@@ -185,10 +187,10 @@ class BodyBuilder:
             raise error(
                 f"the size of '{name.text}' is not known", name.span, f"declare it first: OUTPUT {name.text}[size];"
             )
-        if name.key in self.space.states:
+        if name.key in self.namespace.states:
             raise error(f"'{name.text}' is a state variable", name.span, f"change it with TRANTO {name.text} = ...")
-        check_declaration(target, self._report, takes_driver=False)
-        array = self.space.signals.setdefault(name.key, SignalArray(name.text))
+        check_declaration(target, self._log, takes_driver=False)
+        array = self.namespace.signals.setdefault(name.key, SignalArray(name.text))
         position = self._position(target, resolver)
         if (other := array.clash(position)) is not None:
             raise driven_twice(
@@ -198,7 +200,7 @@ class BodyBuilder:
         array.add(position, signal)
         self._targets[signal.name] = _Target(signal, target.span)
 
-    def _statement(self, statement: t.Node, resolver: Results) -> None:
+    def _statement(self, statement: t.Node, resolver: SentenceResolver) -> None:
         match statement:
             case t.Sentence():
                 for target, element in self._defined(statement.target, resolver):
@@ -229,8 +231,8 @@ class BodyBuilder:
             case t.Unreliable() | t.Time():
                 raise error("this belongs in the SYSTEM", statement.span, "move it there")
 
-    def _defined(self, target: t.Port, resolver: Results) -> list[tuple[_Target, Element]]:
-        array = self.space.signals.get(target.name.key)
+    def _defined(self, target: t.Port, resolver: SentenceResolver) -> list[tuple[_Target, Element]]:
+        array = self.namespace.signals.get(target.name.key)
         if array is None or target.name.key in self._inputs:
             raise already_reported()
         bundle = array.select(self._position(target, resolver), target.span)
@@ -254,10 +256,10 @@ class BodyBuilder:
         ]
 
     def _override(self, target: _Target, word: t.Word, result: ClauseResult, at: t.Node) -> None:
-        if word.key not in self.space.modes:
-            hint = did_you_mean(word.text, self.space.modes.values(), f"declare it: MODE {word.text};")
+        if word.key not in self.namespace.modes:
+            hint = did_you_mean(word.text, self.namespace.modes.values(), f"declare it: MODE {word.text};")
             raise error(f"there is no mode called '{word.text}'", word.span, hint)
-        mode = self.space.modes[word.key]
+        mode = self.namespace.modes[word.key]
         if mode in target.in_mode:
             note = Note("the other is here", target.in_mode[mode][1])
             raise error(f"'{target.signal.name}' is given twice for mode {mode}", at.span, "keep one", [note])
@@ -267,10 +269,10 @@ class BodyBuilder:
         """Each after those that it reads, except for the signals that are fed back, which come second."""
         sentences: dict[str, Sentence] = {}
         for name, target in self._targets.items():
-            with self._report.collecting():
+            with self._log.collecting():
                 function = self._function(target)
                 in_mode = {mode: result for mode, (result, _) in target.in_mode.items()}
-                assumed = (one.condition for one in self._settlements if one.target == name)
+                assumed = (one.condition for one in self._assumed if one.target == name)
                 reads = [*dict.fromkeys([*names_read(function, *in_mode.values()), *names(*assumed)])]
                 sentences[name] = Sentence(target.signal, function, in_mode, tuple(reads), target.span)
         if len(sentences) < len(self._targets):
@@ -285,7 +287,7 @@ class BodyBuilder:
             return Choice((*target.lines, *(() if stated else (Clause(nominal, None, target.span),))), target.span)
         if target.function:
             return target.function
-        if len(target.in_mode) == len(self.space.modes):
+        if len(target.in_mode) == len(self.namespace.modes):
             return nominal
         name = target.signal.name
         raise error(f"nothing drives the output '{name}'", target.span, f"give it a sentence, such as {name} = GOOD;")

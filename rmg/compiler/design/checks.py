@@ -29,15 +29,15 @@ def refuse_recursion(program: Program) -> None:
         for statement in map(t.unrepeated, block.statements):
             if isinstance(statement, t.Instance) and not statement.abstract:
                 graph.add_edge(key, statement.block.key, span=statement.block.span)
-    report = DiagnosticLog()
+    log = DiagnosticLog()
     for part in nx.strongly_connected_components(graph):
         first = min(part)
         if len(part) > 1 or graph.has_edge(first, first):
             cycle = [edge[:2] for edge in nx.find_cycle(graph.subgraph(part), first)]
             path = [program.blocks[key].name.text for key in (cycle[0][0], *(inner for _, inner in cycle))]
             message = f"{path[0]} contains itself: {' -> '.join(path)}"
-            report.fail(error(message, graph.edges[cycle[-1]]["span"], "repeat a part with FA instead"))
-    report.raise_errors()
+            log.fail(error(message, graph.edges[cycle[-1]]["span"], "repeat a part with FA instead"))
+    log.raise_errors()
 
 
 def refuse_reaching_in(node: t.Node) -> None:
@@ -48,7 +48,7 @@ def refuse_reaching_in(node: t.Node) -> None:
             )
 
 
-def warn_of_values_compared_as_data(design: Design, report: DiagnosticLog) -> None:
+def warn_of_values_compared_as_data(design: Design, log: DiagnosticLog) -> None:
     """A plain signal forgets the numbers that it was made from, so comparing it is a comparison of unknown data."""
     for instance, body in ((one, one.body) for one in design.graph if one.body and one.body.unknowns):
         compared = compared_signals(body.unknowns)
@@ -57,10 +57,10 @@ def warn_of_values_compared_as_data(design: Design, report: DiagnosticLog) -> No
         for local in compared & spans.keys():
             if (name := instance.wires[local]) in design.drivers and _has_known_values(name, design):
                 message = f"'{name}' has known values, but {body.block} compares it as unknown data"
-                report.warn(message, spans[local], "declare its values with IN (...) wherever it is named")
+                log.warn(message, spans[local], "declare its values with IN (...) wherever it is named")
 
 
-def warn_of_values_lost_at_ports(design: Design, report: DiagnosticLog) -> None:
+def warn_of_values_lost_at_ports(design: Design, log: DiagnosticLog) -> None:
     """A plain signal between two with the same values passes on only the first of them."""
     clear: set[tuple[str, tuple[str, ...]]] = set()
     for instance, local in design.drivers.values():
@@ -77,7 +77,7 @@ def warn_of_values_lost_at_ports(design: Design, report: DiagnosticLog) -> None:
                 message = (
                     f"the value of '{name}' is lost at a plain port, so '{local}' is {values[0]} whenever it is good"
                 )
-                report.warn(message, sentence.span, f"declare IN ({', '.join(values)}) at every port on the way")
+                log.warn(message, sentence.span, f"declare IN ({', '.join(values)}) at every port on the way")
 
 
 def _has_known_values(name: str, design: Design) -> bool:
@@ -95,7 +95,7 @@ def check_connections(
     signals: Mapping[str, Signal],
     sources: Collection[str],
     origins: Mapping[str, str],
-    report: DiagnosticLog,
+    log: DiagnosticLog,
 ) -> None:
     """`sources` are the system's own inputs, which are nominal at any port. `origins` are those of mere copies."""
     driven_by: dict[str, list[str]] = {}
@@ -116,10 +116,10 @@ def check_connections(
             if port.driver and port.driver.casefold() not in map(str.casefold, kinds):
                 actual = f"comes from {kinds[0]}" if kinds else "is an input of the system"
                 message = f"{takes} must come from {port.driver}, but '{signal.name}' {actual}"
-                report.fail(error(message, connection.span, "connect another signal, or change FROM", declared))
+                log.fail(error(message, connection.span, "connect another signal, or change FROM", declared))
             if port.values and not signal.values and signal.name not in sources:
                 message = f"{takes} has the values {listing(port.values)}, but '{signal.name}' carries none"
-                report.fail(error(message, connection.span, "declare them at its driver too, with IN (...)", declared))
+                log.fail(error(message, connection.span, "declare them at its driver too, with IN (...)", declared))
             elif port.values and (extra := missing_values(signal, element)):
                 message = f"'{signal.name}' can be {listing(extra, 'or')}, which is no value of {takes}"
-                report.fail(error(message, connection.span, "declare the same values at both ends", declared))
+                log.fail(error(message, connection.span, "declare the same values at both ends", declared))

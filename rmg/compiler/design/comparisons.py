@@ -15,7 +15,7 @@ from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.loader import Macros
 
 from .dimensions import dimension
-from .namespace import Each, Namespace, both_fit
+from .namespace import Namespace, PerElement, ambiguous_name
 from .numbers import NumberResolver, check_arguments, value_where
 from .types import BAD, DATA_TEST, GOOD, RELATIONS, UNKNOWN, VALUE_TEST, Signal, is_numeral
 
@@ -31,7 +31,7 @@ class Operand:
 
 
 @dataclass(frozen=True, eq=False)
-class Found(t.Quantity):
+class QuantifiedValue(t.Quantity):
     """The value that a quantified name stands for. It `is_good` where a good signal has it."""
 
     label: str
@@ -39,7 +39,7 @@ class Found(t.Quantity):
 
 
 @dataclass(frozen=True)
-class Computed:
+class ValueArithmetic:
     """Arithmetic on signals with numeric values: its result while they are good, and with any value for a bad one."""
 
     if_good: Expr
@@ -47,11 +47,11 @@ class Computed:
     signals: tuple[Signal, ...] = ()
 
 
-class Comparisons(NumberResolver):
+class ComparisonResolver(NumberResolver):
     """`data` gives the characteristic of the value that each quantified name stands for."""
 
-    def __init__(self, space: Namespace, macros: Macros) -> None:
-        super().__init__(space)
+    def __init__(self, namespace: Namespace, macros: Macros) -> None:
+        super().__init__(namespace)
         self.macros = macros
         self.data: Mapping[str, str] = {}
 
@@ -59,16 +59,16 @@ class Comparisons(NumberResolver):
         """The outcome of `signal` that `term` names, if it names one of its values."""
         term, resolver = self.expand(term)
         spelled = {outcome[1:].casefold(): outcome for outcome in signal.good if signal.values}
-        if isinstance(term, Found):
+        if isinstance(term, QuantifiedValue):
             return spelled.get(term.label.casefold())
         if word := resolver.constant_call(term):
             return spelled.get(word.key)
         word = t.word_of(term)
         some_numbers = any(map(is_numeral, signal.values))
         is_number = word is None or resolver.is_number(t.named(word))
-        if word and word.key in spelled and not resolver.datum(term):
+        if word and word.key in spelled and not resolver.quantified_as(term):
             if is_number and some_numbers and word.key != "inf":
-                raise both_fit(word, f"a value of '{signal.name}'", "a number")
+                raise ambiguous_name(word, f"a value of '{signal.name}'", "a number")
             return spelled[word.key]
         if some_numbers and is_number and not resolver.reads_signal(term):
             value = resolver.number(term)
@@ -90,7 +90,7 @@ class Comparisons(NumberResolver):
             return None
         return term.name
 
-    def datum(self, term: t.Term) -> str | None:
+    def quantified_as(self, term: t.Term) -> str | None:
         term, resolver = self.expand(term)
         return resolver.data.get(word.key) if (word := t.word_of(term)) else None
 
@@ -100,9 +100,9 @@ class Comparisons(NumberResolver):
             return any(map(resolver.reads_signal, term.args))
         if isinstance(term, t.Call) and term.name.key not in ("#", "size"):
             return any(map(resolver.reads_signal, term.args))
-        return resolver.datum(term) is not None or resolver.is_signal(term)
+        return resolver.quantified_as(term) is not None or resolver.is_signal(term)
 
-    def comparison(self, term: t.Operation) -> Expr | Each:
+    def comparison(self, term: t.Operation) -> Expr | PerElement:
         left, right = term.args
         both_ways = ((term.op, left, right), (MIRRORED[term.op], right, left))
         valued = [(op, subject, other) for op, subject, other in both_ways if self._is_valued(subject)]
@@ -110,7 +110,7 @@ class Comparisons(NumberResolver):
             subjects = self.bundle(subject)
             if self._names_a_value(other, subjects.signals) or not self.reads_signal(other):
                 terms = tuple(self._value_test(op, signal, other, term) for signal in subjects.signals)
-                return Each(terms) if subjects.shape else terms[0]
+                return PerElement(terms) if subjects.shape else terms[0]
         if len(valued) == 2:
             return self._pairs(term.op, left, right, term)
         if not (self.reads_signal(left) or self.reads_signal(right)):
@@ -121,33 +121,33 @@ class Comparisons(NumberResolver):
             if (limit := self.computed(other)) and (one := self.computed(subject)):
                 return self._computed_test(op, one, limit)
             if limit and self._is_numeric(subject):
-                return Each(
+                return PerElement(
                     tuple(self._computed_test(op, self._value(one), limit) for one in self.bundle(subject).signals)
                 )
         sides = [self._operands(side) for side in term.args]
-        sizes = [Each((TRUE,) * len(side)) if isinstance(side, list) else TRUE for side in sides]
-        if not isinstance(shape := broadcast(sizes, all_of, term), Each):
+        sizes = [PerElement((TRUE,) * len(side)) if isinstance(side, list) else TRUE for side in sides]
+        if not isinstance(shape := broadcast(sizes, all_of, term), PerElement):
             return self._data_test(term.op, *(side for side in sides if isinstance(side, Operand)))
         rows = zip(*(side if isinstance(side, list) else [side] * len(shape.terms) for side in sides), strict=True)
-        return Each(tuple(self._data_test(term.op, *row) for row in rows))
+        return PerElement(tuple(self._data_test(term.op, *row) for row in rows))
 
     def _names_a_value(self, term: t.Term, subjects: Sequence[Signal]) -> bool:
         """Raises if it also names another signal, with which the subjects could as well be compared."""
         term, resolver = self.expand(term)
         if not (word := t.word_of(term)) or not subjects or not all(resolver.value_of(term, one) for one in subjects):
             return False
-        rivals = resolver.bundle(term).signals if resolver.space.has_signal(word.key) else ()
+        rivals = resolver.bundle(term).signals if resolver.namespace.has_signal(word.key) else ()
         values = {value.casefold() for one in subjects for value in one.values}
         if any(one not in subjects and not values.isdisjoint(map(str.casefold, one.values)) for one in rivals):
-            raise both_fit(word, f"a value of '{subjects[0].name}'", "a signal")
+            raise ambiguous_name(word, f"a value of '{subjects[0].name}'", "a signal")
         return True
 
-    def computed(self, term: t.Term) -> Computed | None:
+    def computed(self, term: t.Term) -> ValueArithmetic | None:
         """None if the term reads an array, or data that is unknown."""
         term, resolver = self.expand(term)
         if not resolver.reads_signal(term):
-            return Computed(value := resolver.number(term), value)
-        if not resolver.datum(term) and resolver.is_signal(term):
+            return ValueArithmetic(value := resolver.number(term), value)
+        if not resolver.quantified_as(term) and resolver.is_signal(term):
             bundle = resolver.bundle(term)
             return resolver._value(bundle.signals[0]) if not bundle.shape and bundle.signals[0].numeric else None
         if not isinstance(term, t.Operation | t.Call):
@@ -155,7 +155,7 @@ class Comparisons(NumberResolver):
         op = term.op if isinstance(term, t.Operation) else term.name.text.upper()
         if op not in (*ARITHMETIC, *FUNCTIONS) or resolver.is_macro(term):
             return None
-        parts: list[Computed] = []
+        parts: list[ValueArithmetic] = []
         for arg in term.args:
             if op in ("MIN", "MAX") and resolver._is_numeric(arg):
                 parts += map(resolver._value, resolver.bundle(arg).signals)
@@ -166,15 +166,15 @@ class Comparisons(NumberResolver):
         if isinstance(term, t.Call):
             check_arguments(term, len(parts))
         signals = tuple(dict.fromkeys(signal for part in parts for signal in part.signals))
-        return Computed(
+        return ValueArithmetic(
             apply(op, *(one.if_good for one in parts)), apply(op, *(one.in_clause for one in parts)), signals
         )
 
-    def _value(self, signal: Signal) -> Computed:
+    def _value(self, signal: Signal) -> ValueArithmetic:
         if_good, in_clause = partial(is_in, signal.name), partial(self._carries, signal)
-        return Computed(value_where(signal, if_good), value_where(signal, in_clause), (signal,))
+        return ValueArithmetic(value_where(signal, if_good), value_where(signal, in_clause), (signal,))
 
-    def _computed_test(self, op: str, left: Computed, right: Computed) -> Expr:
+    def _computed_test(self, op: str, left: ValueArithmetic, right: ValueArithmetic) -> Expr:
         signals = (*left.signals, *right.signals)
         good, present = (all_of(is_in(one.name, *one.good, *also) for one in signals) for also in ((), (BAD,)))
         holds = apply(op, left.in_clause, right.in_clause)
@@ -182,29 +182,33 @@ class Comparisons(NumberResolver):
         return Op(VALUE_TEST, (guard, both(present, holds), both(present, negate(holds))))
 
     def _is_valued(self, term: t.Term) -> bool:
-        return not self.datum(term) and self.is_signal(term) and all(one.values for one in self.bundle(term).signals)
+        return (
+            not self.quantified_as(term)
+            and self.is_signal(term)
+            and all(one.values for one in self.bundle(term).signals)
+        )
 
     def _is_numeric(self, term: t.Term) -> bool:
         return self._is_valued(term) and all(one.numeric for one in self.bundle(term).signals)
 
-    def _numbers(self, term: t.Term) -> Expr | Each:
+    def _numbers(self, term: t.Term) -> Expr | PerElement:
         """A number, or one for each instance in an array of them, as in `#(pool.left = 0)`."""
         if isinstance(term, t.Reference) and len(term.steps) > 1:
             owners, many = self.owners(term)
             if many:
                 last = t.Reference(term.span, term.steps[-1:])
-                return Each(tuple(NumberResolver(owner).number(last) for owner in owners))
+                return PerElement(tuple(NumberResolver(owner).number(last) for owner in owners))
         return self.number(term)
 
     def _carries(self, signal: Signal, good: str) -> Expr:
         """Where the signal has this value in a clause. A bad signal may have any of its values."""
-        self.space.unknowns[UNKNOWN + signal.name] = signal.good
+        self.namespace.unknowns[UNKNOWN + signal.name] = signal.good
         return either(is_in(signal.name, good), both(is_in(signal.name, BAD), is_in(UNKNOWN + signal.name, good)))
 
     def _value_test(self, op: str, signal: Signal, other: t.Term, whole: t.Term) -> Expr:
         named = self.value_of(other, signal)
         _refuse_order(op, signal, whole)
-        if (named is not None or isinstance(self.expand(other)[0], Found)) and op in ("=", "<>"):
+        if (named is not None or isinstance(self.expand(other)[0], QuantifiedValue)) and op in ("=", "<>"):
             verdicts: dict[str, Expr] = {good: Truth((good == named) == (op == "=")) for good in signal.good}
         elif signal.numeric and not (isinstance(limit := self.number(other), Number) and op in ("=", "<>")):
             verdicts = {good: apply(op, number(float(good[1:])), limit) for good in signal.good}
@@ -217,13 +221,15 @@ class Comparisons(NumberResolver):
         false = any_of(both(self._carries(signal, good), negate(verdict)) for good, verdict in verdicts.items())
         return Op(VALUE_TEST, (guard, true, false))
 
-    def _pairs(self, op: str, left: t.Term, right: t.Term, whole: t.Term) -> Expr | Each:
+    def _pairs(self, op: str, left: t.Term, right: t.Term, whole: t.Term) -> Expr | PerElement:
         bundles = self.bundle(left), self.bundle(right)
         signals = {signal.name: signal for bundle in bundles for signal in bundle.signals}
         for signal in signals.values():
             _refuse_order(op, signal, whole)
         sides = [[Symbol(signal.name) for signal in bundle.signals] for bundle in bundles]
-        parts = [Each(tuple(side)) if bundle.shape else side[0] for side, bundle in zip(sides, bundles, strict=True)]
+        parts = [
+            PerElement(tuple(side)) if bundle.shape else side[0] for side, bundle in zip(sides, bundles, strict=True)
+        ]
         return broadcast(
             parts, lambda row: self._two_signals(op, *(signals[Printer().text(one)] for one in row)), whole
         )
@@ -242,13 +248,13 @@ class Comparisons(NumberResolver):
         return Op(VALUE_TEST, (guard, where(True, self._carries), where(False, self._carries)))
 
     def _operands(self, term: t.Term) -> Operand | list[Operand]:
-        if not self.datum(term) and self.is_signal(term) and (bundle := self.bundle(term)).shape:
+        if not self.quantified_as(term) and self.is_signal(term) and (bundle := self.bundle(term)).shape:
             return list(map(_signal_operand, bundle.signals))
         return self._operand(term)
 
     def _operand(self, term: t.Term) -> Operand:
         term, resolver = self.expand(term)
-        if kind := resolver.datum(term):
+        if kind := resolver.quantified_as(term):
             return Operand(Symbol(f"{term.span.text}:{kind}"), Truth(kind == GOOD), Truth(kind == BAD), True)
         if not resolver.reads_signal(term):
             return Operand(resolver.number(term))
@@ -274,7 +280,7 @@ class Comparisons(NumberResolver):
         if (not left.from_signals, texts[0]) > (not right.from_signals, texts[1]):
             return self._data_test(MIRRORED[op], right, left)
         name = f"{UNKNOWN}{texts[0]} ~ {texts[1]}"
-        self.space.unknowns[name] = RELATIONS
+        self.namespace.unknowns[name] = RELATIONS
         relation = is_in(name, *(one for one, sign in zip(RELATIONS, (0, -1, 1), strict=True) if compare(op, sign, 0)))
         sides = (left.good, left.bad, right.good, right.bad)
         if left.formula == right.formula:
@@ -291,12 +297,14 @@ def _refuse_order(op: str, signal: Signal, whole: t.Term) -> None:
         raise error(f"the values of '{signal.name}' have no order", whole.span, "compare them with = or <>")
 
 
-def broadcast(parts: Sequence[Expr | Each], join: Callable[[Sequence[Expr]], Expr], whole: t.Term) -> Expr | Each:
-    sizes = sorted({len(part.terms) for part in parts if isinstance(part, Each)})
+def broadcast(
+    parts: Sequence[Expr | PerElement], join: Callable[[Sequence[Expr]], Expr], whole: t.Term
+) -> Expr | PerElement:
+    sizes = sorted({len(part.terms) for part in parts if isinstance(part, PerElement)})
     if len(sizes) > 1:
         raise error(f"the arrays here have different sizes: {listing([str(size) for size in sizes])}", whole.span)
     rows = [
-        join([part.terms[index] if isinstance(part, Each) else part for part in parts])
+        join([part.terms[index] if isinstance(part, PerElement) else part for part in parts])
         for index in range(sizes[0] if sizes else 1)
     ]
-    return Each(tuple(rows)) if sizes else rows[0]
+    return PerElement(tuple(rows)) if sizes else rows[0]

@@ -27,19 +27,19 @@ from rmg.base.expressions.tree import COMPARISONS, FALSE, ONE, TRUE, Expr, Op
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.loader import Macros
 
-from .comparisons import Comparisons, Found, broadcast
-from .namespace import Each, Namespace
+from .comparisons import ComparisonResolver, QuantifiedValue, broadcast
+from .namespace import Namespace, PerElement
 from .types import BAD, BAD_VALUES_AGREE, DATA_TEST, GOOD, NIL, VALUE_TEST, Signal, is_numeral
 
 
-def two_valued(expr: Expr, term: t.Node) -> Expr:
+def as_guard(expr: Expr, term: t.Node) -> Expr:
     """The reading that guards have: comparing a valued signal that is not good is false, and data is not compared."""
 
     def replace(node: Expr) -> Expr | None:
         if node == BAD_VALUES_AGREE or (isinstance(node, Op) and node.op == DATA_TEST):
             hint = "compare it in a sentence that gives a valued signal, and test that signal here"
             raise error("only a clause can compare the data of signals", term.span, hint)
-        return two_valued(node.args[0], term) if isinstance(node, Op) and node.op == VALUE_TEST else None
+        return as_guard(node.args[0], term) if isinstance(node, Op) and node.op == VALUE_TEST else None
 
     return rewrite(expr, replace)
 
@@ -50,18 +50,18 @@ def characteristic(word: t.Word) -> str:
     return word.key
 
 
-class Conditions(Comparisons):
-    def __init__(self, space: Namespace, macros: Macros) -> None:
-        super().__init__(space, macros)
+class ConditionResolver(ComparisonResolver):
+    def __init__(self, namespace: Namespace, macros: Macros) -> None:
+        super().__init__(namespace, macros)
         # The one value, by its place, that an EX stands for while the clause that gives it as a result is resolved.
         self.fixed: Mapping[t.Quantified, int] = {}
 
     def guard(self, term: t.Term) -> Expr:
-        return two_valued(self.condition(term), term)
+        return as_guard(self.condition(term), term)
 
     def condition(self, term: t.Term) -> Expr:
         result = self._elementwise(term)
-        if isinstance(result, Each):
+        if isinstance(result, PerElement):
             hint = f"write ALL({term.span.text}), ANY({term.span.text}), or compare #({term.span.text})"
             raise error("this tests a whole array", term.span, hint)
         return result
@@ -72,10 +72,10 @@ class Conditions(Comparisons):
         if len(call.args) == 1 and (counted := self._multiplicity(call.args[0])):
             return TEMPLATES[call.name.text.upper()](counted[0], number(counted[1]))
         parts = [self._elementwise(arg) for arg in call.args]
-        terms = (term for part in parts for term in (part.terms if isinstance(part, Each) else (part,)))
+        terms = (term for part in parts for term in (part.terms if isinstance(part, PerElement) else (part,)))
         return predicate(call.name.text.upper(), terms)
 
-    def _elementwise(self, term: t.Term) -> Expr | Each:
+    def _elementwise(self, term: t.Term) -> Expr | PerElement:
         term, resolver = self.expand(term)
         match term:
             case t.Operation(op="AND" | "OR" | "NOT"):
@@ -97,16 +97,16 @@ class Conditions(Comparisons):
                 return resolver._quantified(term)
         raise error("a condition is needed here", term.span, "compare this with something")
 
-    def _test(self, test: t.Test) -> Expr | Each:
+    def _test(self, test: t.Test) -> Expr | PerElement:
         wanted = {characteristic(word) for word in test.characteristics}
         bundle = self.bundle(test.subject)
         terms = [
             is_in(signal.name, *(signal.good if GOOD in wanted else ()), *(wanted - {GOOD}))
             for signal in bundle.signals
         ]
-        return Each(tuple(terms)) if bundle.shape else terms[0]
+        return PerElement(tuple(terms)) if bundle.shape else terms[0]
 
-    def _mode(self, reference: t.Reference) -> Expr | Each:
+    def _mode(self, reference: t.Reference) -> Expr | PerElement:
         word = reference.steps[-1].name
         owners, many = self.owners(reference)
         terms = []
@@ -123,7 +123,7 @@ class Conditions(Comparisons):
                 raise error(f"'{word.text}' is a number, not a condition", reference.span, hint)
             else:
                 raise self.unknown(word, owner, "mode")
-        return Each(tuple(terms)) if many else terms[0]
+        return PerElement(tuple(terms)) if many else terms[0]
 
     def _quantified(self, term: t.Quantified) -> Expr:
         values = self.values_of(term)
@@ -136,10 +136,10 @@ class Conditions(Comparisons):
         """For each value that a quantified name can stand for: when it is there, and a resolver that knows it."""
         name, signals = term.variable.key, self._domain(term)
         other = term.differs_from and t.named(term.differs_from)
-        if other and not (self.datum(other) or other.steps[0].name.key in self.bound):
+        if other and not (self.quantified_as(other) or other.steps[0].name.key in self.bound):
             raise error(f"'{other.span.text}' is not a quantified name", other.span, "write EX t: FA z <> t: ...")
         found: list[tuple[Expr, Self]] = []
-        if len({bool(signal.values) for signal in signals} | ({not self.datum(other)} if other else set())) > 1:
+        if len({bool(signal.values) for signal in signals} | ({not self.quantified_as(other)} if other else set())) > 1:
             message = f"'{term.variable.text}' is compared both with signals that have values and with plain ones"
             raise error(message, term.variable.span, "declare the values of all of them, with IN (...)")
         if signals[0].values:
@@ -150,7 +150,9 @@ class Conditions(Comparisons):
                     signal for signal in signals if signal.received(f"={label}").casefold() == f"={label}".casefold()
                 ]
                 is_good = predicate("ANY", (is_in(signal.name, signal.received(f"={label}")) for signal in holders))
-                value = Found(term.variable.span, float(label) if is_numeral(label) else math.nan, None, label, is_good)
+                value = QuantifiedValue(
+                    term.variable.span, float(label) if is_numeral(label) else math.nan, None, label, is_good
+                )
                 inner = self.binding({**self.bound, name: (value, self)})
                 found.append((predicate("ANY", (self._value_test("=", one, value, term) for one in holders)), inner))
             return found
@@ -158,7 +160,7 @@ class Conditions(Comparisons):
             [is_in(one.name, *(one.good if kind == GOOD else [BAD])) for one in signals] for kind in (GOOD, BAD)
         )
         exists = {GOOD: predicate("ANY", good), BAD: predicate("ANY", bad)}
-        if other and self.datum(other) == GOOD:
+        if other and self.quantified_as(other) == GOOD:
             del exists[GOOD]
         elif other:
             exists[BAD] = both(negate(BAD_VALUES_AGREE), apply(">", count(bad), ONE))
@@ -173,7 +175,7 @@ class Conditions(Comparisons):
         bundles = [
             self.bundle(subject)
             for subject in _compared_with(term.variable.key, term.body, {term.variable.key})
-            if not self.datum(subject) and self.is_signal(subject)
+            if not self.quantified_as(subject) and self.is_signal(subject)
         ]
         if not any(bundle.shape and bundle.signals for bundle in bundles):
             name = term.variable.text
@@ -187,7 +189,7 @@ class Conditions(Comparisons):
         if not isinstance(arg, t.Operation) or arg.op not in ("=", "<>"):
             return None
         for subject, other in permutations(arg.args):
-            if (kind := self.datum(other)) and not self.datum(subject) and self.is_signal(subject):
+            if (kind := self.quantified_as(other)) and not self.quantified_as(subject) and self.is_signal(subject):
                 signals = self.bundle(subject).signals
                 good, bad = (
                     count(is_in(one.name, *one.good) for one in signals),

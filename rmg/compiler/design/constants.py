@@ -23,8 +23,8 @@ class Constants:
     It is named after its instance, or after its block where several unrelated instances get it from there.
     """
 
-    def __init__(self, report: DiagnosticLog) -> None:
-        self._report = report
+    def __init__(self, log: DiagnosticLog) -> None:
+        self._log = log
         self.table: dict[str, NamedConstant] = {}
         self._names: dict[Hashable, str] = {}
         self._uses: Counter[str] = Counter()
@@ -39,7 +39,7 @@ class Constants:
             if name.key in settings:
                 parameter = from_setting(name.text, settings[name.key])
             elif declared.default:
-                parameter = evaluate(name.text, declared.default, NumberResolver(Namespace(bound, report=self._report)))
+                parameter = evaluate(name.text, declared.default, NumberResolver(Namespace(bound, log=self._log)))
             else:
                 raise error(
                     f"'{name.text}' has no value", name.span, f"give it a default, or use --set {name.text}=VALUE"
@@ -69,9 +69,7 @@ class Constants:
                     [Note("it has no default", name.span)],
                 )
             given = name.key in arguments
-            parameter = evaluate(
-                name.text, term, caller if given else NumberResolver(Namespace(bound, report=self._report))
-            )
+            parameter = evaluate(name.text, term, caller if given else NumberResolver(Namespace(bound, log=self._log)))
             if not isinstance(parameter.term, Symbol):
                 read = (found.steps[0].name.key for found in t.references(term) if given)
                 indices = tuple(caller.bound[key] for key in read if key in caller.bound)

@@ -7,25 +7,29 @@ from typing import NamedTuple, Protocol, Self
 
 from rmg.base.diagnostics import error
 from rmg.base.expressions.tree import ARITHMETIC, COMPARISONS, FUNCTIONS
-from rmg.base.units import ANY_UNIT, COUNT, Dimension, Verdict, of_literal, of_product, of_sum, of_unit
+from rmg.base.units import ANY_UNIT, COUNT, Agreement, Dimension, of_literal, of_product, of_sum, of_unit
 from rmg.compiler.syntax import tree as t
 
 from .namespace import Namespace
 
 
-class Need(NamedTuple):
+class Expected(NamedTuple):
     what: str
     power: int = 0
 
 
-DURATION, RATE = Need("a duration", 1), Need("a rate", -1)
-PROBABILITY, WHOLE_NUMBER, _EXPONENT = Need("a probability"), Need("a whole number"), Need("a plain exponent")
-_PLAIN_NUMBER = Need("a plain number")
+DURATION, RATE = Expected("a duration", 1), Expected("a rate", -1)
+PROBABILITY, WHOLE_NUMBER, _EXPONENT = (
+    Expected("a probability"),
+    Expected("a whole number"),
+    Expected("a plain exponent"),
+)
+_PLAIN_NUMBER = Expected("a plain number")
 
 
 class Resolver(Protocol):
     @property
-    def space(self) -> Namespace: ...
+    def namespace(self) -> Namespace: ...
 
     @property
     def bound(self) -> Mapping[str, object]: ...
@@ -44,7 +48,7 @@ def dimension(term: t.Term, resolver: Resolver) -> Dimension:
         case t.Quantity():
             return of_literal(term.value) if term.time_power is None else of_unit(term.time_power)
         case t.Reference() if not (term.word and term.word.key in resolver.bound):
-            key, owner = term.steps[-1].name.key, next(iter(resolver.owners(term)[0]), resolver.space)
+            key, owner = term.steps[-1].name.key, next(iter(resolver.owners(term)[0]), resolver.namespace)
             return (
                 owner.parameters[key].dimension
                 if key in owner.parameters
@@ -67,7 +71,7 @@ def _of_operation(op: str, term: t.Operation | t.Call, resolver: Resolver) -> Di
     if op == "**":
         check_units(term.args[1], _EXPONENT, resolver)
         base, exponent = dimension(term.args[0], resolver), resolver.known_value(term.args[1])
-        if base.written and not base.power:
+        if base.has_unit and not base.power:
             return base
         return base.raised(exponent) if exponent is not None and abs(exponent) < 99 else ANY_UNIT
     first, *rest = parts = [dimension(arg, resolver) for arg in term.args]
@@ -80,31 +84,35 @@ def _of_operation(op: str, term: t.Operation | t.Call, resolver: Resolver) -> Di
         check_units(term.args[1], PROBABILITY, resolver, only_warn=True)
     joint = of_sum(parts)
     for part in parts:
-        if (verdict := joint.against(part)) != "fits":
+        if (agreement := joint.agreement_with(part)) != "fits":
             message = f"this {'adds' if op in '+-' else 'compares'} quantities of different units: {joint} and {part}"
-            _complain(verdict, message, "a rate is 1 / duration", term, resolver)
+            _complain(agreement, message, "a rate is 1 / duration", term, resolver)
     return joint
 
 
-def check_units(term: t.Term, need: Need, resolver: Resolver, only_warn: bool = False) -> None:
+def check_units(term: t.Term, expected: Expected, resolver: Resolver, only_warn: bool = False) -> None:
     given = dimension(term, resolver)
-    if (verdict := given.against(of_unit(need.power))) == "fits":
+    if (agreement := given.agreement_with(of_unit(expected.power))) == "fits":
         return
     text = term.span.text if isinstance(term, t.Quantity | t.Reference) else f"({term.span.text})"
     hint = "check its units"
-    if need.power and given.power == -need.power:
+    if expected.power and given.power == -expected.power:
         hint = f"did you mean 1 / {text}?"
-    elif need == _EXPONENT:
+    elif expected == _EXPONENT:
         hint = "a unit binds to the number before it: write 2e3 FIT, or 10**3 * 1 FIT"
-    elif need in (PROBABILITY, _PLAIN_NUMBER) and given.power == RATE.power:
+    elif expected in (PROBABILITY, _PLAIN_NUMBER) and given.power == RATE.power:
         hint = f"multiply it by the time for which it acts, as in {text} * 500 h"
     _complain(
-        "doubtful" if only_warn else verdict, f"{need.what} is needed here, and this is {given}", hint, term, resolver
+        "doubtful" if only_warn else agreement,
+        f"{expected.what} is needed here, and this is {given}",
+        hint,
+        term,
+        resolver,
     )
 
 
-def _complain(verdict: Verdict, message: str, hint: str, term: t.Term, resolver: Resolver) -> None:
-    if verdict == "wrong":
+def _complain(agreement: Agreement, message: str, hint: str, term: t.Term, resolver: Resolver) -> None:
+    if agreement == "wrong":
         raise error(message, term.span, hint)
     hint = f"if a number without a unit here is a time or a rate, give it its unit; if not, {hint}"
-    resolver.space.report.warn(f"going by the units that were written, {message}", term.span, hint)
+    resolver.namespace.log.warn(f"going by the units that were written, {message}", term.span, hint)

@@ -25,11 +25,11 @@ from .namespace import Namespace, Position, SignalArray, stem
 from .numbers import NumberResolver
 from .parameters import Setting
 from .ports import interface, make_port
-from .probe import Probe
+from .probe import WiredNamespace
 from .recovery import InputCopy, copying, directives, with_recoveries
 from .scope import Child, Context, Scope, output_port
 from .sentence_blocks import sentence_blocks
-from .sentences import Results
+from .sentences import SentenceResolver
 from .types import BAD, NIL, Body, Condition, Design, Instance, LoopStart, Parameter, Port, Recovery, Signal
 
 DEFAULT_TIME = 10.0
@@ -42,14 +42,14 @@ def elaborate(
     program: Program,
     top: t.Block,
     settings: Mapping[str, Setting],
-    report: DiagnosticLog,
+    log: DiagnosticLog,
     *,
     abstract: bool = False,
     most_instances: int | None = None,
 ) -> Design:
-    """The design of a SYSTEM, or of a block alone. If `report` gets errors, it holds only what could be built."""
+    """The design of a SYSTEM, or of a block alone. If `log` gets errors, it holds only what could be built."""
     checks.refuse_recursion(program)
-    return _Elaboration(program, report, most_instances or MOST_INSTANCES).run(top, settings, abstract)
+    return _Elaboration(program, log, most_instances or MOST_INSTANCES).run(top, settings, abstract)
 
 
 def _has_body(block: t.Block) -> bool:
@@ -57,10 +57,10 @@ def _has_body(block: t.Block) -> bool:
 
 
 class _Elaboration:
-    def __init__(self, program: Program, report: DiagnosticLog, most_instances: int) -> None:
-        self._report = report
+    def __init__(self, program: Program, log: DiagnosticLog, most_instances: int) -> None:
+        self._log = log
         self._most_instances = most_instances
-        self._context = Context(program, cache(partial(interface, report=report)), Constants(report), report)
+        self._context = Context(program, cache(partial(interface, log=log)), Constants(log), log)
         self._signals: dict[str, Signal] = {}
         self._drivers: dict[str, tuple[Instance, str]] = {}
         self._instances: list[Instance] = []
@@ -83,15 +83,15 @@ class _Elaboration:
         wires = {signal.name: signal.name for port in (*inputs, *outputs) for signal in port.elements}
         path = "" if top.system else top.name.text
         root = Instance(path, top.name.text, parameters, inputs, outputs, wires, None, top.name.span)
-        probe = self._instantiate(root, top, abstract, used_at=None)
+        wired = self._instantiate(root, top, abstract, used_at=None)
         while self._open:
             self._connect(*self._open.popleft())
         for copy in (one for one in self._copies if one.source in self._signals):
             self._add_leaf(copying(copy, self._signals[copy.source].values))
         origins = {copy.name: copy.source for copy in self._copies}
-        checks.check_connections(self._connections, self._instances, self._signals, sources, origins, self._report)
+        checks.check_connections(self._connections, self._instances, self._signals, sources, origins, self._log)
         leaves = [instance for instance in self._instances if instance.body]
-        resolver = Results(probe, self._context.program.macros)
+        resolver = SentenceResolver(wired, self._context.program.macros)
         design = Design(
             top.name.text,
             top.description,
@@ -109,31 +109,31 @@ class _Elaboration:
             input_copies=origins,
         )
         design.graph.add_nodes_from(leaves)
-        checks.warn_of_values_compared_as_data(design, self._report)
-        checks.warn_of_values_lost_at_ports(design, self._report)
-        return with_recoveries(design, self._recoveries, self._report)
+        checks.warn_of_values_compared_as_data(design, self._log)
+        checks.warn_of_values_lost_at_ports(design, self._log)
+        return with_recoveries(design, self._recoveries, self._log)
 
     def _outer_ports(
         self, top: t.Block, parameters: Mapping[str, Parameter], settings: Mapping[str, Setting]
     ) -> tuple[tuple[Port, ...], tuple[Port, ...]]:
-        space = Namespace(parameters, report=self._report)
+        namespace = Namespace(parameters, log=self._log)
 
         def shape(declared: t.Port) -> Position:
             if declared.size != ():
-                return tuple(map(NumberResolver(space).size, declared.size or ()))
+                return tuple(map(NumberResolver(namespace).size, declared.size or ()))
             if top.system:
                 raise error("a system's input array needs its size", declared.span, f"write {declared.name.text}[3]")
             width = settings.get(declared.name.key, (DEFAULT_WIDTH, None))[0]
-            return (NumberResolver(space).size(t.Quantity(declared.span, width, None)),)
+            return (NumberResolver(namespace).size(t.Quantity(declared.span, width, None)),)
 
         ports = self._context.interfaces(top)
         inputs = []
         for declared in ports.inputs:
             inputs.append(make_port(declared, shape(declared)))
-            space.signals[declared.name.key] = SignalArray.for_port(inputs[-1])
+            namespace.signals[declared.name.key] = SignalArray.for_port(inputs[-1])
         return tuple(inputs), tuple(output_port(declared, shape) for declared in ports.outputs)
 
-    def _instantiate(self, outline: Instance, block: t.Block, abstract: bool, used_at: Span | None) -> Probe:
+    def _instantiate(self, outline: Instance, block: t.Block, abstract: bool, used_at: Span | None) -> WiredNamespace:
         """`outline` has its ports wired, and gets its inside here."""
         wires = dict(outline.wires)
         composite = block.system or any(isinstance(t.unrepeated(entry), t.Instance) for entry in block.statements)
@@ -148,20 +148,20 @@ class _Elaboration:
                 wires.update((s.name, scope.qualified(s.name)) for s in array.elements.values() if s.name not in wires)
             found = list(self._directives_in(scope))
             self._delay_inputs(outline, found, wires)
-            with self._report.collecting():
+            with self._log.collecting():
                 self._add_directives(found, wires, scope.parameters)
             instance = replace(outline, wires=wires)
             self._instances.append(instance)
             self._open.append((scope, wires))
             if block.summary is not None:
-                with self._report.collecting():
+                with self._log.collecting():
                     self._body(outline, block, True, used_at)
-            return Probe(scope, instance, self._signals)
-        body, space = self._body(outline, block, abstract, used_at)
+            return WiredNamespace(scope, instance, self._signals)
+        body, namespace = self._body(outline, block, abstract, used_at)
         if block.summary is not None and not abstract and _has_body(block):
             self._check_unused_summary(outline, block, used_at)
         self._delay_inputs(outline, body.directives, wires)
-        check_numbers(body, outline.parameters, outline.path, self._report)
+        check_numbers(body, outline.parameters, outline.path, self._log)
         if abstract:
             what = f"the SUMMARY of {block.name.text} stands for its subcomponents"
             self._summaries[outline.path] = Assumption(f"{block.name.text} ({outline.span})", what, "written")
@@ -169,7 +169,7 @@ class _Elaboration:
             wires.setdefault(sentence.target.name, f"{outline.path}.{sentence.target.name}")
         instance = replace(outline, wires=wires, body=body)
         self._add_leaf(instance)
-        return Probe(space, instance, self._signals)
+        return WiredNamespace(namespace, instance, self._signals)
 
     def _body(self, outline: Instance, block: t.Block, abstract: bool, used_at: Span | None) -> tuple[Body, Namespace]:
         parameters = outline.parameters
@@ -177,41 +177,39 @@ class _Elaboration:
         # An infinite parameter is folded into the rates, so it shapes the body like an array's size.
         kinds = tuple((math.isfinite(one.value), one.dimension) for one in parameters.values())
         known = self._bodies.setdefault((block, abstract, shapes, kinds), {})
-        for shaped_by, bodies in known.items():
-            if found := bodies.get(tuple(parameters[key].number for key in shaped_by)):
+        for fixed_parameters, bodies in known.items():
+            if found := bodies.get(tuple(parameters[key].number for key in fixed_parameters)):
                 return found
         statements = block.statements
         if abstract or not _has_body(block):
             kept = tuple(entry for entry in block.statements if isinstance(entry, t.Require))
             statements = kept + (block.summary or ())
         builder = BodyBuilder(
-            block, self._context.interfaces(block), parameters, self._context.program.macros, self._report
+            block, self._context.interfaces(block), parameters, self._context.program.macros, self._log
         )
         body = builder.build(statements, outline.inputs, outline.outputs, used_at)
-        known.setdefault(body.shaped_by, {})[tuple(parameters[key].number for key in body.shaped_by)] = (
+        known.setdefault(body.fixed_parameters, {})[tuple(parameters[key].number for key in body.fixed_parameters)] = (
             body,
-            builder.space,
+            builder.namespace,
         )
-        return body, builder.space
+        return body, builder.namespace
 
     def _check_unused_summary(self, outline: Instance, block: t.Block, used_at: Span | None) -> None:
         """One that cannot stand alone was most likely meant to add to the body."""
         if block not in self._summaries_checked:
             self._summaries_checked.add(block)
-            report, context = DiagnosticLog(), self._context
-            with report.collecting():
-                builder = BodyBuilder(
-                    block, context.interfaces(block), outline.parameters, context.program.macros, report
-                )
+            log, context = DiagnosticLog(), self._context
+            with log.collecting():
+                builder = BodyBuilder(block, context.interfaces(block), outline.parameters, context.program.macros, log)
                 builder.build(block.summary or (), outline.inputs, outline.outputs, used_at)
-            if report.failures:
+            if log.failures:
                 message = f"what follows SUMMARY in {block.name.text} is not used, and could not replace the rest"
                 hint = "a SUMMARY stands in for the whole body where the block is ABSTRACT; to add to it, drop the word"
-                self._report.warn(message, block.name.span, hint)
+                self._log.warn(message, block.name.span, hint)
 
     def _directives_in(self, scope: Scope) -> Iterator[LoopStart | Recovery]:
         for statement in (entry for entry in scope.block.statements if isinstance(entry, t.Loop | t.Recovery)):
-            with self._report.collecting(statement.span):
+            with self._log.collecting(statement.span):
                 yield from directives(statement, scope.resolver)
 
     def _delay_inputs(self, outline: Instance, found: Iterable[LoopStart | Recovery], wires: dict[str, str]) -> None:
@@ -255,12 +253,12 @@ class _Elaboration:
             self._declared_in.setdefault(name, (scope.block.name.text, stem(local)))
         for child in scope.children:
             if self._declared > self._most_instances:
-                self._report.raise_errors()
-            with self._report.collecting(child.statement.span):
+                self._log.raise_errors()
+            with self._log.collecting(child.statement.span):
                 outline = self._outline(child, wires)
-                probe = self._instantiate(outline, child.block, child.statement.abstract, child.statement.block.span)
-                scope.instances[child.statement.target.name.key][child.position] = probe
-        for leaf in sentence_blocks(scope, wires, self._report):
+                wired = self._instantiate(outline, child.block, child.statement.abstract, child.statement.block.span)
+                scope.instances[child.statement.target.name.key][child.position] = wired
+        for leaf in sentence_blocks(scope, wires, self._log):
             self._add_leaf(leaf)
 
     def _outline(self, child: Child, outer: Mapping[str, str]) -> Instance:
@@ -288,7 +286,7 @@ class _Elaboration:
 
     def _input(self, child: Child, declared: t.Port, outer: Mapping[str, str], wires: dict[str, str]) -> Port | None:
         term = child.connections[declared.name.key]
-        with self._report.collecting(term.span):
+        with self._log.collecting(term.span):
             checks.refuse_reaching_in(term)
             port, bundle = child.input(declared)
             wires.update(
@@ -303,15 +301,15 @@ class _Elaboration:
         wires.update((signal.name, f"{child.path}.{signal.name}") for signal in port.elements)
         return port
 
-    def _conditions(self, system: t.Block, resolver: Results) -> tuple[Condition, ...]:
+    def _conditions(self, system: t.Block, resolver: SentenceResolver) -> tuple[Condition, ...]:
         conditions = []
         statements = [entry for entry in system.statements if isinstance(entry, t.Unreliable)]
         if not statements:
             hint = "say when it has failed, as in UNRELIABLE lost IF NOT y:g;"
-            self._report.fail(error(f"{system.name.text} has no UNRELIABLE condition", system.name.span, hint))
+            self._log.fail(error(f"{system.name.text} has no UNRELIABLE condition", system.name.span, hint))
         first: dict[str, t.Word] = {}
         for statement in statements:
-            with self._report.collecting(statement.span):
+            with self._log.collecting(statement.span):
                 if (other := first.setdefault(statement.name.key, statement.name)) is not statement.name:
                     raise t.declared_twice(statement.name, other.span)
                 conditions.append(
@@ -323,12 +321,12 @@ class _Elaboration:
         spoiled = any_of(is_in(signal.name, BAD, NIL) for port in root.outputs for signal in port.elements)
         return (Condition("lost", spoiled, root.span),)
 
-    def _time(self, top: t.Block, resolver: Results) -> float:
+    def _time(self, top: t.Block, resolver: SentenceResolver) -> float:
         statements = [entry for entry in top.statements if isinstance(entry, t.Time)]
         for extra in statements[1:]:
-            self._report.fail(error("a system has one TIME", extra.span, "use --time for other missions"))
+            self._log.fail(error("a system has one TIME", extra.span, "use --time for other missions"))
         for statement in statements[:1]:
-            with self._report.collecting(statement.span):
+            with self._log.collecting(statement.span):
                 time = float(resolver.constant(statement.value))
                 check_units(statement.value, DURATION, resolver)
                 if not 0 <= time < math.inf:

@@ -126,7 +126,7 @@ class Namespace:
     baked_in: dict[str, None] = field(default_factory=dict)
     unknowns: dict[str, tuple[str, ...]] = field(default_factory=dict)
     # Takes the warnings that arise as names and units are resolved.
-    report: DiagnosticLog = field(default_factory=DiagnosticLog)
+    log: DiagnosticLog = field(default_factory=DiagnosticLog)
 
     def array(self, word: t.Word, prefix: Position) -> SignalArray | None:
         return self.signals.get(word.key)
@@ -148,13 +148,13 @@ class Namespace:
 
 
 @dataclass(frozen=True)
-class Each:
+class PerElement:
     """A condition for each element of an array, waiting for #, ALL or ANY."""
 
     terms: tuple[Expr, ...]
 
 
-def both_fit(word: t.Word, one: str, other: str) -> ModelError:
+def ambiguous_name(word: t.Word, one: str, other: str) -> ModelError:
     return error(f"'{word.text}' is both {one} and {other}", word.span, "rename one of them")
 
 

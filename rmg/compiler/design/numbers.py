@@ -17,7 +17,7 @@ from rmg.base.expressions.tree import ARITHMETIC, FUNCTIONS, Expr, Number, Symbo
 from rmg.compiler.syntax import tree as t
 
 from .dimensions import WHOLE_NUMBER, check_units
-from .namespace import Bundle, Namespace, Position, both_fit, indexed
+from .namespace import Bundle, Namespace, Position, ambiguous_name, indexed
 from .types import Signal
 
 MOST_ELEMENTS = 100_000
@@ -27,8 +27,8 @@ _SMALLER = "count like parts in a STATE variable"
 class NumberResolver:
     """`bound` holds FA indices, and a macro's arguments with the resolver of the place that gave them."""
 
-    def __init__(self, space: Namespace) -> None:
-        self.space = space
+    def __init__(self, namespace: Namespace) -> None:
+        self.namespace = namespace
         self.bound: Mapping[str, int | tuple[t.Term, Self]] = {}
 
     def binding(self, bound: Mapping[str, int | tuple[t.Term, Self]]) -> Self:
@@ -127,8 +127,8 @@ class NumberResolver:
         if parameter := owner.parameters.get(word.key):
             if owner.numeric_signal(word.key):
                 message = f"'{word.text}' is both a parameter and a signal with numbers, and is read as the parameter"
-                self.space.report.warn(message, word.span, "rename one of them")
-            if symbolic and owner is self.space and math.isfinite(parameter.value):
+                self.namespace.log.warn(message, word.span, "rename one of them")
+            if symbolic and owner is self.namespace and math.isfinite(parameter.value):
                 return Symbol(parameter.name)
             owner.baked_in[word.key] = None
             return parameter.number
@@ -144,7 +144,7 @@ class NumberResolver:
 
     def valued(self, expr: Expr, term: t.Term) -> Expr:
         """`expr`, as `number(term, symbolic=True)` gave it, with the parameters' values put in."""
-        known = {parameter.name: parameter.number for parameter in self.space.parameters.values()}
+        known = {parameter.name: parameter.number for parameter in self.namespace.parameters.values()}
         result = substitute(expr, {name: known[name] for name in names(expr) if name in known})
         if any(isinstance(node, Number) and math.isnan(node.value) for node in walk(result)):
             raise undefined(term)
@@ -157,7 +157,7 @@ class NumberResolver:
 
     def owners(self, reference: t.Reference) -> tuple[list[Namespace], bool]:
         """The instances in which the last name is to be found, and whether they are an array."""
-        owners, many = [self.space], False
+        owners, many = [self.namespace], False
         for step in reference.steps[:-1]:
             prefixes, sliced = self.prefixes(step)
             inner: list[Namespace | None] = []
@@ -206,19 +206,21 @@ class NumberResolver:
         if not all(owner.has_signal(step.name.key) for owner in owners):
             return False
         if not step.indices and any(step.name.key in owner.parameters for owner in owners):
-            raise both_fit(step.name, "a signal", "a parameter")
+            raise ambiguous_name(step.name, "a signal", "a parameter")
         return True
 
     def is_number(self, reference: t.Reference) -> bool:
         key = reference.steps[0].name.key
-        return key == "inf" or any(key in table for table in (self.bound, self.space.parameters, self.space.states))
+        return key == "inf" or any(
+            key in table for table in (self.bound, self.namespace.parameters, self.namespace.states)
+        )
 
     def spelling_of_number(self, word: t.Word) -> str | None:
         """How the index, parameter or state variable of this name was declared, if there is one."""
         if word.key in self.bound:
             return word.key
-        parameter = self.space.parameters.get(word.key)
-        return parameter.name if parameter else self.space.states.get(word.key)
+        parameter = self.namespace.parameters.get(word.key)
+        return parameter.name if parameter else self.namespace.states.get(word.key)
 
     def bundle(self, term: t.Term) -> Bundle:
         term, resolver = self.expand(term)

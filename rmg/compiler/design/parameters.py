@@ -26,10 +26,12 @@ def evaluate(name: str, term: t.Term, resolver: NumberResolver) -> Parameter:
     value = resolver.valued(symbolic, term)
     if not isinstance(value, Number):
         raise error("a constant is needed here", term.span, "use only numbers and parameters")
-    formula = substitute(symbolic, {parameter.name: parameter.term for parameter in resolver.space.parameters.values()})
+    formula = substitute(
+        symbolic, {parameter.name: parameter.term for parameter in resolver.namespace.parameters.values()}
+    )
     word = t.word_of(term)
     # A value that is only handed down is traced to where it was written.
-    passed = resolver.space.parameters.get(word.key) if word and word.key not in resolver.bound else None
+    passed = resolver.namespace.parameters.get(word.key) if word and word.key not in resolver.bound else None
     return Parameter(
         name, value.value, formula, of_parameter(dimension(term, resolver)), passed.span if passed else term.span
     )

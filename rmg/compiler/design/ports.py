@@ -23,11 +23,11 @@ class Interface:
     declaring: frozenset[t.Port]
 
 
-def interface(block: t.Block, report: DiagnosticLog) -> Interface:
+def interface(block: t.Block, log: DiagnosticLog) -> Interface:
     first_parameter: dict[str, t.Word] = {}
     for name in (parameter.name for parameter in block.parameters):
         if (other := first_parameter.setdefault(name.key, name)) is not name:
-            report.fail(t.declared_twice(name, other.span))
+            log.fail(t.declared_twice(name, other.span))
     everything = (*block.statements, *(block.summary or ()))
     listed = {port.name.key for entry in everything if isinstance(entry, t.Ports) for port in entry.ports}
     ports: dict[bool, dict[str, t.Port]] = {False: {}, True: {}}
@@ -42,13 +42,13 @@ def interface(block: t.Block, report: DiagnosticLog) -> Interface:
                         continue
                     declaring.add(port)
                 if (first := here.setdefault(key, port)) is not port:
-                    report.fail(t.declared_twice(port.name, first.span))
+                    log.fail(t.declared_twice(port.name, first.span))
                 elif section is block.statements or not block.statements:
                     ports[output][key] = port
                 elif key not in ports[output]:
                     hint = "a SUMMARY has the ports that are declared before it"
-                    report.fail(error(f"{block.name.text} has no such port", port.name.span, hint))
-                check_declaration(port, report, takes_driver=not output)
+                    log.fail(error(f"{block.name.text} has no such port", port.name.span, hint))
+                check_declaration(port, log, takes_driver=not output)
     return Interface(tuple(ports[False].values()), tuple(ports[True].values()), frozenset(declaring))
 
 
@@ -60,17 +60,17 @@ def _declared(statement: t.Node) -> list[tuple[t.Port, bool]]:
     return []
 
 
-def check_declaration(port: t.Port, report: DiagnosticLog, takes_driver: bool) -> None:
+def check_declaration(port: t.Port, log: DiagnosticLog, takes_driver: bool) -> None:
     seen: dict[str, t.Word] = {}
     for value in port.values:
         if (first := seen.setdefault(value.key, value)) is not value:
-            report.fail(t.declared_twice(value, first.span))
+            log.fail(t.declared_twice(value, first.span))
         if value.key in ("good", "bad", "nil"):
             word = value.text.upper()
             hint = f"for this signal, {word} means the value and {word}() the characteristic; another name is safer"
-            report.warn(f"the value '{value.text}' hides a result of the language", value.span, hint)
+            log.warn(f"the value '{value.text}' hides a result of the language", value.span, hint)
     if port.driver and not takes_driver:
-        report.fail(error("only an INPUT takes FROM", port.driver.span, "remove it"))
+        log.fail(error("only an INPUT takes FROM", port.driver.span, "remove it"))
 
 
 def values_of(port: t.Port) -> tuple[str, ...]:

@@ -10,9 +10,9 @@ from .namespace import Namespace, Position, SignalArray
 from .types import Instance, Signal
 
 
-class Probe(Namespace):
+class WiredNamespace(Namespace):
     def __init__(self, inner: Namespace, instance: Instance, signals: Mapping[str, Signal]) -> None:
-        super().__init__(instance.parameters, inner.signals, report=inner.report)
+        super().__init__(instance.parameters, inner.signals, log=inner.log)
         self.states = {key: instance.state_variable(name) for key, name in inner.states.items()}
         self.modes = inner.modes
         self.mode_variable = instance.mode_variable

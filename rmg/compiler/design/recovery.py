@@ -16,7 +16,7 @@ from rmg.compiler.syntax import tree as t
 
 from .behaviour import check_numbers, resolve_timing
 from .checks import refuse_reaching_in
-from .conditions import Conditions, characteristic
+from .conditions import ConditionResolver, characteristic
 from .namespace import fresh_name
 from .types import (
     BAD,
@@ -38,7 +38,7 @@ from .types import (
 )
 
 
-def directives(statement: t.Loop | t.Recovery, resolver: Conditions) -> Iterator[LoopStart | Recovery]:
+def directives(statement: t.Loop | t.Recovery, resolver: ConditionResolver) -> Iterator[LoopStart | Recovery]:
     """In the names of the block that holds the statement."""
     refuse_reaching_in(statement)
     signals = resolver.bundle(statement.target).signals
@@ -82,7 +82,7 @@ def instance_graph(design: Design, leaves: Iterable[Instance]) -> nx.DiGraph[Ins
     return graph
 
 
-def with_recoveries(design: Design, recoveries: Iterable[Recovery], report: DiagnosticLog) -> Design:
+def with_recoveries(design: Design, recoveries: Iterable[Recovery], log: DiagnosticLog) -> Design:
     """Each signal becomes the mode of a new block, whose guards watch the driver. Guards make no loop."""
     signals, drivers, due_signals = dict(design.signals), dict(design.drivers), dict(design.due_signals)
     bodies: dict[tuple[tuple[str, ...], Timing, Span], Body] = {}
@@ -91,13 +91,13 @@ def with_recoveries(design: Design, recoveries: Iterable[Recovery], report: Diag
         name = recovery.signal
         if name in added:
             note = Note("the other is here", added[name].span)
-            report.fail(error(f"'{name}' has two RECOVERY statements", recovery.span, "keep one", [note]))
+            log.fail(error(f"'{name}' has two RECOVERY statements", recovery.span, "keep one", [note]))
         elif name in drivers:
             due = due_signals[name] = f"{name} due"
             signals[due], drivers[due] = Signal(due, signals[name].values), drivers[name]
             key = (signals[name].values, recovery.timing, recovery.span)
             body = bodies[key] = bodies.get(key) or _follower(*key)
-            check_numbers(body, recovery.parameters, f"the recovery of {name}", report)
+            check_numbers(body, recovery.parameters, f"the recovery of {name}", log)
             wires = {"due": due, "now": name}
             path = f"{name} recovery"
             added[name] = Instance(
@@ -105,7 +105,7 @@ def with_recoveries(design: Design, recoveries: Iterable[Recovery], report: Diag
             )
             drivers[name] = (added[name], "now")
         elif name in signals:
-            report.fail(error(f"'{name}' is an input of the system, and never changes", recovery.span, "remove this"))
+            log.fail(error(f"'{name}' is an input of the system, and never changes", recovery.span, "remove this"))
     design = replace(design, signals=signals, drivers=drivers, due_signals=due_signals)
     return replace(design, graph=instance_graph(design, [*design.graph, *added.values()]))
 

@@ -19,7 +19,7 @@ from .constants import Constants
 from .namespace import Bundle, Namespace, Position, SignalArray, driven_twice, indexed, positions, shape_text
 from .numbers import NumberResolver
 from .ports import Interface, check_declaration, make_port, match_bindings, values_of
-from .sentences import Element, Results
+from .sentences import Element, SentenceResolver
 from .types import Parameter, Port, Signal
 
 
@@ -28,7 +28,7 @@ class Child:
     """An instance statement, for one index of its FA."""
 
     statement: t.Instance
-    resolver: Results
+    resolver: SentenceResolver
     position: Position
     path: str
     block: t.Block
@@ -59,7 +59,7 @@ class _PortSizes(Namespace):
     """Lets the size of a port use the size of an input."""
 
     def __init__(self, child: Child, sizing: t.Port) -> None:
-        super().__init__(child.parameters, report=child.resolver.space.report)
+        super().__init__(child.parameters, log=child.resolver.namespace.log)
         self._child, self._sizing = child, sizing
 
     def array(self, word: t.Word, prefix: Position) -> SignalArray | None:
@@ -71,11 +71,11 @@ class _PortSizes(Namespace):
 
 
 @dataclass(eq=False)
-class Computed:
+class SentenceSignal:
     """A signal that a sentence gives."""
 
     statement: t.Sentence
-    resolver: Results
+    resolver: SentenceResolver
     target: Signal
     element: Element
 
@@ -97,7 +97,7 @@ class Context:
     program: Program
     interfaces: Callable[[t.Block], Interface]
     constants: Constants
-    report: DiagnosticLog
+    log: DiagnosticLog
 
 
 class Scope(Namespace):
@@ -110,7 +110,7 @@ class Scope(Namespace):
         inputs: Sequence[Port],
         outputs: Sequence[Port],
     ) -> None:
-        super().__init__(parameters, report=context.report)
+        super().__init__(parameters, log=context.log)
         self._context = context
         self.block = block
         self._prefix = f"{path}." if path else ""
@@ -122,16 +122,16 @@ class Scope(Namespace):
         self._unfinished: set[_Task] = set()
         self._driving: dict[str, dict[_Task, list[Position]]] = {}
         self.signals = {key: SignalArray.for_port(port) for key, port in self._ports.items()}
-        self.resolver = Results(self, context.program.macros)
+        self.resolver = SentenceResolver(self, context.program.macros)
         self.children: list[Child] = []
-        self.computed: list[Computed] = []
+        self.computed: list[SentenceSignal] = []
 
     def qualified(self, name: str) -> str:
         return self._prefix + name
 
     def lay_out(self, used_at: Span | None) -> None:
         """Finds every instance and signal. Inputs can be connected afterwards."""
-        report = self._context.report
+        log = self._context.log
         for statement in self.block.statements:
             inner = t.unrepeated(statement)
             if isinstance(inner, t.Instance | t.Sentence):
@@ -143,7 +143,7 @@ class Scope(Namespace):
             elif isinstance(inner, t.Require):
                 self._add(_Task(statement.span, [], partial(self._require, inner, used_at)))
             elif fault := _misplaced(inner, self.block):
-                report.fail(fault)
+                log.fail(fault)
         for task in self._queue:
             self._finish(task)
         for port in self._outputs:
@@ -153,7 +153,7 @@ class Scope(Namespace):
                     hint = did_you_mean(
                         port.name, inner_names, "make it the OUTPUT of an instance, or give it a sentence"
                     )
-                    report.fail(error(f"nothing drives the output '{signal.name}'", port.span, hint))
+                    log.fail(error(f"nothing drives the output '{signal.name}'", port.span, hint))
 
     def array(self, word: t.Word, prefix: Position) -> SignalArray | None:
         if word.key not in self._ports:
@@ -169,25 +169,25 @@ class Scope(Namespace):
             self._driving.setdefault(word.key, {}).setdefault(task, []).append(prefix)
 
     def _finish(self, first: _Task) -> None:
-        report = self._context.report
+        log = self._context.log
         stack = dict.fromkeys([first] if first in self._unfinished else [])
         while stack:
             task = next(reversed(stack))
-            failures = report.failures
+            failures = log.failures
             try:
-                with report.collecting(task.span):
+                with log.collecting(task.span):
                     task.run()
             except _WaitFor as wait:
                 if wait.task not in stack:
                     stack[wait.task] = None
                     continue
                 hint = "give one of the arrays its size by a parameter"
-                report.fail(error(f"the size of '{wait.word.text}' depends on itself", wait.word.span, hint))
+                log.fail(error(f"the size of '{wait.word.text}' depends on itself", wait.word.span, hint))
             del stack[task]
             self._unfinished.remove(task)
             for word, prefix in task.drives:
                 self._driving[word.key].pop(task, None)
-                if report.failures > failures:
+                if log.failures > failures:
                     self.signals.setdefault(word.key, SignalArray(word.text)).broken.add(prefix)
 
     def _require(self, statement: t.Require, used_at: Span | None) -> None:
@@ -207,23 +207,25 @@ class Scope(Namespace):
         for task in tasks:
             self._add(task)
 
-    def _sentence_task(self, statement: t.Sentence, resolver: Results) -> _Task:
+    def _sentence_task(self, statement: t.Sentence, resolver: SentenceResolver) -> _Task:
         target = statement.target
         declares = target in self._context.interfaces(self.block).declaring
         position = () if declares else tuple(map(resolver.integer, target.size or ()))
 
         def run() -> None:
-            check_declaration(target, self._context.report, takes_driver=False)
+            check_declaration(target, self._context.log, takes_driver=False)
             port = self._ports.get(target.name.key)
             shape = port.shape[len(position) :] if port else ()
             places = list(positions(shape))
             for index, rest in enumerate(places):
                 signal = self._drive(target.name, position + rest, values_of(target), target.span)
-                self.computed.append(Computed(statement, resolver, signal, (index, len(places)) if shape else None))
+                self.computed.append(
+                    SentenceSignal(statement, resolver, signal, (index, len(places)) if shape else None)
+                )
 
         return _Task(statement.span, [(target.name, position)], run)
 
-    def _instance_tasks(self, statement: t.Instance, resolvers: Sequence[Results]) -> list[_Task]:
+    def _instance_tasks(self, statement: t.Instance, resolvers: Sequence[SentenceResolver]) -> list[_Task]:
         name = statement.target.name
         if statement.target.values or statement.target.driver or statement.target.size == ():
             raise error("an instance is a name, with indices if it is one of several", statement.target.span)
@@ -245,7 +247,7 @@ class Scope(Namespace):
             (statement.inputs, ports.inputs, "input"),
             (statement.outputs, ports.outputs, "output"),
         ):
-            with self._context.report.collecting():
+            with self._context.log.collecting():
                 matched.append(match_bindings(bindings, [entry.name for entry in declared], kind, statement, block))
         if len(matched) < 3:
             raise already_reported()
@@ -321,7 +323,7 @@ class Scope(Namespace):
 _Targets = tuple[list[tuple[t.Word, Position]], bool]
 
 
-def _targets(term: t.Term, resolver: Results) -> _Targets:
+def _targets(term: t.Term, resolver: SentenceResolver) -> _Targets:
     if isinstance(term, t.Array):
         return [target for item in term.items for target in _targets(item, resolver)[0]], True
     if not isinstance(term, t.Reference) or len(term.steps) > 1:

@@ -15,13 +15,13 @@ from .sentences import names_read, unknowns_read
 from .types import Body, Instance, Port, Sentence, Signal
 
 
-def sentence_blocks(scope: Scope, wires: Mapping[str, str], report: DiagnosticLog) -> Iterator[Instance]:
+def sentence_blocks(scope: Scope, wires: Mapping[str, str], log: DiagnosticLog) -> Iterator[Instance]:
     """One for each sentence, except that sentences which compare the same data form one."""
     sentences: dict[str, Sentence] = {}
     sharing: nx.Graph[str] = nx.Graph()
     for computed in scope.computed:
         statement, target = computed.statement, computed.target
-        with report.collecting(statement.span):
+        with log.collecting(statement.span):
             for clause in statement.clauses:
                 refuse_reaching_in(clause)
             result = computed.resolver.sentence(statement.clauses, target, statement, computed.element)

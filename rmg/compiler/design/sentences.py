@@ -12,9 +12,9 @@ from rmg.base.expressions.tree import ARITHMETIC, FUNCTIONS, TRUE, Expr, Number,
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.loader import Macros
 
-from .comparisons import Found
-from .conditions import Conditions, characteristic
-from .namespace import Namespace, both_fit, stem
+from .comparisons import QuantifiedValue
+from .conditions import ConditionResolver, characteristic
+from .namespace import Namespace, ambiguous_name, stem
 from .types import (
     BAD,
     BAD_VALUES_AGREE,
@@ -39,9 +39,9 @@ Element = tuple[int, int] | None
 MOST_MACRO_DEPTH, MOST_EXPANSIONS = 40, 5000
 
 
-class Results(Conditions):
-    def __init__(self, space: Namespace, macros: Macros) -> None:
-        super().__init__(space, macros)
+class SentenceResolver(ConditionResolver):
+    def __init__(self, namespace: Namespace, macros: Macros) -> None:
+        super().__init__(namespace, macros)
         self._calls: tuple[t.Macro, ...] = ()
         self._expansions = count()
 
@@ -100,16 +100,16 @@ class Results(Conditions):
         if declared and (target.numeric or (as_declared and word.key != "good" and not declared.isupper())):
             meant = f"the number '{declared}'" if as_declared and target.numeric else f"the result {word.text.upper()}"
             message = f"'{word.text}' is both a number and a result of the language, and is read as {meant}"
-            self.space.report.warn(message, word.span, "rename the number")
+            self.namespace.log.warn(message, word.span, "rename the number")
         return None if as_declared and target.numeric else target.received(CONSTANT_RESULTS[word.key])
 
     def _result(self, term: t.Term, target: Signal, element: Element = None) -> ClauseResult:
         term, resolver = self.expand(term)
         if resolver is not self:
             return resolver._result(term, target, element)
-        if kind := self.datum(term):
+        if kind := self.quantified_as(term):
             return Fixed(target.received(kind))
-        if isinstance(term, Found):
+        if isinstance(term, QuantifiedValue):
             # A value that only bad signals have is bad.
             value = self.outcome(term, target) if target.values else Fixed(GOOD)
             return Choice((Clause(value, term.is_good, term.span), Clause(Fixed(BAD), None, term.span)), term.span)
@@ -130,24 +130,24 @@ class Results(Conditions):
             hint = f"choose it with clauses, as in {target.values[0]} | condition"
             raise error(f"a function of signals does not say which value '{target.name}' has", term.span, hint)
         if element:
-            self._warn_of_spread(term, target, element[1])
+            self._warn_of_whole_array(term, target, element[1])
         return function
 
     def _named_result(self, word: t.Word, target: Signal) -> Fixed | None:
         """A value of the target, or GOOD, BAD or NIL. None for a signal or a number."""
-        signals = self.space.signals[word.key].elements.values() if self.space.has_signal(word.key) else ()
+        signals = self.namespace.signals[word.key].elements.values() if self.namespace.has_signal(word.key) else ()
         rival = next(iter(signals), None)
         if word.key in map(str.casefold, target.values):
             rival = rival if word.key != stem(target.name).casefold() else None
             if rival and rival.values and not missing_values(rival, target):
-                raise both_fit(word, f"a value of '{target.name}'", "a signal")
+                raise ambiguous_name(word, f"a value of '{target.name}'", "a signal")
             if rival and not rival.values:
                 message = f"'{word.text}' is both a value of '{target.name}' and a signal, and is read as the value"
-                self.space.report.warn(message, word.span, "rename one of them")
+                self.namespace.log.warn(message, word.span, "rename one of them")
             return self.outcome(t.named(word), target)
         if rival and word.key in self.bound:
             message = f"'{word.text}' is both an index and a signal, and is read as the index"
-            self.space.report.warn(message, word.span, "rename one of them")
+            self.namespace.log.warn(message, word.span, "rename one of them")
         elif rival and word.key in CONSTANT_RESULTS:
             raise error(f"'{word.text}' is both a signal and a result of the language", word.span, "rename the signal")
         return Fixed(outcome) if (outcome := self._constant_result(t.named(word), target)) else None
@@ -157,16 +157,16 @@ class Results(Conditions):
         if function.kind != "NS" or (isinstance(term, t.Call) and term.name.key == "ns"):
             return None
         if not (computed := self.computed(term)):
-            if any(self.space.states.get(one.steps[0].name.key) for one in t.references(term)):
+            if any(self.namespace.states.get(one.steps[0].name.key) for one in t.references(term)):
                 message = f"arithmetic with a plain signal gives '{target.name}' its nominal value, whatever the state"
-                self.space.report.warn(message, term.span, "give the value in one clause, and BAD and NIL in others")
+                self.namespace.log.warn(message, term.span, "give the value in one clause, and BAD and NIL in others")
             return None
-        found = (part for one in t.references(term) if isinstance(part := self.expand(one)[0], Found))
+        found = (part for one in t.references(term) if isinstance(part := self.expand(one)[0], QuantifiedValue))
         good = all_of([*(is_in(one.name, *one.good) for one in computed.signals), *(one.is_good for one in found)])
         clauses = (*_by_value(computed.if_good, target, term, good), Clause(function, negate(good), term.span))
         return Choice(clauses, term.span)
 
-    def _warn_of_spread(self, term: t.Term, target: Signal, size: int) -> None:
+    def _warn_of_whole_array(self, term: t.Term, target: Signal, size: int) -> None:
         """`y[2] = a + b` looks as if it went element by element. A vote, or NS of one array, does not."""
         if not isinstance(term, t.Operation | t.Call) or size < 2 or self.is_macro(term):
             return
@@ -174,13 +174,17 @@ class Results(Conditions):
         if isinstance(term, t.Call) and (len(term.args) == 1 if joins else term.name.text.upper() not in FUNCTIONS):
             return
         for arg, resolver in map(self.expand, term.args):
-            resolver._warn_of_spread(arg, target, size)
-            if not resolver.datum(arg) and resolver.is_signal(arg) and len(resolver.bundle(arg).signals) == size:
+            resolver._warn_of_whole_array(arg, target, size)
+            if (
+                not resolver.quantified_as(arg)
+                and resolver.is_signal(arg)
+                and len(resolver.bundle(arg).signals) == size
+            ):
                 name, array = stem(target.name), arg.span.text
                 message = f"every element of '{name}' reads all {size} elements of '{array}'"
                 paired = f"FA i IN 1..{size}: {name}[i] = ..."
                 hint = f"to pair them, write {paired} with indices; if it is meant, join them first, as in NS({array})"
-                self.space.report.warn(message, arg.span, hint)
+                self.namespace.log.warn(message, arg.span, hint)
 
     def _copy(self, term: t.Term, target: Signal, element: Element) -> Copy:
         bundle = self.bundle(term)
@@ -212,22 +216,24 @@ class Results(Conditions):
         else:
             return None
         results: list[ClauseResult] = []
-        spread = False
+        over_array = False
         arithmetic = not (isinstance(term, t.Call) and term.name.key in SIGNAL_FUNCTIONS)
         for arg in args:
-            if not self.datum(arg) and self.is_signal(arg):
+            if not self.quantified_as(arg) and self.is_signal(arg):
                 bundle = self.bundle(arg)
-                spread |= bool(bundle.shape)
+                over_array |= bool(bundle.shape)
                 results.extend(map(Copy, bundle.signals))
             elif arithmetic and self._names_a_number(arg):
                 results.append(self._constant(arg, _PLAIN))
             else:
                 results.append(self._result(arg, _PLAIN))
-        return Function(kind, tuple(results), spread, term.span)
+        return Function(kind, tuple(results), over_array, term.span)
 
     def _names_a_number(self, term: t.Term) -> bool:
         term, resolver = self.expand(term)
-        return bool((word := t.word_of(term)) and not resolver.datum(term) and resolver.spelling_of_number(word))
+        return bool(
+            (word := t.word_of(term)) and not resolver.quantified_as(term) and resolver.spelling_of_number(word)
+        )
 
     def _computes(self, term: t.Term) -> bool:
         """Whether anything in this arithmetic has a characteristic of its own."""
@@ -235,7 +241,7 @@ class Results(Conditions):
         match term:
             case t.Operation():
                 return term.op in ARITHMETIC and any(map(resolver._computes, term.args))
-            case Found():
+            case QuantifiedValue():
                 return True
             case t.Call() if term.name.text.upper() in FUNCTIONS and not resolver.is_macro(term):
                 return any(map(resolver._computes, term.args))
@@ -247,7 +253,7 @@ class Results(Conditions):
         if isinstance(term, t.Reference) and not self.is_number(term):
             if target.values:
                 raise self.no_such_value(term, target)
-            raise self.unknown(term.steps[-1].name, self.space, "signal")
+            raise self.unknown(term.steps[-1].name, self.namespace, "signal")
         value = self.number(term)
         if not target.values:
             return Fixed(GOOD)
@@ -276,7 +282,7 @@ class Results(Conditions):
             for word in filter(None, (t.word_of(clause.result) for clause in macro.clauses)):
                 if word.key == name.key and word.text != name.text:
                     message = f"{word.text} is read as the parameter '{name.text}' of {macro.name.text} here"
-                    self.space.report.warn(message, word.span, "rename the parameter")
+                    self.namespace.log.warn(message, word.span, "rename the parameter")
 
 
 def _by_value(value: Expr, target: Signal, term: t.Term, where: Expr = TRUE) -> Iterator[Clause]:

@@ -105,7 +105,7 @@ class Copy:
 class Function:
     kind: Literal["NS", "NNS", "MAJ", "PLU"]
     args: tuple[ClauseResult, ...]
-    spread: bool
+    over_array: bool
     span: Span
 
 
@@ -225,7 +225,7 @@ class Requirement:
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """A lowest-level block, shared by all instances that agree on `shaped_by` and on the sizes of their ports."""
+    """A lowest-level block, shared by instances that agree on `fixed_parameters` and on the sizes of their ports."""
 
     block: str
     description: str
@@ -237,14 +237,14 @@ class Body:
     transitions: tuple[Transition, ...] = ()
     latent: tuple[LatentFailure, ...] = ()
     requirements: tuple[Requirement, ...] = ()
-    shaped_by: tuple[str, ...] = ()
+    fixed_parameters: tuple[str, ...] = ()
     unknowns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     assumed_outcomes: tuple[AssumedOutcome, ...] = ()
     premises: Mapping[str, tuple[bool, Span]] = field(default_factory=dict)
     # Signals of its own that the block reads like inputs, since they lie on a loop or take time.
     feedback: tuple[Signal, ...] = ()
     directives: tuple[LoopStart | Recovery, ...] = ()
-    # Those of `shaped_by` that more than a REQUIRE reads.
+    # Those of `fixed_parameters` that more than a REQUIRE reads.
     structural_parameters: tuple[str, ...] = ()
     # All that the block declares, which nothing that rmg adds to it may be called.
     names: tuple[str, ...] = ()

@@ -22,10 +22,10 @@ _Cube = dict[int, list[Expr]]
 
 def minimal_dnf(condition: Expr, space: BddSpace) -> Expr:
     """No clause follows from the others, and no clause tests anything that it need not."""
-    return express(space.region(condition), [condition], (), space) or _without_constants(condition, space)
+    return dnf_of_region(space.region(condition), [condition], (), space) or _without_constants(condition, space)
 
 
-def express(goal: Region, sources: Sequence[Expr], hidden: Container[str], space: BddSpace) -> Expr | None:
+def dnf_of_region(goal: Region, sources: Sequence[Expr], hidden: Container[str], space: BddSpace) -> Expr | None:
     """A minimal DNF for a region that depends on what the `sources` test, but not on the `hidden` names among that.
 
     None if it would be too long.

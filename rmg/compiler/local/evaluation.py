@@ -56,7 +56,7 @@ def witness_text(point: Mapping[str, str | int]) -> str:
 
 
 def refuse_undefined(condition: Expr, space: BddSpace, span: Span, where: Expr = TRUE) -> None:
-    region = space.hangs_on_undefined(space.region(both(where, condition)))
+    region = space.depends_on_undefined(space.region(both(where, condition)))
     if region.satisfiable():
         point = witness_text(space.witness(region, names(condition)))
         raise error(
@@ -70,7 +70,7 @@ def merged(cases: Iterable[tuple[Expr, Outcomes]], target: Signal) -> Outcomes:
 
 
 @dataclass(frozen=True)
-class Setting:
+class SentenceContext:
     """What the evaluations of a sentence share. `in_inputs` replaces tests of the block's own signals."""
 
     space: BddSpace
@@ -88,26 +88,26 @@ class Evaluation:
 
     def __init__(
         self,
-        setting: Setting,
+        context: SentenceContext,
         result: ClauseResult,
         premises: Premises,
-        report: DiagnosticLog,
+        log: DiagnosticLog,
         ties_are_bad: bool = True,
     ) -> None:
-        self._setting = setting
-        self._space = setting.space
+        self._context = context
+        self._space = context.space
         self._premises = premises
-        self._report = report
+        self._log = log
         self._ties_are_bad = ties_are_bad
         self.clauses: list[tuple[Span, Expr]] = []
         self.votes: list[Span] = []
         self.comparisons: list[Span] = []
         self.left_nil: list[Span] = []
-        self.outcomes = self._outcomes(result, setting.target, setting.where)
+        self.outcomes = self._outcomes(result, context.target, context.where)
 
     def possible(self) -> dict[str, Region]:
         return {
-            one: self._setting.for_some_data(self.outcomes.get(one, FALSE)) for one in self._setting.target.outcomes
+            one: self._context.for_some_data(self.outcomes.get(one, FALSE)) for one in self._context.target.outcomes
         }
 
     def _outcomes(self, result: ClauseResult, target: Signal, where: Expr) -> Outcomes:
@@ -116,7 +116,7 @@ class Evaluation:
                 return {target.received(outcome): TRUE}
             case Copy(source):
                 seen = {one: [own for own in source.outcomes if target.received(own) == one] for one in target.outcomes}
-                return {one: self._setting.in_inputs(is_in(source.name, *labels)) for one, labels in seen.items()}
+                return {one: self._context.in_inputs(is_in(source.name, *labels)) for one, labels in seen.items()}
             case Function():
                 nil, bad = self._function(result, where)
                 return {target.good[0]: both(negate(nil), negate(bad)), BAD: both(negate(nil), bad), NIL: nil}
@@ -128,8 +128,8 @@ class Evaluation:
         good, bad, nil = ([arg.get(outcome, FALSE) for arg in args] for outcome in (GOOD, BAD, NIL))
         if function.kind in ("MAJ", "PLU"):
             return predicate("ALL", nil), self._outvoted(function, count(good), count(bad))
-        all_nil = predicate("ALL", nil) if function.spread else all_of(nil)
-        any_nil, any_bad = (predicate("ANY", terms) if function.spread else any_of(terms) for terms in (nil, bad))
+        all_nil = predicate("ALL", nil) if function.over_array else all_of(nil)
+        any_nil, any_bad = (predicate("ANY", terms) if function.over_array else any_of(terms) for terms in (nil, bad))
         return any_nil if function.kind == "NS" else all_nil, any_bad
 
     def _outvoted(self, vote: Function, good: Expr, bad: Expr) -> Expr:
@@ -147,7 +147,7 @@ class Evaluation:
             if clause.condition is not None:
                 self._note_premises(clause.condition, clause.span)
                 stated[place] = Verdict(
-                    *map(self._setting.in_inputs, verdict(self._as_it_arrives(clause.condition), self._premises))
+                    *map(self._context.in_inputs, verdict(self._as_it_arrives(clause.condition), self._premises))
                 )
         none_holds = conjunction([found.negated() for found in stated.values()])
         verdicts = [stated.get(place, none_holds) for place in range(len(choice.clauses))]
@@ -160,14 +160,14 @@ class Evaluation:
         if self._space.possible(both(where, undecided)):
             self.left_nil.append(choice.span)
         outcomes = merged([*cases, (undecided, {NIL: TRUE})], target)
-        with self._report.collecting():
+        with self._log.collecting():
             for place, found in stated.items():
                 refuse_undefined(found.true, self._space, choice.clauses[place].span, where)
             self._refuse_certain_overlaps(choice, [merged([case], target) for case in cases], where)
         gap = both(uncovered, negate(undecided))
         if (region := self._space.region(both(where, gap))).satisfiable():
-            message = f"no clause gives '{self._setting.target.name}' for {self._witness(region, gap)}"
-            self._report.fail(self._unproved(message, choice.span, "add a clause for that input, or one with ELSE"))
+            message = f"no clause gives '{self._context.target.name}' for {self._witness(region, gap)}"
+            self._log.fail(self._unproved(message, choice.span, "add a clause for that input, or one with ELSE"))
             return merged([(negate(gap), outcomes), (gap, {target.good[0]: TRUE})], target)
         return outcomes
 
@@ -177,7 +177,7 @@ class Evaluation:
         def possible(node: Expr) -> Expr | None:
             match node:
                 case Op("AND", (Is(signal) as bad, Is(value))) if value == UNKNOWN + signal:
-                    return node if self._space.possible(self._setting.in_inputs(bad)) else FALSE
+                    return node if self._space.possible(self._context.in_inputs(bad)) else FALSE
             return None
 
         return rewrite(condition, possible)
@@ -187,7 +187,7 @@ class Evaluation:
             self.comparisons.append(span)
         if BAD_VALUES_AGREE in walk(condition) and not all(self._premises[name] for name in (GOOD_AGREE, BAD_DIFFERS)):
             message = "a quantifier needs good values to be equal, and bad ones to differ from them"
-            self._report.fail(error(message, span, "drop that denial, or write the vote with counts"))
+            self._log.fail(error(message, span, "drop that denial, or write the vote with counts"))
 
     def _refuse_certain_overlaps(self, choice: Choice, cases: Sequence[Outcomes], where: Expr) -> None:
         space = self._space
@@ -195,12 +195,12 @@ class Evaluation:
             (clause, outcome, condition, region)
             for clause, case in zip(choice.clauses, cases, strict=True)
             for outcome, condition in case.items()
-            if (region := ~space.for_some(~space.region(both(where, condition)), self._setting.unknowns)).satisfiable()
+            if (region := ~space.for_some(~space.region(both(where, condition)), self._context.unknowns)).satisfiable()
         ]
         for (first, one, a, here), (second, other, b, there) in combinations(certain, 2):
             if one != other and first.span != second.span and (here & there).satisfiable():
                 point = self._witness(here & there, a, b, data=False)
-                name = self._setting.target.name
+                name = self._context.target.name
                 message = f"two clauses for '{name}' overlap: for {point} this one gives {outcome_word(other)}"
                 note = Note(f"and this one gives {outcome_word(one)}", first.span)
                 raise self._unproved(

@@ -27,16 +27,16 @@ from rmg.compiler.design.types import MODE, Body, StateVariable, Transition
 
 from .dnf import minimal_dnf
 from .evaluation import refuse_undefined, witness_text
-from .ocds import Sentences
+from .ocds import OcdBuilder
 from .questions import Answers, QuestionKey, StoredAnswer
-from .types import Impossible, LocalModel, Step
+from .types import ForbiddenCase, LocalModel, Step
 
 # How far the probabilities of a block's fast exits may be from 1. SURE allows no more.
 _SUM_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
-class Shape:
+class ModelKey:
     """All that a local model depends on. Instances of one shape share it, whatever their rates.
 
     An input is missing from `arriving` while its outcomes are not known, and what reads it is then left out.
@@ -55,9 +55,9 @@ def _varies(timing: Timing, body: Body) -> bool:
     return any(isinstance(node, Is) or node in states for node in walk(*timing.parts))
 
 
-def shape_of(
+def model_key(
     body: Body, arriving: Mapping[str, tuple[str, ...]], parameters: Mapping[str, float], answers: Answers
-) -> Shape:
+) -> ModelKey:
     numbers = {name: number(value) for name, value in parameters.items()}
     weights = [substitute(transition.timing.weight, numbers) for transition in body.transitions]
     chances = [substitute(failure.probability, numbers) for failure in body.latent]
@@ -69,7 +69,7 @@ def shape_of(
             deciding.extend(timing.parts)
         elif isinstance(timing, General):
             deciding.append(timing.probability)
-    return Shape(
+    return ModelKey(
         body,
         tuple(arriving.items()),
         tuple(weight == ZERO for weight in weights),
@@ -79,16 +79,16 @@ def shape_of(
     )
 
 
-def generate(shape: Shape, report: DiagnosticLog) -> LocalModel:
-    body = shape.body
-    latent = tuple(failure for failure, off in zip(body.latent, shape.latent_off, strict=True) if not off)
-    live = [transition for transition, off in zip(body.transitions, shape.switched_off, strict=True) if not off]
+def generate(key: ModelKey, log: DiagnosticLog) -> LocalModel:
+    body = key.body
+    latent = tuple(failure for failure, off in zip(body.latent, key.latent_off, strict=True) if not off)
+    live = [transition for transition, off in zip(body.transitions, key.switched_off, strict=True) if not off]
     modes = {body.modes[0], *(failure.mode for failure in latent)}
     moving: set[str] = set()
     # Guards may read the block's own outputs, which depend on the modes that the guards lead to.
     while True:
         attempt = DiagnosticLog()
-        builder = _Builder(shape, tuple(mode for mode in body.modes if mode in modes), moving, attempt)
+        builder = _Builder(key, tuple(mode for mode in body.modes if mode in modes), moving, attempt)
         steps = [step for transition in live if (step := builder.step(transition))]
         reached = {step.transition.mode for step in steps if step.transition.mode} - modes
         changed = {name for step in steps for name, _ in step.transition.updates} - moving
@@ -97,37 +97,37 @@ def generate(shape: Shape, report: DiagnosticLog) -> LocalModel:
         modes |= reached
         moving |= changed
     builder.check_requirements()
-    report.absorb(attempt)
+    log.absorb(attempt)
     idle = [transition for transition in body.transitions if transition not in live]
     absent = [failure for failure in body.latent if failure not in latent]
     off = [*(one.timing.weight for one in idle), *(one.probability for one in absent)]
-    off += [Symbol(name) for name, _ in shape.values if len(steps) < len(live) or builder.narrowed]
-    ledger = builder.sentences.ledger
-    draws = {draw.name: range(draw.high + 1) for draw in ledger.draws.values()}
+    off += [Symbol(name) for name, _ in key.values if len(steps) < len(live) or builder.narrowed]
+    record = builder.sentences.record
+    draws = {draw.name: range(draw.high + 1) for draw in record.draws.values()}
     return LocalModel(
         body,
-        dict(shape.arriving),
+        dict(key.arriving),
         builder.modes,
         builder.sentences.ocds,
         tuple(steps),
         latent,
         builder.wrong_shares(steps),
-        {name: tuple(found) for name, found in ledger.assumptions.items()},
-        tuple(dict.fromkeys([*body.shaped_by, *(name.casefold() for name in names(*off))])),
+        {name: tuple(found) for name, found in record.assumptions.items()},
+        tuple(dict.fromkeys([*body.fixed_parameters, *(name.casefold() for name in names(*off))])),
         frozenset(filter(None, [*(one.mode for one in idle), *(one.mode for one in absent)])),
-        (*body.states, *ledger.draws.values()),
+        (*body.states, *record.draws.values()),
         {**builder.ranges, **draws},
-        ledger.open,
+        record.open_questions,
         {**builder.starts, **draws},
-        frozenset(ledger.applied),
+        frozenset(record.used_assumes),
     )
 
 
 class _Builder:
-    def __init__(self, shape: Shape, modes: tuple[str, ...], moving: set[str], report: DiagnosticLog) -> None:
-        self._body = body = shape.body
-        self._report = report
-        self._values = dict(shape.values)
+    def __init__(self, key: ModelKey, modes: tuple[str, ...], moving: set[str], log: DiagnosticLog) -> None:
+        self._body = body = key.body
+        self._log = log
+        self._values = dict(key.values)
         self.modes = modes
         self.starts = {state.name: self._first_values(state) for state in body.states}
         self.narrowed = any(len(self.starts[state.name]) < len(state.chances) for state in body.states)
@@ -135,16 +135,16 @@ class _Builder:
             state.name: range(state.low, state.high + 1) if state.name in moving else self.starts[state.name]
             for state in body.states
         }
-        self._space = BddSpace({**dict(shape.arriving), **self.ranges, **body.unknowns, MODE: modes})
-        self._unknown = body.input_signals.keys() - dict(shape.arriving).keys()
+        self._space = BddSpace({**dict(key.arriving), **self.ranges, **body.unknowns, MODE: modes})
+        self._unknown = body.input_signals.keys() - dict(key.arriving).keys()
         known = []
         for sentence in body.sentences:
             if not self._unknown.isdisjoint(sentence.reads):
                 self._unknown.add(sentence.target.name)
             else:
                 known.append(sentence)
-        self.sentences = Sentences(body, dict(shape.answers), self._space)
-        self.sentences.resolve(known, report)
+        self.sentences = OcdBuilder(body, dict(key.answers), self._space)
+        self.sentences.resolve(known, log)
 
     def _first_values(self, state: StateVariable) -> list[int]:
         drawn = (value for value, chance in state.chances if substitute(chance, self._values) != ZERO)
@@ -174,7 +174,7 @@ class _Builder:
         )
         if not space.possible(enabled):
             return None
-        with self._report.collecting():
+        with self._log.collecting():
             refuse_undefined(guard, space, transition.span)
         for name, value in changes:
             state = next(state for state in self._body.states if state.name == name)
@@ -183,7 +183,7 @@ class _Builder:
         moves = minimal_dnf(moves, space) if space.possible(both(enabled, negate(moves))) else TRUE
         return Step(resolved, minimal_dnf(guard, space), minimal_dnf(enabled, space), moves, faulty.satisfiable())
 
-    def wrong_shares(self, steps: list[Step]) -> tuple[Impossible, ...]:
+    def wrong_shares(self, steps: list[Step]) -> tuple[ForbiddenCase, ...]:
         """Where general transitions are a block's only fast ones, their probabilities must add up to 1."""
         timed: list[tuple[Step, Exponential | General]] = [(step, step.transition.timing) for step in steps]
         general = [(step, timing) for step, timing in timed if isinstance(timing, General)]
@@ -200,7 +200,7 @@ class _Builder:
             for step, _ in general:
                 if self._space.possible(both(condition, step.enabled)):
                     message = f"the probabilities of the <mean, sd> transitions add up to {words} than 1"
-                    found.append(Impossible(condition, message, step.transition.span))
+                    found.append(ForbiddenCase(condition, message, step.transition.span))
                     break
         return tuple(found)
 
@@ -210,4 +210,4 @@ class _Builder:
             if self._unknown.isdisjoint(names(condition)) and (broken := ~self._space.region(condition)).satisfiable():
                 point = witness_text(self._space.witness(broken, names(condition)))
                 message = f"{self._body.block} can get {point}, which it does not allow"
-                self._report.fail(error(message, requirement.span, requirement.reason))
+                self._log.fail(error(message, requirement.span, requirement.reason))

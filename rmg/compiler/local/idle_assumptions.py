@@ -8,8 +8,8 @@ from dataclasses import replace
 from rmg.base.diagnostics import DiagnosticLog, Span
 from rmg.compiler.design.types import Body, Instance
 
-from .generator import generate, shape_of
-from .propagate import deciding
+from .generator import generate, model_key
+from .propagate import within_limits
 from .types import LocalModel
 
 _HINTS = {
@@ -18,17 +18,17 @@ _HINTS = {
 }
 
 
-def warn_of_idle_assumptions(models: Mapping[Instance, LocalModel], report: DiagnosticLog) -> None:
+def warn_of_idle_assumptions(models: Mapping[Instance, LocalModel], log: DiagnosticLog) -> None:
     """One that is idle only for the inputs and rates of this design is no fault of its block."""
     distinct = {model: instance for instance, model in models.items()}
-    applied = {span for model in distinct for span in model.applied}
+    used_assumes = {span for model in distinct for span in model.used_assumes}
     for model, instance in distinct.items():
-        if not _statements(model.body).keys() <= applied:
-            applied |= _applied_for_any_input(model.body, instance)
+        if not _statements(model.body).keys() <= used_assumes:
+            used_assumes |= _applied_for_any_input(model.body, instance)
     for model in distinct:
         for span, is_premise in _statements(model.body).items():
-            if span not in applied:
-                report.warn("this ASSUME settles nothing, so it has no effect", span, _HINTS[is_premise])
+            if span not in used_assumes:
+                log.warn("this ASSUME settles nothing, so it has no effect", span, _HINTS[is_premise])
 
 
 def _statements(body: Body) -> dict[Span, bool]:
@@ -38,10 +38,10 @@ def _statements(body: Body) -> dict[Span, bool]:
 
 def _applied_for_any_input(body: Body, instance: Instance) -> frozenset[Span]:
     arriving = {name: signal.outcomes for name, signal in body.input_signals.items()}
-    shape = shape_of(body, arriving, {one.name: one.value for one in instance.parameters.values()}, {})
-    with deciding(DiagnosticLog(), instance.span):
+    key = model_key(body, arriving, {one.name: one.value for one in instance.parameters.values()}, {})
+    with within_limits(DiagnosticLog(), instance.span):
         return generate(
-            replace(shape, switched_off=(False,) * len(body.transitions), latent_off=(False,) * len(body.latent)),
+            replace(key, switched_off=(False,) * len(body.transitions), latent_off=(False,) * len(body.latent)),
             DiagnosticLog(),
-        ).applied
+        ).used_assumes
     return frozenset()

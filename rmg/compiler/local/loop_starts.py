@@ -20,7 +20,7 @@ class Proposal(NamedTuple):
     doubt: str = ""
 
 
-class Faultless:
+class FailureFreeSystem:
     """The signals of the system with no failure, over the values that can be drawn. They are added upstream first."""
 
     def __init__(self, sources: Mapping[str, Sequence[str]]) -> None:

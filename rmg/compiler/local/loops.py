@@ -11,7 +11,7 @@ from rmg.base.expressions.build import any_of, is_in, negate, rewrite
 from rmg.base.expressions.tree import FALSE, TRUE, Expr, Is, Symbol, names
 from rmg.compiler.design.types import GOOD, MODE, Design, Instance
 
-from .dnf import express
+from .dnf import dnf_of_region
 
 # Each signal in each round takes about 1 kB.
 MOST_STEPS = 4_000_000
@@ -65,7 +65,7 @@ class TooLong(Exception):
 
 
 class Loop:
-    """`ocds` are the loop's signals', in the design's names. `restless` is one that never settles, and where."""
+    """`ocds` are the loop's signals', in the design's names. `unsettled` is one that never settles, and where."""
 
     def __init__(self, ocds: Ocds, start: str, space: BddSpace, round_word: str = "round") -> None:
         """Loops of the same signals that share a space each need a `round_word` of their own."""
@@ -75,7 +75,7 @@ class Loop:
         current: dict[str, Mapping[str, Region]] = {name: {start: space.everywhere} for name in ocds}
         seen = set()
         self._rounds = 0
-        self.restless: tuple[str, Region] | None = None
+        self.unsettled: tuple[str, Region] | None = None
         while True:
             for name, cells in current.items():
                 space.define(self._in_round(name, self._rounds), cells)
@@ -88,7 +88,7 @@ class Loop:
                 changing = (
                     cell & ~following[name].get(outcome, space.nowhere) for outcome, cell in current[name].items()
                 )
-                self.restless = name, space.union(changing)
+                self.unsettled = name, space.union(changing)
                 break
             if self._rounds * len(ocds) > MOST_STEPS:
                 raise TooLong
@@ -136,9 +136,9 @@ class Loop:
     def condition(self, name: str, outcomes: Sequence[str]) -> Expr:
         """In terms of what lies outside the loop, so that no clause supports itself; or else of the last round."""
         region = self._space.union(self._settled[name][outcome] for outcome in outcomes)
-        if found := express(region, self._sources, self._ocds, self._space):
+        if found := dnf_of_region(region, self._sources, self._ocds, self._space):
             return found
-        if found := express(~region, self._sources, self._ocds, self._space):
+        if found := dnf_of_region(~region, self._sources, self._ocds, self._space):
             return negate(found)
         return is_in(self._in_round(name, self._rounds), *outcomes)
 

@@ -12,7 +12,7 @@ from rmg.compiler.design.types import Design, Recovery
 from .dnf import minimal_dnf
 from .evaluation import refuse_undefined
 from .idle_assumptions import warn_of_idle_assumptions
-from .propagate import ChangesItself, ModelCache, Propagation, deciding
+from .propagate import ModelCache, NeedsRecovery, Propagation, within_limits
 from .questions import Answers, Question, recovery_time
 from .types import ModelledDesign
 
@@ -21,9 +21,9 @@ PLACEHOLDER = "FAST 3600"
 
 
 def build_local_models(
-    design: Design, report: DiagnosticLog, free: Collection[str], answers: Answers, cache: ModelCache
+    design: Design, log: DiagnosticLog, free: Collection[str], answers: Answers, cache: ModelCache
 ) -> ModelledDesign:
-    """Raises if `report` has errors, its own included."""
+    """Raises if `log` has errors, its own included."""
     notes: dict[str, Assumption] = {}
     open_: dict[Assumption, Question] = {}
     while True:
@@ -31,7 +31,7 @@ def build_local_models(
         try:
             found = Propagation(design, free, answers, cache, attempt)
             break
-        except ChangesItself as loop:
+        except NeedsRecovery as loop:
             question = _recovery_question(design, loop)
             answer = question.answer_in(answers)
             assumption = question.assumption(answer)
@@ -44,24 +44,24 @@ def build_local_models(
                 if design.declared_in.get(name) == home and name not in design.due_signals
             ]
             notes.update(dict.fromkeys(alike, assumption))
-            design = with_recoveries(design, [Recovery(name, timing, question.spans[0]) for name in alike], report)
-    report.absorb(attempt)
-    report.raise_errors()
+            design = with_recoveries(design, [Recovery(name, timing, question.spans[0]) for name in alike], log)
+    log.absorb(attempt)
+    log.raise_errors()
     conditions = {}
     for condition in design.conditions:
-        with deciding(report, condition.span):
+        with within_limits(log, condition.span):
             space = BddSpace(found.domains)
             refuse_undefined(condition.holds, space, condition.span)
             conditions[condition.name] = minimal_dnf(condition.holds, space)
-    report.raise_errors()
+    log.raise_errors()
     loops = set(found.loops.values())
     rounds = {name: (loop, *place) for loop in loops for name, place in loop.rounds().items()}
     outcomes = found.outcomes | {name: loop.outcomes_in(name) for name, (loop, *_) in rounds.items()}
     models = {instance: found.models[instance] for instance in design.graph}
-    warn_of_idle_assumptions(models, report)
+    warn_of_idle_assumptions(models, log)
     questions = {
-        **{key: one for model in found.models.values() for key, one in model.open.items()},
-        **found.open,
+        **{key: one for model in found.models.values() for key, one in model.open_questions.items()},
+        **found.open_questions,
         **open_,
     }
     return ModelledDesign(
@@ -69,7 +69,7 @@ def build_local_models(
     )
 
 
-def _recovery_question(design: Design, loop: ChangesItself) -> Question:
+def _recovery_question(design: Design, loop: NeedsRecovery) -> Question:
     block, local = design.declared_in[loop.signal]
     return Question(
         kind="recovery",

@@ -13,42 +13,42 @@ from rmg.compiler.design.sentences import names_read
 from rmg.compiler.design.types import MODE, PREMISES, Body, ClauseResult, Sentence
 
 from .dnf import minimal_dnf
-from .evaluation import Evaluation, Outcomes, Setting, merged
-from .overlaps import Resolution
+from .evaluation import Evaluation, Outcomes, SentenceContext, merged
+from .overlaps import OverlapResolver
 from .printing import BlockPrinter
 from .questions import Answers, Question, QuestionKey
-from .record import Ledger
+from .record import AssumptionRecord
 
 
-class Sentences:
+class OcdBuilder:
     """Takes sentences in the order of their dependence."""
 
     def __init__(self, body: Body, answers: Answers, space: BddSpace) -> None:
         self._body = body
         self._space = space
         self._signals = {**{one.target.name: one.target for one in body.sentences}, **body.input_signals}
-        self.ledger = Ledger(body, answers, space)
+        self.record = AssumptionRecord(body, answers, space)
         self.ocds: dict[str, Outcomes] = {}
         self._premises = {name: self._premise(name) for name in PREMISES}
 
     def _premise(self, name: str) -> bool:
         if name in self._body.premises:
             return self._body.premises[name][0]
-        given = self.ledger.answers.get(QuestionKey(self._body.block, "", "equality", PREMISES[name]).folded())
+        given = self.record.answers.get(QuestionKey(self._body.block, "", "equality", PREMISES[name]).folded())
         return given is None or str(given.answer).casefold() != "no"
 
-    def resolve(self, sentences: Sequence[Sentence], report: DiagnosticLog) -> None:
+    def resolve(self, sentences: Sequence[Sentence], log: DiagnosticLog) -> None:
         for sentence in sentences:
             self._add(sentence)
-        if self.ledger.shared.stated_for_others():
-            self.ledger.start_again()
+        if self.record.shared.stated_for_others():
+            self.record.start_again()
             for sentence in sentences:
                 self._add(sentence)
-        report.absorb(self.ledger.report)
+        log.absorb(self.record.log)
 
     def _add(self, sentence: Sentence) -> None:
         target = sentence.target
-        self.ledger.begin(target.name, tuple(read for read in sentence.reads if read not in self._body.input_signals))
+        self.record.begin(target.name, tuple(read for read in sentence.reads if read not in self._body.input_signals))
         usual = is_in(MODE, *(str(mode) for mode in self._space.values(MODE) if mode not in sentence.in_mode))
         cases = [
             (usual, sentence.function, ""),
@@ -57,8 +57,8 @@ class Sentences:
         found = []
         for where, result, mode in cases:
             if self._space.possible(where):
-                setting = Setting(self._space, self.in_inputs, list(self._body.unknowns), target, where)
-                found.append((where, self._resolved(setting, result, mode)))
+                context = SentenceContext(self._space, self.in_inputs, list(self._body.unknowns), target, where)
+                found.append((where, self._resolved(context, result, mode)))
         minimal = {outcome: minimal_dnf(condition, self._space) for outcome, condition in merged(found, target).items()}
         self.ocds[target.name] = {outcome: condition for outcome, condition in minimal.items() if condition != FALSE}
 
@@ -72,43 +72,43 @@ class Sentences:
 
         return rewrite(expr, replace)
 
-    def _resolved(self, setting: Setting, result: ClauseResult, mode: str) -> Outcomes:
-        failures = self.ledger.report.failures
-        evaluation = Evaluation(setting, result, self._premises, self.ledger.report)
-        if self.ledger.report.failures > failures:
+    def _resolved(self, context: SentenceContext, result: ClauseResult, mode: str) -> Outcomes:
+        failures = self.record.log.failures
+        evaluation = Evaluation(context, result, self._premises, self.record.log)
+        if self.record.log.failures > failures:
             return evaluation.outcomes
         if evaluation.comparisons:
-            self._note_premises(setting, result, evaluation)
+            self._note_premises(context, result, evaluation)
         for span in evaluation.left_nil:
-            what = f"{stem(setting.target.name)} is nil where a comparison with nil leaves no clause true"
-            self.ledger.note(Assumption(f"{self._body.block} ({span})", what, "proposed"))
+            what = f"{stem(context.target.name)} is nil where a comparison with nil leaves no clause true"
+            self.record.note(Assumption(f"{self._body.block} ({span})", what, "proposed"))
         reads = [self._signals[name] for name in names_read(result) if name in self._signals]
-        resolution = Resolution(setting, self.ledger, evaluation, reads, mode, BlockPrinter(self._body).text)
+        overlaps = OverlapResolver(context, self.record, evaluation, reads, mode, BlockPrinter(self._body).text)
         ties = (
-            Evaluation(setting, result, self._premises, DiagnosticLog(), ties_are_bad=False)
+            Evaluation(context, result, self._premises, DiagnosticLog(), ties_are_bad=False)
             if evaluation.votes
             else None
         )
-        return resolution.outcomes(
-            ties, [one for one in self._body.assumed_outcomes if one.target == setting.target.name]
+        return overlaps.outcomes(
+            ties, [one for one in self._body.assumed_outcomes if one.target == context.target.name]
         )
 
-    def _note_premises(self, setting: Setting, result: ClauseResult, evaluation: Evaluation) -> None:
+    def _note_premises(self, context: SentenceContext, result: ClauseResult, evaluation: Evaluation) -> None:
         """A premise matters where the other answer to it would leave other outcomes."""
         possible = evaluation.possible()
         for name, claim in PREMISES.items():
-            other = Evaluation(setting, result, {**self._premises, name: not self._premises[name]}, DiagnosticLog())
+            other = Evaluation(context, result, {**self._premises, name: not self._premises[name]}, DiagnosticLog())
             if other.possible() == possible:
                 continue
             choices = {"yes": claim, "no": f"it is not taken for granted that {claim}"}
             if name in self._body.premises:
                 holds, span = self._body.premises[name]
-                self.ledger.note_written(choices["yes" if holds else "no"], span)
+                self.record.note_written(choices["yes" if holds else "no"], span)
                 continue
-            text = f"{stem(setting.target.name)} depends on whether {claim}."
+            text = f"{stem(context.target.name)} depends on whether {claim}."
             spans = tuple(evaluation.comparisons[:2])
             statement = f"ASSUME {name};"
-            self.ledger.ask(
+            self.record.ask(
                 Question(
                     kind="equality",
                     block=self._body.block,

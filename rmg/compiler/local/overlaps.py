@@ -15,10 +15,10 @@ from rmg.base.expressions.tree import FALSE, MIRRORED, TRUE, Expr, Op, names, op
 from rmg.compiler.design.namespace import stem
 from rmg.compiler.design.types import BAD, GOOD, NIL, UNKNOWN, AssumedOutcome, Signal, compared_signals
 
-from .dnf import express
-from .evaluation import Evaluation, Outcomes, Setting
-from .questions import RULE_OUT, CheckedAnswer, Kind, Question, outcome_word, result_for
-from .record import Ledger
+from .dnf import dnf_of_region
+from .evaluation import Evaluation, Outcomes, SentenceContext
+from .questions import RULE_OUT, CheckedAnswer, Question, QuestionKind, outcome_word, result_for
+from .record import AssumptionRecord
 from .shared_data import Commitment
 
 # An overlap is asked about for each combination of characteristics of up to this many compared signals.
@@ -49,36 +49,36 @@ class _Overlap(NamedTuple):
     without: Mapping[str, Sequence[tuple[list[str], str, Region]]]
 
 
-class Resolution:
+class OverlapResolver:
     """One sentence in one mode. `reads` are the signals that it reads, and `mode` is set for a WHEN."""
 
     def __init__(
         self,
-        setting: Setting,
-        ledger: Ledger,
+        context: SentenceContext,
+        record: AssumptionRecord,
         evaluation: Evaluation,
         reads: Sequence[Signal],
         mode: str,
         text: Callable[[Expr], str],
     ) -> None:
-        self._setting = setting
-        self._space = setting.space
-        self._target = setting.target
-        self._ledger = ledger
+        self._context = context
+        self._space = context.space
+        self._target = context.target
+        self._record = record
         self._evaluation = evaluation
         self._reads = reads
         self._mode = mode
         self._text = text
         self._possible = evaluation.possible()
         self._final = dict.fromkeys(self._target.outcomes, self._space.nowhere)
-        self._open = self._space.region(setting.where)
-        self._sources = [setting.where, *evaluation.outcomes.values()]
+        self._open = self._space.region(context.where)
+        self._sources = [context.where, *evaluation.outcomes.values()]
         self._unknowns = frozenset(name for name in names(*self._sources) if name.startswith(UNKNOWN))
-        self._earlier = ledger.shared.bearing_on(self._target.name, self._unknowns)
+        self._earlier = record.shared.bearing_on(self._target.name, self._unknowns)
         # Where the outcome is a proposal, or follows from one.
         self._proposed = self._space.nowhere
 
-    def outcomes(self, if_ties_were_good: Evaluation | None, settlements: Sequence[AssumedOutcome]) -> Outcomes:
+    def outcomes(self, if_ties_were_good: Evaluation | None, assumed: Sequence[AssumedOutcome]) -> Outcomes:
         space = self._space
         several = space.union(a & b for a, b in combinations(self._possible.values(), 2))
         tied = space.nowhere
@@ -86,7 +86,7 @@ class Resolution:
             self._sources += if_ties_were_good.outcomes.values()
             tied = space.union(region ^ self._possible[one] for one, region in if_ties_were_good.possible().items())
         untouched = self._open
-        self._settle(settlements, several | tied)
+        self._settle(assumed, several | tied)
         if (tied & self._open).satisfiable():
             self._tie(tied & self._open)
         if self._open == untouched and not self._unknowns and not several.satisfiable():
@@ -105,7 +105,7 @@ class Resolution:
         """Where each outcome is possible with this data."""
         space, outcomes = self._space, self._evaluation.outcomes
         return {
-            one: where & space.for_some(data & space.region(outcomes.get(one, FALSE)), self._setting.unknowns)
+            one: where & space.for_some(data & space.region(outcomes.get(one, FALSE)), self._context.unknowns)
             for one, where in self._possible.items()
         }
 
@@ -114,25 +114,25 @@ class Resolution:
         if not self._earlier:
             return self._possible
         data = self._space.intersection(commitments)
-        return self._for_some(self._ledger.shared.seen_by(self._target.name, self._unknowns, data))
+        return self._for_some(self._record.shared.seen_by(self._target.name, self._unknowns, data))
 
     def _decide(
         self, case: str, remaining: list[str], proposal: str, region: Region, feasible: Mapping[str, Region]
     ) -> None:
         overlap = self._overlap(case, remaining, proposal, region)
         narrowed = any((region & ~feasible[outcome]).satisfiable() for outcome in remaining)
-        if not narrowed or overlap.question.answer_in(self._ledger.answers):
+        if not narrowed or overlap.question.answer_in(self._record.answers):
             self._ask(overlap)
             return
         for one in self._earlier:
             self._sources += one.sources
             for assumption in one.assumptions:
-                self._ledger.note(assumption)
+                self._record.note(assumption)
         if (region & ~feasible[proposal] & self._feasible(one.stated for one in self._earlier)[proposal]).satisfiable():
             first, own = next(one.signal for one in self._earlier if one.data != one.stated), self._target.name
             message = f"the proposals for '{first}' and '{own}' need different data, so '{first}' decides for both"
             hint = f"answer in a terminal or, in a lowest-level block, write {overlap.question.statement}"
-            self._ledger.report.warn(message, overlap.question.spans[0], hint)
+            self._record.log.warn(message, overlap.question.spans[0], hint)
         for left, choice, where in list(self._proposals(feasible, region)):
             if len(left) > 1:
                 self._ask(self._overlap(case, left, choice, where))
@@ -149,7 +149,7 @@ class Resolution:
             others = listing([f"'{name}'" for name in dict.fromkeys(one.signal for one in self._earlier)])
             message = f"no data gives both what is assumed for '{self._target.name}' and what is for {others}"
             hint = "they compare the same data: settle one of them, and the others follow"
-            self._ledger.report.warn(message, self._evaluation.clauses[0][0], hint)
+            self._record.log.warn(message, self._evaluation.clauses[0][0], hint)
 
         def ruled_out(among: Mapping[str, Region]) -> Region:
             outcomes = self._evaluation.outcomes
@@ -158,13 +158,13 @@ class Resolution:
             )
 
         name, stated = self._target.name, ~ruled_out(self._possible) | self._proposed
-        assumptions = tuple(self._ledger.assumptions[name])
-        self._ledger.shared.commitments.append(
+        assumptions = tuple(self._record.assumptions[name])
+        self._record.shared.commitments.append(
             Commitment(name, self._unknowns, ~ruled_out(feasible) & stated, stated, tuple(self._sources), assumptions)
         )
 
     def _expressed(self, region: Region) -> Expr:
-        found = express(region, self._sources, self._setting.unknowns, self._space)
+        found = dnf_of_region(region, self._sources, self._context.unknowns, self._space)
         if found is None:
             span = self._evaluation.clauses[0][0] if self._evaluation.clauses else self._evaluation.votes[0]
             raise error(
@@ -178,33 +178,33 @@ class Resolution:
             self._sources.append(drawn)
         self._open &= ~region
 
-    def _settle(self, settlements: Sequence[AssumedOutcome], undecided: Region) -> None:
+    def _settle(self, assumed: Sequence[AssumedOutcome], undecided: Region) -> None:
         taken: list[tuple[AssumedOutcome, Region]] = []
-        for settlement in settlements:
-            condition = self._setting.in_inputs(settlement.condition)
+        for assume in assumed:
+            condition = self._context.in_inputs(assume.condition)
             if not (region := undecided & self._space.region(condition)).satisfiable():
                 continue
             for other, there in taken:
-                if other.outcomes != settlement.outcomes and (region & there).satisfiable():
+                if other.outcomes != assume.outcomes and (region & there).satisfiable():
                     note = Note("the other is here", other.span)
                     raise error(
-                        "two ASSUME statements settle the same overlap", settlement.span, "narrow one of them", [note]
+                        "two ASSUME statements settle the same overlap", assume.span, "narrow one of them", [note]
                     )
-            taken.append((settlement, region))
+            taken.append((assume, region))
             self._sources.append(condition)
-            self._give(region, settlement.outcomes)
-            what = settlement.span.text.rstrip("; ").partition(" ")[2]
-            self._ledger.note_written(what, settlement.span)
+            self._give(region, assume.outcomes)
+            what = assume.span.text.rstrip("; ").partition(" ")[2]
+            self._record.note_written(what, assume.span)
 
     def _question(
-        self, kind: Kind, case: str, text: str, first: Mapping[str, str], spans: Sequence[Span], region: Region
+        self, kind: QuestionKind, case: str, text: str, first: Mapping[str, str], spans: Sequence[Span], region: Region
     ) -> Question:
         name, inputs = stem(self._target.name), self._text(_with_equalities(self._expressed(region)))
         words = [outcome_word(outcome) for outcome in self._target.outcomes]
         proposal = result_for(self._outcome_called(next(iter(first))), self._target)
         return Question(
             kind=kind,
-            block=self._ledger.block,
+            block=self._record.block,
             signal=name,
             case=", ".join(filter(None, [self._mode and f"in mode {self._mode}", case])),
             text=f"{text}\n  {inputs}",
@@ -218,7 +218,7 @@ class Resolution:
         return next(outcome for outcome in self._target.outcomes if outcome_word(outcome) == word)
 
     def _apply(self, answer: CheckedAnswer, question: Question, region: Region) -> None:
-        drawn = self._ledger.drawn(question, answer)
+        drawn = self._record.drawn(question, answer)
         self._give(region, [(self._outcome_called(word), holds) for word, holds in drawn])
 
     def _tie(self, region: Region) -> None:
@@ -227,7 +227,7 @@ class Resolution:
         name, word = stem(self._target.name), outcome_word(BAD if BAD in usual else usual[0])
         text = f"{votes[0].text} can tie, with as many bad inputs as good ones, for"
         question = self._question("tie", "", text, {word: f"{name} is {word}"}, votes, region)
-        answer = self._ledger.ask(question, f" where the good and the bad inputs of {votes[0].text} tie")
+        answer = self._record.ask(question, f" where the good and the bad inputs of {votes[0].text} tie")
         if answer != word:
             self._apply(answer, question, region)
 
@@ -243,7 +243,7 @@ class Resolution:
         for letters in product((GOOD, BAD, NIL), repeat=len(compared)):
             pairs = list(zip(compared, letters, strict=True))
             tests = [
-                self._setting.in_inputs(is_in(one.name, *(one.good if letter == GOOD else [letter])))
+                self._context.in_inputs(is_in(one.name, *(one.good if letter == GOOD else [letter])))
                 for one, letter in pairs
             ]
             if (where := region & self._space.region(all_of(tests))).satisfiable():
@@ -278,8 +278,8 @@ class Resolution:
             yield from ((remaining, outcome, where) for outcome, where in found.items())
 
     def _all_good_and_any_nil(self) -> tuple[Region, Region]:
-        good = [self._setting.in_inputs(is_in(one.name, *one.good)) for one in self._reads]
-        nil = [self._setting.in_inputs(is_in(one.name, NIL)) for one in self._reads]
+        good = [self._context.in_inputs(is_in(one.name, *one.good)) for one in self._reads]
+        nil = [self._context.in_inputs(is_in(one.name, NIL)) for one in self._reads]
         tests = (predicate("ALL", good), predicate("ANY", nil)) if len(good) > 4 else (all_of(good), any_of(nil))
         self._sources += tests
         return self._space.region(tests[0]), self._space.region(tests[1])
@@ -289,13 +289,13 @@ class Resolution:
         could_be = listing([outcome_word(outcome) for outcome in remaining], "or")
         by_span: dict[Span, list[Expr]] = {}
         for span, holds in self._evaluation.clauses:
-            if (self._setting.for_some_data(holds) & region).satisfiable():
+            if (self._context.for_some_data(holds) & region).satisfiable():
                 by_span.setdefault(span, []).append(holds)
         first, without = {word: f"{name} is {word}"}, {}
         for span, holds_list in by_span.items():
             absent = negate(any_of(holds_list))
             rest = {
-                one: self._setting.for_some_data(both(absent, holds))
+                one: self._context.for_some_data(both(absent, holds))
                 for one, holds in self._evaluation.outcomes.items()
             }
             if not (region & ~self._space.union(rest.values())).satisfiable():
@@ -311,9 +311,9 @@ class Resolution:
         return _Overlap(question, f" where it could be {could_be}" + f", for {inputs}" * bool(inputs), region, without)
 
     def _ask(self, overlap: _Overlap) -> None:
-        if overlap.question.answer_in(self._ledger.answers) is None:
+        if overlap.question.answer_in(self._record.answers) is None:
             self._proposed |= overlap.region
-        answer = self._ledger.ask(overlap.question, overlap.subject)
+        answer = self._record.ask(overlap.question, overlap.subject)
         if isinstance(answer, str) and answer in overlap.without:
             for _, outcome, where in overlap.without[answer]:
                 self._give(where, [(outcome, TRUE)])

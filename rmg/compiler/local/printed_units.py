@@ -23,12 +23,12 @@ def value_with_unit(parameter: Parameter) -> Expr:
     return _times_hours(parameter.number, power)
 
 
-def fitted(expr: Expr, power: int, parameters: Mapping[str, Parameter]) -> Expr:
+def with_units(expr: Expr, power: int, parameters: Mapping[str, Parameter]) -> Expr:
     """The same value, in a form that passes for a quantity with this power of time."""
     units = {
-        one.name: of_unit(one.dimension.power) if one.dimension.written else ANY_UNIT for one in parameters.values()
+        one.name: of_unit(one.dimension.power) if one.dimension.has_unit else ANY_UNIT for one in parameters.values()
     }
-    if (found := _dimension(expr, units)) and found.against(of_unit(power)) == "fits":
+    if (found := _dimension(expr, units)) and found.agreement_with(of_unit(power)) == "fits":
         return expr
     plain = {name: _times_hours(Symbol(name), -unit.power) for name, unit in units.items()}
     return _times_hours(substitute(expr, plain), power)
@@ -45,11 +45,11 @@ def _dimension(expr: Expr, units: Mapping[str, Dimension]) -> Dimension | None:
     parts = [found for arg in expr.args if (found := _dimension(arg, units))]
     if len(parts) < len(expr.args):
         return None
-    if not any(part.written for part in parts):
+    if not any(part.has_unit for part in parts):
         return COUNT
     if expr.op in ("*", "/"):
         return of_product([parts[0], *(part.raised(1 if expr.op == "*" else -1) for part in parts[1:])])
     if expr.op in ("**", "SQRT", "EXP", "LN"):
         return of_unit(0) if not any(part.power for part in parts) else None
     joint = of_sum(parts)
-    return joint if all(joint.against(part) == "fits" for part in parts) else None
+    return joint if all(joint.agreement_with(part) == "fits" for part in parts) else None

@@ -16,16 +16,16 @@ from rmg.base.expressions.tree import Expr
 from rmg.compiler.design.types import GOOD, NIL, Design, Instance
 
 from .evaluation import witness_text
-from .generator import Shape, generate, shape_of
-from .loop_starts import Faultless, Proposal
+from .generator import ModelKey, generate, model_key
+from .loop_starts import FailureFreeSystem, Proposal
 from .loops import MOST_STEPS, Loop, Ocds, TooLong, find_loops, in_design_names, path_through, signal_graph
 from .questions import Answers, Question, outcome_word
 from .types import LocalModel
 
-ModelCache = dict[Shape, tuple[LocalModel | None, DiagnosticLog]]
+ModelCache = dict[ModelKey, tuple[LocalModel | None, DiagnosticLog]]
 
 
-class ChangesItself(Exception):
+class NeedsRecovery(Exception):
     """A loop needs a recovery time for `signal` before the design can be analysed."""
 
     def __init__(self, signal: str, why: str) -> None:
@@ -33,8 +33,8 @@ class ChangesItself(Exception):
 
 
 @contextmanager
-def deciding(report: DiagnosticLog, span: Span) -> Iterator[None]:
-    with report.collecting(span):
+def within_limits(log: DiagnosticLog, span: Span) -> Iterator[None]:
+    with log.collecting(span):
         try:
             yield
         except DDMemoryError:
@@ -48,12 +48,12 @@ class Propagation:
     """Signals without a driver are good and nominal, except the `free` ones, which can have any outcome."""
 
     def __init__(
-        self, design: Design, free: Collection[str], answers: Answers, cache: ModelCache, report: DiagnosticLog
+        self, design: Design, free: Collection[str], answers: Answers, cache: ModelCache, log: DiagnosticLog
     ) -> None:
         self._design = design
         self._answers = answers
         self._cache = cache
-        self._report = report
+        self._log = log
         self.models: dict[Instance, LocalModel] = {}
         self.outcomes = {
             name: signal.outcomes if name in free else signal.good[:1]
@@ -64,7 +64,7 @@ class Propagation:
         self.domains: Domains = ChainMap(cast(Any, self.outcomes), self._variables)
         self.loops: dict[str, Loop] = {}
         self.signal_assumptions: dict[str, Assumption] = {}
-        self.open: dict[Assumption, Question] = {}
+        self.open_questions: dict[Assumption, Question] = {}
         self._graph = signal_graph(design)
         self._loop_of = {name: loop for loop in find_loops(self._graph) for name in loop}
         # Until the start of a loop is decided, both count.
@@ -76,33 +76,33 @@ class Propagation:
         design = self._design
         for name, loop in self._loop_of.items():
             if design.signals[name].values:
-                raise ChangesItself(name, f"{path_through(name, loop, self._graph)} passes through a valued signal")
+                raise NeedsRecovery(name, f"{path_through(name, loop, self._graph)} passes through a valued signal")
         for start in design.loop_starts.values():
             if start.signal not in self._loop_of:
-                self._report.warn(f"'{start.signal}' lies on no loop, so this has no effect", start.span, "remove it")
+                self._log.warn(f"'{start.signal}' lies on no loop, so this has no effect", start.span, "remove it")
         for loop in {loop[0]: loop for loop in self._loop_of.values()}.values():
             self._choose_start(loop)
         upstream = {
             name for layer in nx.bfs_layers(self._graph.reverse(copy=False), list(self._undecided)) for name in layer
         }
-        faultless = Faultless(self.outcomes) if upstream else None
+        failure_free = FailureFreeSystem(self.outcomes) if upstream else None
         components = nx.condensation(design.graph)
         position = {instance: index for index, instance in enumerate(design.graph)}
         for component in nx.topological_sort(components):
             members = sorted(components.nodes[component]["members"], key=position.__getitem__)
-            reports = self._spread(members)
-            if faultless and self._decide_starts(members, faultless, upstream):
-                reports = self._spread(members)
+            reports = self._propagate(members)
+            if failure_free and self._decide_starts(members, failure_free, upstream):
+                reports = self._propagate(members)
             if self._loop_of:
                 self._settle(members)
-            for report in reports:
-                self._report.absorb(report)
+            for log in reports:
+                self._log.absorb(log)
 
     def _choose_start(self, loop: list[str]) -> None:
         written = [self._design.loop_starts[name] for name in loop if name in self._design.loop_starts]
         for other in written:
             if other.outcome != written[0].outcome:
-                self._report.fail(
+                self._log.fail(
                     error(
                         "this loop has two starts", other.span, "keep one", [Note("the other is here", written[0].span)]
                     )
@@ -120,7 +120,7 @@ class Propagation:
             self._design.driven(one, local) for one in members for local in (one.body.inputs_read if one.body else ())
         ]
 
-    def _spread(self, members: list[Instance]) -> list[DiagnosticLog]:
+    def _propagate(self, members: list[Instance]) -> list[DiagnosticLog]:
         """Instances that feed each other are redone until nothing more arrives."""
         for name in self._driven(members):
             self.outcomes.pop(name, None)
@@ -164,16 +164,16 @@ class Propagation:
             if given is not None:
                 seen = {signal.received(outcome) for outcome in given}
                 arriving[signal.name] = tuple(outcome for outcome in signal.outcomes if outcome in seen)
-        shape = shape_of(
+        key = model_key(
             instance.body, arriving, {one.name: one.value for one in instance.parameters.values()}, self._answers
         )
-        if shape not in self._cache:
-            report = DiagnosticLog()
+        if key not in self._cache:
+            log = DiagnosticLog()
             model = None
-            with deciding(report, instance.span):
-                model = generate(shape, report)
-            self._cache[shape] = model, report
-        return self._cache[shape]
+            with within_limits(log, instance.span):
+                model = generate(key, log)
+            self._cache[key] = model, log
+        return self._cache[key]
 
     def _ocd(self, name: str) -> Mapping[str, Expr] | None:
         instance, local = self._design.drivers[name]
@@ -188,26 +188,26 @@ class Propagation:
             if len(ocds := {name: ocd for name in signals if (ocd := self._ocd(name))}) == len(signals):
                 yield ocds
 
-    def _decide_starts(self, members: Sequence[Instance], faultless: Faultless, upstream: set[str]) -> bool:
+    def _decide_starts(self, members: Sequence[Instance], failure_free: FailureFreeSystem, upstream: set[str]) -> bool:
         """Tells whether there was a start to decide."""
         driven = upstream.intersection(self._driven(members))
         for instance in (one for one in members if driven and one in self.models):
-            faultless.add_variables(instance, self.models[instance])
+            failure_free.add_variables(instance, self.models[instance])
         for ocds in self._in_order(members) if driven else ():
             first = min(ocds)
             reads = {read for name in ocds for read in self._graph.predecessors(name) if read in self._design.signals}
-            if first not in upstream or not reads - ocds.keys() <= faultless.known:
+            if first not in upstream or not reads - ocds.keys() <= failure_free.known:
                 continue
-            with deciding(self._report, self._design.drivers[first][0].span):
+            with within_limits(self._log, self._design.drivers[first][0].span):
                 if first in self._undecided:
-                    proposal = faultless.proposal(ocds, self.domains)
+                    proposal = failure_free.proposal(ocds, self.domains)
                     self._starts.update(
                         dict.fromkeys(ocds, (self._ask_start(list(ocds), proposal) if proposal else NIL,))
                     )
                 if first in self._loop_of:
-                    faultless.add_loop(ocds, self._starts[first][0])
+                    failure_free.add_loop(ocds, self._starts[first][0])
                 else:
-                    faultless.add_signal(first, ocds[first])
+                    failure_free.add_signal(first, ocds[first])
         return not self._undecided.isdisjoint(driven)
 
     def _settle(self, members: Sequence[Instance]) -> None:
@@ -216,12 +216,12 @@ class Propagation:
         for ocds in self._in_order(members):
             if len(self._starts.get(first := min(ocds), ())) != 1:
                 continue
-            with deciding(self._report, self._design.drivers[first][0].span):
+            with within_limits(self._log, self._design.drivers[first][0].span):
                 loop = Loop(ocds, self._starts[first][0], BddSpace(self.domains))
-                if loop.restless:
-                    name, region = loop.restless
+                if loop.unsettled:
+                    name, region = loop.unsettled
                     when = f" for {witness_text(point)}" if (point := loop.point_in(region)) else ""
-                    raise ChangesItself(name, f"{path_through(name, list(ocds), self._graph)} does not settle{when}")
+                    raise NeedsRecovery(name, f"{path_through(name, list(ocds), self._graph)} does not settle{when}")
                 self.loops.update(dict.fromkeys(ocds, loop))
                 self.outcomes.update((name, loop.outcomes(name)) for name in ocds)
 
@@ -247,11 +247,11 @@ class Propagation:
         answer = question.answer_in(self._answers)
         self.signal_assumptions.update(dict.fromkeys(signals, assumption := question.assumption(answer)))
         if answer is None:
-            self.open.setdefault(assumption, question)
+            self.open_questions.setdefault(assumption, question)
             if proposal.doubt:
                 message = f"the loop through {local} is taken to start from {proposed}, but {proposal.doubt}"
                 hint = (
                     f"say which is meant: LOOP {local} FROM n; for a ring with a source, or FROM g; for a control loop"
                 )
-                self._report.warn(message, question.spans[0], hint)
+                self._log.warn(message, question.spans[0], hint)
         return NIL if (answer or proposed) == "nil" else GOOD

@@ -18,7 +18,7 @@ from rmg.compiler.design.types import BAD, GOOD, NIL, Signal
 from rmg.compiler.syntax.fingerprint import canonical
 from rmg.compiler.syntax.parser import parse_clause, parse_timing
 
-Kind = Literal["overlap", "tie", "equality", "loop", "recovery", "input"]
+QuestionKind = Literal["overlap", "tie", "equality", "loop", "recovery", "input"]
 # One of a question's choices, shares of its outcomes, or the time of a recovery.
 Answer = str | Mapping[str, float]
 Ask = Callable[["Question"], Answer | None]
@@ -76,7 +76,7 @@ class Question:
     proposal, and takes a time, such as "FAST 3600" or "<1 s, 0.25 s>". `str()` adds the source lines.
     """
 
-    kind: Kind
+    kind: QuestionKind
     block: str
     signal: str
     case: str

@@ -15,9 +15,9 @@ from .questions import Answers, CheckedAnswer, Question, QuestionKey
 from .shared_data import SharedData
 
 
-class Ledger:
+class AssumptionRecord:
     def __init__(self, body: Body, answers: Answers, space: BddSpace) -> None:
-        self.report = DiagnosticLog()
+        self.log = DiagnosticLog()
         self.shared = SharedData(body, space)
         self.block = body.block
         self._takes_assumptions = body.takes_assumptions
@@ -26,10 +26,10 @@ class Ledger:
         self._taken = [*body.names, *body.input_signals, *body.reads]
         self._current: dict[Assumption, None] = {}
         self.assumptions: dict[str, dict[Assumption, None]] = {}
-        self.open: dict[Assumption, Question] = {}
+        self.open_questions: dict[Assumption, Question] = {}
         self.draws: dict[QuestionKey, StateVariable] = {}
         # The ASSUME statements that settle something.
-        self.applied: set[Span] = set()
+        self.used_assumes: set[Span] = set()
 
     def begin(self, signal: str, reads: tuple[str, ...]) -> None:
         """What is noted from now on belongs to `signal`, as does all that the signals which it reads assume."""
@@ -40,20 +40,22 @@ class Ledger:
         self._current[assumption] = None
 
     def note_written(self, what: str, span: Span) -> None:
-        self.applied.add(span)
+        self.used_assumes.add(span)
         self.note(Assumption(f"{self.block} ({span})", what, "written"))
 
     def start_again(self) -> None:
         """Keeps the draws, and what is stated about shared data, which then goes before every proposal."""
-        self.report, self.shared.commitments = DiagnosticLog(), self.shared.stated_for_others()
-        self.assumptions, self.open = {}, {}
+        self.log, self.shared.commitments = DiagnosticLog(), self.shared.stated_for_others()
+        self.assumptions, self.open_questions = {}, {}
 
     def ask(self, question: Question, subject: str = "") -> CheckedAnswer:
         """The answer that was given, or else the proposal."""
         answer = question.answer_in(self.answers)
         self.note(assumption := question.assumption(answer, subject))
         if answer is None:
-            self.open.setdefault(assumption, question if self._takes_assumptions else replace(question, statement=""))
+            self.open_questions.setdefault(
+                assumption, question if self._takes_assumptions else replace(question, statement="")
+            )
         return answer or question.proposal or ""
 
     def drawn(self, question: Question, answer: CheckedAnswer) -> list[tuple[str, Expr]]:

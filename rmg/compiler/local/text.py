@@ -11,7 +11,7 @@ from rmg.base.expressions.timing import Exponential, General, Timing
 from rmg.base.expressions.tree import TRUE, Expr, Symbol
 from rmg.compiler.design.types import NOF, Parameter, Port, Recovery, Role, Signal
 
-from .printed_units import fitted
+from .printed_units import with_units
 from .printing import SourcePrinter
 from .questions import result_for
 from .types import LocalModel, Step
@@ -35,15 +35,19 @@ class PrintContext:
     summary: bool
 
 
-def local_model_text(model: LocalModel, use: PrintContext) -> str:
-    lines = [f"COMPONENT {use.name}({', '.join(use.parameters)})" if use.parameters else f"COMPONENT {use.name}"]
-    body, writer = model.body, _Writer(model, use)
+def local_model_text(model: LocalModel, context: PrintContext) -> str:
+    lines = [
+        f"COMPONENT {context.name}({', '.join(context.parameters)})"
+        if context.parameters
+        else f"COMPONENT {context.name}"
+    ]
+    body, writer = model.body, _Writer(model, context)
     ports = [f'"{body.description}"'] if body.description else []
     for word, declared in (("INPUT", body.inputs), ("OUTPUT", body.outputs)):
-        ports += [f"{word} {', '.join(_port(port, use.drivers) for port in declared)};"] if declared else []
+        ports += [f"{word} {', '.join(_port(port, context.drivers) for port in declared)};"] if declared else []
     statements = [f'REQUIRE {one} "derived for this case only";' for one in (*writer.relied_on(), *writer.arrivals())]
     statements += [*writer.behaviour(), *writer.signals()]
-    lines += [*map(_indented, ports), *["SUMMARY"] * use.summary, *map(_indented, statements), "END"]
+    lines += [*map(_indented, ports), *["SUMMARY"] * context.summary, *map(_indented, statements), "END"]
     return "\n".join(lines) + "\n"
 
 
@@ -66,16 +70,16 @@ def _role(role: Role | None) -> str:
 
 
 class _Writer:
-    def __init__(self, model: LocalModel, use: PrintContext) -> None:
-        self._model, self._body, self._use = model, model.body, use
-        self._parameters = use.settings[0]
+    def __init__(self, model: LocalModel, context: PrintContext) -> None:
+        self._model, self._body, self._context = model, model.body, context
+        self._parameters = context.settings[0]
         self._printer = SourcePrinter(model.body, self._parameters)
 
     def relied_on(self) -> Iterator[str]:
         def has_value(parameter: Parameter) -> Expr:
             return apply("=", Symbol(parameter.name), parameter.number)
 
-        settings, differing = self._use.settings, []
+        settings, differing = self._context.settings, []
         for key in (key for key in self._model.relies_on if key in self._parameters):
             if len({setting[key].number for setting in settings}) == 1:
                 yield self._printer.text(has_value(settings[0][key]))
@@ -123,13 +127,13 @@ class _Writer:
     def _timing(self, timing: Timing) -> str:
         match timing:
             case Exponential(rate, fast):
-                return Exponential(fitted(rate, -1, self._parameters), fast).text(self._printer)
+                return Exponential(with_units(rate, -1, self._parameters), fast).text(self._printer)
             case General():
-                parts = (fitted(*pair, self._parameters) for pair in zip(timing.parts, (1, 1, 0), strict=True))
+                parts = (with_units(*pair, self._parameters) for pair in zip(timing.parts, (1, 1, 0), strict=True))
                 return General(*parts).text(self._printer)
 
     def _probability(self, chance: Expr) -> str:
-        return self._printer.text(fitted(chance, 0, self._parameters))
+        return self._printer.text(with_units(chance, 0, self._parameters))
 
     def signals(self) -> Iterator[str]:
         body, ocds = self._body, self._model.ocds
@@ -138,12 +142,12 @@ class _Writer:
             for outcome, condition in ocds[signal.name].items():
                 stated = f" = {result_for(outcome, signal, body.names)}" if outcome.startswith("=") else f":{outcome}"
                 yield self._printer.statement(f"OUTPUT {signal.name}{stated} IF ", condition)
-        needed = {*(signal.name for signal in body.feedback), *self._use.watched} - {one.name for one in outputs}
+        needed = {*(signal.name for signal in body.feedback), *self._context.watched} - {one.name for one in outputs}
         inner = [sentence.target for sentence in body.sentences if sentence.target.name in needed]
         in_clause = SourcePrinter(body, self._parameters, in_clause=True)
         yield from (self._sentence(signal, in_clause) for signal in inner)
         printed = {*body.input_signals, *(signal.name for signal in outputs)}
-        for directive in (one for one in (*body.directives, *self._use.answered) if one.signal in printed):
+        for directive in (one for one in (*body.directives, *self._context.answered) if one.signal in printed):
             if isinstance(directive, Recovery):
                 yield f"RECOVERY {directive.signal} BY {self._timing(directive.timing)};"
             else:

@@ -28,7 +28,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Impossible:
+class ForbiddenCase:
     """A combination that the model must never reach."""
 
     condition: Expr
@@ -50,7 +50,7 @@ class LocalModel:
     ocds: Mapping[str, Mapping[str, Expr]]
     steps: tuple[Step, ...]
     latent: tuple[LatentFailure, ...]
-    impossible: tuple[Impossible, ...]
+    impossible: tuple[ForbiddenCase, ...]
     assumptions: Mapping[str, tuple[Assumption, ...]]
     # Parameters whose values this model relies on: those in its structure, and those that switch a transition off.
     relies_on: tuple[str, ...]
@@ -58,10 +58,10 @@ class LocalModel:
     # The body's state variables and the draws that answers add, each with the values that it can take.
     states: tuple[StateVariable, ...]
     values: Mapping[str, Sequence[int]]
-    open: Mapping[Assumption, Question]
+    open_questions: Mapping[Assumption, Question]
     # All the values that each variable can have at the start, and the ASSUME statements that settle something.
     first_values: Mapping[str, Sequence[int]]
-    applied: frozenset[Span]
+    used_assumes: frozenset[Span]
 
 
 @dataclass(frozen=True, eq=False)

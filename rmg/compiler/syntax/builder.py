@@ -43,10 +43,10 @@ _PLAIN_LISTS = {
 
 
 class Builder(Transformer_NonRecursive[Token, Any]):
-    def __init__(self, source: SourceText, report: DiagnosticLog) -> None:
+    def __init__(self, source: SourceText, log: DiagnosticLog) -> None:
         super().__init__()
         self._source = source
-        self._report = report
+        self._log = log
         self._depths: dict[t.Node, int] = {}
         self._refused_until = 0
 
@@ -63,7 +63,7 @@ class Builder(Transformer_NonRecursive[Token, Any]):
             return term
         if (end := term.span.end) > self._refused_until:
             hint = f"expressions go {MOST_DEPTH} levels deep; split it into named signals or parameters"
-            self._report.fail(error("this is nested too deeply", Span(self._source, end - 1, end), hint))
+            self._log.fail(error("this is nested too deeply", Span(self._source, end - 1, end), hint))
             self._refused_until = self._source.text.find(";", end) % (len(self._source.text) + 1)
         return t.Quantity(term.span, 1.0, None)
 
@@ -80,10 +80,10 @@ class Builder(Transformer_NonRecursive[Token, Any]):
     def block(self, span: Span, kind: t.Word, name: t.Word, parameters: Any, about: Any, *body: t.Node) -> t.Block:
         marks = [position for position, statement in enumerate(body) if isinstance(statement, t.Summary)]
         for extra in marks[1:]:
-            self._report.fail(error(f"{name.text} already has a SUMMARY", body[extra].span, "join the two"))
+            self._log.fail(error(f"{name.text} already has a SUMMARY", body[extra].span, "join the two"))
         main, summary = (body[: marks[0]], body[marks[0] + 1 :]) if marks else (body, None)
         block = t.Block(span, kind.key == "system", name, parameters or (), about.text if about else "", main, summary)
-        refuse_hidden_names(block, self._report)
+        refuse_hidden_names(block, self._log)
         return block
 
     def inputs(self, span: Span, *ports: t.Port) -> t.Ports:
@@ -186,15 +186,13 @@ class Builder(Transformer_NonRecursive[Token, Any]):
         text = digits.key.replace("d", "e")
         value = float(text)
         if re.search(r"\d,$", span.source.text[max(0, span.start - 2) : span.start]) and re.match(r"0\d", text):
-            self._report.fail(error("this is a decimal or thousands comma", span, COMMA_HINT))
+            self._log.fail(error("this is a decimal or thousands comma", span, COMMA_HINT))
         if unit and UNITS[unit.key][1] == 1 and "d" in digits.key and not re.search(r"\..*D", digits.text):
             days, _, rest = digits.key.partition("d")
             spaced = f"{days} d {'-' if rest[0] == '-' else '+'} {rest.lstrip('+-')} {unit.text}"
-            self._report.fail(
-                error("this d can mean days or an exponent", span, f"write {spaced}, or {text} {unit.text}")
-            )
+            self._log.fail(error("this d can mean days or an exponent", span, f"write {spaced}, or {text} {unit.text}"))
         if value > 1e300 or (value < 1e-300 and text.partition("e")[0].strip("0.")):
-            self._report.fail(error("this number is out of range", span, "numbers lie between 1e-300 and 1e300"))
+            self._log.fail(error("this number is out of range", span, "numbers lie between 1e-300 and 1e300"))
             value, text = 1.0, "1"
         hours, power = UNITS[unit.key] if unit else (1, None)
         written = Fraction(text) if value and len(text) < 400 else to_fraction(value)

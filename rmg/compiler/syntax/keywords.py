@@ -36,7 +36,7 @@ def _unsigned(product: t.Term) -> t.Term:
     return first if product.op == "neg" else replace(product, args=(_unsigned(first), *rest))
 
 
-def refuse_hidden_names(block: t.Block, report: DiagnosticLog) -> None:
+def refuse_hidden_names(block: t.Block, log: DiagnosticLog) -> None:
     """A mode called ELSE, or a number called NOT, would be passed over without a word."""
     nodes = list(t.descendants(block))
     declared = {(isinstance(one, t.Mode), one.name.key): one.name for one in nodes if isinstance(one, _DECLARATIONS)}
@@ -51,4 +51,4 @@ def refuse_hidden_names(block: t.Block, report: DiagnosticLog) -> None:
             continue
         if name:
             message = f"'{name.text}' is both a declared name and a keyword here"
-            report.fail(error(message, node.span, "rename it", [Note("it is declared here", name.span)]))
+            log.fail(error(message, node.span, "rename it", [Note("it is declared here", name.span)]))

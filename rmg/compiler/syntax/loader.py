@@ -49,40 +49,38 @@ class Program:
     own: tuple[t.Block, ...]
 
 
-def load_program(path: Path, report: DiagnosticLog) -> Program:
+def load_program(path: Path, log: DiagnosticLog) -> Program:
     """Raises if a file cannot be read or parsed, since later stages would only repeat that fault."""
     source = read_source_text(path)
-    first = parse(source, report)
-    declarations = [*_imported(path, first, report), *((path, declaration) for declaration in first)]
-    report.raise_errors()
+    first = parse(source, log)
+    declarations = [*_imported(path, first, log), *((path, declaration) for declaration in first)]
+    log.raise_errors()
     bundled = [(file, declaration) for file, declaration in declarations if file.parent == resources.LIBRARY]
-    blocks, macros = _tables((one for file, one in declarations if file.parent != resources.LIBRARY), report)
+    blocks, macros = _tables((one for file, one in declarations if file.parent != resources.LIBRARY), log)
     hidden = {
         one.name.key: f"{file.stem}:{one.name.text}"
         for file, one in bundled
         if isinstance(one, t.Block) and one.name.key in blocks
     }
-    library_blocks, library_macros = _tables((_renamed(one, hidden) if hidden else one for _, one in bundled), report)
+    library_blocks, library_macros = _tables((_renamed(one, hidden) if hidden else one for _, one in bundled), log)
     visible = Macros(library_macros | macros, library_macros, frozenset(one.span.source for _, one in bundled))
     own = [declaration for declaration in first if isinstance(declaration, t.Block)]
     systems = [block for block in own if block.system]
     for extra in systems[1:]:
         note = Note("the first is here", systems[0].name.span)
-        report.fail(error("a file holds one SYSTEM", extra.name.span, "move this one to a file of its own", [note]))
+        log.fail(error("a file holds one SYSTEM", extra.name.span, "move this one to a file of its own", [note]))
     components = tuple(block for block in own if not block.system)
     return Program(source, library_blocks | blocks, visible, systems[0] if systems else None, components)
 
 
-def _tables(
-    declarations: Iterable[t.Declaration], report: DiagnosticLog
-) -> tuple[dict[str, t.Block], dict[str, t.Macro]]:
+def _tables(declarations: Iterable[t.Declaration], log: DiagnosticLog) -> tuple[dict[str, t.Block], dict[str, t.Macro]]:
     blocks: dict[str, t.Block] = {}
     macros: dict[str, t.Macro] = {}
     for declaration in declarations:
         if isinstance(declaration, t.Macro):
-            _declare(macros, declaration, report)
+            _declare(macros, declaration, log)
         elif isinstance(declaration, t.Block) and not declaration.system:
-            _declare(blocks, declaration, report)
+            _declare(blocks, declaration, log)
     return blocks, macros
 
 
@@ -110,7 +108,7 @@ def library_path(name: str, asked_at: Span | None = None) -> Path:
 
 
 def _imported(
-    root: Path, declarations: tuple[t.Declaration, ...], report: DiagnosticLog
+    root: Path, declarations: tuple[t.Declaration, ...], log: DiagnosticLog
 ) -> Iterator[tuple[Path, t.Declaration]]:
     seen = {root.resolve()}
     stack = [(root, iter(declarations))]
@@ -120,7 +118,7 @@ def _imported(
         if wanted is None:
             stack.pop()
             continue
-        with report.collecting():
+        with log.collecting():
             path = library_path(wanted.target, wanted.span) if wanted.from_library else importer.parent / wanted.target
             if len(stack) > MOST_IMPORT_DEPTH:
                 raise error(
@@ -134,12 +132,12 @@ def _imported(
                 raise error(message, wanted.span, "move the blocks that these files share into a file of their own")
             if path.resolve() not in seen:
                 seen.add(path.resolve())
-                found = parse(source, report)
+                found = parse(source, log)
                 stack.append((path, iter(found)))
                 yield from ((path, declaration) for declaration in found)
 
 
-def _declare(table: dict[str, _Named], declaration: _Named, report: DiagnosticLog) -> None:
+def _declare(table: dict[str, _Named], declaration: _Named, log: DiagnosticLog) -> None:
     first = table.setdefault(declaration.name.key, declaration)
     if first is not declaration:
-        report.fail(t.declared_twice(declaration.name, first.name.span))
+        log.fail(t.declared_twice(declaration.name, first.name.span))

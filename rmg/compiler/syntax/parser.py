@@ -10,7 +10,7 @@ from lark import Lark, Token
 from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
 from rmg.base.diagnostics import DiagnosticLog, SourceText, Span, error
-from rmg.base.grammars import acceptable, cached_parser
+from rmg.base.grammars import cached_parser, expected_terminals
 
 from . import tree as t
 from .builder import Builder
@@ -21,23 +21,23 @@ _DECLARATIONS = ("COMPONENT", "SYSTEM", "MACRO", "IMPORT")
 _LANDMARK = re.compile(r'\(\*.*?\*\)|//[^\n]*|"[^"\n]*"|\w+|;', re.DOTALL)
 
 
-def parse(source: SourceText, report: DiagnosticLog) -> tuple[t.Declaration, ...]:
+def parse(source: SourceText, log: DiagnosticLog) -> tuple[t.Declaration, ...]:
     """The declarations of a file; none if it has a syntax error."""
     declarations, found = _remembered(source.name, source.text)
-    report.absorb(found)
+    log.absorb(found)
     return declarations
 
 
 @lru_cache(32)
 def _remembered(name: str, text: str) -> tuple[tuple[t.Declaration, ...], DiagnosticLog]:
     """A family loads the same files many times."""
-    report = DiagnosticLog()
-    return _parsed(SourceText(name, text), report), report
+    log = DiagnosticLog()
+    return _parsed(SourceText(name, text), log), log
 
 
-def _parsed(source: SourceText, report: DiagnosticLog) -> tuple[t.Declaration, ...]:
+def _parsed(source: SourceText, log: DiagnosticLog) -> tuple[t.Declaration, ...]:
     if unclosed := _unclosed_comment(source):
-        report.fail(error("this comment is never closed", unclosed, "end it with *)"))
+        log.fail(error("this comment is never closed", unclosed, "end it with *)"))
         return ()
     driver: Any = _parser().parse_interactive(source.text, start="start")
     last: Token | None = None
@@ -47,10 +47,10 @@ def _parsed(source: SourceText, report: DiagnosticLog) -> tuple[t.Declaration, .
                 driver.feed_token(token)
                 last = token
             tree = driver.feed_eof(last)
-            return () if errors else cast(tuple[t.Declaration, ...], Builder(source, report).transform(tree))
+            return () if errors else cast(tuple[t.Declaration, ...], Builder(source, log).transform(tree))
         except (UnexpectedCharacters, UnexpectedToken) as failure:
             found = _culprit(failure)
-            report.fail(explain(source, found, last, acceptable(driver)))
+            log.fail(explain(source, found, last, expected_terminals(driver)))
             unended = last is not None and last.type == "NAME" and last.upper() in _DECLARATIONS
             if found.type == "$END" or not _resume(driver, source.text, last if unended and last else found):
                 break
@@ -73,12 +73,12 @@ def parse_clause(text: str) -> t.Clause | None:
 
 
 def _fragment(text: str, start: str) -> t.Node | None:
-    report = DiagnosticLog()
+    log = DiagnosticLog()
     try:
-        node: t.Node = Builder(SourceText("value", text), report).transform(_parser().parse(text, start=start))
+        node: t.Node = Builder(SourceText("value", text), log).transform(_parser().parse(text, start=start))
     except UnexpectedInput:
         return None
-    return None if report.failures else node
+    return None if log.failures else node
 
 
 def _unclosed_comment(source: SourceText) -> Span | None:
@@ -103,11 +103,11 @@ def _resume(driver: Any, text: str, culprit: Token) -> bool:
     state = driver.parser_state
 
     def unwind(to_top: bool) -> None:
-        while len(state.state_stack) > 1 and (to_top or "_END" not in acceptable(driver)):
+        while len(state.state_stack) > 1 and (to_top or "_END" not in expected_terminals(driver)):
             state.state_stack.pop()
             state.value_stack.pop()
 
-    unwind(to_top="COMPONENT" in acceptable(driver))
+    unwind(to_top="COMPONENT" in expected_terminals(driver))
     in_block = len(state.state_stack) > 1
     for landmark in _LANDMARK.finditer(text, culprit.start_pos or 0):
         word = landmark[0].upper()

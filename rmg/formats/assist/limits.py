@@ -13,7 +13,7 @@ GROUP_SIZE = 100
 
 
 @dataclass(frozen=True)
-class Demand:
+class TableSizes:
     operands_in_one_expression: int
     tokens_in_one_expression: int
     nested_parentheses: int
@@ -25,7 +25,7 @@ class Demand:
     names_and_numbers: int
     rules: int
 
-    def beyond(self, room: Demand) -> list[str]:
+    def beyond(self, room: TableSizes) -> list[str]:
         pairs = ((field.name, getattr(self, field.name), getattr(room, field.name)) for field in fields(self))
         return [
             f"{f'{need:,}' if need < 10**9 else 'over a billion'} {name.replace('_', ' ')}, where ASSIST takes {have:,}"
@@ -37,14 +37,14 @@ class Demand:
 _LARGER = "I=8000 N=4000 PIC=2000 P=500 NEST=64 B=32000 RULE=32000"
 # Each set of options, with the room that it gives. The margins cover what the counts here leave out.
 _SETTINGS = [
-    ("", Demand(950, 1900, 300, 30, 128, 3800, 95, 1500, 1900, 9900)),
-    (f"{_LARGER} E=1600 O=3200", Demand(3150, 6300, 330, 62, 500, 31000, 1500, 1500, 11900, 31900)),
-    (f"{_LARGER} E=1600 O=3200 BW=1", Demand(3150, 6300, 330, 62, 500, 31000, 1500, 8100, 11900, 31900)),
-    (f"{_LARGER} E=340 O=16000", Demand(15900, 31800, 330, 62, 500, 31000, 300, 1500, 11900, 31900)),
+    ("", TableSizes(950, 1900, 300, 30, 128, 3800, 95, 1500, 1900, 9900)),
+    (f"{_LARGER} E=1600 O=3200", TableSizes(3150, 6300, 330, 62, 500, 31000, 1500, 1500, 11900, 31900)),
+    (f"{_LARGER} E=1600 O=3200 BW=1", TableSizes(3150, 6300, 330, 62, 500, 31000, 1500, 8100, 11900, 31900)),
+    (f"{_LARGER} E=340 O=16000", TableSizes(15900, 31800, 330, 62, 500, 31000, 300, 1500, 11900, 31900)),
 ]
 
 
-def options_for(demand: Demand) -> tuple[list[str] | None, list[str]]:
+def options_for(demand: TableSizes) -> tuple[list[str] | None, list[str]]:
     """The options that give enough room, or None and what exceeds the nearest fit."""
     for options, room in _SETTINGS:
         if not demand.beyond(room):
@@ -65,7 +65,7 @@ def variables_read(model: GlobalModel) -> dict[str, list[str]]:
     return found
 
 
-def measure(model: GlobalModel) -> Demand:
+def measure(model: GlobalModel) -> TableSizes:
     # Operands, tokens, depth of parentheses and depth of definitions, once definitions are expanded.
     sizes: dict[Expr, tuple[int, int, int, int]] = {}
 
@@ -91,7 +91,7 @@ def measure(model: GlobalModel) -> Demand:
     largest = [max(column) for column in zip(*(size(expr, sizes) for expr in everything), strict=True)]
     numbers = {node.value for node in walk(*everything) if isinstance(node, Number)}
     numbers.update(end for variable in model.variables for end in (variable.low, variable.high, variable.start))
-    return Demand(
+    return TableSizes(
         largest[0],
         largest[1],
         largest[2],

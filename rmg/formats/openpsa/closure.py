@@ -27,7 +27,7 @@ class Doubt:
 _UNPROVED = Doubt("this model is too intricate for rmg to prove that a failed system stays failed")
 
 
-def doubt_of_closure(model: GlobalModel, parts: Sequence[Part]) -> Doubt | None:
+def doubt_that_failure_is_final(model: GlobalModel, parts: Sequence[Part]) -> Doubt | None:
     """None if no transition leaves the failed states."""
     # The proof is of the very moves that the basic events stand for.
     variables = tuple(replace(one, owner=f" {place}") for place, part in enumerate(parts) for one in part.variables)

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 
 from rmg.base.diagnostics import Assumption, error, listing
 from rmg.base.expressions.text import number_text
-from rmg.formats.common import ConstantFolder, Written, head_notes, with_worked_out_noted
+from rmg.formats.common import ConstantFolder, Written, head_notes, with_folded_noted
 from rmg.model.instance_paths import fold_indices
 from rmg.model.types import GlobalModel
 
-from .closure import doubt_of_closure
+from .closure import doubt_that_failure_is_final
 from .events import PartEvents, PartSolver
 from .gates import Gate, Gates, Node
 from .logic import Logic
@@ -35,7 +35,7 @@ def openpsa_text(
     names_at_end = dict(gates.names)
     ever = _conditions(model, Logic(model, events, gates, ever=True))
     # The two trees bound the unreliability, so where they are one tree that is the proof.
-    doubt = None if at_end == ever else doubt_of_closure(model, parts)
+    doubt = None if at_end == ever else doubt_that_failure_is_final(model, parts)
     if doubt is None:
         gates.names = names_at_end
     approximations = []
@@ -67,7 +67,7 @@ def openpsa_text(
         *(["Exact: the blocks are independent, and no transition leaves the failed states."] if doubt is None else []),
         "Quantify it with a BDD. A condition's gate holds whether or not that condition was the first to hold.",
     ]
-    noted = with_worked_out_noted(model, constants.portable)
+    noted = with_folded_noted(model, constants.portable)
     return Written(tree_text(noted, tops, gates.names, notes), "", tuple(approximations), tuple(cautions))
 
 

@@ -14,7 +14,7 @@ from rmg.base.expressions.text import AND, NOT, PRODUCT
 from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import TRUE, ZERO, Expr, Op, Symbol, operands
 from rmg.engines.chain.types import Chain
-from rmg.formats.common import ConstantFolder, Written, head_notes, one_line, with_worked_out_noted
+from rmg.formats.common import ConstantFolder, Written, head_notes, one_line, with_folded_noted
 from rmg.model.types import Constant, GlobalModel, Rule, Violation
 
 from .approximations import refusal_of_draws, refusal_of_general, with_exponential_times, with_slow_draws
@@ -51,7 +51,7 @@ def prism_text(
             raise refusal_of_draws(model)
         model, statement = with_slow_draws(model)
         approximations.append(statement)
-    writer = _Writer(with_worked_out_noted(model, ConstantFolder(model).portable), checked=chain is not None)
+    writer = _Writer(with_folded_noted(model, ConstantFolder(model).portable), checked=chain is not None)
     properties = list(writer.properties())
     sections = [
         _comments(head_notes(model, assumptions, approximations)),

@@ -17,7 +17,7 @@ from . import operators as o
 from .evaluation import Evaluator, Mode
 from .parser import Node, parse_value
 from .program import FULL, OFF, ON, TRIM_RATE
-from .space import Space, repeated, stored
+from .space import StateSpace, repeated, stored
 from .sure_printing import definition, piece
 from .values import Array, Kind, Macro, Meaning, Scalar, Value, check_size
 
@@ -31,12 +31,12 @@ class Definitions:
     def __init__(
         self,
         evaluator: Evaluator,
-        report: DiagnosticLog,
+        log: DiagnosticLog,
         settings: Mapping[str, str],
         ask: AskInput,
         read_number: ReadNumber,
     ) -> None:
-        self._evaluator, self._report = evaluator, report
+        self._evaluator, self._log = evaluator, log
         self._settings, self._ask, self._read_number = settings, ask, read_number
         self._declared: dict[str, Span] = {}
         # The state variables that each macro reads.
@@ -48,7 +48,7 @@ class Definitions:
         self.given: dict[str, float] = {}
         self.constants: set[str] = set()
         self.truths: set[str] = set()
-        self.space: Space | None = None
+        self.space: StateSpace | None = None
 
     def read(self, statement: Node) -> None:
         parts, span = statement.parts, statement.span
@@ -59,14 +59,14 @@ class Definitions:
                 self._constant(parts[0], bool(parts[1]), parts[2])
             case "input":
                 for asked in parts:
-                    with self._report.collecting(asked.span):
+                    with self._log.collecting(asked.span):
                         found = {part.kind: part for part in asked.parts}
                         prompt = found["QUOTED"].span.text.strip('"') if "QUOTED" in found else ""
                         self._constant(found["NAME"], "BOOLEAN" in found, None, prompt)
             case "option":
                 self._option(*parts)
             case "space":
-                self.space = Space(parts[0], self._evaluator, self._report, self.declaring)
+                self.space = StateSpace(parts[0], self._evaluator, self._log, self.declaring)
             case "initial":
                 self._start(parts[0])
             case "function":
@@ -199,7 +199,7 @@ class Definitions:
             start = int(self._evaluator.intervals(stored(self._evaluator.fixed(item, scalar.value.kind, {})))[0])
             if not variable.low <= start <= variable.high:
                 message = f"{variable.name} starts at {start}, outside its range {variable.low}..{variable.high}"
-                self._report.fail(error(message, item.span, "correct START, or widen the range in SPACE"))
+                self._log.fail(error(message, item.span, "correct START, or widen the range in SPACE"))
             self.space.variables[variable.name] = replace(variable, start=start)
 
     def _macro(self, name: Node, reads: Sequence[Node], parameters: Sequence[Node], body: Node) -> None:

@@ -51,12 +51,12 @@ Scope = Mapping[str, Value | Argument]
 class Evaluator:
     """A name in `meanings` whose definition was at fault stands for None."""
 
-    def __init__(self, report: DiagnosticLog) -> None:
+    def __init__(self, log: DiagnosticLog) -> None:
         self.meanings: dict[str, Meaning | None] = {}
         self.box: dict[str, Interval] = {}
         self.definitions: dict[str, Expr] = {}
         self.intervals = Intervals(self.box, self.definitions)
-        self._report = report
+        self._log = log
         self._expanded: dict[tuple[str, Mode], Value] = {}
         self._steps = 0
         self._exhausted_at: Span | None = None
@@ -158,7 +158,7 @@ class Evaluator:
         base, exponent = (self.typed(part, "real", scope, mode) for part in node.parts)
         if mode is Mode.RATE and node.parts[0].kind == "negative":
             message = "ASSIST reads -a**b as (-a)**b and SURE as -(a**b); rates get SURE's value"
-            self._report.warn(message, node.span, "add parentheses")
+            self._log.warn(message, node.span, "add parentheses")
             positive = o.raised(replace(base, expr=apply("neg", base.expr)), exponent, node.span, self.intervals, False)
             return replace(positive, expr=apply("neg", positive.expr))
         result = o.raised(base, exponent, node.span, self.intervals, truncating=mode is not Mode.RATE)

@@ -9,7 +9,7 @@ from lark import Token, Tree
 from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
 from rmg.base.diagnostics import SourceText, Span, error
-from rmg.base.grammars import acceptable, cached_parser
+from rmg.base.grammars import cached_parser, expected_terminals
 
 from .messages import explain
 
@@ -39,7 +39,7 @@ def parse(source: SourceText) -> tuple[Node, ...]:
             seen.append(token)
         tree = driver.feed_eof(seen[-1] if seen else None)
     except (UnexpectedCharacters, UnexpectedToken) as failure:
-        raise explain(source, failure, seen, acceptable(driver)) from None
+        raise explain(source, failure, seen, expected_terminals(driver)) from None
     return _node(tree, Span(source, 0, 0), 0).parts
 
 

@@ -20,16 +20,16 @@ def read_program(source: SourceText, settings: Mapping[str, str], ask: AskInput,
     statements = parse(source)
     first_rule = next((place for place, one in enumerate(statements) if one.kind in RULE_KINDS), len(statements))
     _check_sections(source, statements, first_rule)
-    report = DiagnosticLog()
-    evaluator = Evaluator(report)
-    definitions = Definitions(evaluator, report, settings, ask, read_number)
+    log = DiagnosticLog()
+    evaluator = Evaluator(log)
+    definitions = Definitions(evaluator, log, settings, ask, read_number)
     for statement in statements[:first_rule]:
-        with report.collecting(statement.span):
+        with log.collecting(statement.span):
             definitions.read(statement)
     assert definitions.space
-    rules = Rules(evaluator, definitions.space, report, definitions.check_unused)
+    rules = Rules(evaluator, definitions.space, log, definitions.check_unused)
     rules.read(statements[first_rule:])
-    report.raise_errors()
+    log.raise_errors()
     return Program(
         source=source,
         one_death=definitions.options["ONEDEATH"] != OFF,
@@ -49,12 +49,12 @@ def read_program(source: SourceText, settings: Mapping[str, str], ask: AskInput,
         faults=tuple(rules.faults),
         checks={kind: tuple(checks) for kind, checks in rules.checks.items()},
         statements={kind: tuple(spans) for kind, spans in rules.statements.items()},
-        warnings=report.diagnostics,
+        warnings=log.diagnostics,
     )
 
 
 def _check_sections(source: SourceText, statements: Sequence[Node], first_rule: int) -> None:
-    report = DiagnosticLog()
+    log = DiagnosticLog()
     end = len(source.text.rstrip())
     last_line = Span(source, max(0, end - 1), end)
     rules = statements[first_rule].span if first_rule < len(statements) else last_line
@@ -63,20 +63,20 @@ def _check_sections(source: SourceText, statements: Sequence[Node], first_rule: 
         word = {"space": "SPACE", **_AFTER_SPACE}.get(statement.kind)
         if place > first_rule and statement.kind not in RULE_KINDS:
             note = Note("the rules begin here", rules)
-            report.fail(error("only rules can follow the first rule", statement.span, "move this above them", [note]))
+            log.fail(error("only rules can follow the first rule", statement.span, "move this above them", [note]))
         elif word in ("SPACE", "START") and word in found:
             note = Note("the first is here", found[word].span)
-            report.fail(error(f"a file has one {word}", statement.span, "remove one", [note]))
+            log.fail(error(f"a file has one {word}", statement.span, "remove one", [note]))
         elif statement.kind in _AFTER_SPACE and "SPACE" not in found and any(s.kind == "space" for s in statements):
-            report.fail(error(f"{word} must follow SPACE", statement.span, "move it below SPACE"))
+            log.fail(error(f"{word} must follow SPACE", statement.span, "move it below SPACE"))
         if word:
             found.setdefault(word, statement)
     for word, example in (("SPACE", "(UP: 0..3)"), ("START", "(3)")):
         if word not in found:
-            report.fail(error(f"the file has no {word}", rules, f"add one above the rules, as in {word} = {example};"))
+            log.fail(error(f"the file has no {word}", rules, f"add one above the rules, as in {word} = {example};"))
     if not _has_transition(statements):
-        report.fail(error("the file has no TRANTO", last_line, "add a rule, as in IF UP > 0 TRANTO UP-- BY UP * 1E-4;"))
-    report.raise_errors()
+        log.fail(error("the file has no TRANTO", last_line, "add a rule, as in IF UP > 0 TRANTO UP-- BY UP * 1E-4;"))
+    log.raise_errors()
 
 
 def _has_transition(nodes: Sequence[Node]) -> bool:

@@ -18,7 +18,7 @@ from . import operators as o
 from .evaluation import Evaluator, Mode, Scope
 from .parser import Node
 from .program import Check, EndKind
-from .space import Space, stored
+from .space import StateSpace, stored
 from .values import Array, Fault, Scalar, Value, under
 
 MOST_RULES = 100_000
@@ -47,9 +47,9 @@ class _Assignment:
 
 class Rules:
     def __init__(
-        self, evaluator: Evaluator, space: Space, report: DiagnosticLog, check_unused: Callable[[Node], None]
+        self, evaluator: Evaluator, space: StateSpace, log: DiagnosticLog, check_unused: Callable[[Node], None]
     ) -> None:
-        self._evaluator, self._space, self._report, self._check_unused = evaluator, space, report, check_unused
+        self._evaluator, self._space, self._log, self._check_unused = evaluator, space, log, check_unused
         self._compared = evaluator.intervals.compared
         self._unrolled = 0
         self.moves: list[Rule] = []
@@ -63,7 +63,7 @@ class Rules:
 
     def _block(self, statements: Sequence[Node], context: _Context) -> None:
         for statement in statements:
-            with self._report.collecting(statement.span):
+            with self._log.collecting(statement.span):
                 self._count(1, statement.span)
                 self._statement(statement, context)
 
@@ -113,9 +113,9 @@ class Rules:
         passes = [one for item in sets for one in self._passes(item, context, nested)]
         # The body of an empty loop is checked all the same, and its DEATHIFs have their numbers.
         for index, inner in passes or [(1, replace(context, guard=FALSE))]:
-            failures = self._report.failures
+            failures = self._log.failures
             self._block(body.parts, replace(inner, scope={**context.scope, name.word: Value("integer", number(index))}))
-            if self._report.failures > failures:
+            if self._log.failures > failures:
                 break
 
     def _passes(self, item: Node, context: _Context, nested: bool) -> Iterator[tuple[int, _Context]]:
@@ -180,7 +180,7 @@ class Rules:
             variable = self._space.variables[name := target.variable]
             if name in updates:
                 if all(isinstance(value.expr, Number) for value, _ in assignment.subscripts):
-                    self._report.warn(f"{name} is assigned twice, and the last counts", span, "remove one")
+                    self._log.warn(f"{name} is assigned twice, and the last counts", span, "remove one")
                 low, high = number(variable.low), number(variable.high)
                 outside = either(self._compared("<", updates[name], low), self._compared(">", updates[name], high))
                 message = f"the first value for {name} is outside its range {variable.low}..{variable.high}"

@@ -38,12 +38,12 @@ def repeated(items: Sequence[Node], evaluator: Evaluator, scope: Scope) -> list[
     return found
 
 
-class Space:
+class StateSpace:
     def __init__(
-        self, members: Node, evaluator: Evaluator, report: DiagnosticLog, declaring: Callable[[Node], None]
+        self, members: Node, evaluator: Evaluator, log: DiagnosticLog, declaring: Callable[[Node], None]
     ) -> None:
         self._evaluator = evaluator
-        self._report = report
+        self._log = log
         self._declaring = declaring
         self.variables: dict[str, Variable] = {}
         self.names: set[str] = set()
@@ -56,7 +56,7 @@ class Space:
                 shape.append(self._group(member))
                 continue
             name, form = member.parts
-            with self._report.collecting(member.span):
+            with self._log.collecting(member.span):
                 self._declaring(name)
                 self.names.add(name.word)
                 meaning = self._evaluator.meanings[name.word] = self._member(name, form)
@@ -84,7 +84,7 @@ class Space:
     def _range(self, node: Node) -> range:
         *_, first, last = 1, *(self._evaluator.integer(part, {}) for part in node.parts)
         if len(node.parts) == 1:
-            self._report.warn(f"this range is read as 1..{last}, as by ASSIST", node.span, "write both bounds")
+            self._log.warn(f"this range is read as 1..{last}, as by ASSIST", node.span, "write both bounds")
         if first > last:
             raise error(f"the range {first}..{last} is empty", node.span, "put the lower bound first")
         return range(first, last + 1)

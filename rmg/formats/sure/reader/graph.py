@@ -41,54 +41,54 @@ class CheckedCase:
 
 
 def checked_case(case: Case) -> CheckedCase:
-    report = DiagnosticLog()
-    exits = _exits(case, report)
+    log = DiagnosticLog()
+    exits = _exits(case, log)
     targets = {transition.target for transitions in exits.values() for transition in transitions}
-    initial = _initial(case, exits, targets, report)
+    initial = _initial(case, exits, targets, log)
     reachable = _reachable(exits, initial)
     ends = sorted((targets | initial.keys()) - exits.keys())
-    _check_ends(case, exits, ends, report)
+    _check_ends(case, exits, ends, log)
     known = set(reachable)
-    for state, fault in [*_holding_faults(case, exits, report), *_settle_fast_exits(case, exits)]:
+    for state, fault in [*_holding_faults(case, exits, log), *_settle_fast_exits(case, exits)]:
         if state not in known:
-            report.add(replace(fault, severity="warning", message=f"{fault.message}; that state is never reached"))
-        elif report.failures < MOST_ERRORS:
+            log.add(replace(fault, severity="warning", message=f"{fault.message}; that state is never reached"))
+        elif log.failures < MOST_ERRORS:
             notes = (point_note(case.swept, case.parameters[case.swept]),) if case.swept else ()
-            report.fail(ModelError([replace(fault, notes=notes)]))
-    report.raise_errors()
+            log.fail(ModelError([replace(fault, notes=notes)]))
+    log.raise_errors()
     deaths = tuple(state for state in ends if state not in case.prune_states)
     prunes = tuple(state for state in ends if state in case.prune_states)
-    return CheckedCase(case, exits, initial, reachable, deaths, prunes, (*case.warnings, *report.diagnostics))
+    return CheckedCase(case, exits, initial, reachable, deaths, prunes, (*case.warnings, *log.diagnostics))
 
 
 def _states_text(states: Sequence[int]) -> str:
     return f"state{'s' * (len(states) > 1)} {listing([str(state) for state in states])}"
 
 
-def _exits(case: Case, report: DiagnosticLog) -> dict[int, list[Transition]]:
+def _exits(case: Case, log: DiagnosticLog) -> dict[int, list[Transition]]:
     exits: dict[int, list[Transition]] = defaultdict(list)
     loops: list[Transition] = []
     for transition in case.transitions:
         (loops if transition.source == transition.target else exits[transition.source]).append(transition)
     if loops:
         more = f", as are {len(loops) - 1:,} more" if len(loops) > 1 else ""
-        report.warn(f"this transition from a state to itself is left out{more}", loops[0].place.span, "remove it")
+        log.warn(f"this transition from a state to itself is left out{more}", loops[0].place.span, "remove it")
     if stuck := [loop for loop in loops if loop.source not in exits]:
         message = f"state {stuck[0].source} has no other exit, so it is a death state"
-        report.warn(message, stuck[0].place.span, "to keep it alive, give it an exit at the rate 0")
+        log.warn(message, stuck[0].place.span, "to keep it alive, give it an exit at the rate 0")
     return dict(exits)
 
 
 def _initial(
-    case: Case, exits: Mapping[int, Sequence[Transition]], targets: set[int], report: DiagnosticLog
+    case: Case, exits: Mapping[int, Sequence[Transition]], targets: set[int], log: DiagnosticLog
 ) -> Mapping[int, Initial]:
     if case.initial:
-        _check_initial(case, report)
+        _check_initial(case, log)
         return case.initial
     if case.start:
         if case.start.state not in exits:
             message = f"the start, state {case.start.state}, has no exit, so the mission ends at once"
-            report.warn(message, case.start.span, "check the number of the state")
+            log.warn(message, case.start.span, "check the number of the state")
         return {case.start.state: Initial(1.0, 1.0, case.start.span or case.end)}
     if not exits:
         raise error("the model has no transitions", case.end, "write each as `1,2 = rate;`")
@@ -96,22 +96,22 @@ def _initial(
     state = sources[0] if sources else next(iter(exits))
     span, hint = exits[state][0].place.span, f"write START = {state}; if that is right"
     if len(sources) > 1:
-        report.warn(f"{_states_text(sources)} have no way in; the start is taken to be {state}", span, hint)
+        log.warn(f"{_states_text(sources)} have no way in; the start is taken to be {state}", span, hint)
     elif not sources:
         differs = "" if state == 1 else " (WinSURE would take 1)"
-        report.warn(f"every state has a way in; the start is taken to be the first, {state}{differs}", span, hint)
+        log.warn(f"every state has a way in; the start is taken to be the first, {state}{differs}", span, hint)
     return {state: Initial(1.0, 1.0, span)}
 
 
-def _check_initial(case: Case, report: DiagnosticLog) -> None:
+def _check_initial(case: Case, log: DiagnosticLog) -> None:
     span = next(iter(case.initial.values())).span
     if case.start:
-        report.warn("START is ignored, since INITIAL_PROBS is given", case.start.span or span, "remove one of the two")
+        log.warn("START is ignored, since INITIAL_PROBS is given", case.start.span or span, "remove one of the two")
     least = math.fsum(one.least for one in case.initial.values())
     most = math.fsum(one.most for one in case.initial.values())
     if least > 1 + _PRINTED or most < 1 - _PRINTED:
         message = f"the initial probabilities add up to {min(max(least, 1.0), most):.9g}, not 1"
-        report.warn(message, span, "they are used as they stand")
+        log.warn(message, span, "they are used as they stand")
 
 
 def _reachable(exits: Mapping[int, Sequence[Transition]], initial: Mapping[int, Initial]) -> list[int]:
@@ -125,24 +125,22 @@ def _reachable(exits: Mapping[int, Sequence[Transition]], initial: Mapping[int, 
     return found
 
 
-def _check_ends(
-    case: Case, exits: Mapping[int, Sequence[Transition]], ends: Sequence[int], report: DiagnosticLog
-) -> None:
+def _check_ends(case: Case, exits: Mapping[int, Sequence[Transition]], ends: Sequence[int], log: DiagnosticLog) -> None:
     if going_on := [state for state in case.prune_states if state in exits]:
         message = f"PRUNESTATES has no effect on a state with exits, such as {going_on[0]}"
-        report.warn(message, case.prune_states[going_on[0]], "remove it from the list, or remove its exits")
+        log.warn(message, case.prune_states[going_on[0]], "remove it from the list, or remove its exits")
     if not ends:
         hint = "a death state is one with no exit"
-        report.warn("the model has no death state, so it cannot fail", next(iter(exits.values()))[0].place.span, hint)
+        log.warn("the model has no death state, so it cannot fail", next(iter(exits.values()))[0].place.span, hint)
     unmeant = [state for state in ends if state > case.last_death and state not in case.prune_states]
     if case.last_death and unmeant:
         span = next((one.place.span for one in case.transitions if one.target == unmeant[0]), case.end)
         message = f"having no exit, {_states_text(unmeant)} will count as failed, though no DEATHIF said so"
-        report.warn(message, span, "to keep a state alive, give it an exit at the rate 0")
+        log.warn(message, span, "to keep a state alive, give it an exit at the rate 0")
 
 
 def _holding_faults(
-    case: Case, exits: Mapping[int, Sequence[Transition]], report: DiagnosticLog
+    case: Case, exits: Mapping[int, Sequence[Transition]], log: DiagnosticLog
 ) -> Iterator[tuple[int, Diagnostic]]:
     fast = {one.source: one for transitions in exits.values() for one in transitions if one.timing.kind == "lee"}
     if fast and (white := next((one for one in case.transitions if one.timing.kind in ("fast", "general")), None)):
@@ -156,7 +154,7 @@ def _holding_faults(
             yield state, Diagnostic("error", f"state {state} has a holding time but no fast exit", holding.span, hint)
         elif holding.mean > holding.limit:
             message = f"a time below {number_text(holding.limit)} cannot have the mean {number_text(holding.mean)}"
-            report.warn(message, holding.span, "the bounds allow for any mean up to the limit")
+            log.warn(message, holding.span, "the bounds allow for any mean up to the limit")
 
 
 def _settle_fast_exits(case: Case, exits: dict[int, list[Transition]]) -> Iterator[tuple[int, Diagnostic]]:

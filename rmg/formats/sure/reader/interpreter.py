@@ -65,7 +65,7 @@ class Interpreter:
         point: float | None,
     ) -> None:
         self.memory = memory.copy()
-        self.report = DiagnosticLog()
+        self.log = DiagnosticLog()
         self.range: Range | None = None
         self.transitions: list[Transition] = []
         self.combinations: list[Span] = []
@@ -79,7 +79,7 @@ class Interpreter:
 
     def execute(self, statements: Sequence[s.Statement], index: int) -> int:
         """Goes on from `index`, and gives that of the RUN or EXIT at which it stopped, or the number of statements."""
-        while index < len(statements) and self.report.failures < MOST_ERRORS:
+        while index < len(statements) and self.log.failures < MOST_ERRORS:
             action, place = statements[index]
             if isinstance(action, s.Command) and action.word == "EXIT":
                 break
@@ -93,14 +93,14 @@ class Interpreter:
                 else:
                     self._act(action, place, index)
             except ModelError as failure:
-                self.report.fail(failure)
+                self.log.fail(failure)
             except RecursionError:
-                self.report.fail(error("this is nested too deeply", place.span, "split it into named constants"))
+                self.log.fail(error("this is nested too deeply", place.span, "split it into named constants"))
             if isinstance(action, s.Run):
                 break
             index += 1
-        if self.report.failures:
-            raise ModelError(map(self._at_this_point, self.report.diagnostics))
+        if self.log.failures:
+            raise ModelError(map(self._at_this_point, self.log.diagnostics))
         return index
 
     def case(self, run: int, end: Span) -> Case:
@@ -120,7 +120,7 @@ class Interpreter:
             transitions=self.transitions,
             holdings=self._holdings,
             symbols=self._scope.symbols,
-            warnings=self.report.diagnostics,
+            warnings=self.log.diagnostics,
             end=end,
         )
 
@@ -145,7 +145,7 @@ class Interpreter:
             case s.PruneStates(states):
                 if dropped := sorted(set(self._prunes) - set(states)):
                     message = f"this replaces the earlier PRUNESTATES, so state {dropped[0]} is no prune state"
-                    self.report.warn(message, place.span, "list all prune states in one statement")
+                    self.log.warn(message, place.span, "list all prune states in one statement")
                 self._prunes = dict.fromkeys(states, place.span)
             case s.Run(points) if points is not None:
                 self._definition("POINTS", points, place)
@@ -178,10 +178,10 @@ class Interpreter:
                 message = f"{name} is swept, and is a constant from here on"
             else:
                 message, self._swept, self.range = f"this replaces the range of {name}", None, None
-            self.report.warn(message, place.span, "remove one of the two")
+            self.log.warn(message, place.span, "remove one of the two")
         if name == "PRUNESTATE":
             hint = "write PRUNESTATES to make the state count towards the upper bound only"
-            self.report.warn("PRUNESTATE is an ordinary constant, as in SURE, and prunes nothing", place.span, hint)
+            self.log.warn("PRUNESTATE is an ordinary constant, as in SURE, and prunes nothing", place.span, hint)
         self.memory.given.pop(name, None)
         self._define(name, value, place, f"defined at {place.span}")
 
@@ -249,7 +249,7 @@ class Interpreter:
             raise error(fault, place.span, "rounding is the cause: avoid the subtraction" if rounded else "correct it")
         if value.blurred and value.number:
             hint = "the bounds do not allow for that; give the small difference a name and a value of its own"
-            self.report.warn(f"a subtraction leaves this {kind} fewer than 6 sure digits", place.span, hint)
+            self.log.warn(f"a subtraction leaves this {kind} fewer than 6 sure digits", place.span, hint)
 
     def _holding(self, state: int, parts: tuple[s.Term, ...], place: Place) -> None:
         if not self.memory.lee:
@@ -279,7 +279,7 @@ class Interpreter:
             if values[0].number > values[-1].number:
                 raise error(f"the interval for state {state} must begin with its lower end", span)
             if state in self.memory.initial:
-                self.report.warn(f"state {state} has two initial probabilities; the last counts", span, "remove one")
+                self.log.warn(f"state {state} has two initial probabilities; the last counts", span, "remove one")
             self.memory.initial[state] = Initial(values[0].number, values[-1].number, span)
 
     def _forget_inherited_start(self) -> None:

@@ -36,7 +36,7 @@ _SPELLING = {
 }
 
 
-def parse(text: Text, report: DiagnosticLog) -> list[s.Statement]:
+def parse(text: Text, log: DiagnosticLog) -> list[s.Statement]:
     """The statements up to EXIT. `IF c THEN x` gives two: the `If`, and x."""
     found: list[s.Statement] = []
     timings: dict[str, s.Timing] = {}
@@ -61,10 +61,10 @@ def parse(text: Text, report: DiagnosticLog) -> list[s.Statement]:
                     timings[rest] = timing
                 found.append((s.Transition(int(source), int(target), timing, offset), place))
             if not ending and not isinstance(found[-1][0], s.Run | s.Command):
-                report.warn("the last statement has no ';'", place.span, "check that the file is complete")
+                log.warn("the last statement has no ';'", place.span, "check that the file is complete")
         except ModelError as failure:
-            report.fail(failure)
-            if report.failures >= MOST_ERRORS:
+            log.fail(failure)
+            if log.failures >= MOST_ERRORS:
                 break
     return found
 

@@ -17,23 +17,23 @@ DEEPEST_READ = 50
 MOST_STATEMENTS = 10_000_000
 
 
-def read_statements(pieces: Sequence[Span], file: Path | None, report: DiagnosticLog) -> list[s.Statement]:
-    reader = _Reader(report)
+def read_statements(pieces: Sequence[Span], file: Path | None, log: DiagnosticLog) -> list[s.Statement]:
+    reader = _Reader(log)
     reader.add(Text(pieces), (file,) if file else ())
-    report.raise_errors()
+    log.raise_errors()
     return reader.statements
 
 
 class _Reader:
-    def __init__(self, report: DiagnosticLog) -> None:
-        self._report = report
+    def __init__(self, log: DiagnosticLog) -> None:
+        self._log = log
         self._reads = 0
         self._has_run = False
         self.statements: list[s.Statement] = []
 
     def add(self, text: Text, open_files: tuple[Path, ...]) -> None:
         conditions: list[tuple[int, s.If]] = []
-        for statement in parse(text, self._report):
+        for statement in parse(text, self._log):
             action, place = statement
             if isinstance(action, s.If):
                 conditions.append((len(self.statements), action))

@@ -41,8 +41,8 @@ def run_sure(
     no transitions; `graph.checked_graph` finds that and the other faults of a model as a whole.
     Raises `ModelError`, pointing into the pieces, and `UsageError` for a setting that a control constant cannot have.
     """
-    report = DiagnosticLog()
-    statements = read_statements(pieces, file, report)
+    log = DiagnosticLog()
+    statements = read_statements(pieces, file, log)
     settable = {*CONTROLS, *STEERING}
     for action, _ in statements:
         if isinstance(action, s.Definition | s.Sweep):
@@ -54,7 +54,7 @@ def run_sure(
     text = last.source.text[last.start : last.end].rstrip()
     lumped = _LUMPED_DEATHS.search(text[-1000:])
     end = Span(last.source, last.start + len(text), last.start + len(text))
-    results = _Runner(statements, given, ask, bounds).run(end, int(lumped[1]) if lumped else 0, report)
+    results = _Runner(statements, given, ask, bounds).run(end, int(lumped[1]) if lumped else 0, log)
     return Session(results, frozenset(settable))
 
 
@@ -72,7 +72,7 @@ class _Runner:
                 raise UsageError(fault)
             self._memory.scope.define(name, literal(value), "set by the caller")
 
-    def run(self, end_of_text: Span, last_death: int, report: DiagnosticLog) -> tuple[Case | AnyOf, ...]:
+    def run(self, end_of_text: Span, last_death: int, log: DiagnosticLog) -> tuple[Case | AnyOf, ...]:
         results: list[Case | AnyOf] = []
         index = 0
         while True:
@@ -85,7 +85,7 @@ class _Runner:
             if has_run or not self._runs or any(one.transitions for one in passes):
                 end = self._statements[stop][1].span if has_run else end_of_text
                 cases = [one.case(len(self._runs) + 1, end) for one in passes]
-                cases = [replace(one, warnings=(*report.diagnostics, *one.warnings)) for one in cases]
+                cases = [replace(one, warnings=(*log.diagnostics, *one.warnings)) for one in cases]
                 self._runs.append(cases if self._runs else [replace(one, last_death=last_death) for one in cases])
                 results += self._runs[-1]
             if not has_run:
