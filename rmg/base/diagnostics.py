@@ -6,7 +6,7 @@ import difflib
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 _EXCERPT_WIDTH = 140
@@ -123,27 +123,21 @@ def warnings_of(results: Iterable[HasCaveats]) -> tuple[Diagnostic, ...]:
 
 
 COMMA_HINT = "a comma separates values; write a number with a decimal point and no thousands comma, as in 0.5 or 1000"
-_COMMA_IN_A_NUMBER = re.compile(r"(?<![\w.,\[])\d+,\d+(?![\d.,\]])")
+COMMA_IN_A_NUMBER = re.compile(r"(?<![\w.,\[])\d+,\d+(?![\d.,\]])")
 
 
-def _with_comma_hint(found: Diagnostic) -> Diagnostic:
-    """A decimal comma shows up as many different faults, in every language that is read."""
-    if found.span is None or COMMA_HINT in found.hint or not re.search("expected|given|too many", found.message):
-        return found
-    text, start = found.span.source.text, found.span.start
-    commas = _COMMA_IN_A_NUMBER.finditer(text, max(0, start - 40), found.span.end + 40)
-    # In a SURE file, `1,2 =` names two states.
-    near = (one for one in commas if not text[one.end() : one.end() + 9].lstrip().startswith("="))
-    if any(one.start() <= found.span.end + 1 and start <= one.end() for one in near):
-        return replace(found, hint="; ".join(filter(None, [COMMA_HINT, found.hint])))
-    return found
+def comma_hint(span: Span, hint: str = "", pattern: re.Pattern[str] = COMMA_IN_A_NUMBER) -> str:
+    """The hint for a fault that a decimal comma can cause: `hint`, led by a word on commas if one touches `span`."""
+    commas = pattern.finditer(span.source.text, max(0, span.start - 40), span.end + 40)
+    touches = any(one.start() <= span.end + 1 and span.start <= one.end() for one in commas)
+    return "; ".join(filter(None, [COMMA_HINT, hint])) if touches else hint
 
 
 class ModelError(Exception):
     """A fault in a model, or a limit reached. `diagnostics` holds all that was found."""
 
     def __init__(self, diagnostics: Iterable[Diagnostic] = ()) -> None:
-        self.diagnostics = tuple(map(_with_comma_hint, diagnostics))
+        self.diagnostics = tuple(diagnostics)
         super().__init__(self.diagnostics)
 
     def __str__(self) -> str:

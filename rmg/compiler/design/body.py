@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from rmg.base.diagnostics import DiagnosticLog, Note, Span, already_reported, did_you_mean, error, listing
 from rmg.base.expressions.tree import TRUE, Truth, names
@@ -111,20 +111,18 @@ class BodyBuilder:
                     self._declare(
                         statement.target, resolver, isinstance(statement, t.Sentence) and not statement.output
                     )
-        requirements, required = list[Requirement](), dict[str, None]()
+        # The same names, but with a record of their own of the parameters read: a REQUIRE changes no structure.
+        in_require = SentenceResolver(replace(self.namespace, structural_parameters={}), self.resolver.macros)
+        requirements: list[Requirement] = []
         for statement, resolver in unrolled:
             with self._log.collecting(statement.span):
                 if isinstance(statement, t.Assume):
                     self._assume(statement, behaviour)
-                elif not isinstance(statement, t.Require):
+                elif isinstance(statement, t.Require):
+                    requirements += filter(None, [check_requirement(statement, in_require, used_at)])
+                else:
                     self._statement(statement, resolver)
                     behaviour.add(statement)
-                else:
-                    read, self.namespace.baked_in = self.namespace.baked_in, {}
-                    try:
-                        requirements += filter(None, [check_requirement(statement, resolver, used_at)])
-                    finally:
-                        required, self.namespace.baked_in = required | self.namespace.baked_in, read
         if self._log.failures > failures:
             raise already_reported()
         sentences, feedback = self._sentences()
@@ -139,13 +137,13 @@ class BodyBuilder:
             tuple(behaviour.transitions),
             tuple(behaviour.latent),
             tuple(requirements),
-            tuple(self.namespace.baked_in | required),
+            tuple(self.namespace.structural_parameters | in_require.namespace.structural_parameters),
             self.namespace.unknowns,
             tuple(self._assumed),
             self._premises,
             feedback,
             tuple(self._directives),
-            structural_parameters=tuple(self.namespace.baked_in),
+            structural_parameters=tuple(self.namespace.structural_parameters),
             names=tuple(self.namespace.known_names()),
         )
 

@@ -123,7 +123,7 @@ class Namespace:
     instances: dict[str, dict[Position, Namespace | None]] = field(default_factory=dict)
     spellings: dict[str, str] = field(default_factory=dict)
     # Parameters whose value went into the block's structure, rather than staying a name in a rate.
-    baked_in: dict[str, None] = field(default_factory=dict)
+    structural_parameters: dict[str, None] = field(default_factory=dict)
     unknowns: dict[str, tuple[str, ...]] = field(default_factory=dict)
     # Takes the warnings that arise as names and units are resolved.
     log: DiagnosticLog = field(default_factory=DiagnosticLog)

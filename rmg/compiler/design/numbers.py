@@ -130,7 +130,7 @@ class NumberResolver:
                 self.namespace.log.warn(message, word.span, "rename one of them")
             if symbolic and owner is self.namespace and math.isfinite(parameter.value):
                 return Symbol(parameter.name)
-            owner.baked_in[word.key] = None
+            owner.structural_parameters[word.key] = None
             return parameter.number
         if word.key in owner.states:
             return Symbol(owner.states[word.key])

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
 
-from rmg.base.diagnostics import DiagnosticLog, ModelError, Note, did_you_mean, error, listing, plural
+from rmg.base.diagnostics import DiagnosticLog, ModelError, Note, comma_hint, did_you_mean, error, listing, plural
 from rmg.compiler.syntax import tree as t
 
 from .namespace import Position, indexed, positions
@@ -106,7 +106,9 @@ def match_bindings(
             raise error(f"{block.name.text} has no {kind} '{binding.name.text}'", binding.name.span, hint)
         key = (binding.name or declared[position]).key
         if key in matched:
-            raise error(f"the {kind} '{known[key]}' is given twice", binding.span, "remove one")
+            raise error(
+                f"the {kind} '{known[key]}' is given twice", binding.span, comma_hint(binding.span, "remove one")
+            )
         matched[key] = binding.value
     # Outputs may be left open, but only where naming the others shows that it is meant.
     complete = kind == "input" or (kind == "output" and not any(binding.name for binding in bindings))
@@ -117,10 +119,8 @@ def match_bindings(
 
 def wrong_count(given: int, declared: Sequence[t.Word], kind: str, at: t.Node, block: t.Block) -> ModelError:
     named = f" ({listing([word.text for word in declared])})" if declared else ""
-    message = (
-        f"{block.name.text} has {plural(len(declared), kind)}{named}, but {given} {'is' if given == 1 else 'are'} given"
-    )
-    hint = (
-        "several signals for one array go in brackets: [a, b]" if given > len(declared) > 0 and kind == "input" else ""
-    )
-    return error(message, at.span, hint, [Note(f"{block.name.text} is declared here", block.name.span)])
+    has = f"{block.name.text} has {plural(len(declared), kind)}{named}"
+    too_many_inputs = given > len(declared) > 0 and kind == "input"
+    hint = comma_hint(at.span, "several signals for one array go in brackets: [a, b]" if too_many_inputs else "")
+    note = Note(f"{block.name.text} is declared here", block.name.span)
+    return error(f"{has}, but {given} {'is' if given == 1 else 'are'} given", at.span, hint, [note])

@@ -225,7 +225,7 @@ class Requirement:
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """A lowest-level block, shared by instances that agree on `fixed_parameters` and on the sizes of their ports."""
+    """A lowest-level block. Instances share it if they agree on `fixed_parameters` and on their ports' sizes."""
 
     block: str
     description: str
@@ -237,6 +237,7 @@ class Body:
     transitions: tuple[Transition, ...] = ()
     latent: tuple[LatentFailure, ...] = ()
     requirements: tuple[Requirement, ...] = ()
+    # The parameters whose values were read as the block was resolved, and not left as names in its rates.
     fixed_parameters: tuple[str, ...] = ()
     unknowns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     assumed_outcomes: tuple[AssumedOutcome, ...] = ()

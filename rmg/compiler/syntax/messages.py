@@ -7,7 +7,7 @@ import unicodedata
 
 from lark import Token
 
-from rmg.base.diagnostics import ModelError, SourceText, Span, did_you_mean, error, listing
+from rmg.base.diagnostics import ModelError, SourceText, Span, comma_hint, did_you_mean, error, listing
 
 from .builder import UNIT_NAMES
 
@@ -89,7 +89,8 @@ def explain(source: SourceText, found: Token, last: Token | None, expected: set[
     what = f"'{found}'"
     if found.type == "CHARACTER" and not (found.isascii() and found.isprintable()):
         what = f"the character U+{ord(found):04X} ({unicodedata.name(found, 'a control character').lower()})"
-    return error(f"expected {_choices(expected)} but found {what}", span, _hint(source, span, last, expected))
+    hint = comma_hint(span, _hint(source, span, last, expected))
+    return error(f"expected {_choices(expected)} but found {what}", span, hint)
 
 
 def _span(source: SourceText, token: Token) -> Span:

@@ -12,7 +12,16 @@ from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from itertools import product
 
-from rmg.base.diagnostics import DiagnosticLog, ModelError, Span, already_reported, did_you_mean, error, plural
+from rmg.base.diagnostics import (
+    DiagnosticLog,
+    ModelError,
+    Span,
+    already_reported,
+    comma_hint,
+    did_you_mean,
+    error,
+    plural,
+)
 from rmg.base.expressions.build import all_of, apply, either, negate, number
 from rmg.base.expressions.tree import TRUE, ZERO, Expr, Op, Symbol, Truth
 
@@ -133,7 +142,8 @@ class Evaluator:
                 return self._product(node, scope, mode)
             case "power":
                 return self._power(node, scope, mode)
-        raise error("expected one value here", span, "a list in parentheses is a whole state, for START or TRANTO")
+        hint = comma_hint(span, "a list in parentheses is a whole state, for START or TRANTO")
+        raise error("expected one value here", span, hint)
 
     def _limited(self, value: Value, span: Span, mode: Mode) -> Value:
         return value if mode.computed is Mode.IN_RATE else o.within_32_bits(value, span, self.intervals)

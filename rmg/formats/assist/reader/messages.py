@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from lark import Token
 from lark.exceptions import UnexpectedCharacters, UnexpectedToken
 
-from rmg.base.diagnostics import ModelError, SourceText, Span, did_you_mean, error, listing
+from rmg.base.diagnostics import ModelError, SourceText, Span, comma_hint, did_you_mean, error, listing
 
 _STATEMENTS = "TRANTO DEATHIF PRUNEIF ASSERT IF FOR ENDIF ENDFOR ELSE SPACE START INPUT IMPLICIT FUNCTION VARIABLE"
 _SPELLING = {
@@ -70,7 +70,7 @@ def explain(
         return error(f"'{last}' does not start a statement", span(last), hint)
     if "SEMICOLON" in expected and "\n" in source.text[span(last).end : here.start] and _ends_statement(seen):
         return error("';' is missing at the end of this statement", after_last, "add it")
-    return error(f"{_wanted(expected)} but found '{found}'", here, _hint(found, expected, seen))
+    return error(f"{_wanted(expected)} but found '{found}'", here, comma_hint(here, _hint(found, expected, seen)))
 
 
 def _statement_so_far(seen: Sequence[Token]) -> list[str]:

@@ -7,14 +7,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from rmg.base.diagnostics import Diagnostic, DiagnosticLog, ModelError, Note, Span, error
+from rmg.base.diagnostics import Diagnostic, DiagnosticLog, ModelError, Note, Span, comma_hint, error
 from rmg.base.expressions.text import number_text
 from rmg.base.expressions.timing import number_fault
 
 from . import statements as s
 from .arithmetic import Value, literal
 from .cases import Case, Holding, Initial, Start, Timing, Transition
-from .parser import MOST_ERRORS
+from .parser import DECIMAL_COMMA, MOST_ERRORS
 from .scope import UNKNOWN, Scope
 from .text import Place
 
@@ -234,7 +234,8 @@ class Interpreter:
 
     def _timing(self, written: s.Timing, inside: Place, place: Place) -> Timing:
         if len(written.parts) > 3:
-            raise error("there are too many values here", place.span, "write <mean, sd> or <mean, sd, probability>")
+            hint = comma_hint(place.span, "write <mean, sd> or <mean, sd, probability>", DECIMAL_COMMA)
+            raise error("there are too many values here", place.span, hint)
         values = [self._scope.sound(part, inside) for part in written.parts]
         kinds: tuple[str, ...] = ("probability",) if written.kind == "lee" else ("rate",)
         if written.kind == "general":
