@@ -1,0 +1,35 @@
+"""Small helpers that many tests share."""
+
+import math
+from pathlib import Path
+
+import pytest
+
+from rmg.base.resources import examples
+
+ROOT = Path(__file__).resolve().parents[2]
+# Those whose states can all be listed.
+SMALL_EXAMPLES = [name for name in examples() if not name.startswith("flight")]
+
+
+def close(expected, digits=9):
+    """Equal by relative error alone, however small the value."""
+    return pytest.approx(expected, rel=10.0**-digits, abs=0)
+
+
+def failed(rate, time):
+    return -math.expm1(-rate * time)
+
+
+def at_least(k, n, p):
+    return sum(math.comb(n, i) * p**i * (1 - p) ** (n - i) for i in range(k, n + 1))
+
+
+def system(body, blocks="", parameters=""):
+    return f"IMPORT voting;\n{blocks}\nSYSTEM Test({parameters})\n  INPUT x;\n{body}\nEND\n"
+
+
+def one_block(body, condition="NOT y:g", parameters="", time=1):
+    """A system around one block with the input x and the output y."""
+    block = f"COMPONENT Part({parameters})\n  INPUT x;\n{body}\nEND"
+    return system(f"u :: Part INPUT x OUTPUT y;\nUNRELIABLE lost IF {condition};\nTIME {time};", block)
