@@ -3,21 +3,12 @@
 import pytest
 from surface import AREAS, broken, observed, recorded
 
-import rmg
-
 
 @pytest.mark.parametrize("area", sorted({*AREAS, *(fact.partition(":")[0] for fact in recorded())}))
 def test_recorded_facts_still_hold(area):
     promised = {fact for fact in recorded() if fact.startswith(f"{area}: ")}
     assert promised
-    lost = broken(promised, observed(area))
-    if (
-        lost
-        and all(fact.startswith("python: Report") for fact in lost)
-        and rmg.Report.__module__.endswith("diagnostics")
-    ):
-        pytest.xfail("rmg.Report is the collector of diagnostics, which has the same name as the report")
-    assert lost == []
+    assert broken(promised, observed(area)) == []
 
 
 def test_a_call_may_come_to_need_less_but_not_more():
