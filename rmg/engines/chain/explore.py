@@ -36,7 +36,7 @@ class _Firings:
     sources: IndexArray
     after: PackedStates
     weights: FloatArray
-    moments: tuple[FloatArray, FloatArray] | None = None
+    moments: list[FloatArray]
 
 
 def explore(model: GlobalModel, limits: Limits | int, classify: DeathClassifier | None = None) -> Chain:
@@ -145,7 +145,8 @@ class Explorer:
         timed = []
         for move in moves:
             if move.moments:
-                timed.append((transitions + np.arange(len(move.sources)), *move.moments))
+                mean, deviation = move.moments
+                timed.append((transitions + np.arange(len(move.sources)), mean, deviation))
             transitions += len(move.sources)
         self._limits.check(len(self.table), self._layout.words, transitions)
         places = np.concatenate([move.sources for move in moves], dtype=np.int32, casting="same_kind")
@@ -195,21 +196,21 @@ class Explorer:
                 continue
             if isinstance(timing := rule.timing, Violation):
                 raise self._error_with_path(timing.message, rule, numbers[sources[0]])
-            values = {part: batch.at(part, sources) for part in timing.parts}
-            for part, name, (least, most) in zip(timing.parts, timing.part_names, timing.limits, strict=True):
-                if (wrong := _first_outside(found := values[part], least, most)) is not None:
-                    raise self._error_with_path(number_fault(name, found[wrong]) or "", rule, numbers[sources[wrong]])
-            if not (happens := values[timing.weight] > 0).all():
-                self._skipped_zeros = True
-                sources, values = sources[happens], {part: found[happens] for part, found in values.items()}
-            after = self._after(batch, rule, sources, numbers)
+            parts = [batch.at(part, sources) for part in timing.parts]
+            for name, (least, most), values in zip(timing.part_names, timing.limits, parts, strict=True):
+                if (wrong := _first_outside(values, least, most)) is not None:
+                    raise self._error_with_path(number_fault(name, values[wrong]) or "", rule, numbers[sources[wrong]])
             match timing:
-                case Exponential(rate):
-                    yield _Firings(index, sources, after, values[rate])
-                case General(mean, deviation, probability):
-                    yield _Firings(index, sources, after, values[probability], (values[mean], values[deviation]))
+                case General():
+                    *moments, weights = parts
+                case Exponential():
+                    moments, (weights,) = [], parts
                 case _:
                     assert_never(timing)
+            if not (happens := weights > 0).all():
+                self._skipped_zeros = True
+                sources, weights, moments = sources[happens], weights[happens], [one[happens] for one in moments]
+            yield _Firings(index, sources, self._after(batch, rule, sources, numbers), weights, moments)
 
     def _after(self, batch: StateBatch, rule: Rule, sources: IndexArray, numbers: Int32Array) -> PackedStates:
         after = batch.states.take(sources, axis=0)
