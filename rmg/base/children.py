@@ -13,10 +13,12 @@ from contextlib import contextmanager
 from typing import Any
 
 _POLL_INTERVAL = 0.2
+# OpenProcess takes no keywords.
+_NOT_INHERITED = False
 
 
 def tie_to_parent(parent: int) -> None:
-    """The first thing that a worker does."""
+    """Makes a worker deaf to Ctrl-C, and ends it when its parent ends. It is the first thing that a worker does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with, args=[parent], daemon=True).start()
 
@@ -26,7 +28,9 @@ def _end_with(parent: int) -> None:
         import _winapi
 
         try:
-            _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent), _winapi.INFINITE)
+            _winapi.WaitForSingleObject(
+                _winapi.OpenProcess(_winapi.SYNCHRONIZE, _NOT_INHERITED, parent), _winapi.INFINITE
+            )
         except PermissionError:
             return
         except OSError:
@@ -38,7 +42,7 @@ def _end_with(parent: int) -> None:
 
 
 def submit(pool: Any, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-    """Workers that start now inherit the blocked signal, so Ctrl-C cannot reach them before they `tie_to_parent`."""
+    """Hands work to a pool. Workers that start now inherit the blocked Ctrl-C, until they call `tie_to_parent`."""
     if sys.platform == "win32":
         return pool.submit(function, *arguments)
     from multiprocessing import resource_tracker
@@ -56,7 +60,7 @@ def submit(pool: Any, function: Callable[..., Any], *arguments: Any) -> Future[A
 
 @contextmanager
 def _signals_postponed() -> Iterator[None]:
-    """A handler's exception is lost, or leaves a worker behind, if it comes while loky starts one."""
+    """Holds signals back: a handler's exception is lost, or leaves a worker behind, while loky starts one."""
     handled = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     arrived: list[int] = []
     usual = {

@@ -14,6 +14,8 @@ _EXCERPT_WIDTH = 140
 
 @dataclass(frozen=True)
 class SourceText:
+    """The text of a file, and the name under which messages show it."""
+
     name: str
     text: str = field(repr=False, compare=False)
 
@@ -105,7 +107,7 @@ class Assumption:
 
 
 class HasCaveats(Protocol):
-    """A result of any kind."""
+    """A result of any kind, with its assumptions and warnings."""
 
     @property
     def assumptions(self) -> tuple[Assumption, ...]: ...
@@ -158,6 +160,11 @@ def error(message: str, span: Span | None = None, hint: str = "", notes: Iterabl
     return ModelError([Diagnostic("error", message, span, hint, tuple(notes))])
 
 
+def conflict(message: str, span: Span, other: Span, hint: str = "keep one") -> ModelError:
+    """An error about two statements that cannot both stand."""
+    return error(message, span, hint, [Note("the other is here", other)])
+
+
 def already_reported() -> ModelError:
     """Abandons work that depends on a fault reported elsewhere, so that one mistake gives one message."""
     return ModelError()
@@ -185,6 +192,9 @@ class DiagnosticLog:
         for diagnostic in other.diagnostics:
             self.add(diagnostic)
 
+    def error(self, message: str, span: Span | None = None, hint: str = "", notes: Iterable[Note] = ()) -> None:
+        self.fail(error(message, span, hint, notes))
+
     def warn(self, message: str, span: Span | None = None, hint: str = "") -> None:
         self.add(Diagnostic("warning", message, span, hint))
 
@@ -195,7 +205,7 @@ class DiagnosticLog:
         except ModelError as failure:
             self.fail(failure)
         except RecursionError:
-            self.fail(error("this is nested too deeply", span, "split it into named signals or parameters"))
+            self.error("this is nested too deeply", span, "split it into named signals or parameters")
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:

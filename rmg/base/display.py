@@ -11,7 +11,7 @@ _MOST_ROWS = 200
 
 
 class NotebookDisplay:
-    """For a dataclass. Its lists of records become tables of their own."""
+    """Makes a dataclass show as a table. Its lists of records become tables of their own."""
 
     def _repr_html_(self) -> str:
         return _record(_fields(self))
@@ -33,7 +33,7 @@ def _record(fields: Mapping[str, object]) -> str:
 
 
 def _records(records: Sequence[object]) -> str:
-    """What is the same in every row is said once, below."""
+    """A table with a row for each record. What is the same in every row is said once, below."""
     rows = [{name: _text(name, value) for name, value in _fields(one).items()} for one in records]
     varying = [name for name in rows[0] if len({row[name] for row in rows}) > 1]
     body = ("".join(_cell("td", row[name]) for name in varying) for row in rows[:_MOST_ROWS])

@@ -1,4 +1,4 @@
-"""Makes the parser for each of the grammars, with Lark."""
+"""Makes the parser for each of the grammars, with Lark, and has what their syntax messages share."""
 
 from __future__ import annotations
 
@@ -7,9 +7,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from lark import Lark
+from lark import Lark, Token
 
+from .diagnostics import SourceText, Span
 from .resources import GRAMMARS
+
+_SIGNS = {"SEMICOLON": ";", "COMMA": ",", "COLON": ":", "EQUAL": "=", "LPAR": "(", "RPAR": ")", "RSQB": "]"}
+# How a message spells the terminals that all the grammars have.
+SPELLING = {"NAME": "a name", **{terminal: f"'{sign}'" for terminal, sign in _SIGNS.items()}}
 
 
 @cache
@@ -31,7 +36,13 @@ def _cache_file(grammar: str) -> str | bool:
     return str(folder / f"{grammar}.lark.cache") if os.access(folder, os.W_OK) else False
 
 
+def span_of(source: SourceText, token: Token) -> Span:
+    return Span(source, token.start_pos or 0, token.end_pos or 0)
+
+
 def expected_terminals(driver: Any) -> set[str]:
+    """The terminals with which an interactive parser could go on."""
+
     def accepts(terminal: str) -> bool:
         # Only the states are walked; Lark's own `accepts` would copy the whole tree built so far.
         stack = list(driver.parser_state.state_stack)

@@ -24,7 +24,7 @@ def is_limited() -> bool:
 
 
 def reserve_sparingly() -> None:
-    """Each BLAS thread reserves about 100 MB, and glibc 64 MB for any thread. Comes before NumPy is imported."""
+    """Under a limit, keeps down what threads reserve: 100 MB each in BLAS, 64 MB in glibc. Precedes NumPy."""
     if not is_limited():
         return
     if not any(name in os.environ for name in BLAS_THREADS):
@@ -54,7 +54,7 @@ def require_room(megabytes: int) -> None:
 
 
 def ran_out(failure: BaseException) -> bool:
-    """Near the limit, a library that cannot be loaded or a thread that cannot start raises something else."""
+    """Whether memory is the cause. Near the limit, a library or a thread that cannot start raises something else."""
     if isinstance(failure, MemoryError) or (isinstance(failure, OSError) and failure.errno == errno.ENOMEM):
         return True
     try:

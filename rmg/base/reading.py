@@ -70,14 +70,14 @@ def exists(path: Path) -> bool:
 
 
 def update_cached_file(path: Path, data: bytes | None) -> None:
-    """For a file that is being changed. With None it is read from the disk again."""
+    """Tells the cache in use that a file has changed. With None it is read from the disk again."""
     if cache := _cache.get():
         cache.files.pop(path, None)
         cache.files.update({} if data is None else {path: data})
 
 
-def read_source_text(path: Path, asked_at: Span | None = None, nasa_format: bool = False) -> SourceText:
-    """A `nasa_format` file is one for ASSIST or SURE, whose quoted text is code."""
+def read_source_text(path: Path, asked_at: Span | None = None, *, nasa_format: bool = False) -> SourceText:
+    """Reads and decodes a file. `nasa_format` is for ASSIST and SURE, whose quoted text is code."""
     name = display_name(path)
     try:
         data = _bytes(
@@ -113,7 +113,7 @@ def _bytes(path: Path, largest: int, asked_at: Span | None) -> bytes:
 
 
 def _chunks(read: Callable[[int], bytes], largest: int) -> Iterator[bytes]:
-    """Stops past the limit, even on a pipe that never ends."""
+    """Reads until just past the limit, so that even a pipe that never ends is refused."""
     while largest >= 0 and (chunk := read(1 << 20)):
         largest -= len(chunk)
         yield chunk
@@ -138,7 +138,7 @@ def _decodes(data: bytes, encoding: str) -> bool:
     return True
 
 
-def normalized_text(text: str, in_strings: bool = False) -> str:
+def normalized_text(text: str, *, in_strings: bool = False) -> str:
     """Undoes what editors and PDFs do to line ends, spaces, signs and quotes; in strings only on request."""
     text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
     if text.rstrip().endswith("\x1a"):

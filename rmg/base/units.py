@@ -16,7 +16,7 @@ _RATE = -1
 
 
 class Unitless(IntEnum):
-    """The least transparent kind of factor without a unit."""
+    """Which factors without a unit a quantity has. A name leaves more doubt about its unit than a literal."""
 
     NONE = 0
     LITERAL = 1
@@ -25,7 +25,7 @@ class Unitless(IntEnum):
 
 @dataclass(frozen=True)
 class Dimension:
-    """`power` is that of the written units. From `low` to `high` is what results if bare factors are rates."""
+    """A power of time. `power` is that of the written units; `low` to `high` allows unitless factors to be rates."""
 
     power: float = 0
     low: float = 0
@@ -62,13 +62,15 @@ def of_literal(value: float) -> Dimension:
     return COUNT if value and value % 1 == 0 else replace(COUNT, low=_RATE)
 
 
-def of_product(factors: Sequence[Dimension]) -> Dimension:
+def of_product(op: str, first: Dimension, *rest: Dimension) -> Dimension:
+    """For `*` or `/`."""
+    factors = [first, *(one.raised(1 if op == "*" else -1) for one in rest)]
     found = Dimension(
         sum(one.power for one in factors),
         sum(one.low for one in factors),
         sum(one.high for one in factors),
-        any(one.has_unit for one in factors),
-        max(one.unitless for one in factors),
+        has_unit=any(one.has_unit for one in factors),
+        unitless=max(one.unitless for one in factors),
     )
     # Such as 1 / 5000, which may well be a rate.
     return found if found.has_unit else replace(found, low=min(found.low, _RATE))
@@ -76,11 +78,10 @@ def of_product(factors: Sequence[Dimension]) -> Dimension:
 
 def of_sum(terms: Sequence[Dimension]) -> Dimension:
     """For terms that agree. One without a unit takes that of the others."""
-    if has_unit := [one for one in terms if one.has_unit]:
-        return min(has_unit, key=lambda one: (one.high - one.low, one.unitless, one.power))
-    return Dimension(
-        0, min(one.low for one in terms), max(one.high for one in terms), False, max(one.unitless for one in terms)
-    )
+    if with_unit := [one for one in terms if one.has_unit]:
+        return min(with_unit, key=lambda one: (one.high - one.low, one.unitless, one.power))
+    low, high = min(one.low for one in terms), max(one.high for one in terms)
+    return Dimension(0, low, high, unitless=max(one.unitless for one in terms))
 
 
 def of_parameter(value: Dimension) -> Dimension:

@@ -38,7 +38,7 @@ class Workers:
             raise UsageError("choose one of --workers and --scheduler")
 
     def map(self, function: Callable[[Item], Found], items: Sequence[Item], doing: str) -> list[Found]:
-        """`function` and the items must be picklable. Of several that fail, the first one's exception is raised."""
+        """As `map`, for a picklable function and items. Of several that fail, the first one's exception is raised."""
         results: list[Found] = []
         begun = None
         while len(results) < len(items) and not self._goes_parallel(begun, len(results), len(items)):

@@ -42,12 +42,12 @@ def to_fraction(value: float) -> Fraction:
 
 
 def to_float(value: float) -> float:
-    """As `float`, but it forgets nothing."""
+    """As `float`, but an `ExactFloat` keeps its fraction."""
     return value if isinstance(value, ExactFloat) else float(value)
 
 
 def is_integer(value: float) -> bool:
-    """Not if it was only rounded to one."""
+    """Whether the value is a whole number, and was not merely rounded to one."""
     return value % 1 == 0 and not isinstance(value, ExactFloat)
 
 
@@ -55,7 +55,7 @@ def _is_small_integer(value: float) -> bool:
     return is_integer(value) and abs(value) < 2**53
 
 
-def _as_written(operation: Callable[..., Any], keeps_integers: bool = True) -> Callable[..., float]:
+def _as_written(operation: Callable[..., Any], *, keeps_integers: bool = True) -> Callable[..., float]:
     """Works on the decimals that were written, so that 1 - 0.999999999999 is 1e-12 to the last digit."""
 
     def exact(*values: float) -> float:
@@ -138,7 +138,7 @@ def calculate(op: str, values: Sequence[float]) -> float:
 
 
 def compare(op: str, left: float, right: float) -> bool:
-    """With NaN, too, exactly one of a comparison and its opposite holds."""
+    """Compares within `TOLERANCE`. With NaN, too, exactly one of a comparison and its opposite holds."""
     if math.isnan(left) or math.isnan(right):
         return op in ("<", "<=", "<>")
     if math.isclose(left, right, rel_tol=TOLERANCE):

@@ -41,7 +41,7 @@ def new_manager(most_nodes: int, cache: int) -> BDDManager:
 
 
 def shared_manager() -> BDDManager:
-    """Replaced once earlier work has left many nodes in it, and after a fork, which does not copy its threads."""
+    """The process's manager. It is replaced once it holds many old nodes, and after a fork, which copies no threads."""
     with _making:
         manager = _shared.get(process := os.getpid())
         if manager is None or manager.approx_num_inner_nodes() > _MOST_STALE_NODES:

@@ -1,4 +1,4 @@
-"""Decides questions about conditions exactly, with decision diagrams.
+"""Decides questions about conditions exactly, with binary decision diagrams (BDDs).
 
 A count is a running sum over its elements, so a voter of n inputs costs about n squared, never 3 to the n.
 """
@@ -26,7 +26,7 @@ from .templates import TEMPLATES, by_count
 from .tree import COMPARISONS, Expr, Is, Number, Op, Symbol, Truth, walk
 
 Found = TypeVar("Found")
-# Join regions with operators and the functions here: OxiDD's methods do not take the deep ones.
+# A set of points of a space, as a BDD. Join them with operators and the functions here, which take deep ones too.
 Region = BDDFunction
 # Where a number has each of its values.
 ValueMap = dict[float, Region]
@@ -93,7 +93,7 @@ class BddSpace:
         return self._value_regions[name]
 
     def _bits_of(self, name: str) -> list[Region]:
-        """The highest first."""
+        """The BDD variables that encode `name`, the highest bit first."""
         if name not in self._bits:
             self._bits[name] = [self._new_bit() for _ in range((len(self._domains[name]) - 1).bit_length())]
         return self._bits[name]
@@ -149,7 +149,7 @@ class BddSpace:
         return parts[: len(self._domains[name])]
 
     def for_some(self, region: Region, subjects: Iterable[str]) -> Region:
-        """Where some values of the subjects lie in the region."""
+        """Existential quantification: where some values of the subjects lie in the region."""
         bits = self.intersection(bit for name in subjects for bit in self._bits.get(name, ()))
         return operate(Region.exists, region, bits)
 
@@ -160,7 +160,7 @@ class BddSpace:
         return self._joined(and_, list(regions), self.everywhere)
 
     def _joined(self, join: Callable[[Region, Region], Region], regions: list[Region], neutral: Region) -> Region:
-        """With the deepest first, each region is passed through once."""
+        """Joins the deepest first, so that each region is passed through once."""
         if len(regions) > 2:
             regions.sort(key=_depth, reverse=True)
         return (
@@ -191,7 +191,7 @@ class BddSpace:
         free = self.intersection(self._undefined.values())
         return operate(Region.exists, region, free) & ~operate(Region.forall, region, free)
 
-    def outside(self, quantity: Expr, low: float, high: float, whole: bool = False) -> Region:
+    def outside(self, quantity: Expr, low: float, high: float, *, whole: bool = False) -> Region:
         """Where a quantity may be undefined, beyond the limits or, with `whole`, a fraction."""
         try:
             value_map = self._value_map(quantity)
@@ -251,7 +251,7 @@ class BddSpace:
                 # Either verdict changes once along the range, and = is their difference.
                 def beyond(strict: str) -> Region:
                     first = bisect_left(
-                        values, True, key=lambda value: compare(strict, weight * value, -constant) == (weight > 0)
+                        values, x=True, key=lambda value: compare(strict, weight * value, -constant) == (weight > 0)
                     )
                     return self._at_least(name, first) if weight > 0 else ~self._at_least(name, first)
 
@@ -367,7 +367,7 @@ def _depth(region: Region) -> float:
 
 
 def _nearly_whole(value: float) -> bool:
-    """Sums in floating point would lose the difference."""
+    """Whether it is so near a whole number that sums in floating point would lose the difference."""
     return math.isfinite(value) and not is_integer(value) and abs(value - round(value)) < 1e-9
 
 

@@ -1,4 +1,4 @@
-"""Gives deep decision diagrams a stack that holds them.
+"""Gives deep BDDs a stack that holds them.
 
 OxiDD recurses once for each variable, on the stack of whichever thread calls it, and an overflow ends the process.
 So a diagram that may test a variable beyond the first `SHALLOW` is wrapped, and worked on in a thread made for it.
@@ -63,7 +63,7 @@ class _BigStackThread(threading.Thread):
 
 
 def with_stack_for(depth: int, work: Callable[..., Found], *arguments: Any) -> Found:
-    """Starting a thread costs far more than most operations, so a long run of them is best given as one `work`."""
+    """Calls `work` on a stack for `depth` variables. A thread is costly, so give a run of operations as one `work`."""
     if depth <= SHALLOW:
         return work(*arguments)
     if isinstance(thread := threading.current_thread(), _BigStackThread):
@@ -75,7 +75,7 @@ def with_stack_for(depth: int, work: Callable[..., Found], *arguments: Any) -> F
 
 
 def wrapped_if_deep(region: BDDFunction, depth: int) -> BDDFunction:
-    """For a region that tests only the first `depth` variables."""
+    """Makes a region that tests only the first `depth` variables safe to operate on."""
     return region if depth <= SHALLOW else cast(BDDFunction, _DeepBdd(region, depth))
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
-from .tree import COMPARISONS, FALSE, Expr, Is, Number, Op, Symbol, Truth
+from .build import apply
+from .tree import COMPARISONS, FALSE, ONE, Expr, Is, Number, Op, Symbol, Truth
 
 OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(9)
 
@@ -45,7 +46,7 @@ def rounded_text(value: float, digits: int = 10) -> str:
 
 
 def bounds_text(lower: float, upper: float, digits: int) -> tuple[str, str]:
-    """Rounded so that they are still bounds."""
+    """Two bounds as text, rounded outwards so that they are still bounds."""
     low, high = (
         float(Context(digits, way).plus(Decimal(end))) for end, way in ((lower, ROUND_FLOOR), (upper, ROUND_CEILING))
     )
@@ -53,7 +54,7 @@ def bounds_text(lower: float, upper: float, digits: int) -> tuple[str, str]:
 
 
 class Printer:
-    """Subclasses change how leaves and single operators are written; parentheses follow from the bindings."""
+    """Writes expressions. Subclasses change how leaves and operators look; parentheses follow from the bindings."""
 
     def text(self, expr: Expr, least: int = OR) -> str:
         text, binding = self.written(expr)
@@ -94,6 +95,11 @@ class Printer:
         if not texts:
             return self.written(FALSE)
         return (texts[0], binding) if len(texts) == 1 else (" OR ".join(texts), OR)
+
+    def assignment(self, name: str, value: Expr) -> str:
+        """`k = value`, or `k++` or `k--`."""
+        steps = {apply(sign, Symbol(name), ONE): sign * 2 for sign in "+-"}
+        return self.text(Symbol(name)) + (steps.get(value) or f" = {self.text(value)}")
 
     def statement(self, head: str, condition: Expr, width: int = 116) -> str:
         """`head` and a condition, with a line for each alternative where one line is too short."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
@@ -73,8 +73,8 @@ class Op:
 
 Expr = Number | Truth | Symbol | Is | Op
 
-TRUE = Truth(True)
-FALSE = Truth(False)
+TRUE = Truth(value=True)
+FALSE = Truth(value=False)
 ZERO = Number(0.0)
 ONE = Number(1.0)
 
@@ -95,6 +95,23 @@ def walk(*roots: Expr) -> Iterator[Expr]:
 def names(*roots: Expr) -> list[str]:
     """The names that the expressions read, in order of appearance."""
     return list(dict.fromkeys(node.name for node in walk(*roots) if isinstance(node, Symbol | Is)))
+
+
+def names_through(formulas: Mapping[str, Expr], roots: Iterable[Expr]) -> set[str]:
+    """The names that `roots` read, directly or through `formulas`, each of which reads earlier ones only."""
+    found = set(names(*roots))
+    for name in reversed(list(formulas)):
+        if name in found:
+            found.update(names(formulas[name]))
+    return found
+
+
+def outermost(roots: Iterable[Expr], wanted: Callable[[Expr], object]) -> list[Expr]:
+    """The distinct `wanted` nodes that lie within no other, from left to right."""
+    found: list[Expr] = []
+    for node in roots:
+        found += [node] if wanted(node) else outermost(node.args, wanted) if isinstance(node, Op) else []
+    return list(dict.fromkeys(found))
 
 
 def operands(expr: Expr, op: str) -> tuple[Expr, ...]:

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from rmg.base.diagnostics import Assumption, listing
 from rmg.base.expressions.build import is_in
-from rmg.base.expressions.tree import Expr, names
-from rmg.compiler.design.types import MODE, Instance
+from rmg.base.expressions.tree import Expr, names, names_through
+from rmg.compiler.design.types import MODE, Instance, signals_of
 from rmg.compiler.local.types import ModelledDesign
 from rmg.model.harmless import harmless_modes
 from rmg.model.instance_paths import fold_indices
@@ -41,14 +41,9 @@ def whole_model(modelled: ModelledDesign) -> tuple[GlobalModel, dict[str, dict[s
 
 
 def block_model(modelled: ModelledDesign, block: Instance) -> GlobalModel:
-    inputs, outputs = (
-        [block.wires[s.name] for port in ports for s in port.elements] for ports in (block.inputs, block.outputs)
-    )
+    inputs, outputs = ([block.wires[one.name] for one in signals_of(ports)] for ports in (block.inputs, block.outputs))
     inputs = [
-        modelled.design.input_copies[name]
-        if name.startswith(f"{block.path}.") and name in modelled.design.input_copies
-        else name
-        for name in inputs
+        modelled.design.input_copies.get(name, name) if name.startswith(f"{block.path}.") else name for name in inputs
     ]
     outcomes = {outcome_name(name, (o,)): is_in(name, o) for name in outputs for o in modelled.outcomes[name]}
     inside = [one for one in modelled.models if one.path.removeprefix("the sentence for ").startswith(f"{block.path}.")]
@@ -84,7 +79,7 @@ def _model(
 
 
 def _include_what_can_go_wrong(trace: Backtrace, modelled: ModelledDesign, instance: Instance) -> None:
-    """A variable that may leave its range is an error wherever it is, so it stays in for exploration to judge."""
+    """Keeps the steps that may break a range. That is an error wherever it is, which exploration must judge."""
     model = modelled.models[instance]
     for index, step in enumerate(model.steps):
         if step.can_go_wrong or model.impossible:
@@ -116,10 +111,7 @@ def _assembled(
         inputs=frozenset(free),
         outcome_tests=trace.tests,
     )
-    used = set(names(*model.expressions))
-    for constant in reversed(list(design.constants.values())):
-        if constant.name in used:
-            used.update(names(constant.formula))
+    used = names_through({one.name: one.formula for one in design.constants.values()}, model.expressions)
     constants = [
         Constant(c.name, c.formula, c.value, f"{c.parameter} of {listing(fold_indices(c.used_by), most=3)}")
         for c in design.constants.values()
@@ -131,7 +123,7 @@ def _assembled(
 def _assumptions(
     modelled: ModelledDesign, trace: Backtrace, inputs: Collection[str], asked: Sequence[str]
 ) -> Iterator[Assumption]:
-    """Those of every block upstream of what was traced: an assumption may be the very reason that a path was not."""
+    """The assumptions of all blocks upstream of what was traced: one may be the very reason that a path was not."""
     design = modelled.design
     upstream = [*asked, *trace.signals]
     upstream += (instance.mode_variable for instance in trace.variables)
@@ -161,15 +153,8 @@ def _left_out(modelled: ModelledDesign, trace: Backtrace, instance: Instance, wh
     kept = trace.modes(instance) if MODE in trace.variables.get(instance, ()) else ()
     for mode in body.modes[1:]:
         if mode not in kept:
-            yield LeftOut(
-                instance.path,
-                mode,
-                why_not
-                if mode in model.modes
-                else "its rate is 0"
-                if mode in model.switched_off
-                else "nothing leads to it",
-            )
+            never = "its rate is 0" if mode in model.switched_off else "nothing leads to it"
+            yield LeftOut(instance.path, mode, why_not if mode in model.modes else never)
     for index, step in enumerate(model.steps):
         if step.transition.mode is None and index not in trace.steps.get(instance, ()):
             yield LeftOut(instance.path, f"'{destination(step.transition)}'", why_not)

@@ -17,7 +17,7 @@ _Query = tuple[str, tuple[str, ...]]
 
 
 class Backtrace:
-    """`inputs` are signals at which to stop. `harmless` are (mode variable, mode) pairs to treat as never entered."""
+    """What conditions depend on, back to `inputs`. `harmless` (mode variable, mode) pairs count as never entered."""
 
     def __init__(
         self, modelled: ModelledDesign, inputs: Collection[str], harmless: Collection[tuple[str, str]]
@@ -108,13 +108,12 @@ class Backtrace:
                 stack.pop()
                 continue
             expr, instance = meanings[query] = meanings.get(query) or self._meaning(query)
-            missing = (
-                [] if query[0] in self._inputs else [q for q in self._queries(expr, instance) if q not in self._answers]
-            )
-            if missing:
+            if query[0] in self._inputs:
+                self._define(query, expr)
+            elif missing := [one for one in self._queries(expr, instance) if one not in self._answers]:
                 stack.extend(reversed(missing))
             else:
-                self._define(query, expr if query[0] in self._inputs else self._translated(expr, instance))
+                self._define(query, self._translated(expr, instance))
 
     def _meaning(self, query: _Query) -> tuple[Expr, Instance | None]:
         name, wanted = query

@@ -60,19 +60,9 @@ class RuleBuilder:
         owner, kind = instance.path, instance.block
         if MODE in needed:
             modes = self._trace.modes(instance)
-            self.variables.append(
-                Variable(
-                    instance.mode_variable,
-                    0,
-                    len(modes) - 1,
-                    0,
-                    owner,
-                    f"what {instance.wires['now']} is now"
-                    if instance.role == "recovery"
-                    else f"the mode of {owner} ({kind})",
-                    modes,
-                )
-            )
+            is_recovery = instance.role == "recovery"
+            about = f"what {instance.wires['now']} is now" if is_recovery else f"the mode of {owner} ({kind})"
+            self.variables.append(Variable(instance.mode_variable, 0, len(modes) - 1, 0, owner, about, modes))
             self.draws.extend(self._draw(instance, modes))
         for state in model.states:
             if state.name in needed:
@@ -190,9 +180,5 @@ def action(step: Step) -> str:
 
 
 def destination(transition: Transition) -> str:
-    def change(name: str, value: Expr) -> str:
-        steps = {apply(sign, Symbol(name), ONE): sign * 2 for sign in "+-"}
-        return name + steps.get(value, f" = {Printer().text(value)}")
-
-    changes = [change(*update) for update in transition.updates]
+    changes = [Printer().assignment(*update) for update in transition.updates]
     return ", ".join([f"-> {transition.mode}", *changes] if transition.mode else changes)

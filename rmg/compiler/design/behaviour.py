@@ -21,7 +21,7 @@ from .types import MODE, NOF, Body, LatentFailure, Parameter, Role, StateVariabl
 
 
 class Behaviour:
-    """Declares the modes and variables at once, so that every statement can use them."""
+    """Gathers a block's transitions. It declares the modes and variables first, so that any statement can use them."""
 
     def __init__(self, resolver: ConditionResolver, log: DiagnosticLog, statements: Sequence[t.Node]) -> None:
         self._resolver = resolver
@@ -61,7 +61,7 @@ class Behaviour:
         self.states.append(StateVariable(name.text, low, high, starts[0], chances, state.span, _roles(state.start)))
 
     def _shares(self, shares: Sequence[t.Share]) -> list[Expr]:
-        """None for a lone value that is certain."""
+        """The probability of each share; none for a lone value that is certain."""
         if len(shares) == 1 and shares[0].probability is None:
             return []
         for share in shares:
@@ -87,9 +87,8 @@ class Behaviour:
             if timing.kind == "chance":
                 self.latent.append(LatentFailure(mode, self._probability(timing.args[0]), timing.args[0].span))
             else:
-                self.transitions.append(
-                    Transition(is_in(MODE, NOF), mode, (), resolve_timing(timing, self._resolver), timing.span, True)
-                )
+                resolved = resolve_timing(timing, self._resolver)
+                self.transitions.append(Transition(is_in(MODE, NOF), mode, (), resolved, timing.span, failure=True))
 
     def _probability(self, term: t.Term) -> Expr:
         probability = self._resolver.number(term, symbolic=True)
@@ -150,11 +149,10 @@ def resolve_timing(timing: t.Timing, resolver: NumberResolver) -> Timing:
             hint = f"for a fast transition write FAST ({timing.span.text[4:].strip()})"
             resolver.namespace.log.warn(f"{word.text} is read as the number '{declared}' here", word.span, hint)
     parts = [as_guard(resolver.number(arg, symbolic=True), arg) for arg in timing.args]
-    for arg, need in zip(
-        timing.args, (DURATION, DURATION, PROBABILITY) if timing.kind == "general" else (RATE,), strict=False
-    ):
-        check_units(arg, need, resolver)
-    return General(*parts) if timing.kind == "general" else Exponential(parts[0], timing.kind == "fast")
+    units = (DURATION, DURATION, PROBABILITY) if timing.kind == "general" else (RATE,)
+    for arg, expected in zip(timing.args, units, strict=False):
+        check_units(arg, expected, resolver)
+    return General(*parts) if timing.kind == "general" else Exponential(parts[0], fast=timing.kind == "fast")
 
 
 def _number_called(word: t.Word, resolver: NumberResolver) -> str | None:
@@ -184,7 +182,7 @@ def check_numbers(body: Body, parameters: Mapping[str, Parameter], path: str, lo
             if "probab" in fault
             else "rates and times are positive; a rate of 0 means never"
         )
-        log.fail(error(f"in {path}, {fault}", span, hint, notes))
+        log.error(f"in {path}, {fault}", span, hint, notes)
 
     for transition in body.transitions:
         if fault := timing_fault(transition.timing.map(lambda part: substitute(part, values))):

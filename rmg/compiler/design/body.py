@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from rmg.base.diagnostics import DiagnosticLog, Note, Span, already_reported, did_you_mean, error, listing
+from rmg.base.diagnostics import DiagnosticLog, Note, Span, already_reported, conflict, did_you_mean, error, listing
 from rmg.base.expressions.tree import TRUE, Truth, names
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.loader import Macros
 
 from .behaviour import Behaviour
-from .namespace import Namespace, Position, SignalArray, driven_twice, indexed
+from .namespace import Bundle, Element, Namespace, Position, SignalArray, driven_twice, element_of, indexed
 from .ordering import in_order
 from .ports import Interface, check_declaration, values_of
 from .recovery import directives
-from .sentences import Element, SentenceResolver, names_read
+from .sentences import SentenceResolver, names_read
 from .types import (
     MODE,
     PREMISES,
@@ -25,8 +25,8 @@ from .types import (
     Clause,
     ClauseResult,
     Fixed,
+    Instance,
     LoopStart,
-    Parameter,
     Port,
     Recovery,
     Requirement,
@@ -48,46 +48,37 @@ class _Target:
 
 def unroll(
     statements: Sequence[t.Node], resolver: SentenceResolver, log: DiagnosticLog
-) -> Iterator[tuple[t.Node, SentenceResolver]]:
+) -> list[tuple[t.Node, SentenceResolver]]:
     """Each statement, once for each index of its FA."""
+    unrolled = []
     for statement in statements:
-        copies = []
         with log.collecting(statement.span):
-            copies = list(resolver.each_index(statement.ranges if isinstance(statement, t.Repeated) else ()))
-        for copy in copies:
-            yield t.unrepeated(statement), copy
+            unrolled += [(t.unrepeated(statement), copy) for copy in resolver.each_index(statement)]
+    return unrolled
 
 
 def check_requirement(statement: t.Require, resolver: SentenceResolver, used_at: Span | None) -> Requirement | None:
-    """Raises if it is known to fail. Gives it back if that depends on the inputs."""
+    """Checks a REQUIRE. Raises if it is known to fail, and gives it back if that depends on the inputs."""
     condition = resolver.guard(statement.condition)
     if not isinstance(condition, Truth):
         return Requirement(condition, statement.reason, statement.condition.span)
     if condition.value:
         return None
-    notes = [Note("the requirement is here", statement.condition.span)] if used_at else []
-    message = statement.reason or f"it is required that {statement.condition.span.text}"
-    raise error(
-        message,
-        used_at or statement.condition.span,
-        f"change the settings so that {statement.condition.span.text}",
-        notes,
-    )
+    span = statement.condition.span
+    notes = [Note("the requirement is here", span)] if used_at else []
+    message = statement.reason or f"it is required that {span.text}"
+    raise error(message, used_at or span, f"change the settings so that {span.text}", notes)
 
 
 class BodyBuilder:
     def __init__(
-        self,
-        block: t.Block,
-        declared: Interface,
-        parameters: Mapping[str, Parameter],
-        macros: Macros,
-        log: DiagnosticLog,
+        self, block: t.Block, declared: Interface, outline: Instance, macros: Macros, log: DiagnosticLog
     ) -> None:
         self._block = block
         self._declared = declared
+        self._outline = outline
         self._log = log
-        self.namespace = Namespace(parameters, mode_variable=MODE, log=log)
+        self.namespace = Namespace(outline.parameters, mode_variable=MODE, log=log)
         self.resolver = SentenceResolver(self.namespace, macros)
         self._targets: dict[str, _Target] = {}
         self._inputs: dict[str, Port] = {}
@@ -95,22 +86,18 @@ class BodyBuilder:
         self._premises: dict[str, tuple[bool, Span]] = {}
         self._directives: list[LoopStart | Recovery] = []
 
-    def build(
-        self, statements: Sequence[t.Node], inputs: tuple[Port, ...], outputs: tuple[Port, ...], used_at: Span | None
-    ) -> Body:
-        failures = self._log.failures
+    def build(self, statements: Sequence[t.Node], used_at: Span | None) -> Body:
+        inputs, outputs, failures = self._outline.inputs, self._outline.outputs, self._log.failures
         self._inputs = {port.name.casefold(): port for port in inputs}
         for port in (*inputs, *outputs):
             self.namespace.signals[port.name.casefold()] = SignalArray.for_port(port)
         self._targets = {signal.name: _Target(signal, port.span) for port in outputs for signal in port.elements}
         behaviour = Behaviour(self.resolver, self._log, statements)
-        unrolled = list(unroll(statements, self.resolver, self._log))
+        unrolled = unroll(statements, self.resolver, self._log)
         for statement, resolver in unrolled:
             if isinstance(statement, t.Sentence | t.Characteristic):
                 with self._log.collecting(statement.span):
-                    self._declare(
-                        statement.target, resolver, isinstance(statement, t.Sentence) and not statement.output
-                    )
+                    self._declare(statement, resolver)
         # The same names, but with a record of their own of the parameters read: a REQUIRE changes no structure.
         in_require = SentenceResolver(replace(self.namespace, structural_parameters={}), self.resolver.macros)
         requirements: list[Requirement] = []
@@ -164,24 +151,23 @@ class BodyBuilder:
                 name.text, PREMISES, f"write {listing(list(PREMISES), 'or')}, or a signal and its outcome"
             )
             raise error(f"there is no assumption called '{name.text}'", name.span, hint)
-        if (first := self._premises.setdefault(name.text.upper(), (statement.holds, statement.span)))[
-            1
-        ] != statement.span:
-            raise t.declared_twice(name, first[1])
+        _, first = self._premises.setdefault(name.text.upper(), (statement.holds, statement.span))
+        if first != statement.span:
+            raise t.declared_twice(name, first)
 
     def _position(self, target: t.Port, resolver: SentenceResolver) -> Position:
         return () if target in self._declared.declaring else tuple(map(resolver.integer, target.size or ()))
 
-    def _declare(self, target: t.Port, resolver: SentenceResolver, internal: bool) -> None:
+    def _declare(self, statement: t.Sentence | t.Characteristic, resolver: SentenceResolver) -> None:
         """Makes an internal signal known, so that sentences may come in any order."""
-        name = target.name
+        target, name = statement.target, statement.target.name
         if name.key in self._inputs:
             raise error(
                 f"'{name.text}' is an input, so the block cannot drive it", name.span, "give the result another name"
             )
         if any(name.key == port.name.key for port in self._declared.outputs):
             return
-        if not internal:
+        if isinstance(statement, t.Characteristic) or statement.output:
             raise error(
                 f"the size of '{name.text}' is not known", name.span, f"declare it first: OUTPUT {name.text}[size];"
             )
@@ -238,19 +224,17 @@ class BodyBuilder:
             raise error(
                 f"'{array.name}' is declared with other values", target.span, "give them once, in the declaration"
             )
-        return self._elements(bundle.signals, bool(bundle.shape))
+        return self._elements(bundle)
 
     def _affected(self, reference: t.Reference) -> list[tuple[_Target, Element]]:
         name = reference.steps[0].name
         if name.key in self._inputs:
             raise error(f"'{name.text}' is an input, and this acts on outputs", name.span, "name an output")
-        bundle = self.resolver.bundle(reference)
-        return self._elements(bundle.signals, bool(bundle.shape))
+        return self._elements(self.resolver.bundle(reference))
 
-    def _elements(self, signals: Sequence[Signal], array: bool) -> list[tuple[_Target, Element]]:
+    def _elements(self, bundle: Bundle) -> list[tuple[_Target, Element]]:
         return [
-            (self._targets[signal.name], (index, len(signals)) if array else None)
-            for index, signal in enumerate(signals)
+            (self._targets[signal.name], element_of(index, bundle.shape)) for index, signal in enumerate(bundle.signals)
         ]
 
     def _override(self, target: _Target, word: t.Word, result: ClauseResult, at: t.Node) -> None:
@@ -259,8 +243,7 @@ class BodyBuilder:
             raise error(f"there is no mode called '{word.text}'", word.span, hint)
         mode = self.namespace.modes[word.key]
         if mode in target.in_mode:
-            note = Note("the other is here", target.in_mode[mode][1])
-            raise error(f"'{target.signal.name}' is given twice for mode {mode}", at.span, "keep one", [note])
+            raise conflict(f"'{target.signal.name}' is given twice for mode {mode}", at.span, target.in_mode[mode][1])
         target.in_mode[mode] = (result, at.span)
 
     def _sentences(self) -> tuple[tuple[Sentence, ...], tuple[Signal, ...]]:

@@ -12,7 +12,7 @@ from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.loader import Program
 
 from .sentences import copied_signals, missing_values
-from .types import Choice, Design, Instance, Port, Signal, compared_signals
+from .types import Choice, Design, Instance, Port, Signal, compared_signals, signals_of
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def refuse_recursion(program: Program) -> None:
             cycle = [edge[:2] for edge in nx.find_cycle(graph.subgraph(part), first)]
             path = [program.blocks[key].name.text for key in (cycle[0][0], *(inner for _, inner in cycle))]
             message = f"{path[0]} contains itself: {' -> '.join(path)}"
-            log.fail(error(message, graph.edges[cycle[-1]]["span"], "repeat a part with FA instead"))
+            log.error(message, graph.edges[cycle[-1]]["span"], "repeat a part with FA instead")
     log.raise_errors()
 
 
@@ -97,10 +97,10 @@ def check_connections(
     origins: Mapping[str, str],
     log: DiagnosticLog,
 ) -> None:
-    """`sources` are the system's own inputs, which are nominal at any port. `origins` are those of mere copies."""
+    """Checks FROM and IN at each port. `sources` are the system's inputs, and `origins` what each input copy copies."""
     driven_by: dict[str, list[str]] = {}
     for instance in instances:
-        for name in (element.name for port in instance.outputs for element in port.elements):
+        for name in (element.name for element in signals_of(instance.outputs)):
             driven_by.setdefault(instance.wires[name], []).append(instance.block)
     for connection in connections:
         port = connection.port
@@ -116,10 +116,10 @@ def check_connections(
             if port.driver and port.driver.casefold() not in map(str.casefold, kinds):
                 actual = f"comes from {kinds[0]}" if kinds else "is an input of the system"
                 message = f"{takes} must come from {port.driver}, but '{signal.name}' {actual}"
-                log.fail(error(message, connection.span, "connect another signal, or change FROM", declared))
+                log.error(message, connection.span, "connect another signal, or change FROM", declared)
             if port.values and not signal.values and signal.name not in sources:
                 message = f"{takes} has the values {listing(port.values)}, but '{signal.name}' carries none"
-                log.fail(error(message, connection.span, "declare them at its driver too, with IN (...)", declared))
+                log.error(message, connection.span, "declare them at its driver too, with IN (...)", declared)
             elif port.values and (extra := missing_values(signal, element)):
                 message = f"'{signal.name}' can be {listing(extra, 'or')}, which is no value of {takes}"
-                log.fail(error(message, connection.span, "declare the same values at both ends", declared))
+                log.error(message, connection.span, "declare the same values at both ends", declared)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 from rmg.base.diagnostics import ModelError, did_you_mean, error, listing
 from rmg.base.expressions.arithmetic import compare
@@ -27,10 +28,9 @@ class Operand:
     formula: Expr
     good: Expr = TRUE
     bad: Expr = FALSE
-    from_signals: bool = False
+    from_signals: bool = True
 
 
-@dataclass(frozen=True, eq=False)
 class QuantifiedValue(t.Quantity):
     """The value that a quantified name stands for. It `is_good` where a good signal has it."""
 
@@ -48,7 +48,7 @@ class ValueArithmetic:
 
 
 class ComparisonResolver(NumberResolver):
-    """`data` gives the characteristic of the value that each quantified name stands for."""
+    """Resolves comparisons. `data` gives the characteristic of the value that each quantified name stands for."""
 
     def __init__(self, namespace: Namespace, macros: Macros) -> None:
         super().__init__(namespace)
@@ -94,6 +94,10 @@ class ComparisonResolver(NumberResolver):
         term, resolver = self.expand(term)
         return resolver.data.get(word.key) if (word := t.word_of(term)) else None
 
+    def names_signal(self, term: t.Term) -> bool:
+        """As `is_signal`, where a quantified name may hide a signal."""
+        return not self.quantified_as(term) and self.is_signal(term)
+
     def reads_signal(self, term: t.Term) -> bool:
         term, resolver = self.expand(term)
         if isinstance(term, t.Operation) and term.op in ARITHMETIC:
@@ -132,7 +136,7 @@ class ComparisonResolver(NumberResolver):
         return PerElement(tuple(self._data_test(term.op, *row) for row in rows))
 
     def _names_a_value(self, term: t.Term, subjects: Sequence[Signal]) -> bool:
-        """Raises if it also names another signal, with which the subjects could as well be compared."""
+        """Whether the term is a value of all the subjects. Raises if it also names a signal that they could equal."""
         term, resolver = self.expand(term)
         if not (word := t.word_of(term)) or not subjects or not all(resolver.value_of(term, one) for one in subjects):
             return False
@@ -143,16 +147,16 @@ class ComparisonResolver(NumberResolver):
         return True
 
     def computed(self, term: t.Term) -> ValueArithmetic | None:
-        """None if the term reads an array, or data that is unknown."""
+        """The term as arithmetic on known values; None if it reads an array, or data that is unknown."""
         term, resolver = self.expand(term)
         if not resolver.reads_signal(term):
             return ValueArithmetic(value := resolver.number(term), value)
-        if not resolver.quantified_as(term) and resolver.is_signal(term):
+        if resolver.names_signal(term):
             bundle = resolver.bundle(term)
             return resolver._value(bundle.signals[0]) if not bundle.shape and bundle.signals[0].numeric else None
         if not isinstance(term, t.Operation | t.Call):
             return None
-        op = term.op if isinstance(term, t.Operation) else term.name.text.upper()
+        op = term.op
         if op not in (*ARITHMETIC, *FUNCTIONS) or resolver.is_macro(term):
             return None
         parts: list[ValueArithmetic] = []
@@ -240,34 +244,34 @@ class ComparisonResolver(NumberResolver):
                 return (left.casefold() == right.casefold()) == (op == "=")
             return compare(op, float(left[1:]), float(right[1:]))
 
-        def where(sense: bool, has: Callable[[Signal, str], Expr]) -> Expr:
-            pairs = ((left, right) for left in first.good for right in second.good if holds(left, right) == sense)
+        def where(pairs: Sequence[tuple[str, str]], has: Callable[[Signal, str], Expr]) -> Expr:
             return any_of(both(has(first, left), has(second, right)) for left, right in pairs)
 
-        guard = where(True, lambda signal, good: is_in(signal.name, good))
-        return Op(VALUE_TEST, (guard, where(True, self._carries), where(False, self._carries)))
+        true = [pair for pair in product(first.good, second.good) if holds(*pair)]
+        false = [pair for pair in product(first.good, second.good) if not holds(*pair)]
+        guard = where(true, lambda signal, good: is_in(signal.name, good))
+        return Op(VALUE_TEST, (guard, where(true, self._carries), where(false, self._carries)))
 
     def _operands(self, term: t.Term) -> Operand | list[Operand]:
-        if not self.quantified_as(term) and self.is_signal(term) and (bundle := self.bundle(term)).shape:
+        if self.names_signal(term) and (bundle := self.bundle(term)).shape:
             return list(map(_signal_operand, bundle.signals))
         return self._operand(term)
 
     def _operand(self, term: t.Term) -> Operand:
         term, resolver = self.expand(term)
         if kind := resolver.quantified_as(term):
-            return Operand(Symbol(f"{term.span.text}:{kind}"), Truth(kind == GOOD), Truth(kind == BAD), True)
+            return Operand(Symbol(f"{term.span.text}:{kind}"), Truth(kind == GOOD), Truth(kind == BAD))
         if not resolver.reads_signal(term):
-            return Operand(resolver.number(term))
+            return Operand(resolver.number(term), from_signals=False)
         if resolver.is_signal(term) and not (bundle := resolver.bundle(term)).shape:
             return _signal_operand(bundle.signals[0])
         if isinstance(term, t.Operation) or (
-            isinstance(term, t.Call) and term.name.text.upper() in (*FUNCTIONS, "NS") and not resolver.is_macro(term)
+            isinstance(term, t.Call) and term.op in (*FUNCTIONS, "NS") and not resolver.is_macro(term)
         ):
             parts = [resolver._operand(arg) for arg in term.args]
             good = all_of(part.good for part in parts)
             present = all_of(either(part.good, part.bad) for part in parts)
-            op = term.op if isinstance(term, t.Operation) else term.name.text.upper()
-            return Operand(Op(op, tuple(part.formula for part in parts)), good, both(present, negate(good)), True)
+            return Operand(Op(term.op, tuple(part.formula for part in parts)), good, both(present, negate(good)))
         what = (
             "arithmetic in a comparison takes single signals"
             if resolver.is_signal(term)
@@ -289,7 +293,7 @@ class ComparisonResolver(NumberResolver):
 
 
 def _signal_operand(signal: Signal) -> Operand:
-    return Operand(Symbol(signal.name), is_in(signal.name, *signal.good), is_in(signal.name, BAD), True)
+    return Operand(Symbol(signal.name), is_in(signal.name, *signal.good), is_in(signal.name, BAD))
 
 
 def _refuse_order(op: str, signal: Signal, whole: t.Term) -> None:

@@ -25,15 +25,14 @@ from rmg.base.expressions.build import (
 from rmg.base.expressions.templates import TEMPLATES, predicate
 from rmg.base.expressions.tree import COMPARISONS, FALSE, ONE, TRUE, Expr, Op
 from rmg.compiler.syntax import tree as t
-from rmg.compiler.syntax.loader import Macros
 
 from .comparisons import ComparisonResolver, QuantifiedValue, broadcast
-from .namespace import Namespace, PerElement
+from .namespace import PerElement
 from .types import BAD, BAD_VALUES_AGREE, DATA_TEST, GOOD, NIL, VALUE_TEST, Signal, is_numeral
 
 
 def as_guard(expr: Expr, term: t.Node) -> Expr:
-    """The reading that guards have: comparing a valued signal that is not good is false, and data is not compared."""
+    """`expr` as a guard reads it: comparing a valued signal that is not good is false, and data is not compared."""
 
     def replace(node: Expr) -> Expr | None:
         if node == BAD_VALUES_AGREE or (isinstance(node, Op) and node.op == DATA_TEST):
@@ -51,10 +50,10 @@ def characteristic(word: t.Word) -> str:
 
 
 class ConditionResolver(ComparisonResolver):
-    def __init__(self, namespace: Namespace, macros: Macros) -> None:
-        super().__init__(namespace, macros)
-        # The one value, by its place, that an EX stands for while the clause that gives it as a result is resolved.
-        self.fixed: Mapping[t.Quantified, int] = {}
+    """Resolves conditions: tests of characteristics and modes, predicate templates and quantifiers."""
+
+    # The one value, by its place, that an EX stands for while the clause that gives it as a result is resolved.
+    fixed: Mapping[t.Quantified, int] = {}
 
     def guard(self, term: t.Term) -> Expr:
         return as_guard(self.condition(term), term)
@@ -70,10 +69,10 @@ class ConditionResolver(ComparisonResolver):
         if not call.args:
             raise error(f"{call.name.text} needs a condition", call.span, f"as in {call.name.text}(w:b)")
         if len(call.args) == 1 and (counted := self._multiplicity(call.args[0])):
-            return TEMPLATES[call.name.text.upper()](counted[0], number(counted[1]))
+            return TEMPLATES[call.op](counted[0], number(counted[1]))
         parts = [self._elementwise(arg) for arg in call.args]
         terms = (term for part in parts for term in (part.terms if isinstance(part, PerElement) else (part,)))
-        return predicate(call.name.text.upper(), terms)
+        return predicate(call.op, terms)
 
     def _elementwise(self, term: t.Term) -> Expr | PerElement:
         term, resolver = self.expand(term)
@@ -86,7 +85,7 @@ class ConditionResolver(ComparisonResolver):
                 return resolver.comparison(term)
             case t.Test():
                 return resolver._test(term)
-            case t.Call() if term.name.text != "#" and term.name.text.upper() in TEMPLATES:
+            case t.Call() if term.name.text != "#" and term.op in TEMPLATES:
                 return resolver.tally(term)
             case t.Call() if term.name.text != "#":
                 hint = did_you_mean(term.name.text, TEMPLATES, "compare it, or use ALL or ANY")
@@ -175,7 +174,7 @@ class ConditionResolver(ComparisonResolver):
         bundles = [
             self.bundle(subject)
             for subject in _compared_with(term.variable.key, term.body, {term.variable.key})
-            if not self.quantified_as(subject) and self.is_signal(subject)
+            if self.names_signal(subject)
         ]
         if not any(bundle.shape and bundle.signals for bundle in bundles):
             name = term.variable.text
@@ -189,18 +188,15 @@ class ConditionResolver(ComparisonResolver):
         if not isinstance(arg, t.Operation) or arg.op not in ("=", "<>"):
             return None
         for subject, other in permutations(arg.args):
-            if (kind := self.quantified_as(other)) and not self.quantified_as(subject) and self.is_signal(subject):
+            if (kind := self.quantified_as(other)) and self.names_signal(subject):
                 signals = self.bundle(subject).signals
-                good, bad = (
-                    count(is_in(one.name, *one.good) for one in signals),
-                    count(is_in(one.name, BAD) for one in signals),
-                )
+                good = count(is_in(one.name, *one.good) for one in signals)
+                bad = count(is_in(one.name, BAD) for one in signals)
                 if kind == GOOD:
                     return good if arg.op == "=" else bad, len(signals)
                 alone = product([count([negate(BAD_VALUES_AGREE)]), ONE if arg.op == "=" else apply("-", bad, ONE)])
-                return total([product([count([BAD_VALUES_AGREE]), bad]) if arg.op == "=" else good, alone]), len(
-                    signals
-                )
+                others = product([count([BAD_VALUES_AGREE]), bad]) if arg.op == "=" else good
+                return total([others, alone]), len(signals)
         return None
 
 
@@ -211,11 +207,8 @@ def _compared_with(name: str, node: t.Node, quantified: Set[str]) -> Iterator[t.
             yield from _compared_with(name, node.body, quantified | {node.variable.key})
         return
     for subject, other in permutations(node.args) if isinstance(node, t.Operation) and node.op in ("=", "<>") else ():
-        if (
-            (word := t.word_of(other))
-            and word.key == name
-            and not ((own := t.word_of(subject)) and own.key in quantified)
-        ):
+        word, own = t.word_of(other), t.word_of(subject)
+        if word and word.key == name and not (own and own.key in quantified):
             yield subject
     for child in t.children(node):
         yield from _compared_with(name, child, quantified)

@@ -18,7 +18,7 @@ from .types import NamedConstant, Parameter
 
 
 class Constants:
-    """There is one constant for each place where a value is written, so equal numbers of unrelated parts stay apart.
+    """Binds parameters. Each place where a value is written is one constant, so unrelated equal numbers stay apart.
 
     It is named after its instance, or after its block where several unrelated instances get it from there.
     """
@@ -62,12 +62,8 @@ class Constants:
             term = arguments.get(name.key) or declared.default
             if term is None:
                 hint = f"write {block.name.text}({name.text} = ...)"
-                raise error(
-                    f"{block.name.text} needs a value for '{name.text}'",
-                    at,
-                    hint,
-                    [Note("it has no default", name.span)],
-                )
+                note = Note("it has no default", name.span)
+                raise error(f"{block.name.text} needs a value for '{name.text}'", at, hint, [note])
             given = name.key in arguments
             parameter = evaluate(name.text, term, caller if given else NumberResolver(Namespace(bound, log=self._log)))
             if not isinstance(parameter.term, Symbol):

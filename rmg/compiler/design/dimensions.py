@@ -42,29 +42,25 @@ class Resolver(Protocol):
 
 
 def dimension(term: t.Term, resolver: Resolver) -> Dimension:
-    """For arithmetic or a comparison whose names have been resolved. The units within it are checked on the way."""
+    """The dimension of arithmetic or a comparison whose names are resolved. Checks the units within it on the way."""
     term, resolver = resolver.expand(term)
     match term:
         case t.Quantity():
             return of_literal(term.value) if term.time_power is None else of_unit(term.time_power)
         case t.Reference() if not (term.word and term.word.key in resolver.bound):
             key, owner = term.steps[-1].name.key, next(iter(resolver.owners(term)[0]), resolver.namespace)
-            return (
-                owner.parameters[key].dimension
-                if key in owner.parameters
-                else COUNT
-                if key in owner.states
-                else ANY_UNIT
-            )
+            if key in owner.parameters:
+                return owner.parameters[key].dimension
+            return COUNT if key in owner.states else ANY_UNIT
         case t.Operation() if term.op in (*ARITHMETIC, *COMPARISONS):
-            return _of_operation(term.op, term, resolver)
-        case t.Call() if term.name.text.upper() in FUNCTIONS:
-            return _of_operation(term.name.text.upper(), term, resolver)
+            return _of_operation(term, resolver)
+        case t.Call() if term.op in FUNCTIONS:
+            return _of_operation(term, resolver)
     return COUNT
 
 
-def _of_operation(op: str, term: t.Operation | t.Call, resolver: Resolver) -> Dimension:
-    if op in ("EXP", "LN"):
+def _of_operation(term: t.Operation | t.Call, resolver: Resolver) -> Dimension:
+    if (op := term.op) in ("EXP", "LN"):
         # The units of LN(a) - LN(b) cancel.
         check_units(term.args[0], _PLAIN_NUMBER, resolver, only_warn=op == "LN")
         return ANY_UNIT
@@ -74,11 +70,11 @@ def _of_operation(op: str, term: t.Operation | t.Call, resolver: Resolver) -> Di
         if base.has_unit and not base.power:
             return base
         return base.raised(exponent) if exponent is not None and abs(exponent) < 99 else ANY_UNIT
-    first, *rest = parts = [dimension(arg, resolver) for arg in term.args]
+    parts = [dimension(arg, resolver) for arg in term.args]
     if op in ("*", "/"):
-        return of_product([first, *(part.raised(1 if op == "*" else -1) for part in rest)])
+        return of_product(op, *parts)
     if op == "SQRT":
-        return first.raised(0.5)
+        return parts[0].raised(0.5)
     if op == "-" and isinstance(one := term.args[0], t.Quantity) and (one.value, one.time_power) == (1, None):
         # Nearly always the complement of a probability.
         check_units(term.args[1], PROBABILITY, resolver, only_warn=True)
@@ -90,7 +86,7 @@ def _of_operation(op: str, term: t.Operation | t.Call, resolver: Resolver) -> Di
     return joint
 
 
-def check_units(term: t.Term, expected: Expected, resolver: Resolver, only_warn: bool = False) -> None:
+def check_units(term: t.Term, expected: Expected, resolver: Resolver, *, only_warn: bool = False) -> None:
     given = dimension(term, resolver)
     if (agreement := given.agreement_with(of_unit(expected.power))) == "fits":
         return
@@ -102,13 +98,8 @@ def check_units(term: t.Term, expected: Expected, resolver: Resolver, only_warn:
         hint = "a unit binds to the number before it: write 2e3 FIT, or 10**3 * 1 FIT"
     elif expected in (PROBABILITY, _PLAIN_NUMBER) and given.power == RATE.power:
         hint = f"multiply it by the time for which it acts, as in {text} * 500 h"
-    _complain(
-        "doubtful" if only_warn else agreement,
-        f"{expected.what} is needed here, and this is {given}",
-        hint,
-        term,
-        resolver,
-    )
+    message = f"{expected.what} is needed here, and this is {given}"
+    _complain("doubtful" if only_warn else agreement, message, hint, term, resolver)
 
 
 def _complain(agreement: Agreement, message: str, hint: str, term: t.Term, resolver: Resolver) -> None:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 
 import networkx as nx
 
-from rmg.base.diagnostics import Assumption, DiagnosticLog, Note, Span, already_reported, error
+from rmg.base.diagnostics import Assumption, DiagnosticLog, Span, already_reported, conflict, error
 from rmg.base.expressions.build import any_of, is_in
 from rmg.base.expressions.tree import Number
 from rmg.compiler.syntax import tree as t
@@ -21,11 +21,10 @@ from .behaviour import check_numbers
 from .body import BodyBuilder
 from .constants import Constants
 from .dimensions import DURATION, check_units
-from .namespace import Namespace, Position, SignalArray, stem
+from .namespace import Namespace, Position, SignalArray, WiredNamespace, stem
 from .numbers import NumberResolver
 from .parameters import Setting
 from .ports import interface, make_port
-from .probe import WiredNamespace
 from .recovery import InputCopy, copying, directives, with_recoveries
 from .scope import Child, Context, Scope, output_port
 from .sentence_blocks import sentence_blocks
@@ -49,7 +48,7 @@ def elaborate(
 ) -> Design:
     """The design of a SYSTEM, or of a block alone. If `log` gets errors, it holds only what could be built."""
     checks.refuse_recursion(program)
-    return _Elaboration(program, log, most_instances or MOST_INSTANCES).run(top, settings, abstract)
+    return _Elaboration(program, log, most_instances or MOST_INSTANCES).run(top, settings, abstract=abstract)
 
 
 def _has_body(block: t.Block) -> bool:
@@ -75,7 +74,7 @@ class _Elaboration:
         self._open: deque[tuple[Scope, dict[str, str]]] = deque()
         self._bodies: dict[object, dict[tuple[str, ...], dict[tuple[Number, ...], tuple[Body, Namespace]]]] = {}
 
-    def run(self, top: t.Block, settings: Mapping[str, Setting], abstract: bool) -> Design:
+    def run(self, top: t.Block, settings: Mapping[str, Setting], *, abstract: bool) -> Design:
         parameters = self._context.constants.for_system(top, settings)
         inputs, outputs = self._outer_ports(top, parameters, settings)
         self._signals.update((signal.name, signal) for port in inputs for signal in port.elements)
@@ -83,7 +82,7 @@ class _Elaboration:
         wires = {signal.name: signal.name for port in (*inputs, *outputs) for signal in port.elements}
         path = "" if top.system else top.name.text
         root = Instance(path, top.name.text, parameters, inputs, outputs, wires, None, top.name.span)
-        wired = self._instantiate(root, top, abstract, used_at=None)
+        wired = self._instantiate(root, top, None, abstract=abstract)
         while self._open:
             self._connect(*self._open.popleft())
         for copy in (one for one in self._copies if one.source in self._signals):
@@ -133,12 +132,13 @@ class _Elaboration:
             namespace.signals[declared.name.key] = SignalArray.for_port(inputs[-1])
         return tuple(inputs), tuple(output_port(declared, shape) for declared in ports.outputs)
 
-    def _instantiate(self, outline: Instance, block: t.Block, abstract: bool, used_at: Span | None) -> WiredNamespace:
-        """`outline` has its ports wired, and gets its inside here."""
+    def _instantiate(
+        self, outline: Instance, block: t.Block, used_at: Span | None, *, abstract: bool
+    ) -> WiredNamespace:
+        """Gives its inside to an `outline`, which is an instance with only its ports wired."""
         wires = dict(outline.wires)
-        composite = block.system or any(isinstance(t.unrepeated(entry), t.Instance) for entry in block.statements)
-        if composite and not abstract:
-            scope = Scope(self._context, block, outline.path, outline.parameters, outline.inputs, outline.outputs)
+        if block.is_intermediate and not abstract:
+            scope = Scope(self._context, block, outline)
             scope.lay_out(used_at)
             self._declared += len(scope.children)
             if self._declared > self._most_instances:
@@ -155,9 +155,9 @@ class _Elaboration:
             self._open.append((scope, wires))
             if block.summary is not None:
                 with self._log.collecting():
-                    self._body(outline, block, True, used_at)
+                    self._body(outline, block, used_at, abstract=True)
             return WiredNamespace(scope, instance, self._signals)
-        body, namespace = self._body(outline, block, abstract, used_at)
+        body, namespace = self._body(outline, block, used_at, abstract=abstract)
         if block.summary is not None and not abstract and _has_body(block):
             self._check_unused_summary(outline, block, used_at)
         self._delay_inputs(outline, body.directives, wires)
@@ -171,7 +171,9 @@ class _Elaboration:
         self._add_leaf(instance)
         return WiredNamespace(namespace, instance, self._signals)
 
-    def _body(self, outline: Instance, block: t.Block, abstract: bool, used_at: Span | None) -> tuple[Body, Namespace]:
+    def _body(
+        self, outline: Instance, block: t.Block, used_at: Span | None, *, abstract: bool
+    ) -> tuple[Body, Namespace]:
         parameters = outline.parameters
         shapes = tuple(port.shape for port in (*outline.inputs, *outline.outputs))
         # An infinite parameter is folded into the rates, so it shapes the body like an array's size.
@@ -184,24 +186,23 @@ class _Elaboration:
         if abstract or not _has_body(block):
             kept = tuple(entry for entry in block.statements if isinstance(entry, t.Require))
             statements = kept + (block.summary or ())
-        builder = BodyBuilder(
-            block, self._context.interfaces(block), parameters, self._context.program.macros, self._log
-        )
-        body = builder.build(statements, outline.inputs, outline.outputs, used_at)
-        known.setdefault(body.fixed_parameters, {})[tuple(parameters[key].number for key in body.fixed_parameters)] = (
-            body,
-            builder.namespace,
-        )
-        return body, builder.namespace
+        body, namespace = self._built(outline, block, statements, used_at, self._log)
+        values = tuple(parameters[key].number for key in body.fixed_parameters)
+        known.setdefault(body.fixed_parameters, {})[values] = body, namespace
+        return body, namespace
+
+    def _built(
+        self, outline: Instance, block: t.Block, statements: Sequence[t.Node], used_at: Span | None, log: DiagnosticLog
+    ) -> tuple[Body, Namespace]:
+        builder = BodyBuilder(block, self._context.interfaces(block), outline, self._context.program.macros, log)
+        return builder.build(statements, used_at), builder.namespace
 
     def _check_unused_summary(self, outline: Instance, block: t.Block, used_at: Span | None) -> None:
-        """One that cannot stand alone was most likely meant to add to the body."""
+        """Warns of a SUMMARY that cannot stand alone, since it was most likely meant to add to the body."""
         if block not in self._summaries_checked:
             self._summaries_checked.add(block)
-            log, context = DiagnosticLog(), self._context
-            with log.collecting():
-                builder = BodyBuilder(block, context.interfaces(block), outline.parameters, context.program.macros, log)
-                builder.build(block.summary or (), outline.inputs, outline.outputs, used_at)
+            with (log := DiagnosticLog()).collecting():
+                self._built(outline, block, block.summary or (), used_at, log)
             if log.failures:
                 message = f"what follows SUMMARY in {block.name.text} is not used, and could not replace the rest"
                 hint = "a SUMMARY stands in for the whole body where the block is ABSTRACT; to add to it, drop the word"
@@ -238,15 +239,10 @@ class _Elaboration:
             name = wires[directive.signal]
             if isinstance(directive, Recovery):
                 self._recoveries.append(replace(directive, signal=name, parameters=parameters))
-            elif (
-                first := self._loop_starts.setdefault(name, replace(directive, signal=name))
-            ).outcome != directive.outcome:
-                raise error(
-                    f"the loop of '{name}' has two starts",
-                    directive.span,
-                    "keep one",
-                    [Note("the other is here", first.span)],
-                )
+                continue
+            first = self._loop_starts.setdefault(name, replace(directive, signal=name))
+            if first.outcome != directive.outcome:
+                raise conflict(f"the loop of '{name}' has two starts", directive.span, first.span)
 
     def _connect(self, scope: Scope, wires: Mapping[str, str]) -> None:
         for local, name in wires.items():
@@ -254,10 +250,10 @@ class _Elaboration:
         for child in scope.children:
             if self._declared > self._most_instances:
                 self._log.raise_errors()
-            with self._log.collecting(child.statement.span):
+            with self._log.collecting((statement := child.statement).span):
                 outline = self._outline(child, wires)
-                wired = self._instantiate(outline, child.block, child.statement.abstract, child.statement.block.span)
-                scope.instances[child.statement.target.name.key][child.position] = wired
+                wired = self._instantiate(outline, child.block, statement.block.span, abstract=statement.abstract)
+                scope.instances[statement.target.name.key][child.position] = wired
         for leaf in sentence_blocks(scope, wires, self._log):
             self._add_leaf(leaf)
 
@@ -273,16 +269,8 @@ class _Elaboration:
         inputs = list(filter(None, (self._input(child, declared, outer, wires) for declared in child.interface.inputs)))
         if len(inputs) < len(child.interface.inputs):
             raise already_reported()
-        return Instance(
-            child.path,
-            child.block.name.text,
-            child.parameters,
-            tuple(inputs),
-            child.outputs,
-            wires,
-            None,
-            child.statement.target.span,
-        )
+        block, span = child.block.name.text, child.statement.target.span
+        return Instance(child.path, block, child.parameters, tuple(inputs), child.outputs, wires, None, span)
 
     def _input(self, child: Child, declared: t.Port, outer: Mapping[str, str], wires: dict[str, str]) -> Port | None:
         term = child.connections[declared.name.key]
@@ -306,15 +294,14 @@ class _Elaboration:
         statements = [entry for entry in system.statements if isinstance(entry, t.Unreliable)]
         if not statements:
             hint = "say when it has failed, as in UNRELIABLE lost IF NOT y:g;"
-            self._log.fail(error(f"{system.name.text} has no UNRELIABLE condition", system.name.span, hint))
+            self._log.error(f"{system.name.text} has no UNRELIABLE condition", system.name.span, hint)
         first: dict[str, t.Word] = {}
         for statement in statements:
             with self._log.collecting(statement.span):
                 if (other := first.setdefault(statement.name.key, statement.name)) is not statement.name:
                     raise t.declared_twice(statement.name, other.span)
-                conditions.append(
-                    Condition(statement.name.text, resolver.guard(statement.condition), statement.condition.span)
-                )
+                holds = resolver.guard(statement.condition)
+                conditions.append(Condition(statement.name.text, holds, statement.condition.span))
         return tuple(conditions)
 
     def _outputs_not_good(self, root: Instance) -> tuple[Condition, ...]:
@@ -324,7 +311,7 @@ class _Elaboration:
     def _time(self, top: t.Block, resolver: SentenceResolver) -> float:
         statements = [entry for entry in top.statements if isinstance(entry, t.Time)]
         for extra in statements[1:]:
-            self._log.fail(error("a system has one TIME", extra.span, "use --time for other missions"))
+            self._log.error("a system has one TIME", extra.span, "use --time for other missions")
         for statement in statements[:1]:
             with self._log.collecting(statement.span):
                 time = float(resolver.constant(statement.value))

@@ -12,9 +12,11 @@ from rmg.base.diagnostics import DiagnosticLog, ModelError, Note, Span, already_
 from rmg.base.expressions.tree import Expr
 from rmg.compiler.syntax import tree as t
 
-from .types import Parameter, Port, Signal
+from .types import Instance, Parameter, Port, Signal
 
 Position = tuple[int, ...]
+# A target's place in its array and that array's size, where one sentence gives all the elements.
+Element = tuple[int, int] | None
 
 
 def indexed(name: str, position: Position) -> str:
@@ -34,6 +36,10 @@ def fresh_name(wanted: str, taken: Iterable[str]) -> str:
 
 def positions(shape: Position) -> Iterator[Position]:
     return product(*(range(1, size + 1) for size in shape))
+
+
+def element_of(index: int, shape: Position) -> Element:
+    return (index, prod(shape)) if shape else None
 
 
 def shape_text(shape: Position) -> str:
@@ -145,6 +151,30 @@ class Namespace:
             *self.modes.values(),
             *self.spellings.values(),
         ]
+
+
+class WiredNamespace(Namespace):
+    """An instance as UNRELIABLE sees it: every name stands for the design's own signal or variable."""
+
+    def __init__(self, inner: Namespace, instance: Instance, signals: Mapping[str, Signal]) -> None:
+        super().__init__(instance.parameters, inner.signals, log=inner.log)
+        self.states = {key: instance.state_variable(name) for key, name in inner.states.items()}
+        self.modes = inner.modes
+        self.mode_variable = instance.mode_variable
+        self.instances = inner.instances
+        self.spellings = inner.spellings
+        self._wires = instance.wires
+        self._design_signals = signals
+        self._seen: dict[str, SignalArray] = {}
+
+    def array(self, word: t.Word, prefix: Position) -> SignalArray | None:
+        if word.key in self.signals and word.key not in self._seen:
+            self._seen[word.key] = self.signals[word.key].renamed(self._actual)
+        return self._seen.get(word.key)
+
+    def _actual(self, local: Signal) -> Signal:
+        name = self._wires[local.name]
+        return self._design_signals.get(name) or Signal(name, local.values)
 
 
 @dataclass(frozen=True)

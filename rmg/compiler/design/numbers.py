@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import product
 from typing import Self
@@ -25,7 +25,7 @@ _SMALLER = "count like parts in a STATE variable"
 
 
 class NumberResolver:
-    """`bound` holds FA indices, and a macro's arguments with the resolver of the place that gave them."""
+    """Resolves names and arithmetic. `bound` holds FA indices, and macro arguments with their callers' resolvers."""
 
     def __init__(self, namespace: Namespace) -> None:
         self.namespace = namespace
@@ -36,10 +36,10 @@ class NumberResolver:
         inner.bound = bound
         return inner
 
-    def each_index(self, ranges: Sequence[t.Range]) -> Iterator[Self]:
-        """A resolver for each combination of an FA's indices."""
+    def each_index(self, statement: t.Node) -> list[Self]:
+        """A resolver for each combination of the indices of a statement's FA; without an FA, this one."""
         level = [self]
-        for one in ranges:
+        for one in statement.ranges if isinstance(statement, t.Repeated) else ():
             values = [resolver._range(one.first, one.last) for resolver in level]
             if sum(map(len, values)) > MOST_ELEMENTS:
                 raise error(f"an FA repeats at most {MOST_ELEMENTS:,} times", one.last.span, _SMALLER)
@@ -48,7 +48,7 @@ class NumberResolver:
                 for resolver, own in zip(level, values, strict=True)
                 for value in own
             ]
-        return iter(level)
+        return level
 
     def expand(self, term: t.Term) -> tuple[t.Term, Self]:
         """`term`, or the macro argument that it names, with the resolver that knows its names."""
@@ -80,30 +80,30 @@ class NumberResolver:
             )
         return size
 
-    def number(self, term: t.Term, symbolic: bool = False) -> Expr:
-        """With `symbolic`, parameters stay as names."""
+    def number(self, term: t.Term, *, symbolic: bool = False) -> Expr:
+        """The term as a numeric expression. With `symbolic`, parameters stay as names."""
         term, resolver = self.expand(term)
-        result = resolver._number(term, symbolic)
+        result = resolver._number(term, symbolic=symbolic)
         if isinstance(result, Number) and math.isnan(result.value):
             raise undefined(term)
         return result
 
-    def _number(self, term: t.Term, symbolic: bool) -> Expr:
+    def _number(self, term: t.Term, *, symbolic: bool) -> Expr:
         match term:
             case t.Quantity():
                 return number(term.value)
             case t.Reference():
-                return self._named_number(term, symbolic)
+                return self._named_number(term, symbolic=symbolic)
             case t.Operation() if term.op in ARITHMETIC:
-                return apply(term.op, *(self.number(arg, symbolic) for arg in term.args))
+                return apply(term.op, *(self.number(arg, symbolic=symbolic) for arg in term.args))
             case t.Call() if term.name.key == "size":
                 return number(sum(len(self.bundle(arg).signals) for arg in term.args))
-            case t.Call() if (name := term.name.text.upper()) in FUNCTIONS:
+            case t.Call() if (name := term.op) in FUNCTIONS:
                 check_arguments(term, len(term.args))
-                return apply(name, *(self.number(arg, symbolic) for arg in term.args))
+                return apply(name, *(self.number(arg, symbolic=symbolic) for arg in term.args))
             case t.Call() if term.name.text == "#":
                 return self.tally(term)
-            case t.Call() if term.name.text.upper() not in TEMPLATES:
+            case t.Call() if term.op not in TEMPLATES:
                 known = [*FUNCTIONS, "SIZE"]
                 hint = did_you_mean(term.name.text, known, f"the functions of numbers are {listing(known)}")
                 raise error(f"'{term.name.text}' is no function of numbers", term.name.span, hint)
@@ -112,7 +112,7 @@ class NumberResolver:
     def tally(self, call: t.Call) -> Expr:
         raise error("a constant is needed here", call.span, "use only numbers and parameters")
 
-    def _named_number(self, reference: t.Reference, symbolic: bool) -> Expr:
+    def _named_number(self, reference: t.Reference, *, symbolic: bool) -> Expr:
         word = reference.steps[-1].name
         if reference.word and isinstance(index := self.bound.get(word.key), int):
             return number(index)
@@ -257,7 +257,7 @@ class NumberResolver:
 
 
 def check_arguments(call: t.Call, given: int) -> None:
-    name = call.name.text.upper()
+    name = call.op
     if not given or (given > 1 and name not in ("MIN", "MAX")):
         raise error(f"{name} takes {'at least ' * (name in ('MIN', 'MAX'))}one argument", call.span)
 

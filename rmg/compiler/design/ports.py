@@ -16,7 +16,7 @@ from .types import Port, Signal
 
 @dataclass(frozen=True)
 class Interface:
-    """`declaring` are the sentences, such as `OUTPUT y[3] = ...`, whose brackets give a size and not an index."""
+    """A block's ports. `declaring` are the sentences, such as `OUTPUT y[3] = ...`, whose brackets give a size."""
 
     inputs: tuple[t.Port, ...]
     outputs: tuple[t.Port, ...]
@@ -47,7 +47,7 @@ def interface(block: t.Block, log: DiagnosticLog) -> Interface:
                     ports[output][key] = port
                 elif key not in ports[output]:
                     hint = "a SUMMARY has the ports that are declared before it"
-                    log.fail(error(f"{block.name.text} has no such port", port.name.span, hint))
+                    log.error(f"{block.name.text} has no such port", port.name.span, hint)
                 check_declaration(port, log, takes_driver=not output)
     return Interface(tuple(ports[False].values()), tuple(ports[True].values()), frozenset(declaring))
 
@@ -60,7 +60,7 @@ def _declared(statement: t.Node) -> list[tuple[t.Port, bool]]:
     return []
 
 
-def check_declaration(port: t.Port, log: DiagnosticLog, takes_driver: bool) -> None:
+def check_declaration(port: t.Port, log: DiagnosticLog, *, takes_driver: bool) -> None:
     seen: dict[str, t.Word] = {}
     for value in port.values:
         if (first := seen.setdefault(value.key, value)) is not value:
@@ -70,7 +70,7 @@ def check_declaration(port: t.Port, log: DiagnosticLog, takes_driver: bool) -> N
             hint = f"for this signal, {word} means the value and {word}() the characteristic; another name is safer"
             log.warn(f"the value '{value.text}' hides a result of the language", value.span, hint)
     if port.driver and not takes_driver:
-        log.fail(error("only an INPUT takes FROM", port.driver.span, "remove it"))
+        log.error("only an INPUT takes FROM", port.driver.span, "remove it")
 
 
 def values_of(port: t.Port) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from rmg.base.diagnostics import DiagnosticLog, Note, Span, error
+from rmg.base.diagnostics import DiagnosticLog, Span, conflict, error
 from rmg.base.expressions.build import both, is_in, negate
 from rmg.base.expressions.timing import Timing
 from rmg.base.expressions.tree import Number
@@ -39,7 +39,7 @@ from .types import (
 
 
 def directives(statement: t.Loop | t.Recovery, resolver: ConditionResolver) -> Iterator[LoopStart | Recovery]:
-    """In the names of the block that holds the statement."""
+    """A LOOP or RECOVERY for each signal that the statement names, in the names of the block that holds it."""
     refuse_reaching_in(statement)
     signals = resolver.bundle(statement.target).signals
     if isinstance(statement, t.Loop):
@@ -67,7 +67,7 @@ class InputCopy(NamedTuple):
 
 def copying(copy: InputCopy, values: tuple[str, ...]) -> Instance:
     given, own = Signal("given", values), Signal("own", values)
-    inputs, outputs = ((Port(signal.name, (), (signal,), copy.span),) for signal in (given, own))
+    inputs, outputs = (Port.of(given, copy.span),), (Port.of(own, copy.span),)
     body = Body("Recovery", "", inputs, outputs, (Sentence(own, Copy(given), {}, (given.name,), copy.span),))
     path, wires = f"the sentence for {copy.name}", {given.name: copy.source, own.name: copy.name}
     return Instance(path, path, {}, inputs, outputs, wires, body, copy.span, "sentence")
@@ -83,15 +83,14 @@ def instance_graph(design: Design, leaves: Iterable[Instance]) -> nx.DiGraph[Ins
 
 
 def with_recoveries(design: Design, recoveries: Iterable[Recovery], log: DiagnosticLog) -> Design:
-    """Each signal becomes the mode of a new block, whose guards watch the driver. Guards make no loop."""
+    """Delays signals: each becomes the mode of a new block, whose guards watch the driver. Guards make no loop."""
     signals, drivers, due_signals = dict(design.signals), dict(design.drivers), dict(design.due_signals)
     bodies: dict[tuple[tuple[str, ...], Timing, Span], Body] = {}
     added: dict[str, Instance] = {}
     for recovery in recoveries:
         name = recovery.signal
         if name in added:
-            note = Note("the other is here", added[name].span)
-            log.fail(error(f"'{name}' has two RECOVERY statements", recovery.span, "keep one", [note]))
+            log.fail(conflict(f"'{name}' has two RECOVERY statements", recovery.span, added[name].span))
         elif name in drivers:
             due = due_signals[name] = f"{name} due"
             signals[due], drivers[due] = Signal(due, signals[name].values), drivers[name]
@@ -105,7 +104,7 @@ def with_recoveries(design: Design, recoveries: Iterable[Recovery], log: Diagnos
             )
             drivers[name] = (added[name], "now")
         elif name in signals:
-            log.fail(error(f"'{name}' is an input of the system, and never changes", recovery.span, "remove this"))
+            log.error(f"'{name}' is an input of the system, and never changes", recovery.span, "remove this")
     design = replace(design, signals=signals, drivers=drivers, due_signals=due_signals)
     return replace(design, graph=instance_graph(design, [*design.graph, *added.values()]))
 
@@ -119,6 +118,6 @@ def _follower(values: tuple[str, ...], timing: Timing, span: Span) -> Body:
         Transition(both(is_in(due.name, outcome), negate(is_in(MODE, mode))), mode, (), timing, span)
         for outcome, mode in modes.items()
     )
-    ports = [(Port(signal.name, (), (signal,), span),) for signal in (due, now)]
+    inputs, outputs = (Port.of(due, span),), (Port.of(now, span),)
     sentence = Sentence(now, Choice(clauses, span), {}, (MODE,), span)
-    return Body("Recovery", "", ports[0], ports[1], (sentence,), tuple(modes.values()), (), transitions)
+    return Body("Recovery", "", inputs, outputs, (sentence,), tuple(modes.values()), (), transitions)

@@ -16,11 +16,22 @@ from rmg.compiler.syntax.loader import Program
 
 from .body import check_requirement
 from .constants import Constants
-from .namespace import Bundle, Namespace, Position, SignalArray, driven_twice, indexed, positions, shape_text
+from .namespace import (
+    Bundle,
+    Element,
+    Namespace,
+    Position,
+    SignalArray,
+    driven_twice,
+    element_of,
+    indexed,
+    positions,
+    shape_text,
+)
 from .numbers import NumberResolver
 from .ports import Interface, check_declaration, make_port, match_bindings, values_of
-from .sentences import Element, SentenceResolver
-from .types import Parameter, Port, Signal
+from .sentences import SentenceResolver
+from .types import Instance, Parameter, Port, Signal
 
 
 @dataclass(eq=False)
@@ -101,22 +112,14 @@ class Context:
 
 
 class Scope(Namespace):
-    def __init__(
-        self,
-        context: Context,
-        block: t.Block,
-        path: str,
-        parameters: Mapping[str, Parameter],
-        inputs: Sequence[Port],
-        outputs: Sequence[Port],
-    ) -> None:
-        super().__init__(parameters, log=context.log)
+    def __init__(self, context: Context, block: t.Block, outline: Instance) -> None:
+        super().__init__(outline.parameters, log=context.log)
         self._context = context
         self.block = block
-        self._prefix = f"{path}." if path else ""
-        self._ports = {port.name.casefold(): port for port in (*inputs, *outputs)}
-        self._outputs = outputs
-        self._driven_at = {signal.name: port.span for port in inputs for signal in port.elements}
+        self._prefix = f"{outline.path}." if outline.path else ""
+        self._ports = {port.name.casefold(): port for port in (*outline.inputs, *outline.outputs)}
+        self._outputs = outline.outputs
+        self._driven_at = {signal.name: port.span for port in outline.inputs for signal in port.elements}
         self._placed_at: dict[tuple[str, Position], Span] = {}
         self._queue: list[_Task] = []
         self._unfinished: set[_Task] = set()
@@ -135,11 +138,8 @@ class Scope(Namespace):
         for statement in self.block.statements:
             inner = t.unrepeated(statement)
             if isinstance(inner, t.Instance | t.Sentence):
-                self._add(
-                    _Task(
-                        statement.span, [(word, ()) for word in _driven_names(inner)], partial(self._unroll, statement)
-                    )
-                )
+                drives = [(word, ()) for word in _driven_names(inner)]
+                self._add(_Task(statement.span, drives, partial(self._unroll, statement)))
             elif isinstance(inner, t.Require):
                 self._add(_Task(statement.span, [], partial(self._require, inner, used_at)))
             elif fault := _misplaced(inner, self.block):
@@ -153,7 +153,7 @@ class Scope(Namespace):
                     hint = did_you_mean(
                         port.name, inner_names, "make it the OUTPUT of an instance, or give it a sentence"
                     )
-                    log.fail(error(f"nothing drives the output '{signal.name}'", port.span, hint))
+                    log.error(f"nothing drives the output '{signal.name}'", port.span, hint)
 
     def array(self, word: t.Word, prefix: Position) -> SignalArray | None:
         if word.key not in self._ports:
@@ -182,7 +182,7 @@ class Scope(Namespace):
                     stack[wait.task] = None
                     continue
                 hint = "give one of the arrays its size by a parameter"
-                log.fail(error(f"the size of '{wait.word.text}' depends on itself", wait.word.span, hint))
+                log.error(f"the size of '{wait.word.text}' depends on itself", wait.word.span, hint)
             del stack[task]
             self._unfinished.remove(task)
             for word, prefix in task.drives:
@@ -196,7 +196,7 @@ class Scope(Namespace):
 
     def _unroll(self, statement: t.Node) -> None:
         inner = t.unrepeated(statement)
-        resolvers = list(self.resolver.each_index(statement.ranges if isinstance(statement, t.Repeated) else ()))
+        resolvers = self.resolver.each_index(statement)
         if isinstance(inner, t.Instance):
             self.instances.setdefault(inner.target.name.key, {})
             self.spellings.setdefault(inner.target.name.key, inner.target.name.text)
@@ -216,12 +216,9 @@ class Scope(Namespace):
             check_declaration(target, self._context.log, takes_driver=False)
             port = self._ports.get(target.name.key)
             shape = port.shape[len(position) :] if port else ()
-            places = list(positions(shape))
-            for index, rest in enumerate(places):
+            for index, rest in enumerate(positions(shape)):
                 signal = self._drive(target.name, position + rest, values_of(target), target.span)
-                self.computed.append(
-                    SentenceSignal(statement, resolver, signal, (index, len(places)) if shape else None)
-                )
+                self.computed.append(SentenceSignal(statement, resolver, signal, element_of(index, shape)))
 
         return _Task(statement.span, [(target.name, position)], run)
 

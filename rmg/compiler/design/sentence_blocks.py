@@ -16,7 +16,7 @@ from .types import Body, Instance, Port, Sentence, Signal
 
 
 def sentence_blocks(scope: Scope, wires: Mapping[str, str], log: DiagnosticLog) -> Iterator[Instance]:
-    """One for each sentence, except that sentences which compare the same data form one."""
+    """A block for each sentence, except that sentences which compare the same data form one."""
     sentences: dict[str, Sentence] = {}
     sharing: nx.Graph[str] = nx.Graph()
     for computed in scope.computed:
@@ -39,22 +39,14 @@ def _block(
 ) -> Instance:
     targets = {one.target.name: one for one in sentences}
     reads = {name: one.span for one in sentences for name in one.reads if name not in targets}
-    inputs = tuple(Port(name, (), (known[name],), span) for name, span in reads.items())
-    outputs = tuple(Port(name, (), (one.target,), one.span) for name, one in targets.items())
+    inputs = tuple(Port.of(known[name], span) for name, span in reads.items())
+    outputs = tuple(Port.of(one.target, one.span) for one in targets.values())
     # Its sentences read each other through the design, where a RECOVERY may lie between them.
     crossing = {name for one in sentences for name in one.reads if name in targets}
     ordered, feedback = in_order(targets, crossing)
     unknowns = {name: scope.unknowns[name] for one in sentences for name in unknowns_read(one.function)}
-    body = Body(
-        scope.block.name.text,
-        "",
-        inputs,
-        outputs,
-        ordered,
-        unknowns=unknowns,
-        feedback=feedback,
-        takes_assumptions=False,
-    )
+    block = scope.block.name.text
+    body = Body(block, "", inputs, outputs, ordered, unknowns=unknowns, feedback=feedback, takes_assumptions=False)
     own, first = {name: wires[name] for name in (*reads, *targets)}, sentences[0]
     path, kind = f"the sentence for {wires[first.target.name]}", f"the sentence for {first.target.name}"
     return Instance(path, kind, {}, inputs, outputs, own, body, first.span, "sentence")

@@ -10,11 +10,10 @@ from rmg.base.diagnostics import Note, did_you_mean, error, listing, plural
 from rmg.base.expressions.build import all_of, apply, both, is_in, negate, number
 from rmg.base.expressions.tree import ARITHMETIC, FUNCTIONS, TRUE, Expr, Number, names
 from rmg.compiler.syntax import tree as t
-from rmg.compiler.syntax.loader import Macros
 
 from .comparisons import QuantifiedValue
 from .conditions import ConditionResolver, characteristic
-from .namespace import Namespace, ambiguous_name, stem
+from .namespace import Element, ambiguous_name, stem
 from .types import (
     BAD,
     BAD_VALUES_AGREE,
@@ -34,16 +33,15 @@ from .types import (
 CONSTANT_RESULTS = {"good": GOOD, "bad": BAD, "nil": NIL}
 SIGNAL_FUNCTIONS: dict[str, Literal["NS", "NNS", "MAJ", "PLU"]] = {"ns": "NS", "nns": "NNS", "maj": "MAJ", "plu": "PLU"}
 _PLAIN = Signal("")
-# A target's place in its array and that array's size, where one sentence gives all the elements.
-Element = tuple[int, int] | None
+
 MOST_MACRO_DEPTH, MOST_EXPANSIONS = 40, 5000
 
 
 class SentenceResolver(ConditionResolver):
-    def __init__(self, namespace: Namespace, macros: Macros) -> None:
-        super().__init__(namespace, macros)
-        self._calls: tuple[t.Macro, ...] = ()
-        self._expansions = count()
+    """Resolves whole sentences. `_calls` are the macros being expanded, and `_expansions` counts all of one call."""
+
+    _calls: tuple[t.Macro, ...] = ()
+    _expansions = count()
 
     def sentence(
         self, clauses: Sequence[t.Clause], target: Signal, whole: t.Node, element: Element = None
@@ -64,7 +62,7 @@ class SentenceResolver(ConditionResolver):
         return Choice(tuple(resolved), whole.span)
 
     def _clauses(self, clause: t.Clause, condition: t.Term, target: Signal, element: Element) -> Iterator[Clause]:
-        """One, or one for each value that an EX can find, if the result uses that value."""
+        """The clause, or one for each value that an EX can find, if the result uses that value."""
         used = {reference.steps[0].name.key for reference in t.references(clause.result)}
         quantifiers = (node for node in t.descendants(condition) if isinstance(node, t.Quantified))
         finding = [node for node in quantifiers if node.variable.key in used]
@@ -167,11 +165,11 @@ class SentenceResolver(ConditionResolver):
         return Choice(clauses, term.span)
 
     def _warn_of_whole_array(self, term: t.Term, target: Signal, size: int) -> None:
-        """`y[2] = a + b` looks as if it went element by element. A vote, or NS of one array, does not."""
+        """Warns where `y[2] = a + b` looks as if it went element by element. A vote, or NS of one array, does not."""
         if not isinstance(term, t.Operation | t.Call) or size < 2 or self.is_macro(term):
             return
         joins = isinstance(term, t.Call) and term.name.key in ("ns", "nns", "min", "max")
-        if isinstance(term, t.Call) and (len(term.args) == 1 if joins else term.name.text.upper() not in FUNCTIONS):
+        if isinstance(term, t.Call) and (len(term.args) == 1 if joins else term.op not in FUNCTIONS):
             return
         for arg, resolver in map(self.expand, term.args):
             resolver._warn_of_whole_array(arg, target, size)
@@ -204,7 +202,7 @@ class SentenceResolver(ConditionResolver):
             kind, args = SIGNAL_FUNCTIONS[term.name.key], term.args
             if not args:
                 raise error(f"{kind} needs at least one signal", term.span)
-        elif isinstance(term, t.Call) and term.name.text.upper() not in (*FUNCTIONS, "SIZE", "#"):
+        elif isinstance(term, t.Call) and term.op not in (*FUNCTIONS, "SIZE", "#"):
             known = [
                 *SIGNAL_FUNCTIONS.values(),
                 *(macro.name.text for macro in self.macros.visible_at(term.span).values()),
@@ -219,7 +217,7 @@ class SentenceResolver(ConditionResolver):
         over_array = False
         arithmetic = not (isinstance(term, t.Call) and term.name.key in SIGNAL_FUNCTIONS)
         for arg in args:
-            if not self.quantified_as(arg) and self.is_signal(arg):
+            if self.names_signal(arg):
                 bundle = self.bundle(arg)
                 over_array |= bool(bundle.shape)
                 results.extend(map(Copy, bundle.signals))
@@ -227,7 +225,7 @@ class SentenceResolver(ConditionResolver):
                 results.append(self._constant(arg, _PLAIN))
             else:
                 results.append(self._result(arg, _PLAIN))
-        return Function(kind, tuple(results), over_array, term.span)
+        return Function(kind, tuple(results), term.span, over_array=over_array)
 
     def _names_a_number(self, term: t.Term) -> bool:
         term, resolver = self.expand(term)
@@ -243,7 +241,7 @@ class SentenceResolver(ConditionResolver):
                 return term.op in ARITHMETIC and any(map(resolver._computes, term.args))
             case QuantifiedValue():
                 return True
-            case t.Call() if term.name.text.upper() in FUNCTIONS and not resolver.is_macro(term):
+            case t.Call() if term.op in FUNCTIONS and not resolver.is_macro(term):
                 return any(map(resolver._computes, term.args))
             case t.Call():
                 return term.name.key not in ("#", "size")

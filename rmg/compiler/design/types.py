@@ -86,9 +86,17 @@ class Port:
     span: Span
     driver: str | None = None
 
+    @staticmethod
+    def of(signal: Signal, span: Span) -> Port:
+        return Port(signal.name, (), (signal,), span)
+
     @property
     def values(self) -> tuple[str, ...]:
         return self.elements[0].values if self.elements else ()
+
+
+def signals_of(ports: Iterable[Port]) -> list[Signal]:
+    return [signal for port in ports for signal in port.elements]
 
 
 @dataclass(frozen=True)
@@ -103,10 +111,12 @@ class Copy:
 
 @dataclass(frozen=True)
 class Function:
+    """A function of signals. It is `over_array` if one of its arguments was a whole array."""
+
     kind: Literal["NS", "NNS", "MAJ", "PLU"]
     args: tuple[ClauseResult, ...]
-    over_array: bool
     span: Span
+    over_array: bool
 
 
 @dataclass(frozen=True)
@@ -268,7 +278,7 @@ class Body:
 
     @cached_property
     def input_signals(self) -> Mapping[str, Signal]:
-        return {one.name: one for one in (*(one for port in self.inputs for one in port.elements), *self.feedback)}
+        return {one.name: one for one in (*signals_of(self.inputs), *self.feedback)}
 
     @cached_property
     def inputs_read(self) -> Mapping[str, frozenset[str]]:

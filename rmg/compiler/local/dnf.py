@@ -1,4 +1,4 @@
-"""Puts a condition into disjunctive normal form, with nothing in it that could go."""
+"""Puts a condition into disjunctive normal form (DNF), with nothing in it that could go."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _Cube = dict[int, list[Expr]]
 
 
 def minimal_dnf(condition: Expr, space: BddSpace) -> Expr:
-    """No clause follows from the others, and no clause tests anything that it need not."""
+    """The condition as a DNF in which no clause follows from the others, or tests anything that it need not."""
     return dnf_of_region(space.region(condition), [condition], (), space) or _without_constants(condition, space)
 
 
@@ -37,7 +37,7 @@ def dnf_of_region(goal: Region, sources: Sequence[Expr], hidden: Container[str],
     for by_counts in (True, False) if mixed else (False,):
         subjects, counts = dict.fromkeys(tested), []
         for atom in mixed:
-            for visible, counted in _visible_parts(atom, hidden, by_counts, space):
+            for visible, counted in _visible_parts(atom, hidden, space, by_counts=by_counts):
                 subjects.update(dict.fromkeys(visible))
                 counts += counted
         axes = _axes(
@@ -77,7 +77,7 @@ def _tests_and_atoms(sources: Sequence[Expr]) -> tuple[list[str], list[Expr]]:
 
 
 def _visible_parts(
-    atom: Expr, hidden: Container[str], by_counts: bool, space: BddSpace
+    atom: Expr, hidden: Container[str], space: BddSpace, *, by_counts: bool
 ) -> Iterator[tuple[list[str], list[Expr]]]:
     """What a count over partly hidden elements still depends on: single names, and counts of the elements' outcomes."""
     counted: set[str] = set()
@@ -91,13 +91,8 @@ def _visible_parts(
                 elements = [(own - shared).pop() for own in read]
                 labels = dict.fromkeys(str(label) for name in elements for label in space.values(name))
                 counted.update(elements)
-                yield (
-                    [],
-                    [
-                        count(is_in(name, label) for name in elements if label in space.values(name))
-                        for label in reversed(labels)
-                    ],
-                )
+                tests = [[is_in(name, label) for name in elements if label in space.values(name)] for label in labels]
+                yield [], list(map(count, reversed(tests)))
     yield [name for name in names(atom) if name not in counted], []
 
 
@@ -125,7 +120,7 @@ class _Cover:
         self._space = space
 
     def of(self, goal: Region) -> Expr | None:
-        """None if the clauses are too many, or the axes do not decide the goal."""
+        """A DNF for the goal; None if the clauses are too many, or the axes do not decide it."""
         cubes: list[_Cube] = []
         remaining = goal
         while remaining.satisfiable():

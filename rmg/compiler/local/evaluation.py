@@ -45,14 +45,9 @@ def witness_text(point: Mapping[str, str | int]) -> str:
             return name[1:].replace("~", str(value)) if "~" in name else f"{name[1:]} reading {str(value)[1:]}"
         return f"{name}:{value}" if value in (GOOD, BAD, NIL) else f"{name} = {str(value).removeprefix('=')}"
 
-    shown = {
-        name: value
-        for name, value in point.items()
-        if "~" in name or point.get(name[1:], BAD) == BAD or name[0] != UNKNOWN
-    }
-    return (
-        ", ".join(part(name, shown[name]) for name in sorted(shown, key=lambda name: name[0] == UNKNOWN)) or "any input"
-    )
+    shown = [name for name in point if "~" in name or point.get(name[1:], BAD) == BAD or name[0] != UNKNOWN]
+    shown.sort(key=lambda name: name[0] == UNKNOWN)
+    return ", ".join(part(name, point[name]) for name in shown) or "any input"
 
 
 def refuse_undefined(condition: Expr, space: BddSpace, span: Span, where: Expr = TRUE) -> None:
@@ -84,7 +79,7 @@ class SentenceContext:
 
 
 class Evaluation:
-    """`outcomes` may test unknowns. Several hold together only where clauses overlap for some data."""
+    """Finds a result's `outcomes`, which may test unknowns. Several hold together only where clauses overlap."""
 
     def __init__(
         self,
@@ -92,6 +87,7 @@ class Evaluation:
         result: ClauseResult,
         premises: Premises,
         log: DiagnosticLog,
+        *,
         ties_are_bad: bool = True,
     ) -> None:
         self._context = context
@@ -187,7 +183,7 @@ class Evaluation:
             self.comparisons.append(span)
         if BAD_VALUES_AGREE in walk(condition) and not all(self._premises[name] for name in (GOOD_AGREE, BAD_DIFFERS)):
             message = "a quantifier needs good values to be equal, and bad ones to differ from them"
-            self._log.fail(error(message, span, "drop that denial, or write the vote with counts"))
+            self._log.error(message, span, "drop that denial, or write the vote with counts")
 
     def _refuse_certain_overlaps(self, choice: Choice, cases: Sequence[Outcomes], where: Expr) -> None:
         space = self._space

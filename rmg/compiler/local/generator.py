@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from rmg.base.diagnostics import DiagnosticLog, error
+from rmg.base.diagnostics import DiagnosticLog
 from rmg.base.expressions.bdd_space import BddSpace
 from rmg.base.expressions.build import (
     any_of,
@@ -23,7 +23,7 @@ from rmg.base.expressions.build import (
 )
 from rmg.base.expressions.timing import Exponential, General, Timing
 from rmg.base.expressions.tree import FALSE, TRUE, ZERO, Is, Number, Symbol, names, walk
-from rmg.compiler.design.types import MODE, Body, StateVariable, Transition
+from rmg.compiler.design.types import MODE, Body, Instance, StateVariable, Transition
 
 from .dnf import minimal_dnf
 from .evaluation import refuse_undefined, witness_text
@@ -55,10 +55,8 @@ def _varies(timing: Timing, body: Body) -> bool:
     return any(isinstance(node, Is) or node in states for node in walk(*timing.parts))
 
 
-def model_key(
-    body: Body, arriving: Mapping[str, tuple[str, ...]], parameters: Mapping[str, float], answers: Answers
-) -> ModelKey:
-    numbers = {name: number(value) for name, value in parameters.items()}
+def model_key(body: Body, instance: Instance, arriving: Mapping[str, tuple[str, ...]], answers: Answers) -> ModelKey:
+    numbers = {one.name: number(one.value) for one in instance.parameters.values()}
     weights = [substitute(transition.timing.weight, numbers) for transition in body.transitions]
     chances = [substitute(failure.probability, numbers) for failure in body.latent]
     # Where a timing reads the state, or is one of several shares, its numbers decide more than whether it is 0.
@@ -74,7 +72,7 @@ def model_key(
         tuple(arriving.items()),
         tuple(weight == ZERO for weight in weights),
         tuple(chance == ZERO for chance in chances),
-        tuple((name, numbers[name]) for name in names(*deciding) if name in parameters),
+        tuple((name, numbers[name]) for name in names(*deciding) if name in numbers),
         tuple(entry for entry in answers.items() if entry[0].block == body.block.casefold()),
     )
 
@@ -181,7 +179,9 @@ class _Builder:
             faulty |= space.region(enabled) & space.outside(value, state.low, state.high, whole=True)
         resolved = replace(transition, guard=guard, updates=changes, timing=timing)
         moves = minimal_dnf(moves, space) if space.possible(both(enabled, negate(moves))) else TRUE
-        return Step(resolved, minimal_dnf(guard, space), minimal_dnf(enabled, space), moves, faulty.satisfiable())
+        return Step(
+            resolved, minimal_dnf(guard, space), minimal_dnf(enabled, space), moves, can_go_wrong=faulty.satisfiable()
+        )
 
     def wrong_shares(self, steps: list[Step]) -> tuple[ForbiddenCase, ...]:
         """Where general transitions are a block's only fast ones, their probabilities must add up to 1."""
@@ -210,4 +210,4 @@ class _Builder:
             if self._unknown.isdisjoint(names(condition)) and (broken := ~self._space.region(condition)).satisfiable():
                 point = witness_text(self._space.witness(broken, names(condition)))
                 message = f"{self._body.block} can get {point}, which it does not allow"
-                self._log.fail(error(message, requirement.span, requirement.reason))
+                self._log.error(message, requirement.span, requirement.reason)

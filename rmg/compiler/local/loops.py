@@ -65,7 +65,7 @@ class TooLong(Exception):
 
 
 class Loop:
-    """`ocds` are the loop's signals', in the design's names. `unsettled` is one that never settles, and where."""
+    """The fixed point of `ocds`, given in the design's names. `unsettled` is a signal that has none, and where."""
 
     def __init__(self, ocds: Ocds, start: str, space: BddSpace, round_word: str = "round") -> None:
         """Loops of the same signals that share a space each need a `round_word` of their own."""
@@ -102,11 +102,9 @@ class Loop:
 
     def _step(self, name: str, outcome: str, round_: int) -> Expr:
         def earlier(node: Expr) -> Expr | None:
-            return (
-                Is(self._in_round(node.name, round_), node.labels)
-                if isinstance(node, Is) and node.name in self._ocds
-                else None
-            )
+            if isinstance(node, Is) and node.name in self._ocds:
+                return Is(self._in_round(node.name, round_), node.labels)
+            return None
 
         return rewrite(self._ocds[name].get(outcome, FALSE), earlier)
 
@@ -134,7 +132,7 @@ class Loop:
         return self._settled[name].get(GOOD, self._space.nowhere)
 
     def condition(self, name: str, outcomes: Sequence[str]) -> Expr:
-        """In terms of what lies outside the loop, so that no clause supports itself; or else of the last round."""
+        """When a signal settles at these outcomes, in terms of what lies outside the loop, or else of the last round."""
         region = self._space.union(self._settled[name][outcome] for outcome in outcomes)
         if found := dnf_of_region(region, self._sources, self._ocds, self._space):
             return found

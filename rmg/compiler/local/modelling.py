@@ -1,4 +1,4 @@
-"""Analyses a design: times the loops that change themselves, and gives every instance and condition its final form."""
+"""Gives every instance of a design its local model, after giving a recovery time to each loop that changes itself."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ PLACEHOLDER = "FAST 3600"
 def build_local_models(
     design: Design, log: DiagnosticLog, free: Collection[str], answers: Answers, cache: ModelCache
 ) -> ModelledDesign:
-    """Raises if `log` has errors, its own included."""
+    """Models a design, of whose inputs the `free` can have any outcome. Raises if `log` has, or gets, errors."""
     notes: dict[str, Assumption] = {}
     open_: dict[Assumption, Question] = {}
     while True:

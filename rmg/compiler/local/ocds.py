@@ -1,4 +1,4 @@
-"""Turns a block's sentences into OCDs over its inputs, its mode and its state."""
+"""Turns a block's sentences into OCDs: the condition on inputs, mode and state for each outcome of a signal."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from .record import AssumptionRecord
 
 
 class OcdBuilder:
-    """Takes sentences in the order of their dependence."""
+    """Builds the `ocds` of one block, from its sentences in the order of their dependence."""
 
     def __init__(self, body: Body, answers: Answers, space: BddSpace) -> None:
         self._body = body
@@ -94,7 +94,7 @@ class OcdBuilder:
         )
 
     def _note_premises(self, context: SentenceContext, result: ClauseResult, evaluation: Evaluation) -> None:
-        """A premise matters where the other answer to it would leave other outcomes."""
+        """Records the premises that matter: those for which the other answer would leave other outcomes."""
         possible = evaluation.possible()
         for name, claim in PREMISES.items():
             other = Evaluation(context, result, {**self._premises, name: not self._premises[name]}, DiagnosticLog())

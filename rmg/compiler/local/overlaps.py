@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import combinations, product
 from typing import NamedTuple
 
-from rmg.base.diagnostics import Note, Span, error, listing
+from rmg.base.diagnostics import Span, conflict, error, listing
 from rmg.base.expressions.bdd_space import Region
 from rmg.base.expressions.build import all_of, any_of, both, is_in, negate
 from rmg.base.expressions.templates import TEMPLATES, predicate
@@ -41,7 +41,7 @@ def _without_comments(span: Span) -> str:
 
 
 class _Overlap(NamedTuple):
-    """`without` has, for each answer that rules a clause out, what is then proposed where."""
+    """An overlap to ask about. `without` has, for each answer that rules a clause out, what is then proposed."""
 
     question: Question
     subject: str
@@ -50,7 +50,7 @@ class _Overlap(NamedTuple):
 
 
 class OverlapResolver:
-    """One sentence in one mode. `reads` are the signals that it reads, and `mode` is set for a WHEN."""
+    """Resolves one sentence in one mode. `reads` are the signals that it reads, and `mode` is set for a WHEN."""
 
     def __init__(
         self,
@@ -186,10 +186,8 @@ class OverlapResolver:
                 continue
             for other, there in taken:
                 if other.outcomes != assume.outcomes and (region & there).satisfiable():
-                    note = Note("the other is here", other.span)
-                    raise error(
-                        "two ASSUME statements settle the same overlap", assume.span, "narrow one of them", [note]
-                    )
+                    message = "two ASSUME statements settle the same overlap"
+                    raise conflict(message, assume.span, other.span, "narrow one of them")
             taken.append((assume, region))
             self._sources.append(condition)
             self._give(region, assume.outcomes)
@@ -265,13 +263,7 @@ class OverlapResolver:
             good = next((outcome for outcome in remaining if outcome not in (BAD, NIL)), None)
             everywhere = self._space.everywhere
             found: dict[str, Region] = {}
-            for choice, where in (
-                (good, all_good),
-                (NIL, any_nil),
-                (BAD, everywhere),
-                (NIL, everywhere),
-                (good, everywhere),
-            ):
+            for choice, where in ((good, all_good), (NIL, any_nil), *((one, everywhere) for one in (BAD, NIL, good))):
                 if choice and choice in remaining and (rest & where).satisfiable():
                     found[choice] = found.get(choice, self._space.nowhere) | (rest & where)
                     rest &= ~where

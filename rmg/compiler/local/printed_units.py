@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from rmg.base.expressions.arithmetic import ExactFloat, calculate
 from rmg.base.expressions.build import apply, number, substitute
 from rmg.base.expressions.text import number_text
-from rmg.base.expressions.tree import FUNCTIONS, Expr, Op, Symbol
+from rmg.base.expressions.tree import ARITHMETIC, FUNCTIONS, Expr, Op, Symbol
 from rmg.base.units import ANY_UNIT, COUNT, Dimension, of_product, of_sum, of_unit
 from rmg.compiler.design.types import Parameter
 
@@ -40,7 +40,7 @@ def _times_hours(expr: Expr, power: float) -> Expr:
 
 def _dimension(expr: Expr, units: Mapping[str, Dimension]) -> Dimension | None:
     """None where the units within it might not agree."""
-    if not isinstance(expr, Op) or expr.op not in ("+", "-", "*", "/", "**", "MOD", "neg", *FUNCTIONS):
+    if not isinstance(expr, Op) or expr.op not in (*ARITHMETIC, *FUNCTIONS):
         return units.get(expr.name, COUNT) if isinstance(expr, Symbol) else COUNT
     parts = [found for arg in expr.args if (found := _dimension(arg, units))]
     if len(parts) < len(expr.args):
@@ -48,7 +48,7 @@ def _dimension(expr: Expr, units: Mapping[str, Dimension]) -> Dimension | None:
     if not any(part.has_unit for part in parts):
         return COUNT
     if expr.op in ("*", "/"):
-        return of_product([parts[0], *(part.raised(1 if expr.op == "*" else -1) for part in parts[1:])])
+        return of_product(expr.op, *parts)
     if expr.op in ("**", "SQRT", "EXP", "LN"):
         return of_unit(0) if not any(part.power for part in parts) else None
     joint = of_sum(parts)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 from rmg.base.expressions.arithmetic import ExactFloat
 from rmg.base.expressions.text import AND, ATOM, COMPARISON, NOT, PRODUCT, Printer, number_text
-from rmg.base.expressions.tree import Expr, Is, Number, Op, Symbol, Truth
+from rmg.base.expressions.tree import TRUE, Expr, Is, Number, Op, Symbol, Truth
 from rmg.compiler.design.namespace import stem
 from rmg.compiler.design.types import BAD, GOOD, MODE, NIL, Body, Signal
 
@@ -58,7 +58,7 @@ class SourcePrinter(BlockPrinter):
     `parameters` are in lower case. A clause lets a bad signal have any value, which `in_clause` rules out.
     """
 
-    def __init__(self, body: Body, parameters: Collection[str], in_clause: bool = False) -> None:
+    def __init__(self, body: Body, parameters: Collection[str], *, in_clause: bool = False) -> None:
         super().__init__(body)
         self._parameters = parameters
         self._in_clause = in_clause
@@ -81,7 +81,7 @@ class SourcePrinter(BlockPrinter):
         if expr.name == MODE:
             if any(mode.casefold() == "not" for mode in expr.labels):
                 others = frozenset(self._modes) - expr.labels
-                return (f"NOT {self.text(Is(MODE, others), ATOM)}", NOT) if others else self.written(Truth(True))
+                return (f"NOT {self.text(Is(MODE, others), ATOM)}", NOT) if others else self.written(TRUE)
             modes = (mode for mode in self._modes if mode in expr.labels)
             return self.alternatives([f"({mode})" if mode.casefold() == "else" else mode for mode in modes], ATOM)
         signal, name = self._signals[expr.name], subject or expr.name

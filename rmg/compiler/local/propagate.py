@@ -10,7 +10,7 @@ from typing import Any, cast
 import networkx as nx
 from oxidd.util import DDMemoryError
 
-from rmg.base.diagnostics import Assumption, DiagnosticLog, Note, Span, error
+from rmg.base.diagnostics import Assumption, DiagnosticLog, Span, conflict, error
 from rmg.base.expressions.bdd_space import BddSpace, Domains
 from rmg.base.expressions.tree import Expr
 from rmg.compiler.design.types import GOOD, NIL, Design, Instance
@@ -34,6 +34,7 @@ class NeedsRecovery(Exception):
 
 @contextmanager
 def within_limits(log: DiagnosticLog, span: Span) -> Iterator[None]:
+    """Logs the errors of some work with BDDs, and as errors too the limits that it runs into."""
     with log.collecting(span):
         try:
             yield
@@ -45,7 +46,7 @@ def within_limits(log: DiagnosticLog, span: Span) -> Iterator[None]:
 
 
 class Propagation:
-    """Signals without a driver are good and nominal, except the `free` ones, which can have any outcome."""
+    """Finds `outcomes` and `models`. Signals without a driver are nominal, but `free` ones can have any outcome."""
 
     def __init__(
         self, design: Design, free: Collection[str], answers: Answers, cache: ModelCache, log: DiagnosticLog
@@ -102,11 +103,7 @@ class Propagation:
         written = [self._design.loop_starts[name] for name in loop if name in self._design.loop_starts]
         for other in written:
             if other.outcome != written[0].outcome:
-                self._log.fail(
-                    error(
-                        "this loop has two starts", other.span, "keep one", [Note("the other is here", written[0].span)]
-                    )
-                )
+                self._log.fail(conflict("this loop has two starts", other.span, written[0].span))
         self._starts.update(dict.fromkeys(loop, (written[0].outcome,) if written else (GOOD, NIL)))
         if written:
             what = f"the loop through {written[0].signal} starts from {'good' if written[0].outcome == GOOD else 'nil'}"
@@ -121,7 +118,7 @@ class Propagation:
         ]
 
     def _propagate(self, members: list[Instance]) -> list[DiagnosticLog]:
-        """Instances that feed each other are redone until nothing more arrives."""
+        """Models instances that feed each other, again and again until nothing more arrives."""
         for name in self._driven(members):
             self.outcomes.pop(name, None)
             if name in self._starts:
@@ -140,11 +137,8 @@ class Propagation:
             driven = {}
             for local, ocd in model.ocds.items():
                 name = self._design.driven(instance, local)
-                driven[name] = tuple(
-                    one
-                    for one in self._design.signals[name].outcomes
-                    if one in ocd or one in self._starts.get(name, ())
-                )
+                possible = (*ocd, *self._starts.get(name, ()))
+                driven[name] = tuple(one for one in self._design.signals[name].outcomes if one in possible)
             if any(self.outcomes.get(name) != outcomes for name, outcomes in driven.items()):
                 self.outcomes.update(driven)
                 readers = [
@@ -164,9 +158,7 @@ class Propagation:
             if given is not None:
                 seen = {signal.received(outcome) for outcome in given}
                 arriving[signal.name] = tuple(outcome for outcome in signal.outcomes if outcome in seen)
-        key = model_key(
-            instance.body, arriving, {one.name: one.value for one in instance.parameters.values()}, self._answers
-        )
+        key = model_key(instance.body, instance, arriving, self._answers)
         if key not in self._cache:
             log = DiagnosticLog()
             model = None
@@ -189,7 +181,7 @@ class Propagation:
                 yield ocds
 
     def _decide_starts(self, members: Sequence[Instance], failure_free: FailureFreeSystem, upstream: set[str]) -> bool:
-        """Tells whether there was a start to decide."""
+        """Decides what the members' loops start from, and tells whether any was undecided."""
         driven = upstream.intersection(self._driven(members))
         for instance in (one for one in members if driven and one in self.models):
             failure_free.add_variables(instance, self.models[instance])

@@ -9,7 +9,7 @@ from rmg.base.expressions.build import all_of, any_of, apply, is_in
 from rmg.base.expressions.text import Printer
 from rmg.base.expressions.timing import Exponential, General, Timing
 from rmg.base.expressions.tree import TRUE, Expr, Symbol
-from rmg.compiler.design.types import NOF, Parameter, Port, Recovery, Role, Signal
+from rmg.compiler.design.types import NOF, Parameter, Port, Recovery, Role, Signal, signals_of
 
 from .printed_units import with_units
 from .printing import SourcePrinter
@@ -137,7 +137,7 @@ class _Writer:
 
     def signals(self) -> Iterator[str]:
         body, ocds = self._body, self._model.ocds
-        outputs = [signal for port in body.outputs for signal in port.elements]
+        outputs = signals_of(body.outputs)
         for signal in outputs:
             for outcome, condition in ocds[signal.name].items():
                 stated = f" = {result_for(outcome, signal, body.names)}" if outcome.startswith("=") else f":{outcome}"

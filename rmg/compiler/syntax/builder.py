@@ -8,9 +8,10 @@ from typing import Any
 
 from lark import Token, Transformer_NonRecursive, Tree
 
-from rmg.base.diagnostics import COMMA_HINT, DiagnosticLog, SourceText, Span, error
+from rmg.base.diagnostics import COMMA_HINT, DiagnosticLog, SourceText, Span
 from rmg.base.expressions.arithmetic import from_fraction, to_fraction
 from rmg.base.expressions.text import number_text
+from rmg.base.grammars import span_of
 
 from . import tree as t
 from .keywords import refuse_hidden_names
@@ -58,18 +59,18 @@ class Builder(Transformer_NonRecursive[Token, Any]):
         return self._shallow(node) if isinstance(node, t.Term) else node
 
     def _shallow(self, term: t.Term) -> t.Term:
-        """A stand-in for a term that is too deep, with one error for its whole statement."""
+        """The term, or if it is too deep a stand-in, with one error for its whole statement."""
         if t.depth(term, self._depths) <= MOST_DEPTH:
             return term
         if (end := term.span.end) > self._refused_until:
             hint = f"expressions go {MOST_DEPTH} levels deep; split it into named signals or parameters"
-            self._log.fail(error("this is nested too deeply", Span(self._source, end - 1, end), hint))
+            self._log.error("this is nested too deeply", Span(self._source, end - 1, end), hint)
             self._refused_until = self._source.text.find(";", end) % (len(self._source.text) + 1)
         return t.Quantity(term.span, 1.0, None)
 
     def __default_token__(self, token: Token) -> t.Word:
         text = token[1:-1] if token.type == "STRING" else str(token)
-        return t.Word(Span(self._source, token.start_pos or 0, token.end_pos or 0), text)
+        return t.Word(span_of(self._source, token), text)
 
     def import_(self, span: Span, target: t.Word) -> t.Import:
         return t.Import(target.span, target.text, from_library=not target.span.text.startswith('"'))
@@ -80,17 +81,25 @@ class Builder(Transformer_NonRecursive[Token, Any]):
     def block(self, span: Span, kind: t.Word, name: t.Word, parameters: Any, about: Any, *body: t.Node) -> t.Block:
         marks = [position for position, statement in enumerate(body) if isinstance(statement, t.Summary)]
         for extra in marks[1:]:
-            self._log.fail(error(f"{name.text} already has a SUMMARY", body[extra].span, "join the two"))
+            self._log.error(f"{name.text} already has a SUMMARY", body[extra].span, "join the two")
         main, summary = (body[: marks[0]], body[marks[0] + 1 :]) if marks else (body, None)
-        block = t.Block(span, kind.key == "system", name, parameters or (), about.text if about else "", main, summary)
+        block = t.Block(
+            span,
+            system=kind.key == "system",
+            name=name,
+            parameters=parameters or (),
+            description=about.text if about else "",
+            statements=main,
+            summary=summary,
+        )
         refuse_hidden_names(block, self._log)
         return block
 
     def inputs(self, span: Span, *ports: t.Port) -> t.Ports:
-        return t.Ports(span, False, ports)
+        return t.Ports(span, output=False, ports=ports)
 
     def outputs(self, span: Span, *ports: t.Port) -> t.Ports:
-        return t.Ports(span, True, ports)
+        return t.Ports(span, output=True, ports=ports)
 
     def port(self, span: Span, name: t.Word, size: Any, values: Any, driver: t.Word | None) -> t.Port:
         return t.Port(span, name, size, values or (), driver)
@@ -101,10 +110,10 @@ class Builder(Transformer_NonRecursive[Token, Any]):
         return t.Word(span, number_text(self.number(span, words[-1], None).value * (-1) ** (len(words) - 1)))
 
     def sentence(self, span: Span, target: t.Port, clauses: Any) -> t.Sentence:
-        return t.Sentence(span, False, target, clauses)
+        return t.Sentence(span, output=False, target=target, clauses=clauses)
 
     def output_sentence(self, span: Span, target: t.Port, clauses: Any) -> t.Sentence:
-        return t.Sentence(span, True, target, clauses)
+        return t.Sentence(span, output=True, target=target, clauses=clauses)
 
     def clause(self, span: Span, result: t.Term, condition: t.Term | t.Word | None) -> t.Clause:
         return t.Clause(span, result, "ELSE" if isinstance(condition, t.Word) else condition)
@@ -134,8 +143,8 @@ class Builder(Transformer_NonRecursive[Token, Any]):
         return t.Repeated(span, parts[:-1], parts[-1])
 
     def instance(self, span: Span, target: t.Port, block: t.Word, *rest: Any) -> t.Instance:
-        arguments, abstract, inputs, outputs = rest
-        return t.Instance(span, target, block, arguments or (), abstract is not None, inputs or (), outputs or ())
+        arguments, word, inputs, outputs = (part or () for part in rest)
+        return t.Instance(span, target, block, arguments, abstract=bool(word), inputs=inputs, outputs=outputs)
 
     def summary(self, span: Span, word: t.Word) -> t.Summary:
         return t.Summary(span)
@@ -144,10 +153,10 @@ class Builder(Transformer_NonRecursive[Token, Any]):
         return t.Require(span, condition, reason.text if reason else "")
 
     def affirmed(self, span: Span, name: t.Word) -> t.Premise:
-        return t.Premise(span, name, True)
+        return t.Premise(span, name, holds=True)
 
     def denied(self, span: Span, name: t.Word) -> t.Premise:
-        return t.Premise(span, name, False)
+        return t.Premise(span, name, holds=False)
 
     def quantified(self, span: Span, variable: t.Word, *rest: Any) -> t.Quantified:
         return t.Quantified(span, variable, rest[1] if len(rest) > 1 else None, rest[-1])
@@ -186,13 +195,13 @@ class Builder(Transformer_NonRecursive[Token, Any]):
         text = digits.key.replace("d", "e")
         value = float(text)
         if re.search(r"\d,$", span.source.text[max(0, span.start - 2) : span.start]) and re.match(r"0\d", text):
-            self._log.fail(error("this is a decimal or thousands comma", span, COMMA_HINT))
+            self._log.error("this is a decimal or thousands comma", span, COMMA_HINT)
         if unit and UNITS[unit.key][1] == 1 and "d" in digits.key and not re.search(r"\..*D", digits.text):
             days, _, rest = digits.key.partition("d")
             spaced = f"{days} d {'-' if rest[0] == '-' else '+'} {rest.lstrip('+-')} {unit.text}"
-            self._log.fail(error("this d can mean days or an exponent", span, f"write {spaced}, or {text} {unit.text}"))
+            self._log.error("this d can mean days or an exponent", span, f"write {spaced}, or {text} {unit.text}")
         if value > 1e300 or (value < 1e-300 and text.partition("e")[0].strip("0.")):
-            self._log.fail(error("this number is out of range", span, "numbers lie between 1e-300 and 1e300"))
+            self._log.error("this number is out of range", span, "numbers lie between 1e-300 and 1e300")
             value, text = 1.0, "1"
         hours, power = UNITS[unit.key] if unit else (1, None)
         written = Fraction(text) if value and len(text) < 400 else to_fraction(value)

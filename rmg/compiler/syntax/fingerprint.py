@@ -14,7 +14,7 @@ _IGNORED = {"span", "arguments"}
 
 
 def fingerprint(block: t.Block, macros: Macros) -> str:
-    """Covers ports, sentences, wiring and the macros used. Layout, comments, case, order and rates do not count."""
+    """A hash of ports, sentences, wiring and the macros used. Layout, comments, case, order and rates do not count."""
     nodes: list[t.Node] = [
         one for one in (*block.statements, *(block.summary or ())) if isinstance(t.unrepeated(one), _FUNCTION)
     ]
@@ -25,7 +25,7 @@ def fingerprint(block: t.Block, macros: Macros) -> str:
 
 
 def canonical(value: object) -> str:
-    """Stored answers rely on this text, so it spells out the values alone, and only those that are present."""
+    """A node as text without layout. Stored answers rely on it, so it has only the values that are present."""
     if isinstance(value, t.Word):
         return value.key
     if isinstance(value, t.Node):

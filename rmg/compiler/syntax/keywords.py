@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
-from rmg.base.diagnostics import DiagnosticLog, Note, Span, error
+from rmg.base.diagnostics import DiagnosticLog, Note, Span
 
 from . import tree as t
 
@@ -37,18 +37,17 @@ def _unsigned(product: t.Term) -> t.Term:
 
 
 def refuse_hidden_names(block: t.Block, log: DiagnosticLog) -> None:
-    """A mode called ELSE, or a number called NOT, would be passed over without a word."""
+    """Refuses a mode called ELSE, or a number called NOT, where it would be passed over without a word."""
     nodes = list(t.descendants(block))
     declared = {(isinstance(one, t.Mode), one.name.key): one.name for one in nodes if isinstance(one, _DECLARATIONS)}
     for node in nodes:
+        text = node.span.source.text
         if isinstance(node, t.Clause) and node.condition == "ELSE":
             name = declared.get((True, "else"))
-        elif isinstance(node, t.Operation) and node.op == "NOT":
-            name = (
-                declared.get((False, "not")) if _WORD_AND_SIGN.match(node.span.source.text, node.span.start) else None
-            )
+        elif isinstance(node, t.Operation) and node.op == "NOT" and _WORD_AND_SIGN.match(text, node.span.start):
+            name = declared.get((False, "not"))
         else:
             continue
         if name:
             message = f"'{name.text}' is both a declared name and a keyword here"
-            log.fail(error(message, node.span, "rename it", [Note("it is declared here", name.span)]))
+            log.error(message, node.span, "rename it", [Note("it is declared here", name.span)])

@@ -22,7 +22,7 @@ MOST_IMPORT_DEPTH = 100
 
 @dataclass(frozen=True)
 class Macros:
-    """By their names in lower case. The library's files see only its own."""
+    """The macros by their names in lower case. The library's files see only its own."""
 
     of_model: Mapping[str, t.Macro]
     of_library: Mapping[str, t.Macro]
@@ -50,7 +50,7 @@ class Program:
 
 
 def load_program(path: Path, log: DiagnosticLog) -> Program:
-    """Raises if a file cannot be read or parsed, since later stages would only repeat that fault."""
+    """Loads a file and its imports. Raises if one cannot be read or parsed, since later stages would repeat that."""
     source = read_source_text(path)
     first = parse(source, log)
     declarations = [*_imported(path, first, log), *((path, declaration) for declaration in first)]
@@ -68,7 +68,7 @@ def load_program(path: Path, log: DiagnosticLog) -> Program:
     systems = [block for block in own if block.system]
     for extra in systems[1:]:
         note = Note("the first is here", systems[0].name.span)
-        log.fail(error("a file holds one SYSTEM", extra.name.span, "move this one to a file of its own", [note]))
+        log.error("a file holds one SYSTEM", extra.name.span, "move this one to a file of its own", [note])
     components = tuple(block for block in own if not block.system)
     return Program(source, library_blocks | blocks, visible, systems[0] if systems else None, components)
 

@@ -8,22 +8,16 @@ import unicodedata
 from lark import Token
 
 from rmg.base.diagnostics import ModelError, SourceText, Span, comma_hint, did_you_mean, error, listing
+from rmg.base.grammars import SPELLING, span_of
 
 from .builder import UNIT_NAMES
 
 _SPELLING = {
-    "NAME": "a name",
+    **SPELLING,
     "NUMBER": "a number",
     "STRING": "a text in quotes",
-    "SEMICOLON": "';'",
-    "COMMA": "','",
-    "COLON": "':'",
-    "LPAR": "'('",
-    "RPAR": "')'",
     "LSQB": "'['",
-    "RSQB": "']'",
     "VBAR": "'|'",
-    "EQUAL": "'='",
     "GREATER": "'>'",
     "LESS": "'<'",
     "UNEQUAL": "'<>'",
@@ -66,13 +60,13 @@ _HABITS = {
 
 
 def explain(source: SourceText, found: Token, last: Token | None, expected: set[str]) -> ModelError:
-    before = _span(source, last) if last else Span(source, 0, 0)
+    before = span_of(source, last) if last else Span(source, 0, 0)
     after_last = Span(source, before.end, before.end + 1)
     if found.type == "$END":
         if "_END" in expected:
             return error("the file ends inside a block", after_last, "close the block with END")
         return error(f"the file ends where {_choices(expected)} should follow", after_last, "finish the statement")
-    span = _span(source, found)
+    span = span_of(source, found)
     on_new_line = "\n" in source.text[before.end : span.start]
     if "SEMICOLON" in expected and on_new_line and found[0].isalpha() and "COMPONENT" not in expected:
         return error("';' is missing at the end of this statement", after_last, "add it")
@@ -91,10 +85,6 @@ def explain(source: SourceText, found: Token, last: Token | None, expected: set[
         what = f"the character U+{ord(found):04X} ({unicodedata.name(found, 'a control character').lower()})"
     hint = comma_hint(span, _hint(source, span, last, expected))
     return error(f"expected {_choices(expected)} but found {what}", span, hint)
-
-
-def _span(source: SourceText, token: Token) -> Span:
-    return Span(source, token.start_pos or 0, token.end_pos or 0)
 
 
 def _choices(expected: set[str]) -> str:

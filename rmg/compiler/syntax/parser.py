@@ -9,7 +9,7 @@ from typing import Any, cast
 from lark import Lark, Token
 from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
-from rmg.base.diagnostics import DiagnosticLog, SourceText, Span, error
+from rmg.base.diagnostics import DiagnosticLog, SourceText, Span
 from rmg.base.grammars import cached_parser, expected_terminals
 
 from . import tree as t
@@ -30,14 +30,14 @@ def parse(source: SourceText, log: DiagnosticLog) -> tuple[t.Declaration, ...]:
 
 @lru_cache(32)
 def _remembered(name: str, text: str) -> tuple[tuple[t.Declaration, ...], DiagnosticLog]:
-    """A family loads the same files many times."""
+    """Caches the parse, since a family loads the same files many times."""
     log = DiagnosticLog()
     return _parsed(SourceText(name, text), log), log
 
 
 def _parsed(source: SourceText, log: DiagnosticLog) -> tuple[t.Declaration, ...]:
     if unclosed := _unclosed_comment(source):
-        log.fail(error("this comment is never closed", unclosed, "end it with *)"))
+        log.error("this comment is never closed", unclosed, "end it with *)")
         return ()
     driver: Any = _parser().parse_interactive(source.text, start="start")
     last: Token | None = None
@@ -102,7 +102,7 @@ def _resume(driver: Any, text: str, culprit: Token) -> bool:
     """Drops the statement in hand and moves on to the next, or to the next block if a header was at fault."""
     state = driver.parser_state
 
-    def unwind(to_top: bool) -> None:
+    def unwind(*, to_top: bool) -> None:
         while len(state.state_stack) > 1 and (to_top or "_END" not in expected_terminals(driver)):
             state.state_stack.pop()
             state.value_stack.pop()

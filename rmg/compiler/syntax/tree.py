@@ -4,17 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from typing import Literal
+from typing import Literal, dataclass_transform
 
-from rmg.base.diagnostics import ModelError, Note, Span, error
+from rmg.base.diagnostics import ModelError, Span, conflict
 
 
-@dataclass(frozen=True, eq=False)
-class Node:
+@dataclass_transform(frozen_default=True, eq_default=False)
+class _Record:
+    """Makes each subclass a frozen dataclass that equals only itself."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, eq=False)(cls)
+
+
+class Node(_Record):
     span: Span
 
 
-@dataclass(frozen=True, eq=False)
 class Word(Node):
     text: str
 
@@ -23,7 +29,6 @@ class Word(Node):
         return self.text.casefold()
 
 
-@dataclass(frozen=True, eq=False)
 class Quantity(Node):
     """A number, in hours if it had a unit; `time_power` is 1 for a duration and -1 for a rate."""
 
@@ -31,19 +36,16 @@ class Quantity(Node):
     time_power: int | None
 
 
-@dataclass(frozen=True, eq=False)
 class Index(Node):
     first: Term
     last: Term | None
 
 
-@dataclass(frozen=True, eq=False)
 class Step(Node):
     name: Word
     indices: tuple[Index, ...]
 
 
-@dataclass(frozen=True, eq=False)
 class Reference(Node):
     steps: tuple[Step, ...]
 
@@ -53,30 +55,29 @@ class Reference(Node):
         return self.steps[0].name if len(self.steps) == 1 and not self.steps[0].indices else None
 
 
-@dataclass(frozen=True, eq=False)
 class Operation(Node):
     op: str
     args: tuple[Term, ...]
 
 
-@dataclass(frozen=True, eq=False)
 class Call(Node):
     name: Word
     args: tuple[Term, ...]
 
+    @property
+    def op(self) -> str:
+        return self.name.text.upper()
 
-@dataclass(frozen=True, eq=False)
+
 class Array(Node):
     items: tuple[Term, ...]
 
 
-@dataclass(frozen=True, eq=False)
 class Test(Node):
     subject: Term
     characteristics: tuple[Word, ...]
 
 
-@dataclass(frozen=True, eq=False)
 class Quantified(Node):
     variable: Word
     differs_from: Word | None
@@ -86,13 +87,11 @@ class Quantified(Node):
 Term = Quantity | Reference | Operation | Call | Array | Test | Quantified
 
 
-@dataclass(frozen=True, eq=False)
 class Clause(Node):
     result: Term
     condition: Term | Literal["ELSE"] | None
 
 
-@dataclass(frozen=True, eq=False)
 class Port(Node):
     """A declared name. `size` is None for a scalar, and empty for `[]`."""
 
@@ -102,20 +101,17 @@ class Port(Node):
     driver: Word | None
 
 
-@dataclass(frozen=True, eq=False)
 class Ports(Node):
     output: bool
     ports: tuple[Port, ...]
 
 
-@dataclass(frozen=True, eq=False)
 class Sentence(Node):
     output: bool
     target: Port
     clauses: tuple[Clause, ...]
 
 
-@dataclass(frozen=True, eq=False)
 class Characteristic(Node):
     """One line of a directly written local model. A word is a characteristic, a term a value."""
 
@@ -124,33 +120,28 @@ class Characteristic(Node):
     condition: Term
 
 
-@dataclass(frozen=True, eq=False)
 class Effect(Node):
     target: Reference
     outcome: Word | Term
 
 
-@dataclass(frozen=True, eq=False)
 class Timing(Node):
     kind: Literal["slow", "fast", "general", "chance"]
     args: tuple[Term, ...]
 
 
-@dataclass(frozen=True, eq=False)
 class Mode(Node):
     name: Word
     timing: Timing | None
     effects: tuple[Effect, ...]
 
 
-@dataclass(frozen=True, eq=False)
 class When(Node):
     mode: Word
     target: Reference
     clauses: tuple[Clause, ...]
 
 
-@dataclass(frozen=True, eq=False)
 class Role(Node):
     """What follows AS: what a transition or a drawn value is to the failure analysis."""
 
@@ -158,14 +149,12 @@ class Role(Node):
     name: Word | None
 
 
-@dataclass(frozen=True, eq=False)
 class Share(Node):
     value: Term
     probability: Term | None
     role: Role | None
 
 
-@dataclass(frozen=True, eq=False)
 class State(Node):
     name: Word
     low: Term
@@ -173,13 +162,11 @@ class State(Node):
     start: tuple[Share, ...]
 
 
-@dataclass(frozen=True, eq=False)
 class Change(Node):
     name: Word
     value: Term | None
 
 
-@dataclass(frozen=True, eq=False)
 class Transition(Node):
     guard: Term | None
     changes: tuple[Change, ...]
@@ -187,7 +174,6 @@ class Transition(Node):
     role: Role | None
 
 
-@dataclass(frozen=True, eq=False)
 class Binding(Node):
     """An argument or a connection, by position or by name."""
 
@@ -195,7 +181,6 @@ class Binding(Node):
     value: Term
 
 
-@dataclass(frozen=True, eq=False)
 class Instance(Node):
     target: Port
     block: Word
@@ -205,49 +190,41 @@ class Instance(Node):
     outputs: tuple[Binding, ...]
 
 
-@dataclass(frozen=True, eq=False)
 class Range(Node):
     name: Word
     first: Term
     last: Term
 
 
-@dataclass(frozen=True, eq=False)
 class Repeated(Node):
     ranges: tuple[Range, ...]
     statement: Instance | Sentence | Characteristic
 
 
-@dataclass(frozen=True, eq=False)
 class Require(Node):
     condition: Term
     reason: str
 
 
-@dataclass(frozen=True, eq=False)
 class Unreliable(Node):
     name: Word
     condition: Term
 
 
-@dataclass(frozen=True, eq=False)
 class Time(Node):
     value: Term
 
 
-@dataclass(frozen=True, eq=False)
 class Summary(Node):
     pass
 
 
-@dataclass(frozen=True, eq=False)
 class Assume(Node):
     target: Reference
     shares: tuple[Share, ...]
     condition: Term | None
 
 
-@dataclass(frozen=True, eq=False)
 class Premise(Node):
     """Affirms or denies one of the assumptions about equality."""
 
@@ -255,25 +232,21 @@ class Premise(Node):
     holds: bool
 
 
-@dataclass(frozen=True, eq=False)
 class Loop(Node):
     target: Reference
     start: Word
 
 
-@dataclass(frozen=True, eq=False)
 class Recovery(Node):
     target: Reference
     timing: Timing
 
 
-@dataclass(frozen=True, eq=False)
 class Parameter(Node):
     name: Word
     default: Term | None
 
 
-@dataclass(frozen=True, eq=False)
 class Block(Node):
     system: bool
     name: Word
@@ -282,15 +255,18 @@ class Block(Node):
     statements: tuple[Node, ...]
     summary: tuple[Node, ...] | None
 
+    @property
+    def is_intermediate(self) -> bool:
+        """Whether it is made of other blocks, unlike a lowest-level block."""
+        return self.system or any(isinstance(unrepeated(one), Instance) for one in self.statements)
 
-@dataclass(frozen=True, eq=False)
+
 class Macro(Node):
     name: Word
     parameters: tuple[Word, ...]
     clauses: tuple[Clause, ...]
 
 
-@dataclass(frozen=True, eq=False)
 class Import(Node):
     target: str
     from_library: bool
@@ -336,4 +312,4 @@ def references(node: Node) -> Iterator[Reference]:
 
 def declared_twice(name: Word, first: Span) -> ModelError:
     hint = "rename one of them; letter case does not tell names apart"
-    return error(f"'{name.text}' is declared twice", name.span, hint, [Note("the other is here", first)])
+    return conflict(f"'{name.text}' is declared twice", name.span, first, hint)

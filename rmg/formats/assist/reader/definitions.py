@@ -199,7 +199,7 @@ class Definitions:
             start = int(self._evaluator.intervals(stored(self._evaluator.fixed(item, scalar.value.kind, {})))[0])
             if not variable.low <= start <= variable.high:
                 message = f"{variable.name} starts at {start}, outside its range {variable.low}..{variable.high}"
-                self._log.fail(error(message, item.span, "correct START, or widen the range in SPACE"))
+                self._log.error(message, item.span, "correct START, or widen the range in SPACE")
             self.space.variables[variable.name] = replace(variable, start=start)
 
     def _macro(self, name: Node, reads: Sequence[Node], parameters: Sequence[Node], body: Node) -> None:

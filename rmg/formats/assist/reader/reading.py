@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from rmg.base.diagnostics import DiagnosticLog, Note, SourceText, Span, error
+from rmg.base.diagnostics import DiagnosticLog, Note, SourceText, Span
 
 from .definitions import AskInput, Definitions, ReadNumber
 from .evaluation import Evaluator
@@ -63,19 +63,19 @@ def _check_sections(source: SourceText, statements: Sequence[Node], first_rule: 
         word = {"space": "SPACE", **_AFTER_SPACE}.get(statement.kind)
         if place > first_rule and statement.kind not in RULE_KINDS:
             note = Note("the rules begin here", rules)
-            log.fail(error("only rules can follow the first rule", statement.span, "move this above them", [note]))
+            log.error("only rules can follow the first rule", statement.span, "move this above them", [note])
         elif word in ("SPACE", "START") and word in found:
             note = Note("the first is here", found[word].span)
-            log.fail(error(f"a file has one {word}", statement.span, "remove one", [note]))
+            log.error(f"a file has one {word}", statement.span, "remove one", [note])
         elif statement.kind in _AFTER_SPACE and "SPACE" not in found and any(s.kind == "space" for s in statements):
-            log.fail(error(f"{word} must follow SPACE", statement.span, "move it below SPACE"))
+            log.error(f"{word} must follow SPACE", statement.span, "move it below SPACE")
         if word:
             found.setdefault(word, statement)
     for word, example in (("SPACE", "(UP: 0..3)"), ("START", "(3)")):
         if word not in found:
-            log.fail(error(f"the file has no {word}", rules, f"add one above the rules, as in {word} = {example};"))
+            log.error(f"the file has no {word}", rules, f"add one above the rules, as in {word} = {example};")
     if not _has_transition(statements):
-        log.fail(error("the file has no TRANTO", last_line, "add a rule, as in IF UP > 0 TRANTO UP-- BY UP * 1E-4;"))
+        log.error("the file has no TRANTO", last_line, "add a rule, as in IF UP > 0 TRANTO UP-- BY UP * 1E-4;")
     log.raise_errors()
 
 

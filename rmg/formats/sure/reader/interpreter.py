@@ -95,7 +95,7 @@ class Interpreter:
             except ModelError as failure:
                 self.log.fail(failure)
             except RecursionError:
-                self.log.fail(error("this is nested too deeply", place.span, "split it into named constants"))
+                self.log.error("this is nested too deeply", place.span, "split it into named constants")
             if isinstance(action, s.Run):
                 break
             index += 1
