@@ -5,6 +5,7 @@ import errno
 import gc
 import os
 import sys
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -28,8 +29,8 @@ from . import (
     survival,
 )
 from . import options as o
-from .process import output_is_a_file
-from .session import FAULT, WRONG_CALL, loaded, report
+from .process import print_in_utf8
+from .session import FAULT, WRONG_CALL, loaded, show_diagnostics
 
 _PRINT_FILES = ("compile", "diagram", "formula", "library", "local", "model")
 
@@ -42,7 +43,7 @@ app = typer.Typer(
 )
 
 
-def _show_version(wanted: bool) -> None:
+def _show_version(*, wanted: bool) -> None:
     if wanted:
         from importlib.metadata import version
 
@@ -53,6 +54,7 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def root(
     context: typer.Context,
+    *,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
     ] = False,
@@ -61,51 +63,39 @@ def root(
 
     Start with: rmg solve example:voted
     """
-    output_is_a_file(context.invoked_subcommand in _PRINT_FILES)
+    if context.invoked_subcommand in _PRINT_FILES:
+        print_in_utf8()
 
 
 @app.command()
-def check(
-    model: o.ModelName,
-    settings: o.Settings = None,
-    condition: o.Condition = None,
-    no_reduce: o.NoReduce = False,
-    strict: o.Strict = False,
-    max_states: o.MaxStates = None,
-    as_json: o.Json = False,
-    answers: o.Answers = None,
-    batch: o.Batch = False,
-) -> None:
+@o.offers("settings condition no_reduce strict max_states as_json answers batch")
+def check(given: o.Given, model: o.ModelName) -> None:
     """List every error and warning.
 
     Example: rmg check example:voted
     """
     try:
-        found = loaded(model, o.single(settings), answers, batch=True).check(
-            condition=condition, reduce=not no_reduce, strict=strict, max_states=max_states
-        )
+        found = loaded(model, replace(given, batch=True)).check(max_states=given.max_states, **given.model_choice)
     except rmg.ModelError as failure:
         found = failure.diagnostics
     errors = [diagnostic for diagnostic in found if diagnostic.severity == "error"]
     warnings = [diagnostic for diagnostic in found if diagnostic.severity == "warning"]
-    if as_json:
+    if given.as_json:
         sys.stdout.write(render.check_json(errors, warnings))
     else:
-        report(found)
+        show_diagnostics(found)
         print(f"{model}: {plural(len(errors), 'error')}, {plural(len(warnings), 'warning')}")
     raise typer.Exit(FAULT if errors else 0)
 
 
 @app.command()
+@o.offers("settings no_reduce answers batch")
 def local(
+    given: o.Given,
     model: o.ModelName,
     block: Annotated[
         str | None, typer.Argument(metavar="[BLOCK]", help="A block or an instance. Default: all lowest-level blocks.")
     ] = None,
-    settings: o.Settings = None,
-    no_reduce: o.NoReduce = False,
-    answers: o.Answers = None,
-    batch: o.Batch = False,
 ) -> None:
     """Print local models: when each output is good, bad or nil.
 
@@ -113,50 +103,32 @@ def local(
 
     Example: rmg local example:voted Voter
     """
-    sys.stdout.write(loaded(model, o.single(settings), answers, batch).local(block, reduce=not no_reduce))
+    sys.stdout.write(loaded(model, given).local(block, reduce=not given.no_reduce))
 
 
 @app.command("model")
-def global_model(
-    model: o.ModelName,
-    settings: o.Settings = None,
-    time: o.Time = None,
-    condition: o.Condition = None,
-    no_reduce: o.NoReduce = False,
-    strict: o.Strict = False,
-    answers: o.Answers = None,
-    batch: o.Batch = False,
-) -> None:
+@o.offers("settings time condition no_reduce strict answers batch")
+def global_model(given: o.Given, model: o.ModelName) -> None:
     """Print the global model: variables, conditions, transitions.
 
     Example: rmg model example:voted --set n=5
     """
-    sys.stdout.write(
-        loaded(model, o.single(settings), answers, batch).describe(
-            time=time, condition=condition, reduce=not no_reduce, strict=strict
-        )
-    )
+    sys.stdout.write(loaded(model, given).describe(time=given.time, **given.model_choice))
 
 
 @app.command("compile")
+@o.offers("output to approximate settings time condition no_reduce strict max_states answers batch")
 def compile_model(
+    given: o.Given,
     model: o.ModelName,
-    output: o.Output = None,
     to: Annotated[
         str | None,
         typer.Option("--to", metavar="ast|mod|prism|openpsa", help="The format, if the extension does not say."),
     ] = None,
+    *,
     approximate: Annotated[
         bool, typer.Option("--approximate", help="Where the format cannot be exact, write a stated approximation.")
     ] = False,
-    settings: o.Settings = None,
-    time: o.Time = None,
-    condition: o.Condition = None,
-    no_reduce: o.NoReduce = False,
-    strict: o.Strict = False,
-    max_states: o.MaxStates = None,
-    answers: o.Answers = None,
-    batch: o.Batch = False,
 ) -> None:
     """Write the model for ASSIST, SURE, PRISM, Storm or SCRAM.
 
@@ -165,25 +137,19 @@ def compile_model(
 
     Example: rmg compile example:voted -o voted.ast
     """
-    output = None if output == "-" else output
+    output = None if given.output == "-" else given.output
     if output is not None and os.path.isfile(output) and os.path.isfile(model) and os.path.samefile(model, output):
         raise rmg.UsageError(f"writing to {output} would replace the model itself; choose another name")
-    compiled = loaded(model, o.single(settings), answers, batch).compile(
-        output,
-        to=to,
-        time=time,
-        condition=condition,
-        reduce=not no_reduce,
-        strict=strict,
-        max_states=max_states,
-        approximate=approximate,
+    compiled = loaded(model, given).compile(
+        output, to=to, time=given.time, max_states=given.max_states, approximate=approximate, **given.model_choice
     )
-    report(compiled.warnings)
-    sys.stdout.write(
-        compiled.text
-        if output is None
-        else f"Wrote {' and '.join(compiled.files)}\n" + "".join(f"Assumption: {one}\n" for one in compiled.assumptions)
-    )
+    show_diagnostics(compiled.warnings)
+    if output is None:
+        sys.stdout.write(compiled.text)
+    else:
+        print(
+            f"Wrote {' and '.join(compiled.files)}", *(f"Assumption: {one}" for one in compiled.assumptions), sep="\n"
+        )
 
 
 for command in (
@@ -217,7 +183,7 @@ def run() -> None:
         finally:
             sys.stdout.flush()
     except rmg.ModelError as failure:
-        report(failure.diagnostics)
+        show_diagnostics(failure.diagnostics)
         sys.exit(FAULT)
     except rmg.UsageError as failure:
         print(f"error: {failure}", file=sys.stderr)

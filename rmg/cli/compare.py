@@ -2,7 +2,6 @@
 
 import re
 import sys
-from dataclasses import asdict
 from functools import partial
 from typing import Annotated
 
@@ -18,23 +17,28 @@ from .layout import (
     Cell,
     assumption_cell,
     assumption_section,
-    caveats_json,
-    chosen_form,
     condition_section,
     csv_text,
-    json_text,
+    fields_of,
+    result_json,
     section,
     settings_text,
+    system_text,
     table,
 )
-from .render import heading, point_json
-from .session import asking, report
+from .render import point_json
+from .session import asking, show_diagnostics
 
 _SIDES = {"first": "A", "second": "B", "undecided": "undecided"}
 _RATIOS = ("diff", "gain", "rif", "ratif")
 
 
+@o.offers(
+    "time reliability break_even condition plot no_reduce strict max_states tolerance workers scheduler as_json "
+    "as_csv batch"
+)
 def compare(
+    given: o.Given,
     first: Annotated[str, typer.Argument(metavar="A", help="A model.", show_default=False)],
     second: Annotated[str | None, typer.Argument(metavar="[B]", help="Another. Default: A again.")] = None,
     settings: Annotated[
@@ -45,7 +49,6 @@ def compare(
     ] = None,
     set_a: Annotated[list[str] | None, typer.Option("--set-a", metavar="NAME=VALUE", help="For A alone.")] = None,
     set_b: Annotated[list[str] | None, typer.Option("--set-b", metavar="NAME=VALUE", help="For B alone.")] = None,
-    time: o.Time = None,
     reliability: Annotated[
         str | None, typer.Option("--reliability", metavar="R", help="Compare the longest missions that keep R.")
     ] = None,
@@ -53,31 +56,20 @@ def compare(
         str | None,
         typer.Option("--break-even", metavar="NAME=LOW..HIGH", help="Find the value at which the two are equal."),
     ] = None,
-    condition: o.Condition = None,
-    plot: o.Plot = None,
-    no_reduce: o.NoReduce = False,
-    strict: o.Strict = False,
-    max_states: o.MaxStates = None,
-    tolerance: o.Tolerance = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    as_json: o.Json = False,
-    as_csv: o.Csv = False,
-    batch: o.Batch = False,
 ) -> None:
     """Compare two designs, or two settings of one, and find where they cross.
 
     Example: rmg compare redundancy:Simplex redundancy:Hybrid --set lambda=1e-3 --time 100,2000
     """
-    form = chosen_form(as_json, as_csv)
-    if plot is not None:
-        plot_format(plot)
+    form = given.form()
+    if given.plot is not None:
+        plot_format(given.plot)
     if second is None and not (set_a or set_b):
         raise rmg.UsageError("give a second model, or say with --set-a or --set-b how the two differ")
     span = re.fullmatch(r"\s*(\w+)\s*=(.+?)\.\.(.+)", break_even or "")
     if break_even is not None and not span:
         raise rmg.UsageError(f"--break-even takes NAME=LOW..HIGH, as in rv=0.9..1, not '{break_even}'")
-    with asking([first, second or first], None, batch) as ask:
+    with asking([first, second or first], given) as ask:
         run = partial(
             rmg.compare,
             first,
@@ -85,19 +77,17 @@ def compare(
             o.named(settings),
             first_parameters=o.single(set_a),
             second_parameters=o.single(set_b),
-            condition=condition,
-            reduce=not no_reduce,
-            strict=strict,
-            max_states=max_states,
-            tolerance=tolerance,
+            max_states=given.max_states,
+            tolerance=given.tolerance,
             ask=ask,
-            workers=workers,
-            scheduler=scheduler,
+            workers=given.workers,
+            scheduler=given.scheduler,
+            **given.model_choice,
         )
-        found = run(times=time, reliability=reliability, break_even=(span[1], span[2], span[3]) if span else None)
-        if plot is not None:
-            (run(times=times_to_plot(found.points[0].time)) if len(found.points) == 1 else found).plot(plot)
-    report(found.warnings)
+        found = run(times=given.time, reliability=reliability, break_even=(span[1], span[2], span[3]) if span else None)
+        if given.plot is not None:
+            (run(times=times_to_plot(found.points[0].time)) if len(found.points) == 1 else found).plot(given.plot)
+    show_diagnostics(found.warnings)
     sys.stdout.write(
         _json(found) if form == "json" else _csv(found) if form == "csv" else _text(found, span[1] if span else "")
     )
@@ -112,16 +102,8 @@ def _json(found: rmg.Comparison) -> str:
         }
         for one in found.points
     ]
-    equal = {key: list(map(asdict, getattr(found, key))) for key in ("crossings", "break_even")}
-    return json_text(
-        {
-            "first": found.first,
-            "second": found.second,
-            "points": points,
-            **equal,
-            **caveats_json(found.assumptions, found.warnings),
-        }
-    )
+    sides = {"first": found.first, "second": found.second}
+    return result_json({**sides, "points": points, **fields_of(found, "crossings break_even")}, found)
 
 
 def _csv(found: rmg.Comparison) -> str:
@@ -163,7 +145,7 @@ def _text(found: rmg.Comparison, sought: str) -> str:
     def named(result: rmg.Result) -> str:
         shared = {name.casefold() for name in points[0].parameters}
         own = {name: value for name, value in result.parameters.items() if name.casefold() not in shared}
-        return " ".join(map(str.strip, heading(result.system, own)))
+        return " ".join(map(str.strip, system_text(result.system, own)))
 
     def where(one: rmg.Crossing) -> str:
         return "".join(f", for {name} = {rounded_text(one.parameters[name])}" for name in varied if name != sought)
@@ -191,18 +173,10 @@ def _text(found: rmg.Comparison, sought: str) -> str:
             for one in found.break_even
         ]
         lines += section("Break-even", even or [f"none was found in that range of {sought}"])
-    lines += section(
-        "Measures",
-        [
-            "DIFF = R(B) - R(A), GAIN = R(B) / R(A), RIF = U(A) / U(B)"
-            + ", RATIF = tmax(B) / tmax(A)" * (ratios == _RATIOS)
-        ],
-    )
-    lines += section(
-        "Method",
-        (f"{side}: {result.method}" for one in points for side, result in (("A", one.first), ("B", one.second))),
-    )
+    meanings = "DIFF = R(B) - R(A), GAIN = R(B) / R(A), RIF = U(A) / U(B)"
+    lines += section("Measures", [meanings + ", RATIF = tmax(B) / tmax(A)" * (ratios == _RATIOS)])
+    both = [(side, result) for one in points for side, result in (("A", one.first), ("B", one.second))]
+    lines += section("Method", (f"{side}: {result.method}" for side, result in both))
     lines += assumption_section(found.assumptions)
-    both = ((side, result) for one in points for side, result in (("A", one.first), ("B", one.second)))
     lines += section("Left out", (f"{side}: {entry}" for side, result in both for entry in result.left_out))
     return "\n".join(lines) + "\n"

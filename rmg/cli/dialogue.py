@@ -16,21 +16,21 @@ def at_terminal() -> bool:
 
 
 def ask(question: Question) -> str | Mapping[str, float]:
-    _say(f"{question.text if question.kind == 'input' else question}\n")
+    say(f"{question.text if question.kind == 'input' else question}\n")
     options = dict(question.choices)
     if question.outcomes:
         options[_SPLIT] = "split it by percentages, drawn once for each instance"
     for place, meaning in enumerate(options.values(), 1):
-        _say(f"  {place}  {meaning}{'  (proposed)' * (place == 1)}")
+        say(f"  {place}  {meaning}{'  (proposed)' * (place == 1)}")
     while True:
         try:
             answer = _chosen(question, list(options)) if options else read_line(_prompt(question))
             if question.kind != "input":
                 question.checked(answer)
         except ValueError as fault:
-            _say(f"That is no answer: {fault}.")
+            say(f"That is no answer: {fault}.")
         else:
-            _say("")
+            say("")
             return answer
 
 
@@ -66,12 +66,12 @@ def _percent(reply: str, left: Decimal) -> Decimal:
     raise ValueError(f"a percentage from 0 to {left:f} is needed")
 
 
-def _say(text: str) -> None:
+def say(text: str) -> None:
     print(text, file=sys.stderr)
 
 
 def read_line(prompt: str) -> str:
-    """The prompt goes to standard error, so that results can still be sent to a file."""
+    """Reads a reply. The prompt goes to standard error, so that results can still be sent to a file."""
     print(prompt, end="", file=sys.stderr, flush=True)
     try:
         line = sys.stdin.readline()

@@ -20,6 +20,7 @@ def edit(
             "--port", metavar="N", help="The port on this machine. Default: any free one.", show_default=False
         ),
     ] = 0,
+    *,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
 ) -> None:
     """Build and explore a design in the browser.

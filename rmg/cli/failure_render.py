@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 from itertools import groupby, zip_longest
 
 from rmg import CutSet, CutSets, FailureEffect, Fmea, Importance, SignalState, Snapshot
@@ -12,7 +11,17 @@ from rmg.base.diagnostics import listing, plural
 from rmg.base.expressions.text import rounded_text
 from rmg.model.instance_paths import fold_indices
 
-from .layout import WIDTH, Cell, assumption_section, caveats_json, csv_text, json_text, section, table
+from .layout import (
+    WIDTH,
+    Cell,
+    assumption_cell,
+    assumption_section,
+    csv_text,
+    fields_of,
+    result_json,
+    section,
+    table,
+)
 
 _FMEA_HEADS = ("component", "mode", "rate (/h)", "local effect, and spread", "masked or detected", "end effect")
 _FMEA_WIDTHS = (22, 16, 10, 30, 24, 18)
@@ -66,10 +75,7 @@ def _fmea_cells(effect: FailureEffect) -> list[list[str]]:
 
 
 def fmea_json(found: Fmea) -> str:
-    rows = list(map(asdict, found.rows))
-    return json_text(
-        {"system": found.system, "rows": rows, "never": found.never, **caveats_json(found.assumptions, found.warnings)}
-    )
+    return result_json(fields_of(found, "system rows never"), found)
 
 
 def fmea_csv(found: Fmea) -> str:
@@ -82,7 +88,7 @@ def fmea_csv(found: Fmea) -> str:
             *(_joined(fold_indices(one.instances)), len(one.instances), one.block, one.mode, one.rate, one.probability),
             *(one.requires, _joined(one.local_effect), " -> ".join(map(", ".join, one.path))),
             *map(_joined, (one.masked_by, one.detected_by, one.end_effect)),
-            *("yes" if one.single_point else "no", _joined(map(str, found.assumptions)), _joined(one.escapes)),
+            *("yes" if one.single_point else "no", assumption_cell(found.assumptions), _joined(one.escapes)),
         ]
         for one in found.rows
     )
@@ -142,30 +148,18 @@ def _importance(ranked: Sequence[Importance], top: int) -> list[str]:
 
 
 def cutsets_json(found: CutSets) -> str:
-    fields = {name: getattr(found, name) for name in ("system", "time", "order", "unreliability")}
-    lists = {"sets": list(map(asdict, found.sets)), "importance": list(map(asdict, found.importance))}
-    return json_text({**fields, **lists, **caveats_json(found.assumptions, found.warnings)})
+    return result_json(fields_of(found, "system time order unreliability sets importance"), found)
 
 
 def cutsets_csv(found: CutSets) -> str:
     """One table: a row for each cut set, then one for each failure mode."""
-    assumptions = _joined(map(str, found.assumptions))
+    assumptions = assumption_cell(found.assumptions)
     rows: list[list[Cell]] = [
         ["kind", "events", "probability", "conditions", "sequences", *_MEASURES, "assumptions", "masked"]
     ]
-    rows += (
-        [
-            "cut set",
-            _joined(cut.events),
-            cut.probability,
-            _joined(cut.conditions),
-            _joined(_orders(cut)),
-            *[None] * 4,
-            assumptions,
-            "yes" if cut.masked else "no",
-        ]
-        for cut in found.sets
-    )
+    for cut in found.sets:
+        cells: list[Cell] = [_joined(cut.events), cut.probability, _joined(cut.conditions), _joined(_orders(cut))]
+        rows.append(["cut set", *cells, *[None] * 4, assumptions, "yes" if cut.masked else "no"])
     rows += (
         ["importance", one.event, *[None] * 3, *(getattr(one, name) for name in _MEASURES), assumptions, None]
         for one in found.importance
@@ -179,16 +173,8 @@ def trace_text(found: Snapshot) -> str:
     for one in found.signals:
         driver = one.driver + f" in {one.driver_state}" * bool(one.driver_state)
         mark = "*" if one.outcome != one.usual else ""
-        rows.append(
-            [
-                mark,
-                one.name,
-                one.outcome,
-                *[one.after_recovery or ""] * recovers,
-                driver or "(system input)",
-                _reads(one),
-            ]
-        )
+        recovered = [one.after_recovery or ""] * recovers
+        rows.append([mark, one.name, one.outcome, *recovered, driver or "(system input)", _reads(one)])
     lines = [*section("Failed", [", ".join(found.failed) or "nothing"]), *section("On the way", found.on_the_way)]
     lines += ["", *table(rows), ""]
     lines += ["* differs from the system with no failure", ""] * any(row[0] for row in rows)
@@ -209,17 +195,12 @@ def _reads(signal: SignalState) -> str:
 
 
 def trace_json(found: Snapshot) -> str:
-    fields = {
-        name: getattr(found, name)
-        for name in ("failed", "conditions", "conditions_after_recovery", "on_the_way", "may_follow")
-    }
-    return json_text(
-        {**fields, "signals": list(map(asdict, found.signals)), **caveats_json(found.assumptions, found.warnings)}
-    )
+    keys = "failed conditions conditions_after_recovery on_the_way may_follow signals"
+    return result_json(fields_of(found, keys), found)
 
 
 def trace_csv(found: Snapshot) -> str:
     heads = ("name", "outcome", "usual", "after_recovery", "driver", "driver_state")
-    assumptions = _joined(map(str, found.assumptions))
+    assumptions = assumption_cell(found.assumptions)
     rows = ([*(getattr(one, head) for head in heads), _reads(one), assumptions] for one in found.signals)
     return csv_text([[*heads, "inputs", "assumptions"], *rows])

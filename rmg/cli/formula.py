@@ -10,11 +10,13 @@ import rmg
 from rmg.base.expressions.text import rounded_text
 
 from . import options as o
-from .layout import WIDTH, assumption_section, caveats_json, condition_section, json_text, section
-from .session import loaded, report
+from .layout import WIDTH, assumption_section, condition_section, fields_of, result_json, section
+from .session import loaded, show_diagnostics
 
 
+@o.offers("settings time condition no_reduce strict as_json answers batch")
 def formula(
+    given: o.Given,
     model: o.ModelName,
     of: Annotated[
         str,
@@ -29,14 +31,6 @@ def formula(
         list[str] | None,
         typer.Option("--symbol", metavar="NAME", help="Keep only these parameters as symbols. Repeatable."),
     ] = None,
-    settings: o.Settings = None,
-    time: o.Time = None,
-    condition: o.Condition = None,
-    no_reduce: o.NoReduce = False,
-    strict: o.Strict = False,
-    as_json: o.Json = False,
-    answers: o.Answers = None,
-    batch: o.Batch = False,
 ) -> None:
     """Give a closed form in the model's own parameters.
 
@@ -44,15 +38,11 @@ def formula(
     """
     if to not in ("text", "latex", "python"):
         raise rmg.UsageError(f"--to takes text, latex or python, not '{to}'")
-    found = loaded(model, o.single(settings), answers, batch).formula(
-        of, symbols=symbols or None, time=time, condition=condition, reduce=not no_reduce, strict=strict
-    )
-    report(found.warnings)
-    if as_json:
-        keys = ("system", "of", "text", "latex", "python", "symbols", "holds_for", "time", "value", "solved")
-        sys.stdout.write(
-            json_text({**{key: getattr(found, key) for key in keys}, **caveats_json(found.assumptions, found.warnings)})
-        )
+    found = loaded(model, given).formula(of, symbols=symbols or None, time=given.time, **given.model_choice)
+    show_diagnostics(found.warnings)
+    if given.as_json:
+        keys = "system of text latex python symbols holds_for time value solved"
+        sys.stdout.write(result_json(fields_of(found, keys), found))
         return
     values = [f"{name} = {rounded_text(value)}" for name, value in found.symbols.items()] + [
         f"{rounded_text(found.time)} h"
@@ -63,19 +53,14 @@ def formula(
         + f", at {', '.join(values)}" * bool(values)
     )
     notes = [
-        *condition_section(condition),
+        *condition_section(given.condition),
         *section("Holds for", [", ".join(found.holds_for)]),
         *section("Value", [check]),
         *assumption_section(found.assumptions),
     ]
     if to == "text":
-        lines = [
-            part
-            for line in found.text.splitlines()
-            for part in textwrap.wrap(
-                line, WIDTH, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
-            )
-        ]
+        wrapper = textwrap.TextWrapper(WIDTH, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False)
+        lines = [part for line in found.text.splitlines() for part in wrapper.wrap(line)]
         print("\n".join([found.system, "", *lines, "", *notes]))
     else:
         mark, body = ("%", found.latex) if to == "latex" else ("#", found.python.rstrip())

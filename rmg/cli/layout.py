@@ -8,20 +8,15 @@ import json
 import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, is_dataclass
 from typing import Any
 
-from rmg import Assumption, Diagnostic, UsageError
+from rmg import Assumption
+from rmg.base.diagnostics import HasCaveats, assumptions_of, warnings_of
 from rmg.base.expressions.text import number_text, rounded_text
 
 WIDTH = 100
 Cell = str | float | None
-
-
-def chosen_form(as_json: bool, as_csv: bool) -> str:
-    if as_json and as_csv:
-        raise UsageError("choose one of --json and --csv")
-    return "json" if as_json else "csv" if as_csv else "text"
 
 
 def table(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
@@ -37,6 +32,11 @@ def section(heading: str, entries: Iterable[str]) -> list[str]:
         first = f"{'' if lines else heading:<15}"
         lines += textwrap.wrap(entry, WIDTH, initial_indent=first, subsequent_indent=" " * 17, break_on_hyphens=False)
     return lines
+
+
+def table_section(heading: str, rows: Sequence[Sequence[str]]) -> list[str]:
+    lines = table(rows, " " * 15)
+    return [heading + lines[0][len(heading) :], *lines[1:]] if lines else []
 
 
 def condition_section(condition: str | None) -> list[str]:
@@ -55,10 +55,22 @@ def settings_text(parameters: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {rounded_text(value)}" for name, value in parameters.items())
 
 
+def system_text(system: str, parameters: Mapping[str, float], after: str = "") -> list[str]:
+    called = f"{system}({settings_text(parameters)})" if parameters else system
+    return textwrap.wrap(called + after, WIDTH, subsequent_indent="  ")
+
+
+def names_in(mappings: Iterable[Iterable[str]]) -> list[str]:
+    """All their keys. The cases of a SURE file need not have the same parameters or conditions."""
+    return list(dict.fromkeys(name for mapping in mappings for name in mapping))
+
+
 def json_text(document: Mapping[str, Any]) -> str:
-    """Strict JSON, in which an infinite number is the text "INF"."""
+    """Strict JSON, in which a dataclass is an object and an infinite number is the text "INF"."""
 
     def strict(value: Any) -> Any:
+        if is_dataclass(value) and not isinstance(value, type):
+            value = asdict(value)
         if isinstance(value, Mapping):
             return {key: strict(part) for key, part in value.items()}
         if isinstance(value, list | tuple):
@@ -68,13 +80,14 @@ def json_text(document: Mapping[str, Any]) -> str:
     return json.dumps(strict(document), indent=2, allow_nan=False) + "\n"
 
 
-def caveats_json(assumptions: Iterable[Assumption], warnings: Iterable[Diagnostic]) -> dict[str, Any]:
-    return {
-        "assumptions": list(map(asdict, dict.fromkeys(assumptions))),
-        "warnings": [
-            f"{one.file}:{one.line}: {one.message}" if one.file else one.message for one in dict.fromkeys(warnings)
-        ],
-    }
+def fields_of(record: object, names: str) -> dict[str, Any]:
+    return {name: getattr(record, name) for name in names.split()}
+
+
+def result_json(document: Mapping[str, Any], *results: HasCaveats) -> str:
+    """The document, followed by the assumptions and warnings of the results."""
+    warnings = [f"{one.file}:{one.line}: {one.message}" if one.file else one.message for one in warnings_of(results)]
+    return json_text({**document, "assumptions": assumptions_of(results), "warnings": warnings})
 
 
 def csv_text(rows: Iterable[Iterable[Cell]]) -> str:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import sys
 import textwrap
 from collections.abc import Sequence
-from dataclasses import asdict
 from itertools import groupby
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,21 +13,21 @@ import typer
 import rmg
 
 from . import options as o
-from .layout import WIDTH, json_text, section, table
+from .layout import WIDTH, json_text, section, table_section
 
 if TYPE_CHECKING:
     from rmg import LibraryEntry, LibraryPort
 
-_INDENT = " " * 15
 
-
+@o.offers("as_json")
 def library(
+    given: o.Given,
     name: Annotated[
         str | None,
         typer.Argument(metavar="[NAME]", help="A part (voting), a block (voting:Voter), example, or example:NAME."),
     ] = None,
+    *,
     source: Annotated[bool, typer.Option("--source", help="Print only the source, to start a file from.")] = False,
-    as_json: o.Json = False,
 ) -> None:
     """List the bundled blocks and examples, or show one.
 
@@ -36,12 +35,12 @@ def library(
     """
     entries = rmg.library(name)
     one = len(entries) == 1 and (name or "").casefold().rstrip(":") != entries[0].part
-    if source and as_json:
+    if source and given.as_json:
         raise rmg.UsageError("choose one of --json and --source")
     if source and not one:
         raise rmg.UsageError(f"--source needs one block or example, such as {entries[0].name}")
-    if as_json:
-        sys.stdout.write(json_text({"entries": list(map(asdict, entries))}))
+    if given.as_json:
+        sys.stdout.write(json_text({"entries": entries}))
     else:
         sys.stdout.write(entries[0].source if source else _details(entries[0]) if one else _listing(entries))
 
@@ -68,10 +67,10 @@ def _details(entry: LibraryEntry) -> str:
         entry.name,
         *textwrap.wrap(entry.description, WIDTH),
         "",
-        *_labelled("Parameters", parameters),
+        *table_section("Parameters", parameters),
         *section("Inputs", [", ".join(map(_port, entry.inputs))]),
         *section("Outputs", [", ".join(map(_port, entry.outputs))]),
-        *_labelled("Failure modes", modes),
+        *table_section("Failure modes", modes),
         *section("Made of", [", ".join(entry.uses)]),
         *section("Conditions", [", ".join(entry.conditions)]),
         *section("In a model", [] if entry.conditions else [f"IMPORT {entry.part};"]),
@@ -80,11 +79,6 @@ def _details(entry: LibraryEntry) -> str:
         entry.source,
     ]
     return "\n".join(lines)
-
-
-def _labelled(heading: str, rows: Sequence[Sequence[str]]) -> list[str]:
-    lines = table(rows, _INDENT)
-    return [heading + lines[0][len(heading) :], *lines[1:]] if lines else []
 
 
 def _port(port: LibraryPort) -> str:

@@ -18,26 +18,26 @@ from rmg.compiler.values import Value
 from . import dialogue, render
 from . import options as o
 from .layout import table
-from .session import report
+from .session import show_diagnostics
 
 _USUAL_FILE = "model.sysd"
 _Answer = TypeVar("_Answer")
 
 
+@o.offers("settings time force as_json batch")
 def new(
+    given: o.Given,
     file: Annotated[
         str | None, typer.Argument(metavar="[FILE]", help=f"The model to write. Default: {_USUAL_FILE}.")
     ] = None,
     scheme: Annotated[
         str | None, typer.Option("--scheme", metavar="NAME", help=f"{listing(list(SCHEMES), 'or')}.")
     ] = None,
-    settings: o.Settings = None,
     time: Annotated[
         str | None, typer.Option("--time", metavar="T", help="The mission time, in hours or with a unit.")
     ] = None,
+    *,
     force: Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")] = False,
-    as_json: o.Json = False,
-    batch: o.Batch = False,
 ) -> None:
     """Write a first model by question and answer, and solve it.
 
@@ -45,18 +45,18 @@ def new(
 
     Example: rmg new triad.sysd --scheme voted --set "lambda=1/5000 h" --time 10
     """
-    parameters: Mapping[str, Value] = o.single(settings)
+    parameters: Mapping[str, Value] = o.single(given.settings)
     path = None if file is None else model_path(file)
     if time is not None:
         MISSION.text_of(time)
-    if not batch and dialogue.at_terminal():
+    if not given.batch and dialogue.at_terminal():
         try:
             scheme = scheme or _ask_scheme()
             parameters = _ask_parameters(scheme, parameters)
             time = time or _ask_field(MISSION)
-            path, force = _ask_file(path, force)
+            path, force = _ask_file(path, force=force)
         except KeyboardInterrupt:
-            _say("\nStopped. Nothing was written.")
+            dialogue.say("\nStopped. Nothing was written.")
             raise
     elif scheme is None:
         raise rmg.UsageError(
@@ -65,16 +65,16 @@ def new(
         )
     path = path or Path(_USUAL_FILE)
     model = rmg.new(path, scheme, parameters, time=time, overwrite=force)
-    print(f"Wrote {path}\n", file=sys.stderr if as_json else sys.stdout, flush=True)
+    print(f"Wrote {path}\n", file=sys.stderr if given.as_json else sys.stdout, flush=True)
     result = model.solve()
-    report(result.warnings)
-    sys.stdout.write((render.results_json if as_json else render.results_text)([result], None))
+    show_diagnostics(result.warnings)
+    sys.stdout.write((render.results_json if given.as_json else render.results_text)([result], None))
 
 
 def _ask_scheme() -> str:
     numbered = {str(place): name for place, name in enumerate(SCHEMES, 1)}
-    _say("Which scheme?")
-    _say("\n".join(table([[place, name, SCHEMES[name].summary] for place, name in numbered.items()], "  ")))
+    dialogue.say("Which scheme?")
+    dialogue.say("\n".join(table([[place, name, SCHEMES[name].summary] for place, name in numbered.items()], "  ")))
 
     def read(reply: str) -> str:
         if (name := numbered.get(reply, reply.casefold())) not in SCHEMES:
@@ -99,16 +99,16 @@ def _ask_field(field: Field) -> str:
     return _ask(label + examples, field.default, field.text_of)
 
 
-def _ask_file(path: Path | None, force: bool) -> tuple[Path, bool]:
+def _ask_file(path: Path | None, *, force: bool) -> tuple[Path, bool]:
     while True:
         path = path or _ask("file to write", _USUAL_FILE, lambda reply: model_path(os.path.expanduser(reply)))
         if not os.path.isdir(path.parent) or os.path.isdir(path):
-            _say(f"{path} is a folder." if os.path.isdir(path) else f"There is no folder {path.parent}.")
+            dialogue.say(f"{path} is a folder." if os.path.isdir(path) else f"There is no folder {path.parent}.")
         elif force or not os.path.lexists(path):
-            _say("")
+            dialogue.say("")
             return path, force
         elif _ask(f"{path} already exists. Replace it? (yes or no)", "no", _yes):
-            _say("")
+            dialogue.say("")
             return path, True
         path = None
 
@@ -124,8 +124,4 @@ def _ask(prompt: str, default: str | None, read: Callable[[str], _Answer]) -> _A
         try:
             return read(dialogue.read_line(f"{prompt}{f' [{default}]' if default else ''}: ") or default or "")
         except ValueError as fault:
-            _say(f"That is no answer: {fault}.")
-
-
-def _say(text: str) -> None:
-    print(text, file=sys.stderr)
+            dialogue.say(f"That is no answer: {fault}.")

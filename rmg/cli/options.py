@@ -1,8 +1,10 @@
 """The options that the commands share."""
 
-from __future__ import annotations
-
-from typing import Annotated
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from inspect import Parameter, Signature, signature
+from typing import Annotated, Any, TypedDict
 
 from typer import Argument, Option
 
@@ -11,8 +13,9 @@ from rmg.compiler.values import Value, expand, setting
 from rmg.engines.chain.limits import MAX_STATES
 from rmg.sources.options import STATES_CHECKED
 
-from .process import output_is_a_file
+from .process import print_in_utf8
 
+_Command = Callable[..., None]
 ModelName = Annotated[
     str,
     Argument(
@@ -21,65 +24,123 @@ ModelName = Annotated[
         show_default=False,
     ),
 ]
-Settings = Annotated[
-    list[str] | None,
-    Option("--set", metavar="NAME=VALUE", help="Give a parameter a value; units are allowed. Repeatable."),
-]
-Time = Annotated[
-    str | None,
-    Option("--time", metavar="T", help="The mission time, in hours or with a unit, in place of the model's TIME."),
-]
-Condition = Annotated[str | None, Option("--condition", metavar="NAME", help="Take this UNRELIABLE condition alone.")]
-NoReduce = Annotated[bool, Option("--no-reduce", help="Use no reduction: enumerate every state of every replica.")]
-Strict = Annotated[bool, Option("--strict", help="Make a question that has no answer an error.")]
-Batch = Annotated[bool, Option("--batch", help="Never ask a question.")]
-Answers = Annotated[
-    str | None,
-    Option("--answers", metavar="FILE", help="Where answers are kept. Default: MODEL.answers.yaml, beside the model."),
-]
-Csv = Annotated[bool, Option("--csv", callback=output_is_a_file, help="Print CSV.")]
-Json = Annotated[bool, Option("--json", callback=output_is_a_file, help="Print JSON.")]
-MaxStates = Annotated[
-    int | None,
-    Option(
-        "--max-states",
-        metavar="N",
-        help=f"Explore at most this many states. Default: {MAX_STATES:,}, or {STATES_CHECKED:,} for a check.",
-    ),
-]
-MaxMemory = Annotated[
-    float | None, Option("--max-memory", metavar="GB", help="Explore no more than fits in this. Default: 4.")
-]
-Tolerance = Annotated[
-    float | None,
-    Option(
-        "--tolerance",
-        metavar="SHARE",
-        help="How far apart the bounds may be where no exact method fits. Default: aim at 0.001, accept 0.05.",
-    ),
-]
 
 
-Require = Annotated[
-    str | None, Option("--require", metavar="P", help="Exit with 3 unless the upper bound is at most P.")
-]
-Plot = Annotated[str | None, Option("--plot", metavar="FILE", help="Also draw the results, as .png, .svg or .pdf.")]
-Workers = Annotated[
-    int | None, Option("--workers", metavar="N", help="Use this many processes. Default: all cores, for long work.")
-]
-Measures = Annotated[
-    list[str] | None,
-    Option(
-        "--measure",
-        metavar="NAME",
-        help="Also give mttf, tmax=R, availability, mut, mdt, sensitivity or another measure. Repeatable.",
-    ),
-]
-Order = Annotated[int, Option("--order", metavar="N", min=1, help="The most failures in a set.")]
-Output = Annotated[
-    str | None, Option("-o", "--output", metavar="OUT", help="The file to write. Default: standard output.")
-]
-Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster.")]
+def _file_format(*, chosen: bool) -> bool:
+    if chosen:
+        print_in_utf8()
+    return chosen
+
+
+class _ModelChoice(TypedDict):
+    condition: str | None
+    reduce: bool
+    strict: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Given:
+    """The shared options as the user gave them. One that the command does not offer has its default."""
+
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="Give a parameter a value; units are allowed. Repeatable."),
+    ] = None
+    time: Annotated[
+        str | None,
+        Option("--time", metavar="T", help="The mission time, in hours or with a unit, in place of the model's TIME."),
+    ] = None
+    condition: Annotated[
+        str | None, Option("--condition", metavar="NAME", help="Take this UNRELIABLE condition alone.")
+    ] = None
+    no_reduce: Annotated[
+        bool, Option("--no-reduce", help="Use no reduction: enumerate every state of every replica.")
+    ] = False
+    strict: Annotated[bool, Option("--strict", help="Make a question that has no answer an error.")] = False
+    batch: Annotated[bool, Option("--batch", help="Never ask a question.")] = False
+    answers: Annotated[
+        str | None,
+        Option(
+            "--answers", metavar="FILE", help="Where answers are kept. Default: MODEL.answers.yaml, beside the model."
+        ),
+    ] = None
+    as_csv: Annotated[bool, Option("--csv", callback=_file_format, help="Print CSV.")] = False
+    as_json: Annotated[bool, Option("--json", callback=_file_format, help="Print JSON.")] = False
+    max_states: Annotated[
+        int | None,
+        Option(
+            "--max-states",
+            metavar="N",
+            help=f"Explore at most this many states. Default: {MAX_STATES:,}, or {STATES_CHECKED:,} for a check.",
+        ),
+    ] = None
+    max_memory: Annotated[
+        float | None, Option("--max-memory", metavar="GB", help="Explore no more than fits in this. Default: 4.")
+    ] = None
+    tolerance: Annotated[
+        float | None,
+        Option(
+            "--tolerance",
+            metavar="SHARE",
+            help="How far apart the bounds may be where no exact method fits. Default: aim at 0.001, accept 0.05.",
+        ),
+    ] = None
+    require: Annotated[
+        str | None, Option("--require", metavar="P", help="Exit with 3 unless the upper bound is at most P.")
+    ] = None
+    plot: Annotated[
+        str | None, Option("--plot", metavar="FILE", help="Also draw the results, as .png, .svg or .pdf.")
+    ] = None
+    workers: Annotated[
+        int | None, Option("--workers", metavar="N", help="Use this many processes. Default: all cores, for long work.")
+    ] = None
+    measures: Annotated[
+        list[str] | None,
+        Option(
+            "--measure",
+            metavar="NAME",
+            help="Also give mttf, tmax=R, availability, mut, mdt, sensitivity or another measure. Repeatable.",
+        ),
+    ] = None
+    order: Annotated[int, Option("--order", metavar="N", min=1, help="The most failures in a set.")] = 3
+    output: Annotated[
+        str | None, Option("-o", "--output", metavar="OUT", help="The file to write. Default: standard output.")
+    ] = None
+    scheduler: Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster.")] = None
+
+    @property
+    def model_choice(self) -> _ModelChoice:
+        """The keywords that say which global model is meant."""
+        return {"condition": self.condition, "reduce": not self.no_reduce, "strict": self.strict}
+
+    def form(self) -> str:
+        if self.as_json and self.as_csv:
+            raise UsageError("choose one of --json and --csv")
+        return "json" if self.as_json else "csv" if self.as_csv else "text"
+
+
+_SHARED = signature(Given).parameters
+
+
+def offers(names: str) -> Callable[[_Command], _Command]:
+    """Adds the named fields of `Given` to a command's options, and hands them to it as its parameter `given`.
+
+    --help lists the command's own options first, unless they too have a place among the `names`.
+    """
+
+    def decorated(command: _Command) -> _Command:
+        own = {name: one for name, one in signature(command, eval_str=True).parameters.items() if name != "given"}
+        known, listed = {**_SHARED, **own}, names.split()
+
+        @wraps(command)
+        def run(**values: Any) -> None:
+            command(given=Given(**{name: values.pop(name) for name in listed if name not in own}), **values)
+
+        in_order = (*(name for name in own if name not in listed), *listed)
+        vars(run)["__signature__"] = Signature([known[name].replace(kind=Parameter.KEYWORD_ONLY) for name in in_order])
+        return run
+
+    return decorated
 
 
 def named(settings: list[str] | None) -> dict[str, str]:

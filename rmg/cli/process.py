@@ -17,7 +17,7 @@ _INTERRUPTED = 130
 
 
 def tolerate_any_text() -> None:
-    """What the console cannot show is escaped."""
+    """Makes the streams escape what the console cannot show."""
     if sys.stdout is None:
         sys.stdout = io.StringIO()
     if isinstance(sys.stdin, io.TextIOWrapper) and not sys.stdin.closed and sys.stdin.isatty():
@@ -27,11 +27,10 @@ def tolerate_any_text() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-def output_is_a_file(it_is: bool) -> bool:
-    """A redirected file format is UTF-8, whatever the console's encoding. Serves as an option's callback."""
-    if it_is and isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+def print_in_utf8() -> None:
+    """For the output of a file format, which once redirected is UTF-8 whatever the console's encoding."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
-    return it_is
 
 
 @contextmanager
@@ -51,7 +50,7 @@ def tidy_ending() -> Iterator[None]:
 
 @contextmanager
 def _ctrl_c() -> Iterator[None]:
-    """An import can turn `KeyboardInterrupt` into another error, and a finalizer can only print it and go on."""
+    """Makes Ctrl-C end the run, even where an import turns it into another error or a finalizer swallows it."""
     if threading.current_thread() is not threading.main_thread() or (
         signal.getsignal(signal.SIGINT) is not signal.default_int_handler
     ):

@@ -3,44 +3,42 @@
 from __future__ import annotations
 
 import math
-import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rmg import Diagnostic, Result
 from rmg.analyses.measures.names import measure_of
 from rmg.analyses.unreliability.result import figures_of
-from rmg.base.diagnostics import assumptions_of, plural, warnings_of
+from rmg.base.diagnostics import assumptions_of, plural
 from rmg.base.expressions.text import number_text, rounded_text
 
 from .layout import (
-    WIDTH,
     Cell,
     assumption_cell,
     assumption_section,
-    caveats_json,
     condition_section,
     csv_text,
+    fields_of,
     json_text,
+    names_in,
+    result_json,
     section,
-    settings_text,
+    system_text,
     table,
+    table_section,
 )
 
 
 def check_json(errors: Sequence[Diagnostic], warnings: Sequence[Diagnostic]) -> str:
-    def entry(diagnostic: Diagnostic) -> dict[str, Any]:
-        return {key: getattr(diagnostic, key) for key in ("message", "file", "line", "column", "hint")}
-
-    return json_text({"errors": list(map(entry, errors)), "warnings": list(map(entry, warnings))})
+    entries = ([fields_of(one, "message file line column hint") for one in found] for found in (errors, warnings))
+    return json_text(dict(zip(("errors", "warnings"), entries, strict=True)))
 
 
 def point_json(result: Result, limit: float | None = None) -> dict[str, Any]:
-    keys = ("unreliability", "lower", "upper", "conditions", "method", "estimated", "states", "transitions", "left_out")
     return {
         "time": result.time,
         "parameters": {name: _json_number(value) for name, value in result.parameters.items()},
-        **{key: getattr(result, key) for key in keys},
+        **fields_of(result, "unreliability lower upper conditions method estimated states transitions left_out"),
         **({} if result.condition is None else {"condition": result.condition}),
         **result.measures,
         **({"measure_methods": result.measure_methods} if result.measures else {}),
@@ -49,8 +47,7 @@ def point_json(result: Result, limit: float | None = None) -> dict[str, Any]:
 
 
 def results_json(results: Sequence[Result], limit: float | None) -> str:
-    points = [point_json(result, limit) for result in results]
-    return json_text({"points": points, **caveats_json(assumptions_of(results), warnings_of(results))})
+    return result_json({"points": [point_json(result, limit) for result in results]}, *results)
 
 
 def _json_number(value: float) -> float:
@@ -58,17 +55,17 @@ def _json_number(value: float) -> float:
 
 
 def results_csv(results: Sequence[Result], limit: float | None) -> str:
-    parameters, conditions = _names(one.parameters for one in results), _names(one.conditions for one in results)
-    measures = _names(one.measures for one in results)
+    parameters, conditions = names_in(one.parameters for one in results), names_in(one.conditions for one in results)
+    measures = names_in(one.measures for one in results)
 
     def row(result: Result) -> list[tuple[str, Cell]]:
         return [
             ("time", result.time),
             *((name, result.parameters.get(name)) for name in parameters),
-            *((key, getattr(result, key)) for key in ("unreliability", "lower", "upper")),
+            *fields_of(result, "unreliability lower upper").items(),
             *((f"condition {name}", result.conditions.get(name)) for name in conditions),
             *((name, result.measures.get(name)) for name in measures),
-            *((key, getattr(result, key)) for key in ("method", "states", "transitions")),
+            *fields_of(result, "method states transitions").items(),
             ("assumptions", assumption_cell(result.assumptions)),
             *([] if limit is None else [("requirement", result.verdict(limit))]),
         ]
@@ -76,29 +73,18 @@ def results_csv(results: Sequence[Result], limit: float | None) -> str:
     return csv_text([[head for head, _ in row(results[0])], *([cell for _, cell in row(one)] for one in results)])
 
 
-def _names(mappings: Iterable[Iterable[str]]) -> list[str]:
-    """The cases of a SURE file need not have the same parameters or conditions."""
-    return list(dict.fromkeys(name for mapping in mappings for name in mapping))
-
-
-def heading(system: str, parameters: Mapping[str, float]) -> list[str]:
-    given = settings_text(parameters)
-    return textwrap.wrap(f"{system}({given})" if given else system, WIDTH, subsequent_indent="  ")
-
-
 def by_condition(conditions: Mapping[str, float], total: float, digits: int) -> list[str]:
     rows = [
         [name, f"{part:.{digits - 1}e}", f"{part / total:6.1%}" if total else ""] for name, part in conditions.items()
     ]
-    listed = table(rows, " " * 15)
-    return ["By condition" + listed[0][12:], *listed[1:]] if listed else []
+    return table_section("By condition", rows)
 
 
 def results_text(results: Sequence[Result], limit: float | None) -> str:
     first = results[0]
-    names = _names(result.parameters for result in results)
+    names = names_in(result.parameters for result in results)
     varied = [name for name in names if len({result.parameters.get(name) for result in results}) > 1]
-    lines = heading(first.system, {name: value for name, value in first.parameters.items() if name not in varied})
+    lines = system_text(first.system, {name: value for name, value in first.parameters.items() if name not in varied})
     if len(results) == 1:
         lines += ["", *_one_result(first, limit), ""]
         size = f"{plural(first.states, 'state')}, {plural(first.transitions, 'transition')}"
@@ -124,7 +110,7 @@ def _one_result(result: Result, limit: float | None) -> list[str]:
 
 
 def _measured(result: Result, name: str) -> str:
-    """A probability near 1 gets the digits that tell it from 1."""
+    """A measure as text. A probability near 1 gets the digits that tell it from 1."""
     if (value := result.measures.get(name)) is None:
         return "-"
     digits = 4 if name.startswith("sensitivity") else 5 if "estimate" in result.measure_methods[name] else 8
@@ -141,10 +127,10 @@ def _measure_methods(results: Sequence[Result]) -> list[str]:
 
 
 def _family(results: Sequence[Result], varied: Sequence[str], limit: float | None) -> list[str]:
-    conditions = _names(result.conditions for result in results)
+    conditions = names_in(result.conditions for result in results)
     conditions = conditions if 1 < len(conditions) <= 6 and any(len(one.conditions) > 1 for one in results) else []
     verdicts = [] if limit is None else [f"at most {number_text(limit)}"]
-    measures = _names(one.measures for one in results)
+    measures = names_in(one.measures for one in results)
     heads = (name + " (h)" * bool(measure_of(name).kind.unit) for name in measures)
     conditions = [] if measures else conditions
     rows = [[*varied, "time (h)", "unreliability", "lower", "upper", *conditions, *heads, *verdicts]]

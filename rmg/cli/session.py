@@ -10,18 +10,18 @@ from pathlib import Path
 import rmg
 from rmg.compiler.local.questions import Ask
 from rmg.compiler.locating import answers_beside
-from rmg.compiler.values import Value
 
 from . import dialogue, progress
+from .options import Given, single
 
 FAULT, WRONG_CALL, NOT_MET = 1, 2, 3
 
 
 @contextmanager
-def asking(models: Sequence[str], answers: str | None, batch: bool) -> Iterator[Ask | None]:
-    """A bundled model has nowhere to keep answers, so it is asked about only with `--answers`."""
-    files = [answers_beside(model) if answers is None else Path(answers) for model in models]
-    if batch or None in files or not dialogue.at_terminal():
+def asking(models: Sequence[str], given: Given) -> Iterator[Ask | None]:
+    """Gives the way to ask, if there is one. A bundled model has nowhere to keep answers without `--answers`."""
+    files = [answers_beside(model) if given.answers is None else Path(given.answers) for model in models]
+    if given.batch or None in files or not dialogue.at_terminal():
         yield None
         return
     kept, where = [], " and ".join(dict.fromkeys(map(str, files)))
@@ -43,13 +43,14 @@ def asking(models: Sequence[str], answers: str | None, batch: bool) -> Iterator[
         print(f"The answers are in {where}.\n", file=sys.stderr)
 
 
-def loaded(model: str, parameters: Mapping[str, Value], answers: str | None, batch: bool) -> rmg.Model:
-    with asking([model], answers, batch) as ask:
-        return rmg.load(model, parameters, answers=answers, ask=ask)
+def loaded(model: str, given: Given) -> rmg.Model:
+    parameters = single(given.settings)
+    with asking([model], given) as ask:
+        return rmg.load(model, parameters, answers=given.answers, ask=ask)
 
 
-def report(diagnostics: Iterable[rmg.Diagnostic]) -> None:
-    """Comes before a result is printed."""
+def show_diagnostics(diagnostics: Iterable[rmg.Diagnostic]) -> None:
+    """Also wipes the line of progress, so it comes before any result is printed."""
     progress.wipe()
     for diagnostic in diagnostics:
         print(f"{diagnostic}\n", file=sys.stderr)

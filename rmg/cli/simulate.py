@@ -9,24 +9,24 @@ from . import options as o
 from .layout import (
     assumption_cell,
     assumption_section,
-    caveats_json,
-    chosen_form,
     condition_section,
     csv_text,
-    json_text,
+    fields_of,
+    result_json,
     section,
+    system_text,
 )
-from .render import by_condition, heading
-from .session import loaded, report
-
-_FIGURES = ("unreliability", "lower", "upper", "confidence", "method", "trials", "failures", "seed")
+from .render import by_condition
+from .session import loaded, show_diagnostics
 
 
+@o.offers(
+    "settings time condition seed precision trials distribution plain no_reduce strict workers scheduler as_json "
+    "as_csv answers batch"
+)
 def simulate(
+    given: o.Given,
     model: o.ModelName,
-    settings: o.Settings = None,
-    time: o.Time = None,
-    condition: o.Condition = None,
     seed: Annotated[int, typer.Option("--seed", metavar="N", help="The same seed gives the same result.")] = 0,
     precision: Annotated[
         float, typer.Option("--precision", metavar="SHARE", help="Stop once the interval is this near; 0 for never.")
@@ -35,39 +35,30 @@ def simulate(
     distribution: Annotated[
         str, typer.Option("--distribution", metavar="gamma|lognormal", help="For <mean, sd> times.")
     ] = "gamma",
+    *,
     plain: Annotated[bool, typer.Option("--plain", help="Use no importance sampling.")] = False,
-    no_reduce: o.NoReduce = False,
-    strict: o.Strict = False,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    as_json: o.Json = False,
-    as_csv: o.Csv = False,
-    answers: o.Answers = None,
-    batch: o.Batch = False,
 ) -> None:
     """Estimate the probability of failure by Monte Carlo, with a confidence interval.
 
     Example: rmg simulate example:spared_triad --seed 1
     """
-    form = chosen_form(as_json, as_csv)
-    found = loaded(model, o.single(settings), answers, batch).simulate(
-        time,
+    form = given.form()
+    found = loaded(model, given).simulate(
+        given.time,
         seed=seed,
         precision=precision,
         trials=int(min(trials, 1e18)) if trials > 0 else 0,
         distribution=distribution,
         plain=plain,
-        condition=condition,
-        reduce=not no_reduce,
-        strict=strict,
-        workers=workers,
-        scheduler=scheduler,
+        workers=given.workers,
+        scheduler=given.scheduler,
+        **given.model_choice,
     )
-    report(found.warnings)
-    figures = {key: getattr(found, key) for key in _FIGURES}
+    show_diagnostics(found.warnings)
+    figures = fields_of(found, "unreliability lower upper confidence method trials failures seed")
     if form == "json":
         point = {"time": found.time, "parameters": found.parameters, **figures, "conditions": found.conditions}
-        sys.stdout.write(json_text({**point, **caveats_json(found.assumptions, found.warnings)}))
+        sys.stdout.write(result_json(point, found))
     elif form == "csv":
         cells = [("time", found.time), *found.parameters.items(), *figures.items()]
         cells += [
@@ -77,7 +68,7 @@ def simulate(
         sys.stdout.write(csv_text(zip(*cells, strict=True)))
     else:
         lines = [
-            *heading(found.system, found.parameters),
+            *system_text(found.system, found.parameters),
             "",
             f"Unreliability  {found.unreliability:.2e}  at {found.time:.10g} h  (an estimate)",
             f"Interval       {found.lower:.2e} .. {found.upper:.2e}  with {found.confidence:.0%} confidence",
@@ -85,7 +76,7 @@ def simulate(
             *[" " * 15 + "these shares are rough; --condition NAME gives one its own interval"]
             * (len(found.conditions) > 1),
             "",
-            *condition_section(condition),
+            *condition_section(given.condition),
             *section("Method", [found.method]),
             *section("Missions", [f"{found.trials:,}, of which {found.failures:,} failed; seed {found.seed}"]),
         ]

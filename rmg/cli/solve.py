@@ -13,30 +13,18 @@ from rmg.compiler.values import times_to_plot
 
 from . import options as o
 from . import render
-from .layout import chosen_form
-from .session import NOT_MET, asking, report
+from .session import NOT_MET, asking, show_diagnostics
 
 
+@o.offers(
+    "settings time measures condition require plot surface no_reduce strict max_states max_memory tolerance "
+    "workers scheduler as_json as_csv answers batch"
+)
 def solve(
+    given: o.Given,
     model: o.ModelName,
-    settings: o.Settings = None,
-    time: o.Time = None,
-    measures: o.Measures = None,
-    condition: o.Condition = None,
-    require: o.Require = None,
-    plot: o.Plot = None,
+    *,
     surface: Annotated[bool, typer.Option("--surface", help="Plot a surface over the two things that vary.")] = False,
-    no_reduce: o.NoReduce = False,
-    strict: o.Strict = False,
-    max_states: o.MaxStates = None,
-    max_memory: o.MaxMemory = None,
-    tolerance: o.Tolerance = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    as_json: o.Json = False,
-    as_csv: o.Csv = False,
-    answers: o.Answers = None,
-    batch: o.Batch = False,
 ) -> None:
     """Give the probability of failure, with bounds, by condition.
 
@@ -44,36 +32,32 @@ def solve(
 
     Example: rmg solve example:voted --set n=3,5 --time 1,10 --require 1e-6
     """
-    show = {"text": render.results_text, "json": render.results_json, "csv": render.results_csv}[
-        chosen_form(as_json, as_csv)
-    ]
-    limit = o.requirement(require)
-    if plot is not None:
-        plot_format(plot)
+    show = {"text": render.results_text, "json": render.results_json, "csv": render.results_csv}[given.form()]
+    limit = o.requirement(given.require)
+    if given.plot is not None:
+        plot_format(given.plot)
     elif surface:
         raise rmg.UsageError("--surface goes with --plot FILE")
-    with asking([model], answers, batch) as ask:
+    with asking([model], given) as ask:
         sweep = partial(
             rmg.sweep,
             model,
-            o.named(settings),
-            measures=measures or (),
-            condition=condition,
-            reduce=not no_reduce,
-            strict=strict,
-            max_states=max_states,
-            max_memory=max_memory,
-            tolerance=tolerance,
-            answers=answers,
+            o.named(given.settings),
+            measures=given.measures or (),
+            max_states=given.max_states,
+            max_memory=given.max_memory,
+            tolerance=given.tolerance,
+            answers=given.answers,
             ask=ask,
-            workers=workers,
-            scheduler=scheduler,
+            workers=given.workers,
+            scheduler=given.scheduler,
+            **given.model_choice,
         )
-        family = sweep(times=time)
-        if plot is not None:
+        family = sweep(times=given.time)
+        if given.plot is not None:
             drawn = sweep(times=times_to_plot(family.results[0].time)) if len(family.results) == 1 else family
-            drawn.plot(plot, require=limit, surface=surface)
-    report(warnings_of(family.results))
+            drawn.plot(given.plot, require=limit, surface=surface)
+    show_diagnostics(warnings_of(family.results))
     sys.stdout.write(show(family.results, limit))
     if limit is not None and any(result.verdict(limit) != "met" for result in family.results):
         raise typer.Exit(NOT_MET)

@@ -4,7 +4,7 @@ import re
 import sys
 import textwrap
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Annotated, Any, TypeVar
 
 import typer
@@ -16,99 +16,80 @@ from rmg.base.expressions.text import bounds_text
 
 from . import options as o
 from .layout import (
-    WIDTH,
     Cell,
     assumption_cell,
     assumption_section,
-    caveats_json,
-    chosen_form,
     csv_text,
-    json_text,
+    names_in,
+    result_json,
     section,
-    settings_text,
+    system_text,
     table,
 )
-from .session import loaded, report
+from .session import loaded, show_diagnostics
 
 _Found = TypeVar("_Found", bound=States | Paths)
 _STEPS_WIDTH = 44
 
 
+@o.offers("settings time condition no_reduce strict max_states as_json as_csv answers batch")
 def states(
+    given: o.Given,
     model: o.ModelName,
     top: Annotated[int, typer.Option("--top", metavar="N", min=0, help="Printed states of each kind; 0 for all.")] = 20,
-    settings: o.Settings = None,
-    time: o.Time = None,
-    condition: o.Condition = None,
-    no_reduce: o.NoReduce = False,
-    strict: o.Strict = False,
-    max_states: o.MaxStates = None,
-    as_json: o.Json = False,
-    as_csv: o.Csv = False,
-    answers: o.Answers = None,
-    batch: o.Batch = False,
 ) -> None:
     """Give the probability of each death state and live state.
 
     Example: rmg states example:voted
     """
-    form = chosen_form(as_json, as_csv)
+    form = given.form()
     found = [
-        case.states(time, condition=condition, reduce=not no_reduce, strict=strict, max_states=max_states)
-        for case in separate_cases(loaded(model, o.single(settings), answers, batch))
+        case.states(given.time, max_states=given.max_states, **given.model_choice)
+        for case in separate_cases(loaded(model, given))
     ]
     _print(found, form, "states", StateProbability, lambda one: _states_table(one, top))
 
 
+@o.offers("settings time condition no_reduce strict max_states as_json as_csv answers batch")
 def paths(
+    given: o.Given,
     model: o.ModelName,
     top: Annotated[int, typer.Option("--top", metavar="N", help="How many paths to find.")] = 10,
-    settings: o.Settings = None,
-    time: o.Time = None,
-    condition: o.Condition = None,
-    no_reduce: o.NoReduce = False,
-    strict: o.Strict = False,
-    max_states: o.MaxStates = None,
-    as_json: o.Json = False,
-    as_csv: o.Csv = False,
-    answers: o.Answers = None,
-    batch: o.Batch = False,
 ) -> None:
     """List the likeliest paths to failure.
 
     Example: rmg paths example:voted --top 5
     """
-    form = chosen_form(as_json, as_csv)
+    form = given.form()
     found = [
-        case.paths(top, time=time, condition=condition, reduce=not no_reduce, strict=strict, max_states=max_states)
-        for case in separate_cases(loaded(model, o.single(settings), answers, batch))
+        case.paths(top, time=given.time, max_states=given.max_states, **given.model_choice)
+        for case in separate_cases(loaded(model, given))
     ]
     _print(found, form, "paths", FailurePath, _paths_table)
 
 
 def _print(found: Sequence[_Found], form: str, key: str, row: Any, body: Callable[[_Found], list[str]]) -> None:
-    warnings, assumptions = warnings_of(found), assumptions_of(found)
-    report(warnings)
+    show_diagnostics(warnings_of(found))
     if form == "json":
-        sys.stdout.write(
-            json_text({"points": [_point(one, key) for one in found], **caveats_json(assumptions, warnings)})
-        )
+        sys.stdout.write(result_json({"points": [_point(one, key) for one in found]}, *found))
     elif form == "csv":
         sys.stdout.write(_csv(found, [field.name for field in fields(row)]))
     else:
-        lines = [line for one in found for line in (*_title(one), "", *body(one), "")]
+        lines = []
+        for one in found:
+            lines += [*system_text(one.system, one.parameters, f" at {one.time:.10g} h"), "", *body(one), ""]
         method = section("Method", (one.method for one in found))
-        sys.stdout.write("\n".join([*lines, *method, *assumption_section(assumptions)]) + "\n")
+        sys.stdout.write("\n".join([*lines, *method, *assumption_section(assumptions_of(found))]) + "\n")
 
 
 def _point(found: States | Paths, key: str) -> dict[str, Any]:
     total = {"unreliability": found.unreliability} if isinstance(found, Paths) else {}
     about = {"method": found.method, "estimated": found.estimated}
-    return {"time": found.time, "parameters": found.parameters, **total, **about, key: list(map(asdict, found.rows))}
+    return {"time": found.time, "parameters": found.parameters, **total, **about, key: found.rows}
 
 
 def _csv(found: Sequence[States | Paths], columns: Sequence[str]) -> str:
-    parameters = list(dict.fromkeys(name for one in found for name in one.parameters))
+    parameters = names_in(one.parameters for one in found)
     rows: list[list[Cell]] = [["time", *parameters, *columns, "method", "assumptions"]]
     for one in found:
         point, about = [one.time, *map(one.parameters.get, parameters)], assumption_cell(one.assumptions)
@@ -116,12 +97,6 @@ def _csv(found: Sequence[States | Paths], columns: Sequence[str]) -> str:
             cells = ("; ".join(cell) if isinstance(cell, tuple) else cell for cell in vars(row).values())
             rows.append([*point, *cells, one.method, about])
     return csv_text(rows)
-
-
-def _title(found: States | Paths) -> list[str]:
-    parameters = settings_text(found.parameters)
-    system = f"{found.system}({parameters})" if parameters else found.system
-    return textwrap.wrap(f"{system} at {found.time:.10g} h", WIDTH, subsequent_indent="  ")
 
 
 def _heads(found: States | Paths) -> list[str]:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from rmg.base.diagnostics import Span, UsageError
 from rmg.compiler.syntax import tree as t
-from rmg.views.drawing.sketch import Box, Pin, bound, declared_ports, is_intermediate, stem
+from rmg.views.drawing.sketch import Box, Pin, Side, bound, contains, declared_ports, stem
 
 from .fields import Field
 from .workspace import Workspace, library_blocks
@@ -84,7 +84,7 @@ def _appended(block: t.Block, statement: str, after: tuple[type, ...]) -> Change
 
 def add_statement(work: Workspace, kind: str) -> Edit:
     block = work.editable
-    inputs, outputs = ([port.name.text for port in declared_ports(block, side)] for side in (False, True))
+    inputs, outputs = ([port.name.text for port in declared_ports(block, side)] for side in get_args(Side))
     wired = (t.Ports, t.Instance, t.Sentence, t.Characteristic)
     if kind == "condition":
         name = work.fresh("lost")
@@ -93,8 +93,8 @@ def add_statement(work: Workspace, kind: str) -> Edit:
     statements = {
         "input": (f"INPUT {work.fresh('x')};", (t.Ports,)),
         "output": (
-            f"OUTPUT {work.fresh('y')}{'' if is_intermediate(block) else f' = {source}'};",
-            (t.Ports,) if is_intermediate(block) else wired,
+            f"OUTPUT {work.fresh('y')}{'' if block.is_intermediate else f' = {source}'};",
+            (t.Ports,) if block.is_intermediate else wired,
         ),
         "failure": (f"FAILURE {work.fresh('STOPS')} BY 1e-5{f': {outputs[0]}:n' if outputs else ''};", (t.Node,)),
         "time": ("TIME 10 h;", (t.Node,)),
@@ -123,12 +123,8 @@ def create_block(work: Workspace, name: str, kind: str) -> Edit:
         body = "  OUTPUT y = x;\n  FAILURE STOPS BY lambda: y:n;\n" if kind == "part" else "  OUTPUT y;\n"
         text = f"COMPONENT {name}{'(lambda = 1e-5)' * (kind == 'part')}\n  INPUT x;\n{body}END"
     elif original := blocks.get(kind.casefold()):
-        source = original.span.source.text
-        text = (
-            source[original.span.start : original.name.span.start]
-            + name
-            + source[original.name.span.end : original.span.end]
-        )
+        source, old = original.span.source.text, original.name.span
+        text = source[original.span.start : old.start] + name + source[old.end : original.span.end]
     else:
         raise UsageError(f"there is no block called {kind}")
     return Edit([_above_system(work, text)], open=name)
@@ -145,11 +141,11 @@ def place(work: Workspace, name: str) -> Edit:
         changes.append(
             _insert(imports[-1].end(), f"IMPORT {part};\n") if imports else _insert(first, f"IMPORT {part};\n\n")
         )
-    if not is_intermediate(scope) and any(not isinstance(one, t.Ports) for one in scope.statements):
+    if not scope.is_intermediate and any(not isinstance(one, t.Ports) for one in scope.statements):
         raise UsageError(f"{scope.name.text} has a function of its own, so it cannot hold other blocks")
     instance = work.fresh(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", block.name.text).lower(), _own_names(scope))
     outputs = ", ".join(
-        f"{port.name.text} = {work.fresh(f'{instance}_{port.name.text}')}" for port in declared_ports(block, True)
+        f"{port.name.text} = {work.fresh(f'{instance}_{port.name.text}')}" for port in declared_ports(block, "output")
     )
     statement = f"{instance} :: {block.name.text}{f' OUTPUT {outputs}' * bool(outputs)};"
     return Edit([*changes, _appended(scope, statement, (t.Ports, t.Instance, t.Sentence))], instance.casefold())
@@ -195,16 +191,8 @@ def replicate(work: Workspace, box: Box, count: str) -> Edit:
     bare = [one.span for one in lone if re.fullmatch(rf"\w+ ?\[ ?{index} ?\]", one.span.text.casefold())]
     changes += (_replace(span, span.text.partition("[")[0].strip()) for span in bare)
     others = (one for one in t.references(instance) if one.word and one.word.key == index)
-    return Edit(
-        [
-            *changes,
-            *(
-                _replace(one.span, "1")
-                for one in others
-                if not any(span.start <= one.span.start < span.end for span in bare)
-            ),
-        ]
-    )
+    outside = (one.span for one in others if not any(contains(span, one.span) for span in bare))
+    return Edit([*changes, *(_replace(span, "1") for span in outside)])
 
 
 def _pin(pins: Sequence[Pin], name: str) -> Pin:
@@ -214,30 +202,32 @@ def _pin(pins: Sequence[Pin], name: str) -> Pin:
     raise UsageError(f"there is no port '{name}'")
 
 
-def _rebound(box: Box, output: bool, port: str, value: str | None) -> Change:
+def _rebound(box: Box, side: Side, port: str, value: str | None) -> Change:
     """Binds a port of an instance to `value`, or to nothing."""
     instance = _instance(box)
-    bindings, keyword = (instance.outputs, "OUTPUT") if output else (instance.inputs, "INPUT")
-    ports = [one.name for one in declared_ports(box.block, output)] if box.block else []
+    bindings, keyword = instance.outputs if side == "output" else instance.inputs, side.upper()
+    ports = [one.name for one in declared_ports(box.block, side)] if box.block else []
     given, text = bound(ports, bindings), instance.span.source.text
     if value and port.casefold() in given:
         return _replace(given[port.casefold()].value.span, value)
     if value and bindings:
         return _insert(bindings[-1].span.end, f", {port} = {value}")
     if value:
-        outputs = not output and instance.outputs
+        outputs = side == "input" and instance.outputs
         end = text.upper().rindex("OUTPUT", 0, instance.outputs[0].span.start) if outputs else instance.span.end - 1
         return _insert(end, f"{keyword} {port} = {value} " if outputs else f" {keyword} {port} = {value}")
     names = {word.key: word.text for word in ports}
     rest = ", ".join(
         f"{names.get(key, key)} = {one.value.span.text}" for key, one in given.items() if key != port.casefold()
     )
-    start = (
-        bindings[0].span.start
-        if rest
-        else len(text[: text.upper().rindex(keyword, 0, bindings[0].span.start)].rstrip())
-    )
+    start = bindings[0].span.start
+    if not rest:
+        start = len(text[: text.upper().rindex(keyword, 0, start)].rstrip())
     return Change(start, bindings[-1].span.end, rest)
+
+
+def _indices(box: Box) -> list[str]:
+    return [one.name.text for one in box.statement.ranges] if isinstance(box.statement, t.Repeated) else []
 
 
 def connect(work: Workspace, source: Box, out: str, target: Box, into: str) -> Edit:
@@ -247,21 +237,13 @@ def connect(work: Workspace, source: Box, out: str, target: Box, into: str) -> E
         signal = stem(term).text if source.repeats else term.span.text
     else:
         signal = work.fresh(f"{source.title.partition('[')[0]}_{out}")
-        indices = (
-            ", ".join(one.name.text for one in source.statement.ranges)
-            if isinstance(source.statement, t.Repeated)
-            else ""
-        )
-        changes.append(_rebound(source, True, out, signal + f"[{indices}]" * bool(indices)))
+        indices = ", ".join(_indices(source))
+        changes.append(_rebound(source, "output", out, signal + f"[{indices}]" * bool(indices)))
     many = giving.array or bool(source.repeats)
     if isinstance(target.statement, t.Unreliable):
         old, test = target.statement.condition.span, f"NOT ALL({signal}:g)" if many else f"NOT {signal}:g"
-        return Edit(
-            [
-                *changes,
-                _replace(old, test) if old.text.upper() == "FALSE" else _insert(target.span.end - 1, f" OR {test}"),
-            ]
-        )
+        added = _replace(old, test) if old.text.upper() == "FALSE" else _insert(target.span.end - 1, f" OR {test}")
+        return Edit([*changes, added])
     if target.kind == "output":
         if source.kind != "instance":
             raise UsageError("an output is wired from a block")
@@ -271,18 +253,18 @@ def connect(work: Workspace, source: Box, out: str, target: Box, into: str) -> E
         )
         return Edit(renamed or [changes[0]._replace(text=changes[0].text.replace(signal, port))])
     if many and not taking.array:
-        signal += f"[{target.statement.ranges[0].name.text if isinstance(target.statement, t.Repeated) else 1}]"
+        signal += f"[{next(iter(_indices(target)), 1)}]"
     elif taking.array:
         fed = {id(wire.into) for wire in work.sketch.wires}
         items = list(dict.fromkeys([*(one.span.text for one in taking.terms if id(taking) in fed), signal]))
         signal = signal if many and len(items) == 1 else f"[{', '.join(items)}]"
-    return Edit([*changes, _rebound(target, False, into, signal)])
+    return Edit([*changes, _rebound(target, "input", into, signal)])
 
 
 def disconnect(target: Box, into: str, signals: Iterable[str]) -> Edit:
     pin, gone = _pin(target.inputs, into), {name.casefold() for name in signals}
     kept = [one.span.text for one in pin.terms if stem(one).key not in gone]
-    return Edit([_rebound(target, False, into, f"[{', '.join(kept)}]" if kept else None)])
+    return Edit([_rebound(target, "input", into, f"[{', '.join(kept)}]" if kept else None)])
 
 
 def remove(box: Box) -> Edit:

@@ -45,32 +45,26 @@ def fields_of(statement: t.Node) -> tuple[str, list[Field]]:
             return "Outputs" if output else "Inputs", [_rest("ports", statement, ports[0].span.start)]
         case t.Sentence(target=target):
             return "Function", [_over("signal", target), _rest("is", statement, _after("=", span, target.span.end))]
-        case t.Mode(name=name, timing=timing, effects=effects):
-            fields = [_over("mode", name)]
-            colon = span.source.text.rfind(":", span.start, effects[0].span.start) if effects else span.end - 1
-            if timing:
-                chance = timing.kind == "chance"
-                fields.append(
-                    Field(
-                        "probability" if chance else "rate",
-                        _after("WITH" if chance else "BY", span, name.span.end),
-                        colon,
-                    )
-                )
-            written = (
-                _rest("effects", statement, effects[0].span.start)._replace(erase=(colon, span.end - 1))
-                if effects
-                else None
-            )
-            return "Failure" if timing else "Mode", [
-                *fields,
-                written or Field("effects", colon, colon, ": ", hint="y:b"),
-            ]
+        case t.Mode():
+            return "Failure" if statement.timing else "Mode", list(_mode_fields(statement))
         case t.Unreliable(name=name):
             return "Unreliable", [_over("name", name), _rest("if", statement, _after("IF", span, name.span.end))]
         case t.Time():
             return "Mission", [_rest("time", statement, _after("TIME", span, span.start))]
     return "Statement", [Field("text", span.start, span.end)]
+
+
+def _mode_fields(mode: t.Mode) -> Iterator[Field]:
+    span, effects = mode.span, mode.effects
+    colon = span.source.text.rfind(":", span.start, effects[0].span.start) if effects else span.end - 1
+    yield _over("mode", mode.name)
+    if mode.timing:
+        label, word = ("probability", "WITH") if mode.timing.kind == "chance" else ("rate", "BY")
+        yield Field(label, _after(word, span, mode.name.span.end), colon)
+    if effects:
+        yield _rest("effects", mode, effects[0].span.start)._replace(erase=(colon, span.end - 1))
+    else:
+        yield Field("effects", colon, colon, ": ", hint="y:b")
 
 
 def header_fields(block: t.Block) -> list[Field]:

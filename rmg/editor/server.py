@@ -45,7 +45,7 @@ _HEADERS = {
 
 
 def _in_a_thread(work: Callable[[], Json]) -> Awaitable[Json]:
-    """Unlike a pool's thread, this one does not keep the process from ending."""
+    """Does the work in a thread which, unlike a pool's, does not keep the process from ending."""
     future: Future[Json] = Future()
     future.set_running_or_notify_cancel()
 
@@ -117,7 +117,8 @@ class Editor:
                 return JSONResponse({})
             if name == "solve":
                 return await self._unless_stopped(self._solver.solve(self.document.origin(str(given["text"]))))
-            return await self._unless_stopped(_in_a_thread(partial(self._answer, name, given)), name != "save")
+            work = _in_a_thread(partial(self._answer, name, given))
+            return await self._unless_stopped(work, may_be_dropped=name != "save")
         except ModelError as failure:
             first = failure.diagnostics[0]
             return JSONResponse({"error": first.message + f"; {first.hint}" * bool(first.hint)}, 409)
@@ -128,8 +129,8 @@ class Editor:
         except (ValueError, LookupError, TypeError, RecursionError):
             return JSONResponse({"error": "the editor cannot do that"}, 400)
 
-    async def _unless_stopped(self, work: Awaitable[Json], may_be_dropped: bool = True) -> Response:
-        """Uvicorn would cancel long work too, but with a traceback."""
+    async def _unless_stopped(self, work: Awaitable[Json], *, may_be_dropped: bool = True) -> Response:
+        """Awaits work until the editor is stopped. Uvicorn would cancel it too, but with a traceback."""
         task = asyncio.ensure_future(work)
         while not (await asyncio.wait([task], timeout=0.1))[0]:
             if self.server.should_exit and may_be_dropped:

@@ -18,7 +18,7 @@ from rmg.sources.options import Options
 from rmg.sources.origin import Origin
 from rmg.sources.source import Source
 from rmg.views.drawing.blocks import Marks, block_svg
-from rmg.views.drawing.sketch import Box, Sketch, contains, is_intermediate, sketch
+from rmg.views.drawing.sketch import Box, Sketch, contains, sketch
 
 from .document import Document
 from .forms import Json, form_of
@@ -127,7 +127,7 @@ def _block(
     design = analysis.design if analysis else None
     alike = [one for one in (design.intermediates if design else ()) if one.block.casefold() == block.name.key]
     owner = next((one for one in alike if one.path == path), next(iter(alike), None))
-    grouping = is_intermediate(block) or all(isinstance(one, t.Ports) for one in block.statements)
+    grouping = block.is_intermediate or all(isinstance(one, t.Ports) for one in block.statements)
     page: Json = {
         "block": {
             "name": block.name.text,

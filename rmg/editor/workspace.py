@@ -8,6 +8,7 @@ from functools import cached_property
 from rmg.base.diagnostics import DiagnosticLog, UsageError
 from rmg.base.reading import reading_through
 from rmg.base.resources import libraries
+from rmg.compiler.design.namespace import fresh_name
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.loader import Program, load_program
 from rmg.sources.origin import Origin
@@ -53,15 +54,9 @@ class Workspace:
 
     def fresh(self, wanted: str, taken: Iterable[str] | None = None) -> str:
         """A name that is not yet in the block, or not among those `taken`."""
-        words = (
-            (node.text for node in t.descendants(self.editable) if isinstance(node, t.Word)) if taken is None else taken
-        )
-        used = {word.casefold() for word in words}
-        return next(
-            name
-            for serial in range(len(used) + 2)
-            if (name := wanted + str(serial + 1) * bool(serial)).casefold() not in used
-        )
+        if taken is None:
+            taken = (node.text for node in t.descendants(self.editable) if isinstance(node, t.Word))
+        return fresh_name(wanted, taken)
 
 
 def library_blocks() -> Mapping[str, tuple[str, t.Block]]:

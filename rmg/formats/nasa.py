@@ -15,10 +15,10 @@ from rmg.base.expressions.tree import Expr, Number, Op, Symbol, names
 from rmg.model.text import left_out_lines
 from rmg.model.types import GlobalModel, expressions_of
 
-from .alphabets import in_ascii
-from .common import ConstantFolder, with_folded_noted
+from .folding import ConstantFolder, with_folded_noted
+from .identifiers import in_ascii
+from .written import WIDTH, wrapped
 
-WIDTH = 120
 BASIC_ARITHMETIC = ("+", "-", "*", "/", "neg")
 _LONGEST_NAME = 28
 # ASSIST tells a constant from the names before it by this many characters.
@@ -50,7 +50,7 @@ class Names:
     def __getitem__(self, name: str) -> str:
         return self._given[name]
 
-    def add(self, name: str, constant: bool = False) -> str:
+    def add(self, name: str, *, constant: bool = False) -> str:
         taken, length = (self._prefixes, _SIGNIFICANT) if constant else (self._taken, _LONGEST_NAME)
         chosen = next(
             found for found in self._candidates(name) if found[:length] not in taken and len(found) <= _LONGEST_NAME
@@ -74,7 +74,7 @@ class Names:
             yield prefix + joined[len(prefix) - _LONGEST_NAME :].lstrip("_")
 
 
-def literal(value: float, real: bool = False) -> str:
+def literal(value: float, *, real: bool = False) -> str:
     if not math.isfinite(value):
         raise error("ASSIST and SURE have no infinite numbers", hint="use a large number in place of INF")
     text = number_text(value).upper()
@@ -92,12 +92,6 @@ def annotated(code: str, about: str, column: int = 44) -> list[str]:
     (first, *more), indent = comment(about) or [""], code[: len(code) - len(code.lstrip())]
     line = f"{code:<{column}} {first}".rstrip()
     return [*comment(about, indent), *wrapped(code)] if more or len(line) > WIDTH else [line]
-
-
-def wrapped(code: str) -> list[str]:
-    # The indent matters: SURE joins unindented lines without a space.
-    indent = " " * (len(code) - len(code.lstrip()) + 4)
-    return textwrap.wrap(code, WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
 
 
 def preamble(model: GlobalModel) -> list[str]:

@@ -15,9 +15,9 @@ from rmg.engines.chain.types import Chain
 from rmg.formats.assist.reader.constants import constants_of, leaves_rules_alone
 from rmg.formats.assist.reader.lowering import NO_EXIT
 from rmg.formats.assist.reader.shares import check_shares
-from rmg.formats.common import Written
 from rmg.formats.sure.reader.cases import Case
 from rmg.formats.sure.reader.graph import checked_case
+from rmg.formats.written import Written
 from rmg.model.types import GlobalModel, Rule
 
 from .assist_file import AssistFile

@@ -18,9 +18,9 @@ from rmg.formats.assist.reader.generation import GeneratedStates
 from rmg.formats.assist.reader.lowering import Lowering
 from rmg.formats.assist.reader.mod_text import generated_pieces, mod_text
 from rmg.formats.assist.reader.reading import read_program
-from rmg.formats.common import Written
 from rmg.formats.sure.reader.cases import Session
 from rmg.formats.sure.reader.interpreter import CONTROLS, STEERING
+from rmg.formats.written import Written
 
 from .options import STATES_CHECKED, Options
 from .sure import sure_session
@@ -65,7 +65,7 @@ class AssistFile:
         return session
 
     def generated_session(self) -> Session:
-        generation = GeneratedStates(self.lowering, Options().limits.states, self.program.one_death)
+        generation = GeneratedStates(self.lowering, Options().limits.states, one_death=self.program.one_death)
         pieces = generated_pieces(generation, self._settings)
         session = sure_session(self.name, pieces, self._settings, self._ask, self._path)
         warnings = (*self.program.warnings, *generation.failed_assertions())
@@ -78,7 +78,7 @@ class AssistFile:
         return replace(session, results=tuple(results))
 
     def sure_text(self, time: float | None, options: Options) -> Written:
-        generation = GeneratedStates(self.lowering, options.limits.states, self.program.one_death)
+        generation = GeneratedStates(self.lowering, options.limits.states, one_death=self.program.one_death)
         text = mod_text(generation, {**self._settings, **({} if time is None else {"TIME": time})})
         warnings = (*self.program.warnings, *self.findings.for_file(generation))
         return Written(text, assumptions=self.lowering.assumptions, warnings=warnings)

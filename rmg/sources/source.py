@@ -25,7 +25,7 @@ from .origin import Origin
 if TYPE_CHECKING:
     from rmg.compiler.compiled import CompiledFile
     from rmg.engines.solver.strategy import Strategy
-    from rmg.formats.common import Written
+    from rmg.formats.written import Written
 
 
 class Series(NamedTuple):

@@ -11,7 +11,7 @@ from saved_models import awkward
 from support import at_least, close, failed, system
 
 import rmg
-from rmg.formats.alphabets import in_ascii
+from rmg.formats.identifiers import in_ascii
 
 RADIO = """pump :: Link(1e-4) INPUT x OUTPUT a; radio :: Link(1e-4) INPUT x OUTPUT b; c :: Link(3e-4) INPUT x OUTPUT d;
            UNRELIABLE lost IF a:n OR (b:n AND d:n);"""

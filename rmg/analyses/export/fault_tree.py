@@ -13,9 +13,10 @@ from rmg.base.diagnostics import listing
 from rmg.base.expressions.tree import Expr, Number
 from rmg.engines.ctmc import squaring
 from rmg.engines.ctmc.equations import ForwardEquations
-from rmg.formats.common import ConstantFolder, Written
+from rmg.formats.folding import ConstantFolder
 from rmg.formats.openpsa.parts import Part, independent_parts, refusal
 from rmg.formats.openpsa.writer import openpsa_text
+from rmg.formats.written import Written
 from rmg.model.types import Violation
 from rmg.sources.options import Options
 from rmg.sources.source import Source

@@ -9,10 +9,10 @@ from typing import NamedTuple
 from rmg.base.diagnostics import Assumption, Diagnostic
 from rmg.engines.chain.types import Chain
 from rmg.formats.assist.writer import assist_text
-from rmg.formats.common import Written
 from rmg.formats.prism.writer import prism_text
 from rmg.formats.sure.search import SearchSettings, plan_search
 from rmg.formats.sure.writer import sure_text
+from rmg.formats.written import Written
 from rmg.model.types import GlobalModel
 from rmg.sources.options import Options
 from rmg.sources.source import Source

@@ -36,7 +36,7 @@ class Exponential:
         return self.rate
 
     def map(self, change: Callable[[Expr], Expr]) -> Exponential:
-        return Exponential(change(self.rate), self.fast)
+        return Exponential(change(self.rate), fast=self.fast)
 
     def text(self, printer: Printer) -> str:
         return ("FAST " if self.fast else "") + printer.text(self.rate)

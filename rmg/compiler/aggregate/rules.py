@@ -86,21 +86,12 @@ class RuleBuilder:
             self.rules.append(Rule(owner, "its fast transitions", guard, (), Violation(case.message), case.span))
 
     def _draw(self, instance: Instance, modes: tuple[str, ...]) -> Iterator[Draw]:
-        options = [
-            DrawOption(
-                f"starts in {failure.mode}",
-                self._named(
-                    instance,
-                    f"{failure.mode}_probability",
-                    self._trace.translate(failure.probability, instance),
-                    failure.span,
-                ),
-                ((instance.mode_variable, number(modes.index(failure.mode))),),
-                failure.mode,
-            )
-            for failure in self._modelled.models[instance].latent
-            if failure.mode in modes
-        ]
+        options = []
+        for failure in (one for one in self._modelled.models[instance].latent if one.mode in modes):
+            mode, chance = failure.mode, self._trace.translate(failure.probability, instance)
+            named = self._named(instance, f"{mode}_probability", chance, failure.span)
+            updates = ((instance.mode_variable, number(modes.index(mode))),)
+            options.append(DrawOption(f"starts in {mode}", named, updates, mode))
         if options:
             rest = apply("-", ONE, total(option.probability for option in options))
             yield Draw(instance.path, (DrawOption("starts in NOF", rest, ()), *options))

@@ -132,7 +132,7 @@ class Loop:
         return self._settled[name].get(GOOD, self._space.nowhere)
 
     def condition(self, name: str, outcomes: Sequence[str]) -> Expr:
-        """When a signal settles at these outcomes, in terms of what lies outside the loop, or else of the last round."""
+        """When a signal settles at these outcomes, in terms of what is outside the loop, or else of the last round."""
         region = self._space.union(self._settled[name][outcome] for outcome in outcomes)
         if found := dnf_of_region(region, self._sources, self._ocds, self._space):
             return found

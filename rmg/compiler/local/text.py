@@ -127,7 +127,7 @@ class _Writer:
     def _timing(self, timing: Timing) -> str:
         match timing:
             case Exponential(rate, fast):
-                return Exponential(with_units(rate, -1, self._parameters), fast).text(self._printer)
+                return Exponential(with_units(rate, -1, self._parameters), fast=fast).text(self._printer)
             case General():
                 parts = (with_units(*pair, self._parameters) for pair in zip(timing.parts, (1, 1, 0), strict=True))
                 return General(*parts).text(self._printer)

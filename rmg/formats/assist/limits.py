@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import astuple, dataclass, fields
 from operator import truediv
 
-from rmg.base.expressions.tree import Expr, Number, Op, Symbol, walk
+from rmg.base.expressions.tree import COMPARISONS, Expr, Number, Op, Symbol, walk
 from rmg.model.types import GlobalModel
 
 # ASSIST takes at most 200 entries between one pair of parentheses.
@@ -74,7 +74,7 @@ def measure(model: GlobalModel) -> TableSizes:
             return known.get(expr, (1, 3 if isinstance(expr, Number) and expr.value < 0 else 1, 0, 0))
         if expr not in known:
             operands, tokens, depths, nests = zip(*(size(arg, known) for arg in expr.args), strict=True)
-            brackets = 0 if expr.op in ("=", "<>", "<", "<=", ">", ">=", "*") else 1
+            brackets = 0 if expr.op in (*COMPARISONS, "*") else 1
             calls = len(operands) // 16 + 1 if expr.op in ("#", "MIN", "MAX") else 0
             known[expr] = (
                 sum(operands) + 2 * calls,

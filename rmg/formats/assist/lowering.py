@@ -45,6 +45,7 @@ from rmg.base.expressions.tree import (
     Symbol,
     Truth,
     names,
+    outermost,
     walk,
 )
 from rmg.formats.nasa import BASIC_ARITHMETIC
@@ -140,15 +141,11 @@ class _Lowering:
             return all(map(self._is_rate, expr.args))
         return expr.op in ("#", "MIN", "MAX") and self._is_integer(expr) and self._ranges.bounds(expr)[0] >= 0
 
-    def _readings(self, expr: Expr) -> Iterator[Expr]:
-        if isinstance(expr, Op) and expr.op != "#":
-            for arg in expr.args:
-                yield from self._readings(arg)
-        elif isinstance(expr, Op) or (isinstance(expr, Symbol) and expr.name not in self._constants):
-            yield expr
+    def _reads_state(self, node: Expr) -> bool:
+        return node.op == "#" if isinstance(node, Op) else isinstance(node, Symbol) and node.name not in self._constants
 
     def _cases(self, awkward: Sequence[Expr]) -> Iterator[dict[Expr, Expr]]:
-        readings = list(dict.fromkeys(reading for expr in awkward for reading in self._readings(expr)))
+        readings = outermost(awkward, self._reads_state)
         spans = [range(int(low), int(high) + 1) for low, high in map(self._ranges.bounds, readings)]
         if math.prod(map(len, spans)) > _MOST_CASES:
             message = f"ASSIST cannot compute {Printer().text(awkward[0])}, which has over {_MOST_CASES:,} cases"
@@ -159,9 +156,8 @@ class _Lowering:
         def lowered(node: Expr) -> Expr | None:
             if isinstance(node, Is):
                 labels = self._labels[node.name]
-                wanted, others = (
-                    [i for i, label in enumerate(labels) if (label in node.labels) == side] for side in (True, False)
-                )
+                wanted = [index for index, label in enumerate(labels) if label in node.labels]
+                others = [index for index in range(len(labels)) if index not in wanted]
                 if len(others) == 1 < len(wanted):
                     return apply("<>", Symbol(node.name), number(others[0]))
                 return any_of(apply("=", Symbol(node.name), number(index)) for index in wanted)
@@ -207,11 +203,8 @@ class _Lowering:
             cases = [values for values, _ in run]
             if holds and cases[0]:
                 (reading, first), (_, last) = cases[0][-1], cases[-1][-1]
-                ends = (
-                    [apply("=", reading, first)]
-                    if first == last
-                    else [apply(">=", reading, first), apply("<=", reading, last)]
-                )
+                limits = {"=": first} if first == last else {">=": first, "<=": last}
+                ends = [apply(sign, reading, limit) for sign, limit in limits.items()]
                 clauses.append(all_of([*(apply("=", *entry) for entry in fixed), *map(self._ranges.simplify, ends)]))
         return comparison if isinstance(comparison, Truth) else any_of(clauses)
 

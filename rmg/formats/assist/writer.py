@@ -9,14 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from rmg.base.diagnostics import error
-from rmg.base.expressions.build import apply, negate, rewrite
+from rmg.base.expressions.build import negate, rewrite
 from rmg.base.expressions.text import ATOM, NOT, SUM
 from rmg.base.expressions.timing import Exponential, General
-from rmg.base.expressions.tree import ONE, TRUE, Expr, Op, Symbol, names
+from rmg.base.expressions.tree import TRUE, Expr, Op, Symbol, names
 from rmg.engines.chain.fast_exits import competing_fast_exits
 from rmg.engines.chain.types import Chain
-from rmg.formats.nasa import WIDTH, NasaPrinter, annotated, comment, literal, preamble, wrapped
+from rmg.formats.nasa import NasaPrinter, annotated, comment, literal, preamble
 from rmg.formats.sure.search import FAST_FROM, SearchSettings, in_timed_state
+from rmg.formats.written import WIDTH, wrapped
 from rmg.model.draws import with_draws_as_rules
 from rmg.model.types import GlobalModel, Rule, Variable, Violation
 
@@ -132,10 +133,6 @@ class _AssistPrinter(NasaPrinter):
 
     def lines(self, head: str, condition: Expr) -> list[str]:
         return [line for part in self.statement(head, condition, WIDTH).split("\n") for line in wrapped(part)]
-
-    def assignment(self, name: str, value: Expr) -> str:
-        steps = {apply(sign, Symbol(name), ONE): sign * 2 for sign in "+-"}
-        return self.names[name] + steps.get(value, f" = {self.text(value)}")
 
 
 def _space(variables: Sequence[Variable], printer: _AssistPrinter) -> Iterator[str]:

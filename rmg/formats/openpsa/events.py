@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from rmg.base.diagnostics import listing
 from rmg.base.expressions.build import apply, number, total
 from rmg.base.expressions.tree import ONE, Expr, Number
-from rmg.formats.common import ConstantFolder
+from rmg.formats.folding import ConstantFolder
 
 from .gates import Event, Gates, Node
 from .parts import Part, State
@@ -77,7 +77,9 @@ class PartEvents:
         origin = f", if it starts with {part.describe(state)}" if len(part.start) > 1 else ""
         modes = listing([option.name for option in options], "or")
         name = f"{part.name} {'fails' if options[1:] else modes}"
-        event = Event(name, f"{part.name} goes to {modes}{origin}", total(one.weight for one in options), True)
+        event = Event(
+            name, f"{part.name} goes to {modes}{origin}", total(one.weight for one in options), exponential=True
+        )
         return _Branching(event, self._choice(options, "fails to", f" it leaves {part.describe(state)}"), state)
 
     def _choice(self, options: Sequence[_Option], verb: str, given: str, whole: Expr | None = None) -> _Tree:

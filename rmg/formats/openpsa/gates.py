@@ -54,12 +54,13 @@ class Gates:
         return self._made.setdefault((kind, frozenset(given), least), Gate(kind, given, least))
 
     def all_of(self, nodes: Iterable[Node]) -> Node:
-        return self._joined("and", True, nodes)
+        return self._joined("and", nodes)
 
     def any_of(self, nodes: Iterable[Node]) -> Node:
-        return self._joined("or", False, nodes)
+        return self._joined("or", nodes)
 
-    def _joined(self, kind: str, neutral: bool, nodes: Iterable[Node]) -> Node:
+    def _joined(self, kind: str, nodes: Iterable[Node]) -> Node:
+        neutral = kind == "and"
         inputs = dict.fromkeys(node for node in nodes if node is not neutral)
         if (not neutral) in inputs:
             return not neutral

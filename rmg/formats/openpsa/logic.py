@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from itertools import pairwise
 from itertools import product as combinations
@@ -11,8 +11,8 @@ from itertools import product as combinations
 from rmg.base.diagnostics import ModelError
 from rmg.base.expressions.arithmetic import compare
 from rmg.base.expressions.build import apply, linear_form, number, rewrite
-from rmg.base.expressions.tree import COMPARISONS, OPPOSITE, TRUE, Expr, Is, Number, Op, Symbol, Truth, names
-from rmg.formats.common import ConstantFolder
+from rmg.base.expressions.tree import COMPARISONS, OPPOSITE, TRUE, Expr, Number, Op, Symbol, Truth, names, outermost
+from rmg.formats.folding import ConstantFolder
 from rmg.model.text import ModelPrinter
 from rmg.model.types import GlobalModel
 
@@ -31,7 +31,7 @@ class Logic:
     their inputs rise, so the node then holds whenever the condition has held at any time, and perhaps more often.
     """
 
-    def __init__(self, model: GlobalModel, events: Mapping[Part, PartEvents], gates: Gates, ever: bool) -> None:
+    def __init__(self, model: GlobalModel, events: Mapping[Part, PartEvents], gates: Gates, *, ever: bool) -> None:
         self._model = model
         self._events = events
         self._gates = gates
@@ -43,17 +43,17 @@ class Logic:
         for name, condition in model.definitions.items():
             for holds in (True, False):
                 title = f"{'' if holds else 'not '}{name}{', at some time' if ever else ''}"
-                self._nodes[Symbol(name), holds] = gates.named(self.node(condition, holds), title)
+                self._nodes[Symbol(name), holds] = gates.named(self.node(condition, holds=holds), title)
 
-    def node(self, condition: Expr, holds: bool = True) -> Node:
-        return self._node(self._constants.valued(condition), holds)
+    def node(self, condition: Expr, *, holds: bool = True) -> Node:
+        return self._node(self._constants.valued(condition), holds=holds)
 
-    def _node(self, expr: Expr, holds: bool) -> Node:
+    def _node(self, expr: Expr, *, holds: bool) -> Node:
         if (expr, holds) not in self._nodes:
-            self._nodes[expr, holds] = self._new(expr, holds)
+            self._nodes[expr, holds] = self._new(expr, holds=holds)
         return self._nodes[expr, holds]
 
-    def _new(self, expr: Expr, holds: bool) -> Node:
+    def _new(self, expr: Expr, *, holds: bool) -> Node:
         if isinstance(expr, Truth):
             return expr.value == holds
         if part := self._sole_part(expr):
@@ -61,10 +61,10 @@ class Logic:
             return self._events[part].within(part.after(states) if self._ever else states, self._gates)
         match expr:
             case Op("NOT", (inner,)):
-                return self._node(inner, not holds)
+                return self._node(inner, holds=not holds)
             case Op("AND" | "OR" as op, args):
                 join = self._gates.all_of if (op == "AND") == holds else self._gates.any_of
-                return join([self._node(arg, holds) for arg in args])
+                return join([self._node(arg, holds=holds) for arg in args])
             case Op(op, (left, right)) if op in COMPARISONS:
                 op = op if holds else OPPOSITE[op]
                 node = self._linear(op, left, right)
@@ -94,7 +94,7 @@ class Logic:
 
         def reaching(least: int, sign: int) -> Node:
             # A condition with a negative weight votes by its absence.
-            votes = [(self._node(one, sign * weight > 0), abs(weight)) for one, weight in weights]
+            votes = [(self._node(one, holds=sign * weight > 0), abs(weight)) for one, weight in weights]
             return self._gates.at_least(least - sum(min(0, sign * weight) for _, weight in weights), votes)
 
         floor, ceiling = math.floor(limit), math.ceil(limit)
@@ -130,21 +130,14 @@ class Logic:
             return None
         return [(one, int(ratio * scale)) for (one, _), ratio in zip(shares, ratios, strict=True)], limit
 
-    def _readings(self, expr: Expr) -> Iterator[Expr]:
-        if isinstance(expr, Is | Symbol) or (isinstance(expr, Op) and expr.op == "#"):
-            yield expr
-        elif isinstance(expr, Op):
-            for arg in expr.args:
-                yield from self._readings(arg)
-
     def _by_cases(self, comparison: Expr) -> Node:
-        readings = list(dict.fromkeys(self._readings(comparison)))
+        readings = outermost([comparison], lambda node: node.op == "#" if isinstance(node, Op) else names(node))
         values = [self._values(reading) or [] for reading in readings]
         if not 0 < math.prod(map(len, values)) <= _MOST_CASES:
             raise self._beyond_gates(comparison)
         cases = (dict(zip(readings, map(number, case), strict=True)) for case in combinations(*values))
         return self._gates.any_of(
-            self._gates.all_of(self._node(apply("=", *entry), True) for entry in case.items())
+            self._gates.all_of(self._node(apply("=", *entry), holds=True) for entry in case.items())
             for case in cases
             if rewrite(comparison, case.get) == TRUE
         )

@@ -14,7 +14,7 @@ from rmg.base.expressions.build import number, product, rewrite, total
 from rmg.base.expressions.timing import Exponential, General, number_fault
 from rmg.base.expressions.tree import FALSE, ONE, Expr, Is, Number, Symbol, Truth, names
 from rmg.engines.bdd.part_chains import MAX_PART_STATES
-from rmg.formats.common import ConstantFolder
+from rmg.formats.folding import ConstantFolder
 from rmg.model.types import Draw, GlobalModel, Rule, Updates, Variable, Violation
 
 State = tuple[int, ...]

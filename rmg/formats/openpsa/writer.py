@@ -10,7 +10,8 @@ from collections.abc import Sequence
 
 from rmg.base.diagnostics import Assumption, error, listing
 from rmg.base.expressions.text import number_text
-from rmg.formats.common import ConstantFolder, Written, head_notes, with_folded_noted
+from rmg.formats.folding import ConstantFolder, with_folded_noted
+from rmg.formats.written import Written, head_notes
 from rmg.model.instance_paths import fold_indices
 from rmg.model.types import GlobalModel
 
@@ -26,8 +27,9 @@ def openpsa_text(
     model: GlobalModel,
     parts: Sequence[Part],
     assumptions: Sequence[Assumption],
-    approximate: bool,
     solver: PartSolver,
+    *,
+    approximate: bool,
 ) -> Written:
     constants, gates = ConstantFolder(model), Gates()
     events = {part: PartEvents(part, constants, solver) for part in parts}

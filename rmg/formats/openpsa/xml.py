@@ -10,7 +10,9 @@ from xml.sax.saxutils import escape
 
 from rmg.base.expressions.text import number_text
 from rmg.base.expressions.tree import Expr, Number, Op, names
-from rmg.formats.common import ConstantFolder, Identifiers, one_line
+from rmg.formats.folding import ConstantFolder
+from rmg.formats.identifiers import Identifiers
+from rmg.formats.written import one_line
 from rmg.model.types import GlobalModel
 
 from .gates import Event, Gate, Node

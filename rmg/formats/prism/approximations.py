@@ -8,7 +8,7 @@ from rmg.base.diagnostics import ModelError, error, listing
 from rmg.base.expressions.build import apply, count, number, product, total
 from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import Symbol
-from rmg.formats.common import ConstantFolder
+from rmg.formats.folding import ConstantFolder
 from rmg.model.draws import with_draws_as_rules
 from rmg.model.instance_paths import fold_indices
 from rmg.model.types import Constant, GlobalModel, Rule

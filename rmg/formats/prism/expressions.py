@@ -10,7 +10,8 @@ from rmg.base.expressions.arithmetic import TOLERANCE, compare
 from rmg.base.expressions.build import all_of, apply, nonzero
 from rmg.base.expressions.text import AND, ATOM, COMPARISON, NOT, OR, PRODUCT, SUM, Printer, number_text
 from rmg.base.expressions.tree import COMPARISONS, OPPOSITE, TRUE, ZERO, Expr, Is, Number, Op, Symbol, Truth, walk
-from rmg.formats.common import ConstantFolder, Identifiers
+from rmg.formats.folding import ConstantFolder
+from rmg.formats.identifiers import Identifiers
 from rmg.model.ranges import Ranges
 from rmg.model.types import GlobalModel
 

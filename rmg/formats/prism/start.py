@@ -21,7 +21,7 @@ from rmg.base.expressions.build import apply, both, number, product, rewrite, to
 from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import ONE, ZERO, Expr, Is, Number, Symbol, Truth
 from rmg.engines.chain.states import PackedStates, StateBatch, StateLayout
-from rmg.formats.common import ConstantFolder
+from rmg.formats.folding import ConstantFolder
 from rmg.model.types import Constant, GlobalModel, Rule, Updates, Variable, Violation
 
 DRAWN, PACE, MISSION = Symbol("draws made"), Symbol("draw pace"), Symbol("mission time")

@@ -14,7 +14,8 @@ from rmg.base.expressions.text import AND, NOT, PRODUCT
 from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import TRUE, ZERO, Expr, Op, Symbol, operands
 from rmg.engines.chain.types import Chain
-from rmg.formats.common import ConstantFolder, Written, head_notes, one_line, with_folded_noted
+from rmg.formats.folding import ConstantFolder, with_folded_noted
+from rmg.formats.written import WIDTH, Written, head_notes, one_line, wrapped
 from rmg.model.types import Constant, GlobalModel, Rule, Violation
 
 from .approximations import refusal_of_draws, refusal_of_general, with_exponential_times, with_slow_draws
@@ -22,14 +23,13 @@ from .expressions import LARGEST_INTEGER, RESERVED, PrismIdentifiers, PrismPrint
 from .start import MISSION, TICKS, with_first_step
 
 PROPERTIES_MARK = "// Written by rmg"
-_WIDTH = 120
 _OWN_NAMES = "design unchanged failed pruned ended first_condition violation unreliability"
 # Both tools put each formula in place wherever it is read. Past this many operators that takes PRISM minutes.
 _MOST_EXPANDED = 500_000
 
 
 def prism_text(
-    model: GlobalModel, chain: Chain | None, assumptions: Sequence[Assumption], approximate: bool
+    model: GlobalModel, chain: Chain | None, assumptions: Sequence[Assumption], *, approximate: bool
 ) -> Written:
     """`chain` is the explored model, if it was small enough; what it shows never to happen is not written."""
     approximations = []
@@ -90,26 +90,19 @@ def _cautions(model: GlobalModel) -> Iterator[str]:
 
 
 def _comments(texts: Iterable[str], indent: str = "") -> list[str]:
-    width = _WIDTH - 3 - len(indent)
+    width = WIDTH - 3 - len(indent)
     return [f"{indent}// {line}" for text in texts for line in textwrap.wrap(one_line(text), width)]
-
-
-def _wrapped(code: str) -> list[str]:
-    if len(code) <= _WIDTH:
-        return [code]
-    indent = " " * (len(code) - len(code.lstrip()) + 4)
-    return textwrap.wrap(code, _WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
 
 
 def _annotated(code: str, about: str) -> list[str]:
     line = f"{code:<48} // {one_line(about)}"
-    if about and len(line) <= _WIDTH:
+    if about and len(line) <= WIDTH:
         return [line]
-    return [*_comments([about], code[: len(code) - len(code.lstrip())]), *_wrapped(code)]
+    return [*_comments([about], code[: len(code) - len(code.lstrip())]), *wrapped(code)]
 
 
 class _Writer:
-    def __init__(self, model: GlobalModel, checked: bool) -> None:
+    def __init__(self, model: GlobalModel, *, checked: bool) -> None:
         self._model = model
         self._checked = checked
         self._identifiers = identifiers = PrismIdentifiers(f"{RESERVED} {_OWN_NAMES}".split())
@@ -148,24 +141,24 @@ class _Writer:
         for name, condition in deaths.items():
             about = f"{'prune' if name in prunes else 'unreliable'} condition {name}"
             yield from _annotated(f"formula {labels[name]} = {self._printer(condition)};", about)
-        yield from _wrapped(f"formula {self._end} = {' | '.join(labels.values()) or 'false'};")
+        yield from wrapped(f"formula {self._end} = {' | '.join(labels.values()) or 'false'};")
         places = {name: place for place, name in enumerate(deaths, 1)}
         if len(deaths) > 1 or prunes:
             chosen = " : (".join(f"{labels[name]} ? {place}" for name, place in places.items())
             yield from _comments(["A failure is credited to the first condition that holds."])
-            yield from _wrapped(f"formula first_condition = {chosen} : 0{')' * (len(deaths) - 1)};")
+            yield from wrapped(f"formula first_condition = {chosen} : 0{')' * (len(deaths) - 1)};")
         for name, place in places.items():
             yield f'label "{labels[name]}" = {f"first_condition = {place}" if len(deaths) > 1 else labels[name]};'
         if prunes:
             cut = " | ".join(f"first_condition = {place}" for name, place in places.items() if name in prunes)
-            yield from _wrapped(f"formula pruned = {cut or 'false'};")
+            yield from wrapped(f"formula pruned = {cut or 'false'};")
             yield 'label "pruned" = pruned;'
         yield f'label "failed" = {"ended & !pruned" if prunes else "failed"};'
         if self._violations:
             faults = (rule.timing.message for rule in self._violations if isinstance(rule.timing, Violation))
             yield from _comments(f"A violation: {fault}." for fault in dict.fromkeys(faults))
             broken = self._printer(any_of(rule.guard for rule in self._violations), NOT)
-            yield from _wrapped(f'label "violation" = !{self._end} & {broken};')
+            yield from wrapped(f'label "violation" = !{self._end} & {broken};')
 
     def design(self, first: Sequence[Rule]) -> Iterator[str]:
         yield "module design"
@@ -207,11 +200,11 @@ class _Writer:
         yield from _comments([rule.label + (f" ({rule.span})" if rule.span else "")], "  ")
         lines = parts[:1]
         for part in parts[1:]:
-            if len(lines[-1]) + len(part) < _WIDTH:
+            if len(lines[-1]) + len(part) < WIDTH:
                 lines[-1] += f" {part}"
             else:
                 lines.append(f"     {part}")
-        yield from (piece for line in lines for piece in _wrapped(line))
+        yield from (piece for line in lines for piece in wrapped(line))
 
     def _happens(self, rate: Expr) -> Expr:
         """A rate of 0 is no transition, whatever its update. PRISM also looks at rates in states out of reach."""

@@ -11,12 +11,13 @@ from rmg.base.diagnostics import listing
 from rmg.base.expressions.build import number, rewrite
 from rmg.base.expressions.text import SUM
 from rmg.base.expressions.timing import Exponential, General
-from rmg.base.expressions.tree import Expr, Op, names
+from rmg.base.expressions.tree import Expr, Op, names, outermost
 from rmg.engines.chain.descriptions import state_descriptions
 from rmg.engines.chain.fast_exits import competing_fast_exits
 from rmg.engines.chain.states import StateBatch
 from rmg.engines.chain.types import Chain
-from rmg.formats.nasa import NasaPrinter, annotated, comment, literal, preamble, wrapped
+from rmg.formats.nasa import NasaPrinter, annotated, comment, literal, preamble
+from rmg.formats.written import wrapped
 from rmg.model.types import Violation
 
 from .search import FAST_FROM, SearchSettings, in_timed_state
@@ -86,7 +87,7 @@ def _timings(chain: Chain, printer: NasaPrinter) -> list[str]:
     for index, rule in enumerate(chain.model.rules):
         edges = order[ends[index] : ends[index + 1]]
         timing: Exponential | General | Violation = rule.timing
-        readings = dict.fromkeys(found for part in timing.parts for found in _state_readings(part, printer.values))
+        readings = outermost(timing.parts, lambda node: _reads_state_alone(node, printer.values))
         for part in (edges[begin : begin + _STATES_AT_ONCE] for begin in range(0, len(edges), _STATES_AT_ONCE)):
             table = np.zeros((len(part), 1))
             if readings:
@@ -95,20 +96,13 @@ def _timings(chain: Chain, printer: NasaPrinter) -> list[str]:
             rows, places = np.unique(table, axis=0, return_inverse=True)
             distinct = []
             for row in rows:
-                values: dict[Expr, Expr] = {
-                    reading: number(value) for reading, value in zip(readings, row, strict=False)
-                }
+                values: dict[Expr, Expr] = dict(zip(readings, map(number, row), strict=False))
                 written = ", ".join(printer.text(printer.basic(rewrite(one, values.get)), SUM) for one in timing.parts)
                 distinct.append(f"<{written}>" if isinstance(timing, General) else written)
             texts[part] = np.array(distinct, object)[places.ravel()]
     return list(texts)
 
 
-def _state_readings(expr: Expr, constants: Mapping[str, Expr]) -> Iterator[Expr]:
-    """The outermost parts of `expr` that depend on the state alone."""
+def _reads_state_alone(expr: Expr, constants: Mapping[str, Expr]) -> bool:
     read = names(expr)
-    if read and (not any(name in constants for name in read) or (isinstance(expr, Op) and expr.op == "#")):
-        yield expr
-    elif isinstance(expr, Op):
-        for arg in expr.args:
-            yield from _state_readings(arg, constants)
+    return bool(read) and (constants.keys().isdisjoint(read) or (isinstance(expr, Op) and expr.op == "#"))

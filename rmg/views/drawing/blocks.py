@@ -41,7 +41,7 @@ def _row(box: Box, pins: Sequence[Pin], pin: Pin) -> int:
     return next(place for place, one in enumerate(pins) if one is pin) if box.kind == "instance" else -1
 
 
-def block_svg(sketch: Sketch, marks: Marks | None = None, styled: bool = True) -> str:
+def block_svg(sketch: Sketch, marks: Marks | None = None, *, styled: bool = True) -> str:
     places = {id(box): place for place, box in enumerate(sketch.boxes)}
     shapes = list(map(_shape, sketch.boxes))
     # Of the wires from one pin, only the first has its name.
@@ -58,7 +58,7 @@ def block_svg(sketch: Sketch, marks: Marks | None = None, styled: bool = True) -
         for wire, label in zip(sketch.wires, labels, strict=True)
     ]
     layout = laid_out(shapes, links)
-    root = canvas(layout, f"Block diagram of {sketch.block.name.text}", styled)
+    root = canvas(layout, f"Block diagram of {sketch.block.name.text}", styled=styled)
     for place, (wire, route, label) in enumerate(zip(sketch.wires, layout.routes, labels, strict=True)):
         kind, said = _carried(wire, marks.outcomes if marks else {})
         group = add(root, "g", kind=f"wire {kind}{' many' * (len(wire.signals) > 1)}", data_wire=place)

@@ -63,7 +63,7 @@ def _table(cells: Sequence[tuple[str, int, int]]) -> str:
     return f'<<table border="0" cellspacing="0" cellpadding="0">{rows}</table>>'
 
 
-def laid_out(shapes: Sequence[Shape], links: Sequence[Link], ports: bool = True) -> Layout:
+def laid_out(shapes: Sequence[Shape], links: Sequence[Link], *, ports: bool = True) -> Layout:
     """From left to right. The origin is at the top left."""
     try:
         import pygraphviz

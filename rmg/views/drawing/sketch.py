@@ -9,14 +9,15 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, get_args
 
 from rmg.base.diagnostics import Span
 from rmg.base.expressions.tree import names
 from rmg.compiler.design.types import Design, Instance
 from rmg.compiler.syntax import tree as t
 
-Kind = Literal["instance", "sentence", "input", "output", "condition"]
+Side = Literal["input", "output"]
+Kind = Literal["instance", "sentence", "condition"] | Side
 
 
 @dataclass
@@ -37,7 +38,6 @@ class Box:
     kind: Kind
     title: str
     subtitle: str
-    span: Span
     statement: t.Node
     inputs: list[Pin] = field(default_factory=list)
     outputs: list[Pin] = field(default_factory=list)
@@ -46,9 +46,13 @@ class Box:
     members: Sequence[Instance] = ()
 
     @property
+    def span(self) -> Span:
+        return self.statement.span
+
+    @property
     def opens(self) -> bool:
         inner = t.unrepeated(self.statement)
-        return isinstance(inner, t.Instance) and not inner.abstract and bool(self.block and is_intermediate(self.block))
+        return isinstance(inner, t.Instance) and not inner.abstract and bool(self.block and self.block.is_intermediate)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +72,8 @@ class Sketch:
     wires: Sequence[Wire]
 
 
-def is_intermediate(block: t.Block) -> bool:
-    return block.system or any(isinstance(t.unrepeated(one), t.Instance) for one in block.statements)
-
-
-def declared_ports(block: t.Block, output: bool) -> list[t.Port]:
+def declared_ports(block: t.Block, side: Side) -> list[t.Port]:
+    output = side == "output"
     found: dict[str, t.Port] = {}
     for one in map(t.unrepeated, block.statements):
         if isinstance(one, t.Ports) and one.output == output:
@@ -122,79 +123,39 @@ def sketch(
 
 
 def _boxes(block: t.Block, blocks: Mapping[str, t.Block]) -> Iterator[Box]:
-    for output in (False, True):
-        for port in declared_ports(block, output):
-            kind: Kind = "output" if output else "input"
-            pins = [Pin("", [port.name], port.size is not None)]
-            yield Box(
-                f"{kind} {port.name.key}",
-                kind,
-                port.span.text.partition(" IN")[0],
-                kind,
-                port.span,
-                port,
-                pins * output,
-                pins * (not output),
-            )
+    for side in get_args(Side):
+        for port in declared_ports(block, side):
+            pin = Pin("", [port.name], array=port.size is not None)
+            inputs, outputs = ([pin], []) if side == "output" else ([], [pin])
+            yield Box(f"{side} {port.name.key}", side, port.span.text.partition(" IN")[0], side, port, inputs, outputs)
     for statement in block.statements:
         one = t.unrepeated(statement)
         repeats = ", ".join(part.span.text for part in statement.ranges) if isinstance(statement, t.Repeated) else ""
         if isinstance(one, t.Instance):
-            kind_of = blocks.get(one.block.key)
-            inputs, outputs = (
-                _pins(declared_ports(kind_of, output) if kind_of else [], bindings)
-                for output, bindings in ((False, one.inputs), (True, one.outputs))
-            )
-            name = one.target.span.text
-            title = one.target.name.text if repeats else name
-            yield Box(
-                name.casefold() if not repeats else title.casefold(),
-                "instance",
-                title,
-                one.block.text,
-                statement.span,
-                statement,
-                inputs,
-                outputs,
-                repeats,
-                kind_of,
-            )
+            used = blocks.get(one.block.key)
+            inputs, outputs = _pins(used, "input", one.inputs), _pins(used, "output", one.outputs)
+            title = one.target.name.text if repeats else one.target.span.text
+            yield Box(title.casefold(), "instance", title, one.block.text, statement, inputs, outputs, repeats, used)
         elif isinstance(one, t.Sentence):
-            reads = [Pin("", [found for clause in one.clauses for found in t.references(clause)])]
-            text = ", ".join(clause.span.text for clause in one.clauses)
-            drives = [Pin("", [one.target.name], one.target.size is not None and not repeats)]
-            yield Box(
-                f"sentence {one.target.name.key}",
-                "sentence",
-                f"{one.target.span.text} =",
-                text,
-                statement.span,
-                statement,
-                reads,
-                drives,
-                repeats,
-            )
+            inputs = [Pin("", [found for clause in one.clauses for found in t.references(clause)])]
+            outputs = [Pin("", [one.target.name], array=one.target.size is not None and not repeats)]
+            title, text = f"{one.target.span.text} =", ", ".join(clause.span.text for clause in one.clauses)
+            yield Box(f"sentence {one.target.name.key}", "sentence", title, text, statement, inputs, outputs, repeats)
         elif isinstance(one, t.Unreliable):
-            reads = [Pin("", list(t.references(one.condition)))]
-            yield Box(
-                f"condition {one.name.key}", "condition", one.name.text, one.condition.span.text, one.span, one, reads
-            )
+            inputs = [Pin("", list(t.references(one.condition)))]
+            yield Box(f"condition {one.name.key}", "condition", one.name.text, one.condition.span.text, one, inputs)
 
 
-def _pins(ports: Sequence[t.Port], bindings: Sequence[t.Binding]) -> list[Pin]:
+def _pins(block: t.Block | None, side: Side, bindings: Sequence[t.Binding]) -> list[Pin]:
+    ports = declared_ports(block, side) if block else []
     given = bound([port.name for port in ports], bindings)
 
     def terms(binding: t.Binding | None) -> list[t.Reference]:
-        items = (
-            binding.value.items
-            if binding and isinstance(binding.value, t.Array)
-            else [binding.value]
-            if binding
-            else []
-        )
+        value = binding.value if binding else None
+        items = value.items if isinstance(value, t.Array) else [value]
         return [item for item in items if isinstance(item, t.Reference)]
 
-    pins = [Pin(port.name.text, terms(given.pop(port.name.key, None)), port.size is not None) for port in ports]
+    pins = [Pin(port.name.text, terms(given.pop(port.name.key, None)), array=port.size is not None) for port in ports]
     return pins + [Pin(name, terms(binding)) for name, binding in given.items()]
 
 
@@ -210,7 +171,7 @@ def _fill_in(boxes: Sequence[Box], design: Design, owner: Instance | None) -> No
     inside, ports = defaultdict(list), set(owner.wires.values() if owner else ())
     for one in (*design.graph, *design.intermediates):
         # A sentence is named after its signal, which for an output has its name further out.
-        drives_port = one.role == "sentence" and not ports.isdisjoint(_signals([one], "", output=True))
+        drives_port = one.role == "sentence" and not ports.isdisjoint(_signals([one], "", "output"))
         if drives_port or (one.role != "recovery" and parent_of(one) == (owner.path if owner else "")):
             # Sentences that compare the same data are one instance, and each has its box.
             for span in dict.fromkeys(port.span for port in one.outputs) if one.role == "sentence" else [one.span]:
@@ -219,20 +180,20 @@ def _fill_in(boxes: Sequence[Box], design: Design, owner: Instance | None) -> No
     for box in boxes:
         if box.kind == "condition":
             box.inputs[0].signals = dict.fromkeys(conditions.get(box.title, ()))
-        elif box.kind in ("input", "output"):
+        elif box.kind == "input" or box.kind == "output":
             (pin,) = box.inputs or box.outputs
             word = stem(pin.terms[0]).text
             free = (name for name in design.signals if name.partition("[")[0] == word)
-            pin.signals = _signals([owner], word, box.kind == "output") if owner else dict.fromkeys(free)
+            pin.signals = _signals([owner], word, box.kind) if owner else dict.fromkeys(free)
         else:
             members = (one for span, found in inside.items() if contains(box.span, span) for one in found)
             box.members = list(dict.fromkeys(members))
             if box.kind == "sentence":
                 _wire_sentence(box)
             else:
-                for output, pins in ((False, box.inputs), (True, box.outputs)):
+                for side, pins in zip(get_args(Side), (box.inputs, box.outputs), strict=True):
                     for pin in pins:
-                        pin.signals = _signals(box.members, pin.name, output)
+                        pin.signals = _signals(box.members, pin.name, side)
             for pin in box.inputs:
                 pin.signals = {one: None for name in pin.signals or () for one in _with_originals(name, design)}
 
@@ -255,11 +216,11 @@ def _with_originals(name: str | None, design: Design) -> Iterator[str]:
         name = design.input_copies.get(name)
 
 
-def _signals(instances: Sequence[Instance], port_name: str, output: bool) -> dict[str, None]:
+def _signals(instances: Sequence[Instance], port_name: str, side: Side) -> dict[str, None]:
     return {
         one.wires[signal.name]: None
         for one in instances
-        for port in (one.outputs if output else one.inputs)
+        for port in (one.outputs if side == "output" else one.inputs)
         for signal in port.elements
         if port_name in ("", port.name) and signal.name in one.wires
     }

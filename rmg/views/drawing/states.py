@@ -25,12 +25,12 @@ class Arrow(NamedTuple):
     about: str
 
 
-def state_svg(name: str, states: Sequence[State], arrows: Sequence[Arrow], styled: bool = True) -> str:
+def state_svg(name: str, states: Sequence[State], arrows: Sequence[Arrow], *, styled: bool = True) -> str:
     texts = [[shortened(line, 40) for line in state.lines] for state in states]
     shapes = [Shape(max(width_of(line, 11) for line in lines) + 24, _LINE * len(lines) + 14, 0) for lines in texts]
     links = [Link(one.source, -1, one.target, -1, (width_of(one.label, 10.5) + 4, 13)) for one in arrows]
     layout = laid_out(shapes, links, ports=False)
-    root = canvas(layout, f"State diagram of {name}", styled)
+    root = canvas(layout, f"State diagram of {name}", styled=styled)
     for arrow, route in zip(arrows, layout.routes, strict=True):
         group = add(root, "g", kind="wire")
         add(group, "title", arrow.about)

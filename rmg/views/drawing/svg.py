@@ -38,7 +38,7 @@ def add(parent: Element, tag: str, content: str = "", /, **attributes: object) -
     return found
 
 
-def canvas(layout: Layout, title: str, styled: bool) -> Element:
+def canvas(layout: Layout, title: str, *, styled: bool) -> Element:
     width, height = round(layout.width + 2 * _MARGIN), round(layout.height + 2 * _MARGIN)
     sizes = {"width": str(width), "height": str(height), "viewBox": f"{-_MARGIN} {-_MARGIN} {width} {height}"}
     root = Element("svg", {"xmlns": "http://www.w3.org/2000/svg", "class": "diagram", "aria-label": title, **sizes})

@@ -141,7 +141,7 @@ def _draw(axes: Axes, panel: Panel) -> None:
         )
         axes.legend(handles, labels, fontsize=8, framealpha=0.9, **place_)
     axes.set_ylabel(_plain(textwrap.fill(panel.label, 32)))
-    axes.grid(True, color="#dddddd", linewidth=0.6)
+    axes.grid(visible=True, color="#dddddd", linewidth=0.6)
     axes.spines[["top", "right"]].set_visible(False)
     if not logarithmic:
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: rounded_text(value, 9)))

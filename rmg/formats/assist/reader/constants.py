@@ -25,7 +25,7 @@ def trial_text(program: Program, settings: Mapping[str, float]) -> list[Span]:
 
 def leaves_rules_alone(program: Program, trial: Session) -> bool:
     """Whether the text has no use for the numbers of the states, nor changes what a transition means."""
-    start = lump_numbers(program, program.one_death)[1].stop
+    start = lump_numbers(program, one_death=program.one_death)[1].stop
     general = any(isinstance(move.timing, General) for move in program.moves)
     return len(trial.cases) == len(trial.results) and all(
         case.run == 1

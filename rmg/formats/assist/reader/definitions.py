@@ -56,13 +56,13 @@ class Definitions:
             case "QUOTED":
                 self.sure_text.append(replace(span, start=span.start + 1, end=span.end - 1))
             case "constant":
-                self._constant(parts[0], bool(parts[1]), parts[2])
+                self._constant(parts[0], _kind(parts[1]), parts[2])
             case "input":
                 for asked in parts:
                     with self._log.collecting(asked.span):
                         found = {part.kind: part for part in asked.parts}
                         prompt = found["QUOTED"].span.text.strip('"') if "QUOTED" in found else ""
-                        self._constant(found["NAME"], "BOOLEAN" in found, None, prompt)
+                        self._constant(found["NAME"], _kind(found.get("BOOLEAN")), None, prompt)
             case "option":
                 self._option(*parts)
             case "space":
@@ -74,7 +74,7 @@ class Definitions:
             case "implicit":
                 self._macro(parts[0], parts[1].parts, parts[2].parts, parts[3])
             case "variable":
-                self._variable(parts[0], parts[1].parts, bool(parts[2]), parts[3])
+                self._variable(parts[0], parts[1].parts, _kind(parts[2]), parts[3])
 
     def check_unused(self, name: Node) -> None:
         if name.word in (*o.FUNCTIONS, *o.LIST_FUNCTIONS, "INTRINSIC"):
@@ -84,7 +84,7 @@ class Definitions:
             raise error(f"{name.word} is already defined", name.span, "choose another name", [note])
 
     def declaring(self, name: Node) -> None:
-        """Until it gets a meaning, a use of the name adds no error of its own."""
+        """Takes a name into use. Until it gets a meaning, a use of it adds no error of its own."""
         self.check_unused(name)
         self._declared[name.word] = name.span
         self._evaluator.meanings[name.word] = None
@@ -100,11 +100,11 @@ class Definitions:
         if option.word == "TRIM" and level != OFF:
             self.trim_span = option.span
             if rate or TRIM_RATE not in self._declared:
-                self._constant(Node("NAME", TRIM_RATE, (), option.span), False, rate or None)
+                self._constant(Node("NAME", TRIM_RATE, (), option.span), "real", rate or None)
 
-    def _constant(self, name: Node, boolean: bool, body: Node | None, prompt: str = "") -> None:
+    def _constant(self, name: Node, kind: Kind, body: Node | None, prompt: str = "") -> None:
         self.constants.add(name.word)
-        if boolean:
+        if kind == "Boolean":
             self.truths.add(name.word)
         self.check_unused(name)
         try:
@@ -112,15 +112,15 @@ class Definitions:
             if is_array and name.word in self._settings:
                 raise UsageError(f"{name.word} is an array, and cannot be set")
             if body is None or name.word in self._settings:
-                meaning: Meaning = self._given(name, boolean, prompt, body)
+                meaning: Meaning = self._given(name, kind, prompt, body)
             else:
-                meaning = self._defined(name, body, lambda text, node: self._scalar(text, boolean, node, name))
+                meaning = self._defined(name, body, lambda text, node: self._scalar(text, kind, node, name))
         finally:
             self.declaring(name)
         self._evaluator.meanings[name.word] = meaning
 
-    def _given(self, name: Node, boolean: bool, prompt: str, body: Node | None) -> Scalar:
-        text = self._settings.get(name.word)
+    def _given(self, name: Node, kind: Kind, prompt: str, body: Node | None) -> Scalar:
+        text, boolean = self._settings.get(name.word), kind == "Boolean"
         if text is None and (text := self._ask(name.word, prompt, name.span)) is None:
             example = "TRUE" if boolean else "VALUE"
             raise error(f"{name.word} needs a value", name.span, f"give it one with --set {name.word}={example}")
@@ -170,9 +170,9 @@ class Definitions:
             elements = [Scalar(replace(one.value, kind="real"), replace(one.in_rates, kind="real")) for one in elements]
         return Array(indices, tuple(elements))
 
-    def _scalar(self, name: str, boolean: bool, node: Node, whole: Node) -> Scalar:
+    def _scalar(self, name: str, kind: Kind, node: Node, whole: Node) -> Scalar:
         """`name` is that of `whole`, or of one of its elements."""
-        if boolean:
+        if kind == "Boolean":
             truth = self._evaluator.fixed(node, "Boolean", {})
             return Scalar(truth, truth)
         if self._evaluator.value(node, {}, Mode.CONSTANT).kind == "Boolean":
@@ -219,10 +219,10 @@ class Definitions:
             with suppress(ModelError):
                 self._evaluator.value(name, {}, Mode.CONDITION)
 
-    def _variable(self, name: Node, reads: Sequence[Node], boolean: bool, body: Node) -> None:
+    def _variable(self, name: Node, reads: Sequence[Node], kind: Kind, body: Node) -> None:
         def scalar(text: str, node: Node) -> Scalar:
-            mode = Mode.CONDITION if boolean else Mode.CONSTANT
-            value = self._evaluator.typed(node, "Boolean" if boolean else "real", {}, mode)
+            mode = Mode.CONDITION if kind == "Boolean" else Mode.CONSTANT
+            value = self._evaluator.typed(node, kind, {}, mode)
             value = self._evaluator.named(text if text == name.word else f"{text}'", value)
             return Scalar(value, value)
 
@@ -257,8 +257,12 @@ class Definitions:
         self._reads[name.word] = used
 
 
+def _kind(word_boolean: Node | None) -> Kind:
+    return "Boolean" if word_boolean else "real"
+
+
 def _within(root: Node) -> Iterator[Node]:
-    """But for the stem before a `^`, which names nothing."""
+    """A node and all its parts, but for the stem before a `^`, which names nothing."""
     stack = [root]
     while stack:
         yield (node := stack.pop())

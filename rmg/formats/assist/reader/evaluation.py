@@ -169,7 +169,8 @@ class Evaluator:
         if mode is Mode.RATE and node.parts[0].kind == "negative":
             message = "ASSIST reads -a**b as (-a)**b and SURE as -(a**b); rates get SURE's value"
             self._log.warn(message, node.span, "add parentheses")
-            positive = o.raised(replace(base, expr=apply("neg", base.expr)), exponent, node.span, self.intervals, False)
+            unsigned = replace(base, expr=apply("neg", base.expr))
+            positive = o.raised(unsigned, exponent, node.span, self.intervals, truncating=False)
             return replace(positive, expr=apply("neg", positive.expr))
         result = o.raised(base, exponent, node.span, self.intervals, truncating=mode is not Mode.RATE)
         return self._limited(result, node.span, mode)

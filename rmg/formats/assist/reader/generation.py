@@ -20,7 +20,7 @@ from .program import FULL, OFF, Program
 _STATES_AT_ONCE = 50_000
 
 
-def lump_numbers(program: Program, one_death: bool) -> tuple[range, range]:
+def lump_numbers(program: Program, *, one_death: bool) -> tuple[range, range]:
     """The prune states, and with TRIM the states from which TRIMOMEGA leads to them. The start state is next."""
     first, prunes = len(program.statements["deathif"]) * one_death + 1, len(program.statements["pruneif"])
     pruned = range(first, first + prunes + (program.trim != OFF))
@@ -30,14 +30,14 @@ def lump_numbers(program: Program, one_death: bool) -> tuple[range, range]:
 class GeneratedStates:
     """Raises `ModelError` for a fault in some state, and `TooLarge`. `move` has the move behind each transition."""
 
-    def __init__(self, lowering: Lowering, most_states: int, one_death: bool = True) -> None:
+    def __init__(self, lowering: Lowering, most_states: int, *, one_death: bool = True) -> None:
         self.lowering = lowering
         self.program = program = lowering.program
         self._one_death = one_death
-        model, origins, self._places = lowering.structure(one_death)
+        model, origins, self._places = lowering.structure(one_death=one_death)
         self.chain = explore(model, most_states)
         self.move: IndexArray = np.array([origin or 0 for origin in origins], np.intp)[self.chain.rule]
-        self.prune_states, self._waiting = lump_numbers(program, one_death)
+        self.prune_states, self._waiting = lump_numbers(program, one_death=one_death)
 
     def evaluated(self, expr: Expr, states: PackedStates) -> NDArray[np.float64]:
         starts = range(0, len(states), _STATES_AT_ONCE)

@@ -11,7 +11,7 @@ from itertools import groupby
 from rmg.base.diagnostics import Assumption, Span
 from rmg.base.expressions.build import any_of, apply, both, count, either, linear_form, negate, number, substitute
 from rmg.base.expressions.timing import Exponential, General
-from rmg.base.expressions.tree import FALSE, ONE, TRUE, ZERO, Expr, Symbol, names
+from rmg.base.expressions.tree import FALSE, ONE, TRUE, ZERO, Expr, Symbol, names_through
 from rmg.model.instance_paths import fold_indices
 from rmg.model.types import Constant, GlobalModel, Rule, Variable, Violation
 
@@ -104,7 +104,7 @@ class Lowering:
             prunes[TRIMMED] = apply("=", STAGE, number(2))
         ends = {**deaths, **prunes, **({NO_EXIT: self.stuck} if NO_EXIT in conditions else {})}
         model = self._assembled(rules, ends, ())
-        used = _needed({constant.name: constant.formula for constant in constants}, model.expressions)
+        used = names_through({constant.name: constant.formula for constant in constants}, model.expressions)
         return replace(
             model,
             name=name,
@@ -114,7 +114,7 @@ class Lowering:
             prunes=frozenset(prunes),
         )
 
-    def structure(self, one_death: bool) -> tuple[GlobalModel, list[int | None], list[int]]:
+    def structure(self, *, one_death: bool) -> tuple[GlobalModel, list[int | None], list[int]]:
         """The model in which every transition has rate 1, with the move behind each of its rules, and the place of each
         of its deaths among the DEATHIFs, PRUNEIFs and TRIM. Without `one_death` a dead state is one with no exit."""
         program = self.program
@@ -137,18 +137,11 @@ class Lowering:
 
     def _assembled(self, rules: Sequence[Rule], deaths: Mapping[str, Expr], also_read: Iterable[Expr]) -> GlobalModel:
         definitions, name = self.program.definitions, self.program.source.name
-        used = _needed(definitions, [*also_read, *deaths.values(), *(e for rule in rules for e in rule.expressions)])
+        used = names_through(
+            definitions, [*also_read, *deaths.values(), *(e for rule in rules for e in rule.expressions)]
+        )
         kept = {defined: condition for defined, condition in definitions.items() if defined in used}
         return GlobalModel(name, f"Read from {name}.", (), self.variables, kept, tuple(rules), (), deaths, 0.0)
-
-
-def _needed(formulas: Mapping[str, Expr], roots: Iterable[Expr]) -> set[str]:
-    """The names that `roots` read, even through `formulas`, each of which reads earlier ones only."""
-    used = set(names(*roots))
-    for name in reversed(list(formulas)):
-        if name in used:
-            used.update(names(formulas[name]))
-    return used
 
 
 def _lumps(checks: Iterable[Check], statements: int) -> list[Expr]:

@@ -8,6 +8,7 @@ from lark import Token
 from lark.exceptions import UnexpectedCharacters, UnexpectedToken
 
 from rmg.base.diagnostics import ModelError, SourceText, Span, comma_hint, did_you_mean, error, listing
+from rmg.base.grammars import span_of
 
 _STATEMENTS = "TRANTO DEATHIF PRUNEIF ASSERT IF FOR ENDIF ENDFOR ELSE SPACE START INPUT IMPLICIT FUNCTION VARIABLE"
 _SPELLING = {
@@ -40,9 +41,6 @@ def explain(
 ) -> ModelError:
     """`seen` are the tokens before the fault."""
 
-    def span(token: Token) -> Span:
-        return Span(source, token.start_pos or 0, token.end_pos or 0)
-
     if isinstance(failure, UnexpectedCharacters):
         here = Span(source, failure.pos_in_stream or 0, (failure.pos_in_stream or 0) + 1)
         if failure.char in '{"':
@@ -50,8 +48,9 @@ def explain(
             return error(f"this {what} is never closed", here, f"end it with {closing}")
         return error(f"ASSIST has no character {failure.char!a}", here, _HABITS.get(failure.char, "remove it"))
     found, last = failure.token, seen[-1] if seen else Token("SEMICOLON", ";", 0, end_pos=0)
-    here, after_last = span(found), Span(source, span(last).end, span(last).end + 1)
-    if source.text.startswith("(*", start := span(last).start) or source.text.startswith("(*", start := here.start):
+    here, before = span_of(source, found), span_of(source, last)
+    after_last = Span(source, before.end, before.end + 1)
+    if source.text.startswith("(*", start := before.start) or source.text.startswith("(*", start := here.start):
         return error("this comment is never closed", Span(source, start, start + 2), "end it with *)")
     between_statements = last.type in ("SEMICOLON", "QUOTED", "_THEN", "_ELSE") or "_DEATHIF" in expected
     if between_statements and found.type in ("$END", "_ELSE", *_BLOCKS.values()):
@@ -60,15 +59,17 @@ def explain(
                 f"this {found.upper()} has no block to close", here, "remove it, or add its IF ... THEN or FOR"
             )
         what = "IF ... THEN" if opener.type == "_THEN" else "FOR"
-        return error(f"this {what} is never closed", span(opener), f"end it with {_BLOCKS[opener.type][1:]};")
+        return error(
+            f"this {what} is never closed", span_of(source, opener), f"end it with {_BLOCKS[opener.type][1:]};"
+        )
     if between_statements and "_DEATHIF" in expected:
         return error(f"a statement cannot begin with '{found}'", here, "check the statement before it")
     if found.type == "$END":
         return error("the file ends inside a statement", after_last, "finish it, and end it with ';'")
     if last.type == "NAME" and (len(seen) == 1 or seen[-2].type in ("SEMICOLON", "QUOTED", "_THEN", "_ELSE")):
         hint = did_you_mean(last, _STATEMENTS.split(), "a constant is defined as NAME = value;")
-        return error(f"'{last}' does not start a statement", span(last), hint)
-    if "SEMICOLON" in expected and "\n" in source.text[span(last).end : here.start] and _ends_statement(seen):
+        return error(f"'{last}' does not start a statement", before, hint)
+    if "SEMICOLON" in expected and "\n" in source.text[before.end : here.start] and _ends_statement(seen):
         return error("';' is missing at the end of this statement", after_last, "add it")
     return error(f"{_wanted(expected)} but found '{found}'", here, comma_hint(here, _hint(found, expected, seen)))
 

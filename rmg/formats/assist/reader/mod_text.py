@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rmg.base.diagnostics import DiagnosticLog, ModelError, SourceText, Span
 from rmg.base.expressions.build import number, rewrite
 from rmg.base.expressions.timing import General
-from rmg.base.expressions.tree import ONE, Expr, Op, names
+from rmg.base.expressions.tree import ONE, Expr, names, outermost
 from rmg.formats.nasa import comment
 from rmg.formats.sure.reader import statements as s
 from rmg.formats.sure.reader.parser import parse
@@ -123,7 +123,7 @@ def _rates(generation: GeneratedStates) -> NDArray[np.object_]:
             continue
         edges = by_move[first:last]
         states = chain.states[chain.source[edges]]
-        readings = dict.fromkeys(found for part in move.timing.parts for found in _readings(part, of_state))
+        readings = outermost(move.timing.parts, lambda node: (read := names(node)) and of_state.issuperset(read))
         columns = {reading: generation.evaluated(reading, states) for reading in readings}
         examples, case = np.zeros(1, np.intp), np.zeros(len(edges), np.intp)
         for column in columns.values():
@@ -132,15 +132,6 @@ def _rates(generation: GeneratedStates) -> NDArray[np.object_]:
         distinct = [_rate(move, {key: number(column[row]) for key, column in columns.items()}) for row in examples]
         texts[edges] = np.array(distinct, object)[case]
     return texts
-
-
-def _readings(expr: Expr, of_state: Collection[str]) -> Iterator[Expr]:
-    """The outermost parts that depend on the state alone."""
-    if (read := names(expr)) and all(name in of_state for name in read):
-        yield expr
-    elif isinstance(expr, Op):
-        for arg in expr.args:
-            yield from _readings(arg, of_state)
 
 
 def _rate(move: Rule, values: Mapping[Expr, Expr]) -> str:

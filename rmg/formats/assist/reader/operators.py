@@ -85,7 +85,7 @@ def multiplied(op: str, left: Value, right: Value, span: Span, intervals: Interv
     return derived("integer", total([result, ONE]) if op == "CYC" else result, [left, right], span, by_zero)
 
 
-def raised(base: Value, exponent: Value, span: Span, intervals: Intervals, truncating: bool) -> Value:
+def raised(base: Value, exponent: Value, span: Span, intervals: Intervals, *, truncating: bool) -> Value:
     kind, result = number_kind([base, exponent]), apply("**", base.expr, exponent.expr)
     if kind == "real" or not truncating:
         return derived(kind, result, [base, exponent], span)

@@ -9,7 +9,7 @@ from lark import Token, Tree
 from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
 from rmg.base.diagnostics import SourceText, Span, error
-from rmg.base.grammars import cached_parser, expected_terminals
+from rmg.base.grammars import cached_parser, expected_terminals, span_of
 
 from .messages import explain
 
@@ -60,7 +60,7 @@ def _node(item: Tree[Token] | Token | None, around: Span, depth: int) -> Node:
     if item is None:
         return Node("absent", "", (), around)
     if isinstance(item, Token):
-        return Node(item.type, item.upper(), (), Span(around.source, item.start_pos or 0, item.end_pos or 0))
+        return Node(item.type, item.upper(), (), span_of(around.source, item))
     span = around if item.meta.empty else Span(around.source, item.meta.start_pos, item.meta.end_pos)
     if depth > _DEEPEST:
         hint = "name a part with IMPLICIT, or join nested IFs with AND"

@@ -110,7 +110,7 @@ class Rules:
             raise error(f"{name.word} is the index of an enclosing FOR", name.span, "choose another name")
         sets = items.parts if items.kind == "set" else [items]
         nested = bool(context.scope) or _has_loop(body)
-        passes = [one for item in sets for one in self._passes(item, context, nested)]
+        passes = [one for item in sets for one in self._passes(item, context, nested=nested)]
         # The body of an empty loop is checked all the same, and its DEATHIFs have their numbers.
         for index, inner in passes or [(1, replace(context, guard=FALSE))]:
             failures = self._log.failures
@@ -118,7 +118,7 @@ class Rules:
             if self._log.failures > failures:
                 break
 
-    def _passes(self, item: Node, context: _Context, nested: bool) -> Iterator[tuple[int, _Context]]:
+    def _passes(self, item: Node, context: _Context, *, nested: bool) -> Iterator[tuple[int, _Context]]:
         ends = item.parts if item.kind in ("range", "from_to") else (item, item)
         first, last = (self._evaluator.typed(end, "integer", context.scope) for end in ends)
         low, high = self._evaluator.intervals(first.expr)[0], self._evaluator.intervals(last.expr)[1]
@@ -146,7 +146,7 @@ class Rules:
         assignments = list(self._assignments(destination, context.scope))
         parts = [self._evaluator.typed(part, "real", context.scope, Mode.RATE) for part in _rate_parts(rate)]
         exprs = [part.expr for part in parts]
-        timing: Timing = General(*exprs) if rate.kind == "general" else Exponential(exprs[0], rate.kind == "fast")
+        timing: Timing = General(*exprs) if rate.kind == "general" else Exponential(exprs[0], fast=rate.kind == "fast")
         subscripts = [subscript for assignment in assignments for subscript in assignment.subscripts]
         for value in (*(value for value, _ in subscripts), *(assignment.value for assignment in assignments), *parts):
             self.faults += under(context.guard, value.faults)
@@ -204,11 +204,9 @@ class Rules:
                 raise error(f"{name.word} is no state variable", name.span, "TRANTO assigns only what SPACE lists")
             current, target = evaluator.value(left, scope, Mode.CONDITION), evaluator.meaning(name, scope)
             assert isinstance(target, Scalar | Array)
-            subscripts = (
-                evaluator.subscripts(target, left, left.parts[1:], scope, Mode.CONDITION)
-                if isinstance(target, Array)
-                else []
-            )
+            subscripts = []
+            if isinstance(target, Array):
+                subscripts = evaluator.subscripts(target, left, left.parts[1:], scope, Mode.CONDITION)
             if right.kind == "STEP":
                 value = o.summed([right.word[0]], [o.checked(current, "integer", left.span), _ONE], left.span)
             else:

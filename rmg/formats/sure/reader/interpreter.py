@@ -5,7 +5,6 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 from rmg.base.diagnostics import Diagnostic, DiagnosticLog, ModelError, Note, Span, comma_hint, error
 from rmg.base.expressions.text import number_text
@@ -16,6 +15,7 @@ from .arithmetic import Value, literal
 from .cases import Case, Holding, Initial, Start, Timing, Transition
 from .parser import DECIMAL_COMMA, MOST_ERRORS
 from .scope import UNKNOWN, Scope
+from .sweeps import Range
 from .text import Place
 
 # These only steer SURE's search for paths, or its printing.
@@ -29,15 +29,6 @@ _COMPARISONS = {
     ">=": operator.ge,
     ">": operator.gt,
 }
-
-
-class Range(NamedTuple):
-    name: str
-    first: float
-    last: float
-    step: float | None
-    geometric: bool
-    span: Span
 
 
 @dataclass
@@ -206,7 +197,7 @@ class Interpreter:
             raise error("only one variable can be swept", place.span, hint, [Note("the first is", self.range.span)])
         first, last = self._scope.number(sweep.first, place), self._scope.number(sweep.last, place)
         step = None if sweep.step is None else self._scope.number(sweep.step, place)
-        self.range = Range(name, first, last, step, sweep.geometric, place.span)
+        self.range = Range(name, first, last, step, place.span, geometric=sweep.geometric)
         self._swept = name, first if self._point is None else self._point
         self._scope.read -= {name} - {"TIME"}
         self._define(name, literal(self._swept[1]), place, f"swept at {place.span}")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -11,10 +11,10 @@ import numpy as np
 from rmg.base.diagnostics import Assumption, Diagnostic
 from rmg.base.expressions.build import number
 from rmg.base.expressions.timing import Exponential, General
-from rmg.base.expressions.tree import TRUE, Expr, Op, Symbol, names
+from rmg.base.expressions.tree import TRUE, Expr, Op, Symbol, names_through
 from rmg.engines.chain.states import StateLayout
 from rmg.engines.chain.types import CensoredHoldingTimes, Chain
-from rmg.model.types import Constant, Draw, DrawOption, GlobalModel, Rule, Updates, Variable, Violation
+from rmg.model.types import Draw, DrawOption, GlobalModel, Rule, Updates, Variable, Violation
 
 from .cases import Holding, Timing, Transition
 from .graph import CheckedCase
@@ -60,7 +60,7 @@ def global_model(graph: CheckedCase, name: str, deaths: Sequence[int]) -> Global
         if timing.kind == "lee":
             typical = number(_typical(holding) if holding else 1.0)
             return General(typical, typical, formulas[0])
-        return General(*formulas) if timing.kind == "general" else Exponential(formulas[0], timing.kind == "fast")
+        return General(*formulas) if timing.kind == "general" else Exponential(formulas[0], fast=timing.kind == "fast")
 
     located = len(case.transitions) <= _MOST_LOCATED
     transitions = _transitions(graph)
@@ -82,13 +82,14 @@ def global_model(graph: CheckedCase, name: str, deaths: Sequence[int]) -> Global
     shares = {state: (share.least + share.most) / 2 for state, share in graph.initial.items()}
     options = tuple(DrawOption(f"starts in {state}", number(share), move_to(state)) for state, share in shares.items())
     states = [*graph.exits, *graph.deaths, *graph.prunes]
-    timings = {one.timing for one in transitions}
+    formulas = (part.formula for timing in {one.timing for one in transitions} for part in timing.parts)
+    needed = names_through({symbol.name: symbol.formula for symbol in case.symbols}, formulas)
     return GlobalModel(
         name=name,
         description="",
         explicit=True,
         incomplete=fault,
-        constants=_needed(case.symbols, (part.formula for timing in timings for part in timing.parts)),
+        constants=tuple(symbol for symbol in case.symbols if symbol.name in needed),
         variables=(Variable(STATE, min(states), max(states), first, name, "the number of the state"),),
         definitions={},
         rules=tuple(rules),
@@ -150,11 +151,3 @@ def _typical(holding: Holding) -> float:
     """The mean holding time if, past the limit, the wait began again. It serves the estimate only."""
     mean = min(holding.mean, holding.limit)
     return mean + (1 - holding.probability) * holding.limit / max(holding.probability, 1e-9)
-
-
-def _needed(symbols: Sequence[Constant], formulas: Iterable[Expr]) -> tuple[Constant, ...]:
-    needed = set(names(*formulas))
-    for symbol in reversed(symbols):
-        if symbol.name in needed:
-            needed.update(names(symbol.formula))
-    return tuple(symbol for symbol in symbols if symbol.name in needed)

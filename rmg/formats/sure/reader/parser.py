@@ -9,7 +9,7 @@ from lark import Lark, Token, Transformer_NonRecursive, v_args
 from lark.exceptions import UnexpectedCharacters, UnexpectedToken
 
 from rmg.base.diagnostics import COMMA_IN_A_NUMBER, DiagnosticLog, ModelError, comma_hint, did_you_mean, error, listing
-from rmg.base.grammars import cached_parser
+from rmg.base.grammars import SPELLING, cached_parser
 
 from . import statements as s
 from .text import Place, Text
@@ -22,16 +22,10 @@ _PLAIN_NUMBER = re.compile(r"\s*[0-9]+\.?[0-9]*([Ee][+-]?[0-9]+)?\s*")
 DECIMAL_COMMA = re.compile(COMMA_IN_A_NUMBER.pattern + r"(?!\s{0,8}=)")
 _COMMANDS = ("CALC", "CLEAR", "EXIT", "IF", "INITIAL_PROBS", "INPUT", "LEE", "ORPROB", "PLOT", "READ", "RUN", "SHOW")
 _SPELLING = {
+    **SPELLING,
     "$END": "';'",
-    "COMMA": "','",
-    "COLON": "':'",
-    "EQUAL": "'='",
     "LESSTHAN": "'<'",
     "MORETHAN": "'>'",
-    "LPAR": "'('",
-    "RPAR": "')'",
-    "RSQB": "']'",
-    "NAME": "a name",
     "STATE": "the number of a state",
     "FILE": "the name of a file",
     "_THEN": "THEN",
@@ -143,7 +137,7 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
         return [s.Definition(self.name(name), value)]
 
     def sweep(self, name: Token, first: s.Term, to: Token, last: s.Term, step: s.Term | None) -> list[s.Action]:
-        return [s.Sweep(self.name(name), first, last, step, to.endswith("*"))]
+        return [s.Sweep(self.name(name), first, last, step, geometric=to.endswith("*"))]
 
     def conditional(self, left: s.Term, comparison: str, right: s.Term, then: list[s.Action]) -> list[s.Action]:
         return [s.If(left, comparison, right, len(then)), *then]

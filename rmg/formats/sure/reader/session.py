@@ -99,7 +99,7 @@ class _Runner:
             return passes
         points = first.memory.scope.values.get("POINTS")
         count = (int(points.number) or None) if points else None
-        values = sweep_values(swept.first, swept.last, swept.step, swept.geometric, count, swept.span)
+        values = sweep_values(swept, count)
         self._work += (len(values) - 1) * (stop - index)
         if self._work > MOST_STATEMENTS:
             message = f"reading the model for each of these values takes more than {MOST_STATEMENTS:,} statements"

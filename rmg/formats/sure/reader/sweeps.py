@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from rmg.base.diagnostics import Span, error
 from rmg.base.expressions.arithmetic import calculate
@@ -12,10 +13,18 @@ _DEFAULT_POINTS = 10
 _NEAR_THE_END = 1e-6
 
 
-def sweep_values(
-    first: float, last: float, step: float | None, geometric: bool, points: int | None, span: Span
-) -> list[float]:
-    """POINTS overrides the step."""
+class Range(NamedTuple):
+    name: str
+    first: float
+    last: float
+    step: float | None
+    span: Span
+    geometric: bool
+
+
+def sweep_values(swept: Range, points: int | None) -> list[float]:
+    """The values in a range. `points`, from POINTS, overrides the step."""
+    _, first, last, step, span, geometric = swept
     if geometric and not (min(first, last) > 0 or max(first, last) < 0):
         raise error("a range with TO* cannot include 0", span, "use TO for equal steps")
     if first == last:

@@ -1,9 +1,11 @@
-"""Spells text of any alphabet in ASCII, for formats that take nothing else."""
+"""Spells text of any alphabet in ASCII, and makes identifiers of it, for formats that take nothing else."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Iterable
 
 _LETTERS = {
     letter: spelling
@@ -48,3 +50,24 @@ def _spelled(character: str) -> str:
         sound = _SOUND.search(unicodedata.name(character, "").partition(" WITH ")[0])
         spelling = sound[1].lower() if sound else f"u{ord(character):04x}"
     return spelling.upper() if character.isupper() else spelling
+
+
+class Identifiers:
+    """Gives out names of ASCII letters, digits and `_`, distinct even if case is ignored."""
+
+    def __init__(self, reserved: Iterable[str] = ()) -> None:
+        """A reserved word in lower case is avoided in every case; any other only as it is spelled."""
+        self._taken = set(reserved)
+        self._serials: Counter[str] = Counter()
+
+    def stem(self, name: str) -> str:
+        words = re.findall(r"[A-Za-z0-9]+", in_ascii(name))
+        return "_".join(words if words and not words[0][0].isdigit() else ["x", *words])
+
+    def new(self, name: str) -> str:
+        chosen = stem = self.stem(name)
+        while chosen in self._taken or chosen.lower() in self._taken:
+            self._serials[stem] += 1
+            chosen = f"{stem}_{self._serials[stem] if self._serials[stem] > 1 else ''}"
+        self._taken.add(chosen.lower())
+        return chosen
