@@ -127,7 +127,7 @@ class _Listing:
         watched = {local for one in group for local in model.ocds if one.wires[local] in self._watched}
         summary = first.path in self._analysis.design.summaries
         settings = [one.parameters for one in group]
-        use = PrintContext(name, parameters, settings, watched, list(self._answered(first)), drivers, summary)
+        use = PrintContext(name, parameters, settings, watched, list(self._answered(first)), drivers, summary=summary)
         return "".join(f"// {line}\n" for line in comments) + local_model_text(model, use)
 
     def _answered(self, instance: Instance) -> Iterator[Recovery]:

@@ -1,4 +1,6 @@
-"""The command line. It alone prints. Nothing slow is imported before Ctrl-C is looked after."""
+"""The command line. It takes arguments and typed answers, calls the Python interface, and prints text, JSON or CSV.
+Nothing slow is imported before Ctrl-C is looked after. Read `commands.py` first.
+"""
 
 import sys
 

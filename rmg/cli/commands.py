@@ -147,9 +147,8 @@ def compile_model(
     if output is None:
         sys.stdout.write(compiled.text)
     else:
-        print(
-            f"Wrote {' and '.join(compiled.files)}", *(f"Assumption: {one}" for one in compiled.assumptions), sep="\n"
-        )
+        assumed = "".join(f"\nAssumption: {one}" for one in compiled.assumptions)
+        print(f"Wrote {' and '.join(compiled.files)}{assumed}")
 
 
 for command in (

@@ -1,13 +1,9 @@
 """The commands that analyse failures."""
 
 import sys
-from collections.abc import Callable
-from functools import partial
 from typing import Annotated
 
 import typer
-
-from rmg import CutSets
 
 from . import failure_render as render
 from . import options as o
@@ -43,8 +39,7 @@ def cutsets(
 
     Example: rmg cutsets example:voted --order 2
     """
-    text: Callable[[CutSets], str] = partial(render.cutsets_text, top=top)
-    show = {"text": text, "json": render.cutsets_json, "csv": render.cutsets_csv}[given.form()]
+    form = given.form()
     found = loaded(model, given).cutsets(
         given.order,
         time=given.time,
@@ -54,7 +49,8 @@ def cutsets(
         max_states=given.max_states,
     )
     show_diagnostics(found.warnings)
-    sys.stdout.write(show(found))
+    as_data = render.cutsets_json if form == "json" else render.cutsets_csv
+    sys.stdout.write(render.cutsets_text(found, top) if form == "text" else as_data(found))
 
 
 @o.offers("settings answers strict as_json as_csv batch")

@@ -11,17 +11,7 @@ from rmg.base.diagnostics import listing, plural
 from rmg.base.expressions.text import rounded_text
 from rmg.model.instance_paths import fold_indices
 
-from .layout import (
-    WIDTH,
-    Cell,
-    assumption_cell,
-    assumption_section,
-    csv_text,
-    fields_of,
-    result_json,
-    section,
-    table,
-)
+from .layout import WIDTH, Cell, assumption_cell, assumption_section, csv_text, fields_of, result_json, section, table
 
 _FMEA_HEADS = ("component", "mode", "rate (/h)", "local effect, and spread", "masked or detected", "end effect")
 _FMEA_WIDTHS = (22, 16, 10, 30, 24, 18)

@@ -1,1 +1,3 @@
-"""A writer for each outside format."""
+"""A folder for each outside format. A writer takes a `GlobalModel` or a chain and gives text; a reader takes text
+and gives a `GlobalModel`. The files here are what the writers share. Read `written.py` first.
+"""

@@ -124,13 +124,8 @@ class NasaPrinter(Printer):
         """Works out each function of constants, since the two programs differ on all but + - * /, and what cancels."""
 
         def folded(node: Expr) -> Expr | None:
-            if (
-                isinstance(node, Op)
-                and node.op not in BASIC_ARITHMETIC
-                and all(name in self.values for name in names(node))
-            ):
-                return substitute(node, self.values)
-            return None
+            is_function = isinstance(node, Op) and node.op not in BASIC_ARITHMETIC
+            return substitute(node, self.values) if is_function and self.values.keys() >= set(names(node)) else None
 
         return self._in_doubles.portable(rewrite(expr, folded))
 

@@ -41,10 +41,19 @@ def test_stored_answers_as_people_save_them(write, how):
     ("kind", "old", "new"),
     [
         *((kind, "2E-3", "0,002") for kind in (".ast", ".mod")),
+        (".ast", "2E-3", "2 * (1,5)"),
+        (".ast", "TIME = 10", "TIME = 1,5"),
+        (".mod", "= L", "= <1E-3, 1E-3, 0,5>"),
         (".sysd", "2e-3", "2,5e-3"),
+        (".sysd", "u :: Pump OUTPUT", "INPUT x; u :: Processor(1e-3, 0,5) INPUT x OUTPUT"),
         (".sysd", "u :: Pump OUTPUT", "INPUT x; u :: Processor(0,002) INPUT x OUTPUT"),
     ],
 )
 def test_a_decimal_comma_is_named(write, kind, old, new):
     text = "IMPORT voting;\n" * (kind == ".sysd") + CLEAN[kind].replace(old, new)
     assert "decimal point" in rmg.check(write(text, f"model{kind}"))[0].hint
+
+
+def test_the_two_states_of_a_transition_are_no_decimal_comma(write):
+    (found,) = rmg.check(write("L = 2E-3 1,2 = L;", "model.mod"))
+    assert (found.message, found.hint) == ("expected an operator or ';' but found '1'", "")

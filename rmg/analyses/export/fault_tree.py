@@ -39,7 +39,7 @@ def fault_tree(source: Source, time: float, options: Options, *, approximate: bo
         chain, _ = source.chain_if_small(source.model(options.unreduced), options)
     assumptions = source.assumed(chain.assumptions if chain else model.possible_assumptions, options)
     solver = partial(_state_probabilities, constants=ConstantFolder(model), time=time)
-    written = openpsa_text(model, parts, assumptions, approximate, solver)
+    written = openpsa_text(model, parts, assumptions, solver, approximate=approximate)
     return replace(written, assumptions=assumptions, warnings=source.warnings(chain, time))
 
 

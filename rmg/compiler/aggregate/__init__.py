@@ -1,1 +1,3 @@
-"""Traces back from the unreliable conditions through the local models, and builds the global model."""
+"""Takes the local models of a design, and gives the `GlobalModel`: all that a trace back from the unreliable
+conditions reaches. Read `assemble.py` first.
+"""

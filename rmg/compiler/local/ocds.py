@@ -105,18 +105,14 @@ class OcdBuilder:
                 holds, span = self._body.premises[name]
                 self.record.note_written(choices["yes" if holds else "no"], span)
                 continue
-            text = f"{stem(context.target.name)} depends on whether {claim}."
-            spans = tuple(evaluation.comparisons[:2])
-            statement = f"ASSUME {name};"
-            self.record.ask(
-                Question(
-                    kind="equality",
-                    block=self._body.block,
-                    signal="",
-                    case=claim,
-                    text=text,
-                    choices=choices,
-                    spans=spans,
-                    statement=statement,
-                )
+            question = Question(
+                kind="equality",
+                block=self._body.block,
+                signal="",
+                case=claim,
+                text=f"{stem(context.target.name)} depends on whether {claim}.",
+                choices=choices,
+                spans=tuple(evaluation.comparisons[:2]),
+                statement=f"ASSUME {name};",
             )
+            self.record.ask(question)

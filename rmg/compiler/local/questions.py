@@ -132,12 +132,10 @@ class Question:
         if isinstance(chosen, str):
             what = self.choices.get(chosen, f"{self.signal} follows its driver BY {chosen}")
         else:
-            what = (
-                f"{self.signal} is {listing([f'{word} in {100 * share:.10g}%' for word, share in chosen])} of instances"
-            )
-        return Assumption(
-            f"{self.block} ({self.spans[0]})", what + subject, "proposed" if answer is None else "answered"
-        )
+            shares = listing([f"{word} in {100 * share:.10g}%" for word, share in chosen])
+            what = f"{self.signal} is {shares} of instances"
+        where = f"{self.block} ({self.spans[0]})"
+        return Assumption(where, what + subject, "proposed" if answer is None else "answered")
 
 
 def _one_of(answer: str, options: list[str]) -> str:
@@ -168,9 +166,8 @@ def recovery_time(text: str) -> Timing:
     try:
         timing = resolve_timing(written, NumberResolver(Namespace()))
     except ModelError as failure:
-        raise ValueError(
-            "; ".join(filter(None, [failure.diagnostics[0].message, failure.diagnostics[0].hint]))
-        ) from None
+        first = failure.diagnostics[0]
+        raise ValueError("; ".join(filter(None, [first.message, first.hint]))) from None
     if fault := timing_fault(timing) or (timing.weight == ZERO and "the rate must be above 0"):
         raise ValueError(fault)
     return timing

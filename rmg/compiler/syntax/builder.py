@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from fractions import Fraction
+from functools import partialmethod
 from typing import Any
 
 from lark import Token, Transformer_NonRecursive, Tree
@@ -83,15 +84,8 @@ class Builder(Transformer_NonRecursive[Token, Any]):
         for extra in marks[1:]:
             self._log.error(f"{name.text} already has a SUMMARY", body[extra].span, "join the two")
         main, summary = (body[: marks[0]], body[marks[0] + 1 :]) if marks else (body, None)
-        block = t.Block(
-            span,
-            system=kind.key == "system",
-            name=name,
-            parameters=parameters or (),
-            description=about.text if about else "",
-            statements=main,
-            summary=summary,
-        )
+        description = about.text if about else ""
+        block = t.Block(span, name, parameters or (), description, main, summary, system=kind.key == "system")
         refuse_hidden_names(block, self._log)
         return block
 
@@ -127,14 +121,8 @@ class Builder(Transformer_NonRecursive[Token, Any]):
     def transition(self, span: Span, guard: t.Term | None, *rest: Any) -> t.Transition:
         return t.Transition(span, guard, rest[:-2], *rest[-2:])
 
-    def chance(self, span: Span, probability: t.Term) -> t.Timing:
-        return t.Timing(span, "chance", (probability,))
-
-    def slow(self, span: Span, rate: t.Term) -> t.Timing:
-        return t.Timing(span, "slow", (rate,))
-
-    def fast(self, span: Span, rate: t.Term) -> t.Timing:
-        return t.Timing(span, "fast", (rate,))
+    def _timing(self, kind: Any, span: Span, value: t.Term) -> t.Timing:
+        return t.Timing(span, kind, (value,))
 
     def general(self, span: Span, *parts: Any) -> t.Timing:
         return t.Timing(span, "general", tuple(part for part in parts[1:-1] if part is not None))
@@ -161,14 +149,8 @@ class Builder(Transformer_NonRecursive[Token, Any]):
     def quantified(self, span: Span, variable: t.Word, *rest: Any) -> t.Quantified:
         return t.Quantified(span, variable, rest[1] if len(rest) > 1 else None, rest[-1])
 
-    def disjunction(self, span: Span, *terms: t.Term) -> t.Operation:
-        return t.Operation(span, "OR", terms)
-
-    def conjunction(self, span: Span, *terms: t.Term) -> t.Operation:
-        return t.Operation(span, "AND", terms)
-
-    def negated(self, span: Span, term: t.Term) -> t.Operation:
-        return t.Operation(span, "NOT", (term,))
+    def _operation(self, op: str, span: Span, *terms: t.Term) -> t.Operation:
+        return t.Operation(span, op, terms)
 
     def test(self, span: Span, subject: t.Term, characteristics: Any) -> t.Test:
         return t.Test(span, subject, characteristics if isinstance(characteristics, tuple) else (characteristics,))
@@ -184,9 +166,6 @@ class Builder(Transformer_NonRecursive[Token, Any]):
 
     def sign(self, span: Span, sign: t.Word, term: t.Term) -> t.Term:
         return t.Operation(span, "neg", (term,)) if sign.text == "-" else term
-
-    def power(self, span: Span, base: t.Term, exponent: t.Term) -> t.Operation:
-        return t.Operation(span, "**", (base, exponent))
 
     def group(self, span: Span, term: t.Term) -> t.Term:
         return term
@@ -220,6 +199,10 @@ class Builder(Transformer_NonRecursive[Token, Any]):
         return t.Array(span, items)
 
     product = comparison = sum
+    disjunction, conjunction = partialmethod(_operation, "OR"), partialmethod(_operation, "AND")
+    negated, power = partialmethod(_operation, "NOT"), partialmethod(_operation, "**")
+    chance = partialmethod(_timing, "chance")
+    slow, fast = partialmethod(_timing, "slow"), partialmethod(_timing, "fast")
     parameter = t.Parameter
     characteristic = t.Characteristic
     effect = t.Effect

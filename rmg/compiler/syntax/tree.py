@@ -248,12 +248,12 @@ class Parameter(Node):
 
 
 class Block(Node):
-    system: bool
     name: Word
     parameters: tuple[Parameter, ...]
     description: str
     statements: tuple[Node, ...]
     summary: tuple[Node, ...] | None
+    system: bool
 
     @property
     def is_intermediate(self) -> bool:

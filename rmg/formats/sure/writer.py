@@ -8,23 +8,22 @@ from itertools import groupby
 import numpy as np
 
 from rmg.base.diagnostics import listing
-from rmg.base.expressions.build import number, rewrite
+from rmg.base.expressions.build import rewrite
 from rmg.base.expressions.text import SUM
 from rmg.base.expressions.timing import Exponential, General
-from rmg.base.expressions.tree import Expr, Op, names, outermost
+from rmg.base.expressions.tree import Expr, Op, names
 from rmg.engines.chain.descriptions import state_descriptions
 from rmg.engines.chain.fast_exits import competing_fast_exits
-from rmg.engines.chain.states import StateBatch
 from rmg.engines.chain.types import Chain
 from rmg.formats.nasa import NasaPrinter, annotated, comment, literal, preamble
 from rmg.formats.written import wrapped
-from rmg.model.types import Violation
+from rmg.model.types import Rule, Violation
 
 from .search import FAST_FROM, SearchSettings, in_timed_state
+from .timings import timing_texts
 
 # Past this many states, nobody reads what each one means.
 _MOST_DESCRIBED = 2000
-_STATES_AT_ONCE = 50_000
 
 
 def sure_text(chain: Chain, search: SearchSettings) -> str:
@@ -81,28 +80,13 @@ def _transitions(chain: Chain, printer: NasaPrinter, numbers: list[int]) -> Iter
 
 
 def _timings(chain: Chain, printer: NasaPrinter) -> list[str]:
-    texts = np.empty(len(chain.rule), object)
-    order = np.argsort(chain.rule, kind="stable")
-    ends = np.searchsorted(chain.rule[order], np.arange(len(chain.model.rules) + 1))
-    for index, rule in enumerate(chain.model.rules):
-        edges = order[ends[index] : ends[index + 1]]
+    def is_of_state(expr: Expr) -> bool:
+        read = names(expr)
+        return bool(read) and (printer.values.keys().isdisjoint(read) or (isinstance(expr, Op) and expr.op == "#"))
+
+    def worded(rule: Rule, values: Mapping[Expr, Expr]) -> str:
         timing: Exponential | General | Violation = rule.timing
-        readings = outermost(timing.parts, lambda node: _reads_state_alone(node, printer.values))
-        for part in (edges[begin : begin + _STATES_AT_ONCE] for begin in range(0, len(edges), _STATES_AT_ONCE)):
-            table = np.zeros((len(part), 1))
-            if readings:
-                batch = StateBatch(chain.layout, chain.states[chain.source[part]])
-                table = np.column_stack([batch(reading) for reading in readings])
-            rows, places = np.unique(table, axis=0, return_inverse=True)
-            distinct = []
-            for row in rows:
-                values: dict[Expr, Expr] = dict(zip(readings, map(number, row), strict=False))
-                written = ", ".join(printer.text(printer.basic(rewrite(one, values.get)), SUM) for one in timing.parts)
-                distinct.append(f"<{written}>" if isinstance(timing, General) else written)
-            texts[part] = np.array(distinct, object)[places.ravel()]
-    return list(texts)
+        written = ", ".join(printer.text(printer.basic(rewrite(one, values.get)), SUM) for one in timing.parts)
+        return f"<{written}>" if isinstance(timing, General) else written
 
-
-def _reads_state_alone(expr: Expr, constants: Mapping[str, Expr]) -> bool:
-    read = names(expr)
-    return bool(read) and (constants.keys().isdisjoint(read) or (isinstance(expr, Op) and expr.op == "#"))
+    return timing_texts(chain, chain.model.rules, chain.rule, is_of_state, worded)

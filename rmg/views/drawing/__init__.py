@@ -1,1 +1,3 @@
-"""Block diagrams and state diagrams, laid out by Graphviz and drawn as SVG."""
+"""Takes blocks or a small chain, and gives a block diagram or a state diagram: DOT, or SVG laid out by Graphviz.
+Read `diagrams.py` first.
+"""

@@ -58,11 +58,8 @@ def add_route(group: Element, route: Route) -> None:
     add(group, "path", d=line, kind="line")
     (x, y), (tip_x, tip_y) = route.points[-1], route.tip
     across = (tip_y - y) * 0.45, (x - tip_x) * 0.45
-    add(
-        group,
-        "polygon",
-        points=" ".join(map(pair, [route.tip, (x + across[0], y + across[1]), (x - across[0], y - across[1])])),
-    )
+    head = [route.tip, (x + across[0], y + across[1]), (x - across[0], y - across[1])]
+    add(group, "polygon", points=" ".join(map(pair, head)))
 
 
 def serialized(root: Element) -> str:

@@ -1,1 +1,3 @@
-"""Reads the rules of NASA's ASSIST into a global model, and writes the file that ASSIST makes of them."""
+"""Takes the text of an .ast file, and gives a `Program`, from which `lowering.py` makes a `GlobalModel` and
+`mod_text.py` the file that ASSIST would write. Read `reading.py` first.
+"""

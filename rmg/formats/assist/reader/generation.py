@@ -6,18 +6,15 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rmg.base.diagnostics import Diagnostic, Note, listing
-from rmg.base.expressions.tree import Expr
 from rmg.engines.arrays import IndexArray
 from rmg.engines.chain.explore import explore
-from rmg.engines.chain.states import PackedStates, StateBatch
+from rmg.engines.chain.states import PackedStates
+from rmg.formats.sure.timings import evaluated
 
 from .lowering import STAGE, Lowering
 from .program import FULL, OFF, Program
-
-_STATES_AT_ONCE = 50_000
 
 
 def lump_numbers(program: Program, *, one_death: bool) -> tuple[range, range]:
@@ -38,11 +35,6 @@ class GeneratedStates:
         self.chain = explore(model, most_states)
         self.move: IndexArray = np.array([origin or 0 for origin in origins], np.intp)[self.chain.rule]
         self.prune_states, self._waiting = lump_numbers(program, one_death=one_death)
-
-    def evaluated(self, expr: Expr, states: PackedStates) -> NDArray[np.float64]:
-        starts = range(0, len(states), _STATES_AT_ONCE)
-        parts = [StateBatch(self.chain.layout, states[start : start + _STATES_AT_ONCE])(expr) for start in starts]
-        return np.concatenate([np.empty(0), *parts])
 
     def _lump_number(self, place: int) -> int:
         if (prune := place - len(self.lowering.deaths)) < 0:
@@ -98,7 +90,7 @@ class GeneratedStates:
     def dead_ends(self) -> IndexArray:
         chain = self.chain
         stuck = np.flatnonzero(np.bincount(chain.source[chain.source != chain.target], minlength=chain.n_live) == 0)
-        return np.asarray(stuck[self.evaluated(self.lowering.ended, chain.states[stuck]) == 0])
+        return np.asarray(stuck[evaluated(chain, self.lowering.ended, chain.states[stuck]) == 0])
 
     def failed_assertions(self) -> Iterator[Diagnostic]:
         """ASSIST checks every destination, the dead and the pruned too."""
@@ -113,7 +105,9 @@ class GeneratedStates:
         states = np.concatenate(found)
         failed: set[int] = set()
         for check in self.program.checks["assert"]:
-            if check.statement not in failed and len(wrong := np.flatnonzero(self.evaluated(check.condition, states))):
+            if check.statement not in failed and len(
+                wrong := np.flatnonzero(evaluated(chain, check.condition, states))
+            ):
                 failed.add(check.statement)
                 note = Note(f"it fails where {self.described(states[wrong[:1]])}")
                 yield Diagnostic("warning", "this ASSERT does not hold", check.span, "check the rules", (note,))

@@ -6,16 +6,16 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rmg.base.diagnostics import DiagnosticLog, ModelError, SourceText, Span
 from rmg.base.expressions.build import number, rewrite
 from rmg.base.expressions.timing import General
-from rmg.base.expressions.tree import ONE, Expr, names, outermost
+from rmg.base.expressions.tree import ONE, Expr, names
 from rmg.formats.nasa import comment
 from rmg.formats.sure.reader import statements as s
 from rmg.formats.sure.reader.parser import parse
 from rmg.formats.sure.reader.text import Text, whole
+from rmg.formats.sure.timings import timing_texts
 from rmg.model.types import Rule
 
 from .generation import GeneratedStates
@@ -89,8 +89,15 @@ def _transitions(generation: GeneratedStates) -> list[str]:
     chain, (numbers, order) = generation.chain, generation.numbered
     edges, numbered = np.array(order, np.intp), np.array(numbers, np.intp)
     sources, targets = (numbered[ends[edges]].tolist() for ends in (chain.source, chain.target))
-    rates = _rates(generation)[edges].tolist()
-    lines = [f"{source},{target} = {rate};" for source, target, rate in zip(sources, targets, rates, strict=True)]
+    of_state = {*chain.layout.fields, *generation.program.definitions}
+
+    def is_of_state(expr: Expr) -> bool:
+        return bool(read := names(expr)) and of_state.issuperset(read)
+
+    rates = timing_texts(chain, generation.lowering.moves, generation.move, is_of_state, _rate)
+    lines = [
+        f"{source},{target} = {rates[edge]};" for source, target, edge in zip(sources, targets, order, strict=True)
+    ]
     return lines + [f"{source},{target} = {TRIM_RATE};" for source, target in generation.trimmed]
 
 
@@ -109,29 +116,6 @@ def _legend(generation: GeneratedStates) -> Iterator[str]:
     for state, row in sorted(dict(zip(generation.numbered[0], values, strict=False)).items()):
         line = f"State {state}: {', '.join(map(str, row))}"
         yield from comment(line) if len(line) > 100 else [f"(* {line} *)"]
-
-
-def _rates(generation: GeneratedStates) -> NDArray[np.object_]:
-    """The text of each transition's rate, with what it reads of the state filled in."""
-    chain, moves = generation.chain, generation.lowering.moves
-    of_state = {*chain.layout.fields, *generation.program.definitions}
-    texts = np.empty(len(generation.move), object)
-    by_move = np.argsort(generation.move, kind="stable")
-    ends = np.searchsorted(generation.move[by_move], np.arange(len(moves) + 1))
-    for move, first, last in zip(moves, ends, ends[1:], strict=False):
-        if first == last:
-            continue
-        edges = by_move[first:last]
-        states = chain.states[chain.source[edges]]
-        readings = outermost(move.timing.parts, lambda node: (read := names(node)) and of_state.issuperset(read))
-        columns = {reading: generation.evaluated(reading, states) for reading in readings}
-        examples, case = np.zeros(1, np.intp), np.zeros(len(edges), np.intp)
-        for column in columns.values():
-            values, places = np.unique(column, return_inverse=True)
-            _, examples, case = np.unique(case * len(values) + places, return_index=True, return_inverse=True)
-        distinct = [_rate(move, {key: number(column[row]) for key, column in columns.items()}) for row in examples]
-        texts[edges] = np.array(distinct, object)[case]
-    return texts
 
 
 def _rate(move: Rule, values: Mapping[Expr, Expr]) -> str:

@@ -1,1 +1,3 @@
-"""Reads NASA's SURE language. `session.run_sure` is the way in, and `cases` holds what it gives."""
+"""Takes the text of a .mod file, and gives a `Case` for each run and swept value, from which `lowering.py` makes a
+`GlobalModel` and its chain. Read `session.py` first.
+"""
