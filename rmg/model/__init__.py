@@ -1,1 +1,4 @@
-"""The global semi-Markov model, its reductions, and its printed form."""
+"""The global model: the variables, guarded transitions and death conditions from which every number comes.
+
+The compiler and the readers make one; lumping and splitting here give smaller ones. Read `types.py` first.
+"""

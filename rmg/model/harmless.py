@@ -11,10 +11,8 @@ from .types import GlobalModel, Rule, Variable
 
 
 def harmless_modes(model: GlobalModel) -> set[tuple[str, str]]:
-    """Pairs of a variable and a label. A mode without effects still matters if it keeps its block from failing."""
-    modes = {
-        variable.name: variable for variable in model.variables if variable.labels and variable.name not in model.inputs
-    }
+    """Each such mode's variable and label. A mode without effects still matters if it keeps its block from failing."""
+    modes = {one.name: one for one in model.variables if one.labels and one.name not in model.inputs}
     # For each variable, the labels that each test admits, with the rule that it belongs to.
     tests: dict[str, list[tuple[frozenset[str], Rule | None]]] = defaultdict(list)
     entries: dict[tuple[str, str], list[Rule]] = defaultdict(list)
@@ -36,7 +34,7 @@ def harmless_modes(model: GlobalModel) -> set[tuple[str, str]]:
 
 
 def _only_moves_between(rule: Rule | None, variable: Variable, pair: set[str]) -> bool:
-    """Slowly and at a rate: any other kind of transition makes the mode matter."""
+    """Whether all it does is move the variable within the pair, slowly and at a rate. Any other kind matters."""
     if rule is None or not isinstance(rule.timing, Exponential) or rule.timing.fast:
         return False
     match rule.updates:

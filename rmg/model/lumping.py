@@ -1,4 +1,4 @@
-"""Replaces interchangeable replicas by counters: one for each state that a replica can be in."""
+"""Lumping: replaces interchangeable replicas by counters, one for each state that a replica can be in."""
 
 from __future__ import annotations
 
@@ -28,18 +28,15 @@ def _max_replica_states(replicas: int, blocks: int) -> int:
 
 
 def lump_replicas(model: GlobalModel) -> GlobalModel:
-    """The same process with fewer states. Inner replicas are counted first, then those that contain them."""
-    plain = without_extremes(model)
-    counted = _lump_repeatedly(plain)
-    if (apart := with_shared_variables_apart(counted)) and len((further := _lump_repeatedly(apart)).lumped) > len(
-        counted.lumped
-    ):
-        counted = further
-    return split_on_shared_signals(counted) if counted.lumped else model
+    """The same process with fewer states. Inner replicas are lumped first, then those that contain them."""
+    result = _lump_repeatedly(without_extremes(model))
+    if apart := with_shared_variables_apart(result):
+        result = max(result, _lump_repeatedly(apart), key=lambda one: len(one.lumped))
+    return split_on_shared_signals(result) if result.lumped else model
 
 
 def _lump_repeatedly(model: GlobalModel) -> GlobalModel:
-    constants = {constant.name: number(constant.value) for constant in model.constants}
+    constants = model.constant_values
     while True:
         graph = ModelGraph(model)
         groups = [_ReplicaGroup(graph, model, constants, replicas) for replicas in graph.replica_groups()]
@@ -56,14 +53,14 @@ def _lump_repeatedly(model: GlobalModel) -> GlobalModel:
 
 
 def _shorten_names(groups: Sequence[_ReplicaGroup], model: GlobalModel) -> None:
-    """`p` will do for `p[1..3]` where no other counters would have that name."""
+    """Names the counters of `p[1..3]` after `p`, where no others would have that name."""
     short = {group: common_stem(replica.owners[0] for replica in group.replicas) for group in groups}
     uses = Counter([*short.values(), *(variable.name.rpartition("#")[0] for variable in model.variables)])
     for group, stem in short.items():
         group.stem = stem if stem and uses[stem] == 1 else group.name
 
 
-class _NotCountable(Exception):
+class _NotLumpable(Exception):
     pass
 
 
@@ -86,7 +83,7 @@ def _may_be_undefined(quantity: Expr) -> bool:
 
 
 class _ReplicaGroup:
-    """Works on the first replica, which stands for all."""
+    """Interchangeable replicas, and the counters that stand for them. It works on the first replica alone."""
 
     def __init__(
         self, graph: ModelGraph, model: GlobalModel, constants: Mapping[str, Expr], replicas: Sequence[Replica]
@@ -119,7 +116,7 @@ class _ReplicaGroup:
                         if move[2] not in waiting:
                             waiting.append(move[2])
                 self._evaluator(state)
-        except _NotCountable:
+        except _NotLumpable:
             return False
         return True
 
@@ -127,7 +124,7 @@ class _ReplicaGroup:
         """What an expression comes to when the first replica is in `state`."""
         if state not in self._evaluators:
             if len(self._evaluators) >= _max_replica_states(len(self.replicas), len(self._blocks)):
-                raise _NotCountable
+                raise _NotLumpable
             memo: dict[Expr, Expr] = {}
 
             def known(node: Expr) -> Expr | None:
@@ -138,17 +135,14 @@ class _ReplicaGroup:
                 if node.name in self._definitions:
                     return rewrite(self._definitions[node.name], known, memo)
                 value = state[position := self._position[node.name]]
-                return (
-                    Truth(self._variables[position].labels[value] in node.labels)
-                    if isinstance(node, Is)
-                    else number(value)
-                )
+                labels = self._variables[position].labels
+                return Truth(labels[value] in node.labels) if isinstance(node, Is) else number(value)
 
             def evaluate(expr: Expr) -> Expr:
                 try:
                     return rewrite(expr, known, memo)
                 except RecursionError:
-                    raise _NotCountable from None
+                    raise _NotLumpable from None
 
             self._evaluators[state] = evaluate
         return self._evaluators[state]
@@ -157,7 +151,7 @@ class _ReplicaGroup:
         values = list(state)
         for name, value in (update for update in updates if update[0] in self._position):
             if not isinstance(value, Number) or not value.value.is_integer():
-                raise _NotCountable
+                raise _NotLumpable
             values[self._position[name]] = int(value.value)
         return tuple(values)
 
@@ -173,27 +167,21 @@ class _ReplicaGroup:
             shares: dict[_State, list[Expr]] = {}
             for state, probability in self._initial.items():
                 for option in draw.options:
-                    after = self._after(
-                        state, tuple((name, self._evaluator(state)(value)) for name, value in option.updates)
-                    )
+                    updates = tuple((name, self._evaluator(state)(value)) for name, value in option.updates)
+                    after = self._after(state, updates)
                     shares.setdefault(after, []).append(product([probability, option.probability]))
             self._initial = {state: total(parts) for state, parts in shares.items()}
 
     def _state_text(self, state: _State) -> str:
         def part(variable: Variable, value: int) -> str:
             if variable.labels:
-                return (
-                    f"{variable.owner} in {variable.labels[value]}"
-                    if len(self._blocks) > 1
-                    else f"in {variable.labels[value]}"
-                )
+                mode = f"in {variable.labels[value]}"
+                return f"{variable.owner} {mode}" if len(self._blocks) > 1 else mode
             name = variable.name.removeprefix(f"{variable.owner}.") if len(self._blocks) == 1 else variable.name
             return f"{name} = {value}"
 
         values = list(zip(self._variables, state, strict=True))
-        shown = (
-            values if len(values) == 1 else [(variable, value) for variable, value in values if value != variable.start]
-        )
+        shown = [(variable, value) for variable, value in values if len(values) == 1 or value != variable.start]
         text = listing([part(*entry) for entry in shown])
         return "as at the start" if not shown else text if text.startswith("in ") else f"with {text}"
 
@@ -213,9 +201,8 @@ class _ReplicaGroup:
         for state in self._evaluators:
             members = self.description if state == self._start else self.members[0]
             about = f"how many of {members} are {self._state_text(state)}"
-            yield Variable(
-                self._counter(state).name, 0, size, size * (state == self._start), self.name, about, counter=True
-            )
+            start = size * (state == self._start)
+            yield Variable(self._counter(state).name, 0, size, start, self.name, about, counter=True)
 
     def _shift(self, source: _State, target: _State) -> Updates:
         taken, added = self._counter(source), self._counter(target)
@@ -227,22 +214,14 @@ class _ReplicaGroup:
             timing: Exponential | General | Violation = rule.timing
             # A general transition is enabled in one block at a time, so only rates are multiplied.
             if isinstance(timing, Exponential):
-                timing = Exponential(product([counter, timing.rate]), timing.fast)
-            action = (
-                rule.action
-                if len(self._blocks) == 1
-                else f"{rule.owner} or its like: {rule.action}, in a replica {self._state_text(source)}"
-            )
+                timing = Exponential(product([counter, timing.rate]), fast=timing.fast)
+            action = rule.action
+            if len(self._blocks) > 1:
+                action = f"{rule.owner} or its like: {action}, in a replica {self._state_text(source)}"
             shared = (update for update in rule.updates if update[0] not in self._position)
             guard = both(apply(">", counter, ZERO), rule.guard)
-            yield replace(
-                rule,
-                owner=self.name,
-                action=action,
-                guard=guard,
-                updates=(*self._shift(source, target), *shared),
-                timing=timing,
-            )
+            updates = (*self._shift(source, target), *shared)
+            yield replace(rule, owner=self.name, action=action, guard=guard, updates=updates, timing=timing)
 
     def draws(self) -> Iterator[Draw]:
         if list(self._initial) != [self._start]:
@@ -266,13 +245,9 @@ class _ReplicaGroup:
 
 
 def _with_counters(model: GlobalModel, graph: ModelGraph, groups: Sequence[_ReplicaGroup]) -> GlobalModel:
-    inside = {
-        node: (group, index)
-        for group in groups
-        for index, replica in enumerate(group.replicas)
-        for node in replica.nodes
-    }
-    group_of = {owner: group for group in groups for replica in group.replicas for owner in replica.owners}
+    replicas = [(group, index, replica) for group in groups for index, replica in enumerate(group.replicas)]
+    inside = {node: (group, index) for group, index, replica in replicas for node in replica.nodes}
+    group_of = {owner: group for group, _, replica in replicas for owner in replica.owners}
     memo: dict[Expr, Expr] = {}
 
     def through_counters(node: Expr) -> Expr | None:

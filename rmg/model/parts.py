@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 from rmg.base.expressions.tree import Expr, names
@@ -14,7 +14,7 @@ from .types import Draw, GlobalModel, Rule, Variable, expressions_of
 
 @dataclass(eq=False)
 class Part:
-    """Its rules read and change its own variables only, through its own `definitions`."""
+    """A piece of a model: some variables, with the rules and draws that change them."""
 
     variables: list[Variable] = field(default_factory=list)
     rules: list[Rule] = field(default_factory=list)
@@ -22,7 +22,20 @@ class Part:
     definitions: dict[str, Expr] = field(default_factory=dict)
 
 
+def parts_by(model: GlobalModel, key: Callable[[str], str]) -> dict[str, Part]:
+    """Groups the variables, rules and draws by a key of their owner."""
+    parts: dict[str, Part] = defaultdict(Part)
+    for variable in model.variables:
+        parts[key(variable.owner)].variables.append(variable)
+    for rule in model.rules:
+        parts[key(rule.owner)].rules.append(rule)
+    for draw in model.draws:
+        parts[key(draw.owner)].draws.append(draw)
+    return parts
+
+
 def independent_parts(model: GlobalModel) -> list[Part]:
+    """The smallest parts whose rules read and change their own variables only, through their own definitions."""
     parents: dict[str, str] = {}
 
     def root(name: str) -> str:
@@ -33,25 +46,17 @@ def independent_parts(model: GlobalModel) -> list[Part]:
 
     owners = {variable.name: variable.owner for variable in model.variables}
     readers: dict[str, str] = {}
-    rules_and_draws: list[Rule | Draw] = [*model.rules, *model.draws]
-    for mover in rules_and_draws:
-        changes = (
-            mover.updates if isinstance(mover, Rule) else [one for option in mover.options for one in option.updates]
-        )
-        waiting = [*names(*mover.expressions), *dict(changes)]
+    changes = [(rule.owner, rule.expressions, rule.updates) for rule in model.rules]
+    changes += ((draw.owner, draw.expressions, sum((one.updates for one in draw.options), ())) for draw in model.draws)
+    for owner, expressions, updates in changes:
+        waiting = [*names(*expressions), *dict(updates)]
         for name in waiting:
             if name in model.definitions and name not in readers:
-                readers[name] = mover.owner
+                readers[name] = owner
                 waiting += names(model.definitions[name])
             elif (other := owners.get(name, readers.get(name))) is not None:
-                parents[root(other)] = root(mover.owner)
-    parts: dict[str, Part] = defaultdict(Part)
-    for variable in model.variables:
-        parts[root(variable.owner)].variables.append(variable)
-    for rule in model.rules:
-        parts[root(rule.owner)].rules.append(rule)
-    for draw in model.draws:
-        parts[root(draw.owner)].draws.append(draw)
+                parents[root(other)] = root(owner)
+    parts = parts_by(model, root)
     for name in filter(readers.__contains__, model.definitions):
         parts[root(readers[name])].definitions[name] = model.definitions[name]
     return list(parts.values())
@@ -65,7 +70,7 @@ class Submodels:
         self.constants = {constant.name: constant for constant in model.constants}
 
     def of(self, parts: Sequence[Part]) -> GlobalModel:
-        """With no death condition."""
+        """The model of these parts alone, with no death condition."""
         rules = tuple(rule for part in parts for rule in part.rules)
         draws = tuple(draw for part in parts for draw in part.draws)
         definitions = {name: condition for part in parts for name, condition in part.definitions.items()}
@@ -82,7 +87,7 @@ class Submodels:
 
 
 def state_count_bound(variables: Iterable[Variable]) -> float:
-    """How many states the ranges allow."""
+    """The most states that the variables' ranges allow."""
     counters: dict[tuple[str, int], int] = defaultdict(int)
     logarithm = 0.0
     for variable in variables:

@@ -16,7 +16,8 @@ from dataclasses import dataclass
 from rmg.base.expressions.tree import COMMUTATIVE, ONE, Expr, Is, Op, Symbol
 
 from .instance_paths import natural_key
-from .types import Draw, GlobalModel, Rule, Variable, expressions_of
+from .parts import Part, parts_by
+from .types import GlobalModel, Rule, expressions_of
 
 # More rounds could only find more replicas: what is found is checked exactly, whatever the colours.
 _MAX_ROUNDS = 30
@@ -24,30 +25,15 @@ _MAX_ROUNDS = 30
 
 @dataclass(frozen=True)
 class Replica:
-    """`owners` are in the same order in all replicas of a family."""
+    """One copy of a repeated sub-system. Its `owners` are in the same order as those of the other copies."""
 
     nodes: frozenset[int]
     owners: tuple[str, ...]
 
 
-@dataclass
-class Unit:
-    """An owner's part of the model."""
-
-    variables: list[Variable]
-    rules: list[Rule]
-    draws: list[Draw]
-
-
 class ModelGraph:
     def __init__(self, model: GlobalModel) -> None:
-        self.blocks: dict[str, Unit] = defaultdict(lambda: Unit([], [], []))
-        for variable in model.variables:
-            self.blocks[variable.owner].variables.append(variable)
-        for rule in model.rules:
-            self.blocks[rule.owner].rules.append(rule)
-        for draw in model.draws:
-            self.blocks[draw.owner].draws.append(draw)
+        self.blocks = parts_by(model, lambda owner: owner)
         self._owners = list(self.blocks)
         self._place = {
             variable.name: (node, position)
@@ -62,18 +48,15 @@ class ModelGraph:
         for name, condition in model.definitions.items():
             self._nodes[Symbol(name)] = self.node(condition)
         for node, block in enumerate(self.blocks.values()):
-            self._reads[node] = list(
-                enumerate(
-                    map(self.node, [*expressions_of(block.rules, block.draws), *self._changed_outside(node, block)])
-                )
-            )
+            exprs = [*expressions_of(block.rules, block.draws), *self._changed_outside(node, block)]
+            self._reads[node] = list(enumerate(map(self.node, exprs)))
         self._intern("deaths", list(enumerate(map(self.node, model.deaths.values()))))
         self._readers: list[list[tuple[int, int]]] = [[] for _ in self._labels]
         for node, reads in enumerate(self._reads):
             for role, read in reads:
                 self._readers[read].append((role, node))
 
-    def _changed_outside(self, node: int, block: Unit) -> list[Expr]:
+    def _changed_outside(self, node: int, block: Part) -> list[Expr]:
         return [Symbol(name) for rule in block.rules for name, _ in rule.updates if self._place[name][0] != node]
 
     def node(self, expr: Expr) -> int:
@@ -96,7 +79,7 @@ class ModelGraph:
             self._reads.append(reads)
         return node
 
-    def _block_label(self, block: Unit, inputs: frozenset[str]) -> Hashable:
+    def _block_label(self, block: Part, inputs: frozenset[str]) -> Hashable:
         own = {variable.name for variable in block.variables}
 
         def targets(updates: Iterable[tuple[str, Expr]]) -> tuple[int, ...]:
@@ -123,9 +106,8 @@ class ModelGraph:
         for nodes in self._candidates(colours):
             blocks = sorted((node for node in nodes if node < len(self._owners)), key=lambda node: rank[colours[node]])
             if blocks:
-                found[self._signature(nodes, colours)].append(
-                    Replica(nodes, tuple(self._owners[node] for node in blocks))
-                )
+                owners = tuple(self._owners[node] for node in blocks)
+                found[self._signature(nodes, colours)].append(Replica(nodes, owners))
         ordered = (sorted(group, key=lambda replica: natural_key(replica.owners[0])) for group in found.values())
         return sorted((one for one in ordered if len(one) > 1), key=lambda one: natural_key(one[0].owners[0]))
 
@@ -173,9 +155,8 @@ class ModelGraph:
 
     def _signature(self, nodes: frozenset[int], colours: Sequence[int]) -> Hashable:
         def ends(edges: list[tuple[int, int]]) -> Hashable:
-            return tuple(
-                sorted((role, other in nodes, colours[other] if other in nodes else other) for role, other in edges)
-            )
+            found = ((role, other in nodes, colours[other] if other in nodes else other) for role, other in edges)
+            return tuple(sorted(found))
 
         return frozenset(
             (colours[node], self._labels[node], ends(self._reads[node]), ends(self._readers[node])) for node in nodes

@@ -12,7 +12,7 @@ from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import ONE, TRUE, Expr, Is, Number, Symbol
 
 from .instance_paths import fold_indices
-from .types import GlobalModel, Rule, Updates, Variable, Violation
+from .types import GlobalModel, Updates, Variable, Violation
 
 
 class ModelPrinter(Printer):
@@ -25,9 +25,8 @@ class ModelPrinter(Printer):
         labels = [label for label in variable.labels if label in expr.labels]
         shown = labels[0] if len(labels) == 1 else f"({','.join(labels)})"
         if expr.name in self._inputs:
-            return (
-                (f"{expr.name} = {shown[1:]}", COMPARISON) if shown.startswith("=") else (f"{expr.name}:{shown}", ATOM)
-            )
+            valued = shown.startswith("=")
+            return (f"{expr.name} = {shown[1:]}", COMPARISON) if valued else (f"{expr.name}:{shown}", ATOM)
         return f"{variable.owner}.{shown}", ATOM
 
     def change(self, name: str, value: Expr) -> str:
@@ -50,22 +49,14 @@ def left_out_lines(model: GlobalModel) -> list[str]:
 
 def model_text(model: GlobalModel) -> str:
     printer = ModelPrinter(model)
-    constants = [
-        (
-            f"{constant.name} = {printer.text(constant.formula)};",
-            constant.about
-            if isinstance(constant.formula, Number)
-            else f"{number_text(constant.value)}; {constant.about}",
-        )
-        for constant in model.constants
-    ]
+    constants = []
+    for constant in model.constants:
+        value = "" if isinstance(constant.formula, Number) else f"{number_text(constant.value)}; "
+        constants.append((f"{constant.name} = {printer.text(constant.formula)};", value + constant.about))
     inputs = [variable for variable in model.variables if variable.name in model.inputs]
     sections = {
         "Constants": _with_comments(constants),
-        "Inputs": [
-            f"{variable.name} can be {listing([label.lstrip('=') for label in variable.labels], 'or')}"
-            for variable in inputs
-        ],
+        "Inputs": [f"{v.name} can be {listing([label.lstrip('=') for label in v.labels], 'or')}" for v in inputs],
         "Variables": _with_comments((_declaration(v), v.about) for v in model.variables if v.name not in model.inputs),
         "Definitions": [
             printer.statement(f"{name} IF ", condition)
@@ -78,18 +69,14 @@ def model_text(model: GlobalModel) -> str:
             for name, c in model.deaths.items()
         ],
         "Drawn at the start": list(_draws(model, printer)),
-        "Transitions": list(_rules((rule for rule in model.rules if not rule.derived), printer)),
-        "Non-fault transitions, derived from loops": list(
-            _rules((rule for rule in model.rules if rule.derived), printer)
-        ),
+        "Transitions": list(_rules(model, printer, derived=False)),
+        "Non-fault transitions, derived from loops": list(_rules(model, printer, derived=True)),
         "Left out": left_out_lines(model),
         "Assumptions": list(map(str, model.possible_assumptions)),
     }
-    title = (
-        f"Aggregated model of {model.name}"
-        if model.of_block
-        else f"Global model of {model.name}, for {number_text(model.time)} h"
-    )
+    title = f"Global model of {model.name}, for {number_text(model.time)} h"
+    if model.of_block:
+        title = f"Aggregated model of {model.name}"
     parts = [f"{heading}\n" + textwrap.indent("\n".join(lines), "  ") for heading, lines in sections.items() if lines]
     return "\n\n".join([title, *parts]) + "\n"
 
@@ -109,13 +96,12 @@ def _with_comments(rows: Iterable[tuple[str, str]]) -> list[str]:
 def _draws(model: GlobalModel, printer: ModelPrinter) -> Iterator[str]:
     for draw in model.draws:
         yield f"// {draw.owner}" + (f", {draw.repeats} times over" if draw.repeats > 1 else "")
-        yield from (
-            f"{printer.changes(option.updates)} WITH {printer.text(option.probability)};" for option in draw.options
-        )
+        for option in draw.options:
+            yield f"{printer.changes(option.updates)} WITH {printer.text(option.probability)};"
 
 
-def _rules(rules: Iterable[Rule], printer: ModelPrinter) -> Iterator[str]:
-    for rule in rules:
+def _rules(model: GlobalModel, printer: ModelPrinter, *, derived: bool) -> Iterator[str]:
+    for rule in (rule for rule in model.rules if rule.derived == derived):
         yield f"// {rule.label}" + (f" ({rule.span})" if rule.span else "")
         guard = f"IF {printer.text(rule.guard)}"
         timing: Exponential | General | Violation = rule.timing

@@ -6,16 +6,17 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from rmg.base.diagnostics import Assumption, Diagnostic, ModelError, Span
+from rmg.base.expressions.build import number
 from rmg.base.expressions.text import number_text
 from rmg.base.expressions.timing import Timing
-from rmg.base.expressions.tree import ZERO, Expr
+from rmg.base.expressions.tree import ZERO, Expr, names
 
 Updates = tuple[tuple[str, Expr], ...]
 
 
 @dataclass(frozen=True)
 class Constant:
-    """`formula` reads earlier constants only. Equal constants of one `kind` may be merged; one of no kind never is."""
+    """A named number. Its `formula` reads earlier constants only."""
 
     name: str
     formula: Expr
@@ -26,9 +27,9 @@ class Constant:
 
 @dataclass(frozen=True)
 class Variable:
-    """An integer. With `labels` it is a mode, counted from 0, and `Is` tests it.
+    """An integer state variable. With `labels` it is a mode, counted from 0, and `Is` tests it.
 
-    Only its owner's rules change it, except that counted replicas may change what they share.
+    Only its owner's rules change it, except that lumped replicas may change what they share.
     """
 
     name: str
@@ -99,7 +100,7 @@ class DrawOption:
 
 @dataclass(frozen=True)
 class Draw:
-    """A choice made `repeats` times over, independently, before the mission. Its probabilities add up to 1."""
+    """A random choice before the mission, made `repeats` times independently. Its probabilities add up to 1."""
 
     owner: str
     options: tuple[DrawOption, ...]
@@ -112,6 +113,15 @@ class Draw:
 
 def expressions_of(rules: Iterable[Rule], draws: Iterable[Draw]) -> list[Expr]:
     return [part for rule in rules for part in rule.expressions] + [part for draw in draws for part in draw.expressions]
+
+
+def with_dependencies(read: Iterable[str], formulas: Mapping[str, Expr]) -> set[str]:
+    """These names and all that they are worked out from, where each of `formulas` reads earlier ones only."""
+    found = set(read)
+    for name in reversed(list(formulas)):
+        if name in found:
+            found.update(names(formulas[name]))
+    return found
 
 
 @dataclass(frozen=True)
@@ -132,12 +142,13 @@ class LeftOut:
 
 @dataclass(frozen=True, eq=False)
 class GlobalModel:
-    """`definitions` are named conditions, each reading earlier ones. The first of `deaths` to hold gets the failure.
+    """A whole system as a semi-Markov process. It has failed once one of `deaths` holds; the first gets the failure.
 
-    `prunes` names those of the `deaths` at which the model was merely cut short. They add only to the upper bound.
+    `definitions` are named conditions, each reading earlier ones. `prunes` names those of the `deaths` at which the
+    model was merely truncated. They add only to the upper bound.
 
-    The model of a block rather than a system is `of_block`. Its `inputs` are variables that no rule changes but
-    that can have any of their labels, and its `deaths` are the outcomes of its outputs.
+    A model `of_block` has `inputs`, variables that no rule changes but that can have any of their labels, and its
+    `deaths` are the outcomes of its outputs.
     """
 
     name: str
@@ -170,6 +181,14 @@ class GlobalModel:
         return (*self.deaths.values(), *self.definitions.values(), *expressions_of(self.rules, self.draws))
 
     @property
+    def constant_values(self) -> dict[str, Expr]:
+        return {constant.name: number(constant.value) for constant in self.constants}
+
+    def constants_behind(self, read: Iterable[str]) -> set[str]:
+        """These names, and the constants from which they are worked out."""
+        return with_dependencies(read, {constant.name: constant.formula for constant in self.constants})
+
+    @property
     def possible_assumptions(self) -> tuple[Assumption, ...]:
-        """With those that matter only if a certain rule is ever enabled."""
+        """The assumptions, with those that matter only if a certain rule is ever enabled."""
         return tuple(dict.fromkeys([*self.assumptions, *(rule.assumption for rule in self.rules if rule.assumption)]))

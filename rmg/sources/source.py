@@ -185,5 +185,5 @@ class Source(ABC):
         plain, limits = key = self.model(options.unreduced), options.limits
         if key not in self._last_strategy:
             counted, explored = partial(self.model, options), partial(self.chain, limits=limits)
-            self._last_strategy = {key: Strategy(plain, counted, explored, limits)}
+            self._last_strategy = {key: Strategy(plain, limits, counted, explored)}
         return self._last_strategy[key]

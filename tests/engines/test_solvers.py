@@ -10,7 +10,7 @@ from scipy.special import gammainc
 from support import at_least, close, failed, one_block, system
 
 import rmg
-from rmg.engines.ctmc import erlang_curve, extrapolation, laplace, squaring, transient, uniformization
+from rmg.engines.ctmc import extrapolation, laplace, squaring, transient, uniformization
 from rmg.engines.ctmc.equations import ForwardEquations
 
 METHODS = [
@@ -24,7 +24,7 @@ def flow_of(edges, live, deaths):
     size = live + deaths
     sources, targets, rates = zip(*edges, strict=True)
     gains = csr_array((np.array(rates, float), (sources, targets)), shape=(size, size))
-    return ForwardEquations(gains, gains.sum(axis=1), np.eye(1, size)[0], np.arange(live, size), True)
+    return ForwardEquations.of_ctmc(gains, np.eye(1, size)[0], np.arange(live, size))
 
 
 def exact(edges, live, deaths, time):
@@ -83,20 +83,20 @@ def test_laplace_inversion_of_stiff_chains_without_loops(seed):
     edges, live = random_chain(seed, (0, 6))
     edges = [(min(source, target), max(source, target), rate) for source, target, rate in edges]
     flow, times = flow_of(edges, live, 2), [0.01, 3, 10, 1e4]
-    for time, result in zip(times, laplace.solve(flow, times, laplace.topological_levels(flow)), strict=True):
+    for time, result in zip(times, laplace.solve(flow, times, laplace.topological_levels(flow.rates)), strict=True):
         assert_accurate(result, exact(edges, live, 2, time))
 
 
 @pytest.mark.parametrize(("depth", "time"), [(15, 1), (40, 1), (150, 150), (150, 60), (600, 700)])
 def test_laplace_inversion_is_right_or_declines_on_deep_paths(depth, time):
     flow = flow_of([(state, state + 1, 1) for state in range(depth)], depth, 1)
-    (result,) = laplace.solve(flow, [time], laplace.topological_levels(flow))
+    (result,) = laplace.solve(flow, [time], laplace.topological_levels(flow.rates))
     assert result or depth > 40
     assert result is None or result.values[0] == close(gammainc(depth, time))
 
 
 def test_a_loop_has_no_levels():
-    assert laplace.topological_levels(flow_of([(0, 1, 1), (1, 2, 1), (2, 1, 1), (2, 3, 1)], 3, 1)) is None
+    assert laplace.topological_levels(flow_of([(0, 1, 1), (1, 2, 1), (2, 1, 1), (2, 3, 1)], 3, 1).rates) is None
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -105,7 +105,7 @@ def test_a_loop_has_no_levels():
     [
         (uniformization.solve, (-2, 1)),
         (squaring.solve, (0, 6)),
-        (lambda flow, times: erlang_curve.solve(extrapolation.ErlangStepper(flow), times), (0, 6)),
+        (lambda flow, times: extrapolation.solve_many(extrapolation.ErlangStepper(flow), times), (0, 6)),
     ],
 )
 def test_many_times_at_once(seed, method, exponents):

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 from rmg.analyses.failures.caveats import FAILS_UNAIDED
 from rmg.analyses.failures.events import basic_events
@@ -17,13 +16,11 @@ from rmg.base.diagnostics import Diagnostic, ModelError, UsageError, plural
 from rmg.base.expressions.text import rounded_text
 from rmg.compiler.values import Value
 from rmg.engines.bdd.mdd import DiagramInfeasible
-from rmg.engines.chain.explore import explore
 from rmg.engines.chain.limits import Limits, TooLarge
 from rmg.engines.ctmc.transient import NoConvergence
 from rmg.engines.solver.by_chain import Unreliability
 from rmg.engines.solver.curves import DEFAULT_TOLERANCE, MAX_RELATIVE_GAP
 from rmg.engines.solver.strategy import Strategy
-from rmg.model.lumping import lump_replicas
 from rmg.model.types import GlobalModel
 from rmg.sources.source import Source
 
@@ -75,8 +72,7 @@ def cutsets(
 
 
 def _solved(model: GlobalModel, limits: Limits) -> Unreliability:
-    strategy = Strategy(model, partial(lump_replicas, model), partial(explore, limits=limits), limits)
-    found, _ = strategy.solve([model.time], DEFAULT_TOLERANCE)
+    found, _ = Strategy(model, limits).solve([model.time], DEFAULT_TOLERANCE)
     if found.relative_gap() > MAX_RELATIVE_GAP:
         raise TooLarge([Diagnostic("error", found.obstacle or "a changed model has only wide bounds")])
     return found.points[0]
@@ -95,7 +91,9 @@ def _within(
             if masked <= _MOST_MASKED:
                 with suppress(TooLarge, NoConvergence):
                     raced = bool(cut.sequences) and all(one.race for one in cut.sequences)
-                    whole = _solved(requiring_all_events(model, [events[name] for name in cut.events], raced), limits)
+                    whole = _solved(
+                        requiring_all_events(model, [events[name] for name in cut.events], raced=raced), limits
+                    )
                     probability, capped = min(total, float(whole.by_condition[0])), capped - 1
         found.append(replace(cut, probability=probability, masked=exceeds))
     if capped:
@@ -112,21 +110,21 @@ def _within(
 def _importance(
     model: GlobalModel, roles: FailureRoles, result: Result, limits: Limits, warnings: list[Diagnostic]
 ) -> list[Importance]:
-    modes, influence = len(basic_events(model)), None
+    modes, gradient = len(basic_events(model)), None
     if modes * len(model.variables) > _SMALL_MODEL or modes * result.states > _SMALL_CHAIN:
         with suppress(DiagramInfeasible):
-            influence = MddGradient(model)
+            gradient = MddGradient(model)
     # Entries stand for first failures only where the system seldom fails twice.
     if (
-        influence
-        and not influence.exact
-        and abs(influence.expected_failures() - result.unreliability) > MAX_RELATIVE_GAP * result.unreliability
+        gradient
+        and not gradient.exact
+        and abs(gradient.expected_failures - result.unreliability) > MAX_RELATIVE_GAP * result.unreliability
     ):
-        influence = None
-    if result.estimated or (influence and not influence.exact):
+        gradient = None
+    if result.estimated or (gradient and not gradient.exact):
         message = "the importance measures are estimates" + ", from the expected number of system failures" * bool(
-            influence and not influence.exact
+            gradient and not gradient.exact
         )
         warnings.append(Diagnostic("warning", message))
-    usual = influence.expected_failures() if influence and not influence.exact else result.unreliability
-    return importances(model, roles.propagates, usual, lambda variant: _solved(variant, limits).total, influence)
+    usual = gradient.expected_failures if gradient and not gradient.exact else result.unreliability
+    return importances(model, roles.propagates, usual, lambda variant: _solved(variant, limits).total, gradient)

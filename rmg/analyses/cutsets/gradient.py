@@ -6,6 +6,7 @@ The probability of a failed state, and the rate of entry into one, are linear in
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
+from functools import cached_property
 
 from rmg.engines.arrays import FloatArray
 from rmg.engines.bdd.frequencies import FailureFrequencies
@@ -22,52 +23,44 @@ from rmg.model.types import GlobalModel
 
 
 class MddGradient:
-    """Exact where no transition leaves the failed states. Elsewhere it is about the expected number of entries.
+    """How the unreliability changes with each part. Raises `DiagramInfeasible`.
 
-    Raises `DiagramInfeasible`.
+    It is `exact` where no transition leaves the failed states. Elsewhere it is about the expected number of failures.
     """
 
     def __init__(self, model: GlobalModel) -> None:
-        self._structure = failed = StructureFunction(model)
-        if not all(one.ctmc and one.ctmc.template.chain.n_live <= MAX_PART_STATES for one in failed.levels):
+        self._structure = structure = StructureFunction(model)
+        if not all(one.ctmc and one.ctmc.chain.n_live <= MAX_PART_STATES for one in structure.levels):
             raise DiagramInfeasible
-        self._module, self._time = whole_module(failed), model.time
-        self._explorer = PartExplorer(failed.submodels)
+        self._module, self._time = whole_module(structure), model.time
+        self._explorer = PartExplorer(structure.submodels)
         self.exact = self._module.absorbing
-        self._expected_failures: float | None = None
         self._frequencies = None if self.exact else FailureFrequencies(self._module)
-        self._places = {
-            variable.owner: place for place, level in enumerate(failed.levels) for variable in level.part.variables
-        }
+        levels = enumerate(structure.levels)
+        self._places = {variable.owner: place for place, level in levels for variable in level.part.variables}
 
+    @cached_property
     def expected_failures(self) -> float:
         """The expected number of times that the system fails, if it is not `exact`."""
         assert self._frequencies is not None
-        if self._expected_failures is None:
-            parts, mdd = PartSolver(self._module.levels), self._module.mdd
-            self._expected_failures = float(mdd.terminal_chances(parts.at([0.0]).chances, 1)[mdd.roots[0], 1:].sum())
-            for times, weights in gauss_panels(self._time, parts.max_rate):
-                chances, flows, _ = parts.at(times.tolist())
-                self._expected_failures += float(
-                    self._frequencies.rates(chances, flows, len(times))[:-1].sum(axis=0) @ weights
-                )
-        return self._expected_failures
+        parts = PartSolver(self._module.levels)
+        total = float(self._module.mdd.root_chances(parts.at([0.0]).chances, 1)[1:].sum())
+        for times, weights in gauss_panels(self._time, parts.max_rate):
+            chances, flows, _ = parts.at(times.tolist())
+            total += float(self._frequencies.rates(chances, flows, len(times))[:-1].sum(axis=0) @ weights)
+        return total
 
     def part_with(self, owner: str) -> GlobalModel | None:
-        """None if no condition reads it."""
-        return (
-            self._structure.submodels.of([self._structure.levels[self._places[owner]].part])
-            if owner in self._places
-            else None
-        )
+        """The model of the owner's part alone; None if no condition reads it."""
+        if owner not in self._places:
+            return None
+        return self._structure.submodels.of([self._structure.levels[self._places[owner]].part])
 
     def changes(self, variants: Sequence[tuple[str, GlobalModel]]) -> list[float | None]:
         """For each owner and changed model of its part, what the unreliability gains; None if that is unknown."""
         levels, mdd = self._structure.levels, self._module.mdd
         known: dict[Hashable, Level | None] = {}
-        changed = {
-            index: level for index, (owner, model) in enumerate(variants) if (level := self._level(owner, model, known))
-        }
+        changed = {index: level for index, variant in enumerate(variants) if (level := self._level(*variant, known))}
         usual, other = PartSolver(self._module.levels), PartSolver(changed)
         places = {index: self._places[variants[index][0]] for index in changed}
         totals = dict.fromkeys(changed, 0.0)
@@ -96,11 +89,11 @@ class MddGradient:
         """The changed part, with the classes and moves of the one that it replaces."""
         usual = self._structure.levels[self._places[owner]]
         part = Part(list(model.variables), list(model.rules), list(model.draws), dict(model.definitions))
-        if (ctmc := self._explorer.ctmc_of(part)) is None or ctmc.template.chain.n_live > MAX_PART_STATES:
+        if (ctmc := self._explorer.ctmc_of(part)) is None or ctmc.chain.n_live > MAX_PART_STATES:
             return None
         if (key := (ctmc.template, usual.classes)) not in known:
-            # A shape has the names of the first part that had it.
-            chain = ctmc.template.chain
+            # A template has the names of the first part that had it.
+            chain = ctmc.chain
             own = [chain.model.variables[usual.part.variables.index(one)] for one in usual.variables]
             of_state = class_of(StateBatch(chain.layout, chain.states), Level(part, None, tuple(own), usual.classes))
             classes = classes_of(ctmc.template, usual.classes.values, of_state, usual.classes.moves)

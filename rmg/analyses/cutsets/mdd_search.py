@@ -19,15 +19,16 @@ from rmg.engines.bdd.structure_function import ALIVE, StructureFunction
 from rmg.engines.chain.limits import Limits
 from rmg.model.types import GlobalModel
 
-from .search import CutSetSearch, EventNumbers, minimal_only
+from .search import AT_REST, RACED, RECOVERING, CutSetSearch, EventNumbers, minimal_only
 
 # A terminal, or a level with the subtree for each of its classes that can come about.
 Tree = int | tuple[int, tuple[tuple[int, "Tree"], ...]]
-AT_REST, RECOVERING, RACED = range(3)
+# Pairs of a level and an event of its part.
+_Events = tuple[tuple[int, int], ...]
 
 
 class _Route(NamedTuple):
-    """These failures of a part can take it to this class. They are numbered within the part.
+    """Failures of a part, numbered within it, that can take it to the class `branch`.
 
     It is `unlikely` if it needs a race, or the less likely branch of a choice among free moves.
     """
@@ -51,7 +52,7 @@ class CutSetExcerpt:
 
 
 class MddCutSetSearch:
-    """Raises `DiagramInfeasible`."""
+    """Finds the minimal cut sets of a model with many parts. Raises `DiagramInfeasible`."""
 
     def __init__(self, model: GlobalModel, order: int, max_states: int, in_mission: int) -> None:
         self._max_in_mission = in_mission
@@ -61,7 +62,7 @@ class MddCutSetSearch:
         self._kinds: list[Hashable] = []
         known: dict[Hashable, list[_Route]] = {}
         for level in structure.levels:
-            if level.ctmc is None or level.ctmc.template.chain.n_live > MAX_PART_STATES:
+            if level.ctmc is None or level.ctmc.chain.n_live > MAX_PART_STATES:
                 raise DiagramInfeasible
             alone = structure.submodels.of([level.part])
             self._events.append(events := list(basic_events(alone)))
@@ -99,9 +100,8 @@ class MddCutSetSearch:
         fewest = [self._order + 1, *[0] * (len(mdd) - 1)]
         for level, nodes, _ in mdd.rows:
             for node in nodes.tolist():
-                fewest[node] = min(
-                    len(route.events) + fewest[mdd.children[node][route.branch]] for route in self._routes[level]
-                )
+                children = mdd.children[node]
+                fewest[node] = min(len(route.events) + fewest[children[route.branch]] for route in self._routes[level])
         return fewest
 
     def _descend_fault_free(self, node: int, until: int) -> int:
@@ -110,16 +110,14 @@ class MddCutSetSearch:
             node = mdd.children[node][self._fault_free[level][0]]
         return node
 
-    def _failing(self, worst: int, likely: bool = False) -> Iterator[tuple[tuple[int, int], ...]]:
-        """All minimal sets and some others, as pairs of a level and an event. Short of RACED, one part may recover.
+    def _failing(self, worst: int, *, likely: bool = False) -> Iterator[_Events]:
+        """All minimal sets and some others. Short of RACED, one part may recover.
 
-        Beside each way runs a shadow for each failed part, in which that part has not failed. Once a shadow joins the
-        way, that part makes no difference.
+        Beside each path runs a shadow for each failed part, in which that part has not failed. Once a shadow joins the
+        path, that part makes no difference.
         """
         mdd, fewest = self._mdd, self._fewest
-        waiting: list[tuple[int, tuple[int, ...], tuple[tuple[int, int], ...], bool, int]] = [
-            (mdd.roots[0], (), (), False, 0)
-        ]
+        waiting: list[tuple[int, tuple[int, ...], _Events, bool, int]] = [(mdd.roots[0], (), (), False, 0)]
         seen = set(waiting)
         while waiting:
             node, shadows, events, recovering, in_mission = waiting.pop()
@@ -129,22 +127,15 @@ class MddCutSetSearch:
             level, children = mdd.level[node], mdd.children[node]
             if node in (shadows := tuple(self._descend_fault_free(shadow, level) for shadow in shadows)):
                 continue
-            for branch, own, recovery, later, unlikely in self._routes[level]:
+            for branch, own, recovery, own_in_mission, unlikely in self._routes[level]:
                 child, pending = children[branch], recovery == RECOVERING == worst
-                too_many = (
-                    len(events) + len(own) + fewest[child] > self._order or in_mission + later > self._max_in_mission
-                )
+                size, later = len(events) + len(own) + fewest[child], in_mission + own_in_mission
+                too_many = size > self._order or later > self._max_in_mission
                 if recovery > worst or (pending and recovering) or too_many or (likely and unlikely):
                     continue
                 moved = [mdd.children[one][branch] if mdd.level[one] == level else one for one in shadows]
                 moved += [children[self._fault_free[level][0]]] * bool(own)
-                item = (
-                    child,
-                    tuple(moved),
-                    (*events, *((level, one) for one in own)),
-                    recovering or pending,
-                    in_mission + later,
-                )
+                item = (child, tuple(moved), (*events, *((level, one) for one in own)), recovering or pending, later)
                 if child not in moved and item not in seen:
                     seen.add(item)
                     waiting.append(item)
@@ -154,10 +145,10 @@ class MddCutSetSearch:
 
     @cached_property
     def _fault_free_path(self) -> list[int]:
-        route = [self._mdd.roots[0]]
-        while route[-1] >= self._mdd.terminals:
-            route.append(self._descend_fault_free(route[-1], self._mdd.level[route[-1]] + 1))
-        return route
+        path = [self._mdd.roots[0]]
+        while path[-1] >= self._mdd.terminals:
+            path.append(self._descend_fault_free(path[-1], self._mdd.level[path[-1]] + 1))
+        return path
 
     @cached_property
     def _fault_free_end(self) -> list[int]:
@@ -167,7 +158,7 @@ class MddCutSetSearch:
                 ends[node] = ends[child]
         return ends
 
-    def _excerpt(self, pairs: Sequence[tuple[int, int]]) -> CutSetExcerpt:
+    def _excerpt(self, pairs: _Events) -> CutSetExcerpt:
         mdd, failing = self._mdd, {level for level, _ in pairs}
         varying = sorted(failing | self._varying)
         memo: dict[int, Tree] = {}
@@ -181,15 +172,12 @@ class MddCutSetSearch:
                 level, children = mdd.level[node], mdd.children[node]
                 branches = range(len(children)) if level in failing else sorted(set(self._fault_free[level]))
                 first, *others = below = [tree(children[branch]) for branch in branches]
-                memo[node] = (
-                    first
-                    if all(one is first or one == first for one in others)
-                    else (level, tuple(zip(branches, below, strict=True)))
-                )
+                alike = all(one is first or one == first for one in others)
+                memo[node] = first if alike else (level, tuple(zip(branches, below, strict=True)))
             return memo[node]
 
-        route = self._fault_free_path
-        found = tree(route[bisect_left(route, varying[0], key=mdd.level.__getitem__)] if varying else route[-1])
+        path = self._fault_free_path
+        found = tree(path[bisect_left(path, varying[0], key=mdd.level.__getitem__)] if varying else path[-1])
         levels = sorted(failing | _levels_in(found))
         form = (
             tuple(self._kinds[one] for one in levels),
@@ -227,30 +215,17 @@ def _renumbered(tree: Tree, levels: Sequence[int]) -> Tree:
 
 
 def _routes(alone: GlobalModel, level: Level, order: int, max_states: int, in_mission: int) -> list[_Route]:
-    """The fewest failures first, and none that another way to its class makes needless."""
+    """A part's routes, the fewest failures first, and none that another route to its class makes needless."""
     search = CutSetSearch(alone, order, max_states, in_mission)
-    batch, events, race_free, likely, recovering = search.states()
-    recoveries = (
-        RACED if not no_race else RECOVERING if busy else AT_REST
-        for no_race, busy in zip(race_free, recovering, strict=True)
-    )
+    batch, events, recovery, unlikely = search.states()
+    routes = {
+        _Route(branch, own, recovery[state], sum(one not in search.latent for one in own), unlikely=unlikely[state])
+        for state, (branch, own) in enumerate(zip(class_of(batch, level).tolist(), events, strict=True))
+    }
     kept: list[_Route] = []
-    routes = set(
-        map(
-            _Route,
-            class_of(batch, level).tolist(),
-            events,
-            recoveries,
-            (sum(one not in search.latent for one in own) for own in events),
-            (~likely).tolist(),
-        )
-    )
     for route in sorted(routes, key=lambda route: (len(route.events), route.recovery, route.unlikely, route)):
-        rivals = (
-            one
-            for one in kept
-            if one.branch == route.branch and one.recovery <= route.recovery and one.unlikely <= route.unlikely
-        )
+        alike = (one for one in kept if one.branch == route.branch)
+        rivals = (one for one in alike if one.recovery <= route.recovery and one.unlikely <= route.unlikely)
         if not any(all(one.events.count(event) <= route.events.count(event) for event in one.events) for one in rivals):
             kept.append(route)
     return kept

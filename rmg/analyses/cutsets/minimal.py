@@ -35,7 +35,7 @@ Move = TypeVar("Move", Rule, DrawOption)
 
 
 class _Analysis(NamedTuple):
-    """Events are places in the set. `static` says that nothing but its failures can happen, and in any order."""
+    """How a cut set fails the system, with events by their places in it. If `static`, they alone act, in any order."""
 
     conditions: tuple[int, ...]
     sequences: tuple[tuple[EventNumbers, bool], ...]
@@ -43,7 +43,7 @@ class _Analysis(NamedTuple):
 
 
 def cut_sets(model: GlobalModel, order: int, max_states: int) -> list[CutSet]:
-    """The likeliest first."""
+    """The minimal cut sets of up to `order` failures, the likeliest first."""
     rates, conditions = _constant_rates(model), list(model.deaths)
     probabilities: dict[Hashable, float] = {}
     found: list[CutSet] = []
@@ -53,7 +53,8 @@ def cut_sets(model: GlobalModel, order: int, max_states: int) -> list[CutSet]:
             probabilities[key] = math.prod(-math.expm1(-rates[event] * model.time) for event in events)
         elif key not in probabilities:
             raced = bool(analysis.sequences) and all(race for _, race in analysis.sequences)
-            chain = explore(requiring_all_events(with_only_events(excerpt(), events), events, raced), max_states)
+            alone = with_only_events(excerpt(), events)
+            chain = explore(requiring_all_events(alone, events, raced=raced), max_states)
             probabilities[key] = float(unreliability(chain, model.time).by_condition[0])
         sequences = (
             FailureSequence(events=tuple(str(events[one]) for one in places), race=race)
@@ -72,18 +73,15 @@ def cut_sets(model: GlobalModel, order: int, max_states: int) -> list[CutSet]:
 
 def likeliest_first(found: Iterable[CutSet]) -> list[CutSet]:
     # Rounded, so that sets of equal probability come in the order of their names.
-    return sorted(
-        found, key=lambda one: (-float(f"{one.probability:.10e}"), [natural_key(event) for event in one.events])
-    )
+    return sorted(found, key=lambda one: (-float(f"{one.probability:.10e}"), list(map(natural_key, one.events))))
 
 
 def may_have_larger(model: GlobalModel, order: int) -> bool:
-    """False if a short search shows that the next few orders add no set."""
+    """Whether there may be larger cut sets. False if a short search shows that the next few orders add none."""
     if len(basic_events(model)) <= _FEW_EVENTS:
         with suppress(TooLarge):
-            return any(
-                len(one) > order for one in CutSetSearch(model, order + _EXTRA_ORDERS, _FEW_COMBINATIONS).minimal_sets()
-            )
+            search = CutSetSearch(model, order + _EXTRA_ORDERS, _FEW_COMBINATIONS)
+            return any(len(one) > order for one in search.minimal_sets())
     return True
 
 
@@ -103,10 +101,8 @@ def _candidates(
     mdd_search, excerpts = None, []
     start = StateBatch(layout := StateLayout(model), layout.start())
     active = {rule.owner for rule in model.rules if not rule.failure and start(rule.guard)[0]}
-    if (
-        math.comb(len(basic_events(model)) + order, order) * 2 ** min(len(model.draws) + len(active), 30)
-        > _FEW_COMBINATIONS
-    ):
+    size = math.comb(len(basic_events(model)) + order, order) * 2 ** min(len(model.draws) + len(active), 30)
+    if size > _FEW_COMBINATIONS:
         with suppress(DiagramInfeasible):
             attempt = MddCutSetSearch(model, order, max_states, in_mission)
             excerpts, mdd_search = attempt.minimal_sets(), attempt
@@ -120,9 +116,8 @@ def _candidates(
     for one in excerpts:
         excerpt = partial(mdd_search.model_of, one)
         if one.form not in analyses:
-            analyses[one.form] = _analyse(
-                CutSetSearch(with_only_events(excerpt(), one.events), len(one.events), max_states), one.events
-            )
+            search = CutSetSearch(with_only_events(excerpt(), one.events), len(one.events), max_states)
+            analyses[one.form] = _analyse(search, one.events)
         yield one.events, analyses[one.form], (one.form, one.rates), excerpt
 
 
@@ -130,18 +125,15 @@ def _analyse(search: CutSetSearch, events: Sequence[BasicEvent]) -> _Analysis:
     orders = search.orders(tuple(sorted(map(search.events.index, events))))
     failing = {sequence: all(deaths.values()) for sequence, deaths in orders.items() if deaths}
     any_order = len(failing) == len(orders) and not any(failing.values())
-    sequences = (
-        (tuple(events.index(search.events[one]) for one in sequence), race) for sequence, race in failing.items()
-    )
-    return _Analysis(
-        tuple(sorted({index for deaths in orders.values() for index in deaths})),
-        () if any_order else tuple(sequences),
-        any_order and not any(search.reachable(sequence).dynamic for sequence in orders),
-    )
+    conditions = tuple(sorted({index for deaths in orders.values() for index in deaths}))
+    if any_order:
+        return _Analysis(conditions, (), static=not any(search.reachable(order).dynamic for order in orders))
+    sequences = ((tuple(events.index(search.events[one]) for one in order), race) for order, race in failing.items())
+    return _Analysis(conditions, tuple(sequences), static=False)
 
 
-def requiring_all_events(model: GlobalModel, events: Sequence[BasicEvent], raced: bool) -> GlobalModel:
-    """Its first condition is a failure of the system after these have all happened.
+def requiring_all_events(model: GlobalModel, events: Sequence[BasicEvent], *, raced: bool) -> GlobalModel:
+    """The model whose first condition is a failure of the system after these events have all happened.
 
     If `raced`, one must have come during a recovery. Otherwise a set would also count its own repeats using up spares.
     """
@@ -149,14 +141,11 @@ def requiring_all_events(model: GlobalModel, events: Sequence[BasicEvent], raced
         layout = StateLayout(model)
         flag = Variable("a failure beat a recovery", 0, 1, 0, events[0].owner, "")
         beaten = apply("=", Symbol(flag.name), ONE)
-        update = (
-            flag.name,
-            count([any_of([beaten, *(rule.guard for rule in model.rules if is_recovery(rule, layout))])]),
-        )
+        recovering = (rule.guard for rule in model.rules if is_recovery(rule, layout))
+        update = flag.name, count([any_of([beaten, *recovering])])
         rules = (replace(rule, updates=(*rule.updates, update)) if rule.failure else rule for rule in model.rules)
-        model = requiring_all_events(
-            replace(model, variables=(*model.variables, flag), rules=tuple(rules)), events, False
-        )
+        flagged = replace(model, variables=(*model.variables, flag), rules=tuple(rules))
+        model = requiring_all_events(flagged, events, raced=False)
         return replace(model, deaths={**model.deaths, "after all": both(model.deaths["after all"], beaten)})
     needed = Counter(events)
 
@@ -166,24 +155,22 @@ def requiring_all_events(model: GlobalModel, events: Sequence[BasicEvent], raced
         step = apply("MIN", apply("+", event_counter(event), ONE), number(needed[event]))
         return replace(move, updates=(*move.updates, (event_counter(event).name, step)))
 
-    tallies = (Variable(event_counter(event).name, 0, times, 0, event.owner, "") for event, times in needed.items())
+    counters = (Variable(event_counter(event).name, 0, times, 0, event.owner, "") for event, times in needed.items())
     complete = all_of(apply("=", event_counter(event), number(times)) for event, times in needed.items())
     failed = any_of(model.deaths.values())
+    draws = (replace(draw, options=tuple(counted(one, draw.owner) for one in draw.options)) for draw in model.draws)
     return replace(
         model,
-        variables=(*model.variables, *tallies),
+        variables=(*model.variables, *counters),
         rules=tuple(counted(rule, rule.owner) for rule in model.rules),
-        draws=tuple(
-            replace(draw, options=tuple(counted(one, draw.owner) for one in draw.options)) for draw in model.draws
-        ),
+        draws=tuple(draws),
         deaths={"after all": both(failed, complete), "sooner": failed},
     )
 
 
 def _constant_rates(model: GlobalModel) -> Mapping[BasicEvent, float]:
     """The failures that just set a mode, at a constant rate. Those of any other kind are solved for."""
-    values = {constant.name: number(constant.value) for constant in model.constants}
-    modes = {variable.name for variable in model.variables if variable.labels}
+    values, modes = model.constant_values, {variable.name for variable in model.variables if variable.labels}
     rules: dict[BasicEvent, list[Rule]] = defaultdict(list)
     for rule in model.rules:
         rules[BasicEvent(rule.owner, rule.failure)].append(rule)

@@ -26,6 +26,8 @@ from rmg.model.types import GlobalModel, Rule, Updates, Variable
 # Events by their numbers, in rising order or in the order in which they happen.
 EventNumbers = tuple[int, ...]
 _NO_EVENT = -1
+# How a state stands to recoveries: none is under way; one is; or a failure must beat one to reach it.
+AT_REST, RECOVERING, RACED = range(3)
 _FAILURES, _FAILURES_IN_MISSION = Symbol("failures so far"), Symbol("failures since the start")
 Item = TypeVar("Item")
 
@@ -46,19 +48,16 @@ def _with_event_counters(
     def counted(place: int, rule: Rule) -> Rule:
         if not rule.failure:
             return rule
-        limits = {_FAILURES: order} | (
-            {_FAILURES_IN_MISSION: in_mission} if in_mission < order and place >= draw_rules else {}
-        )
-        steps = (
-            (one.name, apply("+", one, ONE)) for one in (*limits, event_counter(BasicEvent(rule.owner, rule.failure)))
-        )
+        limits = {_FAILURES: order}
+        if in_mission < order and place >= draw_rules:
+            limits[_FAILURES_IN_MISSION] = in_mission
+        own = event_counter(BasicEvent(rule.owner, rule.failure))
+        steps = ((one.name, apply("+", one, ONE)) for one in (*limits, own))
         allowed = (apply("<", one, number(most)) for one, most in limits.items())
         return replace(rule, guard=both(rule.guard, *allowed), updates=(*rule.updates, *steps))
 
-    added = (
-        Variable(one.name, 0, order, 0, _FAILURES.name, "")
-        for one in (_FAILURES, _FAILURES_IN_MISSION, *map(event_counter, events))
-    )
+    counters = (_FAILURES, _FAILURES_IN_MISSION, *map(event_counter, events))
+    added = (Variable(one.name, 0, order, 0, _FAILURES.name, "") for one in counters)
     return replace(model, variables=(*model.variables, *added), rules=tuple(starmap(counted, enumerate(model.rules))))
 
 
@@ -69,12 +68,8 @@ def _fails_unaided(chain: Chain) -> bool:
 
 
 def _blame_classifier(model: GlobalModel, events: Mapping[BasicEvent, Updates]) -> DeathClassifier:
-    """A failed state that stays one when its failures are taken back goes to an added last condition."""
-    layout = StateLayout(model)
-
-    def first(batch: StateBatch) -> IndexArray:
-        holding = np.array([batch(condition) for condition in model.deaths.values()])
-        return np.where(holding.any(axis=0), holding.argmax(axis=0), -1)
+    """Classifies as usual, but gives an added last condition to a state that stays failed without its failures."""
+    layout, deaths = StateLayout(model), model.deaths.values()
 
     def classify(batch: StateBatch) -> IndexArray:
         undone, blamed = batch.states.copy(), np.zeros(len(batch.states), bool)
@@ -84,14 +79,14 @@ def _blame_classifier(model: GlobalModel, events: Mapping[BasicEvent, Updates]) 
                 # A value that has since been replaced is no longer this failure's doing.
                 own = rows & (batch(Symbol(name)) == value.value) if isinstance(value, Number) else rows
                 undone[own] = layout.after(undone[own], ((name, number(layout.fields[name][0].start)),))
-        found = first(batch)
-        return np.where((found >= 0) & blamed & (first(StateBatch(layout, undone)) >= 0), len(model.deaths) - 1, found)
+        found, still = batch.first_holding(deaths), StateBatch(layout, undone).first_holding(deaths)
+        return np.where((found >= 0) & blamed & (still >= 0), len(deaths) - 1, found)
 
     return classify
 
 
 def minimal_only(sets: set[tuple[Item, ...]]) -> set[tuple[Item, ...]]:
-    """The empty set hides no other."""
+    """The sets that contain no other. The empty set hides none."""
     return {
         one for one in sets if not any(part in sets for size in range(1, len(one)) for part in combinations(one, size))
     }
@@ -126,7 +121,7 @@ class CutSetSearch:
         self.reachable = cache(self._reachable)
 
     def minimal_sets(self) -> list[EventNumbers]:
-        """An event is in a set as often as it must happen.
+        """The minimal cut sets, in which an event stands as often as it must happen.
 
         A set that must win a race is rare, so it does not hide a larger one that fails the system after every recovery.
         Nor does one that needs the less likely branch of a choice.
@@ -157,7 +152,7 @@ class CutSetSearch:
             unlikely[edges] |= rates[edges] < fastest[chain.source[edges]]
         return unlikely
 
-    def _race_free(self, likely: bool = False) -> BoolArray:
+    def _race_free(self, *, likely: bool = False) -> BoolArray:
         """The transitions that can be made if no failure ever comes while a recovery is under way.
 
         If `likely`, each choice among free moves also goes its likeliest way.
@@ -166,36 +161,31 @@ class CutSetSearch:
         race_free = (self._event == _NO_EVENT) | ~self._recovering[chain.source]
         if likely:
             race_free &= ~self._unlikely
-        graph = csr_array(
-            (np.ones(race_free.sum()), (chain.source[race_free], chain.target[race_free])), shape=(chain.size,) * 2
-        )
+        cells = chain.source[race_free], chain.target[race_free]
+        graph = csr_array((np.ones(race_free.sum()), cells), shape=(chain.size,) * 2)
         return np.asarray(race_free & np.isin(chain.source, breadth_first_order(graph, 0, return_predecessors=False)))
 
-    def states(self) -> tuple[StateBatch, list[EventNumbers], BoolArray, BoolArray, BoolArray]:
-        """The live states of the mission with their failures, and three things about each.
-
-        They are whether it is reached with no race, whether also by likeliest branches alone, and whether it recovers.
-        """
+    def states(self) -> tuple[StateBatch, list[EventNumbers], list[int], list[bool]]:
+        """The mission's live states; each one's failures and recovery, and whether it needs an unlikely step."""
         chain = self._chain
         kept = np.flatnonzero(np.bincount(chain.source, chain.rule < self._draw_rules, chain.n_live) == 0)
         batch = StateBatch(chain.layout, chain.states[kept])
-        counts = (
-            np.array([batch(event_counter(event)) for event in self.events], int).reshape(len(self.events), len(kept)).T
-        )
+        counts = np.array([batch(event_counter(event)) for event in self.events], int)
+        counts = counts.reshape(len(self.events), len(kept)).T
         events = [tuple(np.repeat(np.arange(len(row)), row).tolist()) for row in counts]
-        race_free, likely = (np.isin(kept, np.append(chain.target[self._race_free(one)], 0)) for one in (False, True))
-        return batch, events, race_free, likely, self._recovering[kept]
+        reached = (chain.target[self._race_free(likely=one)] for one in (False, True))
+        race_free, likely = (np.isin(kept, np.append(targets, 0)) for targets in reached)
+        recovery = np.where(race_free, np.where(self._recovering[kept], RECOVERING, AT_REST), RACED)
+        return batch, events, recovery.tolist(), (~likely).tolist()
 
     def _failing_sets(self, edges: IndexArray) -> set[EventNumbers]:
         chain = self._chain
-        # The tallies are part of the state, so any one way into a state tells its failures.
+        # The counters are part of the state, so any one way into a state tells its failures.
         entry = np.full(chain.size, -1)
         forward = np.flatnonzero(chain.target > chain.source)
         entry[chain.target[forward]] = forward
         # Free moves are skipped, ever more at a time, since there may be long runs of them.
-        while len(
-            free := np.flatnonzero((entry >= 0) & (self._event[entry] == _NO_EVENT)) if len(forward) else forward
-        ):
+        while len(forward) and len(free := np.flatnonzero((entry >= 0) & (self._event[entry] == _NO_EVENT))):
             entry[free] = entry[chain.source[entry[free]]]
         found = np.full((len(edges), self._order + 1), _NO_EVENT)
         filled = np.zeros(len(edges), int)
@@ -205,9 +195,8 @@ class CutSetSearch:
             filled[rows] += self._event[edges] != _NO_EVENT
             edges = entry[chain.source[edges]]
             rows, edges = rows[edges >= 0], edges[edges >= 0]
-        return {
-            tuple(event for event in row if event != _NO_EVENT) for row in np.unique(np.sort(found), axis=0).tolist()
-        }
+        distinct = np.unique(np.sort(found), axis=0).tolist()
+        return {tuple(event for event in row if event != _NO_EVENT) for row in distinct}
 
     def orders(self, events: EventNumbers) -> dict[EventNumbers, dict[int, bool]]:
         """For each order in which the failures could come, the conditions that it reaches. Latent ones come first."""
@@ -247,4 +236,4 @@ class CutSetSearch:
                 waiting += ((target, raced) for target in free)
         states = {state: raced for state, raced in seen.items() if state < live}
         deaths = {state - live: raced for state, raced in seen.items() if 0 <= state - live < self._conditions}
-        return Reachable(states, deaths, dynamic)
+        return Reachable(states, deaths, dynamic=dynamic)

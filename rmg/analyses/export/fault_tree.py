@@ -52,5 +52,5 @@ def _state_probabilities(part: Part, constants: ConstantFolder, time: float) -> 
     for move in part.moves:
         rates[places[move.source], places[move.target]] += value(move.rate)
     start = np.array([value(part.start[state]) if state in part.start else 0.0 for state in part.states])
-    flow = ForwardEquations(csr_array(rates), rates.sum(axis=1), start, np.arange(size), True)
+    flow = ForwardEquations(csr_array(rates), rates.sum(axis=1), start, np.arange(size), conservative=True)
     return list(map(float, squaring.solve(flow, [time])[0].values if time else start))

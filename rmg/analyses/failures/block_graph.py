@@ -38,7 +38,7 @@ _RESOLUTION = 1e-7
 
 
 class Edge(NamedTuple):
-    """`nominal` says that it can be taken while every input is good and has its first value."""
+    """A step between states. It is `nominal` if it can be taken while every input is good and has its first value."""
 
     source: State
     target: State
@@ -48,7 +48,7 @@ class Edge(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    """Both `worse` and `better` hold where some outputs go one way and some the other."""
+    """Whether one state is worse or better than another, and `by` what. It is both if some outputs go each way."""
 
     by: int
     worse: bool
@@ -65,7 +65,7 @@ class Comparison(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Outputs:
-    """A row for each input, the nominal one first, and a column for each output. Good is 0, nil 1 and bad 2."""
+    """What a state gives, as [input, output] with the nominal input first. Good is 0, nil 1 and bad 2."""
 
     characteristics: IndexArray
     outcomes: IndexArray
@@ -73,7 +73,7 @@ class _Outputs:
 
 
 class BlockGraph:
-    """Guards see any input that can arrive. A long counter skips the values at which nothing new happens."""
+    """One block's state graph, under any input that can arrive. A long counter skips values where nothing changes."""
 
     def __init__(self, model: LocalModel, parameters: Mapping[str, float], terms: ConditionTerms, time: float) -> None:
         self.model, self._condition_terms, self.time = model, terms, time
@@ -174,7 +174,7 @@ class BlockGraph:
             moves, firsts = np.unique(np.column_stack([rows // each, after]), axis=0, return_index=True)
             for (source, *target), row in zip(moves.tolist(), rows[firsts].tolist(), strict=True):
                 if (stop := self._nearest_sample(states[source], target)) != states[source]:
-                    yield Edge(states[source], stop, index, float(rates[row]), row % each == 0)
+                    yield Edge(states[source], stop, index, float(rates[row]), nominal=row % each == 0)
 
     def _nearest_sample(self, source: State, target: list[int]) -> State:
         for place, stops in self._sampled_values.items():
@@ -193,19 +193,18 @@ class BlockGraph:
             for place, (outcome, holds) in enumerate(self.model.ocds[name].items()):
                 where = batch(expand_templates(holds)).reshape(shape)
                 outcomes[where, column], characteristics[where, column] = place, {NIL: 1, BAD: 2}.get(outcome, 0)
-        terms = np.array(
-            [sign * batch(term).reshape(shape)[:, 0].astype(float) for term, sign in self._condition_terms]
-        )
+        signed = [sign * batch(term).reshape(shape)[:, 0].astype(float) for term, sign in self._condition_terms]
+        terms = np.array(signed)
         for state, *parts in zip(new, characteristics, outcomes, terms.reshape(-1, len(new)).T, strict=True):
             self._seen[state] = self._alike.setdefault(b"".join(part.tobytes() for part in parts), _Outputs(*parts))
 
     def compare(self, before: State, after: State, usual: State) -> Comparison:
-        """A valued output is the worse for differing from what it is in the `usual` state."""
+        """How `after` differs from `before`. A valued output is the worse for differing from its `usual` value."""
         self._evaluate((before, after, usual))
         return self._compared(self._seen[before], self._seen[after], self._seen[usual])
 
     def nears_a_condition(self, edge: Edge) -> bool:
-        """Whatever it does to the outputs."""
+        """Whether it takes the block towards a death condition, whatever it does to the outputs."""
         change = self._seen[edge.target].condition_terms - self._seen[edge.source].condition_terms
         return bool((change > 0).any() and not (change < 0).any())
 
@@ -228,16 +227,11 @@ class BlockGraph:
         costs = np.array([sum(self.severity(state)[1:]) for state in places], float)
         leaving = diags_array(rates.sum(axis=1) + 1 / (self.time or 1))
         with catch_warnings(action="ignore", category=MatrixRankWarning):
-            return dict(
-                zip(
-                    places,
-                    np.atleast_1d(spsolve(csc_array(leaving - rates), costs - costs.min())).tolist(),
-                    strict=True,
-                )
-            )
+            risks = np.atleast_1d(spsolve(csc_array(leaving - rates), costs - costs.min()))
+        return dict(zip(places, risks.tolist(), strict=True))
 
     def severity(self, state: State) -> tuple[int, int, float]:
-        """For putting states in order, by the first three of the things that they are compared by."""
+        """A key that puts states in order, by the first three of the things that they are compared by."""
         self._evaluate([state])
         seen = self._seen[state]
         return int(seen.characteristics[0].sum()), int(seen.characteristics.sum()), float(seen.condition_terms.sum())
@@ -260,8 +254,8 @@ def _compared(old: _Outputs, new: _Outputs, start: _Outputs) -> Comparison:
     )
     for by, change in enumerate(changes):
         if change.any():
-            return Comparison(by, bool((change > 0).any()), bool((change < 0).any()))
-    return Comparison(VALUES, False, False)
+            return Comparison(by, worse=bool((change > 0).any()), better=bool((change < 0).any()))
+    return Comparison(VALUES, worse=False, better=False)
 
 
 def with_value(state: State, place: int, value: int) -> State:
@@ -269,7 +263,7 @@ def with_value(state: State, place: int, value: int) -> State:
 
 
 def _input_cases(arriving: Sequence[Sequence[int]]) -> Iterator[tuple[int, ...]]:
-    """All, or else those with one input off nominal and those with the first few."""
+    """The combinations of inputs: all, or else those with one input off nominal and those with the first few."""
     if math.prod(map(len, arriving)) <= _MAX_INPUTS:
         yield from product(*arriving)
         return

@@ -18,7 +18,7 @@ _AS_LIKELY = 0.5
 
 
 class DrawRoles(NamedTuple):
-    """`failures` has the name of each failure, by its variable and value. `fault_free` are the starts with none."""
+    """A block's `usual` start, all its `fault_free` ones, and the name of each failure by its variable and value."""
 
     usual: State
     fault_free: frozenset[State]
@@ -27,7 +27,7 @@ class DrawRoles(NamedTuple):
 
 
 def draw_roles(graph: BlockGraph) -> DrawRoles:
-    """Nothing here depends on the order in which shares are written."""
+    """The roles of a block's draws. They do not depend on the order in which shares are written."""
     likeliest = tuple(max(sorted(shares), key=shares.__getitem__) for shares in graph.start_chances)
     draws = [_Draw(graph, place, state, likeliest) for place, state in enumerate(graph.model.states, 1)]
     usual = (0, *(draw.usual for draw in draws))
@@ -60,20 +60,13 @@ class _Draw:
         self.usual = min(shares, key=self._rank)
 
     def _rank(self, value: int) -> tuple[object, ...]:
-        """The likeliest of the values under which the block works."""
+        """A key that is least for the likeliest of the values under which the block works."""
         start, stated = self._starts[value], self._stated.get(value)
         outputs, others, terms = self._graph.severity(start)
         failure = stated is not None and stated.kind == "failure"
         share = round(self._shares[value], 12)
-        return (
-            failure,
-            outputs * (stated is None),
-            terms * (stated is None),
-            -share,
-            others,
-            -self._to_harm[start],
-            self._name(value),
-        )
+        harm = (outputs, terms) if stated is None else (0, 0)
+        return failure, *harm, -share, others, -self._to_harm[start], self._name(value)
 
     def _outcomes(self, value: int) -> list[tuple[str, str]]:
         others = [start for other, start in self._starts.items() if other != value]
@@ -92,7 +85,7 @@ class _Draw:
                 yield value, (stated.name or self._name(value)) if stated.kind == "failure" else "", []
             elif value != self.usual:
                 fails, sure = self._verdict(value)
-                yield value, self._name(value) if fails else "", [] if sure else [self._doubt(value, fails)]
+                yield value, self._name(value) if fails else "", [] if sure else [self._doubt(value, fails=fails)]
 
     def _verdict(self, value: int) -> tuple[bool, bool]:
         usual, start = self._starts[self.usual], self._starts[value]
@@ -114,7 +107,7 @@ class _Draw:
             return False, True
         return odds < _AS_LIKELY, odds < _AS_LIKELY
 
-    def _doubt(self, value: int, fails: bool) -> Diagnostic:
+    def _doubt(self, value: int, *, fails: bool) -> Diagnostic:
         message = (
             f"in {self._graph.model.body.block}, '{self._name(value)}' may be a failure or an ordinary start; "
             f"it is taken as {'a failure' if fails else 'ordinary'}"

@@ -1,4 +1,4 @@
-"""Failure modes as events of an unreduced global model, and the model with some of them taken out or forced."""
+"""Basic events: the failure modes of a global model that is not lumped, and that model with some removed or forced."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class BasicEvent(NamedTuple):
 
 
 def event_counter(event: BasicEvent) -> Symbol:
-    """A variable that counts how often it has happened."""
+    """A variable that counts how often the event has happened."""
     return Symbol(f"{event} so far")
 
 
@@ -33,9 +33,7 @@ def basic_events(model: GlobalModel) -> dict[BasicEvent, Updates]:
     """Each failure mode, with the change that it makes."""
     found: dict[BasicEvent, Updates] = {}
     for draw in model.draws:
-        found.update(
-            (BasicEvent(draw.owner, option.failure), option.updates) for option in draw.options if option.failure
-        )
+        found.update((BasicEvent(draw.owner, one.failure), one.updates) for one in draw.options if one.failure)
     for rule in model.rules:
         if rule.failure:
             found.setdefault(BasicEvent(rule.owner, rule.failure), rule.updates)
@@ -43,7 +41,7 @@ def basic_events(model: GlobalModel) -> dict[BasicEvent, Updates]:
 
 
 def with_only_events(model: GlobalModel, events: Collection[BasicEvent]) -> GlobalModel:
-    """No other failure can happen. Recoveries, repairs and splits stay."""
+    """The model in which no other failure can happen. Recoveries, repairs and splits stay."""
 
     def kept(owner: str, failure: str) -> bool:
         return not failure or BasicEvent(owner, failure) in events
@@ -72,11 +70,8 @@ def with_forced_event(model: GlobalModel, updates: Updates, propagates: Callable
     """The model with a failure there from the start, and never repaired. Recoveries and steps that propagate it act."""
     layout = StateLayout(model)
     state = layout.after(layout.start(), updates)
-    forced = {
-        variable: value
-        for variable in (layout.fields[name][0] for name, _ in updates)
-        if (value := int(layout.load(state, variable.name)[0])) != variable.start
-    }
+    values = {layout.fields[name][0]: int(layout.load(state, name)[0]) for name, _ in updates}
+    forced = {variable: value for variable, value in values.items() if value != variable.start}
     starts = {variable.name: value for variable, value in forced.items()}
 
     def undoes(rule: Rule) -> bool:
@@ -122,7 +117,7 @@ def with_forced_event(model: GlobalModel, updates: Updates, propagates: Callable
 
 
 def _counted_on(option: DrawOption, updates: Updates, layout: StateLayout) -> DrawOption:
-    """A failure that counts goes on from whatever value is drawn."""
+    """The option followed by a failure that counts, which goes on from whatever value is drawn."""
     state = layout.after(layout.after(layout.start(), option.updates), updates)
     return replace(option, updates=tuple((name, number(layout.load(state, name)[0])) for name, _ in option.updates))
 

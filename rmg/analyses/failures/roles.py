@@ -26,7 +26,7 @@ from .step_roles import StepRoles
 
 @dataclass(frozen=True)
 class _BlockRoles:
-    """A step of `names` is a failure from the states that `fails_from` says, or from all if it has none.
+    """One block's failures. A step of `names` is one in the states that `fails_from` says, or in all if it has none.
 
     The `propagating` steps take a failure further, and end none.
     """
@@ -40,7 +40,7 @@ class _BlockRoles:
 
 
 class FailureRoles:
-    """Blocks are judged in the design, so every model of it gets the same failures under the same names."""
+    """Tells failures from other steps. It judges blocks in the design, so all models of it get the same failures."""
 
     def __init__(self, analysis: ModelledDesign) -> None:
         self._analysis = analysis
@@ -91,7 +91,7 @@ class FailureRoles:
         return _BlockRoles(named, steps.failures, usual, _distinct(drawn.failures), doubts, steps.propagating_steps())
 
     def _failure_rates(self, instance: Instance) -> list[float]:
-        """Of its own failures, with 0 for those from the start."""
+        """The rates of its own failures, with 0 for those from the start."""
         model = self._analysis.models[instance]
         if instance.role == "recovery" or not (model.steps or model.states or model.latent):
             return []
@@ -133,17 +133,13 @@ class FailureRoles:
         return tuple(dict.fromkeys(doubt for owner in owners for doubt in self._block(owner).doubts))
 
     def mark_failures(self, model: GlobalModel) -> GlobalModel:
-        """The same chain. Variables start at their usual values, and each draw has its usual option first."""
-        constants = {constant.name: number(constant.value) for constant in model.constants}
+        """The same process with its failures named. Variables and draws have their usual values first."""
+        constants = model.constant_values
         draws = tuple(self._draw(draw, constants) for draw in model.draws)
         starts = {name: int(_value(value, {})) for draw in draws for name, value in draw.options[0].updates}
         variables = {one.name: replace(one, start=starts.get(one.name, one.start)) for one in model.variables}
-        return replace(
-            model,
-            variables=tuple(variables.values()),
-            rules=tuple(part for rule in model.rules for part in self._rule(rule, variables)),
-            draws=draws,
-        )
+        rules = tuple(part for rule in model.rules for part in self._rule(rule, variables))
+        return replace(model, variables=tuple(variables.values()), rules=rules, draws=draws)
 
     def _rule(self, rule: Rule, variables: Mapping[str, Variable]) -> Iterator[Rule]:
         block = self._block(rule.owner)
@@ -193,9 +189,9 @@ def _distinct(failures: Mapping[tuple[str, int], str]) -> dict[tuple[str, int], 
 
 
 def _failure_names(model: LocalModel, roles: StepRoles) -> Iterator[tuple[int, str]]:
-    """Ways into one mode are one failure, unless they change different things or need different failures before them.
+    """Each failing step's name. Those into one mode share it, unless they differ in their change or what they need.
 
-    Otherwise the way that needs least would hide the others from the cut sets.
+    Otherwise the step that needs the fewest failures before it would hide the others from the cut sets.
     """
     alike: dict[str, list[int]] = defaultdict(list)
     for step in sorted(roles.failures):

@@ -31,12 +31,11 @@ class SignalReader:
         for rule in self.model.rules:
             timing: Exponential | General | Violation = rule.timing
             if not isinstance(timing, Violation):
-                (
-                    self.failure_rules[BasicEvent(rule.owner, rule.failure)] if rule.failure else self.non_failure_rules
-                ).append(rule)
+                event = BasicEvent(rule.owner, rule.failure)
+                (self.failure_rules[event] if rule.failure else self.non_failure_rules).append(rule)
 
     def starts(self) -> PackedStates:
-        """With no failure: the usual start, and then the same with each other ordinary value of each draw."""
+        """The fault-free starts: the usual one, and then the same with each other ordinary value of each draw."""
         start = self.layout.start()
         others = (option for draw in self.model.draws for option in draw.options[1:] if not option.failure)
         return np.concatenate([start, *(self.layout.after(start, option.updates) for option in others)])
@@ -45,15 +44,12 @@ class SignalReader:
         return StateBatch(self.layout, states)(any_of(self.model.deaths.values()))
 
     def reachable(self, states: PackedStates, max_states: int) -> PackedStates:
-        """These, and the nearest that they lead to with no further failure, up to where the system has failed."""
+        """These states, and the nearest that they lead to with no further failure, until the system has failed."""
         found = {state.tobytes(): state for state in states}
         while len(states) and len(found) < max_states:
             batch = StateBatch(self.layout, states := states[~self.failed(states)])
-            moved = (
-                self.layout.after(states[rows], rule.updates)
-                for rule in self.non_failure_rules
-                if (rows := batch(rule.guard)).any()
-            )
+            enabled = ((rule, batch(rule.guard)) for rule in self.non_failure_rules)
+            moved = (self.layout.after(states[rows], rule.updates) for rule, rows in enabled if rows.any())
             new = {key: state for after in moved for state in after if (key := state.tobytes()) not in found}
             found |= (new := dict(islice(new.items(), max_states - len(found))))
             states = np.array(list(new.values()))

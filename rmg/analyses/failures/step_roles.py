@@ -41,7 +41,7 @@ _DELAY_RATE, _LIFETIME_RATE = 1 / 24, 1e-3
 
 
 class Verdict(NamedTuple):
-    """`routine` is normal operation, whatever it does to the outputs."""
+    """Whether a step is a failure, and whether that is `sure`. A `routine` one is normal, whatever its outputs do."""
 
     fails: bool
     sure: bool = True
@@ -49,7 +49,7 @@ class Verdict(NamedTuple):
 
 
 class StepRoles:
-    """`failures` says, for each step that is a failure anywhere, whether it is one from each state that it leaves.
+    """Judges a block's steps. For each that is ever a failure, `failures` says from which states it is one.
 
     `upstream` gives the rates of the failures that can reach the block's inputs, with 0 for one from the start.
     """
@@ -75,22 +75,24 @@ class StepRoles:
         quick = list(filter(self._quick, range(len(self._transitions))))
         for step in range(len(self._transitions)):
             if step not in quick:
-                self._record(step, Verdict(True, sticking[step]) if step in sticking else self._verdict(step))
+                self._record(
+                    step, Verdict(fails=True, sure=sticking[step]) if step in sticking else self._verdict(step)
+                )
         # What is quick is a consequence of a failure, unless it does harm with no failure before it.
         ordinary = (one for one in self._harmless if one.nominal and not self._is_failure(one))
         fault_free = distances(((edge.source, edge.target) for edge in ordinary), self._starts)
         for step in quick:
             first = (edge for edge in self._edges[step] if edge.nominal and fault_free[edge.source] < math.inf)
             if any(self._wears(one) or (one in self._harmful and self._change[one].by != VALUES) for one in first):
-                self._record(step, Verdict(True))
+                self._record(step, Verdict(fails=True))
         free = (one for one in graph.edges if one.nominal and not self._is_failure(one))
         self._fault_free = distances(((edge.source, edge.target) for edge in free), self._starts)
         self._drop_consequences(upstream)
 
     def _mark_stuck_outputs(self) -> dict[int, bool]:
-        """A sound block has nothing to repair, so a slow step to "better" outputs is harm, and the way back is none.
+        """Gives the steps that make an output stick at good, each with whether that is sure, and marks them as harm.
 
-        Gives those steps, each with whether that is sure.
+        A sound block has nothing to repair, so a slow step to "better" outputs is harm, and the way back is none.
         """
         changes, found = self._change, {}
         for edge, change in changes.items():
@@ -124,7 +126,7 @@ class StepRoles:
         return self._stated(edge.step) or (edge.nominal and self._fault_free[edge.source] < math.inf)
 
     def _drop_consequences(self, upstream: Callable[[], Sequence[float]]) -> None:
-        """A step that needs a failure before it, and then comes far sooner than one, is that failure's late effect."""
+        """Unmarks late effects: steps that need a failure before them, and then come far sooner than one."""
         edges = self._graph.edges
         for step in sorted(self.failures.keys() - {one.step for one in self.primary_failures}):
             if self._stated(step) or not (edge := next(filter(self._is_failure, self._edges[step]), None)):
@@ -140,29 +142,26 @@ class StepRoles:
                 del self.failures[step]
                 self.doubts.pop(step, None)
             if not verdict.sure:
-                self.doubts[step] = self._doubt(step, verdict.fails)
+                self.doubts[step] = self._doubt(step, fails=verdict.fails)
 
     def _judge_follow_on(self, rate: float, earlier: Sequence[float]) -> Verdict:
         slowest, fastest = min(earlier), max(earlier)
         if rate >= _DELAY_RATE and rate > _COMPARABLE * slowest:
-            return Verdict(False, sure=rate >= _FASTER * fastest)
+            return Verdict(fails=False, sure=rate >= _FASTER * fastest)
         if rate <= (_ALIKE if rate > _LIFETIME_RATE else _COMPARABLE) * fastest:
-            return Verdict(True)
+            return Verdict(fails=True)
         far_faster = rate >= _FASTER * fastest > 0
         if rate * self._time >= _DUE or (far_faster and rate > _LIFETIME_RATE):
-            return Verdict(False, sure=False)
-        return Verdict(True, sure=not far_faster or rate * self._time < _EXPECTED)
+            return Verdict(fails=False, sure=False)
+        return Verdict(fails=True, sure=not far_faster or rate * self._time < _EXPECTED)
 
     def propagating_steps(self) -> frozenset[int]:
         """The steps that take a failure further, as its detection or its effect, and nowhere put an end to one."""
 
         def ends(edge: Edge) -> bool:
             helps = self._change[edge].helps and not self._graph.silences(edge.source, edge.target)
-            return (
-                helps
-                or self._undoes_wear(edge)
-                or self._fault_free[edge.target] < self._fault_free[edge.source] == math.inf
-            )
+            restores = self._fault_free[edge.target] < self._fault_free[edge.source] == math.inf
+            return helps or self._undoes_wear(edge) or restores
 
         return frozenset(
             step
@@ -173,6 +172,9 @@ class StepRoles:
     def _stated(self, step: int) -> bool:
         return self._transitions[step].failure or self._transitions[step].role is not None
 
+    def _declared(self, step: int) -> bool:
+        return bool(declared_failure(self._transitions[step]))
+
     def _quick(self, step: int) -> bool:
         timing: Exponential | General = self._transitions[step].timing
         lasts = isinstance(timing, General) and any(edge.rate <= 1 / MAX_RECOVERY_HOURS for edge in self._edges[step])
@@ -180,7 +182,7 @@ class StepRoles:
 
     def _harms(self, edge: Edge) -> bool:
         if self._stated(edge.step):
-            return bool(declared_failure(self._transitions[edge.step]))
+            return self._declared(edge.step)
         return self._change[edge].harms
 
     def _is_failure(self, edge: Edge) -> bool:
@@ -198,7 +200,7 @@ class StepRoles:
         return {move: distances_to(states, self._forward) for move, states in brinks.items()}
 
     def _wears(self, edge: Edge) -> bool:
-        """It moves a counter towards harm. Where harm lies both ways, only a move away from the start counts."""
+        """Whether it moves a counter towards harm. Where harm lies both ways, only a move from the start counts."""
         return any(
             (distance := self._counters.get((place, direction))) is not None
             and distance[edge.target] < distance[edge.source]
@@ -240,11 +242,11 @@ class StepRoles:
         return self._repairs(edge) or (nearer and (self._impaired(edge.source) or not riskier))
 
     def _verdict(self, step: int) -> Verdict:
-        """A transition is judged where it first can happen."""
+        """Judges a transition where it first can happen."""
         if self._stated(step):
-            return Verdict(fails := bool(declared_failure(self._transitions[step])), routine=not fails)
+            return Verdict(fails=self._declared(step), routine=not self._declared(step))
         if not self._edges[step]:
-            return Verdict(not self._resets(step), sure=self._graph.complete)
+            return Verdict(fails=not self._resets(step), sure=self._graph.complete)
         edge = self._edges[step][0]
         change = self._change[edge]
         if change.worse and change.by < CONDITIONS and (change.by == OUTPUTS or not change.better):
@@ -253,17 +255,16 @@ class StepRoles:
             edge.source in self._starts and self._graph.nears_a_condition(edge)
         ):
             counts = len({one.source[place] for one in self._edges[step] for place, _ in _moves(edge)}) > 1
-            return Verdict(True, sure=counts or (not self._return_rate(edge) and edge.rate * self._time < _DUE))
+            return Verdict(fails=True, sure=counts or (not self._return_rate(edge) and edge.rate * self._time < _DUE))
         if self._graph.silences(edge.source, edge.target) and edge.source not in self._starts:
             return self._judge_silencing(edge)
         if edge.source in self._starts and edge.nominal and change.helps and OUTPUTS < change.by < CONDITIONS:
-            return Verdict(False, sure=False)
+            return Verdict(fails=False, sure=False)
         if edge not in self._harmful and self._leads_back(edge):
-            return Verdict(False)
+            return Verdict(fails=False)
         if self._impaired(edge.source) and not self._wears(edge):
-            return Verdict(
-                False, sure=self._to_repair[edge.target] < math.inf or self._to_repair[edge.source] == math.inf
-            )
+            repairable = self._to_repair[edge.target] < math.inf or self._to_repair[edge.source] == math.inf
+            return Verdict(fails=False, sure=repairable)
         return self._judge_hidden(edge)
 
     def _resets(self, step: int) -> bool:
@@ -272,64 +273,59 @@ class StepRoles:
         return transition.mode in (None, NOF) and all(starts[name] == value for name, value in transition.updates)
 
     def _judge_worse_outputs(self, edge: Edge) -> Verdict:
-        """That is a failure, unless it may be how an earlier one is found and taken to repair."""
+        """A step to worse outputs is a failure, unless it may be how an earlier one is found and taken to repair."""
         returns = edge.source not in self._starts and self._to_start[edge.target] < self._to_start[edge.source]
         if returns and edge.rate >= _FASTER * self._rate_into(edge.source, edge.step) > 0:
-            return Verdict(False, sure=False, routine=True)
+            return Verdict(fails=False, sure=False, routine=True)
         if self._change[edge].better:
-            return Verdict(not returns, sure=False)
-        return Verdict(True)
+            return Verdict(fails=not returns, sure=False)
+        return Verdict(fails=True)
 
     def _judge_silencing(self, edge: Edge) -> Verdict:
-        """A wrong output stops. That is detection if it is quick about it, but a wrong unit can also simply fail."""
+        """Judges a step that stops a wrong output. That is detection if it is quick, but a wrong unit can also fail."""
         if edge.rate >= _FASTER * self._rate_into(edge.source, edge.step):
-            return Verdict(False)
-        return Verdict(edge.rate <= self._rate_into(edge.target, edge.step), sure=False)
+            return Verdict(fails=False)
+        return Verdict(fails=edge.rate <= self._rate_into(edge.target, edge.step), sure=False)
 
     def _rate_into(self, state: State, besides: int) -> float:
         entries = (one for one in self._harmful if one.target == state and one.step != besides)
         return max((one.rate for one in entries if not self._quick(one.step)), default=0.0)
 
     def _judge_hidden(self, edge: Edge) -> Verdict:
-        """Wear and lost redundancy have the same graph as phases and duty cycles. Only their pace tells them apart."""
+        """Judges a step that no output shows. Only pace tells wear and lost redundancy from phases and duty cycles."""
         own = [one for one in self._harmful if one.step == edge.step and self._change[one].by != VALUES]
         repeated = distances(((one.source, one.target) for one in self._edges[edge.step]), [edge.target])
         if any(self._wears(edge) or repeated[one.source] < math.inf for one in own):
-            return Verdict(True)
-        others = (
-            one
-            for one in self._harmful
-            if (one.step != edge.step and self._change[one].by != VALUES) or self._stated(one.step)
-        )
+            return Verdict(fails=True)
+        others = self._harmful - set(own)
+        others = {one for one in others if self._change[one].by != VALUES or self._stated(one.step)}
         harm_rate = max((one.rate for one in others if not self._quick(one.step)), default=0.0)
         safer = self._graph.safer(edge.target, edge.source) and self._to_harm[edge.target] >= self._to_harm[edge.source]
         if safer and not self._wears(edge):
             # A lower rate of harm may also come from having lost a unit.
             before, after = ({(one.step, one.rate) for one in self._harmful if one.source == end} for end in edge[:2])
-            return Verdict(False, sure=before == after, routine=True)
+            return Verdict(fails=False, sure=before == after, routine=True)
         back = self._return_rate(edge)
         often = edge.rate * self._time >= _DUE or (back > 0 and (harm_rate > 0 or edge.rate >= _DUTY * back))
         often |= harm_rate > 0 and (edge.rate * self._time >= _EXPECTED or edge.rate >= _DELAY_RATE)
         spans = (self._graph.variables[place].high - self._graph.variables[place].low for place, _ in _moves(edge))
         piles_up = not back and len(self._edges[edge.step]) > 1 and max(spans, default=0) > _MAX_PHASES
         if often and edge.rate >= _FASTER * harm_rate and not piles_up:
-            return Verdict(False, sure=False, routine=True)
-        return Verdict(True, sure=bool(own) or not back or self._wears(edge))
+            return Verdict(fails=False, sure=False, routine=True)
+        return Verdict(fails=True, sure=bool(own) or not back or self._wears(edge))
 
     def _return_rate(self, edge: Edge) -> float:
         """The rate at which slow steps begin to undo it with no harm on the way; 0 if they cannot."""
         slow = [one for one in self._harmless if not self._quick(one.step)]
         slow += (one for one in self._harmful if self._change[one].by == VALUES and not self._stated(one.step))
-        distance = distances_to(
-            [edge.source], (one for one in slow if one.step != edge.step or one.source == edge.target)
-        )
-        return sum(
-            one.rate for one in slow if one.source == edge.target and distance[one.target] < distance[one.source]
-        )
+        usable = (one for one in slow if one.step != edge.step or one.source == edge.target)
+        distance = distances_to([edge.source], usable)
+        exits = (one for one in slow if one.source == edge.target)
+        return sum(one.rate for one in exits if distance[one.target] < distance[one.source])
 
     def _record(self, step: int, verdict: Verdict) -> None:
         if not verdict.sure:
-            self.doubts[step] = self._doubt(step, verdict.fails)
+            self.doubts[step] = self._doubt(step, fails=verdict.fails)
         if verdict.routine:
             return
         fails: dict[State, bool] = {}
@@ -346,11 +342,10 @@ class StepRoles:
         if self._graph.silences(edge.source, edge.target) or self._graph.nears_a_condition(edge):
             return verdict.fails
         repairs = self._impaired(edge.source) and self._leads_back(edge)
-        return verdict.fails and not (
-            repairs or self._change[edge].helps or edge.target in self._starts or self._undoes_wear(edge)
-        )
+        helps = repairs or self._change[edge].helps or edge.target in self._starts
+        return verdict.fails and not (helps or self._undoes_wear(edge))
 
-    def _doubt(self, step: int, fails: bool) -> Diagnostic:
+    def _doubt(self, step: int, *, fails: bool) -> Diagnostic:
         transition = self._transitions[step]
         message = (
             f"in {self._graph.model.body.block}, the state graph does not show whether "

@@ -31,12 +31,11 @@ _MAX_FAULT_FREE = 100
 def failure_effects(
     reader: SignalReader, sets: Mapping[tuple[BasicEvent, ...], tuple[str, ...]]
 ) -> list[FailureEffect]:
-    """Single points of failure first. `sets` are the cut sets with at most one failure after the start."""
+    """The rows of the FMEA, single points first. `sets` are the cut sets with at most one failure after the start."""
     finder = _EffectFinder(reader, sets)
     groups: dict[str, list[FailureEffect]] = defaultdict(list)
-    for row in finder.effects(
-        sorted(basic_events(reader.model).items(), key=lambda entry: natural_key(entry[0].owner))
-    ):
+    events = sorted(basic_events(reader.model).items(), key=lambda entry: natural_key(entry[0].owner))
+    for row in finder.effects(events):
         groups[blank_indices(repr(row))].append(row)
     rows = [
         replace(first, instances=tuple(one.instances[0] for one in (first, *rest))) for first, *rest in groups.values()
@@ -68,7 +67,7 @@ class _EffectFinder:
         self._usual = reader.signals(self._fault_free)
 
     def effects(self, events: Sequence[tuple[BasicEvent, Updates]]) -> Iterator[FailureEffect]:
-        """Many modes are put through the model at once."""
+        """The effect of each event. Many are put through the model at once."""
         each = len(self._fault_free)
         step = max(1, _OUTCOMES_AT_ONCE // (each * len(self._design.signals)))
         fast = [rule for rule in self._model.rules if is_recovery(rule, self._reader.layout)]
@@ -84,13 +83,10 @@ class _EffectFinder:
                 yield self._effect(event, states[rows], signals[rows], recovering)
 
     def _after(self, event: BasicEvent, updates: Updates) -> PackedStates:
-        """It happens in the sound states that allow it, or in all if none does."""
+        """The states after the event. It happens in the fault-free states that allow it, or in all if none does."""
         layout, states = self._reader.layout, self._fault_free.copy()
-        enabled = [
-            (rule, rows)
-            for rule in self._reader.failure_rules.get(event, ())
-            if (rows := self._before(rule.guard)).any()
-        ]
+        rules = self._reader.failure_rules.get(event, ())
+        enabled = [(rule, rows) for rule in rules if (rows := self._before(rule.guard)).any()]
         for rule, rows in reversed(enabled):
             states[rows] = layout.after(self._fault_free[rows], rule.updates)
         return states if enabled else layout.after(states, updates)
@@ -135,9 +131,7 @@ class _EffectFinder:
             for result in self._graph.successors(name) if name in self._graph else ():
                 results[self._design.drivers[result][0]].add(result)
         for instance, names in results.items():
-            outputs = {
-                self._design.driven(instance, one.name) for port in instance.outputs for one in port.elements
-            } & names
+            outputs = names.intersection(self._outputs(instance))
             if instance is origin or not outputs:
                 continue
             # A monitor that stays silent has missed the failure, not masked it.
@@ -149,9 +143,11 @@ class _EffectFinder:
                 if raised or (changed[name] == NIL and arriving == {BAD}):
                     detecting[instance.path] = None
 
+    def _outputs(self, instance: Instance) -> list[str]:
+        return [self._design.driven(instance, one.name) for port in instance.outputs for one in port.elements]
+
     def _levels(self, origin: Instance, changes: Mapping[str, Mapping[str, None]]) -> list[tuple[str, ...]]:
-        driven = (self._design.driven(origin, one.name) for port in origin.outputs for one in port.elements)
-        level = [name for name in driven if name in changes]
+        level = [name for name in self._outputs(origin) if name in changes]
         seen, levels = set(level), []
         while level:
             alike: dict[str, list[str]] = defaultdict(list)
@@ -166,11 +162,8 @@ class _EffectFinder:
     def _likelihood(self, event: BasicEvent) -> tuple[float | None, float | None, str]:
         if event in self._drawn:
             options = (one for draw in self._model.draws if draw.owner == event.owner for one in draw.options)
-            return (
-                None,
-                sum(float(self._before(one.probability)[0]) for one in options if one.failure == event.name),
-                "",
-            )
+            probabilities = (float(self._before(one.probability)[0]) for one in options if one.failure == event.name)
+            return None, sum(probabilities), ""
         rules = self._reader.failure_rules[event]
         enabled = [rule for rule in rules if self._before(rule.guard).any()]
         rates = []

@@ -28,7 +28,6 @@ from rmg.engines.algebra.symbolic import (
     short_names,
     simplest_fraction,
     unused_name,
-    with_dependencies,
 )
 from rmg.engines.chain.explore import explore
 from rmg.engines.chain.limits import TooLarge
@@ -142,7 +141,7 @@ def _formula(
 def _provisos(
     source: Source, terms: SymbolicChain, used: Sequence[SympyExpr], merged: Mapping[str, str]
 ) -> Iterator[str]:
-    deciding = with_dependencies(read_by_conditions(terms.chain.model, source.blocks), terms.chain)
+    deciding = terms.chain.model.constants_behind(read_by_conditions(terms.chain.model, source.blocks))
     for name, symbol in terms.symbols.items():
         if symbol in terms.sign_dependent:
             yield f"{symbol} {'>' if symbol.is_positive else '<'} 0"

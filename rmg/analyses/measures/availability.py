@@ -8,21 +8,18 @@ from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from rmg.base.diagnostics import ModelError, Note
 from rmg.base.expressions.build import any_of
-from rmg.engines.arrays import BoolArray, FloatArray
+from rmg.engines.arrays import FloatArray
 from rmg.engines.bdd.frequencies import FailureFrequencies
-from rmg.engines.bdd.mdd import DiagramInfeasible
+from rmg.engines.bdd.mdd import DiagramInfeasible, PerLevel
 from rmg.engines.bdd.modules import whole_module
 from rmg.engines.bdd.structure_function import ALIVE, StructureFunction
 from rmg.engines.chain.explore import explore
 from rmg.engines.chain.limits import Limits, TooLarge
 from rmg.engines.chain.states import StateBatch
-from rmg.engines.ctmc.equations import ForwardEquations
 from rmg.engines.ctmc.steady_state import SteadyState
-from rmg.engines.ctmc.transient import solve_transients
 from rmg.engines.semi_markov.phase_type import phase_type_chain
 from rmg.engines.solver.curves import ChainCurve
 from rmg.engines.solver.parts import PartSolver, in_steady_state
@@ -34,7 +31,7 @@ _STATES_AT_ONCE = 1 << 14
 
 
 class SteadyAvailability(NamedTuple):
-    """`frequency` is of going down, per hour."""
+    """The probabilities of being up and down in the long run, and how often the system goes down, per hour."""
 
     up: float
     down: float
@@ -50,11 +47,11 @@ class Availability(Protocol):
     def steady_state(self) -> SteadyAvailability: ...
 
     def at(self, times: Sequence[float]) -> FloatArray:
-        """[time, up or down]"""
+        """The probabilities of being up and down, as [time, up or down]."""
 
 
 def availability_of(plain: GlobalModel | None, lumped: Callable[[], GlobalModel], limits: Limits) -> Availability:
-    """Without `plain`, the states of `lumped` are enumerated."""
+    """The availability, by MDD for a large model that has one. Without `plain`, `lumped` is always enumerated."""
     if plain and state_count_bound(plain.variables) > _SMALL and len(independent_parts(plain)) > 1:
         with suppress(DiagramInfeasible):
             return _MddAvailability(plain)
@@ -74,40 +71,28 @@ class _ChainAvailability:
         except ModelError as failure:
             note = Note("availability follows the model on through its failed states")
             raise ModelError(replace(one, notes=(*one.notes, note)) for one in failure.diagnostics) from None
-        batches, failed = (
-            np.array_split(chain.states, 1 + chain.n_live // _STATES_AT_ONCE),
-            any_of(model.deaths.values()),
-        )
+        batches = np.array_split(chain.states, 1 + chain.n_live // _STATES_AT_ONCE)
+        failed = any_of(model.deaths.values())
         self._down = np.concatenate([StateBatch(chain.layout, states)(failed) for states in batches])
-        self._chain, self.estimated = chain, chain.estimated
-        self._rates, self._start = ChainCurve(chain).rates, chain.start
+        self._chain, self._curve, self.estimated = chain, ChainCurve(chain), chain.estimated
+        self._rates = self._curve.rates
         self.method = f"Markov chain of {chain.n_live:,} states in which failure is not final"
 
     def steady_state(self) -> SteadyAvailability:
-        limit = SteadyState(self._rates, self._start).probabilities
-        entering = (limit * ~self._down) @ self._rates
-        return SteadyAvailability(
-            float(limit[~self._down].sum()), float(limit[self._down].sum()), float(entering[self._down].sum())
-        )
+        limit, down = SteadyState(self._rates, self._chain.start).probabilities, self._down
+        entering = (limit * ~down) @ self._rates
+        return SteadyAvailability(float(limit[~down].sum()), float(limit[down].sum()), float(entering[down].sum()))
 
     def at(self, times: Sequence[float]) -> FloatArray:
         if not self.estimated:
-            return _up_and_down(self._rates, self._start, self._down, times)
+            return self._curve.probabilities_of([~self._down, self._down], times)
         rows = []
         for time in times:
             found = phase_type_chain(self._chain, time)
             self.means_only |= found.means_only
-            rows.append(
-                _up_and_down(ChainCurve(found.chain).rates, found.chain.start, self._down[found.original_state], [time])
-            )
+            down = self._down[found.original_state]
+            rows.append(ChainCurve(found.chain).probabilities_of([~down, down], [time]))
         return np.concatenate(rows)
-
-
-def _up_and_down(rates: csr_array, start: FloatArray, down: BoolArray, times: Sequence[float]) -> FloatArray:
-    ode = ForwardEquations(
-        rates, rates.sum(axis=1), start, np.empty(0, np.intp), True, csr_array(np.array([~down, down], float))
-    )
-    return np.array([one.values for one in solve_transients(ode, times)])
 
 
 class _MddAvailability:
@@ -115,15 +100,14 @@ class _MddAvailability:
     estimated = means_only = False
 
     def __init__(self, model: GlobalModel) -> None:
-        failed = StructureFunction(model)
-        if len(failed.ctmcs) < len(failed.parts) or not all(level.ctmc for level in failed.levels):
+        structure = StructureFunction(model)
+        if len(structure.ctmcs) < len(structure.parts) or not all(level.ctmc for level in structure.levels):
             raise DiagramInfeasible
-        self._module = whole_module(failed)
+        self._module = whole_module(structure)
         self._frequencies = FailureFrequencies(self._module)
 
-    def _up_and_down(self, chances: Callable[[int], FloatArray], times: int) -> FloatArray:
-        mdd = self._module.mdd
-        found = mdd.terminal_chances(chances, times)[mdd.roots[0]]
+    def _up_and_down(self, chances: PerLevel, times: int) -> FloatArray:
+        found = self._module.mdd.root_chances(chances, times)
         return np.column_stack([found[ALIVE], found[ALIVE + 1 :].sum(axis=0)])
 
     def steady_state(self) -> SteadyAvailability:

@@ -8,10 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import brentq
 
-from rmg.base.diagnostics import Diagnostic
 from rmg.engines.arrays import FloatArray
 from rmg.engines.ctmc.quadrature import integrals
-from rmg.engines.ctmc.transient import NoConvergence
+from rmg.engines.ctmc.transient import no_convergence
 from rmg.engines.solver.curves import UnreliabilityCurve
 
 # The integral of the reliability ends once that is below this.
@@ -20,7 +19,7 @@ _MAX_DOUBLINGS = 300
 
 
 def reliabilities(curve: UnreliabilityCurve, times: Sequence[float], failed: Sequence[float]) -> list[float]:
-    """Where failure is likely, the reliability is found for itself, so that it keeps its digits."""
+    """1 less each of `failed`; but where failure is likely it is found for itself, so that it keeps its digits."""
     late = [time for time, chance in zip(times, failed, strict=True) if chance > 0.99]
     own = dict(zip(late, curve.reliability(late).tolist(), strict=True)) if late else {}
     return [own.get(time, 1 - chance) for time, chance in zip(times, failed, strict=True)]
@@ -36,7 +35,7 @@ def up_times(curve: UnreliabilityCurve, times: Sequence[float]) -> FloatArray:
         return np.asarray(np.array(times) * curve.reliability([0.0]))
     values, errors = integrals(integrand, times, curve.max_rate, np.zeros((1, len(times))))
     if np.any(errors > 1e-8 * values):
-        raise NoConvergence([Diagnostic("error", "the integral of the reliability does not converge")])
+        raise no_convergence("the integral of the reliability does not converge")
     return np.asarray(values[0])
 
 
@@ -48,13 +47,11 @@ def mttf(curve: UnreliabilityCurve) -> float:
         if curve.reliability([time])[0] < _NEGLIGIBLE:
             return float(up_times(curve, [time])[0])
         time *= 2
-    raise NoConvergence(
-        [Diagnostic("error", "the reliability does not fall to 0 within any time that can be computed")]
-    )
+    raise no_convergence("the reliability does not fall to 0 within any time that can be computed")
 
 
 def longest_mission(curve: UnreliabilityCurve, reliability: float, unreliability: float, guess: float) -> float:
-    """The two targets add up to 1. An estimated curve is judged by its upper bound."""
+    """The time at which the two targets, which add up to 1, are met. An estimated curve goes by its upper bound."""
 
     def excess(logarithm: float) -> float:
         time = math.exp(logarithm)
@@ -75,4 +72,4 @@ def longest_mission(curve: UnreliabilityCurve, reliability: float, unreliability
             low, high = low - math.log(16), low
         else:
             return math.exp(brentq(excess, low, high, xtol=1e-12) if low < high else low)
-    raise NoConvergence([Diagnostic("error", f"no mission time gives a reliability of {reliability:.12g}")])
+    raise no_convergence(f"no mission time gives a reliability of {reliability:.12g}")

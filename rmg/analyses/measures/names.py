@@ -9,7 +9,7 @@ from rmg.base.diagnostics import UsageError, did_you_mean, listing
 
 
 class MeasureKind(NamedTuple):
-    """`takes` is what follows `=`. A `depends_on_time` measure depends on the mission time."""
+    """How a measure is shown and asked for. `takes` is what follows `=`."""
 
     label: str
     unit: str = ""
@@ -39,7 +39,7 @@ KINDS = {
 
 
 class Measure(NamedTuple):
-    """As in `simtif=0.9@1e-4`: the name, its argument, and the rate of the simplex unit."""
+    """A measure as it was asked for. `simtif=0.9@1e-4` has a name, an argument, and the rate of the simplex unit."""
 
     name: str
     argument: str = ""
@@ -65,13 +65,9 @@ def measure_of(text: str) -> Measure:
     if measure.name not in KINDS:
         hint = did_you_mean(measure.name, KINDS, f"the measures are {listing(list(KINDS), most=30)}")
         raise UsageError(f"there is no measure '{found[1]}'; {hint}")
-    if measure.kind.takes == "R" and not measure.argument:
-        raise UsageError(
-            f"{measure.name} needs the reliability to keep, as in {measure.name}=0.999 or {measure.name}=1-1e-9"
-        )
-    if (measure.argument and not measure.kind.takes) or (measure.rate and not measure.name.startswith("sim")):
-        raise UsageError(
-            f"'{text}' has more than the measure takes; write {measure.name}"
-            + f"={measure.kind.takes}" * bool(measure.kind.takes)
-        )
+    name, takes = measure.name, measure.kind.takes
+    if takes == "R" and not measure.argument:
+        raise UsageError(f"{name} needs the reliability to keep, as in {name}=0.999 or {name}=1-1e-9")
+    if (measure.argument and not takes) or (measure.rate and not name.startswith("sim")):
+        raise UsageError(f"'{text}' has more than the measure takes; write {name}" + f"={takes}" * bool(takes))
     return measure

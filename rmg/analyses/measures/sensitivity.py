@@ -42,11 +42,8 @@ def _kink(values: Callable[[float], FloatArray | None], step: float) -> FloatArr
 
 def _slope(values: Callable[[float], FloatArray | None], step: float, side: int) -> FloatArray | None:
     """Central, or to one side where a limit lies on the other. The error of each falls with the square of the step."""
-    terms = (
-        {-step: -0.5, step: 0.5}
-        if not side
-        else {0.0: -1.5 * side, side * step: 2.0 * side, 2 * side * step: -0.5 * side}
-    )
+    one_sided = {0.0: -1.5 * side, side * step: 2.0 * side, 2 * side * step: -0.5 * side}
+    terms = one_sided if side else {-step: -0.5, step: 0.5}
     total: FloatArray | float = 0.0
     for offset, weight in terms.items():
         if (value := values(offset)) is None:

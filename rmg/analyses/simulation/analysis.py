@@ -55,7 +55,7 @@ def simulate(source: Source, time: float, options: SimulationOptions) -> Simulat
     missions = MissionModel(model, distribution)
     bias = None if options.plain else learn_mixture(missions, seed)
     tally = estimate(missions, bias, seed, precision, CONFIDENCE, options.trials, options.workers)
-    lower, upper = tally.interval(CONFIDENCE, bias is not None)
+    lower, upper = tally.interval(CONFIDENCE, weighted=bias is not None)
     more = "raise --trials, or use rmg solve"
     warnings = list(source.warnings(None, time))
     if not tally.failures:

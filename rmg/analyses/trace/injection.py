@@ -22,7 +22,7 @@ _MAX_TRIED = 500
 
 
 class Fault(NamedTuple):
-    """One of its `failure_rules` makes it happen. With none, its `updates` hold from the start."""
+    """A failure to inject. One of its `rules` makes it happen; with none, its `updates` hold from the start."""
 
     name: str
     updates: Updates
@@ -59,24 +59,18 @@ def _fault(reader: SignalReader, spec: str, instances: dict[str, Instance], even
     target, equals, value = owner.partition("=")
     path, word = (target, "") if target in instances or colon else target.rpartition(".")[::2]
     if path not in instances:
-        hint = did_you_mean(
-            target if target.endswith("]") or not path else path,
-            (one.path for one in instances.values()),
-            "name a lowest-level block, as in a.p[1].BAD",
-        )
+        written = target if target.endswith("]") or not path else path
+        paths = (one.path for one in instances.values())
+        hint = did_you_mean(written, paths, "name a lowest-level block, as in a.p[1].BAD")
         raise UsageError(f"'{spec}' names no component; {hint}")
     instance = instances[path]
     model = reader.analysis.models[instance]
     own = [fault for event, fault in events.items() if event.owner == instance.path]
     alone = not (word or colon or equals)
+    ranges = {name: values for name, values in model.values.items() if len(values) > 1}
     if equals:
-        for name, values in model.values.items():
-            if (
-                name.casefold() == word
-                and re.fullmatch(r"-?[0-9]{1,10}", value)
-                and len(values) > 1
-                and int(value) in values
-            ):
+        for name, values in ranges.items():
+            if name.casefold() == word and re.fullmatch(r"-?[0-9]{1,10}", value) and int(value) in values:
                 variable = instance.state_variable(name)
                 return Fault(f"{variable} = {value}", ((variable, number(int(value))),))
     elif alone and len(own) == 1:
@@ -89,16 +83,12 @@ def _fault(reader: SignalReader, spec: str, instances: dict[str, Instance], even
         raise UsageError(f"{spec} can never happen in this system; give it a rate above 0 to trace it")
     options = [f"{instance.path}.{mode}" for mode in model.modes[1:]]
     options += [f"'{fault.name}'" if " " in fault.name else fault.name for fault in own if fault.name not in options]
-    options += [
-        f"{instance.state_variable(name)}={values[0]}..{values[-1]}"
-        for name, values in model.values.items()
-        if len(values) > 1
-    ]
+    options += [f"{instance.state_variable(name)}={values[0]}..{values[-1]}" for name, values in ranges.items()]
     raise UsageError(f"'{spec}' is not one of {listing(options, 'or')}" if options else f"{instance.path} cannot fail")
 
 
 class Injected(NamedTuple):
-    """`order` has the faults as they came, and `moves` what else had to happen."""
+    """The state after some faults. `order` has the faults as they came, and `moves` what else had to happen."""
 
     state: PackedStates
     order: tuple[Fault, ...]
@@ -106,11 +96,11 @@ class Injected(NamedTuple):
 
 
 def inject(reader: SignalReader, faults: Sequence[Fault]) -> Injected:
-    """A fault that cannot happen is made all the same."""
+    """Makes the faults happen, in an order that the model allows. One that cannot happen is made all the same."""
     state = reader.layout.start()
     written: dict[str, tuple[Expr, str]] = {}
 
-    def make(fault: Fault, updates: Updates, forced: bool) -> PackedStates:
+    def make(fault: Fault, updates: Updates, *, forced: bool) -> PackedStates:
         for name, value in (update for update in updates if isinstance(update[1], Number)):
             if forced and written.get(name, (value,))[0] != value:
                 raise UsageError(f"{written[name][1]} and {fault.name} exclude each other")
@@ -152,7 +142,7 @@ def may_follow(reader: SignalReader, made: Injected, faults: Sequence[Fault]) ->
 
 
 def _feasible_order(reader: SignalReader, start: PackedStates, faults: Sequence[Fault]) -> Injected | None:
-    """With the fewest other moves in between, and then as nearly as can be in the order given."""
+    """An order for the faults with the fewest other moves in between, and then as near as can be to that given."""
     stack: list[tuple[Injected, Updates, tuple[int, ...]]] = [(Injected(start, ()), (), tuple(range(len(faults))))]
     stuck: list[tuple[Injected, StateBatch, tuple[int, ...]]] = []
     seen: set[tuple[bytes, tuple[int, ...]]] = set()

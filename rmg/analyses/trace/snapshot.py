@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import chain
 
 import networkx as nx
 import numpy as np
@@ -24,9 +25,8 @@ def snapshot(reader: SignalReader, failed: Iterable[str]) -> Snapshot:
     state, conditions = made.state, reader.conditions(made.state)
     rested = reader.settled(state)
     later = None if rested is None or np.array_equal(rested, state) else rested
-    usual, now, *after = reader.signals(
-        np.concatenate([reader.layout.start(), state, *([] if later is None else [later])])
-    )
+    states = [reader.layout.start(), state, *([] if later is None else [later])]
+    usual, now, *after = reader.signals(np.concatenate(states))
     rows = []
     for name in _upstream_first(reader):
         instance, local = design.drivers.get(name, (None, ""))
@@ -56,10 +56,8 @@ def _upstream_first(reader: SignalReader) -> list[str]:
     graph = signal_graph(reader.analysis.design)
     graph.add_nodes_from(reader.analysis.design.signals)
     parts = nx.condensation(graph)
-    levels = (
-        [name for part in level for name in parts.nodes[part]["members"]] for level in nx.topological_generations(parts)
-    )
-    return [name for level in levels for name in sorted(level, key=natural_key)]
+    levels = ((parts.nodes[part]["members"] for part in level) for level in nx.topological_generations(parts))
+    return [name for level in levels for name in sorted(chain.from_iterable(level), key=natural_key)]
 
 
 def _state_text(reader: SignalReader, instance: Instance, state: PackedStates) -> str:

@@ -36,7 +36,6 @@ from rmg.engines.chain.explore import explore
 from rmg.engines.chain.limits import Limits, TooLarge
 from rmg.engines.solver.by_chain import unreliability
 from rmg.engines.solver.strategy import Strategy
-from rmg.model.lumping import lump_replicas
 from rmg.model.parts import state_count_bound
 from rmg.model.types import GlobalModel
 
@@ -108,8 +107,7 @@ class BlockAlone:
         if state_count_bound(model.variables) <= _SMALL:
             found = unreliability(explore(model, _LIMITS), time)
         else:
-            strategy = Strategy(model, partial(lump_replicas, model), partial(explore, limits=_LIMITS), _LIMITS)
-            (found,) = strategy.solve([time], _TOLERANCE)[0].points
+            (found,) = Strategy(model, _LIMITS).solve([time], _TOLERANCE)[0].points
         if found.reducible_gap > found.upper / 2:
             raise TooLarge
         return Chance(found.lower, found.upper)

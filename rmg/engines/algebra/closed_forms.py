@@ -1,4 +1,4 @@
-"""The closed forms themselves."""
+"""Closed forms of the reliability, the MTTF, the steady state and the leading terms of the unreliability."""
 
 from __future__ import annotations
 
@@ -11,11 +11,13 @@ import sympy
 
 from rmg.base.diagnostics import error
 
-from .symbolic import Rational, RationalChain, SympyExpr, too_long
+from .symbolic import Rational, RationalChain, Substitutions, SympyExpr, too_long
 
 _MAX_WITH_LOOPS = 10
 # This many powers of the time beyond the first are looked at; a term that adds less than this share is left out.
 _MORE_POWERS, _NEGLIGIBLE = 4, 0.002
+# A function of time: the factor of each t^k exp(-rate t), by (rate, k).
+_Exponentials = dict[tuple[Rational, int], Rational]
 
 
 class EqualRates(Exception):
@@ -31,39 +33,29 @@ def _graph(chain: RationalChain) -> nx.DiGraph[int]:
     return graph
 
 
-def reliability(chain: RationalChain, time: SympyExpr) -> tuple[SympyExpr, dict[SympyExpr, SympyExpr]]:
-    """With the meaning of each name that it brings in."""
+def reliability(chain: RationalChain, time: SympyExpr) -> tuple[SympyExpr, Substitutions]:
+    """The reliability at `time`, with the meaning of each name that it brings in."""
     graph = _graph(chain)
     if not nx.is_directed_acyclic_graph(graph):
         return _with_loops(chain, time)
-    # For each state, the factor of t^k exp(-rate t) by (rate, k).
-    arriving: dict[int, dict[tuple[Rational, int], Rational]] = defaultdict(lambda: defaultdict(int))
-    working: dict[tuple[Rational, int], Rational] = defaultdict(int)
+    arriving: dict[int, _Exponentials] = defaultdict(lambda: defaultdict(int))
+    working: _Exponentials = defaultdict(int)
     for state in (one for one in nx.topological_sort(graph) if one != chain.dead):
-        held = _state_probability(
-            chain,
-            arriving[state],
-            chain.total(chain.exits[state].values()),
-            chain.start.get(state, chain.field.zero),
-        )
+        leaving = chain.total(chain.exits[state].values())
+        held = _state_probability(chain, arriving[state], leaving, chain.start.get(state, chain.field.zero))
         for key, factor in held.items():
             working[key] = chain.checked(working[key] + factor)
             for target, rate in chain.exits[state].items() - [(chain.dead, chain.exits[state].get(chain.dead))]:
                 arriving[target][key] = chain.checked(arriving[target][key] + factor * rate)
-    return sympy.Add(
-        *(
-            chain.factored(factor) * time**power * sympy.exp(-(chain.factored(rate) * time))
-            for (rate, power), factor in working.items()
-            if factor
-        )
-    ), {}
+    terms = ((chain.factored(factor), chain.factored(rate), k) for (rate, k), factor in working.items() if factor)
+    return sympy.Add(*(factor * time**k * sympy.exp(-(rate * time)) for factor, rate, k in terms)), {}
 
 
 def _state_probability(
-    chain: RationalChain, inflow: Mapping[tuple[Rational, int], Rational], leaving: Rational, start: Rational
-) -> dict[tuple[Rational, int], Rational]:
+    chain: RationalChain, inflow: _Exponentials, leaving: Rational, start: Rational
+) -> _Exponentials:
     """The solution of p' = inflow - leaving p."""
-    found: dict[tuple[Rational, int], Rational] = defaultdict(int, {(leaving, 0): start})
+    found: _Exponentials = defaultdict(int, {(leaving, 0): start})
     for (rate, power), factor in inflow.items():
         if not (gap := leaving - rate):
             found[rate, power + 1] += factor / (power + 1)
@@ -101,46 +93,36 @@ def _sojourn_times(
                 exits[source][target] = chain.checked(exits[source].get(target, 0) + into[source] * rate / leaving)
     found: dict[int, Rational] = {}
     for state, into, leaving in reversed(undo):
-        found[state] = chain.checked(
-            chain.total([flows[state], *(found[source] * rate for source, rate in into.items())]) / leaving
-        )
+        arriving = chain.total([flows[state], *(found[source] * rate for source, rate in into.items())])
+        found[state] = chain.checked(arriving / leaving)
     return found
 
 
-def _with_loops(chain: RationalChain, time: SympyExpr) -> tuple[SympyExpr, dict[SympyExpr, SympyExpr]]:
-    """From the residues of the Laplace transform."""
+def _with_loops(chain: RationalChain, time: SympyExpr) -> tuple[SympyExpr, Substitutions]:
+    """The reliability of a chain with loops, from the residues of its Laplace transform."""
     if chain.dead > _MAX_WITH_LOOPS:
         raise too_long()
     s = chain.s
     transform = chain.total(_sojourn_times(chain, range(chain.dead), chain.start, chain.laplace).values())
     above, below = transform.numer.as_expr(), transform.denom.as_expr()
-    terms, roots = list[SympyExpr](), dict[SympyExpr, SympyExpr]()
+    terms, roots = list[SympyExpr](), Substitutions()
     for factor, times in sympy.factor_list(below, s)[1]:
         if (degree := sympy.degree(factor, s)) > 2 or (degree == 2 and times > 1):
-            hint = "ask for --of mttf, --of availability or --of leading"
-            raise error(
-                "the reliability has no usable closed form, as it needs the roots of a cubic or worse",
-                hint=hint,
-            )
+            message = "the reliability has no usable closed form, as it needs the roots of a cubic or worse"
+            raise error(message, hint="ask for --of mttf, --of availability or --of leading")
         rest = above / sympy.cancel(below / factor**times) / sympy.LC(factor, s) ** times
         if degree == 1:
             (root,) = sympy.solve(factor, s)
             slope = sympy.diff(rest * sympy.exp(s * time), s, times - 1) / math.factorial(times - 1)
-            terms.append(
-                sympy.factor((slope / sympy.exp(s * time)).expand().subs(s, root))
-                * sympy.exp(sympy.factor(root) * time)
-            )
+            residue = sympy.factor((slope / sympy.exp(s * time)).expand().subs(s, root))
+            terms.append(residue * sympy.exp(sympy.factor(root) * time))
         elif degree == 2:
             a, b, c = sympy.Poly(factor, s).all_coeffs()
             pair = [sympy.Dummy(f"s{len(roots) + place}") for place in (1, 2)]
             spread = sympy.sqrt(sympy.factor(sympy.expand((b * b - 4 * a * c) / a**2)))
-            roots |= {
-                name: (-sympy.factor(b / a) + sign * spread) / 2 for name, sign in zip(pair, (1, -1), strict=True)
-            }
-            terms += (
-                sympy.factor(rest.subs(s, one)) * sympy.exp(one * time) / (one - other)
-                for one, other in (pair, pair[::-1])
-            )
+            for sign, one, other in ((1, *pair), (-1, *pair[::-1])):
+                roots[one] = (-sympy.factor(b / a) + sign * spread) / 2
+                terms.append(sympy.factor(rest.subs(s, one)) * sympy.exp(one * time) / (one - other))
     return sympy.Add(*terms), roots
 
 
@@ -160,22 +142,16 @@ def steady_state_probability(chain: RationalChain, counted: Collection[int]) -> 
     for first, *others in classes:
         weights = {first: chain.field.one, **_sojourn_times(chain, others, chain.exits[first], chain.field.zero)}
         flows = [
-            time * rate
-            for state, time in before.items()
-            for target, rate in chain.exits[state].items()
-            if target in weights
+            time * rate for state, time in before.items() for to, rate in chain.exits[state].items() if to in weights
         ]
         entered = chain.total([*flows, *(chain.start.get(state, 0) for state in weights)]) if len(classes) > 1 else 1
-        shares.append(
-            entered
-            * chain.total([weights[state] for state in weights if state in counted])
-            / chain.total(weights.values())
-        )
+        counting = chain.total([weights[state] for state in weights if state in counted])
+        shares.append(entered * counting / chain.total(weights.values()))
     return chain.factored(chain.total(shares))
 
 
 def leading_terms(chain: RationalChain, fast: Sequence[bool], time: SympyExpr, mission: float) -> SympyExpr:
-    """For a mission far shorter than the time to a failure and far longer than a recovery. `fast` marks the edges.
+    """The unreliability of a mission far shorter than a lifetime and far longer than a recovery. `fast` marks edges.
 
     Each slow step from a state with no fast exit brings a factor of the time; one that beats a recovery brings the
     ratio of the two rates.
@@ -202,15 +178,12 @@ def leading_terms(chain: RationalChain, fast: Sequence[bool], time: SympyExpr, m
                 for target, rate, quick in edges[state]:
                     into = arriving if quick else racing
                     into[target] = chain.checked(into.get(target, 0) + arriving[state] * rate / fast_rates[state])
-            resting |= {
-                state: factor for state, factor in arriving.items() if state not in fast_rates and state not in passed
-            }
+            resting |= {one: factor for one, factor in arriving.items() if one not in fast_rates and one not in passed}
             passed |= arriving.keys()
             arriving = {state: factor for state, factor in racing.items() if state not in passed}
         if chain.dead in resting or terms:
-            terms.append(
-                chain.factored(resting.pop(chain.dead, chain.field.zero) / math.factorial(power)) * time**power
-            )
+            failing = resting.pop(chain.dead, chain.field.zero)
+            terms.append(chain.factored(failing / math.factorial(power)) * time**power)
         for state, factor in resting.items():
             size = abs(float(chain.evaluated(factor))) * mission**power / math.factorial(power)
             # Beside what a shorter path brought to a state, a slight correction is dropped.

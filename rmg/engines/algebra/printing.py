@@ -5,14 +5,14 @@ from __future__ import annotations
 import keyword
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import sympy
 from sympy.printing.latex import greek_letters_set
 from sympy.printing.pycode import PythonCodePrinter
 from sympy.printing.str import StrPrinter
 
-from .symbolic import SympyExpr
+from .symbolic import Substitutions, SympyExpr
 
 _IN_MATH = ("exp", "sqrt", "log", "inf", "min", "max", "e")
 
@@ -38,11 +38,9 @@ def _python_words(terms: Sequence[SympyExpr]) -> set[str]:
     return {*_IN_MATH, *keyword.kwlist, *called, *(["pi"] if any(term.has(sympy.pi) for term in terms) else [])}
 
 
-def _renamed(
-    terms: Sequence[SympyExpr], first: Sequence[SympyExpr], for_python: bool = False
-) -> dict[SympyExpr, SympyExpr]:
+def _renamed(terms: Sequence[SympyExpr], first: Sequence[SympyExpr], *, for_python: bool) -> Substitutions:
     """Distinct names; the symbols in `first` have the first claim."""
-    found: dict[SympyExpr, SympyExpr] = {}
+    found: Substitutions = {}
     taken = _python_words(terms) if for_python else set()
     for symbol in dict.fromkeys([*first, *sorted({one for term in terms for one in term.free_symbols}, key=str)]):
         name = re.sub(r"\W", "_", unicodedata.normalize("NFKC", symbol.name)) if for_python else symbol.name
@@ -55,13 +53,9 @@ def _renamed(
 
 def _latex_name(name: str) -> str:
     def word(part: str) -> str:
-        return (
-            f"\\{part.lower()}"
-            if part.lower() in greek_letters_set
-            else part
-            if len(part) < 2
-            else f"\\mathrm{{{part}}}"
-        )
+        if part.lower() in greek_letters_set:
+            return f"\\{part.lower()}"
+        return part if len(part) < 2 else f"\\mathrm{{{part}}}"
 
     head, *rest = re.findall(r"[^\W\d_]+|\d+", name) or ["x"]
     return word(head) + f"_{{{','.join(map(word, rest))}}}" * bool(rest)
@@ -78,17 +72,12 @@ def _latex_names(symbols: Sequence[SympyExpr]) -> dict[SympyExpr, str]:
 
 
 def formula_texts(
-    head: str,
-    term: SympyExpr,
-    meanings: Mapping[SympyExpr, SympyExpr],
-    parameters: Sequence[SympyExpr],
-    time: SympyExpr | None,
+    head: str, term: SympyExpr, meanings: Substitutions, parameters: Sequence[SympyExpr], time: SympyExpr | None
 ) -> tuple[str, str, str]:
-    """`head` is what the formula is of, and `meanings` define the further names in it."""
+    """The formula as text, LaTeX and Python. `head` is what it is of, and `meanings` define the further names in it."""
     arguments = [*parameters, *([] if time is None else [time])]
-    plain, for_python = (
-        _renamed([sympy.S(term), *meanings, *meanings.values()], arguments, strict) for strict in (False, True)
-    )
+    terms = [sympy.S(term), *meanings, *meanings.values()]
+    plain, code = _renamed(terms, arguments, for_python=False), _renamed(terms, arguments, for_python=True)
     left = head + ("" if time is None else f"({plain[time]})")
     rows = [(left, term), *((plain[name].name, meaning) for name, meaning in meanings.items())]
     text = "\n".join(
@@ -96,21 +85,16 @@ def formula_texts(
         for name, value in rows
     )
     symbols = _latex_names(list(plain.values()))
-    heads = [
-        f"\\mathrm{{{left}}}" if time is None else f"{head}({symbols[plain[time]]})",
-        *(symbols[plain[name]] for name in meanings),
-    ]
+    latex_left = f"\\mathrm{{{left}}}" if time is None else f"{head}({symbols[plain[time]]})"
+    heads = [latex_left, *(symbols[plain[name]] for name in meanings)]
     latex = ",\\quad ".join(
         f"{name} = {sympy.latex(value.xreplace(plain), symbol_names=symbols)}"
         for name, (_, value) in zip(heads, rows, strict=True)
     )
     printer = _PythonPrinter({"fully_qualified_modules": False})
-    body = [
-        f"    {for_python[name]} = {printer.doprint(meaning.xreplace(for_python))}"
-        for name, meaning in meanings.items()
-    ]
-    body.append(f"    return {printer.doprint(term.xreplace(for_python))}")
+    body = [f"    {code[name]} = {printer.doprint(meaning.xreplace(code))}" for name, meaning in meanings.items()]
+    body.append(f"    return {printer.doprint(term.xreplace(code))}")
     needed = sorted(printer.module_imports.get("math", ()))
-    ordered = ", ".join(for_python[one].name for one in [*arguments[len(parameters) :], *parameters])
+    ordered = ", ".join(code[one].name for one in [*arguments[len(parameters) :], *parameters])
     python = [*[f"from math import {', '.join(needed)}", "", ""] * bool(needed), f"def {head}({ordered}):", *body]
     return text, latex, "\n".join(python) + "\n"

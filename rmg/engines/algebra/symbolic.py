@@ -6,7 +6,7 @@ import operator
 import re
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cache, reduce
 from typing import Any
 
@@ -18,13 +18,14 @@ from rmg.base.diagnostics import ModelError, error
 from rmg.base.expressions.arithmetic import ExactFloat
 from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import Expr, Number, Op, Symbol, names
-from rmg.engines.chain.states import PackedStates, StateBatch
+from rmg.engines.chain.states import StateBatch
 from rmg.engines.chain.types import Chain
 from rmg.model.types import Violation
 
 # A SymPy expression, and an element of SymPy's field of rational functions.
 SympyExpr = Any
 Rational = Any
+Substitutions = dict[SympyExpr, SympyExpr]
 _MAX_TERMS, _MAX_SECONDS = 120, 4
 
 _OPERATIONS: dict[str, Callable[..., SympyExpr]] = {
@@ -62,7 +63,7 @@ def simplest_fraction(value: float) -> SympyExpr:
 
 
 def short_names(names: Sequence[str]) -> list[str]:
-    """`lambda_stop` for `Triad::lambda_stop` and `a_mttf` for `a.mttf`, whichever is the shortest that is distinct."""
+    """The shortest distinct names: `lambda_stop` for `Triad::lambda_stop`, and `a_mttf` for `a.mttf`."""
     options = {name: (parameter_name(name), re.sub(r"\W+", "_", name).strip("_")) for name in names}
     counts = Counter(option.casefold() for found in options.values() for option in set(found))
     chosen = {name: name for name in names if re.fullmatch(r"\w+", name)}
@@ -82,14 +83,6 @@ def unused_name(name: str, taken: Iterable[str]) -> str:
     while name.casefold() in used:
         name += "_"
     return name
-
-
-def with_dependencies(read: Iterable[str], chain: Chain) -> set[str]:
-    """These names, and the constants from which they are worked out."""
-    found = set(read)
-    for constant in reversed(chain.model.constants):
-        found.update(names(constant.formula) if constant.name in found else ())
-    return found
 
 
 class FormulaTooLong(ModelError):
@@ -131,12 +124,10 @@ class SymbolicChain:
         self.start = self._start()
 
     def _term(self, expr: Expr, batch: StateBatch) -> SympyExpr:
+        if isinstance(expr, Symbol) and expr.name in self.symbols:
+            return self.symbols[expr.name]
         if isinstance(expr, Symbol) and self._reads_symbols(expr):
-            return (
-                self.symbols[expr.name]
-                if expr.name in self.symbols
-                else self._term(self._constants[expr.name].formula, batch)
-            )
+            return self._term(self._constants[expr.name].formula, batch)
         if isinstance(expr, Op) and self._reads_symbols(expr) and expr.op in _OPERATIONS:
             args = [self._term(arg, batch) for arg in expr.args]
             term = _OPERATIONS[expr.op](*args)
@@ -146,58 +137,51 @@ class SymbolicChain:
                     self.sign_dependent.update(unsigned)
             return term
         if self._reads_symbols(expr):
-            self.taken_as_numbers |= with_dependencies(names(expr), self.chain)
+            self.taken_as_numbers |= self.chain.model.constants_behind(names(expr))
         known = self.chain.layout.with_constants(expr)
         return simplest_fraction(known.value if isinstance(known, Number) else float(batch(expr)[0]))
 
     def _start(self) -> dict[int, SympyExpr]:
         chain, layout = self.chain, self.chain.layout
-
-        def state(key: bytes) -> PackedStates:
-            return np.frombuffer(key, np.uint64).reshape(1, -1)
-
         shares = {layout.start().tobytes(): sympy.Integer(1)}
         for draw in (one for one in chain.model.draws for _ in range(one.repeats)):
             before, shares = shares, defaultdict(int)
             if len(before) > _MAX_TERMS:
                 raise too_long()
             for key, share in before.items():
-                batch = StateBatch(layout, state(key))
+                batch = StateBatch(layout, np.frombuffer(key, np.uint64).reshape(1, -1))
                 for option in (option for option in draw.options if batch(option.probability)[0] > 0):
-                    shares[layout.after(state(key), option.updates).tobytes()] += share * self._term(
-                        option.probability, batch
-                    )
+                    after = layout.after(batch.states, option.updates)
+                    shares[after.tobytes()] += share * self._term(option.probability, batch)
         numbers = {row.tobytes(): place for place, row in enumerate(chain.states)}
         found: dict[int, SympyExpr] = defaultdict(int)
         for key, share in shares.items():
             found[numbers.get(key, chain.n_live)] += share
         return found
 
-    def matches(self, other: Chain, values: Mapping[SympyExpr, SympyExpr]) -> bool:
+    def matches(self, other: Chain, values: Substitutions) -> bool:
         """Whether, at these values, they are the numbers of the other chain."""
         chain = self.chain
         if not (np.array_equal(chain.source, other.source) and np.array_equal(chain.target, other.target)):
             return False
         number = cache(lambda term: float(term.xreplace(values)))
         start = [number(sympy.S(self.start.get(state, 0))) for state in range(chain.n_live)]
-        return np.allclose(
-            [*map(number, self.rates), *start], [*other.weight, *other.start[: other.n_live]], rtol=1e-9, atol=0
-        )
+        expected = [*other.weight, *other.start[: other.n_live]]
+        return np.allclose([*map(number, self.rates), *start], expected, rtol=1e-9, atol=0)
 
 
 class RationalChain:
-    """The same in a field where fractions cancel. All failed states are the one state `dead`.
+    """A symbolic chain in the field of rational functions, where fractions cancel. All failed states are `dead`.
 
     `exits` gives the rate from each live state to each other state. `s` is the variable of the Laplace transform.
     """
 
-    def __init__(self, symbolic: SymbolicChain, equal: Mapping[SympyExpr, SympyExpr]) -> None:
+    def __init__(self, symbolic: SymbolicChain, equal: Substitutions) -> None:
         chain = symbolic.chain
         self.s, self.dead, self.values = sympy.Dummy("s"), chain.n_live, symbolic.values
         distinct = list(dict.fromkeys([*symbolic.rates, *symbolic.start.values()]))
-        self.field, elements = sfield(
-            [self.s, *(sympy.S(term).subs(list(equal.items())) for term in distinct)], domain=sympy.QQ
-        )
+        terms = [sympy.S(term).subs(list(equal.items())) for term in distinct]
+        self.field, elements = sfield([self.s, *terms], domain=sympy.QQ)
         self.laplace, element = elements[0], dict(zip(distinct, elements[1:], strict=True))
         self.start = {state: element[term] for state, term in symbolic.start.items()}
         self.edges = [

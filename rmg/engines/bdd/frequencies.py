@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from rmg.engines.arrays import FloatArray
 
-from .mdd import MDD
+from .mdd import MDD, PerLevel
 from .modules import Module
 from .structure_function import ALIVE
 
@@ -16,18 +16,16 @@ _NO_CROSSING = 0
 
 
 class FailureFrequencies:
-    """A second diagram follows the ways before and after a transition side by side, down to their two terminals.
+    """How often a module fails and is restored, from a second MDD that pairs the paths before and after a move.
 
-    Its terminal k + 1 is an entry that condition k gets the credit for, and its last terminal is an exit.
+    Its terminal k + 1 is an entry into the failed states through condition k, and its last terminal is an exit.
     """
 
     def __init__(self, module: Module) -> None:
         self._module = module
         self._mdd = mdd = module.mdd
-        self._moves = {
-            place: np.array(level.classes.moves, int).reshape(-1, 2) for place, level in module.levels.items()
-        }
-        roots = [children[:, self._moves[place]].reshape(-1, 2).tolist() for place, _, children in mdd.rows]
+        moves = {place: np.array(level.classes.moves, int).reshape(-1, 2) for place, level in module.levels.items()}
+        roots = [children[:, moves[place]].reshape(-1, 2).tolist() for place, _, children in mdd.rows]
         self._pairs = MDD(mdd.terminals + 1, (tuple(pair) for row in roots for pair in row), self._expand)
         flat = np.split(np.array(self._pairs.roots, int), np.cumsum([len(row) for row in roots], dtype=int))
         # For each row of the diagram, [node, move].
@@ -48,17 +46,13 @@ class FailureFrequencies:
         sides = (mdd.children[node] if mdd.level[node] == level else (node,) * width for node in pair)
         return level, list(zip(*sides, strict=True))
 
-    def rates(
-        self, chances: Callable[[int], FloatArray], flows: Callable[[int], FloatArray], n_times: int
-    ) -> FloatArray:
-        """[entry by condition, then exit; time]. For a level, `flows` gives the probability flow [move, time]."""
+    def rates(self, chances: PerLevel, flows: PerLevel, n_times: int) -> FloatArray:
+        """The rates of entry through each condition and then that of exit, as [kind, time]."""
         ends = self._pairs.terminal_chances(chances, n_times)[:, 1:]
         return np.asarray(self._below(ends, chances, flows)[self._mdd.roots[0]])
 
-    def _below(
-        self, ends: FloatArray, chances: Callable[[int], FloatArray], flows: Callable[[int], FloatArray]
-    ) -> FloatArray:
-        """[node, kind, time]: the rates through the parts from that node down."""
+    def _below(self, ends: FloatArray, chances: PerLevel, flows: PerLevel) -> FloatArray:
+        """The rates through the parts from each node down, as [node, kind, time]."""
         rates = np.zeros((len(self._mdd), *ends.shape[1:]))
         for (level, nodes, children), pair_roots in zip(self._mdd.rows, self._pair_roots, strict=True):
             below = np.einsum("nbet,bt->net", rates[children], chances(level))
@@ -66,7 +60,7 @@ class FailureFrequencies:
         return rates
 
     def gradient(
-        self, chances: Callable[[int], FloatArray], flows: Callable[[int], FloatArray], n_times: int
+        self, chances: PerLevel, flows: PerLevel, n_times: int
     ) -> tuple[dict[int, FloatArray], dict[int, FloatArray]]:
         """How the whole rate of entry grows with each level's chances, and with its flows."""
         enters = self._pairs.terminal_chances(chances, n_times)[:, 1:-1].sum(axis=1)
@@ -81,7 +75,7 @@ class FailureFrequencies:
         return by_chance, by_flow
 
     def highest_entry_rate(self) -> float:
-        """No live state is left for a failed one faster than this."""
+        """An upper bound on the rate at which any live state is left for a failed one."""
         enters = np.zeros(len(self._pairs), bool)
         enters[1 : self._mdd.terminals] = True
         for _, nodes, children in self._pairs.rows:
@@ -91,5 +85,5 @@ class FailureFrequencies:
             level = self._module.levels[place]
             assert level.ctmc
             fatal = np.append(enters[pair_roots].any(axis=0), False)[level.classes.move_of]
-            total += np.bincount(level.ctmc.template.chain.source, level.ctmc.rates * fatal).max(initial=0)
+            total += np.bincount(level.ctmc.chain.source, level.ctmc.rates * fatal).max(initial=0)
         return float(total)

@@ -25,7 +25,7 @@ _MAX_BRANCHES = 5000
 
 @dataclass(frozen=True, eq=False)
 class StateClasses:
-    """States that the conditions cannot tell apart form a class, which has a row in `values`.
+    """A part's states, in classes that the conditions cannot tell apart. Each class has a row in `values`.
 
     Where the part was explored, `members` is 1 at [class, state], `moves` are the pairs of classes that a transition
     joins, and `move_of` gives each transition's move, or -1.
@@ -39,7 +39,7 @@ class StateClasses:
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """A whole part with its `ctmc`, or one variable of a part that has none."""
+    """What one level of the MDD tests: a whole part with its `ctmc`, or one variable of a part that has none."""
 
     part: Part
     ctmc: PartCTMC | None
@@ -48,9 +48,9 @@ class Level:
 
 
 def levels_of(
-    model: GlobalModel, parts: Sequence[Part], ctmcs: Mapping[Part, PartCTMC], upstream_first: bool
+    model: GlobalModel, parts: Sequence[Part], ctmcs: Mapping[Part, PartCTMC], *, upstream_first: bool
 ) -> list[Level]:
-    """From the top. With downstream parts first, each definition only adds to the diagrams that it reads."""
+    """The levels from the top. With downstream parts first, each definition only adds to the diagrams that it reads."""
     part_of = {variable.name: part for part in parts for variable in part.variables}
     read, readers = _reading_order(model, part_of)
     usual = np.median([*readers.values(), 1])
@@ -62,13 +62,11 @@ def levels_of(
         variables = tuple(part.variables[place] for place in places)
         if (ctmc := ctmcs.get(part)) and (found := classes(ctmc.template, places)):
             levels.append(Level(part, ctmc, variables, found))
+        elif any(one.high - one.low > _MAX_BRANCHES for one in variables):
+            raise DiagramInfeasible
         else:
-            if any(one.high - one.low > _MAX_BRANCHES for one in variables):
-                raise DiagramInfeasible
-            ranges = (np.arange(one.low, one.high + 1.0)[:, None] for one in variables)
-            levels += (
-                Level(part, None, (one,), StateClasses(values)) for one, values in zip(variables, ranges, strict=True)
-            )
+            for one in variables:
+                levels.append(Level(part, None, (one,), StateClasses(np.arange(one.low, one.high + 1.0)[:, None])))
     return levels
 
 
@@ -94,7 +92,7 @@ def _reading_order(model: GlobalModel, part_of: Mapping[str, Part]) -> tuple[set
 
 
 def _classes(template: ChainTemplate, places: tuple[int, ...]) -> StateClasses | None:
-    """None if they are too many."""
+    """The classes of states by the variables at these places, or None if they are too many."""
     of_state = np.zeros(template.chain.n_live, np.intp)
     for column in template.values[:, places].T:
         ranks = np.unique(column, return_inverse=True)[1]
@@ -108,7 +106,7 @@ def _classes(template: ChainTemplate, places: tuple[int, ...]) -> StateClasses |
 def classes_of(
     template: ChainTemplate, values: FloatArray, of_state: IndexArray, known: Sequence[tuple[int, int]] = ()
 ) -> StateClasses:
-    """`known` are moves to list even if no transition makes them."""
+    """The classes with the moves between them. `known` are moves to list even if no transition makes them."""
     size, before, after = len(values), of_state[template.chain.source], of_state[template.chain.target]
     codes = before * size + after
     moves = np.union1d(codes[before != after], np.array([source * size + target for source, target in known], int))
@@ -129,6 +127,5 @@ def class_of(batch: StateBatch, level: Level, rows: IndexArray | slice = slice(N
         width = variable.high - variable.low + 1
         keys = groups * width + known
         found, groups = np.searchsorted(keys, found * width + given), np.searchsorted(keys, keys)
-    return np.where(
-        (table.take(found, axis=0, mode="clip") == values).all(axis=1), np.minimum(found, len(table) - 1), -1
-    )
+    matches = (table.take(found, axis=0, mode="clip") == values).all(axis=1)
+    return np.where(matches, np.minimum(found, len(table) - 1), -1)

@@ -1,4 +1,4 @@
-"""A decision diagram in plain arrays, with any number of branches at a level and of terminals."""
+"""A multi-valued decision diagram (MDD) in plain arrays, with any number of branches at a level and of terminals."""
 
 from __future__ import annotations
 
@@ -12,8 +12,10 @@ import numpy as np
 from rmg.engines.arrays import FloatArray, IndexArray
 
 Key = TypeVar("Key", bound=Hashable)
+# For a level, the chance of each branch as [branch, time], or the probability flow along each move as [move, time].
+PerLevel = Callable[[int], FloatArray]
 _TERMINAL_LEVEL = 1 << 30
-MAX_NODES = 1_000_000
+_MAX_NODES = 1_000_000
 
 
 class DiagramInfeasible(Exception):
@@ -21,7 +23,7 @@ class DiagramInfeasible(Exception):
 
 
 class MDD(Generic[Key]):
-    """Nodes are numbered, the terminals first. `expand` gives a key's terminal, or its level and its branches."""
+    """A diagram with numbered nodes, terminals first. `expand` gives a key's terminal, or its level and branches."""
 
     def __init__(
         self, terminals: int, roots: Iterable[Key], expand: Callable[[Key], int | tuple[int, Sequence[Key]]]
@@ -43,7 +45,7 @@ class MDD(Generic[Key]):
                         branches.append(found[1])
                     self.nodes[key] = node
                 numbers.append(node)
-            if len(self.level) > MAX_NODES:
+            if len(self.level) > _MAX_NODES:
                 raise DiagramInfeasible
             return tuple(numbers)
 
@@ -64,18 +66,20 @@ class MDD(Generic[Key]):
             for level in sorted(at, reverse=True)
         ]
 
-    def terminal_chances(self, chances: Callable[[int], FloatArray], n_times: int) -> FloatArray:
-        """[node, terminal, time]: the chance of ending there. `chances` gives [branch, time] for a level."""
+    def terminal_chances(self, chances: PerLevel, n_times: int) -> FloatArray:
+        """The chance of ending at each terminal, as [node, terminal, time]."""
         values = np.zeros((len(self), self.terminals, n_times))
         values[: self.terminals] = np.eye(self.terminals)[:, :, None]
         for level, nodes, children in self.rows:
             values[nodes] = np.einsum("nbet,bt->net", values[children], chances(level))
         return values
 
-    def visit_chances(
-        self, chances: Callable[[int], FloatArray], n_times: int, seeds: FloatArray | None = None
-    ) -> FloatArray:
-        """[node, time]: the chance of passing through it, from the first root or from weights on the nodes."""
+    def root_chances(self, chances: PerLevel, n_times: int) -> FloatArray:
+        """The chance of each terminal from the first root, as [terminal, time]."""
+        return np.asarray(self.terminal_chances(chances, n_times)[self.roots[0]])
+
+    def visit_chances(self, chances: PerLevel, n_times: int, seeds: FloatArray | None = None) -> FloatArray:
+        """The chance of passing each node, as [node, time], from the first root or from weights on the nodes."""
         found = np.zeros((len(self), n_times)) if seeds is None else seeds
         if seeds is None:
             found[self.roots[0]] = 1

@@ -1,10 +1,10 @@
-"""Cuts the failed set into modules: sets of parts such that the system fails as soon as any one module does."""
+"""Cuts the structure function into modules: sets of parts such that the system fails as soon as any one module does."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
 
@@ -29,8 +29,8 @@ class Module:
 
     mdd: MDD[int]
     levels: Mapping[int, Level]
-    absorbing: bool
-    keeps_condition: bool
+    absorbing: bool = field(kw_only=True)
+    keeps_condition: bool = field(kw_only=True)
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -41,12 +41,11 @@ class Module:
         return all(level.ctmc for level in self.levels.values())
 
     def live_state_bound(self) -> float:
-        """At most; infinite if that is not known."""
+        """The most live states that it can have; infinite if that is not known."""
         if not self.explored:
             return math.inf
         sizes = {place: level.classes.members.sum(axis=1, keepdims=True) for place, level in self.levels.items()}
-        shares = self.mdd.terminal_chances(lambda level: sizes[level] / sizes[level].sum(), 1)
-        if not (alive := shares[self.mdd.roots[0], ALIVE, 0]):
+        if not (alive := self.mdd.root_chances(lambda level: sizes[level] / sizes[level].sum(), 1)[ALIVE, 0]):
             return math.inf
         return math.exp(min(700, math.log(alive) + sum(math.log(size.sum()) for size in sizes.values())))
 
@@ -61,33 +60,31 @@ class Module:
 
 
 def whole_module(structure: StructureFunction) -> Module:
-    absorbing = not structure.restoring and all(level.ctmc for level in structure.levels)
-    return _module(structure, range(len(structure.levels)), structure.mdd.roots[0], {}, absorbing)
+    return _module(structure, range(len(structure.levels)), structure.mdd.roots[0], {})
+
+
+def _is_absorbing(structure: StructureFunction, span: range) -> bool:
+    return all(structure.levels[place].ctmc and place not in structure.restoring for place in span)
 
 
 def modules_of(structure: StructureFunction) -> list[Module]:
-    """Neighbours that are closed stay together. A model that needs no cut is one module."""
-    levels = structure.levels
-
-    def absorbing(span: range) -> bool:
-        return all(levels[place].ctmc and place not in structure.restoring for place in span)
-
-    if absorbing(range(len(levels))) or not structure.can_live[structure.mdd.roots[0]]:
+    """The modules, of which absorbing neighbours stay together. A model that needs no cut is one module."""
+    if _is_absorbing(structure, range(len(structure.levels))) or not structure.can_live[structure.mdd.roots[0]]:
         return [whole_module(structure)]
     modules = []
-    for is_absorbing, run in groupby(_segments(structure), lambda segment: absorbing(segment[0])):
+    for absorbing, run in groupby(_segments(structure), lambda segment: _is_absorbing(structure, segment[0])):
         segments = list(run)
-        for together in [segments] if is_absorbing else [[one] for one in segments]:
+        for together in [segments] if absorbing else [[one] for one in segments]:
             ends = {node: end for _, _, found in together for node, end in found.items() if end != ALIVE}
             span = range(together[0][0].start, together[-1][0].stop)
-            modules.append(_module(structure, span, together[0][1], ends | together[-1][2], is_absorbing))
+            modules.append(_module(structure, span, together[0][1], ends | together[-1][2]))
     return modules
 
 
 def _segments(structure: StructureFunction) -> Iterator[tuple[range, int, dict[int, int]]]:
     """Runs of levels, each with its root and with the terminal that each node just below it stands for.
 
-    A cut lies where all ways to ALIVE pass through one node, and the credit for a failure above does not depend on
+    A cut lies where all paths to ALIVE pass through one node, and the credit for a failure above does not depend on
     the state below.
     """
     mdd, levels, can_live = structure.mdd, structure.levels, structure.can_live
@@ -106,13 +103,12 @@ def _segments(structure: StructureFunction) -> Iterator[tuple[range, int, dict[i
                 first, root, dead = place + 1, below, set()
 
 
-def _module(structure: StructureFunction, span: range, root: int, ends: Mapping[int, int], absorbing: bool) -> Module:
+def _module(structure: StructureFunction, span: range, root: int, ends: Mapping[int, int]) -> Module:
     whole = structure.mdd
 
     def expand(node: int) -> int | tuple[int, Sequence[int]]:
         return node if node < whole.terminals else ends.get(node, (whole.level[node], whole.children[node]))
 
     levels = {place: structure.levels[place] for place in span}
-    return Module(
-        MDD(whole.terminals, [root], expand), levels, absorbing, structure.changing_condition.isdisjoint(span)
-    )
+    absorbing, keeps = _is_absorbing(structure, span), structure.changing_condition.isdisjoint(span)
+    return Module(MDD(whole.terminals, [root], expand), levels, absorbing=absorbing, keeps_condition=keeps)

@@ -15,7 +15,7 @@ from rmg.engines.arrays import FloatArray
 from rmg.engines.chain.explore import explore
 from rmg.engines.chain.types import Chain
 from rmg.model.parts import Part, Submodels, state_count_bound
-from rmg.model.types import Rule, Violation
+from rmg.model.types import Rule, Updates, Violation
 
 # A part of up to this many states is solved for all of them. One block alone may be far larger, if it is also simple.
 MAX_PART_STATES = 600
@@ -24,20 +24,24 @@ _MAX_IN_ONE_BLOCK = 4_000_000
 
 @dataclass(frozen=True, eq=False)
 class ChainTemplate:
-    """The chain of a part, with 1 for each rate that is the same in all states. `values` has a column a variable."""
+    """The chain that like parts share, with 1 for each constant rate. `values` is [state, variable]."""
 
     chain: Chain
     values: FloatArray
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class PartCTMC:
     template: ChainTemplate
     rate_factors: tuple[float, ...]
 
     @property
+    def chain(self) -> Chain:
+        return self.template.chain
+
+    @property
     def rates(self) -> FloatArray:
-        return np.asarray(self.template.chain.weight * np.array(self.rate_factors)[self.template.chain.rule])
+        return np.asarray(self.chain.weight * np.array(self.rate_factors)[self.chain.rule])
 
 
 class PartExplorer:
@@ -47,7 +51,7 @@ class PartExplorer:
         self._templates: dict[Hashable, ChainTemplate | None] = {}
 
     def ctmc_of(self, part: Part) -> PartCTMC | None:
-        """None if the part is large, or goes wrong alone: the death conditions may keep it from doing so."""
+        """The part's CTMC; None if it is large, or goes wrong alone, which the death conditions may prevent."""
         key, rules, factors = _without_names(part, self._constants)
         if key not in self._templates:
             self._templates[key] = _explored(replace(part, rules=rules), self._submodels)
@@ -77,6 +81,9 @@ def _without_names(part: Part, constants: Mapping[str, Expr]) -> tuple[Hashable,
     def plain(exprs: Sequence[Expr]) -> Hashable:
         return tuple(rewrite(expr, renamed, memo) for expr in exprs)
 
+    def targets(updates: Updates) -> Hashable:
+        return tuple(places[name] for name, _ in updates)
+
     rules, factors = [], []
     for rule in part.rules:
         timing: Exponential | General | Violation = rule.timing
@@ -84,18 +91,14 @@ def _without_names(part: Part, constants: Mapping[str, Expr]) -> tuple[Hashable,
         fixed = isinstance(rate, Number) and 0 < rate.value < np.inf
         factors.append(rate.value if fixed and isinstance(rate, Number) else 1.0)
         rules.append(replace(rule, timing=Exponential(ONE)) if fixed else rule)
+    draws = part.draws
     key = (
         tuple((one.low, one.high, one.start, one.labels) for one in part.variables),
         plain(list(part.definitions.values())),
         tuple(type(rule.timing).__name__ for rule in rules),
-        tuple((plain(rule.expressions), tuple(places[name] for name, _ in rule.updates)) for rule in rules),
+        tuple((plain(rule.expressions), targets(rule.updates)) for rule in rules),
         tuple(
-            (
-                draw.repeats,
-                plain(draw.expressions),
-                tuple(tuple(places[name] for name, _ in one.updates) for one in draw.options),
-            )
-            for draw in part.draws
+            (draw.repeats, plain(draw.expressions), *(targets(one.updates) for one in draw.options)) for draw in draws
         ),
     )
     return key, rules, tuple(factors)

@@ -13,7 +13,7 @@ from rmg.base.expressions.bdd_managers import new_manager
 from rmg.base.expressions.bdd_space import BddSpace, Region
 from rmg.base.expressions.build import any_of, apply, number, rewrite, substitute
 from rmg.base.expressions.tree import ZERO, Expr, Is, Number, Symbol, names
-from rmg.model.types import Draw, GlobalModel, Updates
+from rmg.model.types import Draw, GlobalModel, Rule
 
 _MAX_NODES, _MAX_MOVES, _MAX_VALUES = 1 << 21, 300_000, 300
 # The death conditions of a model with more variables are not looked at, which can only find more.
@@ -30,7 +30,7 @@ class RecurrenceCheck:
     def __init__(self, model: GlobalModel) -> None:
         self._model = model
         self._variables = {one.name: one for one in model.variables}
-        self._constants = {one.name: number(one.value) for one in model.constants}
+        self._constants = model.constant_values
         ranges = {one.name: range(one.low, one.high + 1) for one in model.variables}
         self._space = BddSpace(ranges, new_manager(_MAX_NODES, 1 << 16))
         self._places = {name: place for place, name in enumerate(model.definitions)}
@@ -46,7 +46,7 @@ class RecurrenceCheck:
             self._draws.update((name, draw) for option in draw.options for name, _ in option.updates)
 
     def can_recur(self, condition: Expr) -> bool | None:
-        """Before a death condition holds, as far as what the condition depends on shows. None if that is too hard."""
+        """Whether it can hold twice before a death, as far as what it depends on shows. None if that is too hard."""
         try:
             variables = [name for name in self._names_read([condition], through_rules=True) if name in self._variables]
             holds = self._region(condition)
@@ -71,9 +71,9 @@ class RecurrenceCheck:
         before = self._space.nowhere
         while states != before:
             before = states
-            if (made := self._moves_made + len(moves)) > _MAX_MOVES:
+            if self._moves_made + len(moves) > _MAX_MOVES:
                 raise _TooManyMoves
-            self._moves_made = made
+            self._moves_made += len(moves)
             for where, changed, values in moves:
                 states |= self._space.for_some(states & alive & where, changed) & values
         return states
@@ -85,7 +85,7 @@ class RecurrenceCheck:
                 return ~self._region(any_of(self._model.deaths.values()))
         return self._space.everywhere
 
-    def _names_read(self, roots: Iterable[Expr], through_rules: bool, known: Collection[str] = ()) -> list[str]:
+    def _names_read(self, roots: Iterable[Expr], known: Collection[str] = (), *, through_rules: bool) -> list[str]:
         """The names read, through definitions; with `through_rules`, also through the rules that change them."""
         found = names(*roots)
         seen = set(found)
@@ -100,7 +100,7 @@ class RecurrenceCheck:
         return found
 
     def _region(self, condition: Expr) -> Region:
-        needed = self._places.keys() & self._names_read([condition], False, self._defined)
+        needed = self._places.keys() & self._names_read([condition], self._defined, through_rules=False)
         for name in sorted(needed - self._defined, key=self._places.__getitem__):
             self._space.name(name, self._numeric(self._model.definitions[name]))
             self._defined.add(name)
@@ -118,26 +118,22 @@ class RecurrenceCheck:
     def _start(self, variables: Sequence[str]) -> Region:
         def first_values(name: str) -> Iterable[Expr]:
             usual = number(self._variables[name].start)
-            if name not in self._draws:
-                return [usual]
-            possible = (
-                one for one in self._draws[name].options if substitute(one.probability, self._constants) != ZERO
-            )
-            return (dict(one.updates).get(name, usual) for one in possible)
+            options = self._draws[name].options if name in self._draws else ()
+            possible = (one for one in options if substitute(one.probability, self._constants) != ZERO)
+            return (dict(one.updates).get(name, usual) for one in possible) if options else [usual]
 
         tests = (any_of(apply("=", Symbol(name), value) for value in first_values(name)) for name in variables)
         return self._space.intersection(map(self._region, tests))
 
     def _moves_of(self, index: int) -> list[_Move]:
         if index not in self._moves:
-            rule = self._model.rules[index]
-            self._moves[index] = self._split(self._region(rule.guard), rule.updates)
+            self._moves[index] = self._split(self._model.rules[index])
         return self._moves[index]
 
-    def _split(self, guard: Region, updates: Updates) -> list[_Move]:
+    def _split(self, rule: Rule) -> list[_Move]:
         """One move for each combination of the values that the updates can give."""
-        cases = [(guard, self._space.everywhere)]
-        for name, expr in updates:
+        cases = [(self._region(rule.guard), self._space.everywhere)]
+        for name, expr in rule.updates:
             variable = self._variables[name]
             values = [int(expr.value)] if isinstance(expr, Number) else range(variable.low, variable.high + 1)
             if len(cases) * len(values) > _MAX_VALUES:
@@ -149,7 +145,7 @@ class RecurrenceCheck:
                 for value in values
                 if (there := where & self._region(_equal(expr, value))).satisfiable()
             ]
-        return [(where, [name for name, _ in updates], after) for where, after in cases]
+        return [(where, [name for name, _ in rule.updates], after) for where, after in cases]
 
 
 def _equal(expr: Expr, value: int) -> Expr:

@@ -1,4 +1,4 @@
-"""Builds the diagram of the failed states with OxiDD, and proves where no transition can leave them."""
+"""Builds the BDD of the failed states with OxiDD, and proves where no transition can leave them."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import names
 from rmg.base.progress import progress
 from rmg.model.parts import Submodels, independent_parts
-from rmg.model.types import GlobalModel, Violation
+from rmg.model.types import GlobalModel, Violation, with_dependencies
 
 from .levels import Level, levels_of
 from .mdd import MDD, DiagramInfeasible
@@ -33,11 +33,11 @@ class _OverBudget(Exception):
 
 
 class StructureFunction:
-    """Terminal 0 of `mdd` is ALIVE, and terminal k + 1 is where condition k is the first to hold.
+    """Which states of the parts fail the system, as an `mdd`. Raises `DiagramInfeasible` if there can be none.
 
-    `restoring` has each level at which a transition can lead from a failed state to a live one, with a node and a move
-    that show it. At the levels in `changing_condition`, one can change which condition is the first.
-    Raises `DiagramInfeasible`.
+    Terminal 0 is ALIVE, and terminal k + 1 is where condition k is the first to hold. `restoring` has each level at
+    which a transition can lead from a failed state to a live one, with a node and a move that show it. At the levels in
+    `changing_condition`, one can change which condition is the first.
     """
 
     def __init__(self, model: GlobalModel) -> None:
@@ -62,7 +62,7 @@ class StructureFunction:
     def _in_a_good_order(self) -> tuple[Region, list[str]]:
         """Either order can be exponentially better than the other, so both are tried on a budget that grows."""
         for budget, upstream_first in product(_BUDGETS, (False, True)):
-            self.levels = levels_of(self.model, self.parts, self.ctmcs, upstream_first)
+            self.levels = levels_of(self.model, self.parts, self.ctmcs, upstream_first=upstream_first)
             # A manager of its own, so that earlier work does not count against the budget.
             self._space = space = BddSpace({}, new_manager(_MAX_BDD_NODES, 1 << (20 if len(self.levels) > 30 else 14)))
             sizes = {f" {place}": len(level.classes.values) for place, level in enumerate(self.levels)}
@@ -78,10 +78,7 @@ class StructureFunction:
             self._define(level, list(space.value_regions(f" {place}").values()))
         for constant in model.constants:
             space.define(constant.name, {constant.value: space.everywhere})
-        needed = set(names(*model.deaths.values()))
-        for name in reversed(list(model.definitions)):
-            if name in needed:
-                needed.update(names(model.definitions[name]))
+        needed = with_dependencies(names(*model.deaths.values()), model.definitions)
         for done, name in enumerate(filter(needed.__contains__, model.definitions)):
             space.name(name, model.definitions[name])
             if space.nodes > budget:
@@ -89,13 +86,14 @@ class StructureFunction:
             if not done % 64:
                 progress("building the decision diagram", done, "definitions")
         credited = space.nowhere
-        for condition, credit in reversed(
-            list(zip(model.deaths.values(), space.value_regions(_CONDITION).values(), strict=True))
-        ):
+        for condition, credit in reversed(list(zip(model.deaths.values(), self._terminal_regions(), strict=True))):
             credited = if_then_else(space.region(condition), credit, credited)
         if not space.exact:
             raise DiagramInfeasible
         return credited
+
+    def _terminal_regions(self) -> list[Region]:
+        return list(self._space.value_regions(_CONDITION).values())
 
     def _define(self, level: Level, cells: list[Region]) -> None:
         for variable, column in zip(level.variables, level.classes.values.T.tolist(), strict=True):
@@ -106,9 +104,7 @@ class StructureFunction:
 
     def _to_mdd(self, root: Region, at_depth: list[str]) -> MDD[Region]:
         space = self._space
-        terminals = {
-            region: node for node, region in enumerate([space.nowhere, *space.value_regions(_CONDITION).values()])
-        }
+        terminals = {region: node for node, region in enumerate([space.nowhere, *self._terminal_regions()])}
 
         def expand(region: Region) -> int | tuple[int, list[Region]]:
             if region in terminals:
@@ -122,7 +118,7 @@ class StructureFunction:
         return self._space.for_some(self._regions[node], [_CONDITION])
 
     def _find_restoring_moves(self) -> None:
-        """Parts are independent, so every way through the diagram is a state that can be reached."""
+        """Parts are independent, so every path through the diagram is a state that can be reached."""
         mdd, regions, failed = self.mdd, self._regions, cache(self._failed)
         for level, nodes, _ in mdd.rows:
             for node in nodes.tolist():
@@ -148,11 +144,7 @@ class StructureFunction:
             return failed
         try:
             where = self._regions[failed] & ~self._failed(alive)
-            found = [
-                node
-                for node, credit in enumerate(self._space.value_regions(_CONDITION).values(), 1)
-                if (where & credit).satisfiable()
-            ]
+            found = [node for node, one in enumerate(self._terminal_regions(), 1) if (where & one).satisfiable()]
         except DDMemoryError:
             raise DiagramInfeasible from None
         return found[0] if len(found) == 1 else None
@@ -172,18 +164,15 @@ class StructureFunction:
             rest = branches[chosen[place]]
         state = {name: value for entry in sorted(chosen.items()) for name, value in self._off_start(*entry).items()}
         variables, values = self.levels[level].variables, self.levels[level].classes.values
-        return state, {
-            one.name: new
-            for one, old, new in zip(variables, values[before], values[after].tolist(), strict=True)
-            if old != new
-        }
+        changes = zip(variables, values[before], values[after].tolist(), strict=True)
+        return state, {one.name: new for one, old, new in changes if old != new}
 
     def _off_start(self, level: int, branch: int) -> dict[str, float]:
         pairs = zip(self.levels[level].variables, self.levels[level].classes.values[branch].tolist(), strict=True)
         return {variable.name: value for variable, value in pairs if value != variable.start}
 
     def _path_to(self, node: int) -> Iterator[tuple[int, int]]:
-        """The levels and branches of a way from the root with the fewest variables off their start."""
+        """The levels and branches of a path from the root with the fewest variables off their start."""
         best = {self.mdd.roots[0]: (0, -1, -1)}
         for level, nodes, _ in reversed(self.mdd.rows):
             for parent in nodes.tolist():

@@ -40,7 +40,7 @@ class _Firings:
 
 
 def explore(model: GlobalModel, limits: Limits | int, classify: DeathClassifier | None = None) -> Chain:
-    """`classify` may stand in for the death conditions."""
+    """The chain of a model's reachable states. `classify` may stand in for the death conditions."""
     explorer = Explorer(model, Limits.for_states(limits) if isinstance(limits, int) else limits, classify)
     done = narrow = 0
     while done < len(explorer.table):
@@ -54,22 +54,20 @@ def explore(model: GlobalModel, limits: Limits | int, classify: DeathClassifier 
 
 
 class Explorer:
-    """Live states are numbered as they are found. Until `chain`, the death state of condition k is `~k`."""
+    """Builds a chain, numbering live states as it finds them. Until `chain`, the death state of condition k is `~k`."""
 
     def __init__(self, model: GlobalModel, limits: Limits, classify: DeathClassifier | None) -> None:
         self._model = model
         self._limits = limits
-        self._classify = classify or self._first_condition
+        self._classify = classify or (lambda batch: batch.first_holding(model.deaths.values()))
         self._layout = layout = StateLayout(model)
         each = 2 * len(layout.fields) + 2 * len(model.definitions) + 16
         self._classified_at_once = min(_MAX_BATCH, max(16, 2 * _MAX_NUMBERS // each))
         self.batch_size = min(_MAX_BATCH, max(16, _MAX_NUMBERS // (len(model.rules) * layout.words + each)))
         self.table = StateTable(layout.words)
-        none = np.empty(0, np.int32)
-        self._edges: list[tuple[Int32Array, Int32Array, Int32Array, FloatArray]] = [(none, none, none, np.empty(0))]
-        self._general: list[tuple[IndexArray, FloatArray, FloatArray]] = [
-            (np.empty(0, np.intp), np.empty(0), np.empty(0))
-        ]
+        none, empty = np.empty(0, np.int32), np.empty(0)
+        self._edges: list[tuple[Int32Array, Int32Array, Int32Array, FloatArray]] = [(none, none, none, empty)]
+        self._general: list[tuple[IndexArray, FloatArray, FloatArray]] = [(np.empty(0, np.intp), empty, empty)]
         self._transitions = 0
         self._skipped_zeros = False
         states, self.start_probabilities = self._initial_states()
@@ -116,18 +114,11 @@ class Explorer:
             self._limits.check(len(states), self._layout.words, 0)
         return states, probabilities
 
-    def _first_condition(self, batch: StateBatch) -> IndexArray:
-        found = np.full(len(batch.states), -1)
-        for index, condition in reversed(list(enumerate(self._model.deaths.values()))):
-            found[batch(condition)] = index
-        return found
-
     def _numbers_of(self, states: PackedStates) -> Int32Array:
         numbers = self.table.find(states)
         new = np.flatnonzero(numbers == MISSING)
-        for part in (
-            new[begin : begin + self._classified_at_once] for begin in range(0, len(new), self._classified_at_once)
-        ):
+        for begin in range(0, len(new), self._classified_at_once):
+            part = new[begin : begin + self._classified_at_once]
             first = self._classify(StateBatch(self._layout, states[part]))
             numbers[part] = np.where(first < 0, MISSING, ~first)
         if len(alive := new[numbers[new] == MISSING]):
@@ -139,25 +130,25 @@ class Explorer:
 
     def expand(self, states: Int32Array) -> tuple[Int32Array, Int32Array, FloatArray]:
         """Adds their transitions, and gives for each its place among `states`, its target and its mean rate."""
-        if not (moves := list(self._firings(StateBatch(self._layout, self.table.states[states]), states))):
+        if not (firings := list(self._firings(StateBatch(self._layout, self.table.states[states]), states))):
             return states[:0], states[:0], np.empty(0)
         begun = transitions = self._transitions
-        timed = []
-        for move in moves:
-            if move.moments:
-                mean, deviation = move.moments
-                timed.append((transitions + np.arange(len(move.sources)), mean, deviation))
-            transitions += len(move.sources)
+        moments = []
+        for one in firings:
+            if one.moments:
+                mean, deviation = one.moments
+                moments.append((transitions + np.arange(len(one.sources)), mean, deviation))
+            transitions += len(one.sources)
         self._limits.check(len(self.table), self._layout.words, transitions)
-        places = np.concatenate([move.sources for move in moves], dtype=np.int32, casting="same_kind")
-        targets = self._numbers_of(np.concatenate([move.after for move in moves]))
-        rules = np.repeat(np.array([move.rule for move in moves], np.int32), [len(move.sources) for move in moves])
-        weights = np.concatenate([move.weights for move in moves])
+        places = np.concatenate([one.sources for one in firings], dtype=np.int32, casting="same_kind")
+        targets = self._numbers_of(np.concatenate([one.after for one in firings]))
+        rules = np.repeat(np.array([one.rule for one in firings], np.int32), [len(one.sources) for one in firings])
+        weights = np.concatenate([one.weights for one in firings])
         self._edges.append((states[places], targets, rules, weights))
-        self._general += timed
+        self._general += moments
         self._transitions = transitions
-        rates = weights.copy() if timed else weights
-        for general, mean, _ in timed:
+        rates = weights.copy() if moments else weights
+        for general, mean, _ in moments:
             rates[general - begun] /= mean
         return places, targets, rates
 
@@ -171,21 +162,11 @@ class Explorer:
         line = known[-1] + steps * (known[-1:] - known[sources[edges[0]]])
         # Only what the rule is then seen to do counts: a wrong guess may be no state at all.
         before, after = StateBatch(self._layout, line[:-1]), line[1:]
-        sure = (
-            before(rule.guard)
-            & (before(rule.timing.weight) > 0)
-            & (self._layout.after(line[:-1], rule.updates) == after).all(axis=1)
-        )
-        after = after[: np.argmin(np.append(sure, False))]
-        if len(after):
-            after = after[
-                : np.argmin(
-                    np.append(
-                        (self.table.find(after) == MISSING) & (self._classify(StateBatch(self._layout, after)) < 0),
-                        False,
-                    )
-                )
-            ]
+        fires = before(rule.guard) & (before(rule.timing.weight) > 0)
+        sure = fires & (self._layout.after(line[:-1], rule.updates) == after).all(axis=1)
+        if len(after := after[: np.argmin(np.append(sure, False))]):
+            new = (self.table.find(after) == MISSING) & (self._classify(StateBatch(self._layout, after)) < 0)
+            after = after[: np.argmin(np.append(new, False))]
         self._limits.check(len(known) + len(after), self._layout.words, self._transitions)
         self.table.add(after)
         return len(after) > _NARROW_STEPS
@@ -239,9 +220,8 @@ class Explorer:
         steps = [f"{number}. {label}" for number, label in enumerate(reversed(path), 1)]
         shown = steps if len(steps) <= 20 else [*steps[:10], "...", *steps[-5:]]
         how = "\n    ".join(["this happens after", *shown]) if steps else "this happens at the start"
-        return error(
-            f"in {rule.owner}, {message}", rule.span, "tighten the guards, or correct the numbers", [Note(how)]
-        )
+        hint = "tighten the guards, or correct the numbers"
+        return error(f"in {rule.owner}, {message}", rule.span, hint, [Note(how)])
 
 
 def _first_outside(values: NDArray[Any], least: float, most: float) -> int | None:

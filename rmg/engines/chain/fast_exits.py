@@ -35,9 +35,8 @@ class FastExits:
     @property
     def mean_holding(self) -> FloatArray:
         """The mean holding time. A FAST exit's share is its rate times this."""
-        return np.asarray(
-            np.divide(1 - self.share, self.rate, out=self.first_moment.astype(float), where=self.rate > 0)
-        )
+        holding = np.divide(1 - self.share, self.rate, out=self.first_moment.astype(float), where=self.rate > 0)
+        return np.asarray(holding)
 
     def moments(self) -> tuple[FloatArray, FloatArray]:
         """The mean and the variance of the holding time, given that a FAST exit is taken."""

@@ -23,21 +23,19 @@ class Limits:
 
     @classmethod
     def for_states(cls, states: int) -> Limits:
-        """A higher limit on states takes that on memory up with it."""
+        """Limits for so many states. A higher limit on states takes that on memory up with it."""
         return cls(states, MAX_BYTES * max(MAX_STATES, states) // MAX_STATES)
 
     def fraction_used(self, states: int, words: int, transitions: int) -> float:
-        """The share of the tighter limit."""
+        """How much of the tighter limit a chain of this size takes."""
         return max(states / self.states, _bytes(states, words, transitions) / self.bytes)
 
     def check(self, states: int, words: int, transitions: int) -> None:
         if states > self.states:
             reached, option = f"has more than {self.states:,} states", "--max-states"
         elif _bytes(states, words, transitions) > self.bytes:
-            reached, option = (
-                f"needs more than {self.bytes / 2**30:.3g} GB, with over {states:,} states",
-                "--max-memory",
-            )
+            reached = f"needs more than {self.bytes / 2**30:.3g} GB, with over {states:,} states"
+            option = "--max-memory"
         else:
             return
         hint = f"raise {option}, solve one --condition at a time, or let a SUMMARY stand for a repeated block"

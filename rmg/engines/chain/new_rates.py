@@ -17,7 +17,7 @@ _STATES_AT_ONCE = 1 << 15
 
 
 def with_new_rates(chain: Chain, model: GlobalModel) -> Chain | None:
-    """None unless exploring `model` is sure to find the same states and transitions."""
+    """The chain of `model`, or None unless exploring it is sure to find the same states and transitions."""
     if chain.skipped_zeros or not _same_structure(chain.model, model):
         return None
     layout = StateLayout(model)

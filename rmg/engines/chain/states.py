@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, lru_cache, reduce
 from typing import Any
 
@@ -91,12 +91,10 @@ class StateLayout:
             self.fields[variable.name] = (variable, word, np.uint64(used), np.uint64((1 << bits) - 1))
             used += bits
         self.words = word + 1
-        constants = {constant.name: number(constant.value) for constant in model.constants}
+        constants = model.constant_values
         self.with_constants: Callable[[Expr], Expr] = cache(lambda expr: substitute(expr, constants))
         self.is_whole: Callable[[Expr], bool] = cache(is_whole)
-        self.definitions = {
-            Symbol(name): self.with_constants(condition) for name, condition in model.definitions.items()
-        }
+        self.definitions = {Symbol(name): self.with_constants(expr) for name, expr in model.definitions.items()}
 
     def start(self) -> PackedStates:
         states = np.zeros((1, self.words), np.uint64)
@@ -114,9 +112,8 @@ class StateLayout:
 
     def store(self, states: PackedStates, name: str, values: FloatArray) -> None:
         variable, word, shift, mask = self.fields[name]
-        states[:, word] = (
-            states[:, word] & ~(mask << shift) | (values - variable.low).astype(np.int64).view(np.uint64) << shift
-        )
+        bits = (values - variable.low).astype(np.int64).view(np.uint64) << shift
+        states[:, word] = states[:, word] & ~(mask << shift) | bits
 
     def load(self, states: PackedStates, name: str) -> FloatArray:
         variable, word, shift, mask = self.fields[name]
@@ -150,6 +147,13 @@ class StateBatch:
         if isinstance(known := self._layout.with_constants(expr), Number):
             return np.full(len(places), known.value)
         return self(expr).take(places)
+
+    def first_holding(self, conditions: Iterable[Expr]) -> IndexArray:
+        """For each state, the number of the first condition that holds, or -1."""
+        found = np.full(len(self.states), -1)
+        for index, condition in reversed(list(enumerate(conditions))):
+            found[self(condition)] = index
+        return found
 
     def _value(self, expr: Expr) -> Any:
         if (value := self._values.get(expr)) is None:
@@ -186,7 +190,7 @@ class StateBatch:
         return value
 
     def _exactly(self, expr: Expr, rows: BoolArray) -> FloatArray:
-        """In fractions, once for each combination of the variables and counts in it."""
+        """The value in exact fractions, worked out once for each combination of the variables and counts in it."""
         inputs = list(dict.fromkeys(_variable_parts(expr)))
         columns = [np.broadcast_to(self._value(part), len(self.states))[rows] for part in inputs]
         combinations, places = np.unique(np.stack(columns, axis=1), axis=0, return_inverse=True)

@@ -13,7 +13,7 @@ _HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class StateTable:
-    """Open addressing, at most a quarter full. States are numbered in the order in which they are added."""
+    """Numbers states in the order in which they are added. It has open addressing, and is at most a quarter full."""
 
     def __init__(self, words: int) -> None:
         self._stored = np.zeros((16, words), np.uint64)
@@ -52,13 +52,11 @@ class StateTable:
         return numbers
 
     def add(self, states: PackedStates) -> None:
-        """They must be new, and differ from each other."""
+        """Gives the next numbers to these states, which must be new and differ from each other."""
         first, self._size = self._size, self._size + len(states)
         if self._size > len(self._stored):
             room = 1 << self._size.bit_length()
-            self._stored = np.concatenate(
-                [self._stored, np.zeros((room - len(self._stored), states.shape[1]), np.uint64)]
-            )
+            self._stored = np.pad(self._stored, ((0, room - len(self._stored)), (0, 0)))
         self._stored[first : self._size] = states
         if 4 * self._size > len(self._slots):
             self._slots, first = np.full(4 * len(self._stored), MISSING, np.int32), 0

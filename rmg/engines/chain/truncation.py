@@ -1,4 +1,4 @@
-"""Explores the likeliest states first, and lumps what is left into one state."""
+"""Truncation: explores the likeliest states first, and lumps what is left into one absorbing state."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _TYPICAL_STEPS = 3
 
 
 def truncated_chains(
-    model: GlobalModel, time: float, limits: Limits, classify: DeathClassifier | None = None
+    model: GlobalModel, time: float, limits: Limits, classify: DeathClassifier | None
 ) -> Iterator[Chain]:
     """Ever larger chains, whose last condition is the prune UNEXPLORED. Raises `TooLarge` after the last that fits."""
     explorer = Explorer(model, limits, classify)
@@ -60,14 +60,11 @@ def truncated_chains(
 
 def _truncated(chain: Chain, expanded: BoolArray) -> Chain:
     live, deaths = int(expanded.sum()), chain.size - chain.n_live
-    numbers = np.append(np.where(expanded, np.cumsum(expanded) - 1, live + deaths), live + np.arange(deaths)).astype(
-        np.int32
-    )
+    kept = np.where(expanded, np.cumsum(expanded) - 1, live + deaths)
+    numbers, model = np.append(kept, live + np.arange(deaths)).astype(np.int32), chain.model
     return replace(
         chain,
-        model=replace(
-            chain.model, deaths={**chain.model.deaths, UNEXPLORED: FALSE}, prunes=chain.model.prunes | {UNEXPLORED}
-        ),
+        model=replace(model, deaths={**model.deaths, UNEXPLORED: FALSE}, prunes=model.prunes | {UNEXPLORED}),
         states=chain.states[expanded],
         start=np.bincount(numbers, chain.start, live + deaths + 1).astype(float),
         source=numbers[chain.source],

@@ -25,7 +25,7 @@ class CensoredHoldingTimes:
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """States are numbered from 0: the live ones as they were found, then one for each death condition.
+    """A CTMC or semi-Markov chain. Its live states come first, then an absorbing one for each death condition.
 
     Transition `i` is made by `model.rules[rule[i]]`. Its `weight` is a rate or, for the transitions listed in
     `general`, a probability; `mean` and `deviation` go with that list. Whatever reads a chain takes the rest for
@@ -54,7 +54,6 @@ class Chain:
 
     @property
     def transitions_by_rule(self) -> list[IndexArray]:
-        """The transitions that each rule makes."""
         order = np.argsort(self.rule.astype(np.int16) if len(self.model.rules) < 2**15 else self.rule, kind="stable")
         return np.split(order, np.cumsum(np.bincount(self.rule, minlength=len(self.model.rules))))[:-1]
 
@@ -71,6 +70,10 @@ class Chain:
     def size(self) -> int:
         return len(self.start)
 
+    @property
+    def death_states(self) -> IndexArray:
+        return np.arange(self.n_live, self.size)
+
     @cached_property
     def death_reached(self) -> BoolArray:
         """For each death condition, whether any failure is credited to it."""
@@ -86,7 +89,6 @@ class Chain:
     @property
     def assumptions(self) -> tuple[Assumption, ...]:
         assuming = any(rule.assumption for rule in self.model.rules)
-        fired = (
-            self.model.rules[index].assumption for index in np.flatnonzero(np.bincount(self.rule) if assuming else [])
-        )
-        return tuple(dict.fromkeys([*self.model.assumptions, *filter(None, fired)]))
+        fired = np.flatnonzero(np.bincount(self.rule) if assuming else [])
+        relied_on = filter(None, (self.model.rules[index].assumption for index in fired))
+        return tuple(dict.fromkeys([*self.model.assumptions, *relied_on]))

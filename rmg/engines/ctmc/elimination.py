@@ -5,13 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from rmg.base.diagnostics import Diagnostic
 from rmg.base.progress import progress
 from rmg.engines.arrays import BoolArray, FloatArray
 
-from .equations import ForwardEquations
 from .laplace import topological_levels
-from .transient import NoConvergence
+from .transient import no_convergence
 
 _SMALL, _MAX_DENSE = 100, 2000
 _TOLERANCE = 1e-11
@@ -23,34 +21,25 @@ def sojourn_times(rates: csr_array, absorption: FloatArray, inflow: FloatArray) 
     """The mean time in each transient state. `absorption` has the rates out of them all, which each can lead to."""
     rates = _without_diagonal(rates)
     exit_rates = rates.sum(axis=1) + absorption
-    if len(absorption) > _SMALL and (
-        levels := topological_levels(ForwardEquations(rates, exit_rates, inflow, np.empty(0, np.intp), False))
-    ):
+    if len(inflow) > _SMALL and (levels := topological_levels(rates)):
         found, inward = np.zeros(len(absorption)), rates.T.tocsr()
         for states in levels:
             found[states] = (inflow[states] + inward[states] @ found) / exit_rates[states]
         return found
     max_fill, undo = 2 * rates.nnz + 100_000, []
-    while (
-        len(absorption) > _SMALL
-        and rates.nnz < max_fill
-        and 50 * (gone := _independent_set(rates)).sum() > len(absorption)
-    ):
+    while len(inflow) > _SMALL and rates.nnz < max_fill and 50 * (gone := _independent_set(rates)).sum() > len(inflow):
         progress("eliminating states", len(absorption), "left")
         outward, inward = rates[gone][:, ~gone], rates[~gone][:, gone]
         holding = 1 / (outward.sum(axis=1) + absorption[gone])
         undo.append((gone, inward, inflow[gone], holding))
         onward = diags_array(holding) @ outward
         rates = _without_diagonal(rates[~gone][:, ~gone] + inward @ onward)
-        absorption, inflow = (
-            absorption[~gone] + inward @ (holding * absorption[gone]),
-            inflow[~gone] + inflow[gone] @ onward,
-        )
-    found = (
-        _dense(rates.toarray(), absorption.copy(), inflow.copy())
-        if len(absorption) <= _MAX_DENSE
-        else _by_excursions(rates, absorption, inflow)
-    )
+        absorption = absorption[~gone] + inward @ (holding * absorption[gone])
+        inflow = inflow[~gone] + inflow[gone] @ onward
+    if len(inflow) <= _MAX_DENSE:
+        found = _dense(rates.toarray(), absorption.copy(), inflow.copy())
+    else:
+        found = _by_excursions(rates, absorption, inflow)
     for gone, inward, arriving, holding in reversed(undo):
         kept, found = found, np.empty(len(gone))
         found[~gone], found[gone] = kept, (arriving + kept @ inward) * holding
@@ -95,9 +84,8 @@ def _by_excursions(rates: csr_array, absorption: FloatArray, inflow: FloatArray)
         visits /= visits.sum()
     hub = np.arange(len(absorption)) == np.argmax(visits)
     away = csr_array(diags_array(1.0 * ~hub) @ jumps)
-    first, again = (
-        _geometric_sum(away, entering * ~hub) / exit_rates for entering in (inflow, rates[hub].toarray()[0])
-    )
+    first = _geometric_sum(away, inflow * ~hub) / exit_rates
+    again = _geometric_sum(away, rates[hub].toarray()[0] * ~hub) / exit_rates
     at_hub = (inflow + first @ rates)[hub] / (absorption[hub] + again @ absorption)
     return np.asarray(first + at_hub * (again + hub))
 
@@ -120,6 +108,4 @@ def _geometric_sum(step: csr_array, term: FloatArray) -> FloatArray:
                 if np.all((high - low <= _TOLERANCE * total)[seen]):
                     return np.asarray(total + (low + high) / 2)
     message = f"the mean times in these {len(term):,} states do not converge"
-    raise NoConvergence(
-        [Diagnostic("error", message, None, "make like units alike in their rates, so that they can be counted")]
-    )
+    raise no_convergence(message, "make like units alike in their rates, so that they can be counted")

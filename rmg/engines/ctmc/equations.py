@@ -1,9 +1,9 @@
-"""The linear system that every transient method solves."""
+"""The linear system that every transient method solves, and its solution."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -20,21 +20,25 @@ TINY = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class ForwardEquations:
-    """x' = x gains - x losses, from `start`, with nothing negative in it.
+    """Kolmogorov's x' = x Q from `start`, where the generator matrix Q is `rates` less the diagonal `exit_rates`.
 
-    The results are what the states in `outputs` hold or, with a `readout`, its weighted sums over the states.
-    In a `conservative` flow, a Markov chain, each state's loss is the sum of its row of gains.
+    The results are the probabilities of the states in `outputs` or, with a `readout`, its weighted sums of all. It is
+    `conservative` if the rows of Q add up to 0, as in a CTMC; those of the semi-Markov bounds do not.
     """
 
     rates: csr_array
     exit_rates: FloatArray
     start: FloatArray
-    outputs: IndexArray
-    conservative: bool
+    outputs: IndexArray = field(default_factory=lambda: np.empty(0, np.intp))
     readout: csr_array | None = None
+    conservative: bool = field(default=False, kw_only=True)
+
+    @classmethod
+    def of_ctmc(cls, rates: csr_array, start: FloatArray, outputs: IndexArray) -> ForwardEquations:
+        return cls(rates, rates.sum(axis=1), start, outputs, conservative=True)
 
     def read(self, states: NDArray[Any]) -> NDArray[Any]:
-        """From [state, ...] to [result, ...]."""
+        """The results, as [result, ...], of probabilities given as [state, ...]."""
         return states[self.outputs] if self.readout is None else np.asarray(self.readout @ states)
 
     @property
@@ -48,7 +52,7 @@ class ForwardEquations:
 
 @dataclass(frozen=True, eq=False)
 class TransientSolution:
-    """What the outputs hold at some time, each to within the relative `error`."""
+    """The results at one time, each to within the relative `error`."""
 
     values: FloatArray
     error: float

@@ -1,4 +1,4 @@
-"""For chains that are both large and stiff: the state at an Erlang time, extrapolated to a fixed one.
+"""Transient analysis of large, stiff chains: the state at an Erlang time, extrapolated to a fixed one.
 
 At a time made of n exponential phases the state takes n solves with one sparse triangular factorization, whatever
 the stiffness, and these keep small probabilities to full relative accuracy. The logarithm of the result is smooth in
@@ -7,23 +7,26 @@ the stiffness, and these keep small probabilities to full relative accuracy. The
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array, csc_array, diags_array
+from scipy.sparse import coo_array, diags_array
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from rmg.base.progress import progress
 from rmg.engines.arrays import FloatArray, IndexArray
 
-from .equations import EPSILON, TINY, ForwardEquations, TransientSolution
+from .equations import EPSILON, TINY, ForwardEquations, TransientSolution, time_spans
 
 _PHASES = [base << doubling for doubling in range(13) for base in (6, 8)]
 _POINTS = 8
+# The phase counts that are interpolated lie within so many standard deviations; those of the check, within fewer.
+_REACH, _CHECKED_REACH = 8, 6
 # Phases times transitions: about ten minutes in all.
 _MAX_WORK = 3e10
 _TOLERANCE = 2e-10
@@ -32,7 +35,7 @@ _NO_PIVOTING: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"Symmetric
 
 
 class ErlangStepper:
-    """A flow with its states in an order that suits the factorization."""
+    """Advances probabilities by exponential phases, with the states in an order that suits the factorization."""
 
     def __init__(self, ode: ForwardEquations) -> None:
         order, looping = _ordering(ode)
@@ -49,11 +52,23 @@ class ErlangStepper:
         jumps = self._max_loop_rate * time
         refine = jumps > 1e6
         leak = jumps * (float(np.finfo(np.longdouble).eps) if refine else EPSILON)
-        return _phase(self.rates, self._exit_rates, rate, refine), leak
+        rates, exit_rates = self.rates, self._exit_rates
+        factors = splu((diags_array((rate + exit_rates).astype(float)) - rates).tocsc(), "NATURAL", **_NO_PIVOTING)
+        wide = rates.astype(np.longdouble) if refine else rates
+
+        def advance(state: FloatArray) -> FloatArray:
+            after = factors.solve(rate * state)
+            for _ in range(2 if refine else 0):
+                exact = after.astype(np.longdouble)
+                residual = rate * (state - exact) + (wide @ exact - exit_rates * exact)
+                after = after + factors.solve(residual.astype(float))
+            return after
+
+        return advance, leak
 
 
 def expected_seconds(ode: ForwardEquations) -> float:
-    """A guess, from the envelope of the connected parts; the factors of a wide one are dense."""
+    """How long a solve may take, from the envelope of the connected parts; the factors of a wide one are dense."""
     _, part = connected_components(ode.rates, connection="strong")
     edges = ode.rates.tocoo()
     inner = part[edges.row] == part[edges.col]
@@ -66,7 +81,7 @@ def expected_seconds(ode: ForwardEquations) -> float:
 
 
 def solve(stepper: ErlangStepper, time: float) -> TransientSolution | None:
-    """None if the values do not settle."""
+    """The solution at one time, or None if the values do not settle."""
     logarithms: list[FloatArray] = []
     estimates: list[FloatArray] = []
     for phases in (n for n in _PHASES if n <= 256 or n * stepper.rates.nnz < _MAX_WORK):
@@ -84,28 +99,56 @@ def solve(stepper: ErlangStepper, time: float) -> TransientSolution | None:
             change, earlier = (float(abs(estimates[-k] - estimates[-k - 1])[visible].max(initial=0)) for k in (1, 2))
             if change < _TOLERANCE and earlier < 1000 * _TOLERANCE:
                 values = np.where(visible, np.exp(np.minimum(estimates[-1], 700)), 0)
-                return TransientSolution(
-                    values, 10 * change + 4 * leak + 1000 * phases * EPSILON, "extrapolation from Erlang times"
-                )
+                return _solution(values, change, leak, phases)
     return None
 
 
-def _phase(rates: csc_array, exit_rates: Any, rate: float, refine: bool) -> Callable[[FloatArray], FloatArray]:
-    factors = splu((diags_array((rate + exit_rates).astype(float)) - rates).tocsc(), "NATURAL", **_NO_PIVOTING)
-    wide = rates.astype(np.longdouble) if refine else rates
+def solve_many(stepper: ErlangStepper, times: Sequence[float]) -> list[TransientSolution | None]:
+    """The solution at many times from one run of phases, or None where the values do not settle.
 
-    def advance(state: FloatArray) -> FloatArray:
-        after = factors.solve(rate * state)
-        for _ in range(2 if refine else 0):
-            exact = after.astype(np.longdouble)
-            after = after + factors.solve((rate * (state - exact) + (wide @ exact - exit_rates * exact)).astype(float))
-        return after
+    After n phases of rate r, a term t^k of the result has become n (n + 1) ... (n + k - 1) / r^k. So the values at a
+    few n around r t, with weights that undo this for all low powers, give the result at t. Fewer of them check it.
+    """
+    found: dict[float, TransientSolution] = {}
+    for span in time_spans(times, 4):
+        for least in (256, 1024):
+            rate = least / span[0]
+            advance, leak = stepper.phase(rate, span[-1])
+            state, history = stepper.start, []
+            for done in range(math.ceil(rate * span[-1] + _REACH * math.sqrt(rate * span[-1])) + 2):
+                history.append(stepper.read(state))
+                state = advance(state)
+                progress("solving", done, "phases")
+            for time in span:
+                values, check = (_interpolated(rate * time, reach, history) for reach in (_REACH, _CHECKED_REACH))
+                if np.all((change := abs(values - check)) <= _TOLERANCE * values):
+                    relative = float((change / np.where(values > 0, values, 1)).max(initial=0))
+                    found[time] = _solution(values, relative, leak, len(history))
+            if all(time in found for time in span):
+                break
+    return [found.get(time) for time in times]
 
-    return advance
+
+def _interpolated(mean: float, reach: int, history: Sequence[FloatArray]) -> FloatArray:
+    """The weights have the moments of a signed distribution whose cumulants are `mean` with alternating signs."""
+    counts = np.round(mean + math.sqrt(mean) * np.arange(-reach, reach + 1)).astype(int)
+    unit = reach * math.sqrt(mean)
+    moments = [1.0]
+    for order in range(1, len(counts)):
+        cumulants = ((k, -mean / (-unit) ** k) for k in range(2, order + 1))
+        moments.append(sum(math.comb(order - 1, k - 1) * value * moments[order - k] for k, value in cumulants))
+    weights = np.linalg.solve(np.vander((counts - mean) / unit, increasing=True).T, moments)
+    return np.asarray(weights @ np.array([history[count] for count in counts]))
+
+
+def _solution(values: FloatArray, change: float, leak: float, phases: int) -> TransientSolution:
+    return TransientSolution(
+        values, 10 * change + 4 * leak + 1000 * phases * EPSILON, "extrapolation from Erlang times"
+    )
 
 
 def _ordering(ode: ForwardEquations) -> tuple[IndexArray, Any]:
-    """Which states loop, after an order with little fill: connected parts in turn, each by minimum degree."""
+    """An order with little fill (connected parts in turn, each by minimum degree); and which states lie on a loop."""
     _, part = connected_components(ode.rates, connection="strong")
     edges = ode.rates.tocoo()
     inner = part[edges.row] == part[edges.col]
@@ -113,9 +156,8 @@ def _ordering(ode: ForwardEquations) -> tuple[IndexArray, Any]:
     within = np.arange(ode.size)
     if inner.any():
         pattern = coo_array((-np.ones(inner.sum()), (edges.row[inner], edges.col[inner])), shape=edges.shape)
-        within = splu(
-            (pattern + diags_array(np.full(ode.size, 2.0 * ode.size))).tocsc(), "MMD_AT_PLUS_A", **_NO_PIVOTING
-        ).perm_c
+        dominant = (pattern + diags_array(np.full(ode.size, 2.0 * ode.size))).tocsc()
+        within = splu(dominant, "MMD_AT_PLUS_A", **_NO_PIVOTING).perm_c
     # SciPy numbers the parts against the direction of the edges. Any other order would only be slower.
     return np.lexsort((within, -part)), looping
 

@@ -1,4 +1,4 @@
-"""For chains without loops: the Laplace transform, inverted along a hyperbola.
+"""Transient analysis of chains without loops: the Laplace transform, inverted along a hyperbola.
 
 The transform at a point is one sweep over the topological levels, whatever the stiffness. Its poles lie on the negative
 real axis, so the trapezoidal rule converges geometrically. The contours are those of Weideman and Trefethen (2007).
@@ -30,17 +30,16 @@ ComplexArray = NDArray[np.complex128]
 Layers = Sequence[tuple[IndexArray, csr_array]]
 
 
-def topological_levels(ode: ForwardEquations) -> list[IndexArray] | None:
+def topological_levels(rates: csr_array) -> list[IndexArray] | None:
     """The states in topological layers; None if there is a loop, or a path too long."""
-    waiting = np.bincount(ode.rates.indices, minlength=ode.size)
+    waiting = np.bincount(rates.indices, minlength=rates.shape[0])
     levels = [np.flatnonzero(waiting == 0)]
     while len(levels[-1]) and len(levels) < _MAX_DEPTH:
-        targets = ode.rates[levels[-1]].indices
+        targets = rates[levels[-1]].indices
         np.subtract.at(waiting, targets, 1)
         waiting[levels[-1]] = -1
-        levels.append(
-            np.flatnonzero(waiting == 0) if 8 * len(targets) > ode.size else np.unique(targets[waiting[targets] == 0])
-        )
+        many = 8 * len(targets) > len(waiting)
+        levels.append(np.flatnonzero(waiting == 0) if many else np.unique(targets[waiting[targets] == 0]))
     return levels[:-1] if (waiting < 0).all() else None
 
 
@@ -62,20 +61,17 @@ def solve(ode: ForwardEquations, times: Sequence[float], levels: list[IndexArray
 def _inverted(
     ode: ForwardEquations, layers: Layers, span: Sequence[float], contours: Sequence[tuple[int, int]]
 ) -> tuple[FloatArray, FloatArray]:
-    """[time, result]: each value from the two successive contours that agree best on it, and their difference."""
+    """The results and their errors, as [time, result], each from the two successive contours that agree best."""
     best = least = before = np.full((len(span), len(ode.read(ode.start))), np.inf)
     for digits, shift in contours:
         points, weights = _contour(span[0], span[-1], digits)
         points += shift / span[-1]
         factors, transform = weights * np.exp(np.outer(span, points)), _transform(ode, layers, points).T
-        values, rounding = (
-            (factors @ transform).real,
-            EPSILON * (len(layers) + shift + 10) / 10 * abs(factors) @ abs(transform),
-        )
+        values = (factors @ transform).real
+        rounding = EPSILON * (len(layers) + shift + 10) / 10 * abs(factors) @ abs(transform)
         with np.errstate(all="ignore"):
-            errors = np.where(
-                values > 0, (abs(values - before) + rounding) / values, np.where(rounding + before == 0, 0, np.inf)
-            )
+            at_zero = np.where(rounding + before == 0, 0, np.inf)
+            errors = np.where(values > 0, (abs(values - before) + rounding) / values, at_zero)
         best, least, before = np.where(errors < least, values, best), np.minimum(errors, least), values
         if np.all(least < _TOLERANCE):
             break
@@ -97,7 +93,7 @@ def _contour(first: float, last: float, digits: float) -> tuple[ComplexArray, Co
 
 
 def _transform(ode: ForwardEquations, layers: Layers, points: ComplexArray) -> ComplexArray:
-    """[output, point]"""
+    """The Laplace transform of the results, as [result, point]."""
     batches = np.array_split(points, math.ceil(len(points) / _POINTS_AT_ONCE) if ode.size > 20_000 else 1)
     room = np.zeros(ode.size * len(batches[0]), complex)
     columns = []

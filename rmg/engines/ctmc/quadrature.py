@@ -69,7 +69,6 @@ def _summed(panels: FloatArray, series: FloatArray, ends: FloatArray) -> FloatAr
     last = np.searchsorted(panels[:, 1], ends)
     before = np.cumsum(np.pad(2 * series[:, :, 0], ((0, 0), (1, 0))), axis=1)[:, last]
     place = 2 * (ends - panels[last, 0]) / (panels[last, 1] - panels[last, 0]) - 1
-    inside = np.einsum(
-        "ftk,tk->ft", legendre.legint(series, lbnd=-1, axis=2)[:, last], legendre.legvander(place, len(_NODES))
-    )
+    antiderivatives = legendre.legint(series, lbnd=-1, axis=2)[:, last]
+    inside = np.einsum("ftk,tk->ft", antiderivatives, legendre.legvander(place, len(_NODES)))
     return np.asarray((before + inside) * (ends > 0))

@@ -1,4 +1,4 @@
-"""Squaring of a dense non-negative matrix. Its cost grows with the logarithm of the stiffness only."""
+"""Transient analysis by squaring a dense matrix. Its cost grows with the logarithm of the stiffness only."""
 
 from __future__ import annotations
 
@@ -28,10 +28,10 @@ def expected_seconds(ode: ForwardEquations, times: Sequence[float]) -> float:
     return 1e-3 + _squarings(ode, times) * each + _TERMS * ode.rates.nnz * ode.size * 1e-9
 
 
-# A flow that is not conservative can overflow, long after its error estimate has ruled the result out.
+# A system that is not conservative can overflow, long after its error estimate has ruled the result out.
 @np.errstate(over="ignore", invalid="ignore")
 def solve(ode: ForwardEquations, times: Sequence[float]) -> list[TransientSolution]:
-    """Each time is a whole number of slices, whose binary digits pick the squares, and a part of one."""
+    """The solution at each time: a whole number of slices, whose binary digits pick the squares, and a part of one."""
     squarings = _squarings(ode, times)
     max_rate, slice_ = ode.max_rate, math.ldexp(max(times), -squarings)
     parts, slices = np.modf(np.ldexp(np.array(times) / max(times), squarings))

@@ -1,8 +1,9 @@
-"""Picks the method for a flow at some times."""
+"""Transient analysis: picks the quickest method that converges for the forward equations at some times."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
@@ -20,6 +21,10 @@ class NoConvergence(ModelError):
     """No method gives the result in a reasonable time."""
 
 
+def no_convergence(message: str, hint: str = "") -> NoConvergence:
+    return NoConvergence([Diagnostic("error", message, None, hint)])
+
+
 def solve_transient(ode: ForwardEquations, time: float, max_seconds: float = MAX_SECONDS) -> TransientSolution:
     return solve_transients(ode, [time], max_seconds)[0]
 
@@ -27,7 +32,7 @@ def solve_transient(ode: ForwardEquations, time: float, max_seconds: float = MAX
 def solve_transients(
     ode: ForwardEquations, times: Sequence[float], max_seconds: float = MAX_SECONDS
 ) -> list[TransientSolution]:
-    """A method that is expected to take more seconds than `max_seconds` is not tried."""
+    """The solution at each time. A method that is expected to take more than `max_seconds` is not tried."""
     if ode.max_rate * max(times) > 1e100:
         raise error("the fastest rate times the mission time is beyond 1e100", hint="check the rates and their units")
     initial = TransientSolution(ode.read(ode.start), 0.0, "the initial probabilities")
@@ -49,14 +54,8 @@ def _within_reach(ode: ForwardEquations, time: float) -> ForwardEquations:
     inner = (depths[kept] < steps).astype(float)
     rates = csr_array(diags_array(inner) @ ode.rates[kept][:, kept])
     readout = None if ode.readout is None else ode.readout[:, kept]
-    return ForwardEquations(
-        rates,
-        ode.exit_rates[kept] * inner,
-        ode.start[kept],
-        np.searchsorted(kept, ode.outputs),
-        ode.conservative,
-        readout,
-    )
+    exit_rates, outputs = ode.exit_rates[kept] * inner, np.searchsorted(kept, ode.outputs)
+    return replace(ode, rates=rates, exit_rates=exit_rates, start=ode.start[kept], outputs=outputs, readout=readout)
 
 
 def _by_best_method(
@@ -70,24 +69,22 @@ def _by_best_method(
         waiting[:] = [time for time, result in pairs if result is None]
         return ((time, result) for time, result in pairs if result)
 
-    if direct_seconds() > _QUICK_SECONDS + 4e-8 * ode.rates.nnz and (levels := laplace.topological_levels(ode)):
+    if direct_seconds() > _QUICK_SECONDS + 4e-8 * ode.rates.nnz and (levels := laplace.topological_levels(ode.rates)):
         yield from taken(laplace.solve(ode, waiting, levels))
     if waiting and direct_seconds() > 10 * _QUICK_SECONDS + 2e-6 * ode.rates.nnz:
         # SciPy's sparse factorization is slow to import.
-        from . import erlang_curve, extrapolation
+        from . import extrapolation
 
         seconds = extrapolation.expected_seconds(ode)
         if seconds < min(direct_seconds(), max_seconds):
-            phases = extrapolation.ErlangStepper(ode)
+            stepper = extrapolation.ErlangStepper(ode)
             if len(waiting) > 8:
-                yield from taken(erlang_curve.solve(phases, waiting))
+                yield from taken(extrapolation.solve_many(stepper, waiting))
             if waiting and (len(waiting) * seconds < direct_seconds() or direct_seconds() > max_seconds):
-                yield from taken([extrapolation.solve(phases, time) for time in waiting])
+                yield from taken([extrapolation.solve(stepper, time) for time in waiting])
     if waiting and direct_seconds() > max_seconds:
         message = f"no method converges on these {ode.size:,} states, with rates up to {ode.max_rate:.3g} per hour"
-        raise NoConvergence(
-            [Diagnostic("error", message, None, "try a shorter mission, or slow the fastest transitions down")]
-        )
+        raise no_convergence(message, "try a shorter mission, or slow the fastest transitions down")
     if waiting:
         direct = uniformization if uniformization.expected_seconds(ode, waiting) == direct_seconds() else squaring
         yield from taken(direct.solve(ode, waiting))

@@ -23,7 +23,7 @@ def expected_seconds(ode: ForwardEquations, times: Sequence[float]) -> float:
 
 
 def solve(ode: ForwardEquations, times: Sequence[float]) -> list[TransientSolution]:
-    """`times` rise. The steps that the last one needs serve them all."""
+    """The solution at each of the rising `times`. The steps that the last one needs serve them all."""
     max_rate = ode.max_rate
     step = (ode.rates / max_rate + diags_array(1 - ode.exit_rates / max_rate)).T.tocsr()
     weights = _poisson(max_rate * times[-1])
@@ -83,7 +83,7 @@ def max_jumps(mean: float) -> int:
 
 
 def _poisson(mean: float) -> FloatArray:
-    """Built outwards from the mode, so that no term underflows before it has to."""
+    """The Poisson probabilities, built outwards from the mode so that no term underflows before it has to."""
     mode = int(mean)
     last = max_jumps(mean)
     below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1]

@@ -1,8 +1,8 @@
 """Bounds for a chain with general transitions, whose distributions are known only in part.
 
-As in White's theorem, a path's probability is a product over its steps in *timed* states (those with general exits)
+As in White's theorem, a path's probability is a product over its steps in *general states* (those with general exits)
 times Q, the chance that its other steps fit into what is left of the mission. The sum over all paths, loops included,
-is a flow in which timed states pass on at once what they get. docs/methods.md derives the bounds.
+is a linear system in which general states pass on at once what they get. docs/methods.md derives the bounds.
 """
 
 from __future__ import annotations
@@ -27,13 +27,13 @@ from .transition_bounds import TransitionBounds
 _NOTICEABLE_ERROR = 1e-7
 # Exit rate times mission time.
 _STIFF = 1e6
-# In seconds, for the chain with phases, which only improves an estimate.
-_MAX_SECONDS = 5.0
+# The chain with phases is not waited for longer, since it only improves an estimate.
+_PHASE_TYPE_SECONDS = 5.0
 
 
 @dataclass(frozen=True, eq=False)
 class BoundedEstimate:
-    """For each state that was asked for. A `means_only` estimate is not that of gamma distributions."""
+    """The probabilities of some states, with bounds. A `means_only` estimate is not that of gamma distributions."""
 
     estimate: FloatArray
     lower: FloatArray
@@ -49,17 +49,15 @@ class SemiMarkovSolver:
     def __init__(self, chain: Chain) -> None:
         self._chain = with_fast_as_general(chain)
         self._bounds = TransitionBounds(self._chain)
-        self._deaths = np.arange(chain.n_live, chain.size)
+        self._deaths = chain.death_states
 
     def death_probabilities(self, time: float) -> BoundedEstimate:
-        """The probability of each death condition."""
         if time == 0 or not len(self._deaths):
             return BoundedEstimate.exact(self._chain.start[self._deaths])
-        lower, upper, error = death_bounds(self._chain, self._bounds, time)
+        lower, upper, error = death_bounds(self._bounds, time)
         if error > _NOTICEABLE_ERROR and (bounds := self._without_stiffness(time)):
-            other_lower, other_upper, _ = death_bounds(self._chain, bounds, time)
+            other_lower, other_upper, _ = death_bounds(bounds, time)
             lower, upper = np.maximum(lower, other_lower), np.minimum(upper, other_upper)
-        lower = np.minimum(lower, upper)
         return self._estimated(self._deaths, time, lower, upper)
 
     def state_probabilities(self, time: float) -> BoundedEstimate:
@@ -78,37 +76,28 @@ class SemiMarkovSolver:
             np.maximum(lower, total - (upper.sum() - upper) - rounding),
             np.minimum(upper, total - (lower.sum() - lower) + rounding),
         )
-        lower = np.minimum(lower, upper)
         return self._estimated(np.arange(chain.size), time, lower, upper)
 
     def _without_stiffness(self, time: float) -> TransitionBounds | None:
-        """Rounding grows with the stiffness, which goes if the briefest states are taken as timed ones too."""
+        """Bounds with the briefest states taken as general too, since rounding grows with the stiffness."""
         stiff = ~self._bounds.is_general & (self._bounds.exit_rate * time > _STIFF)
         return self._bounds.with_general(stiff) if stiff.any() else None
 
     def _estimated(self, states: IndexArray, time: float, lower: FloatArray, upper: FloatArray) -> BoundedEstimate:
+        lower = np.minimum(lower, upper)
+
+        def estimate(found: PhaseTypeChain, max_seconds: float) -> BoundedEstimate:
+            chain, phases = found.chain, np.flatnonzero(np.isin(found.original_state, states))
+            rates = csr_array((chain.weight, (chain.source, chain.target)), shape=(chain.size,) * 2)
+            by_phase = solve_transient(ForwardEquations.of_ctmc(rates, chain.start, phases), time, max_seconds).values
+            values = np.bincount(np.searchsorted(states, found.original_state[phases]), by_phase, len(states))
+            return BoundedEstimate(
+                np.clip(values.astype(float), lower, upper), lower, upper, means_only=found.means_only
+            )
+
         found = phase_type_chain(self._chain, time)
         if found.chain.size > self._chain.size:
             with suppress(NoConvergence):
-                return BoundedEstimate(
-                    np.clip(_probabilities(found, states, time, _MAX_SECONDS), lower, upper),
-                    lower,
-                    upper,
-                    found.means_only,
-                )
+                return estimate(found, _PHASE_TYPE_SECONDS)
             found = phase_type_chain(self._chain, time, max_phases=0)
-        return BoundedEstimate(
-            np.clip(_probabilities(found, states, time), lower, upper), lower, upper, found.means_only
-        )
-
-
-def _probabilities(
-    found: PhaseTypeChain, states: IndexArray, time: float, max_seconds: float = MAX_SECONDS
-) -> FloatArray:
-    """What the phases of each of these states hold."""
-    chain, phases = found.chain, np.flatnonzero(np.isin(found.original_state, states))
-    rates = csr_array((chain.weight, (chain.source, chain.target)), shape=(chain.size,) * 2)
-    values = solve_transient(
-        ForwardEquations(rates, rates.sum(axis=1), chain.start, phases, True), time, max_seconds
-    ).values
-    return np.bincount(np.searchsorted(states, found.original_state[phases]), values, len(states)).astype(float)
+        return estimate(found, MAX_SECONDS)

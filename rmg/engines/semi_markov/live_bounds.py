@@ -9,14 +9,7 @@ from rmg.engines.arrays import FloatArray
 from rmg.engines.chain.types import Chain
 from rmg.engines.ctmc.equations import TINY, ForwardEquations
 
-from .path_sums import (
-    ADD_DELAY,
-    augmented_weights,
-    eliminate_general_states,
-    geometric_sum,
-    overflows,
-    solve_if_accurate,
-)
+from .path_sums import ADD_DELAY, augmented_weights, geometric_sum, overflows, try_solve, without_general_states
 from .transition_bounds import TransitionBounds
 
 
@@ -28,25 +21,21 @@ def live_bounds(chain: Chain, bounds: TransitionBounds, time: float) -> tuple[Fl
 
 def _lower(chain: Chain, bounds: TransitionBounds, time: float) -> FloatArray:
     lower, exponential = np.zeros(chain.size), np.flatnonzero(~bounds.is_general)
-    # A path that begins in a timed state may have no exponential step at all, and is counted as having one.
+    # A path that begins in a general state may have no exponential step at all, and is counted as having one.
     start = np.concatenate([chain.start, 0 * chain.start, chain.start * bounds.is_general, 0 * chain.start])
-    ode = eliminate_general_states(bounds, augmented_weights(chain, bounds, bounds.lower, time), start, exponential)
-    if ode and (result := solve_if_accurate(ode, time)):
+    ode = without_general_states(bounds, augmented_weights(bounds, bounds.lower, time), start, exponential)
+    if ode and (result := try_solve(ode, time)):
         weight, _, _, delay_by_steps = result.values.reshape(4, -1)
         lower[exponential] = np.maximum(0, weight * (1 - result.error) - delay_by_steps * (1 + result.error))
     return lower[: chain.n_live]
 
 
 def _upper(chain: Chain, bounds: TransitionBounds, time: float) -> FloatArray:
-    exponential, weight_matrix = np.flatnonzero(~bounds.is_general), bounds.matrix(bounds.upper)
-    weights = csr_array(
-        kron(np.eye(2), weight_matrix) + kron(ADD_DELAY, bounds.matrix(bounds.upper * bounds.delay / time))
-    )
+    exponential, most = np.flatnonzero(~bounds.is_general), bounds.matrix(bounds.upper)
+    weights = csr_array(kron(np.eye(2), most) + kron(ADD_DELAY, bounds.matrix(bounds.upper * bounds.delay / time)))
     start = np.concatenate([chain.start, 0 * chain.start])
-    plain, ode = (
-        eliminate_general_states(bounds, weight_matrix, chain.start, exponential),
-        eliminate_general_states(bounds, weights, start, exponential),
-    )
+    plain = without_general_states(bounds, most, chain.start, exponential)
+    ode = without_general_states(bounds, weights, start, exponential)
     if plain is None or ode is None or overflows(plain, time) or (totals := _held_and_spent(ode, time)) is None:
         return np.ones(chain.n_live)
     held, spent = totals
@@ -74,9 +63,7 @@ def _held_and_spent(ode: ForwardEquations, time: float) -> tuple[FloatArray, Flo
     """At most what each state holds at `time`, and the integral of that up to then."""
     rates = csr_array(kron(np.diag([1.0, 0]), ode.rates) + kron(ADD_DELAY / time, eye_array(ode.size)))
     exit_rates, start = (np.concatenate([values, np.zeros(ode.size)]) for values in (ode.exit_rates, ode.start))
-    if (
-        result := solve_if_accurate(ForwardEquations(rates, exit_rates, start, np.arange(2 * ode.size), False), time)
-    ) is None:
+    if (result := try_solve(ForwardEquations(rates, exit_rates, start, np.arange(2 * ode.size)), time)) is None:
         return None
     held, mean = (result.values * (1 + result.error)).reshape(2, -1)
     return held, mean * time

@@ -1,4 +1,4 @@
-"""Turns a semi-Markov chain into a Markov chain in which the holding times have gamma distributions.
+"""Phase-type expansion: turns a semi-Markov chain into a CTMC in which the holding times have gamma distributions.
 
 A gamma time of shape n + f and scale s is n exponential phases of mean s, and one more whose mean is s times a number
 drawn from Beta(f, 1 - f). A quadrature rule over that number leaves a few dozen phases to choose from.
@@ -25,33 +25,30 @@ _BRIEF, _SHORTEST = 1e-3, 5e-5
 _MAX_IN_A_ROW, _MAX_PHASES = 4096, 60_000
 # The quadrature's step and upper end, on the logistic scale; and about how many phases it gives.
 _STEP, _TOP, _CHOICES = 0.7, 7.0, 25
+# For each phase: the chance of starting in it, its rate, and the phase that follows, or -1.
+_Phases = tuple[FloatArray, FloatArray, IndexArray]
 
 
 @dataclass(frozen=True, eq=False)
 class PhaseTypeChain:
-    """`originals` has, for each state of `chain`, the state that it is a phase of.
-
-    `means_only` is true if some long time has too few phases, so that its distribution is not the gamma one.
-    """
+    """A CTMC of phases, each of an `original_state`. It is `means_only` if some long time has too few phases."""
 
     chain: Chain
     original_state: IndexArray
-    means_only: bool
+    means_only: bool = False
 
 
 def phase_type_chain(chain: Chain, time: float, max_phases: int = _MAX_PHASES) -> PhaseTypeChain:
-    """For a mission of about this length. Brief times keep one phase, with the gamma time's branching and mean."""
-    none = np.empty(0, np.intp)
+    """The CTMC for a mission of about this length. Brief times keep one phase, with the gamma branching and mean."""
     if not len(chain.general):
-        return PhaseTypeChain(chain, np.arange(chain.size), False)
+        return PhaseTypeChain(chain, np.arange(chain.size))
     chain = with_fast_as_general(chain)
-    plain = replace(
-        chain, weight=TransitionBounds(chain).estimated_rates(), general=none, mean=np.empty(0), deviation=np.empty(0)
-    )
+    rates = TransitionBounds(chain).estimated_rates()
+    plain = replace(chain, weight=rates, general=np.empty(0, np.intp), mean=np.empty(0), deviation=np.empty(0))
     sources = chain.source[chain.general]
     long = np.isin(sources, sources[np.maximum(chain.mean, chain.deviation) > _BRIEF * time])
     if chain.censored or not time or not long.any():
-        return PhaseTypeChain(plain, np.arange(chain.size), False)
+        return PhaseTypeChain(plain, np.arange(chain.size))
     mean, deviation = chain.mean[long], chain.deviation[long]
     with np.errstate(divide="ignore", over="ignore"):
         wanted = np.minimum((mean / deviation) ** 2, 1e15)
@@ -61,12 +58,11 @@ def phase_type_chain(chain: Chain, time: float, max_phases: int = _MAX_PHASES) -
     shapes = np.where(brief, 1, np.minimum(wanted, room))
     while np.sum(np.floor(shapes) + _CHOICES * (shapes % 1 > 0)) > max_phases:
         if (shapes == 1).all():
-            return PhaseTypeChain(plain, np.arange(chain.size), _differ(mean**2, deviation**2, time))
+            return PhaseTypeChain(plain, np.arange(chain.size), means_only=_differ(mean**2, deviation**2, time))
         shapes = np.maximum(1, np.floor(np.minimum(shapes, shapes.max() / 2)))
-    means_only = _differ(mean**2 / shapes, deviation**2, time)
-    return _expanded(
-        chain, plain, chain.general[long], [_phases(*one, time) for one in zip(mean, shapes, strict=True)], means_only
-    )
+    phases = [_phases(*one, time) for one in zip(mean, shapes, strict=True)]
+    expanded = _expanded(chain, plain, chain.general[long], phases)
+    return replace(expanded, means_only=_differ(mean**2 / shapes, deviation**2, time))
 
 
 def _differ(variances: FloatArray, written: FloatArray, time: float) -> bool:
@@ -74,8 +70,7 @@ def _differ(variances: FloatArray, written: FloatArray, time: float) -> bool:
 
 
 @lru_cache(256)
-def _phases(mean: float, shape: float, time: float) -> tuple[FloatArray, FloatArray, IndexArray]:
-    """For each phase: the chance of starting in it, its rate, and the phase that follows, or -1."""
+def _phases(mean: float, shape: float, time: float) -> _Phases:
     scale, whole, fraction = mean / shape, int(shape), shape % 1
     chances, means = _fractional(fraction, min(1.0, time / (scale * (whole + 1)))) if fraction else (np.empty(0),) * 2
     row = np.arange(len(means) + 1, len(means) + whole + 1)
@@ -94,20 +89,14 @@ def _fractional(shape: float, resolution: float) -> tuple[FloatArray, FloatArray
     chances = _STEP * math.sin(math.pi * shape) / math.pi * means**shape / (1 + np.exp(logits)) ** (1 - shape)
     # Each tail becomes one phase. Past the ends of the nodes, it is a geometric series.
     high, low = logits > _TOP, logits < bottom
-    max_phases = chances[high].sum() + chances[0] / math.expm1(_STEP * (1 - shape))
+    most = chances[high].sum() + chances[0] / math.expm1(_STEP * (1 - shape))
     least = chances[low].sum() + chances[-1] / math.expm1(_STEP * shape)
-    ends = 1 - chances[high] @ (1 - means[high]) / max_phases, chances[low] @ means[low] / least
-    chances, means = np.append(chances[~high & ~low], [max_phases, least]), np.append(means[~high & ~low], ends)
+    ends = 1 - chances[high] @ (1 - means[high]) / most, chances[low] @ means[low] / least
+    chances, means = np.append(chances[~high & ~low], [most, least]), np.append(means[~high & ~low], ends)
     return chances / chances.sum(), means
 
 
-def _expanded(
-    chain: Chain,
-    plain: Chain,
-    exits: IndexArray,
-    phases: list[tuple[FloatArray, FloatArray, IndexArray]],
-    means_only: bool,
-) -> PhaseTypeChain:
+def _expanded(chain: Chain, plain: Chain, exits: IndexArray, phases: list[_Phases]) -> PhaseTypeChain:
     """A state with one of these general exits is replaced by the phases of them all, one being chosen on entry."""
     sizes = np.array([len(rates) for _, rates, _ in phases])
     entry, rates, following = (np.concatenate(part) for part in zip(*phases, strict=True))
@@ -116,9 +105,8 @@ def _expanded(
     originals = np.concatenate([chain.source[edge], np.flatnonzero(~replaced)])
     size, all_states, own = len(originals), np.arange(len(originals)), np.arange(len(edge))
     shares = np.concatenate([entry * chain.weight[edge], np.ones(size - len(edge))])
-    entering = csr_array(
-        (shares[shares > 0], (originals[shares > 0], all_states[shares > 0])), shape=(chain.size, size)
-    )
+    entered = shares > 0
+    entering = csr_array((shares[entered], (originals[entered], all_states[entered])), shape=(chain.size, size))
     weights = np.where(replaced[chain.source], chain.weight, plain.weight)
     weights[exits] = 0
     inherited = csr_array((weights, (chain.source, chain.target)), shape=(chain.size,) * 2)[originals]
@@ -137,4 +125,4 @@ def _expanded(
         rule=np.zeros(int(moves.sum()), np.int32),
         weight=combined.data[moves],
     )
-    return PhaseTypeChain(result, originals, means_only)
+    return PhaseTypeChain(result, originals)

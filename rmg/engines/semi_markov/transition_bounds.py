@@ -12,29 +12,28 @@ from rmg.engines.chain.types import CensoredHoldingTimes, Chain
 
 
 class TransitionBounds:
-    """A state with general exits is *timed*.
+    """What holds for each transition, whatever the distributions. A state `is_general` if it has general exits.
 
-    `lower` and `upper` bound the probability of each transition from a timed state, and are the rate of any other.
-    `delay` is the most that a transition from a timed state takes on average, in the cases that `lower` counts,
-    and `limit` the most that it ever takes in them. `holding` is the most that each timed state is held on average.
+    `lower` and `upper` bound the probability of each transition from a general state, and are the rate of any other.
+    `delay` is the most that such a transition takes on average, in the cases that `lower` counts, and `limit` the most
+    that it ever takes in them. `holding` is the most that each general state is held on average.
     """
 
     def __init__(self, chain: Chain) -> None:
-        self._chain = chain
+        self.chain = chain
         self._sources = chain.source[chain.general]
         self._share = chain.weight[chain.general]
         self._rates = chain.weight.copy()
         self._rates[chain.general] = 0
         self.is_general = np.bincount(self._sources, minlength=chain.size) > 0
         self.exit_rate = np.bincount(chain.source, self._rates, chain.size).astype(float)
-        self.lower, self.upper, self.delay, self.holding = (
-            self._lee(chain.censored) if chain.censored else self._white()
-        )
-        self.limit = np.where(self.is_general, chain.censored.limit if chain.censored else np.inf, 0)[chain.source]
+        lee = chain.censored
+        self.lower, self.upper, self.delay, self.holding = self._lee(lee) if lee else self._white()
+        self.limit = np.where(self.is_general, lee.limit if lee else np.inf, 0)[chain.source]
 
     def with_general(self, states: BoolArray) -> TransitionBounds:
-        """The same, but with these states, whose exits are all exponential, counted as timed."""
-        other, source = copy.copy(self), self._chain.source
+        """The same, but with these states, whose exits are all exponential, counted as general."""
+        other, source = copy.copy(self), self.chain.source
         hold = np.divide(1, self.exit_rate, out=np.ones_like(self.exit_rate), where=states)
         other.is_general, other.holding = self.is_general | states, np.where(states, hold, self.holding)
         other.lower, other.upper = self.lower * hold[source], self.upper * hold[source]
@@ -43,11 +42,11 @@ class TransitionBounds:
         return other
 
     def matrix(self, weights: FloatArray) -> csr_array:
-        return csr_array((weights, (self._chain.source, self._chain.target)), shape=(self._chain.size,) * 2)
+        return csr_array((weights, (self.chain.source, self.chain.target)), shape=(self.chain.size,) * 2)
 
     def estimated_rates(self) -> FloatArray:
         """The Markov chain with the branching and the mean holding times that gamma distributions would give."""
-        chain = self._chain
+        chain = self.chain
         exposure = self.exit_rate[self._sources] * chain.mean
         scale = exposure * (chain.deviation / chain.mean) ** 2
         damping = np.divide(np.log1p(scale), scale, out=np.ones_like(scale), where=scale > 0)
@@ -57,15 +56,15 @@ class TransitionBounds:
 
     def _averaged(self, values: FloatArray) -> FloatArray:
         """For each state, the mean of these values of its general exits."""
-        return np.bincount(self._sources, self._share * values, self._chain.size).astype(float)
+        return np.bincount(self._sources, self._share * values, self.chain.size).astype(float)
 
     def _weights(self, general: FloatArray, holding: FloatArray) -> FloatArray:
-        weights = self._rates * np.where(self.is_general, holding, 1)[self._chain.source]
-        weights[self._chain.general] = general
+        weights = self._rates * np.where(self.is_general, holding, 1)[self.chain.source]
+        weights[self.chain.general] = general
         return weights
 
     def _white(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-        chain = self._chain
+        chain = self.chain
         mean, rate, square = chain.mean, self.exit_rate[self._sources], chain.mean**2 + chain.deviation**2
         # The least and the most that E[exp(-rate H)] can be, for a holding time H with these moments.
         longest = self._weights(self._share * np.exp(-rate * mean), self._averaged(mean * _elapsed_share(rate * mean)))
@@ -73,15 +72,14 @@ class TransitionBounds:
         survives = (chain.deviation**2 + mean**2 * np.exp(-spread)) / square
         shortest = self._weights(self._share * survives, self._averaged(mean * _elapsed_share(spread)))
         stay = self._averaged(mean)
-        delay = np.divide(self._averaged(square), 2 * stay, out=np.zeros(chain.size), where=self.is_general)[
-            chain.source
-        ]
+        residual = np.divide(self._averaged(square), 2 * stay, out=np.zeros(chain.size), where=self.is_general)
+        delay = residual[chain.source]
         delay[chain.general] = mean
         return np.minimum(longest, shortest), np.maximum(longest, shortest), delay, stay
 
     def _lee(self, censored: CensoredHoldingTimes) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
         """The lower bound counts only the cases in which the state is left before the limit."""
-        chain, limit, below = self._chain, censored.limit, censored.probability
+        chain, limit, below = self.chain, censored.limit, censored.probability
         # A mean beyond the limit is impossible, and so says nothing.
         longest = below * np.minimum(censored.mean, limit)
         shortest = np.where(censored.mean <= limit, longest, 0)

@@ -1,1 +1,4 @@
-"""Monte Carlo on the global model, with importance sampling."""
+"""Monte Carlo with importance sampling. A global model and a seed go in, and a tally of weighted failures comes out.
+
+Read `estimate.py` first. `learning.py` finds the proposals that it samples from, and `sampling.py` runs the missions.
+"""

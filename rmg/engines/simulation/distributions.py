@@ -1,4 +1,4 @@
-"""The distributions for `<mean, sd>` times. Each has the mean 1, and its variance is called its spread."""
+"""The distributions for `<mean, sd>` times, each scaled to a mean of 1."""
 
 from __future__ import annotations
 
@@ -14,7 +14,6 @@ class Gamma:
         return random.gamma(1 / variance, variance)
 
     def minus_log_cdf(self, value: FloatArray, variance: FloatArray) -> FloatArray:
-        """-ln of the chance to be below the value."""
         with np.errstate(divide="ignore"):
             return np.asarray(-np.log(gammainc(1 / variance, value / variance)))
 

@@ -1,4 +1,4 @@
-"""Flies missions until the confidence interval is narrow enough. A seed gives one result, on any number of workers."""
+"""Runs missions until the confidence interval is narrow enough. A seed gives one result, on any number of workers."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _MIN_EFFECTIVE, _MAX_SHARE = 200, 0.01
 
 @dataclass(frozen=True)
 class Tally:
-    """The sums of the failed missions' weights by condition, the root of that of their squares, and the largest."""
+    """The likelihood ratios of the failed missions: their sums by condition, their Euclidean norm, and the largest."""
 
     weights: FloatArray
     norm: float
@@ -52,13 +52,12 @@ class Tally:
     def trusted(self) -> bool:
         return self.effective_failures >= _MIN_EFFECTIVE and self.largest <= _MAX_SHARE * self.weights.sum()
 
-    def interval(self, confidence: float, weighted: bool) -> tuple[float, float]:
+    def interval(self, confidence: float, *, weighted: bool) -> tuple[float, float]:
         tail, hits, misses = (1 - confidence) / 2, self.failures, self.trials - self.failures
         if not weighted:
             # Clopper and Pearson's, which is exact.
-            return float(betaincinv(hits, misses + 1, tail)) if hits else 0.0, float(
-                betaincinv(hits + 1, misses, 1 - tail)
-            ) if misses else 1.0
+            low = float(betaincinv(hits, misses + 1, tail)) if hits else 0.0
+            return low, float(betaincinv(hits + 1, misses, 1 - tail)) if misses else 1.0
         if not self.effective_failures:
             return 0.0, 1.0
         # On the logarithmic scale, since weights are skewed to the right.
@@ -71,13 +70,8 @@ def _tally_batch(missions: MissionModel, mixture: Mixture | None, seed: int, num
     run = MissionBatch(missions, np.random.default_rng([seed, 0, number]), mixture, missions.batch_size)
     endings, weights = run.endings, run.failure_weights
     sums = np.bincount(endings + 1, weights, len(missions.model.deaths) + 1)[1:]
-    return Tally(
-        sums.astype(float),
-        math.hypot(*weights[weights > 0].tolist()),
-        int(np.count_nonzero(weights)),
-        len(endings),
-        float(weights.max()),
-    )
+    norm = math.hypot(*weights[weights > 0].tolist())
+    return Tally(sums.astype(float), norm, int(np.count_nonzero(weights)), len(endings), float(weights.max()))
 
 
 def estimate(
@@ -89,13 +83,13 @@ def estimate(
     max_trials: int,
     workers: Workers,
 ) -> Tally:
-    flown = partial(_tally_batch, missions, mixture, seed)
-    total, done, last = flown(0), 1, math.ceil(max_trials / missions.batch_size)
+    tally = partial(_tally_batch, missions, mixture, seed)
+    total, done, last = tally(0), 1, math.ceil(max_trials / missions.batch_size)
     while done < last:
-        low, high = total.interval(confidence, mixture is not None)
+        low, high = total.interval(confidence, weighted=mixture is not None)
         wide = (high - low) / 2 / (precision * total.mean) if precision * total.mean else math.inf
         if wide <= 1 and (mixture is None or (total.trusted and total.trials >= 3 * len(missions.model.rules) ** 2)):
             break
         goal = last if not precision else min(last, math.ceil(done * min(8, max(1.3, 1.1 * min(wide, 10) ** 2))))
-        total, done = sum(workers.map(flown, range(done, goal), "simulating batches of missions"), total), goal
+        total, done = sum(workers.map(tally, range(done, goal), "simulating batches of missions"), total), goal
     return total

@@ -1,4 +1,4 @@
-"""How rare events are hurried along, and how that is learnt from trial missions.
+"""Failure biasing: how rare transitions are made likelier, and how that is learnt from trial missions.
 
 Rates are only ever added to, so no path is made less likely by more than the time that it survives the extra rate.
 """
@@ -14,12 +14,12 @@ from rmg.engines.arrays import FloatArray, IndexArray
 DEPTHS = 8
 # This share of the extra rate goes to all rare transitions alike, so that none is overlooked.
 BALANCED_SHARE = 0.2
-_MIN_RATE_SLOW, _MIN_RATE_FAST = 0.2, 1e-3
+_MIN_EXTRA_RATES = np.repeat([0.2, 1e-3], DEPTHS)
 
 
 @dataclass(frozen=True)
 class FailureBiasing:
-    """`extra_rates` is the extra rate at each depth: per mission in a calm state, then per recovery in a busy one.
+    """The extra rate after each number of rare steps: per mission in a slow state, then per recovery in a fast one.
 
     `rule_weights` divides it among the rules. `draw_boosts` is added to the probability of each option of a draw.
     """
@@ -31,9 +31,8 @@ class FailureBiasing:
     @classmethod
     def initial(cls, rules: int, rare_options: FloatArray, strength: float) -> FailureBiasing:
         extra_rates = np.repeat([2.0 * strength, 0.3 * min(strength, 10)], DEPTHS)
-        return cls(
-            extra_rates, np.full(rules, 0.1 / max(rules, 1)), rare_options * min(0.2, 0.5 / max(1, rare_options.sum()))
-        )
+        boosts = rare_options * min(0.2, 0.5 / max(1, rare_options.sum()))
+        return cls(extra_rates, np.full(rules, 0.1 / max(rules, 1)), boosts)
 
     @classmethod
     def none(cls, rules: int, options: int) -> FailureBiasing:
@@ -41,23 +40,22 @@ class FailureBiasing:
 
     def improved(self, log: BiasingLog, weights: FloatArray, rare_options: FloatArray) -> FailureBiasing:
         """One step of the cross-entropy method: the missions that failed, by their weights, set the new values."""
+        if not log.steps:
+            return self
         path, context, exposure, rule, biased_share = map(np.concatenate, zip(*log.steps, strict=True))
         fired, exposed = (np.bincount(context, weights[path] * part, 2 * DEPTHS) for part in (biased_share, exposure))
         extra_rates = np.where(exposed > 0.02, fired / np.maximum(exposed, 0.02), self.extra_rates)
-        extra_rates = np.maximum(
-            0.85 * extra_rates + 0.15 * self.extra_rates, np.repeat([_MIN_RATE_SLOW, _MIN_RATE_FAST], DEPTHS)
-        )
+        extra_rates = np.maximum(0.85 * extra_rates + 0.15 * self.extra_rates, _MIN_EXTRA_RATES)
         used = np.bincount(rule, weights[path] * biased_share, len(self.rule_weights))
         rule_weights = used / max(used.sum(), 1e-300) + 0.85 * self.rule_weights
         drawn = np.array([weights @ chosen for chosen in log.drawn]).reshape(len(self.draw_boosts))
-        return FailureBiasing(
-            extra_rates, rule_weights, rare_options * np.minimum(0.8 * drawn + 0.2 * self.draw_boosts, 0.5)
-        )
+        boosts = rare_options * np.minimum(0.8 * drawn + 0.2 * self.draw_boosts, 0.5)
+        return FailureBiasing(extra_rates, rule_weights, boosts)
 
 
 @dataclass
 class BiasingLog:
-    """For each step: the path, its context, the time in that context's unit, the rule, and how far it was pushed.
+    """For each step: the path, its context, the time in that context's unit, the rule, and its extra rate's share.
 
     `drawn` has, for each option of a draw, how often each path took it.
     """

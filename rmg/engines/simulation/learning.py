@@ -1,7 +1,7 @@
-"""Learns from trial missions how to bias the others.
+"""Learns from trial missions how to bias the others, by the cross-entropy method.
 
-Pushing rare transitions finds most ways to fail. Scouts then look for those that it leaves out: each bends draws,
-rates or times hard, and learns from the failures alone that the ways so far would meet too seldom.
+Failure biasing finds most ways to fail. Pilot runs then look for those that it leaves out: each tilts draws, rates or
+times hard, and learns from the failures alone that the proposals so far would meet too seldom.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -25,20 +25,20 @@ from .sampling import MissionBatch
 from .tilt import Tilt
 
 _LEARNING_ROUNDS, _MAX_PILOT_ROUNDS, _MAX_PROPOSALS = 6, 30, 40
-# With this share of plain missions failing, nothing needs to be hurried.
+# With this share of plain missions failing, nothing needs to be biased.
 _COMMON_FAILURE = 0.05
-# A failure is news if it would weigh this many times the unreliability, and a scout meets it so much more often.
+# A failure is undersampled if it would weigh this many times the unreliability, and a pilot meets it so much more.
 _HEAVY_WEIGHT, _MIN_GAIN = 30, 10
-# A new way is kept if it has this share of the unreliability. All ways share this much of the missions evenly.
+# A new proposal is kept if it has this share of the unreliability. All share this much of the missions evenly.
 _MIN_MASS, _EVEN_SHARE = 0.002, 0.3
-# In effective failures of a round: a way that has settled; and one that may miss most of what it is for.
+# In effective failures of a round: a proposal that has settled; and one that may miss most of what it is for.
 _SETTLED, _UNSURE = 10, 4
 _MAX_UNSURE_MASS = 0.02
-# Pushes alone reach every state of a model that is no deeper than this.
+# Failure biasing alone reaches every state of a model that is no deeper than this.
 _SHALLOW = 4
 _MANY_STEPS = 30
 # From mild to strong: the chance of a draw's unusual options; the most that a rate is multiplied by, and the standard
-# deviations by which that may raise its firings; and the hurry of a time.
+# deviations by which that may raise its firings; and the factor of a general time.
 _STRENGTHS = ((0.15, 3, 4, 4), (0.5, 12, 8, 15), (0.85, 100, 16, 60))
 
 
@@ -60,14 +60,14 @@ class _Learnt(NamedTuple):
 
 
 def learn_mixture(missions: MissionModel, seed: int) -> Mixture | None:
-    """None if failures are common, or if no bias brings one about."""
+    """The proposals to sample from; None if failures are common, or if no bias brings one about."""
     random = np.random.default_rng([seed, 1])
     plain = MissionBatch(missions, random, None, missions.batch_size)
     if plain.failure_weights.mean() >= _COMMON_FAILURE:
         return None
     found, tilted_steps = [_learn_failure_biasing(missions, random)], 3 * plain.steps // 2 + 200
     pilots = list(_pilots(missions, plain.steps))
-    # A scout that does not settle may have met many ways at once, which the later ones take apart. It tries again last.
+    # A pilot that does not settle may have met many ways at once, which the later ones take apart. It tries again last.
     first_tries = len(pilots)
     for done, pilot in enumerate(pilots):
         progress("looking for other ways to fail", done, f"of {len(pilots)} kinds")
@@ -83,7 +83,7 @@ def learn_mixture(missions: MissionModel, seed: int) -> Mixture | None:
     shares = (1 - _EVEN_SHARE) * masses / masses.sum() + _EVEN_SHARE / len(found)
     unsure = sum(one.mass for one in found if one.effective_failures < _UNSURE)
     complete = len(found) < _MAX_PROPOSALS and unsure < _MAX_UNSURE_MASS * masses.sum()
-    return Mixture(tuple(one.proposal for one in found), shares, tilted_steps, complete)
+    return Mixture(tuple(one.proposal for one in found), shares, tilted_steps, complete=complete)
 
 
 def _unbiased(missions: MissionModel) -> Proposal:
@@ -98,11 +98,10 @@ def _learn_failure_biasing(missions: MissionModel, random: Generator) -> _Learnt
     wanted = _LEARNING_ROUNDS + min(12, 2 * rules**2 // missions.batch_size)
     while rounds < wanted:
         progress("learning which failures matter", rounds, f"of {wanted} rounds")
-        run = MissionBatch(
-            missions, random, Mixture((Proposal(bias, plain.tilt),), np.ones(1)), missions.batch_size, logged=True
-        )
+        mixture = Mixture((Proposal(bias, plain.tilt),), np.ones(1))
+        run = MissionBatch(missions, random, mixture, missions.batch_size, logged=True)
         if np.count_nonzero(scores := run.failure_weights) >= (1 if rounds or strength > 100 else 10):
-            bias = bias.improved(run.log, _clipped_weights(scores), missions.rare_options) if run.log.steps else bias
+            bias = bias.improved(run.log, _clipped_weights(scores), missions.rare_options)
             rounds, mass = rounds + 1, float(scores.mean())
         elif rounds or strength > 100:
             break
@@ -118,57 +117,55 @@ def _clipped_weights(scores: FloatArray) -> FloatArray:
 
 
 def _pilots(missions: MissionModel, steps: int) -> Iterator[_Pilot]:
-    """The cautious ones first: they find what many parts bring about together, and the bold ones what a few do."""
+    """Where to search from. Cautious pilots find what many parts bring about, and aggressive ones what a few do."""
     plain, firings = _unbiased(missions), missions.typical_firings
     deep = sum(missions.ranges) > _SHALLOW
-    # Long missions of parts with a few states each are dear to scout, and pushes find their rare failures.
+    # Long missions of parts with a few states each are dear to search, and failure biasing finds their rare failures.
     lightly = steps > _MANY_STEPS and max(missions.ranges, default=0) <= _SHALLOW
     tiltable = firings * (deep and not lightly)
-    tilts = []
+    strengths = []
     for chance, factor, deviations, time_factor in _STRENGTHS:
         most = 1 + deviations * (np.sqrt(firings) + deviations / 3) / np.maximum(firings, 1e-100)
         rate_factors = np.where(tiltable > 0, np.minimum(factor, most), 1)
-        tilts.append(
-            Tilt(missions.draw_factors_for(chance), rate_factors, np.where(missions.long_times, time_factor, 1.0))
-        )
+        time_factors = np.where(missions.long_times, time_factor, 1.0)
+        strengths.append(Tilt(missions.draw_factors_for(chance), rate_factors, time_factors))
 
-    def single(level: int, aggressive: bool) -> Iterator[_Pilot]:
-        for part in ("draw_factors", "rate_factors", "time_factors"):
-            if ((factors := getattr(tilts[level], part)) != 1).any():
-                yield _Pilot(Proposal(plain.bias, replace(plain.tilt, **{part: factors})), aggressive)
+    def tilting(**changes: Any) -> Proposal:
+        return Proposal(plain.bias, replace(plain.tilt, **changes))
 
-    with_biasing = Proposal(FailureBiasing.initial(len(firings), np.zeros(len(missions.chances)), 0.5), tilts[1])
-    mixed = [with_biasing] * any(single(1, False))
-    yield from (*single(0, False), *single(1, False), *map(_Pilot, mixed))
+    def one_at_a_time(tilt: Tilt) -> list[Proposal]:
+        factors = {name: getattr(tilt, name) for name in ("draw_factors", "rate_factors", "time_factors")}
+        return [tilting(**{name: values}) for name, values in factors.items() if (values != 1).any()]
+
+    mild, medium, strong = map(one_at_a_time, strengths)
+    bias = FailureBiasing.initial(len(firings), np.zeros(len(missions.chances)), 0.5)
+    mixed = [Proposal(bias, strengths[1])] if medium else []
+    yield from map(_Pilot, (*mild, *medium, *mixed))
     if (likely := missions.unusual & (missions.chances > 0.1)).any():
-        yield _Pilot(Proposal(plain.bias, replace(plain.tilt, draw_factors=np.where(likely, 0.2, 1))))
+        yield _Pilot(tilting(draw_factors=np.where(likely, 0.2, 1)))
     if missions.long_times.any() and (firings > 1).any():
-        yield _Pilot(
-            Proposal(plain.bias, replace(plain.tilt, rate_factors=np.clip(1 / np.maximum(firings, 1), 0.05, 1)))
-        )
+        yield _Pilot(tilting(rate_factors=np.clip(1 / np.maximum(firings, 1), 0.05, 1)))
     # Against each pace of repair, slower rules are made to keep up with it.
     by_decade = {round(math.log10(one)): one for one in np.sort(firings[firings * deep > FAST_RATIO]).tolist()}
     for repairs in list(by_decade.values())[-1 if lightly else -3 :]:
-        rate_factors = np.where(
-            firings > 0, np.clip(repairs / np.maximum(firings, 1e-100), 1, 4 if lightly else 300), 1
-        )
-        yield _Pilot(Proposal(plain.bias, replace(plain.tilt, rate_factors=rate_factors, late_onset=True)))
-    yield from (*single(1, True), *single(2, True), *(_Pilot(proposal, True) for proposal in mixed))
+        rate_factors = np.clip(repairs / np.maximum(firings, 1e-100), 1, 4 if lightly else 300)
+        yield _Pilot(tilting(rate_factors=np.where(firings > 0, rate_factors, 1), late_onset=True))
+    yield from (_Pilot(proposal, aggressive=True) for proposal in (*medium, *strong, *mixed))
 
 
 def _learn_from_pilot(
     missions: MissionModel, random: Generator, pilot: _Pilot, known: list[_Learnt], tilted_steps: int
 ) -> _Learnt | None:
     proposal, total = pilot.proposal, sum(one.mass for one in known)
-    shares, extra_rates = np.append(np.zeros(len(known)), 1), bool(proposal.bias.extra_rates.any())
+    shares, biases = np.append(np.zeros(len(known)), 1), bool(proposal.bias.extra_rates.any())
     size = max(min(missions.batch_size, 500), missions.batch_size // 5)
-    # A bold scout starts with many events that do not matter, for whose sake a broad way would seem to cover it.
+    # An aggressive pilot starts with many events that do not matter, for whose sake a broad proposal seems to cover it.
     rivals = [place for place, one in enumerate(known) if not (pilot.aggressive and one.broad)]
     rounds: list[tuple[float, float]] = []
     best, stale = 0.0, 0
     for _ in range(_MAX_PILOT_ROUNDS):
         mixture = Mixture((*(one.proposal for one in known), proposal), shares, tilted_steps)
-        run = MissionBatch(missions, random, mixture, size, logged=extra_rates, recorded=True)
+        run = MissionBatch(missions, random, mixture, size, logged=biases, recorded=True)
         scores = run.failure_weights * _undersampled(run.log_ratios[-1], run.log_ratios[rivals], total)
         if not scores.any():
             return None
@@ -178,21 +175,16 @@ def _learn_from_pilot(
         if stale > (3 if best > _MIN_MASS * total else 1):
             break
         weights = _clipped_weights(scores)
-        bias = (
-            proposal.bias.improved(run.log, weights, np.zeros(len(proposal.bias.draw_boosts)))
-            if run.log.steps
-            else proposal.bias
-        )
-        proposal = Proposal(bias, proposal.tilt.improved(run.record, weights, pilot.aggressive))
+        bias = proposal.bias.improved(run.log, weights, np.zeros(len(proposal.bias.draw_boosts)))
+        proposal = Proposal(bias, proposal.tilt.improved(run.record, weights, aggressive=pilot.aggressive))
     mass, effective = np.median(rounds[-3:], axis=0).tolist()
     if effective < _SETTLED:
         mass = float(np.mean(rounds, axis=0)[0])
-    return _Learnt(proposal, mass, effective, not pilot.aggressive) if mass > _MIN_MASS * total else None
+    return _Learnt(proposal, mass, effective, broad=not pilot.aggressive) if mass > _MIN_MASS * total else None
 
 
 def _undersampled(own: FloatArray, others: FloatArray, total: float) -> BoolArray:
-    """The missions that the other ways would meet too seldom, from the logarithms of the ratios."""
+    """The missions that the other proposals would meet too seldom, from the logarithms of the likelihood ratios."""
     covered = logsumexp(others, axis=0)
-    return np.asarray(
-        (own > covered + math.log(_MIN_GAIN)) & (covered < (-math.log(_HEAVY_WEIGHT * total) if total else np.inf))
-    )
+    heavy = covered < (-math.log(_HEAVY_WEIGHT * total) if total else np.inf)
+    return np.asarray(heavy & (own > covered + math.log(_MIN_GAIN)))

@@ -19,7 +19,7 @@ from rmg.model.types import GlobalModel, Rule, Violation
 
 from .mixture import Proposal
 
-# A state is busy if its fastest exit comes this often in a mission; exits this many times slower are rare there.
+# A state is fast if its fastest exit comes this often in a mission; exits this many times slower are rare there.
 FAST_RATIO = 10
 RARE_CHANCE = 0.02
 # As a share of the mission, the least mean of a general time whose early end can matter.
@@ -114,7 +114,7 @@ class MissionModel:
         return self._general & (self._typical > LONG_SHARE * self.model.time)
 
     def rates(self, batch: StateBatch, alive: BoolArray) -> tuple[FloatArray, dict[int, FloatArray]]:
-        """[rule, path]; and for each general rule [mean, deviation or share, path]."""
+        """The rates as [rule, path]; and for each general rule [mean, deviation or share, path]."""
         rates, general = np.zeros((len(self.model.rules), len(alive))), {}
         for index, rule in enumerate(self.model.rules):
             if not len(enabled := np.flatnonzero(batch(rule.guard) & alive)):
@@ -146,12 +146,8 @@ class MissionModel:
             moved = after[rows]
             for name, expr in rule.updates:
                 variable, values = self.layout.fields[name][0], batch.at(expr, rows)
-                wrong = ~(
-                    (values >= variable.low)
-                    & (values <= variable.high)
-                    & np.isclose(values, np.round(values), rtol=1e-14, atol=0)
-                )
-                if wrong.any():
+                whole = np.isclose(values, np.round(values), rtol=1e-14, atol=0)
+                if (wrong := ~(whole & (values >= variable.low) & (values <= variable.high))).any():
                     raise _fault(rule, variable.out_of_range(float(values[wrong][0])))
                 self.layout.store(moved, name, np.round(values))
             after[rows] = moved

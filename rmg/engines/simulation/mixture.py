@@ -1,15 +1,14 @@
-"""Several ways to bias a mission. Each mission follows one, and is weighed against them all."""
+"""A mixture of importance-sampling proposals. Each mission follows one, and is weighed against them all."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
-from rmg.engines.arrays import FloatArray, IndexArray
+from rmg.engines.arrays import FloatArray
 
 from .failure_biasing import FailureBiasing
 from .tilt import Tilt
@@ -20,7 +19,6 @@ class Proposal(NamedTuple):
     tilt: Tilt
 
 
-@dataclass(frozen=True)
 class Mixture:
     """The proposals, each with its share of the missions. The tables are [proposal, rule] or [proposal, context].
 
@@ -28,38 +26,20 @@ class Mixture:
     is not `complete` if the search for further proposals was cut short.
     """
 
-    proposals: tuple[Proposal, ...]
-    shares: FloatArray
-    tilted_steps: int = 0
-    complete: bool = True
-
-    @cached_property
-    def extra_rates(self) -> FloatArray:
-        return np.array([proposal.bias.extra_rates for proposal in self.proposals])
-
-    @cached_property
-    def rule_weights(self) -> FloatArray:
+    def __init__(
+        self, proposals: Sequence[Proposal], shares: FloatArray, tilted_steps: int = 0, *, complete: bool = True
+    ) -> None:
+        self.proposals, self.shares, self.tilted_steps, self.complete = proposals, shares, tilted_steps, complete
+        self.extra_rates = np.array([one.bias.extra_rates for one in proposals])
         # The root keeps rules that were seldom seen in play.
-        return np.sqrt([proposal.bias.rule_weights for proposal in self.proposals])
-
-    @cached_property
-    def rate_factors(self) -> FloatArray:
-        return np.array([proposal.tilt.rate_factors for proposal in self.proposals])
-
-    @cached_property
-    def time_factors(self) -> FloatArray:
-        return np.array([proposal.tilt.time_factors for proposal in self.proposals])
-
-    @cached_property
-    def late_onset(self) -> IndexArray:
-        return np.flatnonzero([proposal.tilt.late_onset for proposal in self.proposals])
+        self.rule_weights = np.sqrt([one.bias.rule_weights for one in proposals])
+        self.rate_factors = np.array([one.tilt.rate_factors for one in proposals])
+        self.time_factors = np.array([one.tilt.time_factors for one in proposals])
+        self.late_onset = np.flatnonzero([one.tilt.late_onset for one in proposals])
 
     def likelihood_ratios(self, log_ratios: FloatArray) -> FloatArray:
-        """From [way, path], the logarithm of how much likelier each way makes each mission."""
+        """Each mission's weight, from [proposal, path], the logarithm of how much likelier each proposal makes it."""
         used = self.shares > 0
-        mixed = (
-            log_ratios[used][0]
-            if used.sum() == 1
-            else logsumexp(log_ratios[used] + np.log(self.shares[used, None]), axis=0)
-        )
+        logs = log_ratios[used]
+        mixed = logs[0] if len(logs) == 1 else logsumexp(logs + np.log(self.shares[used, None]), axis=0)
         return np.asarray(np.exp(np.minimum(-mixed, 700)))

@@ -1,7 +1,8 @@
-"""Flies many missions at once, a step at a time, and keeps how much likelier each way of biasing makes each."""
+"""Runs many missions at once, a step at a time, and keeps how much likelier each proposal makes each of them."""
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,28 +20,28 @@ from .mixture import Mixture
 from .tilt import Counts, TiltRecord
 
 _MAX_STEPS = 100_000
-# A time with a smaller spread is as good as fixed.
+# A time with a smaller relative variance is as good as fixed.
 _MIN_VARIANCE = 1e-8
 
 
 class _Timers(NamedTuple):
-    """Each path's general rule or -1, its time and its mean, both infinite where there is none; and its spread.
+    """Each path's general rule or -1; its time and its mean, both infinite where there is none; and its variance.
 
-    `tilted` are the paths whose time some way hurries, and `minus_log_cdf` goes with those.
+    `tilted` are the paths whose time some proposal shortens, and `minus_log_cdf` goes with those.
     """
 
     rule: IndexArray
     time: FloatArray
     mean: FloatArray
     variance: FloatArray
-    tilted: IndexArray
-    minus_log_cdf: FloatArray
+    tilted: IndexArray = np.empty(0, np.intp)
+    minus_log_cdf: FloatArray = np.empty(0)
 
 
 class MissionBatch:
-    """`endings` has the condition that ended each mission, or -1. `log_ratios` are logarithms, [way, mission].
+    """Simulated missions. `endings` has the condition that ended each, or -1; `log_ratios` is [proposal, mission].
 
-    With `logged`, `log` is kept for learning the pushes; with `recorded`, `record` for learning the tilt.
+    With `logged`, `log` is kept for learning the failure biasing; with `recorded`, `record` for learning the tilt.
     """
 
     def __init__(
@@ -49,6 +50,7 @@ class MissionBatch:
         random: Generator,
         mixture: Mixture | None,
         size: int,
+        *,
         logged: bool = False,
         recorded: bool = False,
     ) -> None:
@@ -58,22 +60,17 @@ class MissionBatch:
         sizes = (len(missions.chances), rules, rules)
         self.record = TiltRecord(*(Counts.empty(items, size * recorded) for items in sizes))
         self.endings, self.steps = np.full(size, -1), 0
-        self._proposal = (
-            random.choice(proposals, size, p=mixture.shares) if mixture and proposals > 1 else np.zeros(size, int)
-        )
-        # What is left of each mission when its way's speeds begin to hold; and, for all ways, when it last took a step.
+        self._proposal = np.zeros(size, int)
+        if mixture and proposals > 1:
+            self._proposal = random.choice(proposals, size, p=mixture.shares)
+        # The time left when a mission's rate factors begin to hold, and when it last took a step.
         self._onset, self._last_time_left = np.full(size, np.inf), np.full(size, self._time)
         self.log_ratios, self._step_log_ratios = np.zeros((proposals, size)), np.zeros((proposals, size))
-        if mixture and len(mixture.late_onset):
-            self._onset = np.where(
-                np.isin(self._proposal, mixture.late_onset), self._time * random.random(size), np.inf
-            )
-            self._step_log_ratios[mixture.late_onset] = -np.inf
-        self._paths, self._time_left, self._depths = (
-            np.arange(size),
-            np.full(size, self._time),
-            np.zeros((2, size), int),
-        )
+        if mixture and len(late := mixture.late_onset):
+            self._onset = np.where(np.isin(self._proposal, late), self._time * random.random(size), np.inf)
+            self._step_log_ratios[late] = -np.inf
+        self._paths, self._time_left = np.arange(size), np.full(size, self._time)
+        self._depths = np.zeros((2, size), int)
         self._run(self._initial_states())
         self._add_late_onsets(np.arange(size), np.zeros(size))
         self.log_ratios += self._step_log_ratios
@@ -89,19 +86,15 @@ class MissionBatch:
         missions, model = self._missions, self._missions.model
         while self.steps < _MAX_STEPS:
             batch = StateBatch(missions.layout, states)
-            for index, condition in reversed(list(enumerate(model.deaths.values()))):
-                self.endings[self._paths[batch(condition)]] = index
+            self.endings[self._paths] = batch.first_holding(model.deaths.values())
             alive = self.endings[self._paths] < 0
             if not alive.any() or not model.rules or not model.time:
                 return
             chosen, waited = self._step(batch, alive)
             going = alive & (waited < self._time_left)
             states = missions.after(batch, np.where(going, chosen, -1))[going]
-            self._paths, self._time_left, self._depths = (
-                self._paths[going],
-                (self._time_left - waited)[going],
-                self._depths[:, going],
-            )
+            self._paths, self._depths = self._paths[going], self._depths[:, going]
+            self._time_left = (self._time_left - waited)[going]
             if not self.steps % 256:
                 progress("simulating", self.steps, "steps of a mission")
             self.steps += 1
@@ -110,11 +103,8 @@ class MissionBatch:
     def _initial_states(self) -> PackedStates:
         missions, size = self._missions, len(self._proposal)
         states = np.repeat(missions.layout.start(), size, axis=0)
-        tables = np.array(
-            [missions.biased_chances(proposal) for proposal in self._mixture.proposals]
-            if self._mixture
-            else [missions.chances]
-        )
+        mixture = self._mixture
+        tables = np.array(list(map(missions.biased_chances, mixture.proposals)) if mixture else [missions.chances])
         for draw, places in zip(missions.model.draws, missions.option_slices, strict=True):
             chances, biased = missions.chances[places], tables[:, places]
             sums, taken = np.cumsum(biased, axis=1)[self._proposal].T, np.zeros((len(chances), size))
@@ -133,7 +123,7 @@ class MissionBatch:
         return states
 
     def _add_late_onsets(self, paths: IndexArray, left: FloatArray) -> None:
-        """Adds the chance that a late way began since the last step, up to which it changed nothing."""
+        """Adds the chance that a late onset came since the last step, up to which it changed nothing."""
         if self._mixture and len(self._mixture.late_onset):
             cells = np.ix_(self._mixture.late_onset, paths)
             with np.errstate(divide="ignore"):
@@ -145,10 +135,8 @@ class MissionBatch:
         """Each path's rule and waiting time."""
         rates, general = self._missions.rates(batch, alive)
         timers = self._timers(general)
-        if self._mixture:
-            chosen, waited, fires = self._biased_race(self._mixture, rates, timers)
-        else:
-            chosen, waited, fires = self._race(rates, timers)
+        race = partial(self._biased_race, self._mixture) if self._mixture else self._race
+        chosen, waited, fires = race(rates, timers)
         return np.where(fires, chosen, timers.rule), waited
 
     def _race(self, rates: FloatArray, timers: _Timers) -> tuple[IndexArray, FloatArray, BoolArray]:
@@ -170,7 +158,7 @@ class MissionBatch:
         rare = (rates > 0) & (rates < np.where(fast, fastest / FAST_RATIO, 1 / self._time))
         context, n_rare = np.where(fast, DEPTHS + depths[1], depths[0]), rare.sum(axis=0)
         unit = np.where(fast, fastest, 1 / self._time) * (n_rare > 0)
-        # [way, path]: the extra rate; what each rare rule gets of it; and what it gets for each unit of favour.
+        # [proposal, path]: the extra rate; what each rare rule gets of it; and what it gets for each unit of weight.
         extra = mixture.extra_rates[:, context] * unit
         balanced = extra * (BALANCED_SHARE / np.maximum(n_rare, 1))
         per_weight = extra * (1 - BALANCED_SHARE) / np.maximum(mixture.rule_weights @ rare.astype(float), 1e-100)
@@ -201,10 +189,10 @@ class MissionBatch:
         return chosen, waited, fires
 
     def _timers(self, general: dict[int, FloatArray]) -> _Timers:
-        size, random, none = len(self._paths), self._random, np.empty(0, np.intp)
+        size, random = len(self._paths), self._random
         rule, time, mean, variance = np.full(size, -1), np.full(size, np.inf), np.full(size, np.inf), np.ones(size)
         if not general:
-            return _Timers(rule, time, mean, variance, none, np.empty(0))
+            return _Timers(rule, time, mean, variance)
         means, deviations, shares = np.array(list(general.values())).transpose(1, 0, 2)
         paths = np.flatnonzero(shares.any(axis=0))
         drawn = np.where(shares > 0, np.maximum(shares, RARE_CHANCE * bool(self._mixture)), 0)[:, paths]
@@ -218,7 +206,7 @@ class MissionBatch:
         distribution = DISTRIBUTIONS[self._missions.distribution]
         time[paths] = mean[paths] * distribution.sample(random, variance[paths])
         if not self._mixture or self.steps >= self._mixture.tilted_steps:
-            return _Timers(rule, time, mean, variance, none, np.empty(0))
+            return _Timers(rule, time, mean, variance)
         wanted = (self._mixture.time_factors != 1).any(axis=0)[rule[paths]]
         tilted = paths[wanted & (mean[paths] > LONG_SHARE * self._time) & (variance[paths] > _MIN_VARIANCE)]
         time_factors = self._mixture.time_factors[self._proposal[self._paths[tilted]], rule[tilted]]
@@ -230,12 +218,11 @@ class MissionBatch:
         return _Timers(rule, time, mean, variance, tilted, minus_log_cdf)
 
     def _timer_log_ratios(self, mixture: Mixture, timers: _Timers, passed: FloatArray) -> FloatArray:
-        """A time that was cut short counts only by its chance to last that long."""
+        """What the tilted times add. A time that was cut short counts only by its chance to last that long."""
         paths = timers.tilted
         time_factors, ended = mixture.time_factors[:, timers.rule[paths]], timers.time[paths] <= passed[paths]
         distribution = DISTRIBUTIONS[self._missions.distribution]
-        reached = np.maximum(
-            distribution.minus_log_cdf(passed[paths] / timers.mean[paths], timers.variance[paths]), 1e-100
-        )
+        elapsed = passed[paths] / timers.mean[paths]
+        reached = np.maximum(distribution.minus_log_cdf(elapsed, timers.variance[paths]), 1e-100)
         lasted = np.log(np.expm1(-reached / time_factors) / np.expm1(-reached))
-        return np.where(ended, timers.minus_log_cdf * (1 - 1 / time_factors) - np.log(time_factors), lasted)
+        return np.asarray(np.where(ended, timers.minus_log_cdf * (1 - 1 / time_factors) - np.log(time_factors), lasted))

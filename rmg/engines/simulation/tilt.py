@@ -1,4 +1,4 @@
-"""How draws, ordinary steps and long times are bent towards one way to fail, and how that is learnt."""
+"""Tilting: how draws, ordinary rates and long times are bent towards one way to fail, and how that is learnt."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _MAX_TIME_FACTOR = 150.0
 
 @dataclass(frozen=True)
 class Counts:
-    """[item, path]: what each mission had of something, and what it would have had on average without any bias."""
+    """What each mission had of something, and would have had on average without any bias, as [item, path]."""
 
     seen: FloatArray
     expected: FloatArray
@@ -24,7 +24,7 @@ class Counts:
     def empty(cls, items: int, paths: int) -> Counts:
         return cls(np.zeros((items, paths)), np.zeros((items, paths)))
 
-    def factors(self, weights: FloatArray, aggressive: bool) -> FloatArray:
+    def factors(self, weights: FloatArray, *, aggressive: bool) -> FloatArray:
         """Each item's factor: a common one, unless it clearly differs. If `aggressive`, any excess is taken as real."""
         seen, expected, samples = self.seen @ weights, self.expected @ weights, 1 / (weights @ weights)
         own = np.divide(seen, expected, out=np.ones_like(seen), where=expected > 0)
@@ -44,7 +44,7 @@ class Counts:
 
 @dataclass(frozen=True)
 class TiltRecord:
-    """Of the options of draws; of firings; and of how early the general times ended, as -ln of their quantiles."""
+    """Counts of the options of draws; of firings; and of how early general times ended, as -ln of their quantiles."""
 
     draws: Counts
     firings: Counts
@@ -68,11 +68,11 @@ class Tilt:
     def none(cls, options: int, rules: int) -> Tilt:
         return cls(np.ones(options), np.ones(rules), np.ones(rules))
 
-    def improved(self, record: TiltRecord, weights: FloatArray, aggressive: bool) -> Tilt:
+    def improved(self, record: TiltRecord, weights: FloatArray, *, aggressive: bool) -> Tilt:
         """One step of the cross-entropy method. The weights add up to 1."""
 
         def towards(old: FloatArray, counts: Counts) -> FloatArray:
-            new = _LEARNING_RATE * counts.factors(weights, aggressive) + (1 - _LEARNING_RATE) * old
+            new = _LEARNING_RATE * counts.factors(weights, aggressive=aggressive) + (1 - _LEARNING_RATE) * old
             return np.where(abs(new - 1) < 0.01, 1, new)
 
         time_factors = np.clip(towards(self.time_factors, record.times), 1, _MAX_TIME_FACTOR)

@@ -42,15 +42,14 @@ class Unreliability:
 
 
 def with_rounding_margin(
-    values: FloatArray, lower: float, upper: float, method: str, can_fail: bool, exact: bool = True
+    values: FloatArray, lower: float, upper: float, method: str, *, can_fail: bool, exact: bool = True
 ) -> Unreliability:
     """Widens the bounds by what rounding of the inputs, and underflow, can do."""
     underflow = _UNDERFLOW * can_fail
     lower = min(1.0, max(0.0, float(lower * (1 - _INPUT_ERROR) - underflow)))
     upper = min(1.0, float(upper * (1 + _INPUT_ERROR) + underflow))
-    return Unreliability(
-        np.minimum(values, 1), lower, upper, method, 0.0 if exact or upper < 3 * _UNDERFLOW else upper - lower
-    )
+    gap = 0.0 if exact or upper < 3 * _UNDERFLOW else upper - lower
+    return Unreliability(np.minimum(values, 1), lower, upper, method, gap)
 
 
 def unreliability(chain: Chain, time: float) -> Unreliability:
@@ -60,9 +59,9 @@ def unreliability(chain: Chain, time: float) -> Unreliability:
 def unreliabilities(chain: Chain, times: Sequence[float]) -> list[Unreliability]:
     results = []
     counts, can_fail = ~chain.is_prune, bool(chain.death_reached.any())
-    for time, (found, method) in zip(times, _bounded_probabilities(chain, times, all_states=False), strict=True):
+    for time, (found, method) in zip(times, _probabilities(chain, times, all_states=False), strict=True):
         values, lower, upper = found.estimate * counts, float(found.lower[counts].sum()), float(found.upper.sum())
-        result = with_rounding_margin(values, lower, upper, method, can_fail and time > 0)
+        result = with_rounding_margin(values, lower, upper, method, can_fail=can_fail and time > 0)
         if not chain.n_live and not chain.is_prune.any() and lower == upper == 1:
             result = replace(result, lower=1.0)
         results.append(replace(result, upper_by_condition=found.upper.tolist(), means_only=found.means_only))
@@ -71,13 +70,13 @@ def unreliabilities(chain: Chain, times: Sequence[float]) -> list[Unreliability]
 
 def state_probabilities(chain: Chain, time: float) -> tuple[BoundedEstimate, str]:
     """The probability of being in each state at `time`, and the method."""
-    ((found, method),) = _bounded_probabilities(chain, [time], all_states=True)
+    ((found, method),) = _probabilities(chain, [time], all_states=True)
     underflow = np.where(np.append(np.ones(chain.n_live, bool), chain.death_reached) & (time > 0), _UNDERFLOW, 0.0)
     # A state that is left at the rate e keeps exp(-e T), which magnifies the rounding of e.
     margin = _INPUT_ERROR * (1 - np.log(np.clip(found.estimate, TINY, 1)) / 10)
     lower = np.clip(found.lower * (1 - margin) - underflow, 0, 1)
     upper = np.clip(found.upper * (1 + margin) + underflow, 0, 1)
-    return BoundedEstimate(np.clip(found.estimate, lower, upper), lower, upper, found.means_only), method
+    return BoundedEstimate(np.clip(found.estimate, lower, upper), lower, upper, means_only=found.means_only), method
 
 
 def _semi_markov_method(chain: Chain, found: BoundedEstimate) -> str:
@@ -87,12 +86,11 @@ def _semi_markov_method(chain: Chain, found: BoundedEstimate) -> str:
     return f"semi-Markov bounds from means and deviations, and {estimate}"
 
 
-def _bounded_probabilities(chain: Chain, times: Sequence[float], all_states: bool) -> list[tuple[BoundedEstimate, str]]:
+def _probabilities(chain: Chain, times: Sequence[float], *, all_states: bool) -> list[tuple[BoundedEstimate, str]]:
     if chain.start_range:
         starts = (chain.start_range[0], chain.start, chain.start_range[1])
-        found = (
-            _bounded_probabilities(replace(chain, start=start, start_range=None), times, all_states) for start in starts
-        )
+        chains = (replace(chain, start=start, start_range=None) for start in starts)
+        found = (_probabilities(one, times, all_states=all_states) for one in chains)
         how = "; the ends of the initial intervals give the bounds, and their middles the estimate"
         return [
             (replace(middle, lower=least.lower, upper=most.upper), method + how)
@@ -100,16 +98,14 @@ def _bounded_probabilities(chain: Chain, times: Sequence[float], all_states: boo
         ]
     if len(chain.general):
         solver = SemiMarkovSolver(chain)
-        enclosures = map(solver.state_probabilities if all_states else solver.death_probabilities, times)
-        return [(one, _semi_markov_method(chain, one)) for one in enclosures]
+        estimates = map(solver.state_probabilities if all_states else solver.death_probabilities, times)
+        return [(one, _semi_markov_method(chain, one)) for one in estimates]
     rates = csr_array((chain.weight, (chain.source, chain.target)), shape=(chain.size, chain.size))
     states = np.arange(0 if all_states else chain.n_live, chain.size)
     if not len(states) or not chain.start.any():
         return [(BoundedEstimate.exact(chain.start[states]), "Markov chain, in which nothing can fail")] * len(times)
-    return [
-        (
-            BoundedEstimate(one.values, one.values * (1 - one.error), one.values * (1 + one.error)),
-            f"Markov chain, by {one.method}",
-        )
-        for one in solve_transients(ForwardEquations(rates, rates.sum(axis=1), chain.start, states, True), times)
-    ]
+    results = []
+    for one in solve_transients(ForwardEquations.of_ctmc(rates, chain.start, states), times):
+        lower, upper = one.values * (1 - one.error), one.values * (1 + one.error)
+        results.append((BoundedEstimate(one.values, lower, upper), f"Markov chain, by {one.method}"))
+    return results

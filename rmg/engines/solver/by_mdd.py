@@ -6,34 +6,32 @@ below the expected number of entries, and above that less the entries that can f
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rmg.base.diagnostics import Diagnostic
 from rmg.base.progress import progress
 from rmg.engines.arrays import FloatArray
 from rmg.engines.bdd.frequencies import FailureFrequencies
+from rmg.engines.bdd.mdd import PerLevel
 from rmg.engines.bdd.modules import Module
 from rmg.engines.bdd.structure_function import ALIVE
 from rmg.engines.ctmc.quadrature import integrals
-from rmg.engines.ctmc.transient import NoConvergence
 
 from .by_chain import Unreliability, with_rounding_margin
-from .curves import UnreliabilityCurve
+from .curves import UnreliabilityCurve, shares_do_not_converge
 from .parts import PartSolver, in_steady_state
 
 _NUMBERS_AT_ONCE = 1 << 23
-_PerLevel = Callable[[int], FloatArray]
 
 
 class MddCurve(UnreliabilityCurve):
-    """Raises `TooIntricate`."""
+    """The unreliability of a module, from its MDD. Raises `DiagramInfeasible`."""
 
     def __init__(self, module: Module) -> None:
         self._module = module
         self._parts = PartSolver(module.levels)
-        chains = [level.ctmc.template.chain for level in module.levels.values() if level.ctmc]
+        chains = [level.ctmc.chain for level in module.levels.values() if level.ctmc]
         self._frequencies = None if module.absorbing and module.keeps_condition else FailureFrequencies(module)
         self.states, self.transitions = sum(one.n_live for one in chains), sum(len(one.source) for one in chains)
         self.estimated = not module.absorbing
@@ -44,26 +42,19 @@ class MddCurve(UnreliabilityCurve):
         return self._parts.max_rate
 
     def at(self, times: Sequence[float]) -> list[Unreliability]:
-        mdd = self._module.mdd
-        chances = (
-            mdd.terminal_chances(chances, size)[mdd.roots[0], 1:] for chances, _, size in self._batches([0, *times])
-        )
-        start, now = np.split(np.concatenate(list(chances), axis=1), [1], axis=1)
+        start, now = np.split(self._terminal_chances([0, *times])[1:], [1], axis=1)
         total, error = now.sum(axis=0), self._error
+        values, lower, upper = now, total * (1 - error), total * (1 + error)
         how = "decision diagram over the chains of independent parts"
-        if self._frequencies is None:
-            values, lower, upper = now, total * (1 - error), total * (1 + error)
-        else:
+        if self._frequencies is not None:
             added_to = np.append(start, [[start.sum()]], axis=0) + np.zeros(len(times))
             added_to[-1] += total
             counts, errors = integrals(self._frequencies_at, times, self.max_rate, added_to)
             values, errors = start + np.maximum(counts[:-1], 0), errors + self._error * abs(counts)
             entries, unsure = values.sum(axis=0), errors.sum(axis=0) + error * start.sum()
-            lower, upper = total * (1 - error), total * (1 + error)
             if self._module.absorbing:
                 if np.any(abs(entries - total) > 1e-7 * total + 1e-290):
-                    message = "the shares of the conditions do not converge"
-                    raise NoConvergence([Diagnostic("error", message, None, "solve one --condition at a time")])
+                    raise shares_do_not_converge()
                 values *= np.divide(total, entries, out=np.zeros_like(total), where=entries > 0)
             else:
                 again = -np.expm1(-self._frequencies.highest_entry_rate() * np.array(times))
@@ -72,29 +63,29 @@ class MddCurve(UnreliabilityCurve):
                 how += ", with bounds from the rates into and out of the failed states"
         if self._module.absorbing:
             how += ", proved never to leave its failed states"
-        can_fail = len(mdd) > mdd.terminals
+        can_fail = len(self._module.mdd) > self._module.mdd.terminals
         return [
-            with_rounding_margin(column, low, high, how, can_fail and time > 0, exact=self._module.absorbing)
+            with_rounding_margin(column, low, high, how, can_fail=can_fail and time > 0, exact=self._module.absorbing)
             for time, column, low, high in zip(times, values.T, lower.tolist(), upper.tolist(), strict=True)
         ]
 
     def reliability(self, times: Sequence[float]) -> FloatArray:
-        mdd = self._module.mdd
-        return np.concatenate(
-            [mdd.terminal_chances(chances, size)[mdd.roots[0], ALIVE] for chances, _, size in self._batches(times)]
-        )
+        return np.asarray(self._terminal_chances(times)[ALIVE])
 
     def at_infinity(self) -> tuple[float, float]:
-        mdd = self._module.mdd
-        ends = mdd.terminal_chances(in_steady_state(self._module.levels).chances, 1)[mdd.roots[0], :, 0]
+        ends = self._module.mdd.root_chances(in_steady_state(self._module.levels).chances, 1)[:, 0]
         return float(ends[ALIVE + 1 :].sum()), float(ends[ALIVE])
+
+    def _terminal_chances(self, times: Sequence[float]) -> FloatArray:
+        found = [self._module.mdd.root_chances(chances, size) for chances, _, size in self._batches(times)]
+        return np.concatenate(found, axis=1)
 
     def _frequencies_at(self, nodes: FloatArray) -> FloatArray:
         assert self._frequencies is not None
         found = [self._frequencies.rates(*batch) for batch in self._batches(nodes.ravel().tolist())]
         return np.concatenate(found, axis=1).reshape(-1, *nodes.shape)
 
-    def _batches(self, times: Sequence[float]) -> Iterator[tuple[_PerLevel, _PerLevel, int]]:
+    def _batches(self, times: Sequence[float]) -> Iterator[tuple[PerLevel, PerLevel, int]]:
         """For some times at once: each level's chances by class, its flows by move, and the number of times."""
         size = len(self._frequencies or self._module.mdd) * (self._module.mdd.terminals + 1)
         size += self._parts.numbers_per_time

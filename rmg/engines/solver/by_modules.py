@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,8 +21,7 @@ from rmg.model.parts import state_count_bound
 from rmg.model.types import GlobalModel
 
 from .by_mdd import MddCurve
-from .by_truncation import truncations
-from .curves import ChainCurve, Solution, SolutionMethod, UnreliabilityCurve, tightest_solution
+from .curves import ChainCurve, Solution, SolutionMethod, UnreliabilityCurve, tightest_solution, truncations
 from .series import SeriesCurve
 
 # Up to this many states, a module is enumerated without first trying whether bounds will do.
@@ -30,7 +29,7 @@ _ENUMERATE_UP_TO = 100_000
 
 
 class ModularSolver:
-    """Raises `DiagramInfeasible` if the model cannot be taken apart."""
+    """Solves each module by itself, and combines them. Raises `DiagramInfeasible` if the model does not come apart."""
 
     def __init__(self, model: GlobalModel, limits: Limits) -> None:
         if model.prunes:
@@ -39,27 +38,15 @@ class ModularSolver:
         structure = StructureFunction(model)
         self._modules = [_ModuleSolver(module, structure, limits) for module in modules_of(structure)]
         starts = [_start_chances(level) for level in structure.levels]
-        self._start = structure.mdd.terminal_chances(starts.__getitem__, 1)[structure.mdd.roots[0], 1:, 0]
+        self._start = structure.mdd.root_chances(starts.__getitem__, 1)[1:, 0]
         # A part that no condition reads may still leave its range, which is an error.
         read = {level.part for level in structure.levels}
         if any(part not in read and part not in structure.ctmcs for part in structure.parts):
             raise DiagramInfeasible
-
-    @property
-    def exact(self) -> bool:
-        """Whether it is known to give an exact result, and soon."""
-        return all(module.exact for module in self._modules)
-
-    @property
-    def bounded(self) -> bool:
-        """Whether it gives bounds without a long search."""
-        return all(module.exact or module.mdd_curve for module in self._modules)
-
-    @property
-    def beats_enumeration(self) -> bool:
-        """Whether it does more than enumerate the whole model."""
-        first, *others = self._modules
-        return bool(others) or first.mdd_curve is not None
+        # Whether it is known to give an exact result soon; and whether it gives bounds without a long search.
+        self.exact = all(module.exact for module in self._modules)
+        self.bounded = all(module.exact or module.mdd_curve for module in self._modules)
+        self.beats_enumeration = len(self._modules) > 1 or self._modules[0].mdd_curve is not None
 
     def solve(self, times: Sequence[float], tolerance: float) -> Solution:
         found: dict[_ModuleSolver, Solution] = {}
@@ -78,9 +65,9 @@ class ModularSolver:
 
 
 def _start_chances(level: Level) -> FloatArray:
-    """[class, 1]"""
+    """The initial chance of each class, as [class, 1]."""
     if level.ctmc:
-        return np.asarray(level.classes.members @ level.ctmc.template.chain.start[:, None])
+        return np.asarray(level.classes.members @ level.ctmc.chain.start[:, None])
     if level.part.draws:
         raise DiagramInfeasible
     return np.asarray(level.classes.values == level.variables[0].start, float)
@@ -107,9 +94,7 @@ class _ModuleSolver:
 
     def methods(self, time: float) -> Iterator[SolutionMethod]:
         if (mdd_curve := self.mdd_curve) is not None:
-            yield lambda have_bounds: [mdd_curve]
+            yield lambda effort: [mdd_curve]
         fits = self._size <= self._limits.states
-        yield lambda have_bounds: [self._enumerated] if fits or not self._module.explored else []
-        yield lambda have_bounds: truncations(
-            self._model, time, self._limits, self._module.first_condition, have_bounds
-        )
+        yield lambda effort: [self._enumerated] if fits or not self._module.explored else []
+        yield partial(truncations, self._model, time, self._limits, self._module.first_condition)

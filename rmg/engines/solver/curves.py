@@ -1,27 +1,33 @@
-"""Unreliability as a function of time, however it is obtained; and the choice among ways that only bound it."""
+"""Unreliability as a function of time, however it is obtained; and the choice among methods that only bound it."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from rmg.engines.arrays import BoolArray, FloatArray
+from rmg.engines.chain.explore import DeathClassifier
 from rmg.engines.chain.fast_exits import with_fast_as_general
-from rmg.engines.chain.limits import TooLarge
+from rmg.engines.chain.limits import Limits, TooLarge
+from rmg.engines.chain.truncation import truncated_chains
 from rmg.engines.chain.types import Chain
 from rmg.engines.ctmc.equations import ForwardEquations
-from rmg.engines.ctmc.transient import NoConvergence, solve_transients
+from rmg.engines.ctmc.transient import NoConvergence, no_convergence, solve_transients
 from rmg.engines.semi_markov.transition_bounds import TransitionBounds
+from rmg.model.types import GlobalModel
 
 from .by_chain import Unreliability, unreliabilities
 
 # Bounds are narrowed towards the first share of the result unless the user says otherwise, and refused past the second.
 DEFAULT_TOLERANCE, MAX_RELATIVE_GAP = 1e-3, 0.05
+# With reduced effort, the limits are this many times lower.
+_REDUCTION = 16
 
 
 class UnreliabilityCurve(ABC):
@@ -29,6 +35,7 @@ class UnreliabilityCurve(ABC):
 
     states: int
     transitions: int
+    chains: Sequence[Chain] = ()
     estimated = False
     # False if states were left unexplored, which may matter at other times.
     complete = True
@@ -36,10 +43,6 @@ class UnreliabilityCurve(ABC):
     @property
     @abstractmethod
     def max_rate(self) -> float: ...
-
-    @property
-    def chains(self) -> Sequence[Chain]:
-        return ()
 
     @abstractmethod
     def at(self, times: Sequence[float]) -> list[Unreliability]: ...
@@ -55,17 +58,13 @@ class UnreliabilityCurve(ABC):
 
 class ChainCurve(UnreliabilityCurve):
     def __init__(self, chain: Chain) -> None:
-        self.chain = chain
+        self.chain, self.chains = chain, (chain,)
         self.states, self.transitions = chain.n_live + int(chain.death_reached.sum()), len(chain.source)
         self.estimated = chain.estimated
 
     @property
     def max_rate(self) -> float:
         return float(self.rates.sum(axis=1).max(initial=0))
-
-    @property
-    def chains(self) -> Sequence[Chain]:
-        return (self.chain,)
 
     def at(self, times: Sequence[float]) -> list[Unreliability]:
         return unreliabilities(self.chain, times)
@@ -81,12 +80,14 @@ class ChainCurve(UnreliabilityCurve):
     def _failed(self) -> BoolArray:
         return np.append(np.zeros(self.chain.n_live, bool), ~self.chain.is_prune)
 
+    def probabilities_of(self, sets: Sequence[BoolArray], times: Sequence[float]) -> FloatArray:
+        """The probability of being in each of these sets of states, as [time, set]."""
+        ode = ForwardEquations.of_ctmc(self.rates, self.chain.start, np.empty(0, np.intp))
+        ode = replace(ode, readout=csr_array(np.array(sets, float)))
+        return np.array([one.values for one in solve_transients(ode, times)])
+
     def reliability(self, times: Sequence[float]) -> FloatArray:
-        readout = csr_array(1.0 * ~self._failed[None])
-        ode = ForwardEquations(
-            self.rates, self.rates.sum(axis=1), self.chain.start, np.empty(0, np.intp), True, readout
-        )
-        return np.array([one.values[0] for one in solve_transients(ode, times)])
+        return self.probabilities_of([~self._failed], times)[:, 0]
 
     def at_infinity(self) -> tuple[float, float]:
         from rmg.engines.ctmc.steady_state import SteadyState  # SciPy's graph routines are slow to import
@@ -95,24 +96,59 @@ class ChainCurve(UnreliabilityCurve):
         return float(limit[self._failed].sum()), float(limit[~self._failed].sum())
 
 
+class TruncatedChainCurve(ChainCurve):
+    """Bounds from the likeliest states: what was not explored counts as failed in the upper bound only."""
+
+    def __init__(self, chain: Chain) -> None:
+        super().__init__(chain)
+        self.complete = not chain.death_reached[-1]
+        self.estimated |= not self.complete
+
+    def at(self, times: Sequence[float]) -> list[Unreliability]:
+        how = (
+            ""
+            if self.complete
+            else ", on the likeliest states, with the rest counted as failed in the upper bound only"
+        )
+        results = []
+        for one in super().at(times):
+            gap = min(1, one.upper_by_condition[-1])
+            results.append(replace(one, by_condition=one.by_condition[:-1], reducible_gap=gap, method=one.method + how))
+        return results
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`obstacle` says why no better way served."""
+    """A curve with its `points` at the times that were asked for. `obstacle` says why no better method served."""
 
     curve: UnreliabilityCurve
     points: list[Unreliability]
     obstacle: str = ""
 
     def relative_gap(self, added_to: Sequence[float] | None = None) -> float:
-        """The widest share of a result, to which `added_to` is added, that the way of solving leaves open."""
+        """The widest reducible gap, as a share of its result plus `added_to`."""
         pairs = zip(self.points, added_to or [0.0] * len(self.points), strict=True)
-        return max(
-            (point.reducible_gap / (point.upper + other) for point, other in pairs if point.reducible_gap), default=0.0
-        )
+        gaps = (point.reducible_gap / (point.upper + other) for point, other in pairs if point.reducible_gap)
+        return max(gaps, default=0.0)
 
 
-# Gives ever better curves. It is told whether bounds are known that would do, so that it can give up sooner.
-SolutionMethod = Callable[[bool], Iterable[UnreliabilityCurve | Solution]]
+class Effort(Enum):
+    """How hard a method tries. Where bounds are known that would do, it may give up sooner."""
+
+    FULL = auto()
+    REDUCED = auto()
+
+
+# Gives ever better curves.
+SolutionMethod = Callable[[Effort], Iterable[UnreliabilityCurve | Solution]]
+
+
+def truncations(
+    model: GlobalModel, time: float, limits: Limits, classify: DeathClassifier | None, effort: Effort
+) -> Iterator[UnreliabilityCurve]:
+    if effort is Effort.REDUCED:
+        limits = Limits(max(1, limits.states // _REDUCTION), limits.bytes // _REDUCTION)
+    return map(TruncatedChainCurve, truncated_chains(model, time, limits, classify))
 
 
 def tightest_solution(
@@ -121,15 +157,10 @@ def tightest_solution(
     best: Solution | None = None
     failure: TooLarge | NoConvergence | None = None
     for method in methods:
+        will_do = best and tolerance >= DEFAULT_TOLERANCE and best.relative_gap(added_to) <= MAX_RELATIVE_GAP
         try:
-            for solution in _solutions(
-                method(
-                    best is not None
-                    and tolerance >= DEFAULT_TOLERANCE
-                    and best.relative_gap(added_to) <= MAX_RELATIVE_GAP
-                ),
-                times,
-            ):
+            for found in method(Effort.REDUCED if will_do else Effort.FULL):
+                solution = found if isinstance(found, Solution) else Solution(found, found.at(times))
                 if best is None or solution.relative_gap(added_to) < best.relative_gap(added_to):
                     best = solution
                 if best.relative_gap(added_to) <= tolerance:
@@ -142,5 +173,5 @@ def tightest_solution(
     return Solution(best.curve, best.points, failure.diagnostics[0].message if failure else best.obstacle)
 
 
-def _solutions(found: Iterable[UnreliabilityCurve | Solution], times: Sequence[float]) -> Iterator[Solution]:
-    return (one if isinstance(one, Solution) else Solution(one, one.at(times)) for one in found)
+def shares_do_not_converge() -> NoConvergence:
+    return no_convergence("the shares of the conditions do not converge", "solve one --condition at a time")

@@ -35,7 +35,7 @@ _STEPS_PER_SOLVE = 50
 
 @dataclass(frozen=True, eq=False)
 class FailurePath:
-    """`transitions` lead from the state `start` to the state `end`."""
+    """One way to fail: `transitions` that lead from the state `start` to the state `end`."""
 
     start: int
     transitions: tuple[int, ...]
@@ -48,17 +48,15 @@ def likeliest_paths(chain: Chain, time: float, wanted: int) -> tuple[list[Failur
     chain = with_fast_as_general(chain)
     search = _PathSearch(chain, time, wanted)
     unlisted = search.run()
-    found = [
-        FailurePath(
-            start, steps, int(chain.target[steps[-1]]) if steps else start, _path_probability(chain, start, steps, time)
-        )
-        for _, _, start, steps in sorted(search.best, reverse=True)
-    ]
+    found = []
+    for _, _, start, steps in sorted(search.best, reverse=True):
+        end = int(chain.target[steps[-1]]) if steps else start
+        found.append(FailurePath(start, steps, end, _path_probability(chain, start, steps, time)))
     return sorted(found, key=lambda path: -float(f"{path.probability.total:.10e}")), unlisted
 
 
 class _PathSearch:
-    """Works on logarithms. General transitions are taken as in the estimate of the unreliability."""
+    """The best-first search, on logarithms. General transitions are taken as in the estimate of the unreliability."""
 
     def __init__(self, chain: Chain, time: float, wanted: int) -> None:
         self._chain, self._time, self._wanted = chain, time, wanted
@@ -117,9 +115,8 @@ class _PathSearch:
         """Follows one best way to its end, and keeps each turning off it for later."""
         chain, path = self._chain, list(beginning)
         state = int(chain.target[path[-1]]) if path else start
-        so_far = (
-            math.log(chain.start[start]) + _TILTS + self._log_factors(np.array(path, np.intp), self._tilts).sum(axis=1)
-        )
+        taken = self._log_factors(np.array(path, np.intp), self._tilts).sum(axis=1)
+        so_far = math.log(chain.start[start]) + _TILTS + taken
         guide = int(np.argmin(so_far + self._onward[:, state]))
         branches = []
         while state < chain.n_live:
@@ -146,15 +143,12 @@ class _PathSearch:
         if (key := tuple(exits.tolist())) not in self._completed:
             self._work += _STEPS_PER_SOLVE + len(path) ** 2 // 10
             size = len(path) + 1
-            factors = csr_array((exits, (np.arange(size - 1), np.arange(1, size))), shape=(size, size))
-            ode = ForwardEquations(factors, np.append(exits, 0), np.eye(1, size)[0], np.array([size - 1]), True)
+            rates = csr_array((exits, (np.arange(size - 1), np.arange(1, size))), shape=(size, size))
+            ode = ForwardEquations.of_ctmc(rates, np.eye(1, size)[0], np.array([size - 1]))
             chance = solve_transient(ode, self._time).values[0]
             self._completed[key] = math.log(chance) if chance > 0 else -math.inf
-        return (
-            math.log(self._chain.start[start])
-            + float(self._log_factors(steps, np.zeros(1)).sum())
-            + self._completed[key]
-        )
+        branching = float(self._log_factors(steps, np.zeros(1)).sum())
+        return math.log(self._chain.start[start]) + branching + self._completed[key]
 
 
 def _path_probability(chain: Chain, start: int, path: tuple[int, ...], time: float) -> Unreliability:

@@ -7,33 +7,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rmg.base.diagnostics import Diagnostic
 from rmg.engines.arrays import FloatArray
-from rmg.engines.chain.types import Chain
 from rmg.engines.ctmc.equations import EPSILON, TINY
 from rmg.engines.ctmc.quadrature import derivative, integrals
-from rmg.engines.ctmc.transient import NoConvergence
 
 from .by_chain import Unreliability
-from .curves import UnreliabilityCurve
+from .curves import UnreliabilityCurve, shares_do_not_converge
 
 
 class SeriesCurve(UnreliabilityCurve):
-    """`start` is the chance that each condition is the first to hold when the mission begins."""
+    """Modules in series. `start` is the chance that each condition is the first to hold when the mission begins."""
 
     def __init__(self, modules: Sequence[UnreliabilityCurve], start: FloatArray) -> None:
         self._modules, self._start = modules, start
         self.states = sum(module.states for module in modules)
         self.transitions = sum(module.transitions for module in modules)
         self.estimated = any(module.estimated for module in modules)
+        self.chains = [chain for module in modules for chain in module.chains]
 
     @property
     def max_rate(self) -> float:
         return sum(module.max_rate for module in self._modules)
-
-    @property
-    def chains(self) -> Sequence[Chain]:
-        return [chain for module in self._modules for chain in module.chains]
 
     def at(self, times: Sequence[float]) -> list[Unreliability]:
         return self.combined(times, [module.at(times) for module in self._modules])
@@ -46,7 +40,7 @@ class SeriesCurve(UnreliabilityCurve):
         return float(_any_fails(failed)), max(float(working.prod()), TINY * working.all())
 
     def combined(self, times: Sequence[float], points: Sequence[Sequence[Unreliability]]) -> list[Unreliability]:
-        """From each module's results at these times."""
+        """The system's results, from each module's at these times."""
         failed, lower, upper, gap = (
             np.array([[getattr(one, key) for one in row] for row in points])
             for key in ("total", "lower", "upper", "reducible_gap")
@@ -56,19 +50,11 @@ class SeriesCurve(UnreliabilityCurve):
         rounding = EPSILON * (len(points) + 8)
         lower, upper = _any_fails(lower) * (1 - rounding), np.minimum(1, _any_fails(upper) * (1 + rounding))
         gap = np.minimum(gap.sum(axis=0), upper - lower)
-        return [
-            Unreliability(
-                values[:, place],
-                float(lower[place]),
-                float(upper[place]),
-                _method([row[place] for row in points]),
-                float(gap[place]),
-            )
-            for place in range(len(times))
-        ]
+        methods = map(_method, zip(*points, strict=True))
+        return list(map(Unreliability, values.T, lower.tolist(), upper.tolist(), methods, gap.tolist()))
 
     def _credited(self, times: Sequence[float], by_condition: FloatArray, failed: FloatArray) -> FloatArray:
-        """[condition, time]. A module gets the failures that come while all the others work."""
+        """The failures by [condition, time]. A module gets those that come while all the others work."""
         if np.count_nonzero(by_condition.sum(axis=(0, 2))) < 2:
             return np.asarray(by_condition.sum(axis=0))
         initial = _by_condition([module.at([0.0]) for module in self._modules])
@@ -77,19 +63,13 @@ class SeriesCurve(UnreliabilityCurve):
             """Failures of a module so far, times the rate at which the others then fail."""
             found = _by_condition([module.at(nodes.ravel().tolist()) for module in self._modules])
             others = -np.expm1(_log_others_work(found.sum(axis=1))).reshape(-1, *nodes.shape)
-            return np.asarray(
-                np.einsum(
-                    "mcpn,mpn->cpn",
-                    (found - initial).reshape(*found.shape[:2], *nodes.shape),
-                    derivative(others, nodes),
-                )
-            )
+            so_far = (found - initial).reshape(*found.shape[:2], *nodes.shape)
+            return np.asarray(np.einsum("mcpn,mpn->cpn", so_far, derivative(others, nodes)))
 
         alone = self._start[:, None] + np.einsum("mct,mt->ct", by_condition - initial, np.exp(_log_others_work(failed)))
         later, errors = integrals(overtaken, times, self.max_rate, alone)
         if np.any(errors > 1e-6 * (alone + later).sum(axis=0)):
-            message = "the shares of the conditions do not converge"
-            raise NoConvergence([Diagnostic("error", message, None, "solve one --condition at a time")])
+            raise shares_do_not_converge()
         return np.asarray(np.maximum(alone + later, 0))
 
 
@@ -114,7 +94,5 @@ def _log_others_work(failed: FloatArray) -> FloatArray:
 
 
 def _method(points: Sequence[Unreliability]) -> str:
-    methods = Counter(one.method for one in points)
-    return f"{len(points):,} independent modules in series: " + "; ".join(
-        f"{method} ({count:,})" for method, count in methods.items()
-    )
+    methods = (f"{method} ({count:,})" for method, count in Counter(one.method for one in points).items())
+    return f"{len(points):,} independent modules in series: " + "; ".join(methods)
