@@ -63,7 +63,7 @@ def of_literal(value: float) -> Dimension:
 
 
 def of_product(op: str, first: Dimension, *rest: Dimension) -> Dimension:
-    """For `*` or `/`."""
+    """The dimension of a product or a quotient, as `op` is `*` or `/`."""
     factors = [first, *(one.raised(1 if op == "*" else -1) for one in rest)]
     found = Dimension(
         sum(one.power for one in factors),
@@ -77,7 +77,7 @@ def of_product(op: str, first: Dimension, *rest: Dimension) -> Dimension:
 
 
 def of_sum(terms: Sequence[Dimension]) -> Dimension:
-    """For terms that agree. One without a unit takes that of the others."""
+    """The dimension of a sum whose terms agree. One without a unit takes that of the others."""
     if with_unit := [one for one in terms if one.has_unit]:
         return min(with_unit, key=lambda one: (one.high - one.low, one.unitless, one.power))
     low, high = min(one.low for one in terms), max(one.high for one in terms)

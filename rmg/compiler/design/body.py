@@ -247,7 +247,7 @@ class BodyBuilder:
         target.in_mode[mode] = (result, at.span)
 
     def _sentences(self) -> tuple[tuple[Sentence, ...], tuple[Signal, ...]]:
-        """Each after those that it reads, except for the signals that are fed back, which come second."""
+        """The sentences, each after those that it reads; and the signals that are fed back, which break that order."""
         sentences: dict[str, Sentence] = {}
         for name, target in self._targets.items():
             with self._log.collecting():

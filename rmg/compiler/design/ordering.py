@@ -14,7 +14,7 @@ from .types import Sentence, Signal
 def in_order(
     sentences: Mapping[str, Sentence], read_back: Collection[str]
 ) -> tuple[tuple[Sentence, ...], tuple[Signal, ...]]:
-    """Each after those that it reads; and the signals that are read like inputs: those on loops, and `read_back`.
+    """Sorts sentences after those they read. Also gives the signals read like inputs: on loops, or `read_back`.
 
     Of sentences that compare the same data, the first decides for the others. So they go by name, and not by the text.
     """

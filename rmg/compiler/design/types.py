@@ -161,7 +161,7 @@ class Role:
 
 @dataclass(frozen=True)
 class StateVariable:
-    """With `chances`, its first value is drawn: each with its probability, which still names parameters.
+    """A STATE. With `chances`, its first value is drawn, with probabilities that still name parameters.
 
     `roles` has those that were stated, by their places in `chances`.
     """
@@ -204,7 +204,7 @@ class Recovery:
 
 @dataclass(frozen=True)
 class Transition:
-    """Its timing still names the block's parameters. `failure` is the mode that a FAILURE statement declares."""
+    """A TRANTO, or with `failure` a FAILURE statement. Its timing still names the block's parameters."""
 
     guard: Expr
     mode: str | None

@@ -168,7 +168,7 @@ class Evaluation:
         return outcomes
 
     def _as_it_arrives(self, condition: Expr) -> Expr:
-        """Without the unknown values of signals that cannot be bad, which would only make the cases more."""
+        """The condition without the unknown values of signals that cannot be bad, which would only add cases."""
 
         def possible(node: Expr) -> Expr | None:
             match node:

@@ -48,7 +48,7 @@ class FailureFreeSystem:
         return self._loops[key]
 
     def proposal(self, ocds: Ocds, domains: Domains) -> Proposal | None:
-        """None if the loop is good by itself with no failure, or if its start makes no difference."""
+        """The start to propose. None if the loop is good by itself with no failure, or the start changes nothing."""
         cold, warm = self._settled(ocds, NIL), self._settled(ocds, GOOD)
         if all(cold.good(name).valid() for name in ocds):
             return None

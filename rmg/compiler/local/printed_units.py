@@ -39,7 +39,7 @@ def _times_hours(expr: Expr, power: float) -> Expr:
 
 
 def _dimension(expr: Expr, units: Mapping[str, Dimension]) -> Dimension | None:
-    """None where the units within it might not agree."""
+    """The dimension that the printed text would have, or None where the units within it might not agree."""
     if not isinstance(expr, Op) or expr.op not in (*ARITHMETIC, *FUNCTIONS):
         return units.get(expr.name, COUNT) if isinstance(expr, Symbol) else COUNT
     parts = [found for arg in expr.args if (found := _dimension(arg, units))]

@@ -85,7 +85,7 @@ def _tables(declarations: Iterable[t.Declaration], log: DiagnosticLog) -> tuple[
 
 
 def _renamed(node: _Part, blocks: Mapping[str, str]) -> _Part:
-    """With other names for some blocks, wherever one is declared or named."""
+    """The node with other names for some blocks, wherever one is declared or named."""
     changes: dict[str, Any] = {}
     for field in fields(node):
         value = getattr(node, field.name)

@@ -15,8 +15,8 @@ from rmg.formats.written import Written, head_notes
 from rmg.model.instance_paths import fold_indices
 from rmg.model.types import GlobalModel
 
-from .closure import doubt_that_failure_is_final
 from .events import PartEvents, PartSolver
+from .finality import doubt_that_failure_is_final
 from .gates import Gate, Gates, Node
 from .logic import Logic
 from .parts import Part

@@ -55,7 +55,7 @@ class PrismPrinter(Printer):
         return self.text(self.constants.portable(expr), least)
 
     def integer(self, expr: Expr) -> str:
-        """For an update, whose value exploration has shown to be whole."""
+        """The text for the value of an update, which exploration has shown to be whole."""
         if not self._is_integer(expr) and self._is_integer(valued := self.constants.valued(expr)):
             expr = valued
         return self(expr) if self._is_integer(expr) else f"floor({self(expr, SUM)} + 0.5)"
@@ -176,7 +176,7 @@ class PrismPrinter(Printer):
 
 
 def _defined(*sides: Expr) -> Expr:
-    """Both tools go on with an infinity where rmg has no value."""
+    """Where the sides have a value. Elsewhere both tools would go on with an infinity."""
     nodes = [node for node in walk(*sides) if isinstance(node, Op)]
     divisors = (nonzero(node.args[1]) for node in nodes if node.op in ("/", "DIV", "MOD"))
     return all_of([*divisors, *(apply(">", node.args[0], ZERO) for node in nodes if node.op == "LN")])

@@ -103,7 +103,7 @@ class _Paths:
         self._starts = [(state, chain.start[state]) for state in np.flatnonzero(chain.start).tolist()]
 
     def follow(self, level: float, most_visits: int) -> _Sums | None:
-        """None if the paths are too many."""
+        """What SURE would find with this PRUNE level and TRUNC, or None if the paths are too many."""
         factors = self._factors
         visits: Counter[int] = Counter()
         found = pruned = truncated = 0.0

@@ -14,10 +14,10 @@ from rmg.base.expressions.build import number
 from rmg.base.expressions.tree import Symbol
 
 from . import operators as o
-from .evaluation import Evaluator, Mode
+from .evaluation import Evaluator, Usage
 from .parser import Node, parse_value
 from .program import FULL, OFF, ON, TRIM_RATE
-from .space import StateSpace, repeated, stored
+from .state_space import StateSpace, repeated, stored
 from .sure_printing import definition, piece
 from .values import Array, Kind, Macro, Meaning, Scalar, Value, check_size
 
@@ -125,7 +125,7 @@ class Definitions:
             example = "TRUE" if boolean else "VALUE"
             raise error(f"{name.word} needs a value", name.span, f"give it one with --set {name.word}={example}")
         value = self._truth(name.word, text) if boolean else self._number(name.word, text)
-        if body and not boolean and self._evaluator.typed(body, "real", {}, Mode.CONSTANT).kind == "real":
+        if body and not boolean and self._evaluator.typed(body, "real", {}, Usage.CONSTANT).kind == "real":
             value = replace(value, kind="real")
         self.given[name.word] = self._evaluator.intervals(value.expr)[0]
         return Scalar(value, value) if boolean else self._for_sure(name.word, value, value, name.span)
@@ -151,7 +151,7 @@ class Definitions:
         """A reply in ASSIST's own notation, which may use the constants above."""
         with suppress(ModelError):
             if node := parse_value(text):
-                return self._evaluator.fixed(node, kind, {}, Mode.CONSTANT)
+                return self._evaluator.fixed(node, kind, {}, Usage.CONSTANT)
         return None
 
     def _defined(self, name: Node, body: Node, scalar: Callable[[str, Node], Scalar]) -> Scalar | Array:
@@ -175,15 +175,15 @@ class Definitions:
         if kind == "Boolean":
             truth = self._evaluator.fixed(node, "Boolean", {})
             return Scalar(truth, truth)
-        if self._evaluator.value(node, {}, Mode.CONSTANT).kind == "Boolean":
+        if self._evaluator.value(node, {}, Usage.CONSTANT).kind == "Boolean":
             raise error("this is a condition, where a number is needed", node.span, "put BOOLEAN after the =")
-        value = self._evaluator.fixed(node, "real", {}, Mode.CONSTANT)
+        value = self._evaluator.fixed(node, "real", {}, Usage.CONSTANT)
         if name != whole.word:
             if name in self._declared:
                 message = f"an element of this array is {name} to SURE, which is defined"
                 raise error(message, whole.span, "rename one", [Note("the other definition", self._declared[name])])
             self._declared[name] = whole.span
-        return self._for_sure(name, value, self._evaluator.value(node, {}, Mode.RATE), whole.span)
+        return self._for_sure(name, value, self._evaluator.value(node, {}, Usage.RATE), whole.span)
 
     def _for_sure(self, name: str, value: Value, formula: Value, span: Span) -> Scalar:
         self.sure_text.append(piece(definition(name, formula.expr), span))
@@ -217,12 +217,12 @@ class Definitions:
         if not words:
             # Expanded now, a long chain of macros is no deep recursion later. A fault shows where the macro is used.
             with suppress(ModelError):
-                self._evaluator.value(name, {}, Mode.CONDITION)
+                self._evaluator.value(name, {}, Usage.CONDITION)
 
     def _variable(self, name: Node, reads: Sequence[Node], kind: Kind, body: Node) -> None:
         def scalar(text: str, node: Node) -> Scalar:
-            mode = Mode.CONDITION if kind == "Boolean" else Mode.CONSTANT
-            value = self._evaluator.typed(node, kind, {}, mode)
+            usage = Usage.CONDITION if kind == "Boolean" else Usage.CONSTANT
+            value = self._evaluator.typed(node, kind, {}, usage)
             value = self._evaluator.named(text if text == name.word else f"{text}'", value)
             return Scalar(value, value)
 
@@ -237,7 +237,7 @@ class Definitions:
         self._evaluator.meanings[name.word] = meaning
 
     def _check_body(self, name: Node, reads: Sequence[Node], parameters: Sequence[str], body: Node) -> None:
-        """A body may use what is defined above it, and of the state only what its brackets list."""
+        """Checks that a body uses only what is defined above it, and of the state only what its brackets list."""
         state = self.space.names if self.space else set()
         listed: set[str] = set()
         for read in reads:

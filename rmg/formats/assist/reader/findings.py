@@ -31,7 +31,7 @@ class StateWarnings:
         self._fault: ModelError | None = None
 
     def _generation(self, most_states: int) -> GeneratedStates | None:
-        """None if the model is larger, or has a fault."""
+        """All the states, or None if the model is larger, or has a fault."""
         if self._whole is None and most_states > self._too_few and not self._fault:
             try:
                 self._whole = GeneratedStates(self._lowering, most_states)

@@ -25,7 +25,7 @@ def lump_numbers(program: Program, *, one_death: bool) -> tuple[range, range]:
 
 
 class GeneratedStates:
-    """Raises `ModelError` for a fault in some state, and `TooLarge`. `move` has the move behind each transition."""
+    """Explores a program. `move` has the move behind each transition. Raises `ModelError` and `TooLarge`."""
 
     def __init__(self, lowering: Lowering, most_states: int, *, one_death: bool = True) -> None:
         self.lowering = lowering

@@ -78,7 +78,7 @@ class Lowering:
         return faults
 
     def model(self, name: str, conditions: Collection[str], constants: Sequence[Constant], time: float) -> GlobalModel:
-        """Only `conditions` are failures. A name that is not among `constants` is a fault where a rate uses it."""
+        """The model to solve, with only `conditions` as failures. A rate with a name not in `constants` is a fault."""
         program, defined = self.program, {constant.name for constant in constants}
         in_checks = self._faults_in_checks(conditions)
         # A state whose checks cannot be evaluated stays alive, so that exploring it reports the fault.

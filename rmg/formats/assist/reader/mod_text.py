@@ -47,7 +47,7 @@ def mod_text(generation: GeneratedStates, settings: Mapping[str, float]) -> str:
 
 
 def generated_pieces(generation: GeneratedStates, settings: Mapping[str, float]) -> list[Span]:
-    """The same for SURE's reader, which applies the settings itself. Its messages point into the quoted text."""
+    """The .mod text for SURE's reader, which applies the settings itself. Its messages point into the quoted text."""
     program = generation.program
     supplied = {name: value for name, value in settings.items() if name in program.rate_names}
     start = piece("".join(_start(generation, _sure_text(program)[1])), program.start_span)
@@ -56,7 +56,7 @@ def generated_pieces(generation: GeneratedStates, settings: Mapping[str, float])
 
 
 def _sure_text(program: Program) -> tuple[str, list[s.Statement]]:
-    """With those of its statements that can be parsed."""
+    """The constants and quoted text, with those of their statements that can be parsed."""
     text = "\n".join(part.source.text[part.start : part.end] for part in program.sure_text)
     try:
         return text, parse(Text([whole(SourceText("", text))]), DiagnosticLog())
@@ -65,7 +65,7 @@ def _sure_text(program: Program) -> tuple[str, list[s.Statement]]:
 
 
 def _start(generation: GeneratedStates, statements: Iterable[s.Statement]) -> list[str]:
-    """Without START, SURE begins in a death state if a transition returns to the start."""
+    """The START line, without which SURE begins in a death state if a transition returns to the start."""
     last = max(generation.numbered[0], default=0)
     for action, _ in statements:
         # The quoted text has its own say, or has a state of its own that may lead to the start.

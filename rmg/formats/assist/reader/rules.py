@@ -15,10 +15,10 @@ from rmg.base.expressions.tree import FALSE, ONE, TRUE, Expr, Number, Symbol
 from rmg.model.types import Rule
 
 from . import operators as o
-from .evaluation import Evaluator, Mode, Scope
+from .evaluation import Evaluator, Scope, Usage
 from .parser import Node
 from .program import Check, EndKind
-from .space import StateSpace, stored
+from .state_space import StateSpace, stored
 from .values import Array, Fault, Scalar, Value, under
 
 MOST_RULES = 100_000
@@ -144,7 +144,7 @@ class Rules:
         _, destination, rate = statement.parts
         self.transitions[statement.span] = None
         assignments = list(self._assignments(destination, context.scope))
-        parts = [self._evaluator.typed(part, "real", context.scope, Mode.RATE) for part in _rate_parts(rate)]
+        parts = [self._evaluator.typed(part, "real", context.scope, Usage.RATE) for part in _rate_parts(rate)]
         exprs = [part.expr for part in parts]
         timing: Timing = General(*exprs) if rate.kind == "general" else Exponential(exprs[0], fast=rate.kind == "fast")
         subscripts = [subscript for assignment in assignments for subscript in assignment.subscripts]
@@ -202,11 +202,11 @@ class Rules:
             name = left.parts[0] if left.parts else left
             if name.word in scope or (evaluator.meaning(name, scope) and name.word not in self._space.names):
                 raise error(f"{name.word} is no state variable", name.span, "TRANTO assigns only what SPACE lists")
-            current, target = evaluator.value(left, scope, Mode.CONDITION), evaluator.meaning(name, scope)
+            current, target = evaluator.value(left, scope, Usage.CONDITION), evaluator.meaning(name, scope)
             assert isinstance(target, Scalar | Array)
             subscripts = []
             if isinstance(target, Array):
-                subscripts = evaluator.subscripts(target, left, left.parts[1:], scope, Mode.CONDITION)
+                subscripts = evaluator.subscripts(target, left, left.parts[1:], scope, Usage.CONDITION)
             if right.kind == "STEP":
                 value = o.summed([right.word[0]], [o.checked(current, "integer", left.span), _ONE], left.span)
             else:

@@ -26,7 +26,7 @@ class Value:
     fault: ModelError | None = None
 
     @property
-    def blurred(self) -> bool:
+    def imprecise(self) -> bool:
         """Whether fewer than six digits are sure."""
         return self.noise > 1e-6 * abs(self.number)
 
@@ -92,7 +92,7 @@ OPERATORS: dict[str, Callable[..., float]] = {
 
 
 def applied(op: str, args: Sequence[Value]) -> Value:
-    """Raises `ArithmeticError` or `ValueError` where there is no finite result."""
+    """Applies an operator or a function. Raises `ArithmeticError` or `ValueError` where there is no finite result."""
     numbers = [arg.number for arg in args]
     number = float((OPERATORS.get(op) or SURE_FUNCTIONS[op][1])(*numbers))
     if not math.isfinite(number):

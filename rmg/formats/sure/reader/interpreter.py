@@ -32,7 +32,7 @@ _COMPARISONS = {
 
 
 @dataclass
-class Memory:
+class KeptBetweenRuns:
     """What outlasts a RUN."""
 
     scope: Scope
@@ -41,7 +41,7 @@ class Memory:
     initial: dict[int, Initial] = field(default_factory=dict)
     given: dict[str, float] = field(default_factory=dict)
 
-    def copy(self) -> Memory:
+    def copy(self) -> KeptBetweenRuns:
         return replace(self, scope=self.scope.copy(), initial=dict(self.initial), given=dict(self.given))
 
 
@@ -50,7 +50,7 @@ class Interpreter:
 
     def __init__(
         self,
-        memory: Memory,
+        memory: KeptBetweenRuns,
         settings: Mapping[str, float],
         answer: Callable[[int, str, Span], float],
         point: float | None,
@@ -141,7 +141,7 @@ class Interpreter:
             case s.Run(points) if points is not None:
                 self._definition("POINTS", points, place)
             case s.Calculation(term):
-                self._unnoticed(term, place)
+                self._value_aside(term, place)
             case s.Command("LEE"):
                 self.memory.lee = True
             case s.Command("ORPROB"):
@@ -149,7 +149,7 @@ class Interpreter:
             case s.Command("CLEAR"):
                 self.transitions, self._holdings, self._prunes = [], {}, {}
 
-    def _unnoticed(self, term: s.Term, place: Place) -> Value:
+    def _value_aside(self, term: s.Term, place: Place) -> Value:
         """The value of something that has no bearing on the model."""
         read = set(self._scope.read)
         value = self._scope.value(term, place)
@@ -160,7 +160,7 @@ class Interpreter:
         if name in self._settings:
             return
         try:
-            value = self._unnoticed(term, place) if name in STEERING else self._scope.value(term, place)
+            value = self._value_aside(term, place) if name in STEERING else self._scope.value(term, place)
         except (ModelError, RecursionError):
             self._scope.values[name] = UNKNOWN
             raise
@@ -227,7 +227,7 @@ class Interpreter:
         if len(written.parts) > 3:
             hint = comma_hint(place.span, "write <mean, sd> or <mean, sd, probability>", DECIMAL_COMMA)
             raise error("there are too many values here", place.span, hint)
-        values = [self._scope.sound(part, inside) for part in written.parts]
+        values = [self._scope.valid_value(part, inside) for part in written.parts]
         kinds: tuple[str, ...] = ("probability",) if written.kind == "lee" else ("rate",)
         if written.kind == "general":
             values, kinds = [*values, literal(1.0)][:3], ("mean", "standard deviation", "probability")
@@ -239,7 +239,7 @@ class Interpreter:
         if fault := number_fault(kind, value.number):
             rounded = abs(value.number) <= value.noise
             raise error(fault, place.span, "rounding is the cause: avoid the subtraction" if rounded else "correct it")
-        if value.blurred and value.number:
+        if value.imprecise and value.number:
             hint = "the bounds do not allow for that; give the small difference a name and a value of its own"
             self.log.warn(f"a subtraction leaves this {kind} fewer than 6 sure digits", place.span, hint)
 
@@ -251,7 +251,7 @@ class Interpreter:
         if state in self._holdings:
             note = Note("the first is", self._holdings[state].span)
             raise error(f"state {state} already has a holding time", place.span, "remove one", [note])
-        mean, limit, probability = (self._scope.sound(part, place) for part in parts)
+        mean, limit, probability = (self._scope.valid_value(part, place) for part in parts)
         self._check("mean", mean, place)
         self._check("probability", probability, place)
         if not limit.number > 0:
@@ -262,7 +262,7 @@ class Interpreter:
         self._forget_inherited_start()
         span = place.span
         for state, terms in entries:
-            values = [self._scope.sound(term, place) for term in terms]
+            values = [self._scope.valid_value(term, place) for term in terms]
             if len(values) == 2 and values[1].number > 1:
                 # SURE's own upper bounds can pass 1.
                 values[1] = literal(1.0)

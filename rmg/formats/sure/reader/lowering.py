@@ -43,7 +43,7 @@ def _beyond_global_models(graph: CheckedCase) -> Diagnostic | None:
 
 
 def global_model(graph: CheckedCase, name: str, deaths: Sequence[int]) -> GlobalModel:
-    """Its rules are the graph's exits, in order. The death states that are not among `deaths` are safe."""
+    """A model whose rules are the case's exits, in order. Death states that are not among `deaths` are safe."""
     case = graph.case
 
     @cache

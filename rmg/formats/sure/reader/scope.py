@@ -45,9 +45,9 @@ class Scope:
         self.values[name] = value
 
     def number(self, term: Term, place: Place) -> float:
-        return self.sound(term, place).number
+        return self.valid_value(term, place).number
 
-    def sound(self, term: Term, place: Place) -> Value:
+    def valid_value(self, term: Term, place: Place) -> Value:
         if (value := self.value(term, place)).fault:
             raise ModelError(value.fault.diagnostics)
         return value

@@ -13,7 +13,7 @@ from rmg.base.diagnostics import DiagnosticLog, Span, UsageError, error, plural
 from . import statements as s
 from .arithmetic import literal
 from .cases import AnyOf, Case, Session
-from .interpreter import CONTROLS, STEERING, Interpreter, Memory, control_fault
+from .interpreter import CONTROLS, STEERING, Interpreter, KeptBetweenRuns, control_fault
 from .reading import MOST_STATEMENTS, read_statements
 from .scope import Scope
 from .sweeps import sweep_values
@@ -66,7 +66,7 @@ class _Runner:
         self._answers: dict[tuple[int, str], float] = {}
         self._runs: list[list[Case]] = []
         self._work = 0
-        self._memory = Memory(Scope(self._earlier_result), given=dict(settings))
+        self._memory = KeptBetweenRuns(Scope(self._earlier_result), given=dict(settings))
         for name, value in settings.items():
             if fault := control_fault(name, value) if math.isfinite(value) else f"{name} must be finite":
                 raise UsageError(fault)

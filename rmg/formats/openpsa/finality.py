@@ -28,7 +28,7 @@ _UNPROVED = Doubt("this model is too intricate for rmg to prove that a failed sy
 
 
 def doubt_that_failure_is_final(model: GlobalModel, parts: Sequence[Part]) -> Doubt | None:
-    """None if no transition leaves the failed states."""
+    """Why a failed system may not stay failed, or None if no transition leaves the failed states."""
     # The proof is of the very moves that the basic events stand for.
     variables = tuple(replace(one, owner=f" {place}") for place, part in enumerate(parts) for one in part.variables)
     rules = tuple(rule for place, part in enumerate(parts) for rule in _moves_as_rules(part, f" {place}"))

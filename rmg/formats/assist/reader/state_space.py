@@ -73,7 +73,7 @@ class StateSpace:
         return Array(indices, tuple(self._scalar(element, values, name.span) for element in names))
 
     def _values(self, form: Node) -> range | None:
-        """None for a Boolean."""
+        """The range of a state variable, or None for a Boolean."""
         if form.kind != "bounds":
             return None if form else _DEFAULT_RANGE
         if (values := self._range(form))[0] < 0 or values[-1] > _LARGEST_VALUE:
