@@ -1,4 +1,4 @@
-"""Measures beside the unreliability. A solved model goes in; MTTF, availability, sensitivity and their kin come out.
+"""Measures beside the unreliability. A model or its curve goes in; MTTF, availability and their kin come out.
 
-Read `analysis.py` first. `names.py` lists what can be asked for.
+Read `names.py` first, which lists what can be asked for.
 """
