@@ -16,7 +16,7 @@ from typing import Any
 import stormpy  # type: ignore[import-untyped, import-not-found, unused-ignore]
 
 
-def check(path: Path, names: Sequence[str] | None = None, solve: bool = True) -> dict[str, Any]:
+def check(path: Path, names: Sequence[str] | None = None, *, solve: bool = True) -> dict[str, Any]:
     """The values of the named properties, or of all; the size of the chain; and the seconds that each stage took."""
     begin = time.perf_counter()
     program = stormpy.parse_prism_program(path, prism_compatibility=True)

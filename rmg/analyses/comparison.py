@@ -24,10 +24,11 @@ from rmg.base.diagnostics import (
     warnings_of,
 )
 from rmg.base.display import NotebookDisplay
+from rmg.base.expressions.arithmetic import ratio
 from rmg.base.workers import Workers
 from rmg.base.writing import Location
 from rmg.compiler.local.questions import Ask
-from rmg.compiler.values import Value, chances, ratio, setting
+from rmg.compiler.values import Value, chances, setting
 from rmg.sources.opening import open_cases, reopened
 from rmg.sources.origin import Origin
 from rmg.sources.source import Source

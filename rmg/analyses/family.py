@@ -14,10 +14,12 @@ from rmg.base.display import NotebookDisplay
 from rmg.base.expressions.text import number_text
 from rmg.base.workers import Workers
 from rmg.compiler.local.questions import Answer, Ask, Question
-from rmg.compiler.values import MOST_POINTS, Value, expand
+from rmg.compiler.values import Value
 from rmg.sources.opening import open_cases
 from rmg.sources.origin import Origin
 from rmg.sources.source import Source
+
+from .ranges import MOST_POINTS, expand
 
 # One value, several, or text with a list or a range.
 Values = Value | Iterable[Value]
@@ -122,13 +124,8 @@ def solved_for_each(
     if len(settings) == 1:
         from rmg.analyses.unreliability.analysis import solve
 
-        return [
-            [
-                result
-                for source in open_cases(origin.changed(settings[0]), ask)
-                for result in solve(source, times, options)
-            ]
-        ]
+        cases = open_cases(origin.changed(settings[0]), ask)
+        return [[result for source in cases for result in solve(source, times, options)]]
     found: dict[int, list[Result]] = {}
     while waiting := [place for place in range(len(settings)) if place not in found]:
         origin = open_cases(origin.changed(settings[waiting[0]]), ask)[0].origin

@@ -29,27 +29,27 @@ def local_models(compiled: CompiledFile, block: str | None, *, reduce: bool) -> 
     if file.top and file.top.system:
         if block is None:
             return lowest_level(compiled)
-        if instances := _matching(compiled.analysis, block):
-            return _text(file.program, compiled.analysis, instances, reduce=reduce)
+        if instances := _matching(compiled.modelled, block):
+            return _text(file.program, compiled.modelled, instances, reduce=reduce)
     blocks = [block_named(file.program, block)] if block else [file.top] if file.top else file.program.own
     texts = []
     for one in blocks:
         if len(blocks) > 1 and (unset := file.unset_parameters(one)):
             texts.append(f"// {one.name.text} needs a value for {listing(unset)}\n")
         else:
-            analysis = compile_block(file, one, any_input=True).analysis
-            texts.append(_text(file.program, analysis, _matching(analysis, one.name.text), reduce=reduce))
+            modelled = compile_block(file, one, any_input=True).modelled
+            texts.append(_text(file.program, modelled, _matching(modelled, one.name.text), reduce=reduce))
     return "\n".join(texts)
 
 
 def lowest_level(compiled: CompiledFile) -> str:
-    declared = (one for one in compiled.analysis.models if one.declared)
-    return _text(compiled.parsed.program, compiled.analysis, declared, reduce=True)
+    declared = (one for one in compiled.modelled.models if one.declared)
+    return _text(compiled.parsed.program, compiled.modelled, declared, reduce=True)
 
 
-def _matching(analysis: ModelledDesign, name: str) -> list[Instance]:
+def _matching(modelled: ModelledDesign, name: str) -> list[Instance]:
     """The instances of the block with this name or, if there is none, the instance with this path."""
-    declared = [instance for instance in (*analysis.models, *analysis.design.intermediates) if instance.declared]
+    declared = [instance for instance in (*modelled.models, *modelled.design.intermediates) if instance.declared]
     keys: list[Callable[[Instance], str]] = [lambda instance: instance.block, lambda instance: instance.path]
     found = ([one for one in declared if _plain(key(one)) == _plain(name)] for key in keys)
     return next(filter(None, found), [])
@@ -59,24 +59,24 @@ def _plain(name: str) -> str:
     return name.casefold().replace(" ", "")
 
 
-def _text(program: Program, analysis: ModelledDesign, instances: Iterable[Instance], *, reduce: bool) -> str:
+def _text(program: Program, modelled: ModelledDesign, instances: Iterable[Instance], *, reduce: bool) -> str:
     """Instances that share a local model are printed once. A block's further models get a number after their name."""
     groups: dict[tuple[LocalModel, bool], list[Instance]] = {}
     parts = []
     for instance in sorted(instances, key=lambda instance: (instance.block.casefold(), natural_key(instance.path))):
         if instance.body:
-            abstract = instance.path in analysis.design.summaries
-            groups.setdefault((analysis.models[instance], abstract), []).append(instance)
+            abstract = instance.path in modelled.design.summaries
+            groups.setdefault((modelled.models[instance], abstract), []).append(instance)
         else:
-            model = block_model(analysis, instance)
+            model = block_model(modelled, instance)
             parts.append(model_text(lump_replicas(model) if reduce else model))
-    return "\n".join([*parts, *_Listing(program, analysis, list(groups.values())).blocks()])
+    return "\n".join([*parts, *_Listing(program, modelled, list(groups.values())).blocks()])
 
 
 class _Listing:
-    def __init__(self, program: Program, analysis: ModelledDesign, groups: Sequence[Sequence[Instance]]) -> None:
-        self._program, self._analysis, self._groups = program, analysis, groups
-        self._watched = set(names(*(condition.holds for condition in analysis.design.conditions)))
+    def __init__(self, program: Program, modelled: ModelledDesign, groups: Sequence[Sequence[Instance]]) -> None:
+        self._program, self._analysis, self._groups = program, modelled, groups
+        self._watched = set(names(*(condition.holds for condition in modelled.design.conditions)))
         self._of_block: dict[str, list[Instance]] = {}
         for group in groups:
             self._of_block.setdefault(group[0].block, []).extend(group)
@@ -131,12 +131,12 @@ class _Listing:
         return "".join(f"// {line}\n" for line in comments) + local_model_text(model, use)
 
     def _answered(self, instance: Instance) -> Iterator[Recovery]:
-        analysis, design = self._analysis, self._analysis.design
-        for signal in analysis.models[instance].body.feedback:
+        modelled, design = self._analysis, self._analysis.design
+        for signal in modelled.models[instance].body.feedback:
             name = instance.wires[signal.name]
             own = name in design.due_signals and design.declared_in[name][0] == instance.block
-            if own and name in analysis.signal_assumptions and analysis.signal_assumptions[name].origin == "answered":
-                follower = analysis.models[design.drivers[name][0]].body.transitions[0]
+            if own and name in modelled.signal_assumptions and modelled.signal_assumptions[name].origin == "answered":
+                follower = modelled.models[design.drivers[name][0]].body.transitions[0]
                 yield Recovery(signal.name, follower.timing, follower.span)
 
 

@@ -40,7 +40,7 @@ class FileCache:
     folder: Path | None = None
 
 
-_cache: ContextVar[FileCache | None] = ContextVar("shelf", default=None)
+_cache: ContextVar[FileCache | None] = ContextVar("cache", default=None)
 
 
 @contextmanager

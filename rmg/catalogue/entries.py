@@ -98,9 +98,9 @@ def _bare(entry: LibraryEntry) -> str:
 
 @cache
 def _declarations(path: Path) -> tuple[t.Declaration, ...]:
-    report = DiagnosticLog()
-    found = parse(read_source_text(path), report)
-    report.raise_errors()
+    log = DiagnosticLog()
+    found = parse(read_source_text(path), log)
+    log.raise_errors()
     return found
 
 
@@ -162,7 +162,7 @@ def _after(sign: str, span: Span) -> str:
     return span.text.partition(sign)[2].strip().removesuffix(";")
 
 
-def _ports(statements: Sequence[t.Node], output: bool) -> tuple[LibraryPort, ...]:
+def _ports(statements: Sequence[t.Node], *, output: bool) -> tuple[LibraryPort, ...]:
     declared: dict[str, t.Port] = {}
     for statement in statements:
         ports: Sequence[t.Port] = ()

@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 import rmg
+from rmg.analyses.ranges import times_to_plot
 from rmg.base.expressions.text import rounded_text
 from rmg.base.writing import plot_format
-from rmg.compiler.values import times_to_plot
 
 from . import options as o
 from .layout import (

@@ -9,7 +9,8 @@ from typing import Annotated, Any, TypedDict
 from typer import Argument, Option
 
 from rmg import UsageError
-from rmg.compiler.values import Value, expand, setting
+from rmg.analyses.ranges import expand
+from rmg.compiler.values import Value, setting
 from rmg.engines.chain.limits import MAX_STATES
 from rmg.sources.options import STATES_CHECKED
 

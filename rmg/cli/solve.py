@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 import rmg
+from rmg.analyses.ranges import times_to_plot
 from rmg.base.diagnostics import warnings_of
 from rmg.base.writing import plot_format
-from rmg.compiler.values import times_to_plot
 
 from . import options as o
 from . import render

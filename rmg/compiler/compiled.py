@@ -33,8 +33,8 @@ class CompiledFile:
         return self._compilation
 
     @property
-    def analysis(self) -> ModelledDesign:
-        return self.compilation.analysis
+    def modelled(self) -> ModelledDesign:
+        return self.compilation.modelled
 
     @cached_property
     def checks(self) -> Checks:
@@ -44,7 +44,7 @@ class CompiledFile:
         """Nothing is unused where one block was taken alone."""
         if self.parsed.top is None:
             return check_unused_blocks(self.parsed, ())
-        used = {instance.block for instance in (*self.analysis.models, *self.analysis.design.intermediates)}
+        used = {instance.block for instance in (*self.modelled.models, *self.modelled.design.intermediates)}
         return check_unused_blocks(self.parsed, used) if self.parsed.top is self.parsed.program.system else ()
 
     def refuse_open_questions(self, assumptions: Iterable[Assumption]) -> None:

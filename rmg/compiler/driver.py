@@ -28,43 +28,43 @@ def parse_file(
 ) -> ParsedFile:
     """The passes that run once for a file."""
     path, name = locate(model)
-    report = DiagnosticLog()
+    log = DiagnosticLog()
     # 1. Parse the file and all that it imports.
-    program = load_program(path, report)
+    program = load_program(path, log)
     top = program.system if name is None else block_named(program, name)
     # 2. Read the caller's parameters, and the answers that were given earlier.
     settings = checked_settings(program, top, parameters)
-    return ParsedFile(program, top, settings, report.diagnostics, answers_file(model, answers, program, asking=asking))
+    return ParsedFile(program, top, settings, log.diagnostics, answers_file(model, answers, program, asking=asking))
 
 
 def compile_block(file: ParsedFile, top: Block, ask: Ask | None = None, *, any_input: bool = False) -> Compilation:
     """The passes that run for the system, or for a block taken alone, whose inputs are good unless `any_input`."""
-    report, question = DiagnosticLog(), None
+    log, question = DiagnosticLog(), None
     for diagnostic in file.faults:
-        report.fail(ModelError([diagnostic]))
-    with report.collecting(top.name.span):
+        log.fail(ModelError([diagnostic]))
+    with log.collecting(top.name.span):
         # 3. Resolve names, and flatten the hierarchy into instances and signals.
-        design = elaborate(file.program, top, file.settings_for(top), report)
+        design = elaborate(file.program, top, file.settings_for(top), log)
         free = design.signals.keys() - design.drivers.keys() if any_input else ()
         cache: ModelCache = {}
         while True:
-            compilation = _under_answers(design, report, free, cache, file.answers.answers)
+            compilation = _under_answers(design, log, free, cache, file.answers.answers)
             # 6. Ask what is open. An answer may raise or remove other questions, so passes 4 and 5 run again.
             if (question := next_question(compilation, only_required=not ask)) is None:
                 return compilation
             record_answer(question, compilation, file.answers, ask)
-    found = [*file.answers.warnings, *report.diagnostics]
+    found = [*file.answers.warnings, *log.diagnostics]
     raise Unanswered(found, question) if question and not ask else ModelError(found)
 
 
 def _under_answers(
     design: Design, earlier: DiagnosticLog, free: Collection[str], cache: ModelCache, answers: Answers
 ) -> Compilation:
-    report = DiagnosticLog()
-    report.absorb(earlier)
+    log = DiagnosticLog()
+    log.absorb(earlier)
     # 4. Give each lowest-level instance its local model.
-    analysis = build_local_models(design, report, free, answers, cache)
+    modelled = build_local_models(design, log, free, answers, cache)
     # 5. Trace the conditions back through those into the global model. This waits until a model is wanted.
-    aggregate = partial(system_model, analysis)
+    aggregate = partial(system_model, modelled)
     again = partial(_under_answers, design, earlier, free, cache)
-    return Compilation(analysis, report.diagnostics, len(design.graph), dict(answers), aggregate, again)
+    return Compilation(modelled, log.diagnostics, len(design.graph), dict(answers), aggregate, again)

@@ -1,4 +1,4 @@
-"""Reads the values that a caller gives: numbers, arithmetic with units, lists and ranges."""
+"""Reads the values that a caller gives: numbers, and arithmetic with units."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import re
 from numbers import Real
 
 from rmg.base.diagnostics import ModelError, UsageError
-from rmg.base.expressions.arithmetic import calculate, compare
+from rmg.base.expressions.arithmetic import calculate
 from rmg.compiler.design.dimensions import dimension
 from rmg.compiler.design.namespace import Namespace
 from rmg.compiler.design.numbers import NumberResolver
@@ -17,9 +17,6 @@ from rmg.compiler.syntax.parser import parse_value
 
 # A number in hours or per hour, or text such as "1 / 5000 h".
 Value = float | str
-MOST_POINTS = 10_000
-
-_RANGE = re.compile(r"(?P<first>.+?)\.\.(?P<last>[^:]+)(:\s*(?P<kind>[+x])(?P<step>.+))?")
 
 
 def setting(value: Value, what: str) -> Setting:
@@ -45,40 +42,6 @@ def hours(value: Value) -> float:
     return float(time)
 
 
-def expand(text: str, what: str) -> list[Value]:
-    """`2,3` is a list. `1..5` counts in ones, `0..100:+20` in steps, and `1e-6..1e-3:x10` by a factor."""
-    if re.search(r"\d,0\d", text):
-        raise UsageError(
-            f"{what} has a decimal or thousands comma in {text!r}; write 1000 or 0.01, since a comma makes a list"
-        )
-    values: list[Value] = []
-    for item in re.split(r",(?![^(]*\))", text):
-        found = _RANGE.fullmatch(item.strip())
-        values += _range(found, what) if found else [item.strip()]
-    return values
-
-
-def _range(found: re.Match[str], what: str) -> list[Value]:
-    first, last, step = (setting(found[part] or "1", what)[0] for part in ("first", "last", "step"))
-    geometric = found["kind"] == "x"
-    if not (first <= last < math.inf and (first > 0 and step > 1 if geometric else step > 0)):
-        raise UsageError(f"the range {found[0]} must rise from its first value to its last")
-    values: list[Value] = []
-    value = first
-    while compare("<=", value, last):
-        if len(values) == MOST_POINTS:
-            raise UsageError(
-                f"the range {found[0]} has more than {MOST_POINTS:,} values; give it a step, as in 0..100:+20"
-            )
-        values.append(value)
-        value = (
-            calculate("*", [value, step]) if geometric else calculate("+", [first, calculate("*", [len(values), step])])
-        )
-    if len(values) == 1 and first < last and not found["kind"]:
-        raise UsageError(f"the range {found[0]} needs a step, as in {found[0]}:x10")
-    return values
-
-
 def chances(text: Value) -> tuple[float, float]:
     """A reliability and its complement. `1-1e-18` keeps the digits of the complement."""
     rest = re.fullmatch(r"\s*1\s*-\s*([\d.]+(?:[eEdD][-+]?\d+)?)\s*", text) if isinstance(text, str) else None
@@ -87,13 +50,3 @@ def chances(text: Value) -> tuple[float, float]:
         raise UsageError(f"the reliability must lie between 0 and 1, such as 0.999 or 1-1e-9, not {text}")
     other = calculate("-", [1, given])
     return (other, given) if rest else (given, other)
-
-
-def ratio(dividend: float, divisor: float) -> float | None:
-    """Infinite where only the divisor is 0, and None where there is no value."""
-    quotient = dividend / divisor if divisor else dividend * math.inf
-    return None if math.isnan(quotient) else quotient
-
-
-def times_to_plot(mission: float) -> list[float]:
-    return [mission * (step / 60) ** 2 for step in range(6, 61)]

@@ -10,11 +10,11 @@ from typing import Any
 
 from loky import ProcessPoolExecutor
 
+from rmg.analyses.ranges import times_to_plot
 from rmg.analyses.unreliability.result import figures_of
 from rmg.api.model import Model
 from rmg.base import children
 from rmg.base.diagnostics import ModelError
-from rmg.compiler.values import times_to_plot
 from rmg.sources.opening import open_cases
 from rmg.sources.origin import Origin
 

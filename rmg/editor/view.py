@@ -69,7 +69,7 @@ def view(document: Document, text: str, block: str, instance: str, failed: Seque
     except ModelError as failure:
         return {"problems": [problem(one, own) for one in failure.diagnostics], "readable": False}
     system, found, question = _compiled(work)
-    analysis = system.require_blocks().analysis if system else None
+    modelled = system.require_blocks().modelled if system else None
     failed, snapshot = _traced(system, failed)
     page: Json = {
         "readable": True,
@@ -83,7 +83,7 @@ def view(document: Document, text: str, block: str, instance: str, failed: Seque
         "holding": snapshot and {"now": snapshot.conditions, "recovered": snapshot.conditions_after_recovery},
         "block": None,
     }
-    return page | _block(work, work.block, analysis, instance, found, snapshot) if work.block else page
+    return page | _block(work, work.block, modelled, instance, found, snapshot) if work.block else page
 
 
 def _compiled(work: Workspace) -> tuple[Source | None, Sequence[Diagnostic], Question | None]:
@@ -102,7 +102,7 @@ def _traced(source: Source | None, failed: Sequence[str]) -> tuple[Sequence[str]
     """Failures that an edit has made impossible are dropped."""
     if not (source and failed):
         return failed, None
-    models = source.require_blocks().analysis.models
+    models = source.require_blocks().modelled.models
     known = {f"{one.path}.{mode}" for one, model in models.items() for mode in model.modes[1:]}
     with suppress(UsageError):
         if failed := [one for one in failed if one in known]:
@@ -119,12 +119,12 @@ def _question(question: Question) -> Json:
 def _block(
     work: Workspace,
     block: t.Block,
-    analysis: ModelledDesign | None,
+    modelled: ModelledDesign | None,
     path: str,
     found: Sequence[Diagnostic],
     snapshot: Snapshot | None,
 ) -> Json:
-    design = analysis.design if analysis else None
+    design = modelled.design if modelled else None
     alike = [one for one in (design.intermediates if design else ()) if one.block.casefold() == block.name.key]
     owner = next((one for one in alike if one.path == path), next(iter(alike), None))
     grouping = block.is_intermediate or all(isinstance(one, t.Ports) for one in block.statements)
@@ -151,7 +151,7 @@ def _block(
         page["svg"] = block_svg(drawn, _marks(drawn, found, snapshot), styled=False)
     except ModelError as failure:
         page["block"]["text"] = f"// This is not drawn: {failure.diagnostics[0].message}.\n{page['block']['text']}"
-    page["boxes"] = {box.key: _box(work, box, analysis) for box in drawn.boxes}
+    page["boxes"] = {box.key: _box(work, box, modelled) for box in drawn.boxes}
     page["wires"] = [
         {
             "source": one.source.key,
@@ -169,9 +169,9 @@ def _lines(span: Span) -> list[int]:
     return [span.line, span.line + span.source.text.count("\n", span.start, span.end)]
 
 
-def _box(work: Workspace, box: Box, analysis: ModelledDesign | None) -> Json:
+def _box(work: Workspace, box: Box, modelled: ModelledDesign | None) -> Json:
     statement = box.statement
-    models = analysis.models if analysis else {}
+    models = modelled.models if modelled else {}
     members: Sequence[Instance] = box.members[:_MOST_MEMBERS]
     return {
         "kind": box.kind,

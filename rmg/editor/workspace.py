@@ -22,7 +22,7 @@ class Workspace:
 
     def __init__(self, document: Document, text: str, block: str = "") -> None:
         self.origin: Origin = document.origin(text)
-        with reading_through(self.origin.shelf):
+        with reading_through(self.origin.cache):
             self.program: Program = load_program(document.path, DiagnosticLog())
         self.text = self.program.source.text
         self.block = (

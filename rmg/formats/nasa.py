@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import count
 
 from rmg.base.diagnostics import error
-from rmg.base.expressions.build import number, rewrite, substitute
+from rmg.base.expressions.build import rewrite, substitute
 from rmg.base.expressions.text import ATOM, Printer, number_text
 from rmg.base.expressions.tree import Expr, Number, Op, Symbol, names
 from rmg.model.text import left_out_lines
@@ -104,7 +104,7 @@ class NasaPrinter(Printer):
     def __init__(self, model: GlobalModel) -> None:
         self.names = Names()
         self._in_doubles = ConstantFolder(model, _CLOSE_ENOUGH)
-        self.values = {constant.name: number(constant.value) for constant in model.constants}
+        self.values = model.constant_values
         # Only a list of states still has its draws here, and gives them as numbers.
         self._constants = with_folded_noted(model, self.basic, expressions_of((), model.draws)).constants
         for constant in model.constants:

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from rmg.base.expressions.build import all_of, any_of, is_in, negate, rewrite
-from rmg.base.expressions.tree import FALSE, TRUE, Expr, Is, Op, Symbol, Truth, names, operands, walk
+from rmg.base.expressions.tree import FALSE, TRUE, Expr, Is, Op, Symbol, Truth, names_through, operands, walk
 
 from .ranges import Ranges
-from .types import GlobalModel, OutcomeTest, with_dependencies
+from .types import GlobalModel, OutcomeTest
 
 # With more shared signals than this in one condition, the sums are the shorter form.
 _MAX_SUBJECTS = 3
@@ -36,7 +36,7 @@ def split_on_shared_signals(model: GlobalModel) -> GlobalModel:
     rules = (replace(rule.map(lambda part: rewrite(part, known.get)), guard=split(rule.guard)) for rule in model.rules)
     deaths = {name: split(condition) for name, condition in model.deaths.items()}
     model = replace(model, rules=tuple(rule for rule in rules if rule.guard != FALSE), deaths=deaths, definitions={})
-    used = with_dependencies(names(*model.expressions), definitions)
+    used = names_through(definitions, model.expressions)
     return replace(model, definitions={name: condition for name, condition in definitions.items() if name in used})
 
 

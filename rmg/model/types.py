@@ -9,7 +9,7 @@ from rmg.base.diagnostics import Assumption, Diagnostic, ModelError, Span
 from rmg.base.expressions.build import number
 from rmg.base.expressions.text import number_text
 from rmg.base.expressions.timing import Timing
-from rmg.base.expressions.tree import ZERO, Expr, names
+from rmg.base.expressions.tree import ZERO, Expr, Symbol, names_through
 
 Updates = tuple[tuple[str, Expr], ...]
 
@@ -115,15 +115,6 @@ def expressions_of(rules: Iterable[Rule], draws: Iterable[Draw]) -> list[Expr]:
     return [part for rule in rules for part in rule.expressions] + [part for draw in draws for part in draw.expressions]
 
 
-def with_dependencies(read: Iterable[str], formulas: Mapping[str, Expr]) -> set[str]:
-    """These names and all that they are worked out from, where each of `formulas` reads earlier ones only."""
-    found = set(read)
-    for name in reversed(list(formulas)):
-        if name in found:
-            found.update(names(formulas[name]))
-    return found
-
-
 @dataclass(frozen=True)
 class OutcomeTest:
     """Says that a definition holds where `subject` has one of `labels`, out of all its `possible` ones."""
@@ -186,7 +177,7 @@ class GlobalModel:
 
     def constants_behind(self, read: Iterable[str]) -> set[str]:
         """These names, and the constants from which they are worked out."""
-        return with_dependencies(read, {constant.name: constant.formula for constant in self.constants})
+        return names_through({constant.name: constant.formula for constant in self.constants}, map(Symbol, read))
 
     @property
     def possible_assumptions(self) -> tuple[Assumption, ...]:

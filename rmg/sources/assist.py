@@ -45,9 +45,12 @@ class _FromAssist(Source):
     """Writes the .mod file that ASSIST would, with the sweep still a sweep."""
 
     def _belong_to(self, file: AssistFile) -> None:
-        self._file, self.translators = file, {"mod": self._as_sure_text}
+        self._file, self.translators = file, {"mod": self._translated}
 
-    def _as_sure_text(self, time: float, options: Options) -> Written | None:
+    def _translated(self, time: float, options: Options) -> Written | None:
+        return self._sure_text(time, options)
+
+    def _sure_text(self, time: float, options: Options) -> Written:
         return self._file.sure_text(None if math.isnan(time) or time == self.time else time, options)
 
 
@@ -104,12 +107,12 @@ class _FromRules(_FromAssist):
             return (*self.warnings(), *failure.diagnostics)
         return found if any(one.severity == "error" for one in found) else (*found, *self._file.findings.on_rules())
 
-    def _as_sure_text(self, time: float, options: Options) -> Written | None:
+    def _translated(self, time: float, options: Options) -> Written | None:
+        """Declines where lumping gives a smaller file that says the same."""
         undefined = self._file.program.rate_names - set(self._case.constants)
         if options.reduce and not self._swept and not undefined and self.model(options).lumped:
             return None
-        if (found := super()._as_sure_text(time, options)) is None:
-            return None
+        found = self._sure_text(time, options)
         return replace(found, warnings=(*found.warnings, *self._case.warnings, *self._file.undefined(undefined)))
 
 
@@ -150,9 +153,8 @@ class _Unsolvable(_FromAssist):
     def check(self, options: Options) -> tuple[Diagnostic, ...]:
         return (*self.warnings(), *self._failure.diagnostics)
 
-    def _as_sure_text(self, time: float, options: Options) -> Written | None:
-        if (found := super()._as_sure_text(time, options)) is None:
-            return None
+    def _translated(self, time: float, options: Options) -> Written | None:
+        found = self._sure_text(time, options)
         for_sure = (
             replace(one, severity="warning", message=f"for SURE, {one.message}") for one in self._failure.diagnostics
         )

@@ -25,20 +25,20 @@ class _DesignSource(Source):
     blocks: CompiledFile
 
     def __init__(self, blocks: CompiledFile) -> None:
-        super().__init__(blocks.analysis.design.name if blocks.parsed.top else blocks.parsed.program.source.name)
+        super().__init__(blocks.modelled.design.name if blocks.parsed.top else blocks.parsed.program.source.name)
         self.blocks = blocks
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        return {one.name: float(one.value) for one in self.blocks.analysis.design.parameters.values()}
+        return {one.name: float(one.value) for one in self.blocks.modelled.design.parameters.values()}
 
     @property
     def conditions(self) -> tuple[str, ...]:
-        return tuple(self.blocks.analysis.conditions)
+        return tuple(self.blocks.modelled.conditions)
 
     @property
     def time(self) -> float:
-        return self.blocks.analysis.design.time
+        return self.blocks.modelled.design.time
 
     def global_model(self, conditions: Sequence[str]) -> GlobalModel:
         return self.blocks.compilation.global_model(conditions)

@@ -30,7 +30,7 @@ def open_cases(origin: Origin, ask: Ask | None = None) -> Sequence[Source]:
 
     language = import_module(f".{_LANGUAGES.get(Path(origin.model).suffix.lower(), 'design')}", __package__)
     read_cases: Callable[[Origin, Ask | None], Sequence[Source]] = language.read_cases
-    with reading_through(origin.shelf):
+    with reading_through(origin.cache):
         cases = read_cases(origin, noting if ask else None)
     answered = origin.changed(inputs)
     for place, source in enumerate(cases):

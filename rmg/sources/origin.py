@@ -12,12 +12,12 @@ from rmg.compiler.values import Value
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """`shelf` holds the files as they were first read, so later changes on the disk do not reach the model."""
+    """`cache` holds the files as they were first read, so later changes on the disk do not reach the model."""
 
     model: Location
     parameters: Mapping[str, Value]
     answers: Location | None = None
-    shelf: FileCache = field(default_factory=FileCache)
+    cache: FileCache = field(default_factory=FileCache)
 
     def changed(self, parameters: Mapping[str, Value]) -> Origin:
         names = {name.casefold() for name in parameters}

@@ -54,7 +54,7 @@ class Source(ABC):
         self.name = name
         self._written: dict[tuple[str, ...], GlobalModel] = {}
         self._merged: dict[GlobalModel, GlobalModel] = {}
-        self._counted: dict[GlobalModel, GlobalModel] = {}
+        self._lumped: dict[GlobalModel, GlobalModel] = {}
         self._last_strategy: dict[tuple[GlobalModel, Limits], Strategy] = {}
         self._last_chain: Chain | None = None
         self._borrowed_chain: Chain | None = None
@@ -129,7 +129,7 @@ class Source(ABC):
         return self.blocks
 
     def model(self, options: Options) -> GlobalModel:
-        """The model to solve. Equal constants are merged, so that more replicas can be counted."""
+        """The model to solve. Equal constants are merged, so that more replicas can be lumped."""
         if (written := self._unreduced(options)) not in self._merged:
             self._merged[written] = with_equal_constants_merged(written)
         return self._reduced(self._merged[written], options)
@@ -146,9 +146,9 @@ class Source(ABC):
     def _reduced(self, model: GlobalModel, options: Options) -> GlobalModel:
         if not options.reduce or model.explicit:
             return model
-        if model not in self._counted:
-            self._counted[model] = lump_replicas(model)
-        return self._counted[model]
+        if model not in self._lumped:
+            self._lumped[model] = lump_replicas(model)
+        return self._lumped[model]
 
     def merged_constants(self, options: Options) -> dict[str, str]:
         """The constants that `model` has in place of several equal ones, each with a list of those."""
@@ -184,6 +184,6 @@ class Source(ABC):
 
         plain, limits = key = self.model(options.unreduced), options.limits
         if key not in self._last_strategy:
-            counted, explored = partial(self.model, options), partial(self.chain, limits=limits)
-            self._last_strategy = {key: Strategy(plain, limits, counted, explored)}
+            lumped, explored = partial(self.model, options), partial(self.chain, limits=limits)
+            self._last_strategy = {key: Strategy(plain, limits, lumped, explored)}
         return self._last_strategy[key]

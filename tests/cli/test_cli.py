@@ -9,7 +9,7 @@ import pytest
 from support import at_least, close, failed, one_block, system
 
 import rmg
-from rmg.compiler.values import expand
+from rmg.analyses.ranges import expand
 
 TRIAD = ("voting:Triad", "--set", "lambda_stop=0")
 

@@ -7,10 +7,14 @@ import pytest
 from browser import call, serving
 from hypothesis import given
 from hypothesis import strategies as st
+from reasoning_models import CHECKED, ISOLATION
 from support import system
 
 from rmg.base.reading import normalized_text
-from rmg.editor.document import merged
+from rmg.compiler import driver
+from rmg.compiler.design.elaborate import elaborate
+from rmg.editor.document import Document, merged
+from rmg.editor.view import record_answer, view
 
 MODEL = system("u :: Link(0.1) INPUT x OUTPUT y; // stays\nUNRELIABLE lost IF y:n;")
 
@@ -65,3 +69,21 @@ def test_untouched_lines_keep_their_bytes(lines, encoding, tail, place):
     usual = "\r\n" if lines[0].endswith("\r\n") else "\n"
     shown[place], lines[place] = "new", "new" + usual
     assert merged(data, "\n".join(shown)) == ("".join(lines) + tail).encode(encoding)
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "answer"),
+    [(ISOLATION.format(recovery=""), "recovery", "FAST 100"), (CHECKED, "overlap", "nil")],
+    ids=["required", "proposed"],
+)
+def test_one_compilation_gives_the_page_and_its_question(write, monkeypatch, text, kind, answer):
+    document, compiled = Document(write(text)), []
+    monkeypatch.setattr(driver, "elaborate", lambda *call: compiled.append(1) or elaborate(*call))
+    question = view(document, text, "", "", [])["question"]
+    assert (question["kind"], len(compiled)) == (kind, 1)
+    record_answer(document.origin(text), ["another", "key"], answer)
+    assert view(document, text, "", "", [])["question"] == question
+    record_answer(document.origin(text), question["key"], answer)
+    page = view(document, text, "", "", [])
+    assert page["solvable"]
+    assert page["question"] != question

@@ -9,6 +9,7 @@ from functools import cache, partial
 from itertools import product
 
 from rmg.analyses.failures.events import BasicEvent, basic_events, with_forced_event, with_only_events
+from rmg.base.expressions.arithmetic import ratio
 from rmg.base.progress import progress
 from rmg.model.instance_paths import natural_key
 from rmg.model.symmetry import ModelGraph
@@ -61,9 +62,9 @@ def importances(
             Importance(
                 event=str(event),
                 birnbaum=gained - lost,
-                fussell_vesely=_ratio(0.0 - lost, baseline),
-                risk_achievement=_ratio(forced, baseline),
-                risk_reduction=_ratio(baseline, without),
+                fussell_vesely=ratio(0.0 - lost, baseline),
+                risk_achievement=ratio(forced, baseline),
+                risk_reduction=ratio(baseline, without),
             )
         )
     return sorted(found, key=lambda one: (-float(f"{one.fussell_vesely or 0:.9e}"), natural_key(one.event)))
@@ -98,7 +99,3 @@ def _replica_keys(model: GlobalModel, propagates: Propagates) -> dict[BasicEvent
         places[event.owner] += 1
         keys[event] = first.get(event.owner, event.owner), places[event.owner], *roles[event.owner]
     return keys
-
-
-def _ratio(dividend: float, divisor: float) -> float | None:
-    return dividend / divisor if divisor else math.copysign(math.inf, dividend) if dividend else None

@@ -47,24 +47,24 @@ def cut_sets(model: GlobalModel, order: int, max_states: int) -> list[CutSet]:
     rates, conditions = _constant_rates(model), list(model.deaths)
     probabilities: dict[Hashable, float] = {}
     found: list[CutSet] = []
-    for events, analysis, key, excerpt in _candidates(model, order, max_states, order):
+    for events, modelled, key, excerpt in _candidates(model, order, max_states, order):
         progress("weighing cut sets", len(found), "done")
-        if analysis.static and len(set(events)) == len(events) and all(event in rates for event in events):
+        if modelled.static and len(set(events)) == len(events) and all(event in rates for event in events):
             probabilities[key] = math.prod(-math.expm1(-rates[event] * model.time) for event in events)
         elif key not in probabilities:
-            raced = bool(analysis.sequences) and all(race for _, race in analysis.sequences)
+            raced = bool(modelled.sequences) and all(race for _, race in modelled.sequences)
             alone = with_only_events(excerpt(), events)
             chain = explore(requiring_all_events(alone, events, raced=raced), max_states)
             probabilities[key] = float(unreliability(chain, model.time).by_condition[0])
         sequences = (
             FailureSequence(events=tuple(str(events[one]) for one in places), race=race)
-            for places, race in analysis.sequences
+            for places, race in modelled.sequences
         )
         found.append(
             CutSet(
                 events=tuple(sorted(map(str, events), key=natural_key)),
                 probability=probabilities[key],
-                conditions=tuple(conditions[index] for index in analysis.conditions),
+                conditions=tuple(conditions[index] for index in modelled.conditions),
                 sequences=tuple(sorted(sequences, key=lambda one: list(map(natural_key, one.events)))),
             )
         )
@@ -89,8 +89,8 @@ def single_failures(model: GlobalModel, draws: int, max_states: int) -> dict[tup
     """The cut sets of one failure and up to `draws` that are there from the start, each with its conditions."""
     conditions = list(model.deaths)
     return {
-        tuple(events): tuple(conditions[index] for index in analysis.conditions)
-        for events, analysis, _, _ in _candidates(model, 1 + draws, max_states, 1)
+        tuple(events): tuple(conditions[index] for index in modelled.conditions)
+        for events, modelled, _, _ in _candidates(model, 1 + draws, max_states, 1)
     }
 
 

@@ -13,8 +13,8 @@ FAILS_UNAIDED = Diagnostic(
 )
 
 
-def with_all_signals(analysis: ModelledDesign, assumptions: Iterable[Assumption]) -> tuple[Assumption, ...]:
+def with_all_signals(modelled: ModelledDesign, assumptions: Iterable[Assumption]) -> tuple[Assumption, ...]:
     """A result that shows every signal also rests on assumptions that reach no condition."""
-    models = dict.fromkeys(analysis.models.values())
+    models = dict.fromkeys(modelled.models.values())
     local = (one for model in models for found in model.assumptions.values() for one in found)
-    return tuple(dict.fromkeys([*assumptions, *local, *analysis.signal_assumptions.values()]))
+    return tuple(dict.fromkeys([*assumptions, *local, *modelled.signal_assumptions.values()]))

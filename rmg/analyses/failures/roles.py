@@ -42,10 +42,10 @@ class _BlockRoles:
 class FailureRoles:
     """Tells failures from other steps. It judges blocks in the design, so all models of it get the same failures."""
 
-    def __init__(self, analysis: ModelledDesign) -> None:
-        self._analysis = analysis
-        self._instances = {instance.path: instance for instance in analysis.models}
-        self._condition_terms = _condition_terms(analysis)
+    def __init__(self, modelled: ModelledDesign) -> None:
+        self._analysis = modelled
+        self._instances = {instance.path: instance for instance in modelled.models}
+        self._condition_terms = _condition_terms(modelled)
         self._kinds: dict[Hashable, _BlockRoles] = {}
         self._blocks: dict[str, _BlockRoles] = {}
         # The kinds whose roles also depend on what can fail ahead of them.
@@ -241,10 +241,10 @@ def _condition_for(
     return any_of(both(begun[index], negate(begun[index + 1]), rest) for index, (_, rest) in enumerate(runs))
 
 
-def _condition_terms(analysis: ModelledDesign) -> dict[Instance, dict[tuple[Expr, int], None]]:
+def _condition_terms(modelled: ModelledDesign) -> dict[Instance, dict[tuple[Expr, int], None]]:
     """The terms of the conditions that read one block's own variables, in that block's names."""
     owners: dict[str, tuple[Instance, str]] = {}
-    for instance, model in analysis.models.items():
+    for instance, model in modelled.models.items():
         owners[instance.mode_variable] = instance, MODE
         owners.update((instance.state_variable(state.name), (instance, state.name)) for state in model.states)
 
@@ -252,7 +252,7 @@ def _condition_terms(analysis: ModelledDesign) -> dict[Instance, dict[tuple[Expr
         return replace(node, name=owners[node.name][1]) if isinstance(node, Is | Symbol) else None
 
     found: dict[Instance, dict[tuple[Expr, int], None]] = defaultdict(dict)
-    waiting = [(expand_templates(condition), 1) for condition in analysis.conditions.values()]
+    waiting = [(expand_templates(condition), 1) for condition in modelled.conditions.values()]
     for expr, sign in waiting:
         readers = {owners[name][0] if name in owners else None for name in names(expr)}
         if len(readers) == 1 and (reader := next(iter(readers))):

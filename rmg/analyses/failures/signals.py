@@ -20,9 +20,9 @@ from .roles import FailureRoles
 
 
 class SignalReader:
-    def __init__(self, analysis: ModelledDesign, roles: FailureRoles) -> None:
-        self.analysis = analysis
-        model, self._outcomes = whole_model(analysis)
+    def __init__(self, modelled: ModelledDesign, roles: FailureRoles) -> None:
+        self.modelled = modelled
+        model, self._outcomes = whole_model(modelled)
         self.model = roles.mark_failures(model)
         self.layout = StateLayout(self.model)
         self.failure_rules: dict[BasicEvent, list[Rule]] = defaultdict(list)

@@ -25,11 +25,11 @@ _MOST_DRAWS, _MOST_WITH_DRAWS = 3, 200_000
 
 
 def fmea(source: Source, options: Options) -> Fmea:
-    analysis = source.require_blocks().analysis
+    modelled = source.require_blocks().modelled
     model = source.model(options.unreduced)
     assumptions = source.assumed(model.assumptions, options)
-    roles = FailureRoles(analysis)
-    reader = SignalReader(analysis, roles)
+    roles = FailureRoles(modelled)
+    reader = SignalReader(modelled, roles)
     warnings = [*source.warnings(), *roles.doubts(reader.model)]
     sets = _single_failures(roles.mark_failures(model), options.limits.states, warnings)
     modes = {variable.owner: variable.labels for variable in reader.model.variables if variable.labels}
@@ -40,7 +40,7 @@ def fmea(source: Source, options: Options) -> Fmea:
         system=source.name,
         rows=tuple(failure_effects(reader, sets)),
         never=tuple(left_out_lines(replace(model, left_out=never))),
-        assumptions=with_all_signals(analysis, assumptions),
+        assumptions=with_all_signals(modelled, assumptions),
         warnings=(*warnings, *[FAILS_UNAIDED] * (() in sets)),
     )
 

@@ -47,8 +47,8 @@ class _EffectFinder:
     def __init__(self, reader: SignalReader, sets: Mapping[tuple[BasicEvent, ...], tuple[str, ...]]) -> None:
         self._reader = reader
         self._model = model = reader.model
-        self._design = reader.analysis.design
-        self._instances = {instance.path: instance for instance in reader.analysis.models}
+        self._design = reader.modelled.design
+        self._instances = {instance.path: instance for instance in reader.modelled.models}
         self._graph = signal_graph(self._design)
         self._sets = sets
         self._drawn = {

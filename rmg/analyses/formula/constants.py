@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from rmg.base.expressions.build import substitute
-from rmg.base.expressions.tree import ZERO, Expr, Number, names, operands
+from rmg.base.expressions.tree import ZERO, Expr, Number, names, names_through, operands
 from rmg.compiler.compiled import CompiledFile
 from rmg.compiler.design.types import Instance
 from rmg.compiler.local.types import LocalModel
@@ -19,9 +19,9 @@ def read_by_conditions(model: GlobalModel, blocks: CompiledFile | None) -> set[s
     if blocks is None:
         return set(names(*(rule.guard for rule in model.rules), *model.deaths.values(), *model.definitions.values()))
     shaping = (
-        one.parameters[key].term for one in blocks.analysis.models if one.body for key in one.body.structural_parameters
+        one.parameters[key].term for one in blocks.modelled.models if one.body for key in one.body.structural_parameters
     )
-    design, written = blocks.analysis.design, blocks.parsed.program.blocks
+    design, written = blocks.modelled.design, blocks.parsed.program.blocks
     composite = [(written[one.block.casefold()], one.parameters) for one in design.intermediates]
     composite += [(top, design.parameters)] if (top := blocks.parsed.top) and top.system else []
     compared = (given[key].term for block, given in composite for key in _compared_in(block) if key in given)
@@ -30,14 +30,12 @@ def read_by_conditions(model: GlobalModel, blocks: CompiledFile | None) -> set[s
 
 def switching_off(model: GlobalModel, blocks: CompiledFile) -> set[str]:
     """The constants at whose other values there might be transitions or draws that `model` does not have."""
-    return _behind((term for pair in blocks.analysis.models.items() for term in _zero_by(*pair)), model, blocks)
+    return _behind((term for pair in blocks.modelled.models.items() for term in _zero_by(*pair)), model, blocks)
 
 
 def _behind(terms: Iterable[Expr], model: GlobalModel, blocks: CompiledFile) -> set[str]:
     """The constants of `model` on which these depend."""
-    found = set(names(*terms))
-    for constant in reversed(list(blocks.analysis.design.constants.values())):
-        found.update(names(constant.formula) if constant.name in found else ())
+    found = names_through({one.name: one.formula for one in blocks.modelled.design.constants.values()}, terms)
     kinds = set(map(blocks.compilation.kind_of, found))
     return {one.name for one in model.constants if one.name in found or merged_kind(one.name) in kinds}
 

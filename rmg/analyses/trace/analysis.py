@@ -16,9 +16,9 @@ from .snapshot import snapshot
 
 
 def trace(source: Source, failed: Iterable[str], options: Options) -> Snapshot:
-    analysis = source.require_blocks().analysis
+    modelled = source.require_blocks().modelled
     assumptions = source.assumed(source.model(options.unreduced).assumptions, options)
-    roles = FailureRoles(analysis)
-    found = snapshot(reader := SignalReader(analysis, roles), failed)
+    roles = FailureRoles(modelled)
+    found = snapshot(reader := SignalReader(modelled, roles), failed)
     warnings = (*source.warnings(), *roles.doubts(reader.model))
-    return replace(found, assumptions=with_all_signals(analysis, assumptions), warnings=warnings)
+    return replace(found, assumptions=with_all_signals(modelled, assumptions), warnings=warnings)

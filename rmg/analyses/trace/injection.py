@@ -35,7 +35,7 @@ def named_faults(reader: SignalReader, texts: Iterable[str]) -> list[Fault]:
         for event, updates in basic_events(reader.model).items()
     }
     by_name = {_normalized(fault.name): fault for fault in events.values()}
-    instances = {_normalized(instance.path): instance for instance in reader.analysis.models if instance.declared}
+    instances = {_normalized(instance.path): instance for instance in reader.modelled.models if instance.declared}
     specs = (spec for text in texts for spec in _expanded(text))
     return [by_name.get(_normalized(spec)) or _fault(reader, spec, instances, events) for spec in specs]
 
@@ -64,7 +64,7 @@ def _fault(reader: SignalReader, spec: str, instances: dict[str, Instance], even
         hint = did_you_mean(written, paths, "name a lowest-level block, as in a.p[1].BAD")
         raise UsageError(f"'{spec}' names no component; {hint}")
     instance = instances[path]
-    model = reader.analysis.models[instance]
+    model = reader.modelled.models[instance]
     own = [fault for event, fault in events.items() if event.owner == instance.path]
     alone = not (word or colon or equals)
     ranges = {name: values for name, values in model.values.items() if len(values) > 1}

@@ -20,7 +20,7 @@ from .result import SignalState, Snapshot
 
 
 def snapshot(reader: SignalReader, failed: Iterable[str]) -> Snapshot:
-    design, faults = reader.analysis.design, named_faults(reader, failed)
+    design, faults = reader.modelled.design, named_faults(reader, failed)
     made = inject(reader, faults)
     state, conditions = made.state, reader.conditions(made.state)
     rested = reader.settled(state)
@@ -53,8 +53,8 @@ def snapshot(reader: SignalReader, failed: Iterable[str]) -> Snapshot:
 
 
 def _upstream_first(reader: SignalReader) -> list[str]:
-    graph = signal_graph(reader.analysis.design)
-    graph.add_nodes_from(reader.analysis.design.signals)
+    graph = signal_graph(reader.modelled.design)
+    graph.add_nodes_from(reader.modelled.design.signals)
     parts = nx.condensation(graph)
     levels = ((parts.nodes[part]["members"] for part in level) for level in nx.topological_generations(parts))
     return [name for level in levels for name in sorted(chain.from_iterable(level), key=natural_key)]
@@ -62,7 +62,7 @@ def _upstream_first(reader: SignalReader) -> list[str]:
 
 def _state_text(reader: SignalReader, instance: Instance, state: PackedStates) -> str:
     """What differs from the start."""
-    names = [instance.mode_variable, *map(instance.state_variable, reader.analysis.models[instance].values)]
+    names = [instance.mode_variable, *map(instance.state_variable, reader.modelled.models[instance].values)]
     parts = []
     for variable in (reader.layout.fields[name][0] for name in names if name in reader.layout.fields):
         if (value := int(reader.layout.load(state, variable.name)[0])) != variable.start:

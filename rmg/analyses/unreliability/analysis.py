@@ -53,7 +53,7 @@ def solve(source: Source, times: Sequence[Value | None], options: SolveOptions) 
                 for name, value in zip(model.deaths, found.by_condition.tolist(), strict=True)
                 if name not in model.prunes
             },
-            method=found.method + _counted(model),
+            method=found.method + _about_counters(model),
             estimated=solved.curve.estimated,
             states=solved.curve.states,
             transitions=solved.curve.transitions,
@@ -77,7 +77,7 @@ def solve(source: Source, times: Sequence[Value | None], options: SolveOptions) 
 
 
 def _solution(source: Source, times: Sequence[float], options: SolveOptions) -> tuple[Solution, GlobalModel]:
-    """With the model, plain or counted, that gave it."""
+    """With the model, plain or lumped, that gave it."""
     plain = source.model(options.unreduced)
     if not options.reduce or plain.explicit:
         curve = ChainCurve(source.chain(plain, options.limits))
@@ -110,6 +110,6 @@ def _any(probabilities: Iterable[float]) -> float:
     return 0.0 - math.expm1(math.fsum(math.log1p(-value) if value < 1 else -math.inf for value in probabilities))
 
 
-def _counted(model: GlobalModel) -> str:
+def _about_counters(model: GlobalModel) -> str:
     shown = [*model.lumped[:2], *([f"{len(model.lumped) - 2} more sets"] if len(model.lumped) > 2 else [])]
     return f", with counters for {'; '.join(shown)}" if shown else ""

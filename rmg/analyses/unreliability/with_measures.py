@@ -14,7 +14,8 @@ from rmg.analyses.measures.lifetime import longest_mission, mttf, reliabilities,
 from rmg.analyses.measures.names import Measure, measure_of
 from rmg.analyses.measures.sensitivity import elasticities
 from rmg.base.diagnostics import Diagnostic, ModelError, UsageError, did_you_mean, error, listing
-from rmg.compiler.values import Value, chances, ratio, setting
+from rmg.base.expressions.arithmetic import ratio
+from rmg.compiler.values import Value, chances, setting
 from rmg.engines.arrays import FloatArray
 from rmg.engines.chain.limits import TooLarge
 from rmg.engines.ctmc.steady_state import SteadyState
@@ -175,8 +176,8 @@ class _Measurer:
     def _availability(self) -> Availability:
         self._refuse_partial("availability")
         options = self._options
-        counted = partial(self._source.model, options)
-        return availability_of(self._model if options.reduce else None, counted, options.limits)
+        lumped = partial(self._source.model, options)
+        return availability_of(self._model if options.reduce else None, lumped, options.limits)
 
     @cached_property
     def _steady(self) -> SteadyAvailability:

@@ -144,3 +144,9 @@ def compare(op: str, left: float, right: float) -> bool:
     if math.isclose(left, right, rel_tol=TOLERANCE):
         return op in ("=", "<=", ">=")
     return op == "<>" or op in (("<", "<=") if left < right else (">", ">="))
+
+
+def ratio(dividend: float, divisor: float) -> float | None:
+    """Infinite where only the divisor is 0, and None where there is no value."""
+    quotient = dividend / divisor if divisor else dividend * math.inf
+    return None if math.isnan(quotient) else quotient

@@ -21,7 +21,7 @@ class Unanswered(ModelError):
 
 def next_question(compilation: Compilation, *, only_required: bool = False) -> Question | None:
     """The first open one that matters. Those about recoveries come first, and are required: they have no proposal."""
-    questions = compilation.analysis.questions
+    questions = compilation.modelled.questions
     wanted = [key for key, one in questions.items() if not only_required or one.kind == "recovery"]
     wanted.sort(key=lambda key: questions[key].kind != "recovery")
     reaching = set(compilation.model.assumptions) if wanted else set()
@@ -31,7 +31,7 @@ def next_question(compilation: Compilation, *, only_required: bool = False) -> Q
 def record_answer(question: Question, compilation: Compilation, file: AnswersFile, ask: Ask | None) -> None:
     answer = ask(question) if ask else None
     if answer is None and question.proposal is None:
-        required = (key for key, one in compilation.analysis.questions.items() if one.kind == "recovery")
+        required = (key for key, one in compilation.modelled.questions.items() if one.kind == "recovery")
         raise ModelError(map(unanswered, compilation.open_questions(required)))
     try:
         settled = question.checked(question.proposal or "" if answer is None else answer)

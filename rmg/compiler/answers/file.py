@@ -101,8 +101,8 @@ def _dump(entries: object) -> str:
 
 
 def _count(text: str) -> int:
-    report = DiagnosticLog()
-    with report.collecting():
+    log = DiagnosticLog()
+    with log.collecting():
         return len(_entries(SourceText("", text)))
     return -1
 

@@ -24,16 +24,16 @@ class Checks:
 
     def warnings(self, chain: Chain | None, time: float) -> tuple[Diagnostic, ...]:
         """For a mission of this length. With a `chain`, also those that only the states show."""
-        compilation, analysis = self._compilation, self._compilation.analysis
-        found = list(_trivial_conditions(analysis, chain)) if chain else []
-        steps = (step for model in set(analysis.models.values()) for step in model.steps)
+        compilation, modelled = self._compilation, self._compilation.modelled
+        found = list(_trivial_conditions(modelled, chain)) if chain else []
+        steps = (step for model in set(modelled.models.values()) for step in model.steps)
         timings: list[Exponential | General] = [step.transition.timing for step in steps]
         if any(isinstance(timing, General) for timing in timings):
             found += disturbed_clocks(compilation.model, chain, time)
-        if analysis.design.summaries and time not in self._summaries:
+        if modelled.design.summaries and time not in self._summaries:
             from .summaries import contradicted_summaries
 
-            self._summaries[time] = tuple(contradicted_summaries(self._file, analysis, time))
+            self._summaries[time] = tuple(contradicted_summaries(self._file, modelled, time))
         summaries = self._summaries.get(time, ())
         return (*self._file.answers.warnings, *compilation.warnings, *self._splits, *summaries, *found)
 
@@ -42,15 +42,15 @@ class Checks:
         return tuple(recurring_splits(self._compilation))
 
 
-def _trivial_conditions(analysis: ModelledDesign, chain: Chain) -> Iterator[Diagnostic]:
-    spans = {condition.name: condition.span for condition in analysis.design.conditions}
+def _trivial_conditions(modelled: ModelledDesign, chain: Chain) -> Iterator[Diagnostic]:
+    spans = {condition.name: condition.span for condition in modelled.design.conditions}
     reached = chain.death_reached
     for index, name in enumerate(chain.model.deaths):
         if not chain.n_live and reached[index]:
             what, hint = "holds from the start", "check that it describes a failure"
         elif not chain.n_live or reached[index]:
             continue
-        elif reached.any() and analysis.conditions[name] != FALSE:
+        elif reached.any() and modelled.conditions[name] != FALSE:
             what, hint = "is never the first condition to hold", f"--condition {name} takes it alone"
         else:
             what, hint = "can never hold", "check that a failure mode with a rate above 0 reaches it"

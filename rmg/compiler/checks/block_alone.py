@@ -63,12 +63,12 @@ class BlockAlone:
         # Their units were checked with the design.
         settings: dict[str, Setting] = {key: (one.value, None) for key, one in instance.parameters.items()}
         settings |= {port.name.casefold(): (len(port.elements), None) for port in instance.inputs}
-        block, report = file.program.blocks[instance.block.casefold()], DiagnosticLog()
+        block, log = file.program.blocks[instance.block.casefold()], DiagnosticLog()
         try:
-            design = elaborate(file.program, block, settings, report, abstract=abstract, most_instances=_MOST_INSTANCES)
-            report.raise_errors()
+            design = elaborate(file.program, block, settings, log, abstract=abstract, most_instances=_MOST_INSTANCES)
+            log.raise_errors()
         except ModelError as failure:
-            errors = [one for one in (*failure.diagnostics, *report.diagnostics) if one.severity == "error"]
+            errors = [one for one in (*failure.diagnostics, *log.diagnostics) if one.severity == "error"]
             too_many = any(f"{_MOST_INSTANCES} instances" in one.message for one in errors)
             raise (TooLarge if too_many else ModelError)(errors) from None
         self.goals = self._goals(outputs := [signal for port in instance.outputs for signal in port.elements])
@@ -76,11 +76,11 @@ class BlockAlone:
         conditions = tuple(Condition(name, holds, instance.span) for name, holds in (self.goals | self.pairs).items())
         feed = _feed(instance, cases)
         design = _fed(replace(design, conditions=conditions), feed)
-        self.analysis = analysis = build_local_models(design, DiagnosticLog(), (), file.answers.answers, {})
-        if any(question.kind == "recovery" for question in analysis.questions.values()):
+        self.modelled = modelled = build_local_models(design, DiagnosticLog(), (), file.answers.answers, {})
+        if any(question.kind == "recovery" for question in modelled.questions.values()):
             raise error("a loop in it needs a RECOVERY")
         self._case = feed.state_variable(_CASE)
-        self._model = cache(lambda goal: system_model(analysis, [goal]))
+        self._model = cache(lambda goal: system_model(modelled, [goal]))
 
     @staticmethod
     def test_text(signal: str, outcome: str) -> str:

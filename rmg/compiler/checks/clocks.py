@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from rmg.base.diagnostics import Diagnostic, ModelError
-from rmg.base.expressions.build import number, substitute
+from rmg.base.expressions.build import substitute
 from rmg.base.expressions.timing import General
 from rmg.base.expressions.tree import Number
 from rmg.engines.arrays import FloatArray
@@ -40,7 +40,7 @@ def _restarted_clocks(chain: Chain, mission: float) -> Iterator[Diagnostic]:
 
 def disturbed_clocks(model: GlobalModel, chain: Chain | None, mission: float) -> Iterator[Diagnostic]:
     """A lifetime is looked into even with no `chain`."""
-    values = {constant.name: number(constant.value) for constant in model.constants}
+    values = model.constant_values
     lifetimes = []
     # No warning here is about any other kind.
     for span, timing in {one.span: one.timing for one in model.rules if isinstance(one.timing, General)}.items():

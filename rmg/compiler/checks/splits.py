@@ -34,8 +34,8 @@ class _Split(NamedTuple):
 
 def recurring_splits(compilation: Compilation) -> Iterator[Diagnostic]:
     """Of those that reach an unreliable condition."""
-    analysis, splits_of = compilation.analysis, cache(lambda local: list(_splits(local)))
-    splits = [(instance, split) for instance, local in analysis.models.items() for split in splits_of(local)]
+    modelled, splits_of = compilation.modelled, cache(lambda local: list(_splits(local)))
+    splits = [(instance, split) for instance, local in modelled.models.items() for split in splits_of(local)]
     used = {one.name for one in compilation.model.variables} if splits else set()
     found = {
         f"overlap of {variable}": (instance, split)
@@ -46,10 +46,10 @@ def recurring_splits(compilation: Compilation) -> Iterator[Diagnostic]:
         return
     from rmg.engines.bdd.recurrence import RecurrenceCheck
 
-    overlaps = {name: in_design_names(split.overlap, one, analysis.design) for name, (one, split) in found.items()}
-    conditions = {**analysis.conditions, **overlaps}
-    watched = system_model(replace(analysis, conditions=conditions), list(conditions))
-    episodes = RecurrenceCheck(replace(watched, deaths={name: watched.deaths[name] for name in analysis.conditions}))
+    overlaps = {name: in_design_names(split.overlap, one, modelled.design) for name, (one, split) in found.items()}
+    conditions = {**modelled.conditions, **overlaps}
+    watched = system_model(replace(modelled, conditions=conditions), list(conditions))
+    episodes = RecurrenceCheck(replace(watched, deaths={name: watched.deaths[name] for name in modelled.conditions}))
     told: set[Span] = set()
     for name, (instance, split) in found.items():
         span = split.span or instance.span

@@ -38,10 +38,10 @@ class _Finding(NamedTuple):
     optimistic: bool
 
 
-def contradicted_summaries(file: ParsedFile, analysis: ModelledDesign, time: float) -> Iterator[Diagnostic]:
+def contradicted_summaries(file: ParsedFile, modelled: ModelledDesign, time: float) -> Iterator[Diagnostic]:
     left, skipped = _MOST_IN_ALL, list[Instance]()
     told: set[Span] = set()
-    for use in (uses := _uses(analysis)):
+    for use in (uses := _uses(modelled)):
         instance = use.instances[0]
         if instance.span in told:
             continue
@@ -60,12 +60,12 @@ def contradicted_summaries(file: ParsedFile, analysis: ModelledDesign, time: flo
         yield Diagnostic("warning", message, skipped[0].span, _alone(skipped[0]))
 
 
-def _uses(analysis: ModelledDesign) -> list[_Use]:
+def _uses(modelled: ModelledDesign) -> list[_Use]:
     """The first use of every block comes before the second of any."""
     by_block: dict[str, dict[object, _Use]] = {}
     cases_of = cache(_cases)
-    for instance, model in analysis.models.items():
-        if instance.path in analysis.design.summaries:
+    for instance, model in modelled.models.items():
+        if instance.path in modelled.design.summaries:
             values = tuple(one.value for one in instance.parameters.values())
             key = (values, tuple(port.shape for port in instance.inputs))
             use = by_block.setdefault(instance.block, {}).setdefault(key, _Use([], {}))
@@ -109,7 +109,7 @@ def _checked(
     compared, obstacle, inner = 0, "", []
     try:
         body, summary = (BlockAlone(file, instance, cases, abstract=abstract) for abstract in (False, True))
-        inner = _uses(body.analysis)
+        inner = _uses(body.modelled)
         singly = islice(product(range(len(cases)), body.goals), _MOST_COMPARISONS)
         for place, goal in (*singly, *product([0], body.pairs)):
             compared += 1

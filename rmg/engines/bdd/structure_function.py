@@ -13,10 +13,10 @@ from oxidd.util import DDMemoryError
 from rmg.base.expressions.bdd_managers import new_manager
 from rmg.base.expressions.bdd_space import BddSpace, Region, if_then_else, implies
 from rmg.base.expressions.timing import Exponential, General
-from rmg.base.expressions.tree import names
+from rmg.base.expressions.tree import names_through
 from rmg.base.progress import progress
 from rmg.model.parts import Submodels, independent_parts
-from rmg.model.types import GlobalModel, Violation, with_dependencies
+from rmg.model.types import GlobalModel, Violation
 
 from .levels import Level, levels_of
 from .mdd import MDD, DiagramInfeasible
@@ -78,7 +78,7 @@ class StructureFunction:
             self._define(level, list(space.value_regions(f" {place}").values()))
         for constant in model.constants:
             space.define(constant.name, {constant.value: space.everywhere})
-        needed = with_dependencies(names(*model.deaths.values()), model.definitions)
+        needed = names_through(model.definitions, model.deaths.values())
         for done, name in enumerate(filter(needed.__contains__, model.definitions)):
             space.name(name, model.definitions[name])
             if space.nodes > budget:

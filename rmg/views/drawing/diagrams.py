@@ -48,7 +48,7 @@ def diagram(
 
 def sketches(blocks: CompiledFile) -> Iterator[tuple[Sketch, list[Instance]]]:
     """The system, then each kind of intermediate block as its first instance has it, with all its instances."""
-    design, program = blocks.analysis.design, blocks.parsed.program
+    design, program = blocks.modelled.design, blocks.parsed.program
     if (top := blocks.parsed.top) and top.system:
         yield sketch(top, program.blocks, design), []
     kinds: dict[str, list[Instance]] = defaultdict(list)

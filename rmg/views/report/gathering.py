@@ -13,6 +13,7 @@ from typing import TypeVar
 from rmg.analyses.cutsets.analysis import cutsets
 from rmg.analyses.fmea.analysis import fmea
 from rmg.analyses.local_models import lowest_level
+from rmg.analyses.ranges import times_to_plot
 from rmg.analyses.unreliability.analysis import solve
 from rmg.analyses.unreliability.options import SolveOptions
 from rmg.base.diagnostics import ModelError
@@ -21,7 +22,7 @@ from rmg.base.reading import display_name
 from rmg.base.writing import Location, chosen_suffix, write_atomically
 from rmg.compiler.answers.file import UNSAVED
 from rmg.compiler.syntax.tree import Unreliable
-from rmg.compiler.values import Value, times_to_plot
+from rmg.compiler.values import Value
 from rmg.model.instance_paths import fold_indices
 from rmg.sources.source import Source
 from rmg.views.drawing.blocks import block_svg
@@ -73,13 +74,13 @@ def report(
         local_models=none,
         inputs={
             display_name(path): hashlib.sha256(data).hexdigest()
-            for path, data in source.origin.shelf.files.items()
+            for path, data in source.origin.cache.files.items()
             if data is not None and path != UNSAVED
         },
         version=version("reliability-model-generator"),
     )
     if blocks := source.blocks:
-        design, top = blocks.analysis.design, blocks.parsed.top
+        design, top = blocks.modelled.design, blocks.parsed.top
         written = {
             one.name.text: one.condition.span.text
             for one in (top.statements if top else ())

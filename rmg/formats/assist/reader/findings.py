@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from rmg.base.diagnostics import Diagnostic, ModelError, Note, plural
-from rmg.base.expressions.build import both, negate, number, substitute
+from rmg.base.expressions.build import both, negate, substitute
 from rmg.base.expressions.tree import ZERO, Number
 from rmg.engines.chain.limits import TooLarge
 from rmg.engines.chain.types import Chain
@@ -51,7 +51,7 @@ class StateWarnings:
 
     def check_behind_zero_rates(self, model: GlobalModel) -> None:
         """ASSIST takes a transition of rate 0 like any other, and finds faults there that solving would pass by."""
-        values = {constant.name: number(constant.value) for constant in model.constants}
+        values = model.constant_values
         weights = (substitute(rule.timing.weight, values) for rule in model.rules if rule.timing.parts)
         if any(not isinstance(weight, Number) or weight == ZERO for weight in weights):
             self._generation(_GLANCE)
