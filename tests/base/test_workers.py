@@ -11,6 +11,7 @@ import pytest
 
 import rmg
 from rmg.base.progress import listening
+from rmg.base.resources import examples
 from rmg.base.workers import Workers
 
 VALUES = {"n": [3, 5], "lambda_bad": "1e-5..1e-3:x2"}
@@ -23,7 +24,7 @@ def both(path, **where):
 @pytest.fixture
 def model(write):
     write("IMPORT voting;", "parts.bbd")
-    return write(rmg.resources.examples()["voted"].read_text().replace("IMPORT voting;", 'IMPORT "parts.bbd";'))
+    return write(examples()["voted"].read_text().replace("IMPORT voting;", 'IMPORT "parts.bbd";'))
 
 
 def test_local_processes(model):
