@@ -125,12 +125,13 @@ def warnings_of(results: Iterable[HasCaveats]) -> tuple[Diagnostic, ...]:
 
 
 COMMA_HINT = "a comma separates values; write a number with a decimal point and no thousands comma, as in 0.5 or 1000"
-COMMA_IN_A_NUMBER = re.compile(r"(?<![\w.,\[])\d+,\d+(?![\d.,\]])")
+# Not in a list or a subscript, nor before `=`, where states or variables are named.
+_COMMA_IN_A_NUMBER = re.compile(r"(?<![\w.,\[])\d+,\d+(?![\d.,\]]|\s{0,8}=)")
 
 
-def comma_hint(span: Span, hint: str = "", pattern: re.Pattern[str] = COMMA_IN_A_NUMBER) -> str:
+def comma_hint(span: Span, hint: str = "") -> str:
     """The hint for a fault that a decimal comma can cause: `hint`, led by a word on commas if one touches `span`."""
-    commas = pattern.finditer(span.source.text, max(0, span.start - 40), span.end + 40)
+    commas = _COMMA_IN_A_NUMBER.finditer(span.source.text, max(0, span.start - 40), span.end + 40)
     touches = any(one.start() <= span.end + 1 and span.start <= one.end() for one in commas)
     return "; ".join(filter(None, [COMMA_HINT, hint])) if touches else hint
 

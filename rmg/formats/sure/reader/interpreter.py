@@ -13,7 +13,7 @@ from rmg.base.expressions.timing import number_fault
 from . import statements as s
 from .arithmetic import Value, literal
 from .cases import Case, Holding, Initial, Start, Timing, Transition
-from .parser import DECIMAL_COMMA, MOST_ERRORS
+from .parser import MOST_ERRORS
 from .scope import UNKNOWN, Scope
 from .sweeps import Range
 from .text import Place
@@ -225,7 +225,7 @@ class Interpreter:
 
     def _timing(self, written: s.Timing, inside: Place, place: Place) -> Timing:
         if len(written.parts) > 3:
-            hint = comma_hint(place.span, "write <mean, sd> or <mean, sd, probability>", DECIMAL_COMMA)
+            hint = comma_hint(place.span, "write <mean, sd> or <mean, sd, probability>")
             raise error("there are too many values here", place.span, hint)
         values = [self._scope.valid_value(part, inside) for part in written.parts]
         kinds: tuple[str, ...] = ("probability",) if written.kind == "lee" else ("rate",)

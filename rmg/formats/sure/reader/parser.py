@@ -8,7 +8,7 @@ from typing import Any
 from lark import Lark, Token, Transformer_NonRecursive, v_args
 from lark.exceptions import UnexpectedCharacters, UnexpectedToken
 
-from rmg.base.diagnostics import COMMA_IN_A_NUMBER, DiagnosticLog, ModelError, comma_hint, did_you_mean, error, listing
+from rmg.base.diagnostics import DiagnosticLog, ModelError, comma_hint, did_you_mean, error, listing
 from rmg.base.grammars import SPELLING, cached_parser
 
 from . import statements as s
@@ -18,8 +18,6 @@ MOST_ERRORS = 20
 _LARGEST_STATE = 2**31 - 1
 _STATEMENT = re.compile(r"\s*((?:([0-9]{1,9})\s*,\s*([0-9]{1,9})\s*=)?([^;]*))(;?)")
 _PLAIN_NUMBER = re.compile(r"\s*[0-9]+\.?[0-9]*([Ee][+-]?[0-9]+)?\s*")
-# Not in `1,2 =`, which names two states.
-DECIMAL_COMMA = re.compile(COMMA_IN_A_NUMBER.pattern + r"(?!\s{0,8}=)")
 _COMMANDS = ("CALC", "CLEAR", "EXIT", "IF", "INITIAL_PROBS", "INPUT", "LEE", "ORPROB", "PLOT", "READ", "RUN", "SHOW")
 _SPELLING = {
     **SPELLING,
@@ -104,7 +102,7 @@ def _syntax_error(code: str, start: str, last: Token | None, place: Place, offse
         hint = did_you_mean(last, _COMMANDS, "a constant is defined as `NAME = value;`")
         return error(f"'{last[:40]}' does not start a statement", place.part(0, good), hint)
     message = f"expected {_choices(expected)} but found {found}"
-    return error(message, span, comma_hint(span, pattern=DECIMAL_COMMA))
+    return error(message, span, comma_hint(span))
 
 
 def _choices(expected: set[str]) -> str:
