@@ -1,6 +1,6 @@
 """One module or folder for each question that a user asks. Each takes a `Source` and options, and gives a result.
 
-Read `states.py` first, which is the shortest. A folder has `analysis.py`, and a `result.py` that is quick to import.
+Read `states.py` first, which is short. A folder has `analysis.py`, and a `result.py` that is quick to import.
 """
 
 from rmg.base import memory

@@ -262,7 +262,7 @@ def _along(
         return [results[0] for results in at(value, [time])]
 
     return [
-        Crossing(time=varied(sides[0], value).mission(time), parameters={**parameters, name: value}, better=side)
+        Crossing(time=varied(sides[0], value).mission_hours(time), parameters={**parameters, name: value}, better=side)
         for place, time in enumerate(times)
         for value, side in _roots(values, [[one[place] for one in pair] for pair in tried], partial(pair_at, time))
     ]

@@ -11,5 +11,5 @@ from rmg.sources.source import Source
 def describe(source: Source, time: Value | None, options: Options) -> str:
     model = source.as_written(options)
     model.require_complete()
-    source.assumed(model.possible_assumptions, options)
-    return model_text(replace(model, time=source.mission(time)))
+    source.checked_assumptions(model.possible_assumptions, options)
+    return model_text(replace(model, time=source.mission_hours(time)))

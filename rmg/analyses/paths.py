@@ -48,7 +48,7 @@ def paths(source: Source, count: int, time: float, options: Options) -> Paths:
         raise UsageError(f"the number of paths must lie between 1 and {MOST_PATHS:,}")
     model = source.model(options)
     chain = source.chain(model, options.limits)
-    assumptions, warnings = source.assumed(chain.assumptions, options), source.warnings(chain)
+    assumptions, warnings = source.checked_assumptions(chain.assumptions, options), source.warnings(chain)
     whole = unreliability(chain, time)
     found, unlisted = likeliest_paths(chain, time, count)
     if unlisted is not None:

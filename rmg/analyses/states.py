@@ -42,7 +42,7 @@ def states(source: Source, time: float, options: Options) -> States:
 
     model = source.model(options)
     chain = source.chain(model, options.limits)
-    assumptions = source.assumed(chain.assumptions, options)
+    assumptions = source.checked_assumptions(chain.assumptions, options)
     found, method = state_probabilities(chain, time)
     kinds: list[Literal["live", "death", "prune"]] = ["live"] * chain.n_live
     kinds += ["prune" if name in model.prunes else "death" for name in model.deaths]

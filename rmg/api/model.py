@@ -207,7 +207,7 @@ class Model:
     ) -> States:
         """The probability of being in each death state and each live state at the mission time."""
         options = Options(condition=condition, reduce=reduce, strict=strict, max_states=max_states)
-        return states(self._source, self._source.mission(time), options)
+        return states(self._source, self._source.mission_hours(time), options)
 
     def paths(
         self,
@@ -221,7 +221,7 @@ class Model:
     ) -> Paths:
         """The `count` likeliest sequences of transitions that end in a failure by the mission time."""
         options = Options(condition=condition, reduce=reduce, strict=strict, max_states=max_states)
-        return paths(self._source, count, self._source.mission(time), options)
+        return paths(self._source, count, self._source.mission_hours(time), options)
 
     def compile(
         self,
@@ -296,7 +296,7 @@ class Model:
         """
         from rmg.analyses.simulation.analysis import SimulationOptions, simulate
 
-        source, hours = self._source, self._source.mission(time)
+        source, hours = self._source, self._source.mission_hours(time)
         options = SimulationOptions(
             condition=condition,
             reduce=reduce,
@@ -328,7 +328,7 @@ class Model:
 
         chosen = None if symbols is None else as_names(symbols)
         options = SolveOptions(condition=condition, reduce=reduce, strict=strict)
-        return formula(self._source, of.casefold(), chosen, self._source.mission(time), options)
+        return formula(self._source, of.casefold(), chosen, self._source.mission_hours(time), options)
 
     def report(
         self,

@@ -1,4 +1,4 @@
-"""The compiler's passes, in the order in which they run."""
+"""The compiler's passes, in order. The last, `checks`, needs a mission time, so it runs with each result."""
 
 from __future__ import annotations
 
@@ -45,26 +45,27 @@ def compile_block(file: ParsedFile, top: Block, ask: Ask | None = None, *, any_i
     with log.collecting(top.name.span):
         # 3. Resolve names, and flatten the hierarchy into instances and signals.
         design = elaborate(file.program, top, file.settings_for(top), log)
-        free = design.signals.keys() - design.drivers.keys() if any_input else ()
-        cache: ModelCache = {}
-        while True:
-            compilation = _under_answers(design, log, free, cache, file.answers.answers)
-            # 6. Ask what is open. An answer may raise or remove other questions, so passes 4 and 5 run again.
-            if (question := next_question(compilation, only_required=not ask)) is None:
-                return compilation
+        free_inputs = design.signals.keys() - design.drivers.keys() if any_input else ()
+        # 4. Build the local models, and from those the global one.
+        with_answers = partial(_build_models, design, log, free_inputs, {})
+        compilation = with_answers(file.answers.answers)
+        # 5. Ask what is open. An answer may raise or remove other questions, so pass 4 runs again after each.
+        while question := next_question(compilation, only_required=not ask):
             record_answer(question, compilation, file.answers, ask)
+            compilation = with_answers(file.answers.answers)
+        return compilation
     found = [*file.answers.warnings, *log.diagnostics]
     raise Unanswered(found, question) if question and not ask else ModelError(found)
 
 
-def _under_answers(
-    design: Design, earlier: DiagnosticLog, free: Collection[str], cache: ModelCache, answers: Answers
+def _build_models(
+    design: Design, earlier: DiagnosticLog, free_inputs: Collection[str], cache: ModelCache, answers: Answers
 ) -> Compilation:
     log = DiagnosticLog()
     log.absorb(earlier)
-    # 4. Give each lowest-level instance its local model.
-    modelled = build_local_models(design, log, free, answers, cache)
-    # 5. Trace the conditions back through those into the global model. This waits until a model is wanted.
+    # 4a. Give each lowest-level instance its local model.
+    modelled = build_local_models(design, log, free_inputs, answers, cache)
+    # 4b. Trace the conditions back through those. This waits until it is known which conditions are wanted.
     aggregate = partial(system_model, modelled)
-    again = partial(_under_answers, design, earlier, free, cache)
-    return Compilation(modelled, log.diagnostics, len(design.graph), dict(answers), aggregate, again)
+    with_answers = partial(_build_models, design, earlier, free_inputs, cache)
+    return Compilation(modelled, log.diagnostics, len(design.graph), dict(answers), aggregate, with_answers)

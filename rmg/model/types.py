@@ -22,6 +22,7 @@ class Constant:
     formula: Expr
     value: float
     about: str
+    # The parameter of a block that it gives a value to, such as `Link::lambda`.
     kind: str = field(default="", compare=False)
 
 
@@ -73,8 +74,9 @@ class Rule:
     assumption: Assumption | None = None
     # The failure mode that the model declares the rule to be. The failure analyses find the others.
     failure: str = ""
-    # Whether rmg derived it from a loop; and the place of its step in its owner's local model.
+    # Whether rmg derived it from a loop.
     derived: bool = False
+    # The place of its step in its owner's local model.
     step: int | None = field(default=None, compare=False)
 
     @property
@@ -133,7 +135,7 @@ class LeftOut:
 
 @dataclass(frozen=True, eq=False)
 class GlobalModel:
-    """A whole system as a semi-Markov process. It has failed once one of `deaths` holds; the first gets the failure.
+    """A whole system as a semi-Markov process. It has failed once one of `deaths` holds, credited to the first.
 
     `definitions` are named conditions, each reading earlier ones. `prunes` names those of the `deaths` at which the
     model was merely truncated. They add only to the upper bound.

@@ -74,8 +74,8 @@ class _FromRules(_FromAssist):
     def time(self) -> float:
         return self._case.time
 
-    def mission(self, time: Value | None) -> float:
-        chosen = super().mission(time)
+    def mission_hours(self, time: Value | None) -> float:
+        chosen = super().mission_hours(time)
         if chosen != self.time and (self._case.reads_time or self._file.program.rates_read("TIME")):
             raise UsageError(f"{self.name} sweeps TIME or computes with it; give the time as --set TIME={chosen:g}")
         return chosen

@@ -46,7 +46,7 @@ class _DesignSource(Source):
     def warnings(self, chain: Chain | None = None, time: float | None = None) -> tuple[Diagnostic, ...]:
         return self.blocks.checks.warnings(chain, self.time if time is None else time)
 
-    def settable(self, model: GlobalModel) -> Mapping[str, float]:
+    def settable_parameters(self, model: GlobalModel) -> Mapping[str, float]:
         return self.parameters
 
     def check(self, options: Options) -> tuple[Diagnostic, ...]:

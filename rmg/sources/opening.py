@@ -15,7 +15,7 @@ from .origin import Origin
 from .source import Source
 
 # The module of this package for each extension; any other is BBD and SYSD. Each is imported only for its own files.
-_LANGUAGES = {".ast": "assist", ".mod": "sure"}
+LANGUAGES = {".ast": "assist", ".mod": "sure"}
 
 
 def open_cases(origin: Origin, ask: Ask | None = None) -> Sequence[Source]:
@@ -28,7 +28,7 @@ def open_cases(origin: Origin, ask: Ask | None = None) -> Sequence[Source]:
             inputs[question.signal] = str(answer)
         return answer
 
-    language = import_module(f".{_LANGUAGES.get(Path(origin.model).suffix.lower(), 'design')}", __package__)
+    language = import_module(f".{LANGUAGES.get(Path(origin.model).suffix.lower(), 'design')}", __package__)
     read_cases: Callable[[Origin, Ask | None], Sequence[Source]] = language.read_cases
     with reading_through(origin.cache):
         cases = read_cases(origin, noting if ask else None)

@@ -38,12 +38,13 @@ class Series(NamedTuple):
 
 
 class Source(ABC):
-    """Each language has a subclass, which gives the first two groups of members. The rest is the same for all."""
+    """Each language has a subclass, which needs only the five abstract members."""
 
-    # What a file may hold beside a global model: its blocks and signals; independent models in place of one of its
-    # own; and, by format, its language's own way to write all its cases for a mission time, which may decline.
+    # Its blocks and signals, if it has any.
     blocks: CompiledFile | None = None
+    # Set if it has no model of its own, but combines others.
     series: Series | None = None
+    # By format: writes all the cases of the file for a mission time, or gives None to leave it to the usual writer.
     translators: Mapping[str, Callable[[float, Options], Written | None]] = {}
 
     # How it was loaded, and its place among the cases of its file.
@@ -52,7 +53,7 @@ class Source(ABC):
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self._written: dict[tuple[str, ...], GlobalModel] = {}
+        self._unmerged: dict[tuple[str, ...], GlobalModel] = {}
         self._merged: dict[GlobalModel, GlobalModel] = {}
         self._lumped: dict[GlobalModel, GlobalModel] = {}
         self._last_strategy: dict[tuple[GlobalModel, Limits], Strategy] = {}
@@ -63,15 +64,18 @@ class Source(ABC):
 
     @property
     @abstractmethod
-    def parameters(self) -> Mapping[str, float]: ...
+    def parameters(self) -> Mapping[str, float]:
+        """The values in force, after those that the caller set."""
 
     @property
     @abstractmethod
-    def conditions(self) -> tuple[str, ...]: ...
+    def conditions(self) -> tuple[str, ...]:
+        """The names of the ways to fail: the keys of the global model's `deaths`."""
 
     @property
     @abstractmethod
-    def time(self) -> float: ...
+    def time(self) -> float:
+        """The file's own mission time, in hours."""
 
     @abstractmethod
     def global_model(self, conditions: Sequence[str]) -> GlobalModel:
@@ -83,7 +87,7 @@ class Source(ABC):
 
     # What a language may say in its own way.
 
-    def mission(self, time: Value | None) -> float:
+    def mission_hours(self, time: Value | None) -> float:
         return self.time if time is None else hours(time)
 
     def conditions_named(self, condition: str | None) -> tuple[str, ...]:
@@ -94,7 +98,7 @@ class Source(ABC):
             raise UsageError(f"{self.name} has no condition '{condition}'; {hint}")
         return chosen
 
-    def settable(self, model: GlobalModel) -> Mapping[str, float]:
+    def settable_parameters(self, model: GlobalModel) -> Mapping[str, float]:
         """What `--set` can change."""
         return {
             **self.parameters,
@@ -116,7 +120,7 @@ class Source(ABC):
         model = self.model(options)
         try:
             chain, unchecked = self.chain_if_small(model, options)
-            self.assumed(chain.assumptions if chain else model.possible_assumptions, options)
+            self.checked_assumptions(chain.assumptions if chain else model.possible_assumptions, options)
         except ModelError as failure:
             return (*self.warnings(), *failure.diagnostics)
         return (*self.warnings(chain), *unchecked)
@@ -139,9 +143,9 @@ class Source(ABC):
         return self._reduced(self._unreduced(options), options)
 
     def _unreduced(self, options: Options) -> GlobalModel:
-        if (conditions := self.conditions_named(options.condition)) not in self._written:
-            self._written[conditions] = self.global_model(conditions)
-        return self._written[conditions]
+        if (conditions := self.conditions_named(options.condition)) not in self._unmerged:
+            self._unmerged[conditions] = self.global_model(conditions)
+        return self._unmerged[conditions]
 
     def _reduced(self, model: GlobalModel, options: Options) -> GlobalModel:
         if not options.reduce or model.explicit:
@@ -155,7 +159,7 @@ class Source(ABC):
         written = {constant.name for constant in self._unreduced(options).constants}
         return {one.name: one.about for one in self.model(options.unreduced).constants if one.name not in written}
 
-    def assumed(self, assumptions: Iterable[Assumption], options: Options) -> tuple[Assumption, ...]:
+    def checked_assumptions(self, assumptions: Iterable[Assumption], options: Options) -> tuple[Assumption, ...]:
         """For a result that rests on these. With `strict`, one that stands for an open question is an error."""
         found = tuple(assumptions)
         if options.strict and self.blocks:
@@ -180,6 +184,7 @@ class Source(ABC):
         self._borrowed_chain = other._last_chain if other else None
 
     def strategy(self, options: Options) -> Strategy:
+        """What solves the model with reductions."""
         from rmg.engines.solver.strategy import Strategy
 
         plain, limits = key = self.model(options.unreduced), options.limits

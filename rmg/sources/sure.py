@@ -108,14 +108,14 @@ def _asked(model: str, ask: Ask, name: str, span: Span) -> float | None:
 class SureSource(Source):
     """Its conditions are its death states. With `numbered`, the number of its RUN is one of its parameters."""
 
-    def __init__(self, name: str, graph: CheckedCase, *, numbered: bool = False) -> None:
+    def __init__(self, name: str, checked: CheckedCase, *, numbered: bool = False) -> None:
         super().__init__(name)
-        self._graph, self._numbered = graph, numbered
-        self._deaths = {state_name(state): state for state in graph.deaths}
+        self._checked, self._numbered = checked, numbered
+        self._deaths = {state_name(state): state for state in checked.deaths}
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        case = self._graph.case
+        case = self._checked.case
         return {**({_RUN: float(case.run)} if self._numbered else {}), **case.parameters}
 
     @property
@@ -124,10 +124,10 @@ class SureSource(Source):
 
     @property
     def time(self) -> float:
-        return self._graph.case.time
+        return self._checked.case.time
 
-    def mission(self, time: Value | None) -> float:
-        case, chosen = self._graph.case, super().mission(time)
+    def mission_hours(self, time: Value | None) -> float:
+        case, chosen = self._checked.case, super().mission_hours(time)
         decides_fast = case.autofast and any(one.timing.kind == "general" for one in case.transitions)
         if chosen != case.time and (case.reads_time or decides_fast):
             raise UsageError(f"{self.name} sweeps TIME or computes with it; give the time as --set TIME={chosen:g}")
@@ -137,20 +137,20 @@ class SureSource(Source):
         return super().conditions_named(f"{STATE}_{condition}" if condition and condition.isdigit() else condition)
 
     def global_model(self, conditions: Sequence[str]) -> GlobalModel:
-        return global_model(self._graph, self.name, [self._deaths[name] for name in conditions])
+        return global_model(self._checked, self.name, [self._deaths[name] for name in conditions])
 
     def explore(self, model: GlobalModel, limits: Limits) -> Chain:
-        chain = direct_chain(self._graph, model)
+        chain = direct_chain(self._checked, model)
         limits.check(chain.n_live, 1, len(chain.source))
         return chain
 
     def check(self, options: Options) -> tuple[Diagnostic, ...]:
         # Reading has checked every state.
         self.conditions_named(options.condition)
-        return self._graph.warnings
+        return self._checked.warnings
 
     def warnings(self, chain: Chain | None = None, time: float | None = None) -> tuple[Diagnostic, ...]:
-        return self._graph.warnings
+        return self._checked.warnings
 
     def state_names(self, chain: Chain) -> list[str]:
         return [state_name(int(state)) for state in chain.layout.load(chain.states, STATE)]

@@ -40,8 +40,8 @@ class OrProbSource(Source):
     def time(self) -> float:
         return max(part.time for part in self._parts)
 
-    def mission(self, time: Value | None) -> float:
-        return max(part.mission(time) for part in self._parts)
+    def mission_hours(self, time: Value | None) -> float:
+        return max(part.mission_hours(time) for part in self._parts)
 
     def conditions_named(self, condition: str | None) -> tuple[str, ...]:
         return ()

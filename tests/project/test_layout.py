@@ -61,8 +61,9 @@ def test_no_folders_of_a_package_import_each_other(package):
 
 @pytest.mark.parametrize("package", PACKAGES)
 def test_each_package_says_which_file_to_read_first(package):
-    first = re.search(r"Read\s+`([\w/]+\.py)`\s+first", ast.get_docstring(TREES[package]))[1]
-    assert (FILES[package].parent / first).is_file()
+    first = re.search(r"Read\s+`([\w/]+\.py)`\s+first", ast.get_docstring(TREES[package]) or "")
+    assert first, "its docstring needs the words: Read `FILE.py` first"
+    assert (FILES[package].parent / first[1]).is_file()
 
 
 def test_nothing_outside_a_language_knows_its_class_of_source():

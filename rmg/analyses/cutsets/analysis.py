@@ -38,12 +38,12 @@ _MOST_MASKED, _COVERED = 100, 0.5
 def cutsets(
     source: Source, order: int, mission: Value | None, options: SolveOptions, *, importance: bool = True
 ) -> CutSets:
-    modelled, time = source.require_blocks().modelled, source.mission(mission)
+    modelled, time = source.require_blocks().modelled, source.mission_hours(mission)
     if not isinstance(order, int) or order < 1:
         raise UsageError(f"the order must be a whole number from 1, not {order!r}")
     roles, most = FailureRoles(modelled), options.limits.states
     model = roles.mark_failures(replace(source.model(options.unreduced), time=time))
-    assumptions = source.assumed(model.possible_assumptions, options)
+    assumptions = source.checked_assumptions(model.possible_assumptions, options)
     try:
         sets = cut_sets(model, order, most)
     except TooLarge as failure:

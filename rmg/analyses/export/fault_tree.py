@@ -37,7 +37,7 @@ def fault_tree(source: Source, time: float, options: Options, *, approximate: bo
         chain = source.chain(source.model(replace(options, reduce=True)), options.limits)
     elif math.prod(len(part.states) for part in parts) <= min(options.limits.states, _EXPLORED):
         chain, _ = source.chain_if_small(source.model(options.unreduced), options)
-    assumptions = source.assumed(chain.assumptions if chain else model.possible_assumptions, options)
+    assumptions = source.checked_assumptions(chain.assumptions if chain else model.possible_assumptions, options)
     solver = partial(_state_probabilities, constants=ConstantFolder(model), time=time)
     written = openpsa_text(model, parts, assumptions, solver, approximate=approximate)
     return replace(written, assumptions=assumptions, warnings=source.warnings(chain, time))

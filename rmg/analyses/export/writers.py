@@ -81,5 +81,5 @@ def _explored(
         shared = "; ".join(source.merged_constants(options).values())
         message = f"to save states, each of these sets of equal constants is written as one: {shared}"
         model, warnings = merged, (Diagnostic("warning", message, None, "raise --max-states to keep them apart"),)
-    assumptions = source.assumed(chain.assumptions if chain else model.possible_assumptions, options)
+    assumptions = source.checked_assumptions(chain.assumptions if chain else model.possible_assumptions, options)
     return replace(model, time=time), chain, assumptions, (*source.warnings(chain, time), *warnings)

@@ -26,7 +26,7 @@ from .step_roles import StepRoles
 
 @dataclass(frozen=True)
 class _BlockRoles:
-    """One block's failures. A step of `names` is one in the states that `fails_from` says, or in all if it has none.
+    """One block's failures. `names` has the failing steps; `fails_from` limits some of them to certain states.
 
     The `propagating` steps take a failure further, and end none.
     """
@@ -263,7 +263,7 @@ def _condition_terms(modelled: ModelledDesign) -> dict[Instance, dict[tuple[Expr
 
 
 def _direction(expr: Op, place: int) -> int:
-    """Whether the expression rises or falls with this argument. A count is taken to rise to what it is to equal."""
+    """1 if the expression rises with this argument, or -1. `count = 2` is taken to rise, and `count = 0` to fall."""
     if expr.op in ("=", "<>"):
         return 1 if (ZERO in expr.args) == (expr.op == "<>") else -1
     falls = {"NOT": 0, "neg": 0, "<": 0, "<=": 0, ">": 1, ">=": 1, "-": 1, "/": 1}

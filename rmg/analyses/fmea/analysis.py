@@ -27,7 +27,7 @@ _MOST_DRAWS, _MOST_WITH_DRAWS = 3, 200_000
 def fmea(source: Source, options: Options) -> Fmea:
     modelled = source.require_blocks().modelled
     model = source.model(options.unreduced)
-    assumptions = source.assumed(model.assumptions, options)
+    assumptions = source.checked_assumptions(model.assumptions, options)
     roles = FailureRoles(modelled)
     reader = SignalReader(modelled, roles)
     warnings = [*source.warnings(), *roles.doubts(reader.model)]

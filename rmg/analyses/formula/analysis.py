@@ -170,7 +170,7 @@ def _free(
 ) -> list[str]:
     """The parameters that can stay symbols: nudging one keeps the states, and gives the rates that its symbol says."""
     plain = {one.name: one.value for one in chain.model.constants if isinstance(one.formula, Number) and one.value}
-    settable = source.settable(chain.model)
+    settable = source.settable_parameters(chain.model)
     # A block's own parameter is nudged in the global model only, so a small whole one, which may be a count, is not.
     known = [name for name, value in plain.items() if name in settable or value % 1 or value > _MOST_COUNTED]
     spellings = {

@@ -48,7 +48,7 @@ def simulate(source: Source, time: float, options: SimulationOptions) -> Simulat
     seed, precision, distribution = options.seed, options.precision, options.distribution
     model = replace(source.model(options), time=time)
     model.require_complete()
-    assumptions = source.assumed(model.possible_assumptions, options)
+    assumptions = source.checked_assumptions(model.possible_assumptions, options)
     timings: list[Exponential | General | Violation] = [rule.timing for rule in model.rules]
     if any(isinstance(timing, General) for timing in timings):
         assumptions += (Assumption(source.name, f"each <mean, sd> time has a {distribution} distribution", "proposed"),)

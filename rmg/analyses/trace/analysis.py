@@ -17,7 +17,7 @@ from .snapshot import snapshot
 
 def trace(source: Source, failed: Iterable[str], options: Options) -> Snapshot:
     modelled = source.require_blocks().modelled
-    assumptions = source.assumed(source.model(options.unreduced).assumptions, options)
+    assumptions = source.checked_assumptions(source.model(options.unreduced).assumptions, options)
     roles = FailureRoles(modelled)
     found = snapshot(reader := SignalReader(modelled, roles), failed)
     warnings = (*source.warnings(), *roles.doubts(reader.model))

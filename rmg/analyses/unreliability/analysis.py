@@ -25,12 +25,12 @@ def solve(source: Source, times: Sequence[Value | None], options: SolveOptions) 
             raise UsageError(series.no_measures)
         parts = [solve(part, times, options) for part in series.parts]
         return [_in_series(source, series, results) for results in zip(*parts, strict=True)]
-    missions = [source.mission(time) for time in times]
+    missions = [source.mission_hours(time) for time in times]
     if not missions:
         return []
     solved, model = _solution(source, missions, options)
     chains = solved.curve.chains
-    assumptions = source.assumed(
+    assumptions = source.checked_assumptions(
         dict.fromkeys([*model.assumptions, *(one for chain in chains for one in chain.assumptions)]), options
     )
     chain = chains[0] if chains and chains[0].model is model else None

@@ -23,8 +23,8 @@ ROUGH_ESTIMATE = Diagnostic(
 )
 
 
-def never_first(model: GlobalModel, solved: Solution, times: Sequence[float]) -> Iterator[Diagnostic]:
-    last = solved.points[times.index(max(times))]
+def never_first(model: GlobalModel, solution: Solution, times: Sequence[float]) -> Iterator[Diagnostic]:
+    last = solution.points[times.index(max(times))]
     for name, value in zip(model.deaths, last.by_condition, strict=True):
         if not value and not last.reducible_gap and max(times) and not any(too_small(last.upper)):
             what, hint = (
@@ -35,33 +35,28 @@ def never_first(model: GlobalModel, solved: Solution, times: Sequence[float]) ->
             yield Diagnostic("warning", f"'{name}' {what}", None, hint)
 
 
-def beyond_tolerance(solved: Solution, times: Sequence[float], options: SolveOptions) -> Iterator[Diagnostic]:
+def beyond_tolerance(solution: Solution, times: Sequence[float], options: SolveOptions) -> Iterator[Diagnostic]:
     """A warning if the bounds are further apart than was asked, or an error if they say too little."""
-    slack, wanted = solved.relative_gap(), DEFAULT_TOLERANCE if options.tolerance is None else options.tolerance
-    if slack <= (_NOTICEABLE if options.tolerance is None else wanted) or options.any_width:
+    gap, wanted = solution.relative_gap(), DEFAULT_TOLERANCE if options.tolerance is None else options.tolerance
+    if gap <= (_NOTICEABLE if options.tolerance is None else wanted) or options.any_width:
         return
     time, worst = max(
-        zip(times, solved.points, strict=True), key=lambda entry: entry[1].reducible_gap / (entry[1].upper or 1)
+        zip(times, solution.points, strict=True), key=lambda entry: entry[1].reducible_gap / (entry[1].upper or 1)
     )
     more = "raise --max-states or --max-memory, solve one --condition at a time, or use a SUMMARY for a repeated block"
-    if slack <= MAX_RELATIVE_GAP and options.tolerance is None:
+    if gap <= MAX_RELATIVE_GAP and options.tolerance is None:
         yield Diagnostic(
             "warning",
-            f"no exact method fits this model, and its bounds are {slack:.2%} apart",
+            f"no exact method fits this model, and its bounds are {gap:.2%} apart",
             None,
             f"--tolerance {DEFAULT_TOLERANCE / 10:g} searches on for narrower ones",
         )
         return
     ends = " and ".join(bounds_text(worst.lower, worst.upper, 5))
     reached = f"at {time:.10g} h the unreliability lies between {ends}"
-    accept = f"--tolerance {min(1, math.ceil(slack * 1000) / 1000):g} accepts these bounds"
-    raise TooLarge(
-        [
-            Diagnostic(
-                "error", f"{solved.obstacle or 'the limits were reached'}; {reached}", None, f"{accept}; or {more}"
-            )
-        ]
-    )
+    accept = f"--tolerance {min(1, math.ceil(gap * 1000) / 1000):g} accepts these bounds"
+    obstacle = solution.obstacle or "the limits were reached"
+    raise TooLarge([Diagnostic("error", f"{obstacle}; {reached}", None, f"{accept}; or {more}")])
 
 
 def too_small(upper: float) -> Iterator[Diagnostic]:

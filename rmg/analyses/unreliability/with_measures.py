@@ -68,7 +68,7 @@ class _Measurer:
         self._source, self._curve, self._options, self._solve = source, curve, options, solve
         self._times, self._failed = [one.time for one in results], [one.unreliability for one in results]
         self._model = source.model(options.unreduced)
-        self._settable = source.settable(self._model)
+        self._settable = source.settable_parameters(self._model)
         self._like_the_result = "from the unreliability" + ", so an estimate" * curve.estimated
         self._longest = cache(self._longest_mission)
         self.warnings: list[Diagnostic] = []

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 from rmg.base.diagnostics import DiagnosticLog, Note, Span, did_you_mean, error
 from rmg.base.expressions.build import apply, is_in, number, substitute
@@ -152,7 +153,8 @@ def resolve_timing(timing: t.Timing, resolver: NumberResolver) -> Timing:
     units = (DURATION, DURATION, PROBABILITY) if timing.kind == "general" else (RATE,)
     for arg, expected in zip(timing.args, units, strict=False):
         check_units(arg, expected, resolver)
-    return General(*parts) if timing.kind == "general" else Exponential(parts[0], fast=timing.kind == "fast")
+    kind: Literal["slow", "fast", "general", "chance"] = timing.kind
+    return General(*parts) if kind == "general" else Exponential(parts[0], fast=kind == "fast")
 
 
 def _number_called(word: t.Word, resolver: NumberResolver) -> str | None:

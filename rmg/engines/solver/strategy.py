@@ -34,8 +34,8 @@ def _modular_solver(model: GlobalModel, limits: Limits) -> ModularSolver | None:
         from .by_modules import ModularSolver
 
         with suppress(DiagramInfeasible):
-            if (plan := ModularSolver(model, limits)).beats_enumeration:
-                return plan
+            if (solver := ModularSolver(model, limits)).beats_enumeration:
+                return solver
     return None
 
 
@@ -59,24 +59,28 @@ class Strategy:
         """The solution, with the model that gave it: the plain or the lumped one."""
         models: dict[UnreliabilityCurve, GlobalModel] = {}
 
-        def by_modules(plan: ModularSolver, effort: Effort) -> list[Solution]:
-            solution = plan.solve(times, tolerance)
-            models[solution.curve] = plan.model
+        def by_modules(solver: ModularSolver, effort: Effort) -> list[Solution]:
+            solution = solver.solve(times, tolerance)
+            models[solution.curve] = solver.model
             return [solution]
 
         def methods() -> Iterator[SolutionMethod]:
-            plans = self._plans()
-            yield from (partial(by_modules, plan) for plan in plans)
-            if not any(plan.model is self._lumped() for plan in plans):
+            solvers = self._modular_solvers()
+            yield from (partial(by_modules, solver) for solver in solvers)
+            if not any(solver.model is self._lumped() for solver in solvers):
                 yield self._enumerated
                 yield partial(truncations, self._lumped(), max(times), self._limits, None)
 
         solution = tightest_solution(methods(), times, tolerance)
         return solution, models.get(solution.curve) or self._lumped()
 
-    def _plans(self) -> list[ModularSolver]:
-        if len(self._plain.variables) > _MANY_VARIABLES and (plan := self._modular_solver(self._plain)) and plan.exact:
-            return [plan]
+    def _modular_solvers(self) -> list[ModularSolver]:
+        if (
+            len(self._plain.variables) > _MANY_VARIABLES
+            and (solver := self._modular_solver(self._plain))
+            and solver.exact
+        ):
+            return [solver]
         size = state_count_bound(self._lumped().variables)
         if size <= min(_SMALL, self._limits.states):
             return []
@@ -87,7 +91,7 @@ class Strategy:
         if plain and plain.exact:
             return [plain]
         first = plain and plain.bounded and not (lumped.bounded if lumped else size <= self._limits.states)
-        return [plan for plan in (plain if first else None, lumped) if plan]
+        return [solver for solver in (plain if first else None, lumped) if solver]
 
     def _enumerated(self, effort: Effort) -> list[UnreliabilityCurve]:
         if effort is Effort.REDUCED and state_count_bound(self._lumped().variables) > self._limits.states:

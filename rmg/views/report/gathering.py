@@ -54,7 +54,7 @@ def report(
 ) -> Report:
     if output is not None:
         chosen_suffix(output, ("html", "htm"), "a report")
-    time = source.mission(mission)
+    time = source.mission_hours(mission)
     (result,) = solve(source, [time], options)
     over_time = partial(solve, source, times_to_plot(time), replace(options, measures=(), any_width=True))
     none = Missing("the model is given by its states, and has no components")

@@ -38,7 +38,7 @@ def run_sure(
     the name and the place of each other INPUT. READ looks beside `file`. `bounds` solves a case, for `#L1` and `#U1`.
 
     The end of the text counts as a RUN if there has been none, or if transitions follow the last. A case may thus have
-    no transitions; `graph.checked_graph` finds that and the other faults of a model as a whole.
+    no transitions; `graph.checked_case` finds that and the other faults of a model as a whole.
     Raises `ModelError`, pointing into the pieces, and `UsageError` for a setting that a control constant cannot have.
     """
     log = DiagnosticLog()
