@@ -10,6 +10,7 @@ The names exported here are the whole public interface; the packages below them 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from rmg.api.exports import *  # noqa: F403
+    from rmg.api.exports import __all__ as __all__
 else:
 
     def __getattr__(name):

@@ -355,7 +355,7 @@ class Model:
             tolerance=tolerance,
             measures=as_names(measures),
         )
-        return report(self._source, output, time, require, order, options)
+        return report(self._sources, output, time, require, order, options)
 
     def diagram(
         self,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from rmg.analyses import comparison, family
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@dataclass(frozen=True, kw_only=True)
 class Family(family.Family):
     __doc__ = family.Family.__doc__
 
@@ -31,6 +33,7 @@ class Family(family.Family):
         return family_figure(self, output, require, as_surface=surface)
 
 
+@dataclass(frozen=True, kw_only=True)
 class Comparison(comparison.Comparison):
     __doc__ = comparison.Comparison.__doc__
 

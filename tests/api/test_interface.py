@@ -1,8 +1,10 @@
 """What a program may rely on beside the names: what importing costs, and that a model can be sent to a process."""
 
+import dataclasses
 import pickle
 import subprocess
 import sys
+import typing
 
 import pytest
 from support import ROOT, close, failed, one_block
@@ -40,3 +42,13 @@ def test_memory_is_reserved_before_numpy_takes_its_own(way_in):
 def test_a_loaded_model_can_be_pickled(write, name, text):
     model = pickle.loads(pickle.dumps(rmg.load(write(text, name))))
     assert model.solve().unreliability == close(failed(0.25, 1))
+
+
+@pytest.mark.parametrize("function", [rmg.load, rmg.check, rmg.sweep, rmg.compare, rmg.new, rmg.Model.solve])
+def test_annotations_can_be_resolved(function):
+    assert typing.get_type_hints(function).keys() == function.__annotations__.keys()
+
+
+def test_a_family_is_frozen():
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        rmg.Family(results=()).note = 1

@@ -38,10 +38,10 @@ _MOST_MASKED, _COVERED = 100, 0.5
 def cutsets(
     source: Source, order: int, mission: Value | None, options: SolveOptions, *, importance: bool = True
 ) -> CutSets:
-    modelled, time = source.require_blocks().modelled, source.mission_hours(mission)
+    blocks, time = source.require_blocks(), source.mission_hours(mission)
     if not isinstance(order, int) or order < 1:
         raise UsageError(f"the order must be a whole number from 1, not {order!r}")
-    roles, most = FailureRoles(modelled), options.limits.states
+    roles, most = FailureRoles(blocks.modelled), options.limits.states
     model = roles.mark_failures(replace(source.model(options.unreduced), time=time))
     assumptions = source.checked_assumptions(model.possible_assumptions, options)
     try:

@@ -21,7 +21,6 @@ from rmg.compiler.syntax.parser import parse_clause, parse_timing
 QuestionKind = Literal["overlap", "tie", "equality", "loop", "recovery", "input"]
 # One of a question's choices, shares of its outcomes, or the time of a recovery.
 Answer = str | Mapping[str, float]
-Ask = Callable[["Question"], Answer | None]
 CheckedAnswer = str | tuple[tuple[str, float], ...]
 RULE_OUT = "rule out "
 _LAYOUT = re.compile(r"\(\*.*?\*\)|\s", re.DOTALL)
@@ -136,6 +135,9 @@ class Question:
             what = f"{self.signal} is {shares} of instances"
         where = f"{self.block} ({self.spans[0]})"
         return Assumption(where, what + subject, "proposed" if answer is None else "answered")
+
+
+Ask = Callable[[Question], Answer | None]
 
 
 def _one_of(answer: str, options: list[str]) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
@@ -24,6 +24,7 @@ from rmg.compiler.answers.file import UNSAVED
 from rmg.compiler.syntax.tree import Unreliable
 from rmg.compiler.values import Value
 from rmg.model.instance_paths import fold_indices
+from rmg.sources.opening import only_case
 from rmg.sources.source import Source
 from rmg.views.drawing.blocks import block_svg
 from rmg.views.drawing.diagrams import sketches, state_diagram
@@ -45,7 +46,7 @@ def _attempt(what: str, part: Callable[[], Part]) -> Part | Missing:
 
 
 def report(
-    source: Source,
+    cases: Sequence[Source],
     output: Location | None,
     mission: Value | None,
     require: float | None,
@@ -54,6 +55,7 @@ def report(
 ) -> Report:
     if output is not None:
         chosen_suffix(output, ("html", "htm"), "a report")
+    source = only_case(cases)
     time = source.mission_hours(mission)
     (result,) = solve(source, [time], options)
     over_time = partial(solve, source, times_to_plot(time), replace(options, measures=(), any_width=True))
