@@ -9,10 +9,11 @@ __all__ = ["main"]
 
 def main() -> None:
     try:
-        from .process import tidy_ending, tolerate_any_text
+        from .process import collect_garbage_rarely, tidy_ending, tolerate_any_text
 
         with tidy_ending():
             tolerate_any_text()
+            collect_garbage_rarely()
             from .commands import run
 
             run()

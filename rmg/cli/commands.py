@@ -1,8 +1,6 @@
 """The commands. Each calls the Python interface and prints what it gives."""
 
-import atexit
 import errno
-import gc
 import os
 import sys
 from dataclasses import replace
@@ -172,9 +170,6 @@ for command in (
 
 
 def run() -> None:
-    # A run builds many small objects that all stay alive, so looking for garbage among them is wasted.
-    gc.set_threshold(200_000, 50)
-    atexit.register(gc.freeze)
     try:
         try:
             with progress.shown():

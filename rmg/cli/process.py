@@ -1,8 +1,9 @@
-"""What concerns the process as a whole: its encoding, Ctrl-C, and running out of memory."""
+"""What concerns the process as a whole: its encoding, its garbage, Ctrl-C, and running out of memory."""
 
 from __future__ import annotations
 
 import atexit
+import gc
 import io
 import os
 import signal
@@ -25,6 +26,12 @@ def tolerate_any_text() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+
+
+def collect_garbage_rarely() -> None:
+    """The imports and a run build many small objects that all stay alive, so looking among them is wasted."""
+    gc.set_threshold(200_000, 50)
+    atexit.register(gc.freeze)
 
 
 def print_in_utf8() -> None:

@@ -18,8 +18,8 @@ from rmg.compiler.syntax.loader import load_program
 from rmg.compiler.syntax.tree import Block
 
 from .compilation import Compilation
-from .locating import answers_file, locate
-from .parsed import ParsedFile, block_named, checked_settings
+from .locating import locate
+from .parsed import ParsedFile, answers_file, block_named, checked_settings
 from .values import Value
 
 

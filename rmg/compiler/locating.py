@@ -6,10 +6,9 @@ from pathlib import Path
 
 from rmg.base import resources
 from rmg.base.diagnostics import did_you_mean, error, listing
-from rmg.base.reading import exists, is_bundled
+from rmg.base.reading import is_bundled
 from rmg.base.writing import Location
-from rmg.compiler.answers.file import AnswersFile
-from rmg.compiler.syntax.loader import Program, library_path
+from rmg.compiler.syntax.loader import library_path
 
 
 def locate(model: Location) -> tuple[Path, str | None]:
@@ -34,10 +33,3 @@ def answers_beside(model: Location) -> Path | None:
     """None for a bundled model, whose folder is not the user's."""
     path, _ = locate(model)
     return None if is_bundled(path) and not os.path.isfile(model) else path.parent / f"{path.stem}.answers.yaml"
-
-
-def answers_file(model: Location, answers: Location | None, program: Program, *, asking: bool) -> AnswersFile:
-    if answers is not None and not asking and not exists(Path(answers)):
-        hint = "check its name, or create it by running rmg in a terminal"
-        raise error(f"there is no answers file {answers}", hint=hint)
-    return AnswersFile(answers_beside(model) if answers is None else Path(answers), program)

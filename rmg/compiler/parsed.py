@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
-from rmg.base.diagnostics import Diagnostic, UnknownParameter, UsageError, did_you_mean, listing
+from rmg.base.diagnostics import Diagnostic, UnknownParameter, UsageError, did_you_mean, error, listing
+from rmg.base.reading import exists
+from rmg.base.writing import Location
 from rmg.compiler.answers.file import AnswersFile
 from rmg.compiler.design.parameters import Setting
 from rmg.compiler.syntax.loader import Program
 
+from .locating import answers_beside
 from .syntax import tree as t
 from .values import Value, setting
 
@@ -62,3 +66,10 @@ def block_named(program: Program, name: str) -> t.Block:
         hint = did_you_mean(name, known, f"it has {listing(known, most=20) or 'none'}")
         raise UsageError(f"{program.source.name} has no block '{name}'; {hint}")
     return program.blocks[name.casefold()]
+
+
+def answers_file(model: Location, answers: Location | None, program: Program, *, asking: bool) -> AnswersFile:
+    if answers is not None and not asking and not exists(Path(answers)):
+        hint = "check its name, or create it by running rmg in a terminal"
+        raise error(f"there is no answers file {answers}", hint=hint)
+    return AnswersFile(answers_beside(model) if answers is None else Path(answers), program)
