@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from rmg.base.diagnostics import Assumption, Diagnostic, ModelError, Span
 from rmg.base.expressions.build import number
 from rmg.base.expressions.text import number_text
-from rmg.base.expressions.timing import Timing
+from rmg.base.expressions.timing import Ageing, Scheduled, Timing
 from rmg.base.expressions.tree import ZERO, Expr, Symbol, names_through
 
 Updates = tuple[tuple[str, Expr], ...]
@@ -63,7 +63,16 @@ class Violation:
 
 @dataclass(frozen=True)
 class Rule:
-    """A guarded transition. Its updates read the state before the move."""
+    """A guarded transition. Its updates read the state before the move.
+
+    The shares of `Immediate` and of `Scheduled` rules add up within an actor: the rules of one `owner` and `actor`.
+    Such a rule may be enabled where it changes nothing. An actor that can only do that is settled.
+
+    A `Scheduled` rule on counters names one in `each`. Every replica counted there makes it independently, and
+    `updates` move one of them. Its guard does not test that counter. The actors of an owner then take turns, in the
+    order of their first rules, each on the counters as the one before left them; guards and shares read the state
+    before the instant.
+    """
 
     owner: str
     action: str
@@ -78,6 +87,8 @@ class Rule:
     derived: bool = False
     # The place of its step in its owner's local model.
     step: int | None = field(default=None, compare=False)
+    actor: str = ""
+    each: str = ""
 
     @property
     def expressions(self) -> tuple[Expr, ...]:
@@ -164,6 +175,11 @@ class GlobalModel:
     explicit: bool = False
     # Set where the file says more than rules can, so that only the chain that its source gives is true to it.
     incomplete: Diagnostic | None = None
+
+    @property
+    def varies_in_time(self) -> bool:
+        """Whether it has a calendar or ageing. Any other kind of transition is the same at all times."""
+        return any(isinstance(rule.timing, Ageing | Scheduled) for rule in self.rules)
 
     def require_complete(self) -> None:
         if self.incomplete:

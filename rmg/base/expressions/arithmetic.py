@@ -101,6 +101,12 @@ def _choices(operation: Callable[[int, int], int], n: float, k: float) -> float:
     return operation(int(n), int(k)) if 0 <= k <= min(n, 1100) else math.nan
 
 
+def _weibull_hazard(shape: float, scale: float, age: float) -> float:
+    if not (shape > 0 and scale > 0 and age >= 0):
+        return math.nan
+    return math.inf if age == 0 and shape < 1 else shape / scale * math.pow(age / scale, shape - 1)
+
+
 _OPERATIONS: dict[str, Callable[..., float]] = {
     "+": _as_written(lambda *values: sum(values)),
     "*": _as_written(lambda *values: math.prod(values)),
@@ -122,6 +128,7 @@ _OPERATIONS: dict[str, Callable[..., float]] = {
     "GAM": math.gamma,
     "COMB": lambda n, k: _choices(math.comb, n, min(k, n - k)),
     "PERM": lambda n, k: _choices(math.perm, n, k),
+    "WEIBULL": _weibull_hazard,
     "MIN": _as_written(lambda *values: min(values)),
     "MAX": _as_written(lambda *values: max(values)),
 }

@@ -70,6 +70,8 @@ class Printer:
                 return name, ATOM
             case Is():
                 return self.test(expr)
+            case Op("NOW", ()):
+                return "NOW", ATOM
             case Op("NOT", (inner,)):
                 return f"NOT {self.text(inner, COMPARISON)}", NOT
             case Op("neg", (inner,)):

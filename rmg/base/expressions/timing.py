@@ -72,7 +72,100 @@ class General:
         return f"<{', '.join(map(printer.text, self.parts[: 2 if self.probability == ONE else 3]))}>"
 
 
-Timing = Exponential | General
+@dataclass(frozen=True)
+class Ageing:
+    """A rate that reads `NOW`. `WEIBULL(shape, scale, age)` stays an operator in it, with all three arguments."""
+
+    rate: Expr
+
+    fast = False
+    part_names = ("rate",)
+    limits = ((0.0, _LARGEST),)
+
+    @property
+    def parts(self) -> tuple[Expr, ...]:
+        return (self.rate,)
+
+    @property
+    def weight(self) -> Expr:
+        return self.rate
+
+    def map(self, change: Callable[[Expr], Expr]) -> Ageing:
+        return Ageing(change(self.rate))
+
+    def text(self, printer: Printer) -> str:
+        return printer.text(self.rate)
+
+
+@dataclass(frozen=True)
+class Immediate:
+    """In no time. Of the actors that have one enabled, one goes first by lot, and picks among its own by `share`.
+
+    Only the actors of the highest `priority` take part. `claimants` is how many like blocks the actor stands for.
+    """
+
+    share: Expr = ONE
+    claimants: Expr = ONE
+    priority: int = 0
+
+    fast = False
+    part_names = ("probability", "number of claimants")
+    limits = ((0.0, 1 + 1e-12), (0.0, _LARGEST))
+
+    @property
+    def parts(self) -> tuple[Expr, ...]:
+        return (self.share, self.claimants)
+
+    @property
+    def weight(self) -> Expr:
+        return self.share
+
+    def map(self, change: Callable[[Expr], Expr]) -> Immediate:
+        return Immediate(change(self.share), change(self.claimants), self.priority)
+
+    def text(self, printer: Printer) -> str:
+        return "AT ONCE" + _with(self.share, printer)
+
+
+@dataclass(frozen=True)
+class Scheduled:
+    """At the time `first`, and then after each `period` if it has one; each time with the chance `share`.
+
+    `first` and `period` read constants only. If either is infinite, it is never due.
+    """
+
+    first: Expr
+    period: Expr | None
+    share: Expr = ONE
+
+    fast = False
+    # Without a period, `parts` is one shorter than these.
+    part_names = ("probability", "time", "period")
+    limits = ((0.0, 1 + 1e-12), (0.0, math.inf), (sys.float_info.min, math.inf))
+
+    @property
+    def parts(self) -> tuple[Expr, ...]:
+        return (self.share, self.first) if self.period is None else (self.share, self.first, self.period)
+
+    @property
+    def weight(self) -> Expr:
+        return self.share
+
+    def map(self, change: Callable[[Expr], Expr]) -> Scheduled:
+        return Scheduled(change(self.first), None if self.period is None else change(self.period), change(self.share))
+
+    def text(self, printer: Printer) -> str:
+        if self.period is None:
+            return f"AT {printer.text(self.first)}" + _with(self.share, printer)
+        start = "" if self.first == self.period else f" FROM {printer.text(self.first)}"
+        return f"EVERY {printer.text(self.period)}{start}" + _with(self.share, printer)
+
+
+def _with(share: Expr, printer: Printer) -> str:
+    return "" if share == ONE else f" WITH {printer.text(share)}"
+
+
+Timing = Exponential | General | Ageing | Immediate | Scheduled
 _LIMITS = {name: limit for kind in get_args(Timing) for name, limit in zip(kind.part_names, kind.limits, strict=True)}
 
 

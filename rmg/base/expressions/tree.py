@@ -77,6 +77,8 @@ TRUE = Truth(value=True)
 FALSE = Truth(value=False)
 ZERO = Number(0.0)
 ONE = Number(1.0)
+# The time since the mission began. It is no name, so that none can clash with it.
+NOW = Op("NOW", ())
 
 
 def walk(*roots: Expr) -> Iterator[Expr]:

@@ -164,7 +164,7 @@ def _number_called(word: t.Word, resolver: NumberResolver) -> str | None:
 
 def timing_fault(timing: Timing) -> str | None:
     """What is wrong with those parts of a timing that do not depend on the state."""
-    for name, part in zip(timing.part_names, timing.parts, strict=True):
+    for name, part in zip(timing.part_names, timing.parts, strict=False):
         if any(isinstance(node, Number) and math.isnan(node.value) for node in walk(part)):
             return number_fault(name, math.nan)
         if isinstance(part, Number) and (fault := number_fault(name, part.value)):

@@ -58,6 +58,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     ">": np.greater,
     ">=": np.greater_equal,
 }
+_WEIBULL = _elementwise("WEIBULL")
 
 
 def _cancels(value: Any, terms: list[Any]) -> Any:
@@ -180,6 +181,8 @@ class StateBatch:
             left, right = args
             close = np.isfinite(left - right) & (abs(left - right) <= TOLERANCE * np.maximum(abs(left), abs(right)))
             args = [np.where(close, right, left), right]
+        if expr.op == "WEIBULL":
+            return _WEIBULL(*args)
         operation = _OPERATIONS[expr.op]
         value = operation(args[0]) if expr.op in UNARY else reduce(operation, args)
         if expr.op in _LOSES_DIGITS and not self._layout.is_whole(expr):

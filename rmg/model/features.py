@@ -1,0 +1,33 @@
+"""Names what a model uses beyond constant rates, for work that cannot take it to refuse it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import assert_never
+
+from rmg.base.diagnostics import error
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled, Timing
+
+from .types import Rule, Violation
+
+
+def feature_name(timing: Timing | Violation) -> str:
+    match timing:
+        case Exponential() | Violation():
+            return "rates"
+        case General():
+            return "<mean, sd> times"
+        case Ageing():
+            return "ageing (NOW, WEIBULL)"
+        case Immediate():
+            return "transitions in no time (AT ONCE, EACH TIME)"
+        case Scheduled():
+            return "a calendar (EVERY, AT, PHASE)"
+    assert_never(timing)
+
+
+def refuse_features(rules: Iterable[Rule], kinds: tuple[type[Timing], ...], work: str, hint: str) -> None:
+    """Raises a located error at the first rule of one of these kinds. `work` is the subject of "cannot take"."""
+    for rule in rules:
+        if isinstance(rule.timing, kinds):
+            raise error(f"{work} cannot take {feature_name(rule.timing)}", rule.span, hint)
