@@ -24,6 +24,7 @@ from .origin import Origin
 
 if TYPE_CHECKING:
     from rmg.compiler.compiled import CompiledFile
+    from rmg.engines.chain.timed_types import TimedChain
     from rmg.engines.solver.strategy import Strategy
     from rmg.formats.written import Written
 
@@ -58,6 +59,7 @@ class Source(ABC):
         self._lumped: dict[GlobalModel, GlobalModel] = {}
         self._last_strategy: dict[tuple[GlobalModel, Limits], Strategy] = {}
         self._last_chain: Chain | None = None
+        self._last_timed_chain: dict[tuple[GlobalModel, Limits, float], TimedChain] = {}
         self._borrowed_chain: Chain | None = None
 
     # What every language must say.
@@ -171,9 +173,22 @@ class Source(ABC):
             self._last_chain = self.explore(model, limits)
         return self._last_chain
 
+    def timed_chain(self, model: GlobalModel, limits: Limits, horizon: float) -> TimedChain:
+        from rmg.engines.chain.timed import explore_timed
+
+        if (key := (model, limits, horizon)) not in self._last_timed_chain:
+            self._last_timed_chain = {key: explore_timed(model, horizon, limits)}
+        return self._last_timed_chain[key]
+
     def chain_if_small(self, model: GlobalModel, options: Options) -> tuple[Chain | None, tuple[Diagnostic, ...]]:
-        """For a model that is explored just to find its faults; with a warning if it is too large for that."""
+        """For a model that is explored just to find its faults; with a warning if it is too large for that.
+
+        One with a calendar or ageing is explored too, but has no plain chain.
+        """
         try:
+            if model.varies_in_time:
+                self.timed_chain(model, options.limits_for_checking, model.time)
+                return None, ()
             return self.chain(model, options.limits_for_checking), ()
         except TooLarge as failure:
             message = f"{failure.diagnostics[0].message}, so ranges and rates were checked in the first states only"

@@ -12,14 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rmg.base.diagnostics import error
-from rmg.base.expressions.timing import Exponential, General
+from rmg.base.expressions.timing import Exponential
 from rmg.engines.arrays import FloatArray, IndexArray
-from rmg.model.types import Violation
 
+from .firing import SHARE_TOLERANCE
 from .types import Chain
 
-# As in SURE.
-SHARE_TOLERANCE = 1e-10
 _INCONSISTENT = "the mean and deviation of a general exit are those of the cases in which it beats the FAST exits"
 
 
@@ -65,7 +63,8 @@ def competing_fast_exits(chain: Chain) -> IndexArray:
     share = np.bincount(chain.source[chain.general], chain.weight[chain.general], chain.size)
     if not (short := (share > 0) & (share < 1 - SHARE_TOLERANCE)).any():
         return np.empty(0, np.intp)
-    timings: list[Exponential | General | Violation] = [rule.timing for rule in chain.model.rules]
+    # Any other kind of transition is no FAST exit.
+    timings = [rule.timing for rule in chain.model.rules]
     fast = np.array([isinstance(timing, Exponential) and timing.fast for timing in timings])
     return np.setdiff1d(np.flatnonzero(fast[chain.rule] & short[chain.source]), chain.general)
 

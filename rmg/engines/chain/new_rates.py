@@ -23,7 +23,9 @@ def with_new_rates(chain: Chain, model: GlobalModel) -> Chain | None:
     layout = StateLayout(model)
     weight, mean, deviation = np.empty(len(chain.weight)), chain.mean.copy(), chain.deviation.copy()
     for rule, edges in zip(model.rules, chain.transitions_by_rule, strict=True):
-        timing: Exponential | General | Violation = rule.timing
+        # Any other kind of transition has to be explored afresh.
+        if not isinstance(timing := rule.timing, Exponential | General | Violation):
+            return None
         if isinstance(timing, Violation) or not len(edges):
             continue
         found = {}

@@ -135,17 +135,17 @@ class StateBatch:
     """Evaluates expressions on the given states."""
 
     def __init__(self, layout: StateLayout, states: PackedStates) -> None:
-        self._layout = layout
+        self.layout = layout
         self.states = states
         self._values: dict[Expr, Any] = {}
 
     def __call__(self, expr: Expr) -> NDArray[Any]:
         with np.errstate(all="ignore"):
-            value = self._value(self._layout.with_constants(expr))
+            value = self._value(self.layout.with_constants(expr))
         return value if isinstance(value, np.ndarray) and value.ndim else np.full(len(self.states), value)
 
     def at(self, expr: Expr, places: IndexArray) -> NDArray[Any]:
-        if isinstance(known := self._layout.with_constants(expr), Number):
+        if isinstance(known := self.layout.with_constants(expr), Number):
             return np.full(len(places), known.value)
         return self(expr).take(places)
 
@@ -164,20 +164,20 @@ class StateBatch:
     def _computed(self, expr: Expr) -> Any:
         if isinstance(expr, Number | Truth):
             return expr.value
-        if isinstance(expr, Symbol) and expr in self._layout.definitions:
+        if isinstance(expr, Symbol) and expr in self.layout.definitions:
             # All in order, so that a long chain of definitions is no deep recursion.
-            for name, condition in self._layout.definitions.items():
+            for name, condition in self.layout.definitions.items():
                 self._values[name] = self._value(condition)
             return self._values[expr]
         if isinstance(expr, Symbol):
-            return self._layout.load(self.states, expr.name)
+            return self.layout.load(self.states, expr.name)
         if isinstance(expr, Is):
-            labels, value = self._layout.fields[expr.name][0].labels, self._value(Symbol(expr.name))
+            labels, value = self.layout.fields[expr.name][0].labels, self._value(Symbol(expr.name))
             return reduce(np.logical_or, (value == labels.index(label) for label in expr.labels))
         args = [self._value(arg) for arg in expr.args]
         if expr.op == "#":
             return reduce(np.add, args, 0.0)
-        if expr.op in COMPARISONS and not all(map(self._layout.is_whole, expr.args)):
+        if expr.op in COMPARISONS and not all(map(self.layout.is_whole, expr.args)):
             left, right = args
             close = np.isfinite(left - right) & (abs(left - right) <= TOLERANCE * np.maximum(abs(left), abs(right)))
             args = [np.where(close, right, left), right]
@@ -185,7 +185,7 @@ class StateBatch:
             return _WEIBULL(*args)
         operation = _OPERATIONS[expr.op]
         value = operation(args[0]) if expr.op in UNARY else reduce(operation, args)
-        if expr.op in _LOSES_DIGITS and not self._layout.is_whole(expr):
+        if expr.op in _LOSES_DIGITS and not self.layout.is_whole(expr):
             doubtful = np.broadcast_to(_LOSES_DIGITS[expr.op](value, args), len(self.states))
             if doubtful.any():
                 value = np.array(np.broadcast_to(value, len(self.states)))

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from rmg.engines.arrays import FloatArray, Int32Array
+import numpy as np
+
+from rmg.base.diagnostics import Assumption
+from rmg.engines.arrays import BoolArray, FloatArray, Int32Array
 from rmg.engines.timeline.calendar import Calendar
 from rmg.engines.timeline.hazards import Hazard
 
@@ -25,7 +28,10 @@ class AgeingTransitions:
 
 @dataclass(frozen=True, eq=False)
 class Jumps:
-    """What one kind of instant does, settling included. The shares of a source add up to 1; other states stay."""
+    """What one kind of instant does, settling included. The shares of a source add up to 1; other states stay.
+
+    A pair of states may be listed more than once.
+    """
 
     source: Int32Array
     target: Int32Array
@@ -43,3 +49,15 @@ class TimedChain:
     ageing: AgeingTransitions
     calendar: Calendar
     jumps: tuple[Jumps, ...]
+
+    @property
+    def assumptions(self) -> tuple[Assumption, ...]:
+        return self.constant_part.assumptions
+
+    @property
+    def death_reached(self) -> BoolArray:
+        """For each death condition, whether any failure is credited to it."""
+        entered = np.zeros(self.constant_part.size, bool)
+        for targets in (self.ageing.target, *(one.target for one in self.jumps)):
+            entered[targets] = True
+        return entered[self.constant_part.n_live :] | self.constant_part.death_reached

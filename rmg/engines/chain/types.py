@@ -31,6 +31,9 @@ class Chain:
     `general`, a probability; `mean` and `deviation` go with that list. Whatever reads a chain takes the rest for
     rates, so a transition of a third kind belongs in a type of its own.
 
+    All states are settled. Where transitions in no time follow one, its `weight` includes the chance of their outcome,
+    and `more_assumptions` has what that rests on.
+
     `skipped_zeros` is false if it is known that no transition was left out for having a rate of 0.
 
     Only a SURE file gives the next two fields. With `censored`, `mean` and `deviation` are guesses that no bound may
@@ -51,6 +54,7 @@ class Chain:
     censored: CensoredHoldingTimes | None = None
     start_range: tuple[FloatArray, FloatArray] | None = None
     skipped_zeros: bool = True
+    more_assumptions: tuple[Assumption, ...] = ()
 
     @property
     def transitions_by_rule(self) -> list[IndexArray]:
@@ -91,4 +95,4 @@ class Chain:
         assuming = any(rule.assumption for rule in self.model.rules)
         fired = np.flatnonzero(np.bincount(self.rule) if assuming else [])
         relied_on = filter(None, (self.model.rules[index].assumption for index in fired))
-        return tuple(dict.fromkeys([*self.model.assumptions, *relied_on]))
+        return tuple(dict.fromkeys([*self.model.assumptions, *relied_on, *self.more_assumptions]))

@@ -13,7 +13,7 @@ from rmg.base.diagnostics import ModelError, error
 from rmg.base.expressions.timing import Exponential, General, number_fault
 from rmg.base.expressions.tree import ONE
 from rmg.engines.arrays import BoolArray, FloatArray, IndexArray
-from rmg.engines.chain.fast_exits import SHARE_TOLERANCE
+from rmg.engines.chain.firing import SHARE_TOLERANCE
 from rmg.engines.chain.states import PackedStates, StateBatch, StateLayout
 from rmg.model.types import GlobalModel, Rule, Violation
 
