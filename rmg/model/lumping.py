@@ -6,11 +6,13 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from typing import assert_never
 
 from rmg.base.diagnostics import listing
 from rmg.base.expressions.build import all_of, any_of, apply, both, count, number, product, rewrite, substitute, total
 from rmg.base.expressions.templates import TEMPLATES
-from rmg.base.expressions.timing import Exponential, General
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.base.expressions.tree import COMMUTATIVE, FALSE, ONE, ZERO, Expr, Is, Number, Op, Symbol, Truth
 
 from .case_splits import split_on_shared_signals
@@ -20,6 +22,8 @@ from .symmetry import ModelGraph, Replica
 from .types import Draw, DrawOption, GlobalModel, Rule, Updates, Variable, Violation
 
 _State = tuple[int, ...]
+# A rule as it is in one state of a replica, between that state and the next.
+_Move = tuple[_State, Rule, _State]
 
 
 def _max_replica_states(replicas: int, blocks: int) -> int:
@@ -101,7 +105,7 @@ class _ReplicaGroup:
         self.name = self.stem = "&".join(fold_indices(replica.owners[0] for replica in replicas))
         self._start = tuple(variable.start for variable in self._variables)
         self._evaluators: dict[_State, Callable[[Expr], Expr]] = {}
-        self._moves: list[tuple[_State, Rule, _State]] = []
+        self._moves: list[_Move] = []
         self._initial: dict[_State, Expr] = {self._start: ONE}
 
     def explore(self) -> bool:
@@ -116,6 +120,7 @@ class _ReplicaGroup:
                         if move[2] not in waiting:
                             waiting.append(move[2])
                 self._evaluator(state)
+            self._moves = _in_turns(self._moves)
         except _NotLumpable:
             return False
         return True
@@ -155,10 +160,16 @@ class _ReplicaGroup:
             values[self._position[name]] = int(value.value)
         return tuple(values)
 
-    def _move(self, state: _State, rule: Rule) -> tuple[_State, Rule, _State]:
+    def _move(self, state: _State, rule: Rule) -> _Move:
+        # At an instant each replica makes one move of its own: not those of many inner ones, nor one of what it shares.
+        if rule.each or (isinstance(rule.timing, Scheduled) and dict(rule.updates).keys() - self._position.keys()):
+            raise _NotLumpable
         after = self._after(state, rule.updates)
         for variable, value in zip(self._variables, after, strict=True):
             if not variable.low <= value <= variable.high:
+                # Being enabled is no fault yet in a rule that may never be due, or never get its turn.
+                if isinstance(rule.timing, Immediate | Scheduled):
+                    raise _NotLumpable
                 return state, replace(rule, updates=(), timing=Violation(variable.out_of_range(value))), state
         return state, rule, after
 
@@ -210,18 +221,12 @@ class _ReplicaGroup:
 
     def rules(self) -> Iterator[Rule]:
         for source, rule, target in self._moves:
-            counter = self._counter(source)
-            timing: Exponential | General | Violation = rule.timing
-            # A general transition is enabled in one block at a time, so only rates are multiplied.
-            if isinstance(timing, Exponential):
-                timing = Exponential(product([counter, timing.rate]), fast=timing.fast)
             action = rule.action
             if len(self._blocks) > 1:
                 action = f"{rule.owner} or its like: {action}, in a replica {self._state_text(source)}"
             shared = (update for update in rule.updates if update[0] not in self._position)
-            guard = both(apply(">", counter, ZERO), rule.guard)
             updates = (*self._shift(source, target), *shared)
-            yield replace(rule, owner=self.name, action=action, guard=guard, updates=updates, timing=timing)
+            yield replace(_for_all(rule, self._counter(source)), owner=self.name, action=action, updates=updates)
 
     def draws(self) -> Iterator[Draw]:
         if list(self._initial) != [self._start]:
@@ -242,6 +247,53 @@ class _ReplicaGroup:
         size = number(len(self.replicas))
         result = total(product([total(counters) if len(alike) > 1 else size, each]) for each, counters in alike.items())
         return TEMPLATES["ALL" if op == "AND" else "ANY"](result, size) if op in ("AND", "OR") else result
+
+
+def _actor(rule: Rule) -> str:
+    return f"{rule.owner}/{rule.actor}"
+
+
+def _for_all(rule: Rule, counter: Symbol) -> Rule:
+    """One replica's rule, as that of all the replicas which the counter counts."""
+    present = replace(rule, guard=both(apply(">", counter, ZERO), rule.guard))
+    match timing := rule.timing:
+        case Exponential() | Ageing():
+            return replace(present, timing=timing.map(lambda rate: product([counter, rate])))
+        case Immediate():
+            claimants = product([counter, timing.claimants])
+            return replace(present, timing=replace(timing, claimants=claimants), actor=f"{_actor(rule)}/{counter.name}")
+        case Scheduled():
+            return replace(rule, actor=_actor(rule), each=counter.name)
+        case General() | Violation():
+            # A general transition is enabled in one block at a time.
+            return present
+    assert_never(timing)
+
+
+def _in_turns(moves: Sequence[_Move]) -> list[_Move]:
+    """The moves, with the scheduled ones last and by actor, so that taking turns is the same as acting together.
+
+    For that, an actor must have its turn before any other that changes what it would do.
+    """
+    scheduled: dict[str, list[_Move]] = {}
+    plans: dict[tuple[str, _State], list[Rule]] = {}
+    for move in moves:
+        if isinstance((rule := move[1]).timing, Scheduled):
+            scheduled.setdefault(_actor(rule), []).append(move)
+            plans.setdefault((_actor(rule), move[0]), []).append(rule)
+    changed = {actor: {name for _, rule, _ in own for name, _ in rule.updates} for actor, own in scheduled.items()}
+
+    def disturbs(actor: str, other: str) -> bool:
+        differs = (plans.get((other, before)) != plans.get((other, after)) for before, _, after in scheduled[actor])
+        return actor != other and (bool(changed[actor] & changed[other]) or any(differs))
+
+    earlier = {actor: [other for other in scheduled if disturbs(actor, other)] for actor in scheduled}
+    try:
+        turns = list(TopologicalSorter(earlier).static_order())
+    except CycleError:
+        raise _NotLumpable from None
+    unscheduled = [move for move in moves if not isinstance(move[1].timing, Scheduled)]
+    return unscheduled + [move for actor in turns for move in scheduled[actor]]
 
 
 def _with_counters(model: GlobalModel, graph: ModelGraph, groups: Sequence[_ReplicaGroup]) -> GlobalModel:

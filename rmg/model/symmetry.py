@@ -89,9 +89,14 @@ class ModelGraph:
             """All of the timing but its expressions, which are nodes of the graph."""
             return rule.timing.map(lambda _: ONE)
 
+        # Names of actors and counters differ between replicas. What must agree is which rules share one.
+        actors = _numbered(rule.actor for rule in block.rules)
+        counted = [self._place[rule.each][1] if rule.each else -1 for rule in block.rules]
+
         return (
             tuple((v.low, v.high, v.start, v.labels, v.name in inputs and v.name) for v in block.variables),
             tuple((kind(rule), targets(rule.updates), rule.assumption) for rule in block.rules),
+            tuple(zip(actors, counted, strict=True)),
             tuple((draw.repeats, tuple(targets(option.updates) for option in draw.options)) for draw in block.draws),
         )
 
