@@ -45,7 +45,7 @@ class _FromAssist(Source):
     """Writes the .mod file that ASSIST would, with the sweep still a sweep."""
 
     def _belong_to(self, file: AssistFile) -> None:
-        self._file, self.translators = file, {"mod": self._translated}
+        self._file, self.translators = file, {**self.translators, "mod": self._translated}
 
     def _translated(self, time: float, options: Options) -> Written | None:
         return self._sure_text(time, options)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from rmg.base.diagnostics import (
@@ -26,8 +26,10 @@ from rmg.formats.sure.reader.cases import AnyOf, Case, Session
 from rmg.formats.sure.reader.graph import CheckedCase, checked_case
 from rmg.formats.sure.reader.interpreter import CONTROLS, STEERING
 from rmg.formats.sure.reader.lowering import STATE, direct_chain, global_model, state_name
-from rmg.formats.sure.reader.session import run_sure
+from rmg.formats.sure.reader.phases import Chance, PhaseEnd, ini_text
+from rmg.formats.sure.reader.session import Solver, run_sure
 from rmg.formats.sure.reader.text import whole
+from rmg.formats.written import Written
 from rmg.model.types import GlobalModel, Rule
 
 from .options import Options
@@ -64,24 +66,31 @@ def sure_session(
     name: str, pieces: Sequence[Span], settings: Mapping[str, float], ask: Ask | None, file: Path | None = None
 ) -> Session:
     """`run_sure`, with INPUT asked through `ask` and with earlier runs solved where the text reads them."""
-    found: dict[Case, tuple[float, float]] = {}
 
+    @cache
     def bounds(case: Case) -> tuple[float, float]:
         from rmg.engines.solver.by_chain import unreliability
 
-        if case not in found:
-            source = SureSource(name, checked_case(case))
-            result = unreliability(source.chain(source.model(Options()), Limits()), case.time)
-            found[case] = result.lower, result.upper
-        return found[case]
+        source = SureSource(name, checked_case(case))
+        result = unreliability(source.chain(source.model(Options()), Limits()), case.time)
+        return result.lower, result.upper
 
-    return run_sure(pieces, settings, ask=partial(_asked, name, ask) if ask else None, file=file, bounds=bounds)
+    @cache
+    def end(case: Case) -> PhaseEnd:
+        return SureSource(name, checked_case(case)).phase_end(case.time, Options())
+
+    asking = partial(_asked, name, ask) if ask else None
+    return run_sure(pieces, settings, ask=asking, file=file, solver=Solver(bounds, end))
 
 
 def sure_sources(name: str, session: Session) -> list[Source]:
     """The sources for complete SURE text, in SURE's order: `sure_sources(name, sure_session(name, pieces, ...))`."""
     several = len({case.run for case in session.cases}) > 1 or len(session.cases) < len(session.results)
-    sources = {case: SureSource(name, checked_case(case), numbered=several) for case in session.cases}
+    followed = {case.carried.run for case in session.cases if case.carried}
+    sources = {
+        case: SureSource(name, checked_case(case), numbered=several, followed=case.run in followed)
+        for case in session.cases
+    }
     return [
         OrProbSource(name, [sources[part] for part in result.parts], result.span)
         if isinstance(result, AnyOf)
@@ -106,11 +115,15 @@ def _asked(model: str, ask: Ask, name: str, span: Span) -> float | None:
 
 
 class SureSource(Source):
-    """Its conditions are its death states. With `numbered`, the number of its RUN is one of its parameters."""
+    """Its conditions are its death states. With `numbered`, the number of its RUN is one of its parameters.
 
-    def __init__(self, name: str, checked: CheckedCase, *, numbered: bool = False) -> None:
+    It is `followed` if a later phase starts from its end.
+    """
+
+    def __init__(self, name: str, checked: CheckedCase, *, numbered: bool = False, followed: bool = False) -> None:
         super().__init__(name)
-        self._checked, self._numbered = checked, numbered
+        self._checked, self._numbered, self._followed = checked, numbered, followed
+        self.translators = {"ini": self._ini}
         self._deaths = {state_name(state): state for state in checked.deaths}
 
     @property
@@ -131,7 +144,25 @@ class SureSource(Source):
         decides_fast = case.autofast and any(one.timing.kind == "general" for one in case.transitions)
         if chosen != case.time and (case.reads_time or decides_fast):
             raise UsageError(f"{self.name} sweeps TIME or computes with it; give the time as --set TIME={chosen:g}")
+        if chosen != case.time and self._followed:
+            hint = "change its TIME in the file, or take only the last phase with --set RUN=NUMBER"
+            raise UsageError(f"a later phase of {self.name} starts where run {case.run} ends; {hint}")
         return chosen
+
+    def phase_end(self, time: float, options: Options) -> PhaseEnd:
+        from rmg.engines.solver.by_chain import state_probabilities
+
+        chain = self.chain(self.model(options), options.limits)
+        found, _ = state_probabilities(chain, time)
+        checked, live = self._checked, chain.layout.load(chain.states, STATE).astype(int).tolist()
+        chances = map(Chance, found.lower.tolist(), found.estimate.tolist(), found.upper.tolist())
+        by_state = dict(zip([*live, *checked.deaths, *checked.prunes], chances, strict=True))
+        return PhaseEnd(by_state, frozenset(checked.deaths), frozenset(checked.prunes), checked.warnings)
+
+    def _ini(self, time: float, options: Options) -> Written:
+        end = self.phase_end(time, options)
+        text = ini_text(self.name, self.parameters, time, end)
+        return Written(text, assumptions=self.model(options).assumptions, warnings=end.warnings)
 
     def conditions_named(self, condition: str | None) -> tuple[str, ...]:
         return super().conditions_named(f"{STATE}_{condition}" if condition and condition.isdigit() else condition)

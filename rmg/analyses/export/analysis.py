@@ -20,7 +20,7 @@ from .writers import FORMATS, ExportOptions, Format
 def export(cases: Sequence[Source], output: Location | None, time: Value | None, options: ExportOptions) -> Compiled:
     format_ = _chosen_format(options.to, output)
     translator = cases[0].translators.get(format_.extension) if options.condition is None else None
-    source = cases[0] if translator else only_case(cases)
+    source = cases[0] if translator and format_.holds_sweeps else only_case(cases)
     mission = source.mission_hours(time)
     if not (written := translator and translator(mission, options)):
         source.as_written(options.unreduced).require_complete()

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from rmg.base.diagnostics import Assumption, Diagnostic
+from rmg.base.diagnostics import Assumption, Diagnostic, UsageError
 from rmg.engines.chain.types import Chain
 from rmg.formats.assist.writer import assist_text
 from rmg.formats.prism.writer import prism_text
@@ -29,6 +29,8 @@ class Format(NamedTuple):
     other_names: tuple[str, ...]
     tools: str
     write: Callable[[Source, float, ExportOptions], Written]
+    # Whether a source's own translator writes all its cases as one file.
+    holds_sweeps: bool = False
 
 
 def _assist(source: Source, time: float, options: ExportOptions) -> Written:
@@ -46,6 +48,14 @@ def _sure(source: Source, time: float, options: ExportOptions) -> Written:
     return Written(text, cautions=tuple(search.warnings), assumptions=assumptions, warnings=warnings)
 
 
+def _phase_end(source: Source, time: float, options: ExportOptions) -> Written:
+    """Only a source whose states have numbers can write them, and it has a translator for that."""
+    if options.condition is not None:
+        raise UsageError("an .ini file holds the probabilities of all states; leave out --condition")
+    hint = "write its .mod file first, and the .ini file from that"
+    raise UsageError(f"an .ini file lists numbered states, and those of {source.name} have no numbers; {hint}")
+
+
 def _prism(source: Source, time: float, options: ExportOptions) -> Written:
     model, chain, assumptions, warnings = _explored(source, time, options)
     written = prism_text(model, chain, assumptions, approximate=options.approximate)
@@ -60,7 +70,8 @@ def _openpsa(source: Source, time: float, options: ExportOptions) -> Written:
 
 FORMATS = (
     Format("ast", ("assist",), "ASSIST", _assist),
-    Format("mod", ("sure",), "SURE", _sure),
+    Format("mod", ("sure",), "SURE", _sure, holds_sweeps=True),
+    Format("ini", (), "the next phase in SURE", _phase_end),
     Format("prism", ("sm", "storm"), "PRISM and Storm", _prism),
     Format("xml", ("openpsa", "open-psa", "scram"), "Open-PSA", _openpsa),
 )

@@ -69,7 +69,6 @@ WRONG = {
     "X = 1 TO 2; 1,2 = X; RUN; 1,2 = »#U1;": "has 10 results",
     "»READ missing; 1,2 = 1;": "cannot read",
     "»READ model;": "READ each other",
-    "1,2 = 1; RUN; »READ model.ini;": "writes no .ini",
     "1,2 = 1; »@1 = <1, 2, 1>;": "Lee's form",
     LEE + "»2,3 = <1, 1>;": "only a probability",
     LEE + "»2,3 = FAST 1;": "only a probability",

@@ -48,6 +48,20 @@ class Initial(NamedTuple):
     least: float
     most: float
     span: Span
+    # Known only if an earlier phase was solved for it.
+    estimate: float | None = None
+
+    @property
+    def value(self) -> float:
+        return (self.least + self.most) / 2 if self.estimate is None else self.estimate
+
+
+class Carried(NamedTuple):
+    """The start is the end of an earlier RUN, which lasted `time`. `span` is the READ of its .ini file."""
+
+    run: int
+    time: float
+    span: Span
 
 
 class Start(NamedTuple):
@@ -64,7 +78,7 @@ class Case:
     the part of it that was swept, set or asked for. `symbols` are what the formulas of the transitions read: a name
     that was defined again has several. `initial` goes before `start`. `reads_time` says that TIME is swept or that
     other values were computed from it. `end` is the RUN, or the end of the text. `last_death` is the highest death
-    state according to the comment that ASSIST leaves, or 0.
+    state according to the comment that ASSIST leaves, or 0. With `carried`, `initial` is what an earlier phase left.
     """
 
     run: int
@@ -83,6 +97,7 @@ class Case:
     warnings: tuple[Diagnostic, ...]
     end: Span
     last_death: int = 0
+    carried: Carried | None = None
 
 
 @dataclass(frozen=True, eq=False)

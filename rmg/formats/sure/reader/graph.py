@@ -105,7 +105,7 @@ def _initial(
 
 def _check_initial(case: Case, log: DiagnosticLog) -> None:
     span = next(iter(case.initial.values())).span
-    if case.start:
+    if case.start and not case.carried:
         log.warn("START is ignored, since INITIAL_PROBS is given", case.start.span or span, "remove one of the two")
     least = math.fsum(one.least for one in case.initial.values())
     most = math.fsum(one.most for one in case.initial.values())

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import operator
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
-from rmg.base.diagnostics import Diagnostic, DiagnosticLog, ModelError, Note, Span, comma_hint, error
+from rmg.base.diagnostics import Diagnostic, DiagnosticLog, ModelError, Note, Span, comma_hint, error, listing
 from rmg.base.expressions.text import number_text
 from rmg.base.expressions.timing import number_fault
 
 from . import statements as s
 from .arithmetic import Value, literal
-from .cases import Case, Holding, Initial, Start, Timing, Transition
+from .cases import Carried, Case, Holding, Initial, Start, Timing, Transition
 from .parser import MOST_ERRORS
 from .scope import UNKNOWN, Scope
 from .sweeps import Range
@@ -33,16 +35,24 @@ _COMPARISONS = {
 
 @dataclass
 class KeptBetweenRuns:
-    """What outlasts a RUN."""
+    """What outlasts a RUN.
+
+    `results` has the RUN that last left each .ini file, by its name in lower case, and `ini` is the next to be left.
+    """
 
     scope: Scope
+    ini: str = ""
+    results: Mapping[str, Case] = field(default_factory=dict)
+    carried: Carried | None = None
+    asked: Counter[str] = field(default_factory=Counter)
     lee: bool = False
     start_span: Span | None = None
     initial: dict[int, Initial] = field(default_factory=dict)
     given: dict[str, float] = field(default_factory=dict)
 
     def copy(self) -> KeptBetweenRuns:
-        return replace(self, scope=self.scope.copy(), initial=dict(self.initial), given=dict(self.given))
+        scope, asked = self.scope.copy(), self.asked.copy()
+        return replace(self, scope=scope, asked=asked, initial=dict(self.initial), given=dict(self.given))
 
 
 class Interpreter:
@@ -81,6 +91,8 @@ class Interpreter:
                     index += action.reach
                     left, right = self._scope.number(action.left, place), self._scope.number(action.right, place)
                     index -= action.reach if _COMPARISONS[action.comparison](left, right) else 0
+                elif isinstance(action, s.ReadResults):
+                    index += action.reach if self._carries(action, place) else 0
                 else:
                     self._act(action, place, index)
             except ModelError as failure:
@@ -113,6 +125,7 @@ class Interpreter:
             symbols=self._scope.symbols,
             warnings=self.log.diagnostics,
             end=end,
+            carried=self.memory.carried,
         )
 
     def _at_this_point(self, diagnostic: Diagnostic) -> Diagnostic:
@@ -138,8 +151,12 @@ class Interpreter:
                     message = f"this replaces the earlier PRUNESTATES, so state {dropped[0]} is no prune state"
                     self.log.warn(message, place.span, "list all prune states in one statement")
                 self._prunes = dict.fromkeys(states, place.span)
-            case s.Run(points) if points is not None:
-                self._definition("POINTS", points, place)
+            case s.Run(points, level):
+                for control, value in (("POINTS", points), ("LIST", level)):
+                    if value is not None:
+                        self._definition(control, value, place)
+            case s.Opened(ini):
+                self.memory.ini = ini
             case s.Calculation(term):
                 self._value_aside(term, place)
             case s.Command("LEE"):
@@ -148,6 +165,22 @@ class Interpreter:
                 self.combinations.append(place.span)
             case s.Command("CLEAR"):
                 self.transitions, self._holdings, self._prunes = [], {}, {}
+
+    def _carries(self, read: s.ReadResults, place: Place) -> bool:
+        """Whether an earlier RUN has left this file, so that the one on the disk is passed over."""
+        if earlier := self.memory.results.get(read.ini.casefold()):
+            self._forget_inherited_start()
+            self.memory.initial.clear()
+            self.memory.carried = Carried(earlier.run, earlier.time, place.span)
+            return True
+        left = [Path(name).name for name in self.memory.results]
+        named = f"they have left {listing(left)}, each named after the last file read before its RUN"
+        message = f"no RUN above has left {Path(read.ini).name}"
+        hint = named if left else "set LIST = 3 before the RUN whose state probabilities are wanted"
+        if read.fault:
+            raise ModelError([Diagnostic("error", message, place.span, hint), *read.fault.diagnostics])
+        self.log.warn(f"{message}, so this reads the file on the disk, which may be old", place.span, hint)
+        return False
 
     def _value_aside(self, term: s.Term, place: Place) -> Value:
         """The value of something that has no bearing on the model."""
@@ -203,14 +236,20 @@ class Interpreter:
         self._define(name, literal(self._swept[1]), place, f"swept at {place.span}")
 
     def _input(self, name: s.Name, place: Place, index: int) -> None:
-        if name.text in self._settings:
+        self.memory.asked[name.text] += 1
+        key = input_name(name.text, self.memory.asked[name.text])
+        if name.text in self._settings and (key == name.text or not self._is_set_by_turns(name.text)):
             return
         span = place.part(name.start, name.end)
         if self._swept and name.text == self._swept[0]:
             raise error(f"{name.text} is the swept variable", span, "remove it from INPUT, or remove its range")
         self._scope.values.setdefault(name.text, UNKNOWN)
-        self.memory.given[name.text] = number = self._answer(index, name.text, span)
+        number = self._settings.get(key, self._settings.get(name.text))
+        self.memory.given[key] = number = self._answer(index, key, span) if number is None else number
         self._define(name.text, literal(number), place, "given as INPUT")
+
+    def _is_set_by_turns(self, name: str) -> bool:
+        return any(key.startswith(f"{name}@") for key in self._settings)
 
     def _transition(self, transition: s.Transition, place: Place) -> None:
         source, target, written, offset = transition
@@ -261,6 +300,10 @@ class Interpreter:
     def _initial(self, entries: Sequence[tuple[int, tuple[s.Term, ...]]], place: Place) -> None:
         self._forget_inherited_start()
         span = place.span
+        if self.memory.carried:
+            message = "these initial probabilities replace those that the earlier phase left"
+            self.log.warn(message, span, "READ the .ini file after them")
+            self.memory.carried = None
         for state, terms in entries:
             values = [self._scope.valid_value(term, place) for term in terms]
             if len(values) == 2 and values[1].number > 1:
@@ -277,9 +320,15 @@ class Interpreter:
     def _forget_inherited_start(self) -> None:
         if self._start_is_inherited:
             self.memory.initial.clear()
+            self.memory.carried = None
             if "START" not in self._settings:
                 self._scope.values.pop("START", None)
         self._start_is_inherited = False
+
+
+def input_name(name: str, turn: int) -> str:
+    """What a setting calls the answer to an INPUT, where the phases of a mission ask for one name again."""
+    return name if turn == 1 else f"{name}@{turn}"
 
 
 def point_note(name: str, value: float) -> Note:

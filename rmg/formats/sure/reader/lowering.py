@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 
 import numpy as np
 
 from rmg.base.diagnostics import Assumption, Diagnostic
 from rmg.base.expressions.build import number
+from rmg.base.expressions.text import number_text
 from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import TRUE, Expr, Op, Symbol, names_through
 from rmg.engines.chain.states import StateLayout
@@ -22,6 +23,8 @@ from .graph import CheckedCase
 STATE = "state"
 # A listing finds the line of each rule that has a span, which takes as long as reading the file.
 _MOST_LOCATED = 5000
+# An interval this narrow is one number with the error of the solver that found it.
+_ROUNDING, _UNDERFLOW = 1e-9, 1e-280
 
 
 def state_name(state: int) -> str:
@@ -34,8 +37,13 @@ def _beyond_global_models(graph: CheckedCase) -> Diagnostic | None:
     shares = list(graph.initial.values())
     if holding := next(iter(graph.case.holdings.values()), None):
         return Diagnostic("error", "a model in Lee's form can only be solved", holding.span, hint)
-    if interval := next((one for one in shares if one.least < one.most), None):
-        return Diagnostic("error", "a model with intervals in INITIAL_PROBS can only be solved", interval.span, hint)
+    if interval := next(
+        (one for one in shares if not math.isclose(one.least, one.most, rel_tol=_ROUNDING, abs_tol=_UNDERFLOW)), None
+    ):
+        what = (
+            "a phase whose start has only bounds" if graph.case.carried else "a model with intervals in INITIAL_PROBS"
+        )
+        return Diagnostic("error", f"{what} can only be solved", interval.span, hint)
     if abs(math.fsum(one.most for one in shares) - 1) > 1e-9:
         message = "a model whose initial probabilities do not add up to 1 can only be solved"
         return Diagnostic("error", message, shares[0].span, hint)
@@ -79,7 +87,7 @@ def global_model(graph: CheckedCase, name: str, deaths: Sequence[int]) -> Global
         # Whatever works from the rules, and not from `chain`, must stop.
         rules.append(Rule(name, "the start", TRUE, (), Violation(fault.message), fault.span))
     first, *others = graph.initial
-    shares = {state: (share.least + share.most) / 2 for state, share in graph.initial.items()}
+    shares = {state: share.value for state, share in graph.initial.items()}
     options = tuple(DrawOption(f"starts in {state}", number(share), move_to(state)) for state, share in shares.items())
     states = [*graph.exits, *graph.deaths, *graph.prunes]
     formulas = (part.formula for timing in {one.timing for one in transitions} for part in timing.parts)
@@ -96,9 +104,21 @@ def global_model(graph: CheckedCase, name: str, deaths: Sequence[int]) -> Global
         draws=(Draw(name, options),) if others else (),
         deaths={state_name(state): is_in(state) for state in (*deaths, *graph.prunes)},
         time=case.time,
-        assumptions=(Assumption(name, "a state with no exit is a failure, as in SURE", "written"),),
+        assumptions=tuple(Assumption(name, text, "written") for text in _assumed(graph)),
         prunes=frozenset(map(state_name, graph.prunes)),
     )
+
+
+def _assumed(graph: CheckedCase) -> Iterator[str]:
+    yield "a state with no exit is a failure, as in SURE"
+    if carried := graph.case.carried:
+        yield (
+            f"run {graph.case.run} starts as run {carried.run} ends, after {number_text(carried.time)} h, "
+            "in states of the same numbers; its result includes the earlier failures"
+        )
+        exits = (one for state, share in graph.initial.items() if share.most for one in graph.exits.get(state, ()))
+        if any(one.timing.kind in ("general", "lee") for one in exits):
+            yield "a recovery that is under way as a phase ends begins anew in the next, as in SURE"
 
 
 def direct_chain(graph: CheckedCase, model: GlobalModel) -> Chain:
@@ -119,10 +139,10 @@ def direct_chain(graph: CheckedCase, model: GlobalModel) -> Chain:
     layout = StateLayout(model)
     states = np.zeros((len(live), layout.words), np.uint64)
     layout.store(states, STATE, np.array(live, float))
-    least, most, mean, limit, below = np.zeros((5, len(places)))
+    least, start, most, mean, limit, below = np.zeros((6, len(places)))
     for state, share in graph.initial.items():
         if state in places:
-            least[places[state]], most[places[state]] = share.least, share.most
+            least[places[state]], start[places[state]], most[places[state]] = share.least, share.value, share.most
     for state, holding in holdings.items():
         if state in places:
             mean[places[state]], limit[places[state]], below[places[state]] = holding[:3]
@@ -130,7 +150,7 @@ def direct_chain(graph: CheckedCase, model: GlobalModel) -> Chain:
         model=model,
         layout=layout,
         states=states,
-        start=(least + most) / 2,
+        start=start,
         source=np.array([places[one.source] for _, one in taken], np.int32),
         target=np.array([places[one.target] for _, one in taken], np.int32),
         rule=np.array([index for index, _ in taken], np.int32),

@@ -155,8 +155,8 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
     def read(self, file: Token) -> list[s.Action]:
         return [s.Read(file.strip('"'))]
 
-    def run(self, points: s.Term | None, *_: object) -> list[s.Action]:
-        return [s.Run(points)]
+    def run(self, points: s.Term | None, listing: s.Term | None, *_: object) -> list[s.Action]:
+        return [s.Run(points, listing)]
 
     def calculation(self, value: s.Term, *_: object) -> list[s.Action]:
         return [s.Calculation(value)]

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from rmg.base.diagnostics import DiagnosticLog, Span, error
+from rmg.base.diagnostics import DiagnosticLog, ModelError, Span, error
 from rmg.base.reading import read_source_text
 
 from . import statements as s
@@ -22,6 +23,11 @@ def read_statements(pieces: Sequence[Span], file: Path | None, log: DiagnosticLo
     reader.add(Text(pieces), (file,) if file else ())
     log.raise_errors()
     return reader.statements
+
+
+def ini_name(file: Path) -> str:
+    """The file in which SURE leaves the state probabilities, if this was the last that it read."""
+    return os.path.normpath(file.parent / f"{file.stem}.ini")
 
 
 class _Reader:
@@ -50,9 +56,24 @@ class _Reader:
 
     def _read(self, name: str, place: Place, open_files: tuple[Path, ...]) -> None:
         path = _found(open_files[-1].parent if open_files else Path(), name)
-        if self._has_run and path.suffix.lower() == ".ini":
-            hint = "write the probabilities that `rmg states` gives for the last phase into INITIAL_PROBS"
-            raise error("a RUN writes no .ini file in rmg, so this would read an old one", place.span, hint)
+        self.statements.append((s.Opened(ini_name(path)), place))
+        if not (self._has_run and path.suffix.lower() == ".ini"):
+            self._include(path, place, open_files)
+            return
+        # What is on the disk matters only if no RUN turns out to leave this file, so its faults wait.
+        index, log, fault = len(self.statements), self._log, None
+        self.statements.append(self.statements[-1])
+        self._log = DiagnosticLog()
+        try:
+            self._include(path, place, open_files)
+            self._log.raise_errors()
+        except ModelError as failure:
+            del self.statements[index + 1 :]
+            fault = failure
+        self._log = log
+        self.statements[index] = s.ReadResults(ini_name(path), len(self.statements) - index - 1, fault), place
+
+    def _include(self, path: Path, place: Place, open_files: tuple[Path, ...]) -> None:
         source = read_source_text(path, place.span, nasa_format=True)
         if path.resolve() in (file.resolve() for file in open_files):
             cycle = " -> ".join(file.name for file in (*open_files, path))

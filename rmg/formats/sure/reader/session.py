@@ -4,23 +4,34 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from rmg.base.diagnostics import DiagnosticLog, Span, UsageError, error, plural
 
 from . import statements as s
 from .arithmetic import literal
 from .cases import AnyOf, Case, Session
-from .interpreter import CONTROLS, STEERING, Interpreter, KeptBetweenRuns, control_fault
-from .reading import MOST_STATEMENTS, read_statements
+from .interpreter import CONTROLS, STEERING, Interpreter, KeptBetweenRuns, control_fault, input_name
+from .phases import PhaseEnd, continued
+from .reading import MOST_STATEMENTS, ini_name, read_statements
 from .scope import Scope
 from .sweeps import sweep_values
 
 AskInput = Callable[[str, Span], float | None]
 _LUMPED_DEATHS = re.compile(r"DEATH STATES AGGREGATED (?:INTO )?STATES? +(?:1 *- *)?([0-9]{1,9}) *\*\)")
-Bounds = Callable[[Case], tuple[float, float]]
+# From this value of LIST on, SURE leaves an .ini file.
+_LISTS_STATES = 3
+
+
+class Solver(NamedTuple):
+    """Solves a case where the text reads its results: its bounds for `#L1` and `#U1`, its `end` for the next phase."""
+
+    bounds: Callable[[Case], tuple[float, float]]
+    end: Callable[[Case], PhaseEnd]
 
 
 def run_sure(
@@ -29,13 +40,14 @@ def run_sure(
     *,
     ask: AskInput | None = None,
     file: Path | None = None,
-    bounds: Bounds | None = None,
+    solver: Solver | None = None,
 ) -> Session:
     """Runs the text of `pieces`, each as if on a line of its own; `text.whole` makes one from a whole source.
 
     A name in `settings` (in any letter case) has that value throughout: it answers INPUT, fixes the swept variable or
-    overrides every definition. A setting that the text has no use for is ignored; see `Session.settable`. `ask` gets
-    the name and the place of each other INPUT. READ looks beside `file`. `bounds` solves a case, for `#L1` and `#U1`.
+    overrides every definition. A setting that the text has no use for is ignored; see `Session.settable`. `NAME@2`
+    answers only the second INPUT of a name. `ask` gets the name and the place of each other INPUT. READ looks beside
+    `file`.
 
     The end of the text counts as a RUN if there has been none, or if transitions follow the last. A case may thus have
     no transitions; `graph.checked_case` finds that and the other faults of a model as a whole.
@@ -44,29 +56,37 @@ def run_sure(
     log = DiagnosticLog()
     statements = read_statements(pieces, file, log)
     settable = {*CONTROLS, *STEERING}
+    asked: Counter[str] = Counter()
     for action, _ in statements:
         if isinstance(action, s.Definition | s.Sweep):
             settable.add(action.name.text)
         elif isinstance(action, s.Input):
-            settable.update(name.text for name in action.names)
+            for name in action.names:
+                asked[name.text] += 1
+                settable.add(input_name(name.text, asked[name.text]))
     given = {name.upper(): float(value) for name, value in (settings or {}).items() if name.upper() in settable}
     last = pieces[-1]
     text = last.source.text[last.start : last.end].rstrip()
     lumped = _LUMPED_DEATHS.search(text[-1000:])
     end = Span(last.source, last.start + len(text), last.start + len(text))
-    results = _Runner(statements, given, ask, bounds).run(end, int(lumped[1]) if lumped else 0, log)
-    return Session(results, frozenset(settable))
+    runner = _Runner(statements, given, ask, solver, ini_name(file) if file else "")
+    return Session(runner.run(end, int(lumped[1]) if lumped else 0, log), frozenset(settable))
 
 
 class _Runner:
     def __init__(
-        self, statements: Sequence[s.Statement], settings: dict[str, float], ask: AskInput | None, bounds: Bounds | None
+        self,
+        statements: Sequence[s.Statement],
+        settings: dict[str, float],
+        ask: AskInput | None,
+        solver: Solver | None,
+        ini: str,
     ) -> None:
-        self._statements, self._settings, self._ask, self._bounds = statements, settings, ask, bounds
+        self._statements, self._settings, self._ask, self._solver = statements, settings, ask, solver
         self._answers: dict[tuple[int, str], float] = {}
         self._runs: list[list[Case]] = []
         self._work = 0
-        self._memory = KeptBetweenRuns(Scope(self._earlier_result), given=dict(settings))
+        self._memory = KeptBetweenRuns(Scope(self._earlier_result), ini, given=dict(settings))
         for name, value in settings.items():
             if fault := control_fault(name, value) if math.isfinite(value) else f"{name} must be finite":
                 raise UsageError(fault)
@@ -84,14 +104,35 @@ class _Runner:
             passes = self._all_points(first, index, stop)
             if has_run or not self._runs or any(one.transitions for one in passes):
                 end = self._statements[stop][1].span if has_run else end_of_text
-                cases = [one.case(len(self._runs) + 1, end) for one in passes]
+                cases = [self._started(one.case(len(self._runs) + 1, end)) for one in passes]
                 cases = [replace(one, warnings=(*log.diagnostics, *one.warnings)) for one in cases]
                 self._runs.append(cases if self._runs else [replace(one, last_death=last_death) for one in cases])
                 results += self._runs[-1]
             if not has_run:
                 return tuple(results)
             self._remember(passes)
+            if (last := self._runs[-1][-1]).constants.get("LIST", 1) >= _LISTS_STATES:
+                self._memory.results = {**self._memory.results, self._memory.ini.casefold(): last}
             index = stop + 1
+
+    def _started(self, case: Case) -> Case:
+        """A later phase gets its start from the same value of the variable that the earlier one swept, if any."""
+        if case.carried is None:
+            return case
+        run, _, span = case.carried
+        if self._solver is None:
+            raise error(f"there is no result of run {run} here", span)
+        earlier = self._runs[run - 1]
+        if len(earlier) > 1 and (swept := earlier[0].swept):
+            earlier = [
+                one for one in earlier if case.swept == swept and one.parameters[swept] == case.parameters[swept]
+            ]
+            if not earlier:
+                hint = f"give this phase the same range of {swept}, or choose one value with --set {swept}=VALUE"
+                raise error(f"run {run} ends differently for each value of {swept}", span, hint)
+        return continued(
+            replace(case, carried=case.carried._replace(time=earlier[0].time)), self._solver.end(earlier[0])
+        )
 
     def _all_points(self, first: Interpreter, index: int, stop: int) -> list[Interpreter]:
         passes = [first]
@@ -121,8 +162,8 @@ class _Runner:
                 memory.scope.lapsed.add(name)
         if "TIME" not in memory.scope.values:
             memory.scope.values["TIME"] = literal(10.0)
-        if any(one.memory.initial != memory.initial for one in passes):
-            memory.initial.clear()
+        if any((one.memory.initial, one.memory.carried) != (memory.initial, memory.carried) for one in passes):
+            memory.initial, memory.carried = {}, None
 
     def _answer(self, index: int, name: str, span: Span) -> float:
         if (index, name) not in self._answers:
@@ -134,6 +175,9 @@ class _Runner:
     def _combined(self, span: Span) -> list[AnyOf]:
         if not self._runs:
             raise error("ORPROB combines earlier runs, and there are none", span, "end each model with RUN;")
+        if later := next((one.carried for run in self._runs for one in run if one.carried), None):
+            hint = "remove ORPROB: the result of a later phase includes the failures of the earlier ones"
+            raise error(f"ORPROB needs independent runs, and one goes on from run {later.run}", span, hint)
         points = [[(one.swept, one.parameters.get(one.swept or "")) for one in run] for run in self._runs]
         if any(other != points[0] for other in points):
             hint = "give each run the same variable and range, or none"
@@ -141,11 +185,11 @@ class _Runner:
         return [AnyOf(parts, span) for parts in zip(*self._runs, strict=True)]
 
     def _earlier_result(self, bound: str, numbers: list[float], span: Span) -> float:
-        if self._bounds is None or not 1 <= numbers[0] <= len(self._runs):
+        if self._solver is None or not 1 <= numbers[0] <= len(self._runs):
             raise error(f"there is no result of run {numbers[0]:.0f} yet", span, "end each model with RUN;")
         run = self._runs[int(numbers[0]) - 1]
         point = numbers[1] if len(numbers) > 1 else 1.0 if len(run) == 1 else 0.0
         if not (point.is_integer() and 1 <= point <= len(run)):
             hint = f"choose one, as in {bound}{numbers[0]:.0f}[1]"
             raise error(f"run {numbers[0]:.0f} has {plural(len(run), 'result')}", span, hint)
-        return self._bounds(run[int(point) - 1])[bound == "#U"]
+        return self._solver.bounds(run[int(point) - 1])[bound == "#U"]

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from rmg.base.diagnostics import ModelError
+
 from .text import Place
 
 # `lee` is `<p>`, and `general` is `<mean, sd>` or `<mean, sd, p>`.
@@ -90,8 +92,24 @@ class Read(NamedTuple):
     file: str
 
 
+class Opened(NamedTuple):
+    """A file is read. SURE names the results of the next RUN after the last one, as `ini`."""
+
+    ini: str
+
+
+class ReadResults(NamedTuple):
+    """The READ of an .ini file after a RUN. If no RUN has left it, the `reach` statements from the disk follow."""
+
+    ini: str
+    reach: int
+    # Why the disk has no such statements.
+    fault: ModelError | None
+
+
 class Run(NamedTuple):
     points: Term | None
+    listing: Term | None
 
 
 class Calculation(NamedTuple):
@@ -112,6 +130,8 @@ Action = (
     | InitialProbabilities
     | PruneStates
     | Read
+    | Opened
+    | ReadResults
     | Run
     | Calculation
     | Command
