@@ -50,6 +50,8 @@ class Dimension:
 
 ANY_UNIT = Dimension(low=_RATE, unitless=Unitless.NAMED)
 COUNT = Dimension(unitless=Unitless.LITERAL)
+# That of NOW: a duration, but no written unit, so that `2e-9 * NOW` fits anywhere as its factor does.
+ELAPSED = Dimension(1, 1, 1)
 
 
 def of_unit(power: float) -> Dimension:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from rmg.base.diagnostics import listing
 from rmg.base.expressions.build import apply
 from rmg.base.expressions.text import ATOM, COMPARISON, Printer, number_text
-from rmg.base.expressions.timing import Exponential, General
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.base.expressions.tree import ONE, TRUE, Expr, Is, Number, Symbol
 
 from .instance_paths import fold_indices
@@ -104,13 +104,17 @@ def _rules(model: GlobalModel, printer: ModelPrinter, *, derived: bool) -> Itera
     for rule in (rule for rule in model.rules if rule.derived == derived):
         yield f"// {rule.label}" + (f" ({rule.span})" if rule.span else "")
         guard = f"IF {printer.text(rule.guard)}"
-        timing: Exponential | General | Violation = rule.timing
+        timing: Exponential | General | Ageing | Immediate | Scheduled | Violation = rule.timing
         if isinstance(timing, Violation):
             yield f"ERROR {guard};  // {timing.message}"
             continue
         parts = [
             *([] if rule.guard == TRUE else [guard]),
             f"TRANTO {printer.changes(rule.updates)}",
-            f"BY {timing.text(printer)};",
+            "BY " * (not isinstance(timing, Immediate | Scheduled)) + f"{timing.text(printer)};",
         ]
+        if isinstance(timing, Immediate):
+            parts[-1] += f"  // priority {timing.priority}" * bool(timing.priority)
+            parts[-1] += f"  // claimants: {printer.text(timing.claimants)}" * (timing.claimants != ONE)
+        parts[-1] += f"  // each of {rule.each}" * bool(rule.each)
         yield (" " if sum(map(len, parts)) < 112 else "\n   ").join(parts)

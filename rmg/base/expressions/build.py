@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 
 from .arithmetic import calculate, compare, is_integer, to_float
-from .tree import COMPARISONS, FALSE, ONE, OPPOSITE, TRUE, ZERO, Expr, Is, Number, Op, Symbol, Truth, operands
+from .tree import COMPARISONS, FALSE, NOW, ONE, OPPOSITE, TRUE, ZERO, Expr, Is, Number, Op, Symbol, Truth, operands
 
 
 def number(value: float) -> Number:
@@ -94,11 +94,11 @@ def apply(op: str, *args: Expr) -> Expr:
     if op == "NOT":
         return negate(args[0])
     values = [arg.value for arg in args if isinstance(arg, Number)]
-    if len(values) == len(args):
+    if args and len(values) == len(args):
         return Truth(compare(op, *values)) if op in COMPARISONS else number(calculate(op, values))
     if (op, args[-1]) in (("-", ZERO), ("/", ONE), ("**", ONE)):
         return args[0]
-    if op == "/" and args[1] == Number(math.inf):
+    if op in ("/", "WEIBULL") and args[1] == Number(math.inf):
         return ZERO
     return Op(op, args)
 
@@ -120,6 +120,11 @@ def rewrite(expr: Expr, replace: Callable[[Expr], Expr | None], memo: dict[Expr,
 
 def substitute(expr: Expr, values: Mapping[str, Expr]) -> Expr:
     return rewrite(expr, lambda node: values.get(node.name) if isinstance(node, Symbol) else None)
+
+
+def with_time(expr: Expr, time: Expr) -> Expr:
+    """`expr` with `time` in place of `NOW`."""
+    return rewrite(expr, lambda node: time if node == NOW else None)
 
 
 def nonzero(expr: Expr) -> Expr:

@@ -7,14 +7,16 @@ from dataclasses import replace
 
 from rmg.base.diagnostics import Assumption, listing
 from rmg.base.expressions.build import is_in
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.base.expressions.tree import Expr, names, names_through
-from rmg.compiler.design.types import MODE, Instance, signals_of
+from rmg.compiler.design.types import MODE, Body, Instance, signals_of
 from rmg.compiler.local.types import ModelledDesign
 from rmg.model.harmless import harmless_modes
 from rmg.model.instance_paths import fold_indices
 from rmg.model.types import Constant, GlobalModel, LeftOut, Variable
 
 from .backtrace import Backtrace, outcome_name
+from .repairs import repairs_of_ageing_parts
 from .rules import RuleBuilder, destination
 
 
@@ -74,7 +76,7 @@ def _model(
     left_out = (
         entry for instance in instances if instance.declared for entry in _left_out(modelled, trace, instance, why_not)
     )
-    assumptions = dict.fromkeys(_assumptions(modelled, trace, inputs, asked))
+    assumptions = dict.fromkeys([*_assumptions(modelled, trace, inputs, asked), *repairs_of_ageing_parts(trace.steps)])
     return replace(model, left_out=tuple(left_out), assumptions=tuple(assumptions))
 
 
@@ -147,14 +149,23 @@ def _assumptions(
                 upstream.append(design.driven(instance, read) if read in model.ocds else instance.mode_variable)
 
 
+def _why_off(body: Body, mode: str) -> str:
+    timings: list[Exponential | General | Ageing | Immediate | Scheduled] = [
+        one.timing for one in body.transitions if one.mode == mode
+    ]
+    if timings and all(isinstance(timing, Immediate | Scheduled) for timing in timings):
+        return "its share is 0, or it is never due" if Scheduled in map(type, timings) else "its share is 0"
+    return "its rate is 0"
+
+
 def _left_out(modelled: ModelledDesign, trace: Backtrace, instance: Instance, why_not: str) -> Iterator[LeftOut]:
     model = modelled.models[instance]
     body = model.body
     kept = trace.modes(instance) if MODE in trace.variables.get(instance, ()) else ()
     for mode in body.modes[1:]:
         if mode not in kept:
-            never = "its rate is 0" if mode in model.switched_off else "nothing leads to it"
+            never = _why_off(body, mode) if mode in model.switched_off else "nothing leads to it"
             yield LeftOut(instance.path, mode, why_not if mode in model.modes else never)
     for index, step in enumerate(model.steps):
-        if step.transition.mode is None and index not in trace.steps.get(instance, ()):
+        if step.transition.mode is None and not step.transition.split and index not in trace.steps.get(instance, ()):
             yield LeftOut(instance.path, f"'{destination(step.transition)}'", why_not)

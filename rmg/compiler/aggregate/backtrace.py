@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 
 from rmg.base.expressions.build import any_of, is_in, negate, number, rewrite
 from rmg.base.expressions.templates import expand_templates
-from rmg.base.expressions.timing import Exponential, General
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.base.expressions.tree import FALSE, TRUE, Expr, Is, Op, Symbol, walk
 from rmg.compiler.design.types import BAD, GOOD, MODE, NIL, Instance
 from rmg.compiler.local.types import ModelledDesign, Step
@@ -72,7 +72,9 @@ class Backtrace:
         while self._unvisited:
             instance, name = self._unvisited.pop()
             steps = self._modelled.models[instance].steps
-            timings: list[Exponential | General] = [step.transition.timing for step in steps]
+            timings: list[Exponential | General | Ageing | Immediate | Scheduled] = [
+                step.transition.timing for step in steps
+            ]
             # The fast exits of a block with general ones compete as a whole.
             competing = any(isinstance(timing, General) for timing in timings)
             for index, step in enumerate(steps):
@@ -80,6 +82,10 @@ class Backtrace:
                 changes = transition.mode is not None if name == MODE else name in dict(transition.updates)
                 if changes or (competing and transition.timing.fast):
                     self.include(instance, index)
+            # Shares add up together, and a step in no time costs its block a turn, whatever it changes.
+            taken = {_sharing(step) for step in self.steps.get(instance, {}).values()} - {None}
+            for index in (index for index, step in enumerate(steps) if _sharing(step) in taken):
+                self.include(instance, index)
 
     def _need(self, instance: Instance, name: str) -> None:
         if name not in self.variables.setdefault(instance, set()):
@@ -184,6 +190,12 @@ class Backtrace:
             return number(values[0])
         self._need(instance, name)
         return Symbol(instance.state_variable(name))
+
+
+def _sharing(step: Step) -> tuple[type, str] | None:
+    """What the steps have in common whose shares add up with this one's."""
+    timing: Exponential | General | Ageing | Immediate | Scheduled = step.transition.timing
+    return (type(timing), step.transition.split) if isinstance(timing, Immediate | Scheduled) else None
 
 
 def outcome_name(signal: str, outcomes: tuple[str, ...]) -> str:

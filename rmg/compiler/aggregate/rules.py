@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from rmg.base.diagnostics import Assumption, Span
-from rmg.base.expressions.build import any_of, apply, both, count, negate, number, total
+from rmg.base.expressions.build import any_of, apply, both, count, negate, number, product, rewrite, total
 from rmg.base.expressions.text import Printer
-from rmg.base.expressions.timing import Exponential, General
-from rmg.base.expressions.tree import FALSE, ONE, TRUE, Expr, Is, Number, Symbol, operands
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
+from rmg.base.expressions.tree import FALSE, NOW, ONE, TRUE, Expr, Is, Number, Op, Symbol, operands, walk
 from rmg.compiler.design.types import MODE, Instance, StateVariable, Transition
 from rmg.compiler.local.types import ModelledDesign, Step
 from rmg.model.instance_paths import natural_key
@@ -46,7 +46,9 @@ class RuleBuilder:
 
     def _one_block_recovers(self, instances: list[Instance]) -> Expr:
         steps = (step for instance in instances for step in self._steps(instance))
-        timings: list[Exponential | General] = [step.transition.timing for step in steps]
+        timings: list[Exponential | General | Ageing | Immediate | Scheduled] = [
+            step.transition.timing for step in steps
+        ]
         if not any(isinstance(timing, General) for timing in timings):
             return TRUE
         recovering = [found for one in instances if (found := self._fast_enabled(one, (General, Exponential))) != FALSE]
@@ -60,8 +62,9 @@ class RuleBuilder:
         owner, kind = instance.path, instance.block
         if MODE in needed:
             modes = self._trace.modes(instance)
-            is_recovery = instance.role == "recovery"
-            about = f"what {instance.wires['now']} is now" if is_recovery else f"the mode of {owner} ({kind})"
+            about = f"the mode of {owner} ({kind})"
+            if instance.role in ("recovery", "phase"):
+                about = f"what {instance.wires[instance.outputs[0].name]} is now"
             self.variables.append(Variable(instance.mode_variable, 0, len(modes) - 1, 0, owner, about, modes))
             self.draws.extend(self._draw(instance, modes))
         for state in model.states:
@@ -76,14 +79,14 @@ class RuleBuilder:
         repeat = Variable(
             f"{owner} repeat", 0, 1, 0, owner, f"flips when a <mean, sd> transition of {owner} changes nothing"
         )
-        if any(step.moves != TRUE for step in steps):
+        if any(step.moves != TRUE and step.transition.timing.fast for step in steps):
             self.variables.append(repeat)
         for place, step in sorted(self._trace.steps.get(instance, {}).items()):
             rules = self._rules(instance, step, place, Symbol(repeat.name))
             self.rules.extend(rule for rule in rules if rule.guard != FALSE)
         for case in model.impossible:
             guard = self._trace.translate(case.condition, instance)
-            self.rules.append(Rule(owner, "its fast transitions", guard, (), Violation(case.message), case.span))
+            self.rules.append(Rule(owner, case.subject, guard, (), Violation(case.message), case.span))
 
     def _draw(self, instance: Instance, modes: tuple[str, ...]) -> Iterator[Draw]:
         options = []
@@ -115,15 +118,24 @@ class RuleBuilder:
         updates = [(instance.state_variable(name), translate(value)) for name, value in transition.updates]
         if transition.mode:
             updates.insert(0, (instance.mode_variable, number(self._trace.modes(instance).index(transition.mode))))
-        timing: Exponential | General = transition.timing.map(translate)
-        if isinstance(timing, Exponential):
+        timing: Exponential | General | Ageing | Immediate | Scheduled = transition.timing.map(
+            lambda part: _with_fixed_ages(translate(part))
+        )
+        if isinstance(timing, Ageing) and NOW not in walk(timing.rate):
+            timing = Exponential(timing.rate)
+        if isinstance(timing, Immediate) and transition.split:
+            timing = replace(timing, priority=self._modelled.priorities[instance.state_variable(transition.split)])
+        elif isinstance(timing, Exponential):
             name = "recovery" if instance.role == "recovery" else transition.mode or transition.updates[0][0]
             timing = replace(timing, rate=self._named(instance, f"{name}_rate", timing.rate, transition.span))
         enabled, moves = translate(step.enabled), translate(step.moves)
         rule = Rule(instance.path, action(step), both(enabled, moves), tuple(updates), timing, transition.span)
         rule = replace(rule, failure=declared_failure(transition), derived=instance.role == "recovery", step=place)
-        if isinstance(timing, Exponential):
+        if isinstance(timing, Exponential | Ageing):
             yield rule
+            return
+        if isinstance(timing, Immediate | Scheduled):
+            yield replace(rule, guard=enabled, actor=transition.split)
             return
         keeps = both(self._alone, negate(self._fast_enabled(instance, Exponential)))
         yield replace(rule, guard=both(rule.guard, keeps))
@@ -155,6 +167,18 @@ class RuleBuilder:
             about = f"written at {span}" if instance.role == "recovery" else f"written in {instance.block} ({span})"
             self.constants[key] = Constant(name, value, value.value, about)
         return Symbol(self.constants[key].name)
+
+
+def _with_fixed_ages(rate: Expr) -> Expr:
+    """A WEIBULL whose age does not read NOW is plain arithmetic, which every engine and format knows."""
+
+    def written_out(node: Expr) -> Expr | None:
+        if not (isinstance(node, Op) and node.op == "WEIBULL") or NOW in walk(node):
+            return None
+        shape, scale, age = map(_with_fixed_ages, node.args)
+        return product([apply("/", shape, scale), apply("**", apply("/", age, scale), apply("-", shape, ONE))])
+
+    return rewrite(rate, written_out)
 
 
 def declared_failure(transition: Transition) -> str:

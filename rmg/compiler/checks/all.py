@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from rmg.base.diagnostics import Diagnostic
-from rmg.base.expressions.timing import Exponential, General
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.base.expressions.tree import FALSE
 from rmg.compiler.compilation import Compilation
 from rmg.compiler.local.types import ModelledDesign
@@ -27,7 +27,9 @@ class Checks:
         compilation, modelled = self._compilation, self._compilation.modelled
         found = list(_trivial_conditions(modelled, chain)) if chain else []
         steps = (step for model in set(modelled.models.values()) for step in model.steps)
-        timings: list[Exponential | General] = [step.transition.timing for step in steps]
+        timings: list[Exponential | General | Ageing | Immediate | Scheduled] = [
+            step.transition.timing for step in steps
+        ]
         if any(isinstance(timing, General) for timing in timings):
             found += disturbed_clocks(compilation.model, chain, time)
         if modelled.design.summaries and time not in self._summaries:

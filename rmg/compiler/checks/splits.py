@@ -75,7 +75,7 @@ def _splits(model: LocalModel) -> Iterator[_Split]:
     body = model.body
     written = names(*(drawn for one in body.assumed_outcomes for _, drawn in one.outcomes))
     for state in model.states:
-        if state.name in written or state not in body.states:
+        if state.name in written or (state.chances and state not in body.states):
             choices = [{state.name: number(value)} for value in model.values[state.name]]
             overlaps = {
                 signal: _differ([[substitute(holds, one) for one in choices] for holds in ocd.values()])

@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Literal
 
 from rmg.base.diagnostics import DiagnosticLog, Note, Span, did_you_mean, error
 from rmg.base.expressions.build import apply, is_in, number, substitute
 from rmg.base.expressions.text import number_text
-from rmg.base.expressions.timing import Exponential, General, Timing, number_fault
-from rmg.base.expressions.tree import TRUE, Expr, Number, Symbol, names, walk
+from rmg.base.expressions.timing import number_fault
+from rmg.base.expressions.tree import ONE, TRUE, Expr, Number, Symbol, names
 from rmg.compiler.syntax import tree as t
-from rmg.compiler.syntax.keywords import fast_as_name
 
 from .conditions import ConditionResolver, as_guard
-from .dimensions import DURATION, PROBABILITY, RATE, WHOLE_NUMBER, check_units
+from .dimensions import PROBABILITY, WHOLE_NUMBER, check_units
 from .namespace import fresh_name
-from .numbers import NumberResolver
-from .types import MODE, NOF, Body, LatentFailure, Parameter, Role, StateVariable, Transition
+from .timings import fault_hint, resolve_timing, timing_fault
+from .types import MODE, NOF, Body, LatentFailure, Parameter, Role, Share, Split, StateVariable, Transition
 
 
 class Behaviour:
@@ -30,6 +28,8 @@ class Behaviour:
         self.states: list[StateVariable] = []
         self.transitions: list[Transition] = []
         self.latent: list[LatentFailure] = []
+        self.splits: list[Split] = []
+        self._drawn_each_time = {one.name.key for one in statements if isinstance(one, t.State) and one.each_time}
         namespace.modes[NOF.casefold()] = NOF
         declared: dict[tuple[type, str], Span] = {}
         for statement in statements:
@@ -58,6 +58,12 @@ class Behaviour:
         if max(-low, high) > 10**9:
             hint = "give it the range that it really needs"
             raise error("the range of a state variable must lie within ±1e9", state.high.span, hint)
+        if state.each_time:
+            if low or 0 in starts:
+                hint = "start its range at 0, and draw values from 1 up"
+                raise error(f"'{name.text}' is 0 while nothing is drawn", state.span, hint)
+            self.states.append(StateVariable(name.text, low, high, 0, span=state.span))
+            return
         chances = tuple(zip(starts, self._shares(state.start), strict=False))
         self.states.append(StateVariable(name.text, low, high, starts[0], chances, state.span, _roles(state.start)))
 
@@ -69,6 +75,10 @@ class Behaviour:
             if share.probability is None:
                 raise error("this needs its probability", share.span, "add WITH p")
         return [self._probability(share.probability) for share in shares if share.probability]
+
+    def shares_each_time(self, shares: Sequence[t.Share]) -> tuple[Share, ...]:
+        roles = _roles(shares)
+        return tuple(Share(chance, roles.get(place)) for place, chance in enumerate(self._shares(shares) or [ONE]))
 
     def draw(self, stem: str, shares: Sequence[t.Share], span: Span) -> list[Expr]:
         """For each share, the condition that it was drawn. That takes a new variable, unless one is certain."""
@@ -90,11 +100,19 @@ class Behaviour:
             else:
                 resolved = resolve_timing(timing, self._resolver)
                 self.transitions.append(Transition(is_in(MODE, NOF), mode, (), resolved, timing.span, failure=True))
+            if check := statement.check:
+                due = resolve_timing(check, self._resolver)
+                self.transitions.append(Transition(is_in(MODE, mode), NOF, (), due, check.span, check=True))
+        elif isinstance(statement, t.State) and statement.each_time:
+            values = (self._resolver.integer(share.value) for share in statement.start)
+            shares = tuple(zip(values, self.shares_each_time(statement.start), strict=True))
+            when = self._resolver.guard(statement.each_time)
+            self.splits.append(Split(statement.name.text, when, shares, statement.span))
 
     def _probability(self, term: t.Term) -> Expr:
         probability = self._resolver.number(term, symbolic=True)
         if not isinstance(self._resolver.valued(probability, term), Number):
-            raise error("a constant is needed here", term.span, "the draw is made once, before the mission")
+            raise error("a constant is needed here", term.span, "the shares of a draw are fixed before the mission")
         check_units(term, PROBABILITY, self._resolver)
         return probability
 
@@ -109,6 +127,8 @@ class Behaviour:
                 declaration = f"STATE {name.text}: low..high = start;" if change.value else f"MODE {name.text};"
                 hint = did_you_mean(name.text, known.values(), f"declare it: {declaration}")
                 raise error(f"there is no {kind} called '{name.text}'", name.span, hint)
+            if change.value and name.key in self._drawn_each_time:
+                raise error(f"'{name.text}' is drawn EACH TIME, and nothing else can set it", name.span, "use another")
             if known[name.key] in updates if change.value else mode:
                 what = f"'{name.text}'" if change.value else "the mode"
                 raise error(f"this transition sets {what} twice", change.span, "keep one")
@@ -143,35 +163,6 @@ def _roles(shares: Sequence[t.Share]) -> dict[int, Role]:
     return roles
 
 
-def resolve_timing(timing: t.Timing, resolver: NumberResolver) -> Timing:
-    if (other := fast_as_name(timing)) and (declared := _number_called(other[0], resolver)):
-        word, timing = other
-        if word.text != declared:
-            hint = f"for a fast transition write FAST ({timing.span.text[4:].strip()})"
-            resolver.namespace.log.warn(f"{word.text} is read as the number '{declared}' here", word.span, hint)
-    parts = [as_guard(resolver.number(arg, symbolic=True), arg) for arg in timing.args]
-    units = (DURATION, DURATION, PROBABILITY) if timing.kind == "general" else (RATE,)
-    for arg, expected in zip(timing.args, units, strict=False):
-        check_units(arg, expected, resolver)
-    kind: Literal["slow", "fast", "general", "chance"] = timing.kind
-    return General(*parts) if kind == "general" else Exponential(parts[0], fast=kind == "fast")
-
-
-def _number_called(word: t.Word, resolver: NumberResolver) -> str | None:
-    signal = resolver.namespace.numeric_signal(word.key)
-    return resolver.spelling_of_number(word) or (signal.name if signal else None)
-
-
-def timing_fault(timing: Timing) -> str | None:
-    """What is wrong with those parts of a timing that do not depend on the state."""
-    for name, part in zip(timing.part_names, timing.parts, strict=False):
-        if any(isinstance(node, Number) and math.isnan(node.value) for node in walk(part)):
-            return number_fault(name, math.nan)
-        if isinstance(part, Number) and (fault := number_fault(name, part.value)):
-            return fault
-    return None
-
-
 def check_numbers(body: Body, parameters: Mapping[str, Parameter], path: str, log: DiagnosticLog) -> None:
     """Checks the rates and probabilities of one instance."""
     values = {parameter.name: parameter.number for parameter in parameters.values()}
@@ -179,12 +170,7 @@ def check_numbers(body: Body, parameters: Mapping[str, Parameter], path: str, lo
     def fail(fault: str, span: Span, parts: Sequence[Expr]) -> None:
         read = [parameters[name.casefold()] for name in names(*parts) if name in values]
         notes = [Note(f"{one.name} is {number_text(one.value)}", one.span) for one in read[:4]]
-        hint = (
-            "a probability lies between 0 and 1"
-            if "probab" in fault
-            else "rates and times are positive; a rate of 0 means never"
-        )
-        log.error(f"in {path}, {fault}", span, hint, notes)
+        log.error(f"in {path}, {fault}", span, fault_hint(fault), notes)
 
     for transition in body.transitions:
         if fault := timing_fault(transition.timing.map(lambda part: substitute(part, values))):
@@ -197,9 +183,11 @@ def check_numbers(body: Body, parameters: Mapping[str, Parameter], path: str, lo
             fail(fault, failure.span, [failure.probability])
         elif (total := total + value) > 1 + 1e-12:
             fail(f"the probabilities of the initial modes add up to {total:.6g}", failure.span, [])
-    for state in (one for one in body.states if one.chances):
-        given = [probability for _, probability in state.chances]
+    draws = [(state.span, [probability for _, probability in state.chances]) for state in body.states]
+    draws += [(split.span, [share.probability for _, share in split.shares]) for split in body.splits]
+    draws += {one.span: [share.probability for share in one.each_time] for one in body.assumed_outcomes}.items()
+    for span, given in draws:
         shares = [one.value if isinstance(one := substitute(term, values), Number) else math.nan for term in given]
         fault = next(filter(None, (number_fault("probability", share) for share in shares)), None)
-        if state.span and (fault or abs(sum(shares) - 1) > 1e-10):
-            fail(fault or f"the probabilities add up to {sum(shares):.12g}, not 1", state.span, given)
+        if span and given and (fault or abs(sum(shares) - 1) > 1e-10):
+            fail(fault or f"the probabilities add up to {sum(shares):.12g}, not 1", span, given)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from rmg.base.diagnostics import DiagnosticLog, Note, Span, already_reported, conflict, did_you_mean, error, listing
-from rmg.base.expressions.tree import TRUE, Truth, names
+from rmg.base.expressions.tree import TRUE, Expr, Truth, names
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.loader import Macros
 
@@ -132,17 +132,21 @@ class BodyBuilder:
             tuple(self._directives),
             structural_parameters=tuple(self.namespace.structural_parameters),
             names=tuple(self.namespace.known_names()),
+            splits=tuple(behaviour.splits),
         )
 
     def _assume(self, statement: t.Assume, behaviour: Behaviour) -> None:
         targets = [target.signal for target, _ in self._affected(statement.target)]
         condition = self.resolver.guard(statement.condition) if statement.condition else TRUE
-        drawn = behaviour.draw(statement.target.steps[0].name.text, statement.shares, statement.span)
+        shares, span = statement.shares, statement.span
+        each_time = behaviour.shares_each_time(shares) if statement.each_time and len(shares) > 1 else ()
+        stem = statement.target.steps[0].name.text
+        drawn: list[Expr] = [TRUE] * len(shares) if each_time else behaviour.draw(stem, shares, span)
         for signal in targets:
-            outcomes = [self.resolver.outcome(share.value, signal).outcome for share in statement.shares]
-            self._assumed.append(
-                AssumedOutcome(signal.name, condition, tuple(zip(outcomes, drawn, strict=True)), statement.span)
+            outcomes = tuple(
+                zip((self.resolver.outcome(one.value, signal).outcome for one in shares), drawn, strict=True)
             )
+            self._assumed.append(AssumedOutcome(signal.name, condition, outcomes, span, each_time))
 
     def _premise(self, statement: t.Premise) -> None:
         name = statement.name
@@ -212,7 +216,7 @@ class BodyBuilder:
                 self._directives.extend(directives(statement, resolver))
             case t.Instance():
                 raise error("a SUMMARY has no subcomponents", statement.span, "move this above the word SUMMARY")
-            case t.Unreliable() | t.Time():
+            case t.Unreliable() | t.Time() | t.Phases():
                 raise error("this belongs in the SYSTEM", statement.span, "move it there")
 
     def _defined(self, target: t.Port, resolver: SentenceResolver) -> list[tuple[_Target, Element]]:

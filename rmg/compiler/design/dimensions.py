@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, Self
 
 from rmg.base.diagnostics import error
 from rmg.base.expressions.tree import ARITHMETIC, COMPARISONS, FUNCTIONS
-from rmg.base.units import ANY_UNIT, COUNT, Agreement, Dimension, of_literal, of_product, of_sum, of_unit
+from rmg.base.units import ANY_UNIT, COUNT, ELAPSED, Agreement, Dimension, of_literal, of_product, of_sum, of_unit
 from rmg.compiler.syntax import tree as t
 
 from .namespace import Namespace
@@ -51,7 +51,15 @@ def dimension(term: t.Term, resolver: Resolver) -> Dimension:
             key, owner = term.steps[-1].name.key, next(iter(resolver.owners(term)[0]), resolver.namespace)
             if key in owner.parameters:
                 return owner.parameters[key].dimension
-            return COUNT if key in owner.states else ANY_UNIT
+            if key in owner.states:
+                return COUNT
+            return ELAPSED if key == "now" and not owner.numeric_signal(key) else ANY_UNIT
+        case t.Call(args=()) if term.op == "NOW":
+            return ELAPSED
+        case t.Call() if term.op == "WEIBULL":
+            for arg, expected in zip(term.args, (_PLAIN_NUMBER, DURATION, DURATION), strict=False):
+                check_units(arg, expected, resolver)
+            return of_unit(RATE.power)
         case t.Operation() if term.op in (*ARITHMETIC, *COMPARISONS):
             return _of_operation(term, resolver)
         case t.Call() if term.op in FUNCTIONS:
@@ -80,14 +88,19 @@ def _of_operation(term: t.Operation | t.Call, resolver: Resolver) -> Dimension:
         check_units(term.args[1], PROBABILITY, resolver, only_warn=True)
     joint = of_sum(parts)
     for part in parts:
-        if (agreement := joint.agreement_with(part)) != "fits":
+        if (agreement := joint.agreement_with(_as_written(part))) != "fits":
             message = f"this {'adds' if op in '+-' else 'compares'} quantities of different units: {joint} and {part}"
             _complain(agreement, message, "a rate is 1 / duration", term, resolver)
     return joint
 
 
+def _as_written(given: Dimension) -> Dimension:
+    """NOW on its own is a duration beyond doubt."""
+    return of_unit(DURATION.power) if given is ELAPSED else given
+
+
 def check_units(term: t.Term, expected: Expected, resolver: Resolver, *, only_warn: bool = False) -> None:
-    given = dimension(term, resolver)
+    given = _as_written(dimension(term, resolver))
     if (agreement := given.agreement_with(of_unit(expected.power))) == "fits":
         return
     text = term.span.text if isinstance(term, t.Quantity | t.Reference) else f"({term.span.text})"

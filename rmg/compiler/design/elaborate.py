@@ -24,6 +24,7 @@ from .dimensions import DURATION, check_units
 from .namespace import Namespace, Position, SignalArray, WiredNamespace, stem
 from .numbers import NumberResolver
 from .parameters import Setting
+from .phases import phase_block
 from .ports import interface, make_port
 from .recovery import InputCopy, copying, directives, with_recoveries
 from .scope import Child, Context, Scope, output_port
@@ -69,6 +70,8 @@ class _Elaboration:
         self._loop_starts: dict[str, LoopStart] = {}
         self._recoveries: list[Recovery] = []
         self._copies: list[InputCopy] = []
+        # The hours of one round of each PHASE statement.
+        self._rounds: dict[Span, float] = {}
         self._summaries_checked: set[t.Block] = set()
         self._connections: list[checks.Connection] = []
         self._open: deque[tuple[Scope, dict[str, str]]] = deque()
@@ -256,6 +259,10 @@ class _Elaboration:
                 scope.instances[statement.target.name.key][child.position] = wired
         for leaf in sentence_blocks(scope, wires, self._log):
             self._add_leaf(leaf)
+        for phases, signal in scope.phased:
+            with self._log.collecting(phases.span):
+                leaf, self._rounds[phases.span] = phase_block(phases, signal, scope.resolver, wires)
+                self._add_leaf(leaf)
 
     def _outline(self, child: Child, outer: Mapping[str, str]) -> Instance:
         wires = {}
@@ -319,4 +326,8 @@ class _Elaboration:
                 if not 0 <= time < math.inf:
                     raise error("the mission time must be finite and not negative", statement.value.span)
                 return time
-        return DEFAULT_TIME
+        finite = list(filter(math.isfinite, self._rounds.values()))
+        if self._rounds and not finite and not statements:
+            message = "a phase never ends, so there is no round for the mission time to default to"
+            self._log.error(message, next(iter(self._rounds)), "add a TIME statement")
+        return float(max(finite, default=DEFAULT_TIME))

@@ -13,7 +13,7 @@ from rmg.base.diagnostics import ModelError, already_reported, did_you_mean, err
 from rmg.base.expressions.build import apply, count, is_in, number, substitute, total
 from rmg.base.expressions.templates import TEMPLATES
 from rmg.base.expressions.text import number_text
-from rmg.base.expressions.tree import ARITHMETIC, FUNCTIONS, Expr, Number, Symbol, names, walk
+from rmg.base.expressions.tree import ARITHMETIC, FUNCTIONS, NOW, Expr, Number, Symbol, names, walk
 from rmg.compiler.syntax import tree as t
 
 from .dimensions import WHOLE_NUMBER, check_units
@@ -27,6 +27,9 @@ _SMALLER = "count like parts in a STATE variable"
 class NumberResolver:
     """Resolves names and arithmetic. `bound` holds FA indices, and macro arguments with their callers' resolvers."""
 
+    # Whether NOW and WEIBULL may stand here.
+    in_rate = False
+
     def __init__(self, namespace: Namespace) -> None:
         self.namespace = namespace
         self.bound: Mapping[str, int | tuple[t.Term, Self]] = {}
@@ -34,6 +37,11 @@ class NumberResolver:
     def binding(self, bound: Mapping[str, int | tuple[t.Term, Self]]) -> Self:
         inner = copy.copy(self)
         inner.bound = bound
+        return inner
+
+    def for_rate(self) -> Self:
+        inner = copy.copy(self)
+        inner.in_rate = True
         return inner
 
     def each_index(self, statement: t.Node) -> list[Self]:
@@ -103,11 +111,33 @@ class NumberResolver:
                 return apply(name, *(self.number(arg, symbolic=symbolic) for arg in term.args))
             case t.Call() if term.name.text == "#":
                 return self.tally(term)
+            case t.Call() if term.op == "NOW" and not term.args:
+                return self._now(term.name)
+            case t.Call() if term.op == "WEIBULL":
+                return self._weibull(term, symbolic=symbolic)
             case t.Call() if term.op not in TEMPLATES:
-                known = [*FUNCTIONS, "SIZE"]
+                known = [*FUNCTIONS, "SIZE", *["WEIBULL"] * self.in_rate]
                 hint = did_you_mean(term.name.text, known, f"the functions of numbers are {listing(known)}")
                 raise error(f"'{term.name.text}' is no function of numbers", term.name.span, hint)
         raise error("a number is needed here", term.span, "#(condition) is 1 where a condition holds, else 0")
+
+    def _now(self, word: t.Word) -> Expr:
+        if not self.in_rate:
+            message = f"{word.text.upper()} can stand only in the rate of a failure or a transition, without FAST"
+            hint = "write the ageing after BY, in the block itself; for what happens at a time, use AT, EVERY or PHASE"
+            raise error(message, word.span, hint)
+        return NOW
+
+    def _weibull(self, call: t.Call, *, symbolic: bool) -> Expr:
+        now = self._now(call.name)
+        if len(call.args) not in (2, 3):
+            hint = "write WEIBULL(shape, scale), or WEIBULL(shape, scale, age) with an age such as NOW + 500 h"
+            raise error("WEIBULL takes two or three arguments", call.span, hint)
+        shape, scale, *age = (self.number(arg, symbolic=symbolic) for arg in call.args)
+        for part, arg in zip((shape, scale), call.args, strict=False):
+            if NOW in walk(part):
+                raise error("the shape and the scale cannot read NOW", arg.span, "the age is the third argument")
+        return apply("WEIBULL", shape, scale, *(age or [now]))
 
     def tally(self, call: t.Call) -> Expr:
         raise error("a constant is needed here", call.span, "use only numbers and parameters")
@@ -136,6 +166,8 @@ class NumberResolver:
             return Symbol(owner.states[word.key])
         if word.key == "inf":
             return number(math.inf)
+        if reference.word and word.key == "now" and (self.in_rate or not owner.has_signal(word.key)):
+            return self._now(word)
         if owner.has_signal(word.key) or word.key in owner.modes:
             example = f"{word.text}:g" if owner.has_signal(word.key) else word.text
             kind = "signal" if owner.has_signal(word.key) else "mode"

@@ -128,6 +128,7 @@ class Scope(Namespace):
         self.resolver = SentenceResolver(self, context.program.macros)
         self.children: list[Child] = []
         self.computed: list[SentenceSignal] = []
+        self.phased: list[tuple[t.Phases, Signal]] = []
 
     def qualified(self, name: str) -> str:
         return self._prefix + name
@@ -140,6 +141,8 @@ class Scope(Namespace):
             if isinstance(inner, t.Instance | t.Sentence):
                 drives = [(word, ()) for word in _driven_names(inner)]
                 self._add(_Task(statement.span, drives, partial(self._unroll, statement)))
+            elif isinstance(inner, t.Phases) and self.block.system:
+                self._add(_Task(statement.span, [(inner.name, ())], partial(self._phases, inner)))
             elif isinstance(inner, t.Require):
                 self._add(_Task(statement.span, [], partial(self._require, inner, used_at)))
             elif fault := _misplaced(inner, self.block):
@@ -193,6 +196,15 @@ class Scope(Namespace):
     def _require(self, statement: t.Require, used_at: Span | None) -> None:
         if check_requirement(statement, self.resolver, used_at):
             raise error("only a lowest-level block can require something of its inputs", statement.condition.span)
+
+    def _phases(self, statement: t.Phases) -> None:
+        values: dict[str, t.Word] = {}
+        for phase in statement.phases:
+            values.setdefault(phase.name.key, phase.name)
+        port = t.Port(statement.name.span, statement.name, None, tuple(values.values()), None)
+        check_declaration(port, self._context.log, takes_driver=False)
+        signal = self._drive(statement.name, (), values_of(port), port.span)
+        self.phased.append((statement, Signal(signal.name, values_of(port))))
 
     def _unroll(self, statement: t.Node) -> None:
         inner = t.unrepeated(statement)
@@ -350,7 +362,7 @@ def _misplaced(statement: t.Node, block: t.Block) -> ModelError | None:
         block.system and isinstance(statement, t.Unreliable | t.Time)
     ):
         return None
-    if isinstance(statement, t.Unreliable | t.Time):
+    if isinstance(statement, t.Unreliable | t.Time | t.Phases):
         return error("this belongs in the SYSTEM", statement.span, "move it there")
     kind, hint = ("a SYSTEM", "") if block.system else ("a block with subcomponents", ", or after the word SUMMARY")
     return error(

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from rmg.base.diagnostics import Assumption, Span
 from rmg.base.expressions.timing import Timing
@@ -163,7 +163,7 @@ class Role:
 class StateVariable:
     """A STATE. With `chances`, its first value is drawn, with probabilities that still name parameters.
 
-    `roles` has those that were stated, by their places in `chances`.
+    `roles` has those that were stated, by their places in `chances`. A draw that is made each time is a `Split`.
     """
 
     name: str
@@ -175,14 +175,33 @@ class StateVariable:
     roles: Mapping[int, Role] = field(default_factory=dict)
 
 
+class Share(NamedTuple):
+    probability: Expr
+    role: Role | None = None
+
+
+@dataclass(frozen=True)
+class Split:
+    """Gives a state variable one of these values each time that `when` arises, and 0 again when that ends."""
+
+    variable: str
+    when: Expr
+    shares: tuple[tuple[int, Share], ...]
+    span: Span
+
+
 @dataclass(frozen=True)
 class AssumedOutcome:
-    """An ASSUME: where `condition` holds, the overlaps of a signal go to the outcome whose own condition holds."""
+    """An ASSUME: where `condition` holds, the overlaps of a signal go to the outcome whose own condition holds.
+
+    With EACH TIME the outcomes have the shares in `each_time` instead, and the local model adds the `Split`.
+    """
 
     target: str
     condition: Expr
     outcomes: tuple[tuple[str, Expr], ...]
     span: Span
+    each_time: tuple[Share, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -204,7 +223,10 @@ class Recovery:
 
 @dataclass(frozen=True)
 class Transition:
-    """A TRANTO, or with `failure` a FAILURE statement. Its timing still names the block's parameters."""
+    """A TRANTO, or with `failure` a FAILURE statement. Its timing still names the block's parameters.
+
+    The CHECKED EVERY of a FAILURE is a `check`. One that draws or resets the variable of a `Split` names it in `split`.
+    """
 
     guard: Expr
     mode: str | None
@@ -213,6 +235,8 @@ class Transition:
     span: Span
     failure: bool = False
     role: Role | None = None
+    check: bool = False
+    split: str = ""
 
 
 @dataclass(frozen=True)
@@ -261,6 +285,8 @@ class Body:
     names: tuple[str, ...] = ()
     # False for sentences among subcomponents, where no ASSUME can stand.
     takes_assumptions: bool = True
+    # Those of STATE statements.
+    splits: tuple[Split, ...] = ()
 
     @cached_property
     def reads(self) -> Mapping[str, Sequence[str]]:
@@ -268,7 +294,7 @@ class Body:
         parts = [
             part for one in self.transitions for part in (one.guard, *one.timing.parts, *dict(one.updates).values())
         ]
-        return {MODE: names(*parts)} | {
+        return {MODE: names(*parts, *(one.when for one in self.splits))} | {
             one.target.name: (*one.reads, *([MODE] if one.in_mode else [])) for one in self.sentences
         }
 
@@ -326,7 +352,7 @@ class Instance:
     wires: Mapping[str, str]
     body: Body | None
     span: Span
-    role: Literal["block", "sentence", "recovery"] = "block"
+    role: Literal["block", "sentence", "recovery", "phase"] = "block"
 
     @property
     def declared(self) -> bool:

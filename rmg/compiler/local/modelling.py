@@ -14,6 +14,7 @@ from .evaluation import refuse_undefined
 from .idle_assumptions import warn_of_idle_assumptions
 from .propagate import ModelCache, NeedsRecovery, Propagation, within_limits
 from .questions import Answers, Question, recovery_time
+from .splits import split_priorities
 from .types import ModelledDesign
 
 # Stands in for a recovery time that nobody has given, so that the analysis can tell whether it matters at all.
@@ -53,20 +54,20 @@ def build_local_models(
             space = BddSpace(found.domains)
             refuse_undefined(condition.holds, space, condition.span)
             conditions[condition.name] = minimal_dnf(condition.holds, space)
+    models = {instance: found.models[instance] for instance in design.graph}
+    priorities = split_priorities(design, models, log)
     log.raise_errors()
     loops = set(found.loops.values())
     rounds = {name: (loop, *place) for loop in loops for name, place in loop.rounds().items()}
     outcomes = found.outcomes | {name: loop.outcomes_in(name) for name, (loop, *_) in rounds.items()}
-    models = {instance: found.models[instance] for instance in design.graph}
     warn_of_idle_assumptions(models, log)
     questions = {
         **{key: one for model in found.models.values() for key, one in model.open_questions.items()},
         **found.open_questions,
         **open_,
     }
-    return ModelledDesign(
-        design, models, outcomes, conditions, found.loops, rounds, notes | found.signal_assumptions, questions
-    )
+    notes |= found.signal_assumptions
+    return ModelledDesign(design, models, outcomes, conditions, found.loops, rounds, notes, questions, priorities)
 
 
 def _recovery_question(design: Design, loop: NeedsRecovery) -> Question:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from rmg.base.diagnostics import Assumption, DiagnosticLog
 from rmg.base.expressions.bdd_space import BddSpace
@@ -23,11 +23,11 @@ from .record import AssumptionRecord
 class OcdBuilder:
     """Builds the `ocds` of one block, from its sentences in the order of their dependence."""
 
-    def __init__(self, body: Body, answers: Answers, space: BddSpace) -> None:
+    def __init__(self, body: Body, answers: Answers, values: Mapping[str, Expr], space: BddSpace) -> None:
         self._body = body
         self._space = space
         self._signals = {**{one.target.name: one.target for one in body.sentences}, **body.input_signals}
-        self.record = AssumptionRecord(body, answers, space)
+        self.record = AssumptionRecord(body, answers, values, space)
         self.ocds: dict[str, Outcomes] = {}
         self._premises = {name: self._premise(name) for name in PREMISES}
 

@@ -185,12 +185,18 @@ class OverlapResolver:
             if not (region := undecided & self._space.region(condition)).satisfiable():
                 continue
             for other, there in taken:
-                if other.outcomes != assume.outcomes and (region & there).satisfiable():
+                if (other.outcomes != assume.outcomes or other.each_time or assume.each_time) and (
+                    region & there
+                ).satisfiable():
                     message = "two ASSUME statements settle the same overlap"
                     raise conflict(message, assume.span, other.span, "narrow one of them")
             taken.append((assume, region))
             self._sources.append(condition)
-            self._give(region, assume.outcomes)
+            outcomes: Sequence[tuple[str, Expr]] = assume.outcomes
+            if assume.each_time:
+                shares = [(outcome, share) for (outcome, _), share in zip(outcomes, assume.each_time, strict=True)]
+                outcomes = self._record.drawn_each_time(self._target.name, shares, assume.span)
+            self._give(region, outcomes)
             what = assume.span.text.rstrip("; ").partition(" ")[2]
             self._record.note_written(what, assume.span)
 

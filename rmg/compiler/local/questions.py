@@ -11,10 +11,12 @@ from typing import Literal, NamedTuple
 from rmg.base.diagnostics import Assumption, ModelError, Span, error, listing
 from rmg.base.expressions.timing import Timing
 from rmg.base.expressions.tree import ZERO
-from rmg.compiler.design.behaviour import resolve_timing, timing_fault
 from rmg.compiler.design.namespace import Namespace
 from rmg.compiler.design.numbers import NumberResolver
+from rmg.compiler.design.recovery import recovery_timing
+from rmg.compiler.design.timings import timing_fault
 from rmg.compiler.design.types import BAD, GOOD, NIL, Signal
+from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.fingerprint import canonical
 from rmg.compiler.syntax.parser import parse_clause, parse_timing
 
@@ -129,7 +131,8 @@ class Question:
         """What the result then rests on. `subject` completes it: "y is bad" + " for x:b"."""
         chosen = answer or self.proposal or ""
         if isinstance(chosen, str):
-            what = self.choices.get(chosen, f"{self.signal} follows its driver BY {chosen}")
+            by = "" if isinstance(parse_timing(chosen) if self.kind == "recovery" else None, t.Due) else "BY "
+            what = self.choices.get(chosen, f"{self.signal} follows its driver {by}{chosen}")
         else:
             shares = listing([f"{word} in {100 * share:.10g}%" for word, share in chosen])
             what = f"{self.signal} is {shares} of instances"
@@ -161,12 +164,12 @@ def _ruled_out(choice: str) -> str | None:
 
 def recovery_time(text: str) -> Timing:
     written = parse_timing(text)
-    if written is None or len(written.args) > 2:
+    if written is None or (isinstance(written, t.Timing) and len(written.args) > 2):
         raise ValueError(
-            "a time is written FAST 3600 (a rate per hour), FAST 1 / 2 s, or <1 s, 0.25 s> (mean and deviation)"
+            "a time is written FAST 3600 (a rate per hour), FAST 1 / 2 s, <1 s, 0.25 s> (mean and deviation) or AT ONCE"
         )
     try:
-        timing = resolve_timing(written, NumberResolver(Namespace()))
+        timing = recovery_timing(written, NumberResolver(Namespace()))
     except ModelError as failure:
         first = failure.diagnostics[0]
         raise ValueError("; ".join(filter(None, [first.message, first.hint]))) from None

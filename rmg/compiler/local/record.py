@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 
 from rmg.base.diagnostics import Assumption, DiagnosticLog, Span
 from rmg.base.expressions.bdd_space import BddSpace
-from rmg.base.expressions.build import apply, number
-from rmg.base.expressions.tree import TRUE, Expr, Symbol
+from rmg.base.expressions.build import apply, number, substitute
+from rmg.base.expressions.tree import TRUE, ZERO, Expr, Symbol
 from rmg.compiler.design.namespace import fresh_name, stem
-from rmg.compiler.design.types import Body, StateVariable
+from rmg.compiler.design.types import Body, Share, StateVariable
 
-from .questions import Answers, CheckedAnswer, Question, QuestionKey
+from .questions import Answers, CheckedAnswer, Question
 from .shared_data import SharedData
 
 
 class AssumptionRecord:
-    def __init__(self, body: Body, answers: Answers, space: BddSpace) -> None:
+    def __init__(self, body: Body, answers: Answers, values: Mapping[str, Expr], space: BddSpace) -> None:
+        """`values` has those of the parameters that the shares of a draw read."""
+        self._values = values
         self.log = DiagnosticLog()
         self.shared = SharedData(body, space)
         self.block = body.block
@@ -27,7 +30,11 @@ class AssumptionRecord:
         self._current: dict[Assumption, None] = {}
         self.assumptions: dict[str, dict[Assumption, None]] = {}
         self.open_questions: dict[Assumption, Question] = {}
-        self.draws: dict[QuestionKey, StateVariable] = {}
+        self.draws: dict[Hashable, StateVariable] = {}
+        # For those of the draws that are made each time, the shares of the values from 1 up.
+        self.each_time: dict[str, tuple[Share, ...]] = {}
+        # Whether a share of 0 took an outcome from such a draw.
+        self.narrowed = False
         # The ASSUME statements that settle something.
         self.used_assumes: set[Span] = set()
 
@@ -63,10 +70,34 @@ class AssumptionRecord:
         if isinstance(answer, str):
             return [(answer, TRUE)]
         if question.key not in self.draws:
-            name = fresh_name(f"{stem(question.signal)}_draw", self._taken)
             chances = tuple(enumerate(number(share) for _, share in answer))
-            self.draws[question.key] = StateVariable(name, 0, len(answer) - 1, 0, chances)
-            self._taken.append(name)
-            self._space.declare(name, range(len(answer)))
+            self._declare(question.key, StateVariable(question.signal, 0, len(answer) - 1, 0, chances))
         variable = Symbol(self.draws[question.key].name)
         return [(word, apply("=", variable, number(place))) for place, (word, _) in enumerate(answer)]
+
+    def drawn_each_time(
+        self, signal: str, shares: Sequence[tuple[str, Share]], span: Span, case: Hashable = None
+    ) -> list[tuple[str, Expr]]:
+        """As `drawn`. Each element of an array has an overlap of its own, and so a draw of its own.
+
+        Until the draw is made its variable is 0, which passes for the first outcome so that no other can arrive.
+        """
+        live = [one for one in shares if substitute(one[1].probability, self._values) != ZERO] or shares[:1]
+        self.narrowed |= len(live) < len(shares)
+        if len(live) == 1:
+            return [(live[0][0], TRUE)]
+        if (key := (signal, span, case)) not in self.draws:
+            self._declare(key, StateVariable(signal, 0, len(live), 0, span=span))
+            self.each_time[self.draws[key].name] = tuple(share for _, share in live)
+        variable = Symbol(self.draws[key].name)
+        return [
+            (outcome, apply("=" if value > 1 else "<=", variable, number(value)))
+            for value, (outcome, _) in enumerate(live, 1)
+        ]
+
+    def _declare(self, key: Hashable, draw: StateVariable) -> None:
+        """Adds the variable, which comes with the name of its signal."""
+        name = fresh_name(f"{stem(draw.name)}_draw", self._taken)
+        self.draws[key] = replace(draw, name=name)
+        self._taken.append(name)
+        self._space.declare(name, range(draw.high + 1))

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from rmg.base.expressions.build import all_of, any_of, apply, is_in
 from rmg.base.expressions.text import Printer
-from rmg.base.expressions.timing import Exponential, General, Timing
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled, Timing
 from rmg.base.expressions.tree import TRUE, Expr, Symbol
-from rmg.compiler.design.types import NOF, Parameter, Port, Recovery, Role, Signal, signals_of
+from rmg.compiler.design.types import MODE, NOF, Parameter, Port, Recovery, Role, Signal, signals_of
 
 from .printed_units import with_units
 from .printing import SourcePrinter
@@ -99,21 +99,33 @@ class _Writer:
 
     def behaviour(self) -> Iterator[str]:
         model = self._model
+        splits = {split.variable: split for split in model.splits}
         for state in model.states:
+            head = f"STATE {state.name}: {state.low}..{state.high} = "
+            if split := splits.get(state.name):
+                drawn = (
+                    f"{value} WITH {self._probability(chance)}{_role(role)}" for value, (chance, role) in split.shares
+                )
+                yield self._printer.statement(f"{head}{', '.join(drawn)} EACH TIME IF ", split.when)
+                continue
             shares = (
                 f"{value} WITH {self._probability(chance)}{_role(state.roles.get(place))}"
                 for place, (value, chance) in enumerate(state.chances)
             )
-            yield f"STATE {state.name}: {state.low}..{state.high} = {', '.join(shares) or state.start};"
+            yield f"{head}{', '.join(shares) or state.start};"
         failures = (step.transition for step in model.steps if step.transition.failure)
-        declared = {failure.mode: f"BY {self._timing(failure.timing)}" for failure in failures}
+        declared = {failure.mode: self._timing(failure.timing) for failure in failures}
         declared |= {failure.mode: f"WITH {self._probability(failure.probability)}" for failure in model.latent}
+        steps = [step for step in model.steps if not (step.transition.failure or step.transition.split)]
         for mode in self._body.modes:
             if mode in declared:
-                yield f"FAILURE {mode} {declared[mode]};"
+                checks = [step for step in steps if step.transition.check and step.guard == is_in(MODE, mode)]
+                steps = [step for step in steps if step not in checks]
+                checked = "".join(f" CHECKED {self._timing(step.transition.timing)}" for step in checks)
+                yield f"FAILURE {mode} {declared[mode]}{checked};"
             elif mode != NOF:
                 yield f"MODE {mode};" + ("" if mode in model.modes else "  // never entered")
-        yield from (self._transition(step) for step in model.steps if not step.transition.failure)
+        yield from map(self._transition, steps)
 
     def _transition(self, step: Step) -> str:
         transition = step.transition
@@ -122,15 +134,22 @@ class _Writer:
             *(f"{name} = {self._printer.text(value)}" for name, value in transition.updates),
         ]
         guard = "" if step.guard == TRUE else f"IF {self._printer.text(step.guard)} "
-        return f"{guard}TRANTO {', '.join(changes)} BY {self._timing(transition.timing)}{_role(transition.role)};"
+        return f"{guard}TRANTO {', '.join(changes)} {self._timing(transition.timing)}{_role(transition.role)};"
 
     def _timing(self, timing: Timing) -> str:
+        def of(part: Expr, power: int) -> Expr:
+            return with_units(part, power, self._parameters)
+
         match timing:
-            case Exponential(rate, fast):
-                return Exponential(with_units(rate, -1, self._parameters), fast=fast).text(self._printer)
-            case General():
-                parts = (with_units(*pair, self._parameters) for pair in zip(timing.parts, (1, 1, 0), strict=True))
-                return General(*parts).text(self._printer)
+            case Exponential() | Ageing():
+                return "BY " + timing.map(lambda rate: of(rate, -1)).text(self._printer)
+            case General(mean, deviation, share):
+                return "BY " + General(of(mean, 1), of(deviation, 1), of(share, 0)).text(self._printer)
+            case Immediate(share):
+                text = Immediate(of(share, 0)).text(self._printer)
+                return text.replace("ONCE", "ONCE()", 1) if "once" in self._parameters else text
+            case Scheduled(first, period, share):
+                return Scheduled(of(first, 1), period and of(period, 1), of(share, 0)).text(self._printer)
 
     def _probability(self, chance: Expr) -> str:
         return self._printer.text(with_units(chance, 0, self._parameters))
@@ -149,7 +168,7 @@ class _Writer:
         printed = {*body.input_signals, *(signal.name for signal in outputs)}
         for directive in (one for one in (*body.directives, *self._context.answered) if one.signal in printed):
             if isinstance(directive, Recovery):
-                yield f"RECOVERY {directive.signal} BY {self._timing(directive.timing)};"
+                yield f"RECOVERY {directive.signal} {self._timing(directive.timing)};"
             else:
                 yield f"LOOP {directive.signal} FROM {directive.outcome};"
         assumed = (found for signal in (*outputs, *inner) for found in self._model.assumptions[signal.name])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from rmg.base.diagnostics import Assumption, Span
 from rmg.base.expressions.tree import Expr
-from rmg.compiler.design.types import Body, Design, Instance, LatentFailure, StateVariable, Transition
+from rmg.compiler.design.types import Body, Design, Instance, LatentFailure, Split, StateVariable, Transition
 
 from .loops import Loop
 from .questions import Question
@@ -17,7 +17,8 @@ from .questions import Question
 class Step:
     """A transition that can happen. `guard` is as written, simplified; `enabled` also asks that it does something.
 
-    Only a general transition can be enabled and change nothing: it then starts its clock again, and `moves` is false.
+    One that has a share, and no rate, can be enabled and change nothing, and `moves` is false there. Its share still
+    counts, and a general one starts its clock again.
     """
 
     transition: Transition
@@ -34,6 +35,7 @@ class ForbiddenCase:
     condition: Expr
     message: str
     span: Span
+    subject: str = "its fast transitions"
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,8 @@ class LocalModel:
     # All the values that each variable can have at the start, and the ASSUME statements that settle something.
     first_values: Mapping[str, Sequence[int]]
     used_assumes: frozenset[Span]
+    # The draws that are made each time. Their transitions are among the `steps`.
+    splits: tuple[Split, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +74,7 @@ class ModelledDesign:
 
     `loops` has the loop of each signal that lies on one, and `rounds` the signals of each step in settling them.
     `signal_assumptions` are about single signals. `questions` has the open question behind an assumption.
+    `priorities` has, for the variable of each split, the priority of its transitions.
     """
 
     design: Design
@@ -80,3 +85,4 @@ class ModelledDesign:
     rounds: Mapping[str, tuple[Loop, str, int]]
     signal_assumptions: Mapping[str, Assumption]
     questions: Mapping[Assumption, Question]
+    priorities: Mapping[str, int]

@@ -113,10 +113,10 @@ class Builder(Transformer_NonRecursive[Token, Any]):
         return t.Clause(span, result, "ELSE" if isinstance(condition, t.Word) else condition)
 
     def mode(self, span: Span, name: t.Word, effects: Any) -> t.Mode:
-        return t.Mode(span, name, None, effects or ())
+        return t.Mode(span, name, None, None, effects or ())
 
-    def failure(self, span: Span, name: t.Word, timing: t.Timing, effects: Any) -> t.Mode:
-        return t.Mode(span, name, timing, effects or ())
+    def failure(self, span: Span, name: t.Word, timing: t.Timing, check: t.Due | None, effects: Any) -> t.Mode:
+        return t.Mode(span, name, timing, check, effects or ())
 
     def transition(self, span: Span, guard: t.Term | None, *rest: Any) -> t.Transition:
         return t.Transition(span, guard, rest[:-2], *rest[-2:])
@@ -126,6 +126,18 @@ class Builder(Transformer_NonRecursive[Token, Any]):
 
     def general(self, span: Span, *parts: Any) -> t.Timing:
         return t.Timing(span, "general", tuple(part for part in parts[1:-1] if part is not None))
+
+    def at(self, span: Span, time: t.Term, share: t.Term | None) -> t.Due:
+        return t.Due(span, time, None, share)
+
+    def every(self, span: Span, period: t.Term, first: t.Term | None, share: t.Term | None) -> t.Due:
+        return t.Due(span, first, period, share)
+
+    def phases(self, span: Span, name: t.Word, *phases: t.Phase) -> t.Phases:
+        return t.Phases(span, name, phases)
+
+    def each_time(self, span: Span) -> t.Word:
+        return t.Word(span, span.text)
 
     def repeated(self, span: Span, *parts: Any) -> t.Repeated:
         return t.Repeated(span, parts[:-1], parts[-1])
@@ -213,6 +225,7 @@ class Builder(Transformer_NonRecursive[Token, Any]):
     binding = t.Binding
     unreliable = t.Unreliable
     time = t.Time
+    phase = t.Phase
     index = t.Index
     role = t.Role
     share = t.Share

@@ -8,9 +8,9 @@ from dataclasses import fields
 from . import tree as t
 from .loader import Macros
 
-_FUNCTION = (t.Ports, t.Sentence, t.Characteristic, t.When, t.Instance)
-# Rates reach an instance through its arguments, and change no function.
-_IGNORED = {"span", "arguments"}
+_FUNCTION = (t.Ports, t.Sentence, t.Characteristic, t.When, t.Instance, t.Phases)
+# Rates reach an instance through its arguments, and change no function. Nor does the length of a phase.
+_IGNORED = {"span", "arguments", "length"}
 
 
 def fingerprint(block: t.Block, macros: Macros) -> str:

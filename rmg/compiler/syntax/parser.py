@@ -63,9 +63,9 @@ def parse_value(text: str) -> t.Term | None:
     return cast(t.Term | None, _fragment(text, "lone_sum"))
 
 
-def parse_timing(text: str) -> t.Timing | None:
-    """What may follow BY, or None if the text is not that."""
-    return cast(t.Timing | None, _fragment(text, "lone_timing"))
+def parse_timing(text: str) -> t.Timing | t.Due | None:
+    """What may follow BY, or AT and what may follow that. None if the text is neither."""
+    return cast(t.Timing | t.Due | None, _fragment(text, "lone_timing"))
 
 
 def parse_clause(text: str) -> t.Clause | None:

@@ -130,9 +130,18 @@ class Timing(Node):
     args: tuple[Term, ...]
 
 
+class Due(Node):
+    """AT or EVERY. `AT ONCE` is here too, with that word as its `first`."""
+
+    first: Term | None
+    period: Term | None
+    share: Term | None
+
+
 class Mode(Node):
     name: Word
     timing: Timing | None
+    check: Due | None
     effects: tuple[Effect, ...]
 
 
@@ -156,10 +165,13 @@ class Share(Node):
 
 
 class State(Node):
+    """With `each_time`, a value of `start` is drawn whenever that condition arises."""
+
     name: Word
     low: Term
     high: Term
     start: tuple[Share, ...]
+    each_time: Term | None
 
 
 class Change(Node):
@@ -170,7 +182,7 @@ class Change(Node):
 class Transition(Node):
     guard: Term | None
     changes: tuple[Change, ...]
-    timing: Timing
+    timing: Timing | Due
     role: Role | None
 
 
@@ -215,6 +227,16 @@ class Time(Node):
     value: Term
 
 
+class Phase(Node):
+    name: Word
+    length: Term
+
+
+class Phases(Node):
+    name: Word
+    phases: tuple[Phase, ...]
+
+
 class Summary(Node):
     pass
 
@@ -222,6 +244,7 @@ class Summary(Node):
 class Assume(Node):
     target: Reference
     shares: tuple[Share, ...]
+    each_time: Word | None
     condition: Term | None
 
 
@@ -239,7 +262,7 @@ class Loop(Node):
 
 class Recovery(Node):
     target: Reference
-    timing: Timing
+    timing: Timing | Due
 
 
 class Parameter(Node):
