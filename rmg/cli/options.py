@@ -103,6 +103,14 @@ class Given:
             help="Also give mttf, tmax=R, availability, mut, mdt, sensitivity or another measure. Repeatable.",
         ),
     ] = None
+    by: Annotated[
+        str | None,
+        Option(
+            "--by",
+            metavar="MEASURE",
+            help="Go by pfdavg, pfh or per_flight_hour=F, in place of the unreliability.",
+        ),
+    ] = None
     order: Annotated[int, Option("--order", metavar="N", min=1, help="The most failures in a set.")] = 3
     output: Annotated[
         str | None, Option("-o", "--output", metavar="OUT", help="The file to write. Default: standard output.")

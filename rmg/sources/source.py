@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from rmg.base.diagnostics import Assumption, Diagnostic, ModelError, UsageError, did_you_mean, listing
+from rmg.base.diagnostics import Assumption, Diagnostic, ModelError, UsageError, did_you_mean, error, listing
 from rmg.base.expressions.tree import Number
 from rmg.compiler.values import Value, hours
 from rmg.engines.chain.descriptions import state_descriptions
@@ -25,6 +25,7 @@ from .origin import Origin
 if TYPE_CHECKING:
     from rmg.compiler.compiled import CompiledFile
     from rmg.engines.chain.timed_types import TimedChain
+    from rmg.engines.solver.downtime import Downtime
     from rmg.engines.solver.strategy import Strategy
     from rmg.formats.written import Written
 
@@ -58,6 +59,7 @@ class Source(ABC):
         self._merged: dict[GlobalModel, GlobalModel] = {}
         self._lumped: dict[GlobalModel, GlobalModel] = {}
         self._last_strategy: dict[tuple[GlobalModel, Limits], Strategy] = {}
+        self._last_downtime: dict[tuple[GlobalModel, bool, Limits, float], Downtime] = {}
         self._last_chain: Chain | None = None
         self._last_timed_chain: dict[tuple[GlobalModel, Limits, float], TimedChain] = {}
         self._borrowed_chain: Chain | None = None
@@ -207,3 +209,18 @@ class Source(ABC):
             lumped, explored = partial(self.model, options), partial(self.chain, limits=limits)
             self._last_strategy = {key: Strategy(plain, limits, lumped, explored)}
         return self._last_strategy[key]
+
+    def downtime(self, options: Options, horizon: float) -> Downtime:
+        """What follows the model on through its failed states, for missions of up to `horizon` hours."""
+        from rmg.engines.solver.downtime_choice import downtime_of
+
+        if self.series and options.condition is None:
+            raise UsageError(self.series.no_measures)
+        plain = self.model(options.unreduced)
+        plain.require_complete()
+        if plain.prunes:
+            raise error("a model that is cut short by prune states has no availability", hint="remove the pruning")
+        if (key := (plain, options.reduce, options.limits, horizon)) not in self._last_downtime:
+            apart = plain if options.reduce and not plain.explicit else None
+            self._last_downtime = {key: downtime_of(apart, partial(self.model, options), options.limits, horizon)}
+        return self._last_downtime[key]

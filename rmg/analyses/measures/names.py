@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import math
 import re
 from typing import NamedTuple
 
 from rmg.base.diagnostics import UsageError, did_you_mean, listing
+from rmg.compiler.values import setting
 
 
 class MeasureKind(NamedTuple):
-    """How a measure is shown and asked for. `takes` is what follows `=`."""
+    """How a measure is shown and asked for. `takes` is what follows `=`.
+
+    One that is `of_downtime` has bounds, and can be chosen to stand in the place of the unreliability.
+    """
 
     label: str
     unit: str = ""
     depends_on_time: bool = False
     takes: str = ""
+    of_downtime: bool = False
 
 
 KINDS = {
@@ -27,6 +33,13 @@ KINDS = {
     "unavailability": MeasureKind("steady-state unavailability"),
     "point_availability": MeasureKind("availability", depends_on_time=True),
     "point_unavailability": MeasureKind("unavailability", depends_on_time=True),
+    "mean_unavailability": MeasureKind("mean unavailability", depends_on_time=True, of_downtime=True),
+    "pfdavg": MeasureKind("PFDavg", depends_on_time=True, of_downtime=True),
+    "frequency": MeasureKind("frequency of going down", "/h", depends_on_time=True, of_downtime=True),
+    "pfh": MeasureKind("PFH", "/h", depends_on_time=True, of_downtime=True),
+    "per_flight_hour": MeasureKind(
+        "average probability per flight hour", depends_on_time=True, takes="F", of_downtime=True
+    ),
     "mut": MeasureKind("mean up time", "h"),
     "mdt": MeasureKind("mean down time", "h"),
     "simrel": MeasureKind("reliability of a simplex unit", depends_on_time=True),
@@ -51,8 +64,21 @@ class Measure(NamedTuple):
 
     @property
     def label(self) -> str:
-        detail = {"R": f" at R = {self.argument}", "NAME": f" to {self.argument}", "": ""}[self.kind.takes]
+        details = {"R": f" at R = {self.argument}", "NAME": f" to {self.argument}", "": ""}
+        detail = f", in flights of {self.flight:.10g} h" if self.kind.takes == "F" else details[self.kind.takes]
         return self.kind.label + detail + f" ({self.kind.unit})" * bool(self.kind.unit)
+
+    @property
+    def per_hour(self) -> bool:
+        return self.name in ("frequency", "pfh", "per_flight_hour")
+
+    @property
+    def flight(self) -> float:
+        """The hours of one flight, for `per_flight_hour`."""
+        length, time_power = setting(self.argument, "the length of a flight")
+        if not 0 < length < math.inf or time_power not in (None, 1):
+            raise UsageError(f"a flight must last a finite time above 0, such as 5 or '90 min', not '{self.argument}'")
+        return float(length)
 
     def __str__(self) -> str:
         return self.name + f"={self.argument}" * bool(self.argument) + f"@{self.rate}" * bool(self.rate)
@@ -68,6 +94,20 @@ def measure_of(text: str) -> Measure:
     name, takes = measure.name, measure.kind.takes
     if takes == "R" and not measure.argument:
         raise UsageError(f"{name} needs the reliability to keep, as in {name}=0.999 or {name}=1-1e-9")
+    if takes == "F" and not (measure.argument and measure.flight):
+        raise UsageError(f"{name} needs the length of a flight, as in {name}=5 or '{name}=90 min'")
     if (measure.argument and not takes) or (measure.rate and not name.startswith("sim")):
         raise UsageError(f"'{text}' has more than the measure takes; write {name}" + f"={takes}" * bool(takes))
     return measure
+
+
+def chosen_measure(text: str | None) -> Measure | None:
+    """The measure that `--by` names. None is the unreliability."""
+    if text is None or text.strip().casefold() == "unreliability":
+        return None
+    names = ["unreliability", *(name for name, kind in KINDS.items() if kind.of_downtime)]
+    if (name := text.partition("=")[0].strip().casefold()) not in names[1:]:
+        choice = f"choose {listing(names, 'or', most=10)}"
+        hint = f"it has no bounds; {choice}" if name in KINDS else did_you_mean(name, names, choice)
+        raise UsageError(f"results cannot be judged or ranked by '{text}'; {hint}")
+    return measure_of(text)

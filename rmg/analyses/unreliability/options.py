@@ -2,22 +2,32 @@
 
 from dataclasses import dataclass
 
-from rmg.analyses.measures.names import measure_of
+from rmg.analyses.measures.names import Measure, chosen_measure, measure_of
 from rmg.base.diagnostics import UsageError
 from rmg.sources.options import Options
 
 
 @dataclass(frozen=True, kw_only=True)
 class SolveOptions(Options):
-    """With `any_width`, bounds are given however far apart they are."""
+    """With `any_width`, bounds are given however far apart they are.
+
+    `by` names the measure that is judged, compared, ranked or differentiated, in place of the unreliability.
+    """
 
     tolerance: float | None = None
     measures: tuple[str, ...] = ()
+    by: str | None = None
     any_width: bool = False
 
     def __post_init__(self) -> None:
         for text in self.measures:
             measure_of(text)
+        chosen_measure(self.by)
         if self.tolerance is not None and not 0 <= self.tolerance <= 1:
             raise UsageError("the tolerance is a share of the result, from 0 to 1")
         super().__post_init__()
+
+    @property
+    def chosen(self) -> Measure | None:
+        """None is the unreliability."""
+        return chosen_measure(self.by)

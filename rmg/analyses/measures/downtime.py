@@ -1,0 +1,42 @@
+"""The measures of a mission in which a failed state is down but not final: PFDavg, PFH and per flight hour."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rmg.base.diagnostics import Assumption, UsageError
+from rmg.engines.solver.downtime import Downtime, Figure
+from rmg.sources.options import Options
+from rmg.sources.source import Source
+
+from .names import Measure
+
+
+class Measured(NamedTuple):
+    """One figure for each mission time. An `estimated` one has no true bounds."""
+
+    figures: Sequence[Figure]
+    method: str
+    estimated: bool
+    assumptions: tuple[Assumption, ...]
+
+
+def measured(source: Source, measure: Measure, times: Sequence[float], options: Options) -> Measured:
+    """A measure that is `of_downtime`, over missions of these many hours."""
+    require_time(measure, times)
+    downtime = source.downtime(options, max(times))
+    figures = figures_of_downtime(downtime, measure, times)
+    assumptions = dict.fromkeys([*source.model(options.unreduced).assumptions, *downtime.assumptions])
+    return Measured(figures, downtime.method, downtime.estimated, source.checked_assumptions(assumptions, options))
+
+
+def require_time(measure: Measure, times: Sequence[float]) -> None:
+    if not all(times):
+        raise UsageError(f"{measure.name} is an average over the mission, so the time must be above 0")
+
+
+def figures_of_downtime(downtime: Downtime, measure: Measure, times: Sequence[float]) -> list[Figure]:
+    if measure.name == "per_flight_hour":
+        return downtime.per_flight_hour(times, measure.flight)
+    return downtime.frequency(times) if measure.per_hour else downtime.mean_unavailability(times)
