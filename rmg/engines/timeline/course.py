@@ -41,7 +41,7 @@ class Places(NamedTuple):
 class Course:
     """Step `i` starts at `marks[i]` with the `jump[i]`, or -1 for none, and runs on to the next mark.
 
-    It is of the `kind[i]`. The steps of kind `k` all go through the `spans` from `first_span[k]` to `first_span[k + 1]`.
+    It is of the `kind[i]`. Steps of kind `k` go through the `spans` from `first_span[k]` to `first_span[k + 1]`.
     """
 
     def __init__(
@@ -66,7 +66,10 @@ class Course:
             self._cut_into_panels(of_break, hazards, demands)
         else:
             count = len(self._length)
-            self.spans, self.first_span = Spans(np.zeros(count, int), np.zeros(count), self._length), np.arange(count + 1)
+            self.spans, self.first_span = (
+                Spans(np.zeros(count, int), np.zeros(count), self._length),
+                np.arange(count + 1),
+            )
         self.span_counts = np.diff(self.first_span)
 
     def _cut_into_panels(self, openers: IndexArray, hazards: Sequence[Hazard], demands: Demands) -> None:
@@ -92,7 +95,9 @@ class Course:
         panel = np.repeat(first, counts) + places_within(counts)
         low, high = panels.low[panel], panels.high[panel]
         low[self.first_span[:-1]], high[self.first_span[1:] - 1] = begin, end
-        self.spans = Spans(panel, low, np.where(np.repeat(counts == 1, counts), np.repeat(self._length, counts), high - low))
+        self.spans = Spans(
+            panel, low, np.where(np.repeat(counts == 1, counts), np.repeat(self._length, counts), high - low)
+        )
 
     def _in_panels(self, piece: IndexArray, offsets: FloatArray) -> tuple[IndexArray, FloatArray]:
         """For offsets from the starts of pieces, their panels and their offsets from those panels' anchors."""

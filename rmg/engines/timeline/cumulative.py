@@ -22,7 +22,9 @@ class CumulativeHazard:
         demands = Demands((0.0,), earliest=horizon * 1e-12)
         self._course = course = Course(np.empty(0), np.empty(0, np.intp), (0.0, horizon or 1e-100), [hazard], demands)
         self._gains = self._integrals(course.spans)[0]
-        self._within = np.concatenate([np.append(0, np.cumsum(one[:-1])) for one in np.split(self._gains, course.first_span[1:-1])])
+        self._within = np.concatenate(
+            [np.append(0, np.cumsum(one[:-1])) for one in np.split(self._gains, course.first_span[1:-1])]
+        )
         self._before = np.append(0, np.cumsum(np.add.reduceat(self._gains, course.first_span[:-1])[course.kind]))
         self._keys = np.repeat(np.arange(len(course.span_counts)), course.span_counts) + 1j * self._within
 

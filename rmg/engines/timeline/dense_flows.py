@@ -158,7 +158,9 @@ class AgeingFlow:
             found[:, single] = stochastic(self.carried(found[:, single], spans.take(single)))
         for members in (np.flatnonzero(group == one) for one in np.flatnonzero(many)):
             begins = spans.begin[members]
-            samples = spans.take(members[: len(self._points)])._replace(begin=begins.min() + np.ptp(begins) * self._points)
+            samples = spans.take(members[: len(self._points)])._replace(
+                begin=begins.min() + np.ptp(begins) * self._points
+            )
             table = _Table(self.matrices(samples), begins.min(), begins.max())
             for some in batches(len(members), self._constant.size):
                 found[:, members[some]] = table.at(begins[some])
@@ -209,15 +211,21 @@ class AgeingFlow:
         slices = slices * np.where(self._panels.core[spans.panel], 1, self._resolution.splits)
         for done in range(int(slices.max(initial=0))):
             members = np.flatnonzero(slices > done)
-            for some in (members[one] for one in batches(len(members), self._constant.size * self._resolution.nodes // 4)):
+            for some in (
+                members[one] for one in batches(len(members), self._constant.size * self._resolution.nodes // 4)
+            ):
                 length = spans.length[some] / slices[some]
-                states[:, some] = self._step(states[:, some], Spans(spans.panel[some], spans.begin[some] + done * length, length))
+                states[:, some] = self._step(
+                    states[:, some], Spans(spans.panel[some], spans.begin[some] + done * length, length)
+                )
 
     def _step(self, states: FloatArray, spans: Spans) -> FloatArray:
         """One step of Radau's rule, whose equations are solved by summing over the number of jumps."""
         rule = radau(self._resolution.nodes)
         hazards = self._panels.rates(*spans, rule.nodes)
-        ageing = (self._ageing @ hazards.reshape(-1, hazards.shape[2]).T).reshape(*self._constant.shape, *hazards.shape[:2])
+        ageing = (self._ageing @ hazards.reshape(-1, hazards.shape[2]).T).reshape(
+            *self._constant.shape, *hazards.shape[:2]
+        )
         generators = np.add(ageing.transpose(0, 3, 4, 1, 2), self._constant[:, None, None], order="C")
         generators *= spans.length[:, None, None, None]
         term, total = states[:, :, None], states.copy()

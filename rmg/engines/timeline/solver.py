@@ -1,11 +1,10 @@
-"""Solves timed equations: takes them apart into independent chains, picks a method for each, and estimates the error."""
+"""Solves timed equations: splits them into independent chains, picks a method for each, and estimates the error."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -110,7 +109,7 @@ class _Group:
             changes[waiting], values[waiting] = abs(finer - values[waiting]), finer
             waiting = waiting[(changes[waiting] > _TOLERANCE * finer + _VISIBLE).any(axis=1)]
         self.method = solver.method
-        # The instants are rounded too. And a state that is left at the rate e keeps exp(-e T), which magnifies that of e.
+        # The instants are rounded too. A state that is left at the rate e keeps exp(-e T), which magnifies that of e.
         rounding += EPSILON * places.step + (course.panels.error if course.panels else 0)
         magnified = 16 * EPSILON * abs(np.log(np.maximum(values, TINY)))
         return values, 2 * changes + values * (rounding[:, None] + magnified)
@@ -123,7 +122,9 @@ def course_of(equations: TimedEquations, begin: float, earliest: float, *, logar
     kept = moving[calendar.due]
     demands = Demands(tuple(equations.heaviest), equations.fastest, earliest, logarithmic)
     hazards = [hazard for hazard, _ in equations.ageing]
-    course = Course(calendar.times[kept], calendar.due[kept].astype(np.intp), (begin, calendar.horizon), hazards, demands)
+    course = Course(
+        calendar.times[kept], calendar.due[kept].astype(np.intp), (begin, calendar.horizon), hazards, demands
+    )
     if equations.fastest * calendar.horizon > 1e100:
         raise error("the fastest rate times the mission time is beyond 1e100", hint="check the rates and their units")
     if course.panels and (peaks := (course.panels.peak * course.panels.width[:, None]).max(axis=0)).max() > 1e100:
@@ -154,7 +155,11 @@ def _too_much_work(equations: TimedEquations, course: Course, seconds: float) ->
     message = f"carrying {len(equations.start):,} states through {steps:,} steps of the calendar would take too long"
     ways = ["shorten the mission", "write the most frequent test as a rate (BY 2 / period)"]
     if kinds > 1000:
-        ways.append("let the ages start again (NOW MOD period)" if equations.ageing else "make the periods multiples of each other")
+        ways.append(
+            "let the ages start again (NOW MOD period)"
+            if equations.ageing
+            else "make the periods multiples of each other"
+        )
     ways += ["make like units alike so that they can be counted", "or use `rmg simulate`"]
     return no_convergence(f"{message}, about {seconds / 3600:.2g} hours", ", ".join(ways))
 
@@ -167,7 +172,9 @@ def _by_size(equations: TimedEquations) -> Iterator[tuple[int, IndexArray]]:
         return
     cells = [matrix.tocoo().coords for matrix in (equations.rates, *equations.jumps)]
     ends = np.concatenate([*cells, equations.ageing_transitions[1:3]], axis=1)
-    crossing = np.cumsum(np.bincount(ends.min(axis=0), minlength=count) - np.bincount(ends.max(axis=0), minlength=count))
+    crossing = np.cumsum(
+        np.bincount(ends.min(axis=0), minlength=count) - np.bincount(ends.max(axis=0), minlength=count)
+    )
     sizes = np.diff(np.flatnonzero(crossing == 0), prepend=-1)
     for size in np.unique(sizes).tolist():
         yield size, np.flatnonzero(np.repeat(sizes, sizes) == size)

@@ -1,6 +1,6 @@
 """Totals over a mission: the time spent in some states, the entries into them, and their chance at chosen instants.
 
-A total is kept by one more state, which is entered at so small a multiple of what it counts that no other state notices.
+A total is kept by one more state, which is entered at so small a multiple of what it counts that no other notices.
 """
 
 from __future__ import annotations
@@ -42,7 +42,9 @@ class Tally:
         size, gains = len(inside), hourly * inside + entering(equations.rates)
         calendar, jumps, samples = _with_samples(equations, sampled)
         # Hazards may add more, but not 1e10 times as much.
-        most = (1 + len(calendar.times) + float(gains.max(initial=0)) * calendar.horizon) * (1e10 if equations.ageing else 1)
+        most = (1 + len(calendar.times) + float(gains.max(initial=0)) * calendar.horizon) * (
+            1e10 if equations.ageing else 1
+        )
         self._scale = scale = _UNNOTICED / 2.0 ** math.ceil(math.log2(most))
         counted = TimedEquations(
             np.append(equations.start, 0.0),
