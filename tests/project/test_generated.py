@@ -1,30 +1,40 @@
 """Holds rmg to a literal interpreter on generated models. `python -m generated`, in tests/helpers, runs many more."""
 
 import math
+from fractions import Fraction
 from random import Random
 
+import numpy
 import pytest
 from generated import library
 from generated import tree as t
-from generated.chain import absorbed
+from generated.chain import carrier, integrated
 from generated.draw_systems import draw, is_telling
 from generated.features import FEATURES, features_of
 from generated.interpreter import System
+from generated.mission import Mission
 from generated.properties import Case, as_interpreted, findings
 from generated.shrink import shrunk
 from support import at_least, close, failed
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_rmg_has_every_property(seed, tmp_path):
-    found = findings(Case(seed, tmp_path))
+@pytest.mark.parametrize("timed", [False, True], ids=["rates", "timed"])
+@pytest.mark.parametrize("seed", range(25))
+def test_rmg_has_every_property(seed, timed, tmp_path):
+    found = findings(Case(seed, tmp_path, timed))
     assert not found, "\n".join(map(str, found))
 
 
 def test_the_models_have_every_feature_and_can_both_fail_and_survive():
-    drawn = {seed: draw(seed) for seed in range(150)}
-    assert FEATURES.difference(*(features_of(model, Random(seed)) for seed, (model, _) in drawn.items())) == set()
-    assert sum(is_telling(expected) for _, expected in drawn.values()) >= 0.98 * len(drawn)
+    missing, trivial = set(FEATURES), 0
+    for seed in range(400):
+        model, expected = draw(seed // 2, timed=seed % 2)
+        missing -= features_of(model, Random(seed))
+        trivial += not is_telling(expected)
+        if not missing:
+            break
+    assert missing == set()
+    assert trivial <= 0.02 * seed
 
 
 def test_some_replicas_get_counted(tmp_path):
@@ -43,11 +53,33 @@ def test_a_wrong_number_is_found_and_its_model_shrunk(tmp_path):
 
 
 def test_the_chain_solver_keeps_the_digits_of_a_small_probability():
-    moves = [("up", "worn", 1e-9), ("worn", "up", 3600.0), ("worn", "lost", 1e-9)]
-    assert absorbed([("up", 1)], moves, ["lost"], 100) == {"lost": close(1e-18 / 3600 * (100 - 1 / 3600))}
-    steps = [(k, k + 1, 1e-3) for k in range(20)]
+    rates = numpy.array([[0, 1e-9, 0], [3600, 0, 1e-9], [0, 0, 0]])
+    assert carrier(rates, 100)[0, 2] == close(1e-18 / 3600 * (100 - 1 / 3600))
     poisson_tail = sum(math.exp(-0.01) * 0.01**k / math.factorial(k) for k in range(20, 30))
-    assert absorbed([(0, 1)], steps, [20], 10) == {20: close(poisson_tail)}
+    assert carrier(1e-3 * numpy.eye(21, k=1), 10)[0, 20] == close(poisson_tail)
+
+
+def test_the_integrator_keeps_the_digits_where_the_hazard_starts_infinite():
+    def rates_at(times):
+        return (0.5e-3 / numpy.sqrt(times))[:, None, None] * numpy.eye(5, k=1)
+
+    poisson = [math.exp(-0.002) * 0.002**k / math.factorial(k) for k in range(12)]
+    assert list(integrated(numpy.identity(5)[0], rates_at, 4, 2)) == close([*poisson[:4], sum(poisson[4:])])
+
+
+def test_the_interpreter_gives_the_closed_forms_of_a_tested_part():
+    y, hidden, lost = t.Name("signal"), t.Name("mode"), t.Name("condition")
+    timing, check = t.Timing("slow", t.Number("0.01")), t.Calendar(t.number(5))
+    body = [t.Output(y, None, (t.Clause(t.GOOD),)), t.Mode(hidden, (t.Effect(t.Ref(y), "n"),), timing, check=check)]
+    part = t.Use(t.Ref(t.Name("instance")), t.Block(t.Name("block"), body=body), (), (), (t.Binding(y, t.Ref(y)),))
+    body = [part, t.Unreliable(lost, t.Has(t.Ref(y), "n")), t.Time(t.number(20))]
+    assert Mission(System(t.Block(t.Name("block"), body=body))).measures(Fraction(5, 2)) == close(
+        {
+            "pfdavg": 1 - failed(0.01, 5) / 0.05,
+            "pfh": failed(0.01, 5) / 5,
+            "per_flight_hour": (failed(0.01, 2.5) + failed(0.01, 5)) / 5,
+        }
+    )
 
 
 def test_the_interpreter_gives_the_closed_form_of_a_triad():
@@ -56,6 +88,6 @@ def test_the_interpreter_gives_the_closed_form_of_a_triad():
     ports = (t.Binding(library.X, t.Ref(x)),), (t.Binding(library.Q, t.Ref(y)),)
     triad = t.Use(t.Ref(t.Name("instance")), library.TRIAD, rates, *ports)
     body = [t.Input(x), triad, t.Unreliable(lost, t.Has(t.Ref(y), "b")), t.Time(t.Number("2", "d"))]
-    assert System(t.Block(t.Name("block"), body=body)).probabilities() == {
+    assert Mission(System(t.Block(t.Name("block"), body=body))).probabilities() == {
         lost: close(at_least(2, 3, failed(1e-5, 48)))
     }

@@ -3,7 +3,9 @@
 from dataclasses import replace
 from itertools import pairwise
 
+from . import draw_events as events
 from . import draw_logic as logic
+from . import draw_time as times
 from . import tree as t
 from .draw_numbers import constant, fast, parameters
 from .scope import Row, Scope
@@ -64,7 +66,7 @@ def _merge_declarations(scope, outputs):
 
 def behaviour(scope, outputs, watched=()):
     """The statements of a lowest-level body."""
-    recovers = scope.maybe(0.12) and scope.takes(2)
+    recovers = (scope.maybe(0.12) or scope.uses("at once", 0.1)) and scope.takes(2)
     counts = [1, 1, 1, 2, 2, 3, 0] if scope.signals else [1, 2]
     modes = [scope.declare("mode") for _ in range(min(scope.pick(counts), max(int(scope.room) - 1, not scope.signals)))]
     scope.takes(len(modes) + 1)
@@ -80,7 +82,7 @@ def behaviour(scope, outputs, watched=()):
         statements += failure(before, mode, outputs, statements)
     if recovers:
         whole = [one for one in [*inputs, *scope.signals] if not one.index]
-        statements.append(t.Recovery(scope.pick(whole or [Ref(outputs[0].name)]), fast(scope)))
+        statements.append(t.Recovery(scope.pick(whole or [Ref(outputs[0].name)]), recovery(scope)))
     scope.signals += [Ref(name) for name in watched]
     entered = {one.name for one in statements if isinstance(one, t.Mode) and (one.timing or one.chance)}
     moves = [entry(scope, mode) for mode in modes if mode not in entered]
@@ -88,13 +90,22 @@ def behaviour(scope, outputs, watched=()):
     moves += repairs(scope, modes)
     if watched and modes:
         moves.append(t.Transition(both(t.NOF, Has(Ref(watched[0]), "bn")), Ref(modes[0]), (), slow(scope)))
+    inputs += [Ref(name) for name in watched]
+    if scope.uses("at once", 0.6):
+        moves += events.reactions(scope, modes, states, inputs)
+    if scope.uses("calendar", 0.55):
+        moves += events.appointments(scope, modes, states, inputs)
     if moves and scope.maybe(0.05):
         moves[-1] = replace(moves[-1], role=scope.pick(["FAILURE", "REPAIR", "NORMAL"]))
     return statements + moves
 
 
+def recovery(scope):
+    return t.AtOnce() if scope.uses("at once", 0.7) else fast(scope)
+
+
 def inner_signal(scope):
-    if scope.carrying(()) and not scope.compares_data and scope.maybe(0.2):
+    if scope.carrying(()) and not scope.compares_data and (scope.maybe(0.2) or scope.uses("each time", 0.3)):
         return shared_comparison(scope)
     target = Ref(scope.declare("signal", scope.some_values(0.25)))
     statements = sentence(scope, target, declares=bool(target.name.values))
@@ -122,7 +133,8 @@ def definition(scope, output):
 def sentence(scope, target, declares=False):
     """A sentence, with the ASSUMEs that settle it."""
     values = target.name.values
-    if scope.signals and not scope.compares_data and scope.maybe(0.5 if scope.denied else 0.2):
+    likely = scope.denied or ("each time" in scope.stock.timed and not scope.plain_rows())
+    if scope.signals and not scope.compares_data and scope.maybe(0.5 if likely else 0.2):
         scope.compares_data = True
         found = t.Sentence(target, logic.clauses(scope, values, "open"), declares)
         return [found, *assumptions(scope, target, complete=bool(values))]
@@ -135,12 +147,16 @@ def assumptions(scope, target, complete):
     test = Has(scope.pick(scope.signals), scope.pick("gb"))
     conditions = scope.pick([[None], [test, t.Not(test)], *([] if complete else [[test], []])])
     outcomes = [t.BAD, t.NIL, *(map(number, target.name.values) if target.name.values else [t.GOOD])]
-    return [
-        t.Assume(
-            target, shares(scope, scope.rng.sample(outcomes, 2 if scope.maybe(0.5) and scope.takes(1.2) else 1)), one
-        )
-        for one in conditions
-    ]
+    return [assumption(scope, target, outcomes, one, 0.5, 1.2) for one in conditions]
+
+
+def assumption(scope, target, outcomes, condition, chance, states):
+    """It has this chance of being a split, which takes room for so many states."""
+    if scope.uses("each time", 0.7):
+        count = scope.pick([2, 2, len(outcomes[:3])])
+        return t.Assume(target, shares(scope, scope.rng.sample(outcomes, count)), condition, each_time=True)
+    count = 2 if scope.maybe(chance) and scope.takes(states) else 1
+    return t.Assume(target, shares(scope, scope.rng.sample(outcomes, count)), condition)
 
 
 def shared_comparison(scope):
@@ -153,8 +169,7 @@ def shared_comparison(scope):
     ]
     for letter, word in [("g", t.GOOD), ("b", t.BAD)]:
         for side in sides[: scope.pick([1, 1, 1, 2])]:
-            outcomes = scope.rng.sample([word, t.NIL], 2 if scope.maybe(0.3) and scope.takes(1.5) else 1)
-            statements.append(t.Assume(side, shares(scope, outcomes), Has(signal, letter)))
+            statements.append(assumption(scope, side, [word, t.NIL], Has(signal, letter), 0.3, 1.5))
     scope.signals += sides
     return statements
 
@@ -200,11 +215,18 @@ def failure(scope, mode, outputs, statements):
         (1.2, lambda: t.Mode(mode, tuple(effects), chance=constant(scope, "chance"))),
         (2, lambda: t.Mode(mode, tuple(effects))),
     )
+    if declared.timing and scope.uses("calendar", 0.4):
+        declared = replace(declared, check=times.calendar(scope, repeats=True))
     return [declared, *functions]
 
 
 def slow(scope):
     rate = constant(scope, "rate")
+    rate = times.ageing(scope, rate) if scope.uses("ageing", 0.45) else rate
+    phases = [one for one in scope.carrying(scope.stock.value_sets[0]) if scope.uses("phase", 0.5)]
+    for one in phases[:1]:
+        stressed = call("#", Compare(one, "=", number(scope.pick(one.name.values))))
+        rate = Arithmetic(rate, "*", Arithmetic(number(scope.pick([0, 1])), "+", Arithmetic(number(4), "*", stressed)))
     if scope.maybe(0.2) and (scope.rows or scope.signals):
         test = logic.of_row(scope, "guard") if scope.rows else Has(scope.pick(scope.signals), scope.pick("gbn"))
         rate = Arithmetic(rate, "*", Arithmetic(call("#", test), "+", number(scope.pick([0, 1, 1]))))
@@ -233,15 +255,15 @@ def entry(scope, mode):
 
 
 def repairs(scope, modes):
-    if not modes or scope.maybe(0.6):
+    if not modes or scope.maybe(0.35 if "each time" in scope.stock.timed else 0.6):
         return []
     path = [*map(Ref, scope.rng.sample(modes, scope.rng.randint(1, len(modes)))), t.NOF]
-    moves = []
+    moves, follows_clock = [], {"calendar", "phase", "ageing"} & {*scope.stock.timed}
     for source, target in pairwise(path):
         timing = scope.one_of(
             (5, lambda: t.Timing("slow", Arithmetic(ONE, "/", constant(scope, "duration")))),
             (3, lambda: fast(scope)),
-            (not moves and 0.3, lambda: t.Timing("general", t.Number("2", "s"))),
+            (not moves and not follows_clock and 0.3, lambda: t.Timing("general", t.Number("2", "s"))),
         )
         guard = both(source, logic.condition(scope, "guard", 0)) if scope.maybe(0.2) else source
         moves.append(t.Transition(guard, target, resets(scope, 0.2), timing))

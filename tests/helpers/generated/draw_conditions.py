@@ -6,6 +6,7 @@ from . import draw_logic as logic
 from . import tree as t
 from .draw_blocks import copy
 from .meaning import Unsuitable
+from .mission import Mission
 from .tree import Ref, number
 
 
@@ -28,23 +29,24 @@ def _is_single(block, binding):
     return not binding.value.index and not any(one.size for one in block.ports(t.Output) if one.name is binding.name)
 
 
-def random_steps(scope, system, starts):
+def random_steps(scope, mission, starts):
     """Pairs of states along a few walks, on which every move is as likely as any other."""
     steps = []
     for _ in range(5):
         state = scope.pick(starts)
         steps.append((starts[0], state))
         for _ in range(6):
-            steps.append((state, scope.pick(system.moves(state) or [(state, 0)])[0]))
+            steps.append((state, scope.pick(mission.following(state) or [state])))
             state = steps[-1][1]
     return list(dict.fromkeys(steps))
 
 
 def conditions(scope, system):
     """None holds in the likeliest start. Each is the one among a few that most parts of the state were seen to change."""
-    initial = system.initial()
+    mission = Mission(system)
+    initial = mission.events.initial()
     starts = sorted(initial, key=initial.get, reverse=True)
-    steps = random_steps(scope, system, starts)
+    steps = random_steps(scope, mission, starts)
     states = {state for step in steps for state in step}
 
     def breadth(test):

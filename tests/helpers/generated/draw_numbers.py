@@ -85,7 +85,24 @@ def size(scope):
     return scope.pick([number(2), number(3), _chain(constant(scope, "count"), "+", "1")])
 
 
-SORTS = {one.__name__: one for one in [rate, duration, chance, certainty, count, size]}
+def interval(scope):
+    """A few ticks, often by a sum that floating point gets slightly wrong."""
+    tick = scope.stock.tick
+    return scope.one_of(
+        (4, lambda: tick),
+        (5, lambda: _chain(scope.pick(["2", "2", "3", "4", "6", "1.5"]), "*", tick)),
+        (1, lambda: _chain(tick, "+", tick, "+", tick)),
+        (1, lambda: _chain(scope.pick(TWOS), "*", tick)),
+        (0.5, lambda: _chain(t.call("SQRT", number(2)), "*", t.call("SQRT", number(2)), "*", tick)),
+    )
+
+
+def shape(scope):
+    return Number(scope.pick(["0.5", "0.5", "0.25", "0.8", "1", "1.5", "2", "2", "3"]))
+
+
+TIMED_SORTS = ["interval", "interval", "shape"]
+SORTS = {one.__name__: one for one in [rate, duration, chance, certainty, count, size, interval, shape]}
 
 
 def fast(scope):
@@ -94,7 +111,8 @@ def fast(scope):
 
 def parameters(scope, all_have_defaults=False):
     for _ in range(scope.pick([0, 1, 1, 2, 3])):
-        sort = scope.pick(["rate", "rate", *SORTS])
+        sorts = ["rate", "rate", *(one for one in SORTS if one not in TIMED_SORTS)]
+        sort = scope.pick(sorts + TIMED_SORTS * bool(scope.stock.timed))
         default = constant(scope, sort) if all_have_defaults or scope.maybe(0.85) else None
         name = scope.declare("parameter")
         scope.stock.sorts[name] = sort

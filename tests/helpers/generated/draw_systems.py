@@ -4,26 +4,37 @@ from dataclasses import replace
 from random import Random
 
 from . import draw_blocks as blocks
+from . import draw_events as events
 from . import draw_logic as logic
+from . import draw_time as times
 from . import library
 from . import tree as t
 from .draw_conditions import conditions
-from .draw_numbers import constant, fast, parameters
+from .draw_numbers import constant, parameters
+from .hazards import ages
 from .interpreter import System
-from .meaning import Unsuitable
-from .scope import Row, Scope, new_stock
+from .meaning import Reader, Unsuitable
+from .mission import Mission
+from .scope import Row, Scope, new_stock, some_timed
 from .tree import Arithmetic, Binding, Clause, Compare, Has, Ref, both, call, number
 
 ONE, TWO = number(1), number(2)
 
 
-def draw(seed):
-    """A model, and the probability of each of its conditions. One that is too large or trivial is drawn again."""
+def draw(seed, timed=False):
+    """A model, and the probability of each of its conditions. One that is too large or trivial is drawn again.
+
+    A `timed` one has some of what goes beyond constant rates, and a meaning after it has failed too.
+    """
     rng = Random(seed)
-    for attempts_left in reversed(range(30)):
+    features = some_timed(rng) if timed else ()
+    for attempts_left in reversed(range(200 if timed else 30)):
         try:
-            model, system = _attempt(rng)
-            expected = system.probabilities()
+            model, system = _attempt(rng, features)
+            mission = Mission(system)
+            if timed:
+                mission.states(final=False)
+            expected = mission.probabilities()
         except Unsuitable:
             continue
         if is_telling(expected) or attempts_left < 20:
@@ -35,17 +46,33 @@ def is_telling(expected):
     return 0 < sum(expected.values()) < 0.999
 
 
-def _attempt(rng):
-    stock = new_stock(rng)
+def _has_timed(block):
+    nodes = [node for one in t.everything(t.Model(block)) for node in t.contents(one)]
+    kinds = t.AtOnce | t.Calendar | t.Phase
+    return any(isinstance(one, kinds) or getattr(one, "each_time", False) for one in nodes) or ages(nodes)
+
+
+def _attempt(rng, timed):
+    stock = new_stock(rng, timed)
     stock.sorts |= library.SORTS
-    scope = Scope(stock, t.Block(t.Name("block")), rng.choice([30, 80, 200, 400]))
+    scope = Scope(
+        stock, t.Block(t.Name("block")), rng.choice([12, 20, 30] if "ageing" in timed else [30, 80, 200, 400])
+    )
     body = scope.block.body
     parameters(scope, all_have_defaults=True)
     if scope.maybe(0.5):
         body.append(t.Input(scope.declare("signal", scope.some_values(0.1))))
         scope.signals.append(Ref(body[-1].name))
+    phases = scope.pick([1] * 9 + [2]) if "phase" in timed else 0
+    for _ in range(phases):
+        times.phase(scope)
+        scope.takes(1.5)
     structure(scope, scope.pick([1, 2, 2, 3, 3, 4]), depth=2)
-    if scope.maybe(0.5):
+    if timed and not _has_timed(scope.block):
+        raise Unsuitable("nothing but constant rates")
+    if timed and (phases != 1 or scope.maybe(0.75)):
+        body.append(t.Time(times.mission(scope)))
+    elif not timed and scope.maybe(0.5):
         body.append(t.Time(constant(scope, "duration")))
     system = System(scope.block)
     system.top.conditions = conditions(scope, system)
@@ -53,7 +80,10 @@ def _attempt(rng):
     size, scope.room = len(body), 6
     structure(scope, 1, depth=0, parts=[instance])
     extra, body[size:] = body[size:], []
-    return t.Model(scope.block, extra, [logic.macro(stock, True)] if scope.maybe(0.5) else []), system
+    model = t.Model(scope.block, extra, [logic.macro(stock, True)] if scope.maybe(0.5) else [])
+    if timed:
+        model.flight = times.flight(scope, Reader(system.top, {})(stock.tick))
+    return model, system
 
 
 def structure(scope, count, depth, parts=None):
@@ -63,13 +93,15 @@ def structure(scope, count, depth, parts=None):
         scope.pick([instance, instance, replicas])(scope, depth, late)
     for _ in range(count):
         weights = {instance: 8, replicas: 3, own_sentence: 2, ring: 1.2, unlike_values: 0.5, isolation: 0.4, grid: 0.4}
+        weights |= {rivals: 2.5} if {"at once", "calendar"} & {*scope.stock.timed} else {}
+        weights |= {check: 5} if "each time" in scope.stock.timed else {}
         (part,) = parts or scope.rng.choices(list(weights), list(weights.values()))
         part(scope, depth, late)
     scope.block.body += [t.Sentence(signal, (Clause(call("NS", scope.signals[-1])),)) for signal in late]
-    inputs = {one.name for one in scope.block.ports(t.Input)}
+    inputs = {one.name for one in scope.block.ports(t.Input | t.Phase)}
     driven = [one for one in [*scope.signals, *(row.whole for row in scope.rows)] if one.name not in inputs]
     if not parts and driven and not scope.has_loop and scope.maybe(0.06) and scope.takes(3):
-        scope.block.body.append(t.Recovery(Ref(scope.pick(driven).name), fast(scope)))
+        scope.block.body.append(t.Recovery(Ref(scope.pick(driven).name), blocks.recovery(scope)))
 
 
 def choose_block(scope, room, depth):
@@ -264,6 +296,67 @@ def ring(scope, depth, late):
     return None
 
 
+def check(scope, depth, late):
+    """A range check that draws each time, on a signal that comes and goes, or on another such check."""
+    if not scope.takes(3):
+        return own_sentence(scope, depth, late)
+    inner = blocks.open_block(scope.stock, [((), False)], 2)
+    (signal,), output = inner.signals, Ref(inner.declare("signal"))
+    passes = Clause(signal, Compare(signal, "<=", number(30))), Clause(t.NIL, t.ELSE)
+    inner.block.body.append(t.Output(output.name, None, passes))
+    for letter, word in [("g", t.GOOD), ("b", t.BAD)]:
+        inner.block.body.append(blocks.assumption(inner, output, [word, t.NIL], Has(signal, letter), 0.3, 1.5))
+    scope.stock.blocks[inner.block] = 2
+    feed = scope.recent(scope.carrying(())) if scope.carrying(()) else place(scope, library.SENSOR)
+    if scope.maybe(0.5) and scope.takes(2):
+        feed = place(scope, library.REPAIRABLE, feed)
+    for _ in range(scope.pick([1, 1, 2])):
+        feed = place(scope, inner.block, feed)
+        scope.signals.append(feed)
+    return None
+
+
+def claimant(stock):
+    """Fails, and takes a spare if its input says that one is free: at once, or at an instant."""
+    scope = blocks.open_block(stock, [((), False)], 3)
+    (free,), output = scope.signals, Ref(scope.declare("signal"))
+    waiting, holding = (scope.declare("mode") for _ in range(2))
+    in_no_time = "at once" in stock.timed and not scope.uses("calendar", 0.2)
+    failed = t.Mode(waiting, (t.Effect(output, "n"),), blocks.slow(scope))
+    # Claims meet at the start, or when what they wait for comes free.
+    failed = replace(failed, timing=None, chance=constant(scope, "chance")) if scope.maybe(0.3) else failed
+    body = [t.Output(output.name, None, (Clause(t.GOOD),)), failed, t.Mode(holding, (t.Effect(output, "b"),))]
+    guard, targets = both(Ref(waiting), Has(free, "g")), [Ref(holding), scope.pick([t.NOF, Ref(waiting)])]
+    if in_no_time:
+        body += events.branches(scope, guard, [(one, ()) for one in targets[: scope.pick([1, 2])]], t.AtOnce)
+    else:
+        body.append(t.Transition(guard, Ref(holding), (), times.calendar(scope)))
+    timing = times.calendar(scope) if scope.uses("calendar", 0.5) else blocks.slow(scope)
+    scope.block.body += [*body, t.Transition(Ref(holding), t.NOF, (), timing)]
+    return scope.block
+
+
+def rivals(scope, depth, late):
+    """Replicas, and perhaps an unlike block, that claim the same spares."""
+    if not scope.takes(9):
+        return own_sentence(scope, depth, late)
+    free, index = Ref(scope.declare("signal")), t.Name("local")
+    size = number(3) if scope.maybe(0.4) and scope.takes(2) else TWO
+    row = Row(Ref(scope.declare("signal")), size)
+    place(scope, claimant(scope.stock), free, output=row.at(Ref(index)))
+    one = scope.block.body.pop()
+    one = replace(one, target=Ref(one.target.name, (Ref(index),)))
+    scope.block.body.append(t.Repeat(index, t.Span(ONE, size), one))
+    others = [place(scope, claimant(scope.stock), free)] if scope.maybe(0.6) and scope.takes(2) else []
+    test = Compare(call("#", *(Has(one, "b") for one in [row.whole, *others])), "<", scope.pick([ONE, ONE, TWO]))
+    if scope.signals and scope.maybe(0.5):
+        test = both(test, events.trigger(scope, scope.signals))
+    scope.block.body.append(t.Sentence(free, (Clause(t.GOOD, test), Clause(t.NIL, t.ELSE))))
+    scope.add_row(row)
+    scope.signals += others
+    return None
+
+
 def unlike_values(scope, depth, late):
     """A quantifier over signals whose sets of values differ."""
     if not scope.takes(6):
@@ -298,6 +391,6 @@ def isolation(scope, depth, late):
     place(scope, inner.block, raw, cut, output=cut)
     target = Ref(scope.declare("signal"))
     gate = Clause(t.NIL, both(Has(cut, "g"), Compare(cut, "=", cutting))), Clause(raw, t.ELSE)
-    scope.block.body += [t.Recovery(cut, fast(scope)), t.Sentence(target, gate)]
+    scope.block.body += [t.Recovery(cut, blocks.recovery(scope)), t.Sentence(target, gate)]
     scope.signals += [cut, target]
     return None

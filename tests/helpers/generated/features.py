@@ -4,6 +4,7 @@ import re
 
 from . import tree as t
 from .interpreter import System
+from .mission import Mission
 from .names import awkward_names, plain_names
 from .render import render
 
@@ -57,6 +58,23 @@ PATTERNS = {
     "a condition on an instance's mode": r"UNRELIABLE .*\.mode",
     "a condition on an instance's variable": r"UNRELIABLE .*\.variable",
     "a condition on all replicas": r"UNRELIABLE .*[#LYT]\(instance\d+\.",
+    "shares in no time": r"AT ONCE WITH",
+    "a retry": r"IF (mode\d+) .*TRANTO \1 AT ONCE WITH",
+    "a share that reads a signal": r"AT ONCE WITH .*signal",
+    "a recovery in no time": r"RECOVERY .* AT ONCE",
+    "a split that is drawn each time": r"EACH TIME",
+    "a checked failure": r"CHECKED EVERY",
+    "an offset": r"EVERY .* FROM",
+    "an instant at the start": r"(FROM|AT) 0[ ;:]",
+    "a single instant": r"TRANTO .* AT [^O]",
+    "an imperfect test": r"EVERY .* WITH",
+    "a period that never ends": r"EVERY INF",
+    "a period that is whole to 12 digits": r"EVERY SQRT",
+    "a rate that reads a phase": r"BY .*#\(signal\d+ = value",
+    "a shape below 1": r"WEIBULL\(0\.",
+    "a used part": r"WEIBULL\(.*, NOW \+",
+    "a part that is replaced": r"WEIBULL\(.*, NOW MOD",
+    "NOW by itself": r"BY [^W]*NOW",
 }
 
 # In the text with awkward names.
@@ -77,6 +95,16 @@ def _has_proposed_loop(system):
     return any(start and not any(wire.start for wire in wires) for wires, start in system.order)
 
 
+def _has_lot(system):
+    """Whether a start or a rate leads to several settled states, though no step in no time has a share."""
+    timings = [transition.timing for one in system.instances for transition in one.transitions]
+    if system.splits or not system.has_at_once or any(one.chance for one in timings if isinstance(one, t.AtOnce)):
+        return False
+    mission = Mission(system)
+    mission.states(final=False)
+    return any(len(outcomes) > 1 for outcomes in mission.events.settlings.values())
+
+
 def _is_nested(instance):
     return instance.parent and instance.parent.parent and not instance.parent.block.name.fixed
 
@@ -89,6 +117,7 @@ STRUCTURES = {
     "a recovery that breaks a loop": lambda system: any(
         wire in system.reads[wire.copies or wire] for wire in system.delayed
     ),
+    "a lot that matters": _has_lot,
     "hierarchy": lambda system: any(map(_is_nested, system.instances)),
 }
 

@@ -1,5 +1,6 @@
 """Unfolds a tree into instances, the wires between them, and the slots of the state."""
 
+import math
 from collections import defaultdict
 from copy import copy
 from fractions import Fraction
@@ -30,7 +31,9 @@ class Instance:
         self.wires, self.children = defaultdict(dict), defaultdict(dict)
         self.parameters, self.slots, self.modes, self.ranges = {}, {}, {}, {}
         self.transitions, self.conditions, self.denied = [], [], set()
-        self.time = Fraction(10)
+        # By slot: the shares of each EACH TIME split, and each phase's values with their lengths.
+        self.splits, self.phases = {}, {}
+        self.time = None
         self.around = Reader(parent, bound) if parent else None
         given = {one.name: self.around(one.value) for one in use.arguments} if use else {}
         for one in block.parameters:
@@ -41,6 +44,8 @@ class Instance:
         self.slots["mode"] = self.new_slot({None: Fraction(1)})
         for statement in self.statements:
             self.take(statement, Reader(self, {}))
+        rounds = [sum(length for _, length in stages) for stages in self.phases.values()]
+        self.time = self.time or (*rounds, Fraction(10))[0]
 
     def take(self, statement, reader):
         getattr(self, f"_{type(statement).__name__.lower()}")(statement, reader)
@@ -114,6 +119,8 @@ class Instance:
                 wire.effects[node.name] = self.outcome(effect, reader)
         if node.timing:
             self.transitions.append(t.Transition(t.NOF, t.Ref(node.name), (), node.timing))
+        if node.check:
+            self.transitions.append(t.Transition(t.Ref(node.name), t.NOF, (), node.check))
         if node.chance:
             start = self.starts[self.slots["mode"]]
             start[node.name] = reader(node.chance)
@@ -130,7 +137,9 @@ class Instance:
 
     def _assume(self, node, reader):
         draw = {i: reader(share.chance) if share.chance else 1 for i, share in enumerate(node.shares)}
-        self.slots[node] = self.new_slot(draw)
+        self.slots[node] = self.new_slot({None: 1} if node.each_time else draw)
+        if node.each_time:
+            self.splits[self.slots[node]] = draw
         reader.wires(node.target).assumed.append(node)
 
     def _premise(self, node, reader):
@@ -154,7 +163,8 @@ class Instance:
                 raise Unsuitable("two recovery times for one signal")
             if wire.owner is not self and not wire.owner.children:
                 wire.owner.keep_undelayed(wire)
-            wire.slot, wire.delay = self.new_slot({(*wire.values, "g")[0]: 1}), reader(node.timing.value)
+            wire.slot = self.new_slot({(*wire.values, "g")[0]: 1})
+            wire.delay = math.inf if isinstance(node.timing, t.AtOnce) else reader(node.timing.value)
 
     def keep_undelayed(self, wire):
         inner = copy(wire)
@@ -169,6 +179,12 @@ class Instance:
 
     def _unreliable(self, node, reader):
         self.conditions.append(node)
+
+    def _phase(self, node, reader):
+        wire = self.wire(node.name, ())
+        wire.owner, wire.values, wire.sentences[None] = self, node.name.values, ((), {}, 0)
+        wire.slot = self.new_slot({node.stages[0].label: 1})
+        self.phases[wire.slot] = [(one.label, reader(one.length)) for one in node.stages]
 
     def _time(self, node, reader):
         self.time = reader(node.value)

@@ -1,16 +1,12 @@
-"""What a system does, state by state, after docs/language.md and docs/assumptions.md."""
+"""The signals of a system in each state, after docs/language.md and docs/assumptions.md."""
 
 import math
-from itertools import product
 
 import networkx
 
 from . import tree as t
-from .chain import absorbed
 from .instances import Instance
-from .meaning import Reader, Unsuitable, letter, outcome_of, possibilities, spread
-
-MOST_STATES = 200
+from .meaning import Reader, Undrawn, Unsuitable, letter, outcome_of, possibilities, spread
 
 
 class System:
@@ -24,6 +20,11 @@ class System:
             raise Unsuitable("a signal without a driver")
         self.reads = {wire: _read_for(wire) for wire in wires}
         self.delayed = [wire for wire in wires if wire.delay]
+        self.splits = {slot: shares for one in self.instances for slot, shares in one.splits.items()}
+        timings = [transition.timing for one in self.instances for transition in one.transitions]
+        self.has_at_once = any(isinstance(one, t.AtOnce) for one in timings) or any(
+            wire.delay == math.inf for wire in self.delayed
+        )
         self.known = {}
         self.settled = {}
         graph = networkx.DiGraph()
@@ -56,13 +57,14 @@ class System:
 
     def outcomes(self, state):
         if state not in self.settled:
-            outcomes = self.settled[state] = {}
+            outcomes = {}
             for wires, start in self.order:
                 if start:
                     self.settle(wires, start, state, outcomes)
                 else:
                     (wire,) = wires
-                    outcomes[wire] = state[wire.slot] if wire.delay else self.due(wire, state, outcomes)
+                    outcomes[wire] = self.due(wire, state, outcomes) if wire.slot is None else state[wire.slot]
+            self.settled[state] = outcomes
         return self.settled[state]
 
     def due(self, wire, state, outcomes):
@@ -91,7 +93,9 @@ class System:
         def assumed(signal):
             for assume in signal.assumed:
                 if assume.condition is None or as_guard(assume.condition):
-                    return outcome_of(as_guard(assume.shares[state[owner.slots[assume]]].value), signal.values)
+                    if (drawn := state[owner.slots[assume]]) is None:
+                        raise Undrawn(owner.slots[assume])
+                    return outcome_of(as_guard(assume.shares[drawn].value), signal.values)
             return None
 
         found = possibilities(lambda data: evaluate(wire, data))
@@ -108,70 +112,8 @@ class System:
         letters = {letter(outcomes[read]) for read in _read_in(clauses, owner, bound)}
         return next(one for one in "g" * (letters <= {"g"}) + "n" * ("n" in letters) + "bng" if one in possible)
 
-    def moves(self, state):
-        """Each state that can follow, with its rate."""
-        outcomes = self.outcomes(state)
-        found = []
-        for instance in self.instances:
-            if instance.transitions:
-                slots, wires = instance.slots.values(), self.wires_of[instance]
-                key = (instance, *[state[slot] for slot in slots], *[outcomes[wire] for wire in wires])
-                if key not in self.known:
-                    self.known[key] = list(_enabled(instance, Reader(instance, {}, state, outcomes)))
-                found += self.known[key]
-        found += [({wire.slot: self.due(wire, state, outcomes)}, float(wire.delay)) for wire in self.delayed]
-        following = [(tuple(map(changes.get, range(len(state)), state)), rate) for changes, rate in found]
-        return [(after, rate) for after, rate in following if rate and after != state]
-
     def holds(self, condition, state):
         return Reader(self.top, {}, state, self.outcomes(state))(condition)
-
-    def initial(self):
-        """Each state that the system may start in, with its probability."""
-        if any(min(start.values()) < 0 or sum(start.values()) != 1 for start in self.starts):
-            raise Unsuitable("shares that are no distribution")
-        draws = product(*([(_small(value), p) for value, p in start.items() if p] for start in self.starts))
-        return {tuple(value for value, _ in draw): math.prod(p for _, p in draw if p != 1) for draw in draws}
-
-    def probabilities(self):
-        """For each condition, the probability that it is the first to hold within the mission."""
-        initial, conditions = self.initial(), self.top.conditions
-        moves, first, waiting = {}, {}, list(initial)
-        while waiting:
-            state = waiting.pop()
-            if state not in first:
-                first[state] = next((one.name for one in conditions if self.holds(one.condition, state)), None)
-                if first[state] is None:
-                    moves[state] = self.moves(state)
-                    waiting += [after for after, _ in moves[state]]
-            if len(moves) > MOST_STATES:
-                raise Unsuitable("too many states")
-        return absorbed(
-            [(first[state] or state, p) for state, p in initial.items()],
-            [(state, first[after] or after, rate) for state in moves for after, rate in moves[state]],
-            [one.name for one in conditions],
-            self.top.time,
-        )
-
-
-def _small(value):
-    """Integers are quicker to hash than fractions."""
-    return value if value is None or isinstance(value, str | t.Name) or value.denominator > 1 else int(value)
-
-
-def _enabled(instance, reader):
-    for transition in instance.transitions:
-        if transition.guard is None or reader(transition.guard):
-            value = reader(transition.timing.value)
-            value = getattr(value, "value", value)
-            rate = 1 / value if transition.timing.kind == "general" else value
-            updates = {one.name: _small(reader(one.value)) for one in transition.updates}
-            if rate < 0 or any(value not in instance.ranges[name] for name, value in updates.items()):
-                raise Unsuitable("a negative rate, or a variable out of its range")
-            changes = {instance.slots[name]: value for name, value in updates.items()}
-            if transition.mode:
-                changes[instance.slots["mode"]] = None if transition.mode == t.NOF else transition.mode.name
-            yield changes, float(rate)
 
 
 def _sharing_data(wire):

@@ -45,6 +45,10 @@ class Undecided(Exception):
     """Its arguments are something about the data that is not known, and what it may be."""
 
 
+class Undrawn(Exception):
+    """Its argument is the slot of an EACH TIME split that an overlap needs."""
+
+
 def letter(outcome):
     return outcome if outcome in ("b", "n") else "g"
 
@@ -98,7 +102,7 @@ class Reader:
 
     def __init__(self, instance, bound, state=(), outcomes=None, data=None):
         self.instance, self.bound, self.state, self.outcomes, self.data = instance, dict(bound), state, outcomes, data
-        self.tied = False
+        self.tied, self.now = False, None
 
     def __call__(self, node):
         return _METHODS[type(node)](self, node)
@@ -148,6 +152,8 @@ class Reader:
         return _literal(node.text, node.unit)
 
     def _word(self, node):
+        if node == t.NOW:
+            return self.now
         return self.state[self.instance.slots["mode"]] is None if node == t.NOF else WORDS[node.text]
 
     def _ref(self, node):

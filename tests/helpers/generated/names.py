@@ -11,17 +11,18 @@ OTHERS = [
     *("and", "or", "mod", "in", "abstract", "component", "import", "macro", "unreliable", "nof"),
     *("s", "h", "d", "min", "fit", "inf", "true", "false", "due", "y_due", "x_due", "y_1", "y_g", "g_draw", "draw"),
     *("by", "with", "as", "from", "ex", "fa", "system", "normal", "repair", "size", "ns", "maj", "all", "e", "_"),
+    *("at", "once", "every", "each", "checked", "phase", "for", "now", "weibull") * 2,
     *("lambda", "lambda_bad", "w", "q", "p", "v", "i", "t", "no_op", "link", "λ", "μ", "Ω", "отказ", "tür", "信号"),
 ]
 LIBRARY_BLOCKS = ["Processor", "Voter", "Link", "Supply", "Sensor", "Triad", "Processor_2"]
-FUNCTIONS = ["MAJ", "NS", "NNS", "PLU"]
+FUNCTIONS = ["MAJ", "NS", "NNS", "PLU", "WEIBULL"]
 
 RESULTS = ["good", "bad", "nil"]
 DATA = {"parameter", "signal", "variable"}
 # The kinds of name that fit the place of a word, and so would hide it.
 HIDING = {
     **{word: {"signal", "local"} for word in RESULTS},
-    "inf": DATA | {"local", "value"},
+    **{word: DATA | {"local", "value"} for word in ["inf", "now", "once"]},
     "nof": {"local"},
     "true": {"mode", "local"},
     "false": {"mode", "local"},

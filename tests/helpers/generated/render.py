@@ -72,10 +72,7 @@ class Writer:
         )
 
     def shares(self, shares, target=None):
-        return ", ".join(
-            self.result(one.value, target) + (f" WITH {self(one.chance)}" if one.chance else "") + _role(one)
-            for one in self.mixed(shares)
-        )
+        return ", ".join(self.result(one.value, target) + self.chance(one) + _role(one) for one in self.mixed(shares))
 
     def values(self, name):
         return f" IN ({self.listed(map(t.number, name.values))})" if name.values else ""
@@ -145,6 +142,20 @@ class Writer:
         value = self(node.value)
         return "BY " + {"slow": value, "fast": f"FAST {value}", "general": f"<{value}, {value}>"}[node.kind]
 
+    def chance(self, node):
+        return f" WITH {self(node.chance)}" if node.chance else ""
+
+    def _atonce(self, node):
+        return f"AT {self(node.word)}{self.chance(node)}"
+
+    def _calendar(self, node):
+        if not node.period:
+            return f"AT {self(node.first)}{self.chance(node)}"
+        return f"EVERY {self(node.period)}" + (f" FROM {self(node.first)}" if node.first else "") + self.chance(node)
+
+    def _stage(self, node):
+        return f"{self(node.label)} FOR {self(node.length)}"
+
     def _binding(self, node):
         return self(node.name) + (f" = {self(node.value)}" if node.value else "")
 
@@ -162,7 +173,8 @@ class Writer:
         return f"OUTPUT {self(node.effect)} IF {self(node.condition)}"
 
     def _mode(self, node):
-        entry = f" {self(node.timing)}" if node.timing else f" WITH {self(node.chance)}" if node.chance else ""
+        entry = f" {self(node.timing)}" if node.timing else self.chance(node)
+        entry += f" CHECKED {self(node.check)}" if node.check else ""
         effects = f": {self.listed(self.mixed(node.effects))}" if node.effects else ""
         return f"{'FAILURE' if entry else 'MODE'} {self(node.name)}{entry}{effects}"
 
@@ -179,7 +191,8 @@ class Writer:
 
     def _assume(self, node):
         condition = f" IF {self(node.condition)}" if node.condition else ""
-        return f"ASSUME {self(node.target)} = {self.shares(node.shares, node.target.name)}{condition}"
+        shares = self.shares(node.shares, node.target.name) + " EACH TIME" * node.each_time
+        return f"ASSUME {self(node.target)} = {shares}{condition}"
 
     def _premise(self, node):
         return f"ASSUME {'' if node.holds else 'NOT '}{node.text}"
@@ -210,6 +223,9 @@ class Writer:
 
     def _unreliable(self, node):
         return f"UNRELIABLE {self(node.name)} IF {self(node.condition)}"
+
+    def _phase(self, node):
+        return f"PHASE {self(node.name)} = {self.listed(node.stages)}"
 
     def _time(self, node):
         return f"TIME {self(node.value)}"

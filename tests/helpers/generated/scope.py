@@ -7,6 +7,8 @@ from random import Random
 from . import tree as t
 
 NUMERIC = ["0 1", "1 0", "1 0 2", "2 1 0", "0 1 -1", "0.3 0.1 0.2"]
+TIMED = {"at once": 0.45, "each time": 0.25, "calendar": 0.5, "phase": 0.25, "ageing": 0.3}
+TICKS = ["0.1", "0.7", "20 min", "1 h", "2", "5 h", "0.25 d"]
 
 
 @dataclass
@@ -21,13 +23,22 @@ class Stock:
     sorts: dict = field(default_factory=dict)
     # Inputs that only guards and rates read, so that they may be connected to anything.
     watching: set = field(default_factory=set)
+    # Those of TIMED that the model may use, and the time of which its instants are multiples.
+    timed: tuple = ()
+    tick: t.Number | None = None
 
 
-def new_stock(rng):
+def new_stock(rng, timed):
     a, b, c = (t.Name("value") for _ in range(3))
     named = [(a, b), (a, b, c), (c, a)]
     numeric = [tuple(map(Fraction, text.split())) for text in NUMERIC]
-    return Stock(rng, [rng.choice(named), *rng.sample(numeric, rng.choice([1, 2]))], named)
+    stock = Stock(rng, [rng.choice(named), *rng.sample(numeric, rng.choice([1, 2]))], named, timed=timed)
+    stock.tick = t.Number(*rng.choice(TICKS).split()) if timed else None
+    return stock
+
+
+def some_timed(rng):
+    return tuple(one for one, chance in TIMED.items() if rng.random() < chance) or (rng.choice(list(TIMED)),)
 
 
 @dataclass(frozen=True)
@@ -65,6 +76,9 @@ class Scope:
 
     def maybe(self, chance):
         return self.rng.random() < chance
+
+    def uses(self, feature, chance):
+        return feature in self.stock.timed and self.maybe(chance)
 
     def pick(self, items):
         return self.rng.choice(items)

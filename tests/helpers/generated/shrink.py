@@ -5,6 +5,7 @@ from dataclasses import replace
 from . import tree as t
 from .interpreter import System
 from .meaning import Unsuitable
+from .mission import Mission
 from .names import is_unambiguous
 from .properties import PROPERTIES, as_interpreted, findings
 
@@ -19,14 +20,17 @@ def shrunk(case, finding):
     def still_fails():
         nonlocal finding, tries
         try:
-            case.expected = System(case.model.system).probabilities()
+            mission = Mission(System(case.model.system))
+            if case.timed:
+                mission.states(final=False)
+            case.expected = mission.probabilities()
         except (Unsuitable, LookupError, ArithmeticError, TypeError, AttributeError, ValueError):
             return False  # Something that it needs was taken out.
         if not all(is_unambiguous(case.model, names) for names in (case.names, case.other_names)):
             return False
         tries += 1
-        vars(case).pop("source", None)
-        vars(case).pop("loaded", None)
+        for kept in ("source", "loaded", "measures"):
+            vars(case).pop(kept, None)
         same = [one for one in findings(case, checks) if one.kind == finding.kind and _errors(one) <= _errors(finding)]
         finding = same[0] if same else finding
         return bool(same)
@@ -81,6 +85,8 @@ def _simpler(node):
     elif isinstance(node, t.Node):
         if isinstance(node, t.Logic | t.Arithmetic):
             yield from (node.left, node.right)
+        if isinstance(node, t.Mode) and node.check:
+            yield replace(node, check=None)
         if isinstance(node, t.Timing) and not isinstance(node.value, t.Number):
             yield replace(node, value=t.Number("0.01"))
         for key, value in vars(node).items():

@@ -101,7 +101,7 @@ class Every(Node):
     body: Node
 
 
-GOOD, BAD, NIL, ELSE, NOF = map(Word, ["GOOD", "BAD", "NIL", "ELSE", "NOF"])
+GOOD, BAD, NIL, ELSE, NOF, NOW, ONCE = map(Word, ["GOOD", "BAD", "NIL", "ELSE", "NOF", "NOW", "ONCE"])
 
 # Parts of statements
 
@@ -129,6 +129,24 @@ class Timing(Node):
 
     kind: str
     value: Node
+
+
+class AtOnce(Node):
+    chance: Node | None = None
+    word: Word = ONCE
+
+
+class Calendar(Node):
+    """Without a period it is due once, and without `first` it begins after one period."""
+
+    period: Node | None
+    first: Node | None = None
+    chance: Node | None = None
+
+
+class Stage(Node):
+    label: Name
+    length: Node
 
 
 class Binding(Node):
@@ -171,6 +189,7 @@ class Mode(Node):
     effects: tuple = ()
     timing: Timing | None = None
     chance: Node | None = None
+    check: Calendar | None = None
 
 
 class When(Node):
@@ -191,7 +210,7 @@ class Transition(Node):
     guard: Node | None
     mode: Node | None
     updates: tuple
-    timing: Timing
+    timing: Timing | AtOnce | Calendar
     role: str = ""
 
 
@@ -199,6 +218,7 @@ class Assume(Node):
     target: Ref
     shares: tuple
     condition: Node | None = None
+    each_time: bool = False
 
 
 class Premise(Node):
@@ -228,7 +248,7 @@ class Loop(Node):
 
 class Recovery(Node):
     target: Ref
-    timing: Timing
+    timing: Timing | AtOnce
 
 
 class Require(Node):
@@ -238,6 +258,11 @@ class Require(Node):
 class Unreliable(Node):
     name: Name
     condition: Node
+
+
+class Phase(Node):
+    name: Name
+    stages: tuple
 
 
 class Time(Node):
@@ -267,11 +292,15 @@ class Block:
 
 @dataclass(eq=False)
 class Model:
-    """The `extra` statements of the system, and the `idle` macros that nothing calls, may be added to no effect."""
+    """The `extra` statements of the system, and the `idle` macros that nothing calls, may be added to no effect.
+
+    `flight` is the length of a flight, in hours, for the measure that needs one.
+    """
 
     system: Block
     extra: list = field(default_factory=list)
     idle: list = field(default_factory=list)
+    flight: Fraction = Fraction(1)
 
 
 def number(value):
