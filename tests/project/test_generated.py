@@ -8,20 +8,20 @@ import numpy
 import pytest
 from generated import library
 from generated import tree as t
+from generated.case import Case
 from generated.chain import carrier, integrated
 from generated.draw_systems import draw, is_telling
 from generated.features import FEATURES, features_of
 from generated.interpreter import System
 from generated.mission import Mission
-from generated.properties import Case, as_interpreted, findings
+from generated.properties import QUICK, as_interpreted, findings
 from generated.shrink import shrunk
 from support import at_least, close, failed
 
 
-@pytest.mark.parametrize("timed", [False, True], ids=["rates", "timed"])
 @pytest.mark.parametrize("seed", range(25))
-def test_rmg_has_every_property(seed, timed, tmp_path):
-    found = findings(Case(seed, tmp_path, timed))
+def test_rmg_has_every_property(seed, tmp_path):
+    found = findings(Case(seed, tmp_path), QUICK)
     assert not found, "\n".join(map(str, found))
 
 
@@ -78,6 +78,7 @@ def test_the_interpreter_gives_the_closed_forms_of_a_tested_part():
             "pfdavg": 1 - failed(0.01, 5) / 0.05,
             "pfh": failed(0.01, 5) / 5,
             "per_flight_hour": (failed(0.01, 2.5) + failed(0.01, 5)) / 5,
+            "point_unavailability": failed(0.01, 5),
         }
     )
 

@@ -5,5 +5,6 @@ models also have transitions in no time, a calendar or ageing.
 
 To add a construct, give it a node in `tree`, its text in `render`, its meaning in `meaning` (expressions),
 `interpreter` (signals), `events` (steps) or `mission` (time), a place in one of the `draw_` modules and a line in
-`features`. To add a property, add a function to `properties.PROPERTIES`. Only `properties` may import rmg.
+`features`. To add a property, add a function to `properties.PROPERTIES`. Only `case`, `properties` and
+`second_opinions` may import rmg.
 """

@@ -8,8 +8,9 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from tempfile import TemporaryDirectory
 
+from .case import Case
 from .draw_systems import is_telling
-from .properties import PROPERTIES, Case, findings
+from .properties import PROPERTIES, findings
 from .shrink import shrunk
 
 

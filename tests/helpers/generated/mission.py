@@ -25,8 +25,8 @@ def _instant(time):
 
 
 class Mission:
-    def __init__(self, system):
-        self.system, self.events, self.time = system, Events(system), system.top.time
+    def __init__(self, system, time=None):
+        self.system, self.events, self.time = system, Events(system), time or system.top.time
         self.failure = cache(self.failure)
         self.times, calendar = {}, defaultdict(set)
         for what, first, period in self.schedules():
@@ -101,7 +101,8 @@ class Mission:
             flight.carry(start, end)
         downtime, by_rates = flight.vector[-2:]
         totals = {"pfdavg": downtime, "pfh": entries + by_rates, "per_flight_hour": by_flight + by_rates}
-        return {name: float(total / float(self.time)) for name, total in totals.items()}
+        means = {name: float(total / float(self.time)) for name, total in totals.items()}
+        return means | {"point_unavailability": float(flight.chance_of_down())}
 
     def stretches(self, flight):
         for time in {0, *(time for hazard in flight.ageing for time in hazard.breaks(self.time))}:

@@ -1,0 +1,78 @@
+"""The properties of written files and of simulation. Either may refuse a model, but must not get it wrong."""
+
+import importlib.util
+import math
+import os
+import re
+import shutil
+
+from judges import scram, storm
+from nasa_programs import run_assist
+
+import rmg
+
+from . import tree as t
+from .case import Violation
+from .hazards import ages
+
+# Storm's work is the largest rate times the mission time.
+MOST_JUMPS = 1e5
+# How many times wider than its 95% interval a simulation's error may be.
+WIDENING = 3
+DISOWNED = re.compile("cannot be trusted|may be too low")
+
+
+def follows_the_clock(case):
+    nodes = [node for one in t.everything(case.model, extra=False) for node in t.contents(one)]
+    return ages(nodes) or any(isinstance(one, t.Calendar | t.Phase) for one in nodes)
+
+
+def exported(case):
+    """rmg reads its own .ast and .mod files back. The other tools have their say where they are installed."""
+    total, reduce, folder = sum(case.expected.values()), case.seed % 3 > 0, case.path.parent
+    readers = {"ast": _read_back, "mod": _read_back}
+    if importlib.util.find_spec("stormpy") and _jumps(case) < MOST_JUMPS:
+        readers["prism"] = lambda model, path, **options: storm(model, folder, **options)["unreliability"]
+    if shutil.which("scram"):
+        readers["xml"] = lambda model, path, **options: scram(model, folder, **options)["failed"]
+    if os.environ.get("RMG_ASSIST"):
+        readers["nasa.ast"] = _through_assist
+    for extension, read in readers.items():
+        try:
+            case.loaded.compile(to=extension.rpartition(".")[2], reduce=reduce)
+        except rmg.ModelError as refusal:
+            if extension == "xml" or follows_the_clock(case) or "<mean, sd>" in str(refusal):
+                continue
+            raise
+        found = read(case.loaded, folder / f"written.{extension}", reduce=reduce)
+        # SCRAM prints six digits, and ASSIST's initial draws take a little time.
+        if not math.isclose(found, total, rel_tol=1e-5, abs_tol=case.floor):
+            raise Violation(
+                f"wrong .{extension}", f"with reduce={reduce} it gives {found}, and the interpreter {total}"
+            )
+
+
+def _jumps(case):
+    mission = case.mission()
+    exits = (sum(rate for _, rate, _ in mission.events.moves(one)) for one in mission.states(final=True))
+    return max(exits, default=0) * mission.time
+
+
+def _read_back(model, path, **options):
+    model.compile(path, **options)
+    return rmg.load(path).solve().unreliability
+
+
+def _through_assist(model, path, **options):
+    model.compile(path, **options)
+    return rmg.load(run_assist(path)[0]).solve().unreliability
+
+
+def simulated(case):
+    total = sum(case.expected.values())
+    found = case.loaded.simulate(seed=case.seed, precision=0.03, trials=40_000, reduce=case.seed % 3 > 0, workers=1)
+    if any(DISOWNED.search(one.message) for one in found.warnings):
+        return
+    below, above = found.unreliability - found.lower, found.upper - found.unreliability
+    if not (-WIDENING * below <= total - found.unreliability <= WIDENING * above or case.agrees(found.upper, total)):
+        raise Violation("wrong interval", f"{found.lower} to {found.upper} against {total}\n{found.method}")
