@@ -7,19 +7,40 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from rmg.base.expressions.tree import Expr, names
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
+from rmg.base.expressions.tree import ONE, Expr, Symbol, names, names_through
 
-from .types import Draw, GlobalModel, Rule, Variable, expressions_of
+from .types import Draw, GlobalModel, Rule, Variable, Violation, expressions_of
 
 
 @dataclass(eq=False)
 class Part:
-    """A piece of a model: some variables, with the rules and draws that change them."""
+    """A piece of a model: some variables, with the rules and draws that change them.
+
+    `clocks` are the parts that it reads although they are not its own, since they follow the calendar alone.
+    """
 
     variables: list[Variable] = field(default_factory=list)
     rules: list[Rule] = field(default_factory=list)
     draws: list[Draw] = field(default_factory=list)
     definitions: dict[str, Expr] = field(default_factory=dict)
+    clocks: list[Part] = field(default_factory=list)
+
+    @property
+    def jumps(self) -> bool:
+        """Whether anything can happen to it at an instant."""
+        return bool(self.clocks) or any(isinstance(rule.timing, Scheduled) for rule in self.rules)
+
+
+def joined(parts: Sequence[Part]) -> Part:
+    """The parts as one, with a single copy of each clock that they read. The clocks come last."""
+    parts = list(dict.fromkeys([*parts, *(clock for part in parts for clock in part.clocks)]))
+    return Part(
+        [variable for part in parts for variable in part.variables],
+        [rule for part in parts for rule in part.rules],
+        [draw for part in parts for draw in part.draws],
+        {name: condition for part in parts for name, condition in part.definitions.items()},
+    )
 
 
 def parts_by(model: GlobalModel, key: Callable[[str], str]) -> dict[str, Part]:
@@ -34,9 +55,42 @@ def parts_by(model: GlobalModel, key: Callable[[str], str]) -> dict[str, Part]:
     return parts
 
 
+def _clocks_behind(model: GlobalModel) -> dict[str, tuple[str, ...]]:
+    """For each name whose value at any time is certain, the owners of the clocks that give it.
+
+    A clock is a block, such as a PHASE, whose rules are all scheduled, certain, and about itself alone.
+    """
+    uncertain = {draw.owner for draw in model.draws}
+    uncertain |= {
+        rule.owner for rule in model.rules if not isinstance(rule.timing, Scheduled) or rule.timing.share != ONE
+    }
+    if not (owners := {rule.owner for rule in model.rules} - uncertain):
+        return {}
+    constants = {constant.name for constant in model.constants}
+    behind: dict[str, tuple[str, ...]] = {one.name: (one.owner,) for one in model.variables if one.owner in owners}
+    for name, condition in model.definitions.items():
+        if all(one in behind or one in constants for one in names(condition)):
+            behind[name] = tuple(dict.fromkeys(owner for one in names(condition) for owner in behind.get(one, ())))
+    for rule in model.rules:
+        touched = [*dict(rule.updates), *(names(*rule.expressions) if rule.owner in owners else ())]
+        if strange := [name for name in touched if name not in constants and behind.get(name) != (rule.owner,)]:
+            uncertain.add(rule.owner)
+            uncertain.update(owner for name in strange if name in dict(rule.updates) for owner in behind.get(name, ()))
+    return {name: found for name, found in behind.items() if uncertain.isdisjoint(found)}
+
+
+def may_come_apart(model: GlobalModel) -> bool:
+    """Any change of state starts a general time again, so no part is independent of one that has such a time."""
+    timings: list[Exponential | General | Ageing | Immediate | Scheduled | Violation]
+    timings = [rule.timing for rule in model.rules]
+    return not any(isinstance(timing, General) for timing in timings)
+
+
 def independent_parts(model: GlobalModel) -> list[Part]:
-    """The smallest parts whose rules read and change their own variables only, through their own definitions."""
+    """The smallest parts whose rules read and change their own variables only, apart from reading clocks."""
     parents: dict[str, str] = {}
+    clocks_behind = _clocks_behind(model)
+    certain_reads: list[tuple[str, str]] = []
 
     def root(name: str) -> str:
         while (above := parents.get(name, name)) != name:
@@ -51,14 +105,24 @@ def independent_parts(model: GlobalModel) -> list[Part]:
     for owner, expressions, updates in changes:
         waiting = [*names(*expressions), *dict(updates)]
         for name in waiting:
-            if name in model.definitions and name not in readers:
+            if name in clocks_behind:
+                certain_reads.append((owner, name))
+            elif name in model.definitions and name not in readers:
                 readers[name] = owner
                 waiting += names(model.definitions[name])
             elif (other := owners.get(name, readers.get(name))) is not None:
                 parents[root(other)] = root(owner)
     parts = parts_by(model, root)
-    for name in filter(readers.__contains__, model.definitions):
-        parts[root(readers[name])].definitions[name] = model.definitions[name]
+    users: dict[str, list[Part]] = defaultdict(list, {name: [parts[root(owner)]] for name, owner in readers.items()})
+    certain = {name: condition for name, condition in model.definitions.items() if name in clocks_behind}
+    for part, name in dict.fromkeys((parts[root(owner)], name) for owner, name in certain_reads):
+        clocks = (parts[owner] for owner in clocks_behind[name])
+        part.clocks += [clock for clock in clocks if clock is not part and clock not in part.clocks]
+        for needed in names_through(certain, [Symbol(name)]):
+            users[needed].append(part)
+    for name, condition in model.definitions.items():
+        for part in users.get(name, ()):
+            part.definitions[name] = condition
     return list(parts.values())
 
 
@@ -66,22 +130,20 @@ class Submodels:
     """Makes models of a few parts, each at a cost that does not grow with the whole."""
 
     def __init__(self, model: GlobalModel) -> None:
-        self._model = model
+        self._model, self.time = model, model.time
         self.constants = {constant.name: constant for constant in model.constants}
 
     def of(self, parts: Sequence[Part]) -> GlobalModel:
-        """The model of these parts alone, with no death condition."""
-        rules = tuple(rule for part in parts for rule in part.rules)
-        draws = tuple(draw for part in parts for draw in part.draws)
-        definitions = {name: condition for part in parts for name, condition in part.definitions.items()}
-        read = names(*expressions_of(rules, draws), *definitions.values())
+        """The model of these parts alone and the clocks that they read, with no death condition."""
+        whole = joined(parts)
+        read = names(*expressions_of(whole.rules, whole.draws), *whole.definitions.values())
         return replace(
             self._model,
             constants=tuple(self.constants[name] for name in read if name in self.constants),
-            variables=tuple(variable for part in parts for variable in part.variables),
-            definitions=definitions,
-            rules=rules,
-            draws=draws,
+            variables=tuple(whole.variables),
+            definitions=whole.definitions,
+            rules=tuple(whole.rules),
+            draws=tuple(whole.draws),
             deaths={},
         )
 

@@ -79,6 +79,11 @@ def solve(source: Source, times: Sequence[Value | None], options: SolveOptions) 
 def _solution(source: Source, times: Sequence[float], options: SolveOptions) -> tuple[Solution, GlobalModel]:
     """With the model, plain or lumped, that gave it."""
     plain = source.model(options.unreduced)
+    if not options.reduce and plain.varies_in_time:
+        from rmg.engines.solver.by_timed_chain import enumerated
+
+        timed = enumerated(plain, max(times), options.limits)
+        return Solution(timed, timed.at(times)), plain
     if not options.reduce or plain.explicit:
         curve = ChainCurve(source.chain(plain, options.limits))
         return Solution(curve, curve.at(times)), plain

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rmg.engines.arrays import FloatArray
+from rmg.engines.arrays import BoolArray, FloatArray
 
 from .mdd import MDD, PerLevel
 from .modules import Module
@@ -74,16 +74,21 @@ class FailureFrequencies:
             by_chance[level] += more
         return by_chance, by_flow
 
-    def highest_entry_rate(self) -> float:
-        """An upper bound on the rate at which any live state is left for a failed one."""
+    def fatal_moves(self) -> dict[int, BoolArray]:
+        """For each level, which of its moves can lead from some live state to a failed one."""
         enters = np.zeros(len(self._pairs), bool)
         enters[1 : self._mdd.terminals] = True
         for _, nodes, children in self._pairs.rows:
             enters[nodes] = enters[children].any(axis=1)
+        rows = zip(self._mdd.rows, self._pair_roots, strict=True)
+        return {place: enters[pair_roots].any(axis=0) for (place, _, _), pair_roots in rows}
+
+    def highest_entry_rate(self) -> float:
+        """An upper bound on the rate at which any live state is left for a failed one, where all rates are constant."""
         total = 0.0
-        for (place, _, _), pair_roots in zip(self._mdd.rows, self._pair_roots, strict=True):
+        for place, moves in self.fatal_moves().items():
             level = self._module.levels[place]
             assert level.ctmc
-            fatal = np.append(enters[pair_roots].any(axis=0), False)[level.classes.move_of]
+            fatal = np.append(moves, False)[level.classes.move_of]
             total += np.bincount(level.ctmc.chain.source, level.ctmc.rates * fatal).max(initial=0)
         return float(total)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -28,13 +28,25 @@ class StateClasses:
     """A part's states, in classes that the conditions cannot tell apart. Each class has a row in `values`.
 
     Where the part was explored, `members` is 1 at [class, state], `moves` are the pairs of classes that a transition
-    joins, and `move_of` gives each transition's move, or -1.
+    or a jump joins, and `move_of` gives the move of each of the template's `flowing` transitions, or -1. `jumps` are
+    the moves that can be made at an instant.
     """
 
     values: FloatArray
     members: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
     moves: tuple[tuple[int, int], ...] = ()
     move_of: IndexArray = field(default_factory=lambda: np.empty(0, np.intp))
+    jumps: tuple[tuple[int, int], ...] = ()
+
+    @cached_property
+    def flows(self) -> tuple[tuple[int, int], ...]:
+        """The moves that a rate can make."""
+        return tuple(self.moves[move] for move in np.unique(self.move_of[self.move_of >= 0]).tolist())
+
+    @cached_property
+    def at_instants(self) -> tuple[tuple[int, int], ...]:
+        """The classes before and after an instant: first those that stay, and then the `jumps`."""
+        return (*((one, one) for one in range(len(self.values))), *self.jumps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +57,9 @@ class Level:
     ctmc: PartCTMC | None
     variables: tuple[Variable, ...]
     classes: StateClasses
+
+    def with_jumps(self, jumps: tuple[tuple[int, int], ...]) -> Level:
+        return replace(self, classes=replace(self.classes, jumps=jumps))
 
 
 def levels_of(
@@ -107,14 +122,19 @@ def classes_of(
     template: ChainTemplate, values: FloatArray, of_state: IndexArray, known: Sequence[tuple[int, int]] = ()
 ) -> StateClasses:
     """The classes with the moves between them. `known` are moves to list even if no transition makes them."""
-    size, before, after = len(values), of_state[template.chain.source], of_state[template.chain.target]
+    size = len(values)
+    before, after = (of_state[states] for states in template.flowing)
     codes = before * size + after
+    sources, targets = (of_state[states] for states in template.jumping)
+    jumps = np.unique((sources * size + targets)[sources != targets])
     moves = np.union1d(codes[before != after], np.array([source * size + target for source, target in known], int))
+    moves = np.union1d(moves, jumps)
     return StateClasses(
         values,
         np.asarray(np.arange(size)[:, None] == of_state, float),
         tuple(divmod(code, size) for code in moves.tolist()),
         np.where(before == after, -1, np.searchsorted(moves, codes)),
+        tuple(divmod(code, size) for code in jumps.tolist()),
     )
 
 

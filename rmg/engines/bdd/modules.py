@@ -12,6 +12,7 @@ import numpy as np
 
 from rmg.engines.arrays import IndexArray
 from rmg.engines.chain.states import StateBatch
+from rmg.engines.chain.types import Chain
 from rmg.model.parts import Part
 
 from .levels import Level, class_of
@@ -24,17 +25,28 @@ class Module:
     """Parts whose failure alone fails the system.
 
     It is `absorbing` if no transition leaves its failed states. With `keeps_condition`, none changes which death
-    condition is the first to hold either.
+    condition is the first to hold either. Unless it `fails_at_instants`, only rates lead into its failed states.
     """
 
     mdd: MDD[int]
     levels: Mapping[int, Level]
     absorbing: bool = field(kw_only=True)
     keeps_condition: bool = field(kw_only=True)
+    fails_at_instants: bool = field(kw_only=True)
 
     @cached_property
     def parts(self) -> list[Part]:
         return list(dict.fromkeys(level.part for level in self.levels.values()))
+
+    @property
+    def timed(self) -> bool:
+        return any(level.ctmc and level.ctmc.timed for level in self.levels.values())
+
+    @property
+    def assuming_chains(self) -> list[Chain]:
+        """Those of the parts' chains that rest on assumptions of their own."""
+        templates = dict.fromkeys(level.ctmc.template for level in self.levels.values() if level.ctmc)
+        return [one.chain for one in templates if one.chain.assumptions]
 
     @property
     def explored(self) -> bool:
@@ -85,7 +97,7 @@ def _segments(structure: StructureFunction) -> Iterator[tuple[range, int, dict[i
     """Runs of levels, each with its root and with the terminal that each node just below it stands for.
 
     A cut lies where all paths to ALIVE pass through one node, and the credit for a failure above does not depend on
-    the state below.
+    the state below. If both sides can fail at one instant, the first of their conditions must then get the credit.
     """
     mdd, levels, can_live = structure.mdd, structure.levels, structure.can_live
     root = mdd.roots[0]
@@ -98,9 +110,16 @@ def _segments(structure: StructureFunction) -> Iterator[tuple[range, int, dict[i
         if len(living) == 1 and not (place + 1 < len(levels) and levels[place + 1].part is level.part):
             (below,) = living
             ends = {node: end for node in dead if (end := structure.sole_condition(node, below))}
-            if len(ends) == len(dead):
+            if len(ends) == len(dead) and _combine_simply(structure, place, below, ends):
                 yield range(first, place + 1), root, {**ends, below: ALIVE}
                 first, root, dead = place + 1, below, set()
+
+
+def _combine_simply(structure: StructureFunction, place: int, below: int, ends: Mapping[int, int]) -> bool:
+    jumping = structure.failing_at_instants if len(structure.model.deaths) > 1 else ()
+    if not jumping or not min(jumping) <= place < max(jumping):
+        return True
+    return all(structure.credits_the_first(node, below, end) for node, end in ends.items())
 
 
 def _module(structure: StructureFunction, span: range, root: int, ends: Mapping[int, int]) -> Module:
@@ -111,4 +130,5 @@ def _module(structure: StructureFunction, span: range, root: int, ends: Mapping[
 
     levels = {place: structure.levels[place] for place in span}
     absorbing, keeps = _is_absorbing(structure, span), structure.changing_condition.isdisjoint(span)
-    return Module(MDD(whole.terminals, [root], expand), levels, absorbing=absorbing, keeps_condition=keeps)
+    mdd, jumps = MDD(whole.terminals, [root], expand), not structure.failing_at_instants.isdisjoint(span)
+    return Module(mdd, levels, absorbing=absorbing, keeps_condition=keeps, fails_at_instants=jumps)

@@ -2,32 +2,81 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, assert_never
 
 import numpy as np
 
 from rmg.base.diagnostics import ModelError
-from rmg.base.expressions.build import number, rewrite
-from rmg.base.expressions.timing import Exponential, General
-from rmg.base.expressions.tree import ONE, Expr, Is, Number, Symbol
-from rmg.engines.arrays import FloatArray
+from rmg.base.expressions.build import number, product, rewrite, substitute
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
+from rmg.base.expressions.tree import ONE, Expr, Is, Number, Op, Symbol, operands
+from rmg.engines.arrays import FloatArray, IndexArray, Int32Array
 from rmg.engines.chain.explore import explore
 from rmg.engines.chain.types import Chain
-from rmg.model.parts import Part, Submodels, state_count_bound
+from rmg.model.parts import Part, Submodels, joined, state_count_bound
 from rmg.model.types import Rule, Updates, Violation
+
+if TYPE_CHECKING:
+    from rmg.engines.chain.timed_types import TimedChain
+    from rmg.engines.timeline.calendar import Schedule
+    from rmg.engines.timeline.hazards import Hazard
 
 # A part of up to this many states is solved for all of them. One block alone may be far larger, if it is also simple.
 MAX_PART_STATES = 600
-_MAX_IN_ONE_BLOCK = 4_000_000
+_MAX_IN_ONE_BLOCK, _MAX_IN_ONE_TIMED_BLOCK = 4_000_000, 20_000
+# A part that reads clocks has its states once for each of theirs. Up to this many are allowed for.
+_MAX_PHASES = 16
 
 
 @dataclass(frozen=True, eq=False)
 class ChainTemplate:
-    """The chain that like parts share, with 1 for each constant rate. `values` is [state, variable]."""
+    """The chain that like parts share, with 1 for each constant factor of a rate. `values` is [state, variable].
+
+    With a calendar or ageing, `chain` is only the constant part of `timed`.
+    """
 
     chain: Chain
     values: FloatArray
+    timed: TimedChain | None = None
+
+    @cached_property
+    def flowing(self) -> tuple[Int32Array, Int32Array]:
+        """The sources and targets of the transitions at constant rates, and then of those that age."""
+        if not self.timed:
+            return self.chain.source, self.chain.target
+        ageing = self.timed.ageing
+        return np.append(self.chain.source, ageing.source), np.append(self.chain.target, ageing.target)
+
+    @cached_property
+    def by_hazard(self) -> dict[Hazard | None, IndexArray]:
+        """Which of the `flowing` transitions have a constant rate, and which follow each hazard."""
+        found: dict[Hazard | None, IndexArray] = {None: np.arange(len(self.chain.source))}
+        if ageing := self.timed and self.timed.ageing:
+            for one in np.unique(ageing.hazard).tolist():
+                found[ageing.hazards[one]] = len(self.chain.source) + np.flatnonzero(ageing.hazard == one)
+        return found
+
+    @cached_property
+    def jumps_at(self) -> dict[frozenset[Schedule], tuple[IndexArray, IndexArray, FloatArray]]:
+        """For each set of schedules that is ever due: sources, targets and shares, with the states that stay."""
+        found = {}
+        for due, jumps in zip(self.timed.calendar.due_sets, self.timed.jumps, strict=True) if self.timed else ():
+            stay = np.setdiff1d(np.arange(self.chain.n_live), jumps.source)
+            share = np.append(jumps.share, np.ones(len(stay)))
+            found[due] = np.append(jumps.source, stay), np.append(jumps.target, stay), share
+        return found
+
+    @cached_property
+    def jumping(self) -> tuple[Int32Array, Int32Array]:
+        """The sources and targets of the jumps at all kinds of instant."""
+        jumps, none = self.timed.jumps if self.timed else (), np.empty(0, np.int32)
+        return np.concatenate([none, *(one.source for one in jumps)]), np.concatenate(
+            [none, *(one.target for one in jumps)]
+        )
 
 
 @dataclass(frozen=True)
@@ -40,36 +89,91 @@ class PartCTMC:
         return self.template.chain
 
     @property
+    def timed(self) -> TimedChain | None:
+        return self.template.timed
+
+    @property
     def rates(self) -> FloatArray:
         return np.asarray(self.chain.weight * np.array(self.rate_factors)[self.chain.rule])
 
+    @cached_property
+    def weights(self) -> FloatArray:
+        """For each of the template's `flowing` transitions, its rate or the multiple of its hazard."""
+        if not self.timed:
+            return self.rates
+        return np.append(self.rates, self.timed.ageing.weight * np.array(self.rate_factors)[self.timed.ageing.rule])
+
 
 class PartExplorer:
-    def __init__(self, submodels: Submodels) -> None:
+    """Parts with a calendar or ageing are explored up to the `horizon`, or else up to the model's own time."""
+
+    def __init__(self, submodels: Submodels, horizon: float | None = None) -> None:
         self._submodels = submodels
+        self._horizon = submodels.time if horizon is None else horizon
         self._constants = {name: number(constant.value) for name, constant in submodels.constants.items()}
         self._templates: dict[Hashable, ChainTemplate | None] = {}
 
     def ctmc_of(self, part: Part) -> PartCTMC | None:
         """The part's CTMC; None if it is large, or goes wrong alone, which the death conditions may prevent."""
-        key, rules, factors = _without_names(part, self._constants)
-        if key not in self._templates:
-            self._templates[key] = _explored(replace(part, rules=rules), self._submodels)
+        whole = joined([part])
+        key, rules, factors = _without_names(whole, self._constants, self._horizon)
+        # What a settling assumes is said of blocks by name, so such a chain serves no other part.
+        if key not in self._templates or ((known := self._templates[key]) and _assumes_by_name(known)):
+            self._templates[key] = self._explored(part, replace(whole, rules=rules))
         return PartCTMC(template, factors) if (template := self._templates[key]) else None
 
+    def _explored(self, part: Part, whole: Part) -> ChainTemplate | None:
+        model = replace(self._submodels.of([whole]), assumptions=())
+        most = _MAX_IN_ONE_TIMED_BLOCK if model.varies_in_time else _MAX_IN_ONE_BLOCK
+        if len(part.variables) > 2 or state_count_bound(part.variables) > most:
+            most = MAX_PART_STATES * round(min(_MAX_PHASES, state_count_bound(joined(part.clocks).variables)))
+        timed = None
+        try:
+            if model.varies_in_time:
+                from rmg.engines.chain.timed import explore_timed
 
-def _explored(part: Part, submodels: Submodels) -> ChainTemplate | None:
-    simple = len(part.variables) <= 2 and state_count_bound(part.variables) <= _MAX_IN_ONE_BLOCK
-    try:
-        chain = explore(submodels.of([part]), _MAX_IN_ONE_BLOCK if simple else MAX_PART_STATES)
-    except ModelError:
-        return None
-    columns = [chain.layout.load(chain.states, variable.name) for variable in part.variables]
-    return ChainTemplate(chain, np.array(columns).reshape(len(columns), chain.n_live).T)
+                timed = explore_timed(model, self._horizon, most)
+            chain = timed.constant_part if timed else explore(model, most)
+        except ModelError:
+            return None
+        columns = [chain.layout.load(chain.states, variable.name) for variable in part.variables]
+        return ChainTemplate(chain, np.array(columns).reshape(len(columns), chain.n_live).T, timed)
 
 
-def _without_names(part: Part, constants: Mapping[str, Expr]) -> tuple[Hashable, list[Rule], tuple[float, ...]]:
-    """What like parts have in common, the rules with plain rates set to 1, and those rates."""
+def _assumes_by_name(template: ChainTemplate) -> bool:
+    return any(
+        one not in {rule.assumption for rule in template.chain.model.rules} for one in template.chain.assumptions
+    )
+
+
+def _factored(rate: Expr, horizon: float) -> tuple[float, Expr]:
+    """A rate without constants as a number times the rest. Weibull hazards of one shape then differ in the number."""
+    factor, rest = 1.0, list[Expr]()
+    for one in operands(rate, "*"):
+        match one:
+            case Number(value):
+                factor *= value
+            case Op("WEIBULL", (Number(shape), Number(scale), age)) if _can_rescale(shape, scale, horizon):
+                factor *= (horizon / scale) ** float(shape)
+                rest.append(Op("WEIBULL", (number(shape), number(horizon), age)))
+            case _:
+                rest.append(one)
+    return (factor, product(rest)) if 0 < factor < math.inf else (1.0, rate)
+
+
+def _can_rescale(shape: float, scale: float, horizon: float) -> bool:
+    return 0 < shape < 20 and 0 < scale < math.inf and 1e-10 < horizon / scale < 1e10
+
+
+def _kind(rule: Rule) -> Hashable:
+    """All of the timing but its expressions; and but the message of a violation, which has names in it."""
+    return None if isinstance(rule.timing, Violation) else rule.timing.map(lambda _: ONE)
+
+
+def _without_names(
+    part: Part, constants: Mapping[str, Expr], horizon: float
+) -> tuple[Hashable, list[Rule], tuple[float, ...]]:
+    """What like parts have in common, the rules without the constant factors of their rates, and those factors."""
     places = {name: str(place) for place, name in enumerate([*(one.name for one in part.variables), *part.definitions])}
     memo: dict[Expr, Expr] = {}
 
@@ -86,16 +190,24 @@ def _without_names(part: Part, constants: Mapping[str, Expr]) -> tuple[Hashable,
 
     rules, factors = [], []
     for rule in part.rules:
-        timing: Exponential | General | Violation = rule.timing
-        rate = rewrite(timing.rate, renamed, memo) if isinstance(timing, Exponential) else None
-        fixed = isinstance(rate, Number) and 0 < rate.value < np.inf
-        factors.append(rate.value if fixed and isinstance(rate, Number) else 1.0)
-        rules.append(replace(rule, timing=Exponential(ONE)) if fixed else rule)
+        factor = 1.0
+        match timing := rule.timing:
+            case Exponential() | Ageing():
+                factor, rest = _factored(substitute(timing.rate, constants), horizon)
+                timing = replace(timing, rate=rest)
+            case General() | Immediate() | Scheduled() | Violation():
+                pass
+            case _:
+                assert_never(timing)
+        factors.append(factor)
+        rules.append(replace(rule, timing=timing))
+    actors = {actor: place for place, actor in enumerate(dict.fromkeys((rule.owner, rule.actor) for rule in rules))}
     draws = part.draws
     key = (
         tuple((one.low, one.high, one.start, one.labels) for one in part.variables),
         plain(list(part.definitions.values())),
-        tuple(type(rule.timing).__name__ for rule in rules),
+        tuple(_kind(rule) for rule in rules),
+        tuple((actors[rule.owner, rule.actor], places.get(rule.each), rule.assumption) for rule in rules),
         tuple((plain(rule.expressions), targets(rule.updates)) for rule in rules),
         tuple(
             (draw.repeats, plain(draw.expressions), *(targets(one.updates) for one in draw.options)) for draw in draws

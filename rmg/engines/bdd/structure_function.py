@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
 from itertools import product
+from weakref import WeakValueDictionary
 
 from oxidd.util import DDMemoryError
 
 from rmg.base.expressions.bdd_managers import new_manager
 from rmg.base.expressions.bdd_space import BddSpace, Region, if_then_else, implies
-from rmg.base.expressions.timing import Exponential, General
 from rmg.base.expressions.tree import names_through
 from rmg.base.progress import progress
-from rmg.model.parts import Submodels, independent_parts
-from rmg.model.types import GlobalModel, Violation
+from rmg.model.parts import Submodels, independent_parts, may_come_apart
+from rmg.model.types import GlobalModel
 
 from .levels import Level, levels_of
 from .mdd import MDD, DiagramInfeasible
@@ -26,10 +26,19 @@ ALIVE = 0
 _CONDITION = " credit"
 _MAX_BDD_NODES = 1 << 22
 _BUDGETS, _NODES_PER_LEVEL = (1 << 18, _MAX_BDD_NODES), 200
+_IN_USE: WeakValueDictionary[tuple[int, float], StructureFunction] = WeakValueDictionary()
 
 
 class _OverBudget(Exception):
     pass
+
+
+def structure_of(model: GlobalModel, horizon: float) -> StructureFunction:
+    """The one that is still in use for another question about this model, or a new one."""
+    key = id(model), horizon * model.varies_in_time
+    if (structure := _IN_USE.get(key)) is None:
+        structure = _IN_USE[key] = StructureFunction(model, horizon)
+    return structure
 
 
 class StructureFunction:
@@ -38,17 +47,18 @@ class StructureFunction:
     Terminal 0 is ALIVE, and terminal k + 1 is where condition k is the first to hold. `restoring` has each level at
     which a transition can lead from a failed state to a live one, with a node and a move that show it. At the levels in
     `changing_condition`, one can change which condition is the first.
+
+    A jump at an instant counts as a transition. Where several parts jump together they might as well do so in turn,
+    so what no part's jump can do, no instant can. With a calendar, all this holds up to the `horizon`.
     """
 
-    def __init__(self, model: GlobalModel) -> None:
-        timings: list[Exponential | General | Violation] = [rule.timing for rule in model.rules]
-        # Any change of state starts a general time again, so no part is independent of one that has such a time.
-        if not all(isinstance(timing, Exponential | Violation) for timing in timings):
+    def __init__(self, model: GlobalModel, horizon: float | None = None) -> None:
+        if not may_come_apart(model):
             raise DiagramInfeasible
-        self.model = model
+        self.model, self.horizon = model, model.time if horizon is None else horizon
         self.parts = independent_parts(model)
         self.submodels = Submodels(model)
-        explorer = PartExplorer(self.submodels)
+        explorer = PartExplorer(self.submodels, self.horizon)
         self.ctmcs = {part: ctmc for part in self.parts if (ctmc := explorer.ctmc_of(part))}
         self.restoring: dict[int, tuple[int, tuple[int, int]]] = {}
         self.changing_condition: set[int] = set()
@@ -118,7 +128,7 @@ class StructureFunction:
         return self._space.for_some(self._regions[node], [_CONDITION])
 
     def _find_restoring_moves(self) -> None:
-        """Parts are independent, so every path through the diagram is a state that can be reached."""
+        """Parts are independent, so every path through the diagram is a state that can be reached, but for timing."""
         mdd, regions, failed = self.mdd, self._regions, cache(self._failed)
         for level, nodes, _ in mdd.rows:
             for node in nodes.tolist():
@@ -129,6 +139,38 @@ class StructureFunction:
                         self.changing_condition.add(level)
                         if not implies(failed(before), failed(after)):
                             self.restoring[level] = node, move
+
+    @cached_property
+    def rates_restore(self) -> bool:
+        """Whether the failed states can be left between instants."""
+        return bool(self._levels_that_restore({level: self.levels[level].classes.flows for level in self.restoring}))
+
+    @cached_property
+    def failing_at_instants(self) -> set[int]:
+        """The levels at which a jump may lead from a live state to a failed one."""
+        if not self.model.varies_in_time:
+            return set()
+        undone = {place: [move[::-1] for move in level.classes.jumps] for place, level in enumerate(self.levels)}
+        unknown = {place for place, level in enumerate(self.levels) if not level.ctmc and level.part.jumps}
+        return self._levels_that_restore(undone) | unknown
+
+    def _levels_that_restore(self, moves: Mapping[int, Sequence[tuple[int, int]]]) -> set[int]:
+        failed = cache(self._failed)
+
+        def search() -> set[int]:
+            found = set()
+            for level, _, children in self.mdd.rows:
+                pairs = {
+                    (row[before], row[after]) for row in children.tolist() for before, after in moves.get(level, ())
+                }
+                if not all(implies(failed(before), failed(after)) for before, after in pairs):
+                    found.add(level)
+            return found
+
+        try:
+            return self._space.with_deep_stack(search)
+        except DDMemoryError:
+            raise DiagramInfeasible from None
 
     @cached_property
     def can_live(self) -> list[bool]:
@@ -148,6 +190,16 @@ class StructureFunction:
         except DDMemoryError:
             raise DiagramInfeasible from None
         return found[0] if len(found) == 1 else None
+
+    def credits_the_first(self, failed: int, alive: int, terminal: int) -> bool:
+        """Whether `failed` always leads to the first of this terminal and of any failure that `alive` leads to."""
+        terminals, below = self._terminal_regions(), self._regions[alive]
+        try:
+            earlier = below & self._space.union(terminals[: terminal - 1])
+            expected = if_then_else(self._space.for_some(earlier, [_CONDITION]), earlier, terminals[terminal - 1])
+        except DDMemoryError:
+            raise DiagramInfeasible from None
+        return bool(self._regions[failed] == expected)
 
     def restoring_example(self) -> tuple[dict[str, float], dict[str, float]] | None:
         """A failed state, as the variables that are off their start; and those that then change to make it live."""

@@ -23,6 +23,8 @@ from .curves import UnreliabilityCurve, shares_do_not_converge
 from .parts import PartSolver, in_steady_state
 
 _NUMBERS_AT_ONCE = 1 << 23
+BY_DIAGRAM = "decision diagram over the chains of independent parts"
+CLOSED = ", proved never to leave its failed states"
 
 
 class MddCurve(UnreliabilityCurve):
@@ -34,7 +36,7 @@ class MddCurve(UnreliabilityCurve):
         chains = [level.ctmc.chain for level in module.levels.values() if level.ctmc]
         self._frequencies = None if module.absorbing and module.keeps_condition else FailureFrequencies(module)
         self.states, self.transitions = sum(one.n_live for one in chains), sum(len(one.source) for one in chains)
-        self.estimated = not module.absorbing
+        self.estimated, self.chains = not module.absorbing, module.assuming_chains
         self._error = 0.0
 
     @property
@@ -45,7 +47,7 @@ class MddCurve(UnreliabilityCurve):
         start, now = np.split(self._terminal_chances([0, *times])[1:], [1], axis=1)
         total, error = now.sum(axis=0), self._error
         values, lower, upper = now, total * (1 - error), total * (1 + error)
-        how = "decision diagram over the chains of independent parts"
+        how = BY_DIAGRAM
         if self._frequencies is not None:
             added_to = np.append(start, [[start.sum()]], axis=0) + np.zeros(len(times))
             added_to[-1] += total
@@ -62,7 +64,7 @@ class MddCurve(UnreliabilityCurve):
                 values /= np.maximum(entries, 1)
                 how += ", with bounds from the rates into and out of the failed states"
         if self._module.absorbing:
-            how += ", proved never to leave its failed states"
+            how += CLOSED
         can_fail = len(self._module.mdd) > self._module.mdd.terminals
         return [
             with_rounding_margin(column, low, high, how, can_fail=can_fail and time > 0, exact=self._module.absorbing)

@@ -8,16 +8,17 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from rmg.base.expressions.timing import Immediate
 from rmg.base.expressions.tree import FALSE
 from rmg.base.progress import progress
 from rmg.engines.arrays import FloatArray
 from rmg.engines.bdd.levels import Level
 from rmg.engines.bdd.mdd import DiagramInfeasible
 from rmg.engines.bdd.modules import Module, modules_of
-from rmg.engines.bdd.structure_function import StructureFunction
+from rmg.engines.bdd.structure_function import StructureFunction, structure_of
 from rmg.engines.chain.explore import explore
-from rmg.engines.chain.limits import Limits
-from rmg.model.parts import state_count_bound
+from rmg.engines.chain.limits import Limits, TooLarge
+from rmg.model.parts import Submodels, joined, state_count_bound
 from rmg.model.types import GlobalModel
 
 from .by_mdd import MddCurve
@@ -25,19 +26,19 @@ from .curves import ChainCurve, Solution, SolutionMethod, UnreliabilityCurve, ti
 from .series import SeriesCurve
 
 # Up to this many states, a module is enumerated without first trying whether bounds will do.
-_ENUMERATE_UP_TO = 100_000
+_ENUMERATE_UP_TO, _ENUMERATE_TIMED_UP_TO = 100_000, 5000
 
 
 class ModularSolver:
     """Solves each module by itself, and combines them. Raises `DiagramInfeasible` if the model does not come apart."""
 
-    def __init__(self, model: GlobalModel, limits: Limits) -> None:
+    def __init__(self, model: GlobalModel, horizon: float, limits: Limits) -> None:
         if model.prunes:
             raise DiagramInfeasible
         self.model = model
-        structure = StructureFunction(model)
+        self._structure = structure = structure_of(model, horizon)
         self._modules = [_ModuleSolver(module, structure, limits) for module in modules_of(structure)]
-        starts = [_start_chances(level) for level in structure.levels]
+        starts = [_start_chances(level, structure.submodels) for level in structure.levels]
         self._start = structure.mdd.root_chances(starts.__getitem__, 1)[1:, 0]
         # A part that no condition reads may still leave its range, which is an error.
         read = {level.part for level in structure.levels}
@@ -59,30 +60,58 @@ class ModularSolver:
         solutions = list(found.values())
         if len(solutions) == 1:
             return solutions[0]
-        series = SeriesCurve([one.curve for one in solutions], self._start)
+        series = self._in_series([one.curve for one in solutions])
         obstacle = next((one.obstacle for one in solutions if one.obstacle), "")
         return Solution(series, series.combined(times, [one.points for one in solutions]), obstacle)
 
+    def _in_series(self, curves: Sequence[UnreliabilityCurve]) -> SeriesCurve:
+        if not self.model.varies_in_time:
+            return SeriesCurve(curves, self._start)
+        from rmg.engines.timeline.calendar import calendar_of, schedules_of
 
-def _start_chances(level: Level) -> FloatArray:
+        from .timed_series import TimedSeriesCurve
+
+        return TimedSeriesCurve(
+            curves, self._start, calendar_of(schedules_of(self.model), self._structure.horizon).times
+        )
+
+
+def _start_chances(level: Level, submodels: Submodels) -> FloatArray:
     """The initial chance of each class, as [class, 1]."""
     if level.ctmc:
         return np.asarray(level.classes.members @ level.ctmc.chain.start[:, None])
     if level.part.draws:
         raise DiagramInfeasible
-    return np.asarray(level.classes.values == level.variables[0].start, float)
+    start = level.variables[0].start
+    if any(isinstance(rule.timing, Immediate) for rule in level.part.rules):
+        alone = submodels.of([level.part])
+        try:
+            chain = explore(
+                replace(alone, rules=tuple(one for one in alone.rules if isinstance(one.timing, Immediate))), 1
+            )
+        except TooLarge:
+            raise DiagramInfeasible from None
+        (start,) = chain.layout.load(chain.states, level.variables[0].name)
+    return np.asarray(level.classes.values == start, float)
 
 
 class _ModuleSolver:
     def __init__(self, module: Module, structure: StructureFunction, limits: Limits) -> None:
         self._module, self._submodels, self._limits = module, structure.submodels, limits
-        self._conditions = dict.fromkeys(structure.model.deaths, FALSE)
-        variables = (variable for part in module.parts for variable in part.variables)
+        self._conditions, self._horizon = dict.fromkeys(structure.model.deaths, FALSE), structure.horizon
+        variables = joined(module.parts).variables
         self._size = 0 if module.absorbing else min(module.live_state_bound(), state_count_bound(variables))
-        self.exact = self._size <= min(_ENUMERATE_UP_TO, limits.states)
+        self.exact = self._size <= min(_ENUMERATE_TIMED_UP_TO if module.timed else _ENUMERATE_UP_TO, limits.states)
         self.mdd_curve: UnreliabilityCurve | None = None
         if module.absorbing or (module.explored and not self.exact):
-            self.mdd_curve = MddCurve(module)
+            self.mdd_curve = self._by_diagram()
+
+    def _by_diagram(self) -> UnreliabilityCurve:
+        if not self._module.timed:
+            return MddCurve(self._module)
+        from .by_timed_mdd import TimedMddCurve
+
+        return TimedMddCurve(self._module, self._horizon)
 
     @cached_property
     def _model(self) -> GlobalModel:
@@ -90,7 +119,11 @@ class _ModuleSolver:
 
     @cached_property
     def _enumerated(self) -> UnreliabilityCurve:
-        return ChainCurve(explore(self._model, self._limits, self._module.first_condition))
+        if not self._model.varies_in_time:
+            return ChainCurve(explore(self._model, self._limits, self._module.first_condition))
+        from .by_timed_chain import enumerated
+
+        return enumerated(self._model, self._horizon, self._limits, self._module.first_condition)
 
     def methods(self, time: float) -> Iterator[SolutionMethod]:
         if (mdd_curve := self.mdd_curve) is not None:

@@ -146,6 +146,8 @@ SolutionMethod = Callable[[Effort], Iterable[UnreliabilityCurve | Solution]]
 def truncations(
     model: GlobalModel, time: float, limits: Limits, classify: DeathClassifier | None, effort: Effort
 ) -> Iterator[UnreliabilityCurve]:
+    if model.varies_in_time:
+        return iter(())
     if effort is Effort.REDUCED:
         limits = Limits(max(1, limits.states // _REDUCTION), limits.bytes // _REDUCTION)
     return map(TruncatedChainCurve, truncated_chains(model, time, limits, classify))

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, vstack
 
 from rmg.engines.arrays import FloatArray
 from rmg.engines.bdd.levels import Level
-from rmg.engines.bdd.mdd import PerLevel
+from rmg.engines.bdd.mdd import DiagramInfeasible, PerLevel
 from rmg.engines.bdd.part_chains import MAX_PART_STATES, ChainTemplate, PartCTMC
 from rmg.engines.chain.types import Chain
 from rmg.engines.ctmc.equations import EPSILON, ForwardEquations
@@ -65,6 +65,7 @@ class PartSolver:
     """What a diagram needs of the parts at its levels. `numbers_per_time` is how many numbers one time takes."""
 
     def __init__(self, levels: Mapping[int, Level]) -> None:
+        _require_constant_rates(levels)
         self._levels = levels
         self._ctmcs = {place: level.ctmc for place, level in levels.items() if level.ctmc}
         self._large = {place: one for place, one in self._ctmcs.items() if one.chain.n_live > MAX_PART_STATES}
@@ -94,6 +95,8 @@ def in_steady_state(levels: Mapping[int, Level]) -> LevelProbabilities:
     """The chances and flows in the long run, as for one time."""
     from rmg.engines.ctmc.steady_state import SteadyState  # SciPy's graph routines are slow to import
 
+    _require_constant_rates(levels)
+
     @cache
     def limit(ctmc: PartCTMC) -> FloatArray:
         ode = _block_diagonal(ctmc.chain, ctmc.rates[None])
@@ -105,6 +108,11 @@ def in_steady_state(levels: Mapping[int, Level]) -> LevelProbabilities:
         lambda place: _flows(levels[place], states[place]),
         0.0,
     )
+
+
+def _require_constant_rates(levels: Mapping[int, Level]) -> None:
+    if any(level.ctmc and level.ctmc.timed for level in levels.values()):
+        raise DiagramInfeasible
 
 
 def _flows(level: Level, states: FloatArray) -> FloatArray:

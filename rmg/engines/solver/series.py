@@ -45,7 +45,7 @@ class SeriesCurve(UnreliabilityCurve):
             np.array([[getattr(one, key) for one in row] for row in points])
             for key in ("total", "lower", "upper", "reducible_gap")
         )
-        shares = self._credited(times, _by_condition(points), failed)
+        shares = self._credited(times, by_condition_of(points), failed)
         values = _any_fails(failed) * np.divide(shares, shares.sum(axis=0), out=np.zeros_like(shares), where=shares > 0)
         rounding = EPSILON * (len(points) + 8)
         lower, upper = _any_fails(lower) * (1 - rounding), np.minimum(1, _any_fails(upper) * (1 + rounding))
@@ -57,23 +57,23 @@ class SeriesCurve(UnreliabilityCurve):
         """The failures by [condition, time]. A module gets those that come while all the others work."""
         if np.count_nonzero(by_condition.sum(axis=(0, 2))) < 2:
             return np.asarray(by_condition.sum(axis=0))
-        initial = _by_condition([module.at([0.0]) for module in self._modules])
+        initial = by_condition_of([module.at([0.0]) for module in self._modules])
 
         def overtaken(nodes: FloatArray) -> FloatArray:
             """Failures of a module so far, times the rate at which the others then fail."""
-            found = _by_condition([module.at(nodes.ravel().tolist()) for module in self._modules])
-            others = -np.expm1(_log_others_work(found.sum(axis=1))).reshape(-1, *nodes.shape)
+            found = by_condition_of([module.at(nodes.ravel().tolist()) for module in self._modules])
+            others = -np.expm1(log_others_work(found.sum(axis=1))).reshape(-1, *nodes.shape)
             so_far = (found - initial).reshape(*found.shape[:2], *nodes.shape)
             return np.asarray(np.einsum("mcpn,mpn->cpn", so_far, derivative(others, nodes)))
 
-        alone = self._start[:, None] + np.einsum("mct,mt->ct", by_condition - initial, np.exp(_log_others_work(failed)))
+        alone = self._start[:, None] + np.einsum("mct,mt->ct", by_condition - initial, np.exp(log_others_work(failed)))
         later, errors = integrals(overtaken, times, self.max_rate, alone)
         if np.any(errors > 1e-6 * (alone + later).sum(axis=0)):
             raise shares_do_not_converge()
         return np.asarray(np.maximum(alone + later, 0))
 
 
-def _by_condition(points: Sequence[Sequence[Unreliability]]) -> FloatArray:
+def by_condition_of(points: Sequence[Sequence[Unreliability]]) -> FloatArray:
     """[module, condition, time]"""
     return np.array([[one.by_condition for one in row] for row in points]).transpose(0, 2, 1)
 
@@ -87,7 +87,7 @@ def _any_fails(failed: FloatArray) -> FloatArray:
     return np.asarray(0.0 - np.expm1(_logarithms(failed).sum(axis=0)))
 
 
-def _log_others_work(failed: FloatArray) -> FloatArray:
+def log_others_work(failed: FloatArray) -> FloatArray:
     """For each module, the logarithm of the chance that no other has failed."""
     padded = np.pad(_logarithms(failed), ((1, 1), (0, 0)))
     return np.asarray(np.cumsum(padded, axis=0)[:-2] + np.cumsum(padded[::-1], axis=0)[::-1][2:])

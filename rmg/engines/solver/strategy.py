@@ -7,34 +7,32 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
-from rmg.base.expressions.timing import Exponential, General
 from rmg.engines.chain.explore import explore
 from rmg.engines.chain.limits import Limits, TooLarge
 from rmg.engines.chain.types import Chain
 from rmg.model.lumping import lump_replicas
-from rmg.model.parts import independent_parts, state_count_bound
-from rmg.model.types import GlobalModel, Violation
+from rmg.model.parts import independent_parts, may_come_apart, state_count_bound
+from rmg.model.types import GlobalModel
 
 from .curves import ChainCurve, Effort, Solution, SolutionMethod, UnreliabilityCurve, tightest_solution, truncations
 
 if TYPE_CHECKING:
     from .by_modules import ModularSolver
 
-# A model whose ranges allow no more states than this is simply enumerated.
-_SMALL = 20_000
+# A model whose ranges allow no more states than this is simply enumerated. With a calendar or ageing, states cost more.
+_SMALL, _SMALL_TIMED = 20_000, 200
 # With more variables than this, looking for replicas takes longer than taking the model apart.
 _MANY_VARIABLES = 200
 
 
-def _modular_solver(model: GlobalModel, limits: Limits) -> ModularSolver | None:
-    timings: list[Exponential | General | Violation] = [rule.timing for rule in model.rules]
-    if all(isinstance(one, Exponential | Violation) for one in timings) and len(independent_parts(model)) > 1:
+def _modular_solver(model: GlobalModel, horizon: float, limits: Limits) -> ModularSolver | None:
+    if may_come_apart(model) and len(independent_parts(model)) > 1:
         from rmg.engines.bdd.mdd import DiagramInfeasible
 
         from .by_modules import ModularSolver
 
         with suppress(DiagramInfeasible):
-            if (solver := ModularSolver(model, limits)).beats_enumeration:
+            if (solver := ModularSolver(model, horizon, limits)).beats_enumeration:
                 return solver
     return None
 
@@ -52,12 +50,17 @@ class Strategy:
         self._plain, self._limits = model, limits
         self._lumped = cache(lumped or partial(lump_replicas, model))
         self._explored = explored or partial(explore, limits=limits)
-        self._modular_solver = cache(partial(_modular_solver, limits=limits))
-        self._too_large: TooLarge | None = None
+        self._horizon = 0.0
+        self._modular_solver = cache(lambda model: _modular_solver(model, self._horizon, limits))
+        self._chain_curve: UnreliabilityCurve | TooLarge | None = None
 
     def solve(self, times: Sequence[float], tolerance: float) -> tuple[Solution, GlobalModel]:
         """The solution, with the model that gave it: the plain or the lumped one."""
         models: dict[UnreliabilityCurve, GlobalModel] = {}
+        if self._plain.varies_in_time and max(times) != self._horizon:
+            # What can be reached, and what was proved of it, depends on the instants that the mission holds.
+            self._horizon, self._chain_curve = max(times), None
+            self._modular_solver.cache_clear()
 
         def by_modules(solver: ModularSolver, effort: Effort) -> list[Solution]:
             solution = solver.solve(times, tolerance)
@@ -82,7 +85,7 @@ class Strategy:
         ):
             return [solver]
         size = state_count_bound(self._lumped().variables)
-        if size <= min(_SMALL, self._limits.states):
+        if size <= min(_SMALL_TIMED if self._plain.varies_in_time else _SMALL, self._limits.states):
             return []
         lumped = self._modular_solver(self._lumped())
         if lumped and lumped.exact:
@@ -96,10 +99,15 @@ class Strategy:
     def _enumerated(self, effort: Effort) -> list[UnreliabilityCurve]:
         if effort is Effort.REDUCED and state_count_bound(self._lumped().variables) > self._limits.states:
             return []
-        if self._too_large:
-            raise self._too_large
-        try:
-            return [ChainCurve(self._explored(self._lumped()))]
-        except TooLarge as failure:
-            self._too_large = TooLarge(failure.diagnostics)
-            raise self._too_large from None
+        if self._chain_curve is None:
+            try:
+                if not self._plain.varies_in_time:
+                    return [ChainCurve(self._explored(self._lumped()))]
+                from .by_timed_chain import enumerated
+
+                self._chain_curve = enumerated(self._lumped(), self._horizon, self._limits)
+            except TooLarge as failure:
+                self._chain_curve = TooLarge(failure.diagnostics)
+        if isinstance(self._chain_curve, TooLarge):
+            raise self._chain_curve
+        return [self._chain_curve]
