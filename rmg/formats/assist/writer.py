@@ -11,7 +11,7 @@ import numpy as np
 from rmg.base.diagnostics import error
 from rmg.base.expressions.build import negate, rewrite
 from rmg.base.expressions.text import ATOM, NOT, SUM
-from rmg.base.expressions.timing import Exponential, General
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.base.expressions.tree import TRUE, Expr, Op, Symbol, names
 from rmg.engines.chain.fast_exits import competing_fast_exits
 from rmg.engines.chain.types import Chain
@@ -174,6 +174,7 @@ def _rule(rule: Rule, first: Variable, printer: _AssistPrinter) -> Iterator[str]
     if isinstance(rule.timing, Violation):
         yield from [*comment(f"Otherwise {rule.timing.message}."), *printer.lines("ASSERT ", negate(rule.guard))]
         return
+    assert not isinstance(rule.timing, Ageing | Immediate | Scheduled), "removed or refused before"
     timing: Exponential | General = rule.timing
     parts = ", ".join(printer.text(printer.basic(part), SUM) for part in timing.parts)
     by = f"<{parts}>" if isinstance(timing, General) else "FAST " * timing.fast + parts

@@ -18,7 +18,7 @@ import numpy as np
 
 from rmg.base.diagnostics import error
 from rmg.base.expressions.build import apply, both, number, product, rewrite, total
-from rmg.base.expressions.timing import Exponential, General
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.base.expressions.tree import ONE, ZERO, Expr, Is, Number, Symbol, Truth
 from rmg.engines.chain.states import PackedStates, StateBatch, StateLayout
 from rmg.formats.folding import ConstantFolder
@@ -54,6 +54,7 @@ def with_first_step(model: GlobalModel) -> tuple[GlobalModel, list[Rule]] | None
     steps: list[list[tuple[Rule, Expr, PackedStates]]] = [[] for _ in states]
     branches = len(states)
     for rule in model.rules:
+        assert not isinstance(rule.timing, Ageing | Immediate | Scheduled), "removed or refused before"
         timing: Exponential | General | Violation = rule.timing
         if isinstance(timing, Exponential):
             places = np.flatnonzero(batch(rule.guard) & ~dead & (batch(timing.rate) != 0))

@@ -11,7 +11,7 @@ from itertools import compress
 from rmg.base.diagnostics import Assumption, error
 from rmg.base.expressions.build import all_of, any_of, apply, number
 from rmg.base.expressions.text import AND, NOT, PRODUCT
-from rmg.base.expressions.timing import Exponential, General
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.base.expressions.tree import TRUE, ZERO, Expr, Op, Symbol, operands
 from rmg.engines.chain.types import Chain
 from rmg.formats.folding import ConstantFolder, with_folded_noted
@@ -35,8 +35,9 @@ def prism_text(
     approximations = []
     time = Constant(MISSION.name, number(model.time), model.time, "in hours")
     fired = set(chain.rule[chain.general].tolist()) if chain else ()
-    timings: list[Exponential | General | Violation] = [rule.timing for rule in model.rules]
-    kept = (chain is None or isinstance(one, Exponential) or index in fired for index, one in enumerate(timings))
+    # A rule of any other kind is kept.
+    doubtful = (isinstance(rule.timing, General | Violation) for rule in model.rules)
+    kept = (chain is None or not one or index in fired for index, one in enumerate(doubtful))
     model = replace(model, constants=(time, *model.constants), rules=tuple(compress(model.rules, kept)))
     if timed := next((rule for rule in model.rules if isinstance(rule.timing, General)), None):
         if not approximate:
@@ -189,6 +190,7 @@ class _Writer:
         yield "endmodule"
 
     def _command(self, rule: Rule, final: str) -> Iterator[str]:
+        assert not isinstance(rule.timing, Ageing | Immediate | Scheduled), "removed or refused before"
         timing: Exponential | General | Violation = rule.timing
         if not isinstance(timing, Exponential):
             return

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
-from rmg.base.diagnostics import listing
+from rmg.base.diagnostics import error, listing
 from rmg.base.expressions.build import rewrite
 from rmg.base.expressions.text import SUM
-from rmg.base.expressions.timing import Exponential, General
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.base.expressions.tree import Expr, Op, names
 from rmg.engines.chain.descriptions import state_descriptions
 from rmg.engines.chain.fast_exits import competing_fast_exits
@@ -26,8 +27,11 @@ from .timings import timing_texts
 _MOST_DESCRIBED = 2000
 
 
-def sure_text(chain: Chain, search: SearchSettings) -> str:
+def sure_text(chain: Chain, search: SearchSettings, *, as_numbers: bool = False) -> str:
+    """With `as_numbers` the rates are the chain's, which may include transitions in no time that its rules do not."""
     model = chain.model
+    if as_numbers:
+        model = replace(model, constants=(), rules=(), draws=(), assumptions=chain.assumptions)
     printer = NasaPrinter(model)
     deaths = len(model.deaths)
     # As ASSIST numbers them: the death states from 1, then the live ones.
@@ -46,14 +50,13 @@ def sure_text(chain: Chain, search: SearchSettings) -> str:
     else:
         shares = [f"{numbers[state]}: {literal(float(chain.start[state]), real=True)}" for state in starts]
         lines.append("INITIAL_PROBS(" + ",\n    ".join(shares) + ");")
-    lines += _transitions(chain, printer, numbers.tolist())
+    lines += _transitions(chain, _numbers(chain) if as_numbers else _timings(chain, printer), numbers.tolist())
     for state in numbers[starts[starts >= chain.n_live]]:
         lines += annotated(f"{chain.size + 1},{state} = 0;", "never taken: it makes this death state known to SURE")
     return "\n".join(lines) + "\n"
 
 
-def _transitions(chain: Chain, printer: NasaPrinter, numbers: list[int]) -> Iterator[str]:
-    texts = _timings(chain, printer)
+def _transitions(chain: Chain, texts: list[str], numbers: list[int]) -> Iterator[str]:
     fast = ~in_timed_state(chain) & (chain.weight * chain.model.time > FAST_FROM)
     fast[competing_fast_exits(chain)] = True
     kinds = fast.astype(int)
@@ -79,12 +82,26 @@ def _transitions(chain: Chain, printer: NasaPrinter, numbers: list[int]) -> Iter
             )
 
 
+def _numbers(chain: Chain) -> list[str]:
+    if len(loops := np.flatnonzero(chain.source == chain.target)):
+        rule = chain.model.rules[chain.rule[loops[0]]]
+        message = f"SURE has no move to the same state, and '{rule.label}' can be undone AT ONCE"
+        raise error(message, rule.span, "write FAST 1 / mean, or use rmg solve")
+    texts = [literal(weight, real=True) for weight in chain.weight.tolist()]
+    for edge, mean, deviation in zip(
+        chain.general.tolist(), chain.mean.tolist(), chain.deviation.tolist(), strict=True
+    ):
+        texts[edge] = f"<{literal(mean, real=True)}, {literal(deviation, real=True)}, {texts[edge]}>"
+    return texts
+
+
 def _timings(chain: Chain, printer: NasaPrinter) -> list[str]:
     def is_of_state(expr: Expr) -> bool:
         read = names(expr)
         return bool(read) and (printer.values.keys().isdisjoint(read) or (isinstance(expr, Op) and expr.op == "#"))
 
     def worded(rule: Rule, values: Mapping[Expr, Expr]) -> str:
+        assert not isinstance(rule.timing, Ageing | Immediate | Scheduled), "removed or refused before"
         timing: Exponential | General | Violation = rule.timing
         written = ", ".join(printer.text(printer.basic(rewrite(one, values.get)), SUM) for one in timing.parts)
         return f"<{written}>" if isinstance(timing, General) else written
