@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from rmg.analyses.unreliability.options import SolveOptions
-from rmg.analyses.unreliability.result import Result
+from rmg.analyses.unreliability.result import Result, figure_of
 from rmg.base.diagnostics import (
     Assumption,
     Diagnostic,
@@ -29,6 +29,7 @@ from rmg.base.workers import Workers
 from rmg.base.writing import Location
 from rmg.compiler.local.questions import Ask
 from rmg.compiler.values import Value, chances, setting
+from rmg.engines.solver.downtime import Figure
 from rmg.sources.opening import open_cases, reopened
 from rmg.sources.origin import Origin
 from rmg.sources.source import Source
@@ -46,6 +47,7 @@ class ComparedPoint:
     """With R1 and R2 the reliabilities: `diff` is R2 - R1, `gain` R2 / R1, and `rif` (1 - R1) / (1 - R2).
 
     `ratif` is the second's longest mission over the first's. `better` is undecided where the bounds overlap.
+    By a chosen measure M, `diff` is M1 - M2, `rif` is M1 / M2, and there is no `gain`.
     """
 
     time: float
@@ -70,7 +72,10 @@ class Crossing:
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison(NotebookDisplay):
-    """`crossings` are those in time, up to the longest mission. `break_even` are those along one parameter."""
+    """`crossings` are those in time, up to the longest mission. `break_even` are those along one parameter.
+
+    `by` is the measure that was compared, if not the unreliability.
+    """
 
     first: str
     second: str
@@ -79,6 +84,7 @@ class Comparison(NotebookDisplay):
     break_even: tuple[Crossing, ...]
     assumptions: tuple[Assumption, ...]
     warnings: tuple[Diagnostic, ...]
+    by: str | None = None
 
 
 class Contender(NamedTuple):
@@ -123,7 +129,8 @@ def compare(
         except ModelError:
             # It has no default, so the table is for the top of its range, and says so.
             settings = [{**one, break_even[0]: break_even[2]} for one in settings]
-    measured = replace(options, measures=("reliability", *([] if reliability is None else [f"tmax={reliability}"])))
+    longest_mission = [] if reliability is None else [f"tmax={reliability}"]
+    measured = replace(options, measures=(*["reliability"] * (not options.chosen), *longest_mission))
     found = [
         solved_for_each(
             side.source.origin, [side.own(one) for one in settings], missions, measured, ask, options.workers
@@ -146,6 +153,7 @@ def compare(
         break_even=tuple(even),
         assumptions=assumptions_of(every),
         warnings=warnings_of(every),
+        by=every[0].by,
     )
 
 
@@ -181,38 +189,46 @@ class _Side:
         return {name: value for name, value in shared.items() if name in self.takes}
 
 
-def _better(first: Result, second: Result) -> Side:
-    if first.time != second.time:
-        raise UsageError(f"the two have different mission times, {first.time:g} h and {second.time:g} h; give --time")
+def _better(first: Figure, second: Figure) -> Side:
     return "first" if first.upper < second.lower else "second" if second.upper < first.lower else "undecided"
 
 
+def _require_same_time(first: float, second: float) -> None:
+    if first != second:
+        raise UsageError(f"the two have different mission times, {first:g} h and {second:g} h; give --time")
+
+
 def _point(parameters: Mapping[str, float], first: Result, second: Result) -> ComparedPoint:
-    (works, *longest), (other, *other_longest) = (
-        [value or 0.0 for value in one.measures.values()] for one in (first, second)
-    )
+    _require_same_time(first.time, second.time)
+    one, other = figure_of(first, first.by), figure_of(second, second.by)
+    diff, gain = one.value - other.value, None
+    if not first.by:
+        works, other_works = (side.measures["reliability"] or 0.0 for side in (first, second))
+        # From whichever pair is the smaller, and so has the more digits.
+        diff, gain = diff if works + other_works > 1 else other_works - works, ratio(other_works, works)
+    longest = [value for side in (second, first) for name, value in side.measures.items() if name.startswith("tmax")]
+    known = [value for value in longest if value is not None]
     return ComparedPoint(
         time=first.time,
         parameters=parameters,
         first=first,
         second=second,
-        # From whichever pair is the smaller, and so has the more digits.
-        diff=first.unreliability - second.unreliability if works + other > 1 else other - works,
-        gain=ratio(other, works),
-        rif=ratio(first.unreliability, second.unreliability),
-        ratif=ratio(other_longest[0], longest[0]) if longest else None,
-        better=_better(first, second),
+        diff=diff,
+        gain=gain,
+        rif=ratio(one.value, other.value),
+        ratif=ratio(*known) if len(known) == 2 else None,
+        better=_better(one, other),
     )
 
 
 def _roots(
-    places: Sequence[float], pairs: Sequence[Sequence[Result]], pair_at: Callable[[float], Sequence[Result]]
+    places: Sequence[float], pairs: Sequence[Sequence[Figure]], pair_at: Callable[[float], Sequence[Figure]]
 ) -> Iterator[tuple[float, Side]]:
-    """One between each two places at which the bounds decide for different sides."""
+    """One between each two places at which the bounds decide for different sides. With a calendar it may be a jump."""
     from scipy.optimize import brentq
 
     def lead(place: float) -> float:
-        first, second = (math.log(max(one.unreliability, 1e-300)) for one in pair_at(place))
+        first, second = (math.log(max(one.value, 1e-300)) for one in pair_at(place))
         return first - second
 
     decided = [
@@ -220,19 +236,19 @@ def _roots(
     ]
     for (low, before), (high, after) in pairwise(decided):
         if before != after:
-            yield brentq(lead, low, high, xtol=1e-300, rtol=1e-11), after
+            yield brentq(lead, low, high, xtol=1e-30 * (high - low), rtol=1e-11, maxiter=500), after
 
 
 def _in_time(
     sources: Sequence[Source], parameters: Mapping[str, float], longest: float, options: SolveOptions
 ) -> list[Crossing]:
-    from rmg.analyses.unreliability.analysis import solve
+    from rmg.analyses.unreliability.analysis import judged
 
     # Only the order of the two matters here, so wide bounds at other times are no error.
     options = replace(options, any_width=True)
-    times = [0.0, *(longest * _SCANNED).tolist()]
-    pairs = list(zip(*(solve(source, times, options) for source in sources), strict=True))
-    roots = _roots(times, pairs, lambda time: [solve(source, [time], options)[0] for source in sources])
+    times = [*[0.0] * (not options.chosen), *(longest * _SCANNED).tolist()]
+    pairs = list(zip(*(judged(source, times, options) for source in sources), strict=True))
+    roots = _roots(times, pairs, lambda time: [judged(source, [time], options)[0] for source in sources])
     return [Crossing(time=time, parameters=parameters, better=side) for time, side in roots]
 
 
@@ -243,7 +259,7 @@ def _along(
     times: Sequence[Value | None],
     options: SolveOptions,
 ) -> list[Crossing]:
-    from rmg.analyses.unreliability.analysis import solve
+    from rmg.analyses.unreliability.analysis import judged
 
     name, low, high = span[0], *(setting(end, f"the range of {span[0]}")[0] for end in span[1:])
     if not -math.inf < low < high < math.inf:
@@ -252,13 +268,16 @@ def _along(
     def varied(side: _Side, value: float) -> Source:
         return reopened(side.source, side.own({**parameters, name: value}))
 
-    def at(value: float, missions: Sequence[Value | None]) -> list[list[Result]]:
-        return [solve(varied(side, value), missions, options) for side in sides]
+    def at(value: float, missions: Sequence[Value | None]) -> list[Sequence[Figure]]:
+        first, second = (varied(side, value) for side in sides)
+        for time in missions:
+            _require_same_time(first.mission_hours(time), second.mission_hours(time))
+        return [judged(source, missions, options) for source in (first, second)]
 
     values = (np.geomspace if low > 0 and high > 100 * low else np.linspace)(low, high, _TRIED).tolist()
     tried = [at(value, times) for value in values]
 
-    def pair_at(time: Value | None, value: float) -> list[Result]:
+    def pair_at(time: Value | None, value: float) -> list[Figure]:
         return [results[0] for results in at(value, [time])]
 
     return [

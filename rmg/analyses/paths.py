@@ -5,8 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from rmg.base.diagnostics import Assumption, Diagnostic, UsageError
 from rmg.base.display import NotebookDisplay
+from rmg.base.expressions.timing import Ageing, Immediate, Scheduled
+from rmg.engines.chain.firing import states_after
+from rmg.engines.chain.states import StateBatch
+from rmg.engines.chain.types import Chain
+from rmg.model.features import refuse_features
 from rmg.sources.options import Options
 from rmg.sources.source import Source
 
@@ -47,6 +54,8 @@ def paths(source: Source, count: int, time: float, options: Options) -> Paths:
     if not 1 <= count <= MOST_PATHS:
         raise UsageError(f"the number of paths must lie between 1 and {MOST_PATHS:,}")
     model = source.model(options)
+    hint = "rmg cutsets ranks the combinations of failures, and rmg states gives the probability of each state"
+    refuse_features(model.rules, (Scheduled, Ageing), "the search for paths", hint)
     chain = source.chain(model, options.limits)
     assumptions, warnings = source.checked_assumptions(chain.assumptions, options), source.warnings(chain)
     whole = unreliability(chain, time)
@@ -60,7 +69,7 @@ def paths(source: Source, count: int, time: float, options: Options) -> Paths:
     rows = tuple(
         FailurePath(
             start=names[path.start] if path.start < chain.n_live else deaths[path.start - chain.n_live],
-            steps=tuple(source.step_name(model.rules[chain.rule[step]]) for step in path.transitions),
+            steps=tuple(transition_name(source, chain, step) for step in path.transitions),
             condition=deaths[path.end - chain.n_live],
             probability=path.probability.total,
             lower=path.probability.lower,
@@ -79,3 +88,19 @@ def paths(source: Source, count: int, time: float, options: Options) -> Paths:
         assumptions=assumptions,
         warnings=warnings,
     )
+
+
+def transition_name(source: Source, chain: Chain, edge: int) -> str:
+    """That of its rule, and where it ends if transitions in no time take it further."""
+    model, target = chain.model, int(chain.target[edge])
+    name = source.step_name(rule := model.rules[chain.rule[edge]])
+    if not any(isinstance(one.timing, Immediate) for one in model.rules):
+        return name
+    moved = states_after(StateBatch(chain.layout, chain.states[[chain.source[edge]]]), rule, np.zeros(1, np.intp))
+    if target < chain.n_live:
+        if (moved == chain.states[target]).all():
+            return name
+        return f"{name}, then at once: {source.state_names(replace(chain, states=chain.states[[target]]))[0]}"
+    batch = StateBatch(chain.layout, moved)
+    settles = any(batch(one.guard)[0] for one in model.rules if isinstance(one.timing, Immediate))
+    return name + f", then at once: {list(model.deaths)[target - chain.n_live]}" * bool(settles)

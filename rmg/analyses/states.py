@@ -1,4 +1,4 @@
-"""The probability of each state at the mission time."""
+"""The probability of each state at the mission time, just before anything that is due then."""
 
 from __future__ import annotations
 
@@ -41,9 +41,15 @@ def states(source: Source, time: float, options: Options) -> States:
     from rmg.engines.solver.by_chain import state_probabilities
 
     model = source.model(options)
-    chain = source.chain(model, options.limits)
+    if model.varies_in_time:
+        from rmg.engines.solver.timed_curve import timed_state_probabilities
+
+        timed = source.timed_chain(model, options.limits, time)
+        chain, (found, method) = timed.constant_part, timed_state_probabilities(timed, time)
+    else:
+        chain = source.chain(model, options.limits)
+        found, method = state_probabilities(chain, time)
     assumptions = source.checked_assumptions(chain.assumptions, options)
-    found, method = state_probabilities(chain, time)
     kinds: list[Literal["live", "death", "prune"]] = ["live"] * chain.n_live
     kinds += ["prune" if name in model.prunes else "death" for name in model.deaths]
     figures = (values.tolist() for values in (found.estimate, found.lower, found.upper))
@@ -61,5 +67,5 @@ def states(source: Source, time: float, options: Options) -> States:
         method=method,
         estimated=chain.estimated,
         assumptions=assumptions,
-        warnings=source.warnings(chain),
+        warnings=source.warnings(None, time) if model.varies_in_time else source.warnings(chain),
     )

@@ -10,7 +10,7 @@ from rmg.analyses.simulation.result import Simulation
 from rmg.analyses.states import StateProbability, States
 from rmg.analyses.survival import Survival, survival_coefficients
 from rmg.analyses.trace.result import SignalState, Snapshot
-from rmg.analyses.unreliability.result import Result
+from rmg.analyses.unreliability.result import Bounds, Result
 from rmg.base.diagnostics import Assumption, Diagnostic, ModelError, UsageError
 from rmg.catalogue.entries import LibraryEntry, LibraryMode, LibraryParameter, LibraryPort, library
 from rmg.compiler.local.questions import Question
@@ -21,6 +21,7 @@ from .several import Comparison, Family, compare, sweep
 
 __all__ = [
     "Assumption",
+    "Bounds",
     "ComparedPoint",
     "Comparison",
     "Compiled",

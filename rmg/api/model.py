@@ -153,11 +153,13 @@ class Model:
         max_memory: float | None = None,
         tolerance: float | None = None,
         measures: Sequence[str] = (),
+        by: str | None = None,
     ) -> Result:
         """The probability of failure by the mission time.
 
         `max_memory` is in gigabytes. Where no exact method fits, `tolerance` says how far apart the bounds may be, as
-        a share of the result. `measures` names further figures, such as "mttf" or "tmax=0.999".
+        a share of the result. `measures` names further figures, such as "pfdavg", "mttf" or "tmax=0.999". `by` names
+        the one that `verdict` and "sensitivity" go by in place of the unreliability: "pfdavg", "pfh" and their kin.
         """
         return self.curve(
             [time],
@@ -168,6 +170,7 @@ class Model:
             max_memory=max_memory,
             tolerance=tolerance,
             measures=measures,
+            by=by,
         )[0]
 
     def curve(
@@ -181,6 +184,7 @@ class Model:
         max_memory: float | None = None,
         tolerance: float | None = None,
         measures: Sequence[str] = (),
+        by: str | None = None,
     ) -> tuple[Result, ...]:
         """What `solve` gives at each of these times, for little more than the cost of one."""
         from rmg.analyses.unreliability.analysis import solve
@@ -193,6 +197,7 @@ class Model:
             max_memory=max_memory,
             tolerance=tolerance,
             measures=as_names(measures),
+            by=by,
         )
         return tuple(solve(self._source, list(times), options))
 
@@ -337,6 +342,7 @@ class Model:
         time: Value | None = None,
         require: float | None = None,
         measures: Sequence[str] = (),
+        by: str | None = None,
         order: int = 3,
         condition: str | None = None,
         reduce: bool = True,
@@ -344,7 +350,10 @@ class Model:
         max_states: int | None = None,
         tolerance: float | None = None,
     ) -> Report:
-        """One self-contained page of HTML, which `output` gets. `require` is the most that the unreliability may be."""
+        """One self-contained page of HTML, which `output` gets.
+
+        `require` is the most that the unreliability may be, or the measure that `by` names.
+        """
         from rmg.views.report.gathering import report
 
         options = SolveOptions(
@@ -354,6 +363,7 @@ class Model:
             max_states=max_states,
             tolerance=tolerance,
             measures=as_names(measures),
+            by=by,
         )
         return report(self._sources, output, time, require, order, options)
 

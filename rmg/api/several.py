@@ -38,7 +38,7 @@ class Comparison(comparison.Comparison):
     __doc__ = comparison.Comparison.__doc__
 
     def plot(self, output: Location | None = None) -> Figure:
-        """Both unreliabilities, RIF and DIFF. `output` is a .png, .svg or .pdf file."""
+        """What was compared, then RIF and DIFF. `output` is a .png, .svg or .pdf file."""
         from rmg.views.plots.results import comparison_figure
 
         return comparison_figure(self, output)
@@ -51,6 +51,7 @@ def sweep(
     *,
     times: Values | None = None,
     measures: Sequence[str] = (),
+    by: str | None = None,
     condition: str | None = None,
     reduce: bool = True,
     strict: bool = False,
@@ -74,6 +75,7 @@ def sweep(
         max_memory=max_memory,
         tolerance=tolerance,
         measures=as_names(measures),
+        by=by,
     )
     origin = Origin(model, {}, answers)
     return Family(results=family.sweep(origin, parameters, times, options, ask, Workers(workers, scheduler)))
@@ -88,6 +90,7 @@ def compare(
     first_parameters: Mapping[str, Value] | None = None,
     second_parameters: Mapping[str, Value] | None = None,
     times: Values | None = None,
+    by: str | None = None,
     reliability: Value | None = None,
     break_even: tuple[str, Value, Value] | None = None,
     condition: str | None = None,
@@ -102,6 +105,7 @@ def compare(
     """Compares two models, or with no `second` two settings of one. `parameters` go to each that has them.
 
     `reliability` gives RATIF. `break_even` names a parameter, and the range in which to look for equal unreliability.
+    `by` names a measure, such as "pfdavg", that is compared in place of the unreliability.
     """
     options = CompareOptions(
         condition=condition,
@@ -109,6 +113,7 @@ def compare(
         strict=strict,
         max_states=max_states,
         tolerance=tolerance,
+        by=by,
         reliability=reliability,
         break_even=break_even,
         workers=Workers(workers, scheduler),

@@ -8,7 +8,9 @@ from typing import Annotated
 import typer
 
 import rmg
+from rmg.analyses.measures.sil import NO_CLAIM
 from rmg.analyses.ranges import times_to_plot
+from rmg.analyses.unreliability.result import figure_of, is_estimate
 from rmg.base.expressions.text import rounded_text
 from rmg.base.writing import plot_format
 
@@ -26,7 +28,7 @@ from .layout import (
     system_text,
     table,
 )
-from .render import point_json
+from .render import head_of, point_json
 from .session import asking, show_diagnostics
 
 _SIDES = {"first": "A", "second": "B", "undecided": "undecided"}
@@ -34,7 +36,7 @@ _RATIOS = ("diff", "gain", "rif", "ratif")
 
 
 @o.offers(
-    "time reliability break_even condition plot no_reduce strict max_states tolerance workers scheduler as_json "
+    "time by reliability break_even condition plot no_reduce strict max_states tolerance workers scheduler as_json "
     "as_csv batch"
 )
 def compare(
@@ -77,6 +79,7 @@ def compare(
             o.named(settings),
             first_parameters=o.single(set_a),
             second_parameters=o.single(set_b),
+            by=given.by,
             max_states=given.max_states,
             tolerance=given.tolerance,
             ask=ask,
@@ -102,17 +105,17 @@ def _json(found: rmg.Comparison) -> str:
         }
         for one in found.points
     ]
-    sides = {"first": found.first, "second": found.second}
+    sides = {"first": found.first, "second": found.second, **({"by": found.by} if found.by else {})}
     return result_json({**sides, "points": points, **fields_of(found, "crossings break_even")}, found)
 
 
 def _csv(found: rmg.Comparison) -> str:
-    figures = ("unreliability", "lower", "upper")
+    figures = (found.by or "unreliability", "lower", "upper")
     heads = [f"{side} {figure}" for side in ("first", "second") for figure in figures]
     rows: list[list[Cell]] = [["time", *found.points[0].parameters, *heads, *_RATIOS, "better", "assumptions"]]
     for one in found.points:
         values = [
-            *(getattr(side, key) for side in (one.first, one.second) for key in figures),
+            *(value for side in (one.first, one.second) for value in figure_of(side, found.by)),
             *(getattr(one, key) for key in _RATIOS),
         ]
         rows.append([one.time, *one.parameters.values(), *values, one.better, assumption_cell(found.assumptions)])
@@ -123,15 +126,19 @@ def _text(found: rmg.Comparison, sought: str) -> str:
     points = found.points
     varied = [name for name in points[0].parameters if len({one.parameters[name] for one in points}) > 1]
     fixed = settings_text({name: value for name, value in points[0].parameters.items() if name not in varied})
-    ratios = _RATIOS if len(points[0].first.measures) > 1 else _RATIOS[:-1]
-    rows = [[*varied, "time (h)", "unreliability A", "unreliability B", *map(str.upper, ratios), "better"]]
+    by, banded = found.by, found.by in points[0].first.sil_bands
+    absent = {"gain": by is not None, "ratif": not any(name.startswith("tmax") for name in points[0].first.measures)}
+    ratios = [key for key in _RATIOS if not absent.get(key)]
+    heads = [f"{head_of(by)} A", f"{head_of(by)} B", *["band A", "band B"] * banded]
+    rows = [[*varied, "time (h)", *heads, *map(str.upper, ratios), "better"]]
     for one in points:
-        digits = 4 if one.first.estimated or one.second.estimated else 6
+        digits = 4 if is_estimate(one.first, by) or is_estimate(one.second, by) else 6
         figures = (
             "-" if (value := getattr(one, key)) is None else rounded_text(value, 10 if key == "gain" else digits)
             for key in ratios
         )
-        sides = (f"{side.unreliability:.{digits}e}" for side in (one.first, one.second))
+        sides = [f"{figure_of(side, by).value:.{digits}e}" for side in (one.first, one.second)]
+        sides += [side.sil_bands[by] for side in (one.first, one.second) if by and banded]
         rows.append(
             [
                 *(rounded_text(one.parameters[name]) for name in varied),
@@ -174,9 +181,12 @@ def _text(found: rmg.Comparison, sought: str) -> str:
         ]
         lines += section("Break-even", even or [f"none was found in that range of {sought}"])
     meanings = "DIFF = R(B) - R(A), GAIN = R(B) / R(A), RIF = U(A) / U(B)"
-    lines += section("Measures", [meanings + ", RATIF = tmax(B) / tmax(A)" * (ratios == _RATIOS)])
+    if by:
+        meanings = f"DIFF = {by}(A) - {by}(B), RIF = {by}(A) / {by}(B)"
+    lines += section("Measures", [meanings + ", RATIF = tmax(B) / tmax(A)" * ("ratif" in ratios)])
+    lines += section("SIL", [NO_CLAIM] * banded)
     both = [(side, result) for one in points for side, result in (("A", one.first), ("B", one.second))]
-    lines += section("Method", (f"{side}: {result.method}" for side, result in both))
+    lines += section("Method", (f"{side}: {one.measure_methods[by] if by else one.method}" for side, one in both))
     lines += assumption_section(found.assumptions)
     lines += section("Left out", (f"{side}: {entry}" for side, result in both for entry in result.left_out))
     return "\n".join(lines) + "\n"

@@ -1,5 +1,7 @@
 """The options that the commands share."""
 
+import math
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
@@ -8,7 +10,8 @@ from typing import Annotated, Any, TypedDict
 
 from typer import Argument, Option
 
-from rmg import UsageError
+from rmg import Diagnostic, UsageError
+from rmg.analyses.measures.names import chosen_measure, measure_of
 from rmg.analyses.ranges import expand
 from rmg.compiler.values import Value, setting
 from rmg.engines.chain.limits import MAX_STATES
@@ -87,7 +90,12 @@ class Given:
         ),
     ] = None
     require: Annotated[
-        str | None, Option("--require", metavar="P", help="Exit with 3 unless the upper bound is at most P.")
+        str | None,
+        Option(
+            "--require",
+            metavar="P",
+            help="Exit with 3 unless the upper bound is at most P: that of the unreliability, or see --by.",
+        ),
     ] = None
     plot: Annotated[
         str | None, Option("--plot", metavar="FILE", help="Also draw the results, as .png, .svg or .pdf.")
@@ -100,7 +108,8 @@ class Given:
         Option(
             "--measure",
             metavar="NAME",
-            help="Also give mttf, tmax=R, availability, mut, mdt, sensitivity or another measure. Repeatable.",
+            help="Also give pfdavg, pfh, per_flight_hour=F, mttf, tmax=R, availability, sensitivity or another "
+            "measure. Repeatable.",
         ),
     ] = None
     by: Annotated[
@@ -171,11 +180,26 @@ def single(settings: list[str] | None) -> dict[str, Value]:
     return {name: values[0] for name, values in found.items()}
 
 
-def requirement(text: str | None) -> float | None:
-    if text is None:
+def requirement(given: Given) -> float | None:
+    """The most that the unreliability may be, or the measure that --by names."""
+    if (text := given.require) is None:
         return None
-    limit, time_power = setting(text, "--require")
-    if time_power or not 0 <= limit <= 1:
-        hint = "; multiply a rate by the mission time, as in '600 FIT * 10 h'" * bool(time_power)
-        raise UsageError(f"--require takes a probability, such as 1e-9, not {text}{hint}")
+    chosen, (limit, time_power) = chosen_measure(given.by), setting(text, "--require")
+    if chosen and chosen.per_hour:
+        if time_power not in (None, -1) or not 0 <= limit < math.inf:
+            raise UsageError(f"for {chosen.name}, --require takes a rate, such as 1e-7 or '100 FIT', not {text}")
+    elif time_power or not 0 <= limit <= 1:
+        hint = "; multiply a rate by the mission time, as in '600 FIT * 10 h', or add --by pfh"
+        raise UsageError(
+            f"--require takes a probability, such as 1e-9, not {text}{hint * bool(time_power and not chosen)}"
+        )
     return limit
+
+
+def about_requirement(given: Given) -> list[Diagnostic]:
+    """A warning where --require may have been meant for a measure that was only asked for."""
+    bounded = [one for one in map(measure_of, given.measures or ()) if one.kind.of_downtime]
+    if given.require is None or given.by is not None or not bounded:
+        return []
+    hint = f"--by {shlex.quote(str(bounded[0]))} judges that measure, and --by unreliability leaves out this warning"
+    return [Diagnostic("warning", f"--require judges the unreliability, and not {bounded[0].name}", None, hint)]

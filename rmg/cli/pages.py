@@ -10,7 +10,7 @@ from .render import results_text
 from .session import NOT_MET, loaded, show_diagnostics
 
 
-@o.offers("settings time require measures order condition no_reduce strict max_states tolerance answers batch")
+@o.offers("settings time require measures by order condition no_reduce strict max_states tolerance answers batch")
 def report(
     given: o.Given,
     model: o.ModelName,
@@ -22,18 +22,19 @@ def report(
 
     Example: rmg report example:voted --require 1e-6 -o voted.html
     """
-    limit = o.requirement(given.require)
+    limit = o.requirement(given)
     found = loaded(model, given).report(
         output,
         time=given.time,
         require=limit,
         measures=given.measures or (),
+        by=given.by,
         order=given.order,
         max_states=given.max_states,
         tolerance=given.tolerance,
         **given.model_choice,
     )
-    show_diagnostics(found.result.warnings)
+    show_diagnostics([*found.result.warnings, *o.about_requirement(given)])
     print(f"{results_text([found.result], limit)}\nWrote {output}")
     if limit is not None and found.result.verdict(limit) != "met":
         raise typer.Exit(NOT_MET)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from rmg import Diagnostic, Result
-from rmg.analyses.measures.names import measure_of
-from rmg.analyses.unreliability.result import figures_of
+from rmg.analyses.measures.names import label_of, measure_of
+from rmg.analyses.measures.sil import NO_CLAIM
+from rmg.analyses.unreliability.result import figures_of, is_estimate
 from rmg.base.diagnostics import assumptions_of, plural
 from rmg.base.expressions.text import number_text, rounded_text
 
@@ -28,6 +29,14 @@ from .layout import (
     table_section,
 )
 
+_HEADINGS = {
+    "pfdavg": "PFDavg",
+    "mean_unavailability": "Share down",
+    "pfh": "PFH",
+    "frequency": "Frequency",
+    "per_flight_hour": "Probability",
+}
+
 
 def check_json(errors: Sequence[Diagnostic], warnings: Sequence[Diagnostic]) -> str:
     entries = ([fields_of(one, "message file line column hint") for one in found] for found in (errors, warnings))
@@ -42,6 +51,7 @@ def point_json(result: Result, limit: float | None = None) -> dict[str, Any]:
         **({} if result.condition is None else {"condition": result.condition}),
         **result.measures,
         **({"measure_methods": result.measure_methods} if result.measures else {}),
+        **{key: value for key, value in fields_of(result, "measure_bounds sil_bands by").items() if value},
         **({} if limit is None else {"requirement": result.verdict(limit)}),
     }
 
@@ -64,13 +74,24 @@ def results_csv(results: Sequence[Result], limit: float | None) -> str:
             *((name, result.parameters.get(name)) for name in parameters),
             *fields_of(result, "unreliability lower upper").items(),
             *((f"condition {name}", result.conditions.get(name)) for name in conditions),
-            *((name, result.measures.get(name)) for name in measures),
+            *(cell for name in measures for cell in _measure_cells(result, name)),
             *fields_of(result, "method states transitions").items(),
             ("assumptions", assumption_cell(result.assumptions)),
             *([] if limit is None else [("requirement", result.verdict(limit))]),
+            *([("by", result.by)] if result.by else []),
         ]
 
     return csv_text([[head for head, _ in row(results[0])], *([cell for _, cell in row(one)] for one in results)])
+
+
+def _measure_cells(result: Result, name: str) -> Iterator[tuple[str, Cell]]:
+    yield name, result.measures.get(name)
+    if bounds := result.measure_bounds.get(name):
+        yield f"{name} lower", bounds.lower
+        yield f"{name} upper", bounds.upper
+        yield f"{name} method", result.measure_methods[name]
+    if name in result.sil_bands:
+        yield f"{name} band", result.sil_bands[name]
 
 
 def by_condition(conditions: Mapping[str, float], total: float, digits: int) -> list[str]:
@@ -90,64 +111,91 @@ def results_text(results: Sequence[Result], limit: float | None) -> str:
         size = f"{plural(first.states, 'state')}, {plural(first.transitions, 'transition')}"
         lines += [*section("Method", [first.method]), *section("Size", [size])]
     else:
-        lines += ["", *_family(results, varied, limit), "", *section("Method", (result.method for result in results))]
+        methods = (one.measure_methods[one.by] if one.by else one.method for one in results)
+        lines += ["", *_family(results, varied, limit), "", *section("Method", methods)]
     lines += condition_section(first.condition)
-    lines += section("Measures", _measure_methods(results))
+    lines += section("Measures", _measure_methods(results, but=first.by if len(results) > 1 else None))
+    lines += section("SIL", [NO_CLAIM] * bool(first.sil_bands))
     lines += assumption_section(assumptions_of(results))
     lines += section("Left out", (entry for result in results for entry in result.left_out))
     return "\n".join(lines) + "\n"
 
 
 def _one_result(result: Result, limit: float | None) -> list[str]:
-    digits, value, lower, upper = figures_of(result)
-    note = "  (an estimate)" if result.estimated else ""
-    lines = [f"Unreliability  {value}  at {result.time:.10g} h{note}", f"Bounds         {lower} .. {upper}"]
-    if limit is not None:
-        lines.append(f"Requirement    at most {number_text(limit)}: {result.verdict(limit)}")
-    lines += by_condition(result.conditions, result.unreliability, digits)
-    rows = [[name, _measured(result, name), measure_of(name).label] for name in result.measures]
-    return [*lines, "", *table(rows)] if rows else lines
+    """What is judged comes first, with its requirement. A measure with bounds is laid out as the unreliability."""
+    lines: list[str] = []
+    for name in dict.fromkeys([result.by, None, *result.measure_bounds]):
+        digits, value, lower, upper = figures_of(result, name)
+        note = "  (an estimate)" if is_estimate(result, name) else ""
+        if name is None:
+            lines += ["", f"Unreliability  {value}  at {result.time:.10g} h{note}"]
+        else:
+            measure = measure_of(name)
+            flights = f", in flights of {measure.flight:.10g} h" if measure.argument else ""
+            unit = " per flight hour" if flights else " per hour" * measure.per_hour
+            lines += ["", f"{_HEADINGS[measure.name]:<15}{value}{unit}  over {result.time:.10g} h{flights}{note}"]
+        lines.append(f"Bounds         {lower} .. {upper}")
+        if name in result.sil_bands:
+            lines.append(f"Band           {result.sil_bands[name]}")
+        if limit is not None and name == result.by:
+            lines.append(f"Requirement    at most {number_text(limit)}: {result.verdict(limit)}")
+        if name is None:
+            lines += by_condition(result.conditions, result.unreliability, digits)
+    others = [name for name in result.measures if name not in result.measure_bounds]
+    rows = [[name, _measured(result, name), label_of(name, result.by)] for name in others]
+    return [*lines[1:], "", *table(rows)] if rows else lines[1:]
 
 
 def _measured(result: Result, name: str) -> str:
     """A measure as text. A probability near 1 gets the digits that tell it from 1."""
     if (value := result.measures.get(name)) is None:
         return "-"
+    if name in result.measure_bounds:
+        return figures_of(result, name)[1]
     digits = 4 if name.startswith("sensitivity") else 5 if "estimate" in result.measure_methods[name] else 8
     nines = int(-math.log10(1 - value)) if 0.9 < value < 1 and not name.startswith("sensitivity") else 0
     return rounded_text(value, min(15, max(digits, nines + 4)))
 
 
-def _measure_methods(results: Sequence[Result]) -> list[str]:
+def _measure_methods(results: Sequence[Result], but: str | None) -> list[str]:
     alike: dict[str, dict[str, None]] = {}
     for result in results:
         for name, method in result.measure_methods.items():
-            alike.setdefault(method, {})[measure_of(name).name] = None
+            if name != but:
+                alike.setdefault(method, {})[measure_of(name).name] = None
     return [f"{', '.join(names)}: {method}" for method, names in alike.items()]
 
 
 def _family(results: Sequence[Result], varied: Sequence[str], limit: float | None) -> list[str]:
+    """A chosen measure takes the place of the unreliability."""
+    by, measures = results[0].by, names_in(one.measures for one in results)
     conditions = names_in(result.conditions for result in results)
-    conditions = conditions if 1 < len(conditions) <= 6 and any(len(one.conditions) > 1 for one in results) else []
-    verdicts = [] if limit is None else [f"at most {number_text(limit)}"]
-    measures = names_in(one.measures for one in results)
-    heads = (name + " (h)" * bool(measure_of(name).kind.unit) for name in measures)
-    conditions = [] if measures else conditions
-    rows = [[*varied, "time (h)", "unreliability", "lower", "upper", *conditions, *heads, *verdicts]]
-    for result in results:
-        digits, *figures = figures_of(result)
-        parts = (
-            f"{result.conditions[name]:.{digits - 1}e}" if name in result.conditions else "" for name in conditions
-        )
-        verdict = [] if limit is None else [result.verdict(limit)]
-        rows.append(
-            [
-                *(rounded_text(result.parameters[name]) if name in result.parameters else "" for name in varied),
-                f"{result.time:.10g}",
-                *figures,
-                *parts,
-                *(_measured(result, name) for name in measures),
-                *verdict,
-            ]
-        )
-    return table(rows)
+    if measures or not 1 < len(conditions) <= 6 or all(len(one.conditions) <= 1 for one in results):
+        conditions = []
+
+    def band(result: Result, name: str | None) -> list[tuple[str, str]]:
+        return [("band", result.sil_bands[name])] if name in result.sil_bands else []
+
+    def row(result: Result) -> Iterator[tuple[str, str]]:
+        digits, *figures = figures_of(result, by)
+        for name in varied:
+            yield name, rounded_text(result.parameters[name]) if name in result.parameters else ""
+        yield "time (h)", f"{result.time:.10g}"
+        yield from zip((head_of(by), "lower", "upper"), figures, strict=True)
+        yield from band(result, by)
+        for name in conditions:
+            yield name, f"{result.conditions[name]:.{digits - 1}e}" if name in result.conditions else ""
+        for name in measures:
+            if name != by:
+                yield head_of(name), _measured(result, name)
+                yield from band(result, name)
+        if limit is not None:
+            yield f"at most {number_text(limit)}", result.verdict(limit)
+
+    return table([[head for head, _ in row(results[0])], *([cell for _, cell in row(one)] for one in results)])
+
+
+def head_of(name: str | None) -> str:
+    """That of a measure's column. None is the unreliability."""
+    unit = measure_of(name).kind.unit if name else ""
+    return (name or "unreliability") + f" ({unit})" * bool(unit)

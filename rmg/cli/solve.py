@@ -17,7 +17,7 @@ from .session import NOT_MET, asking, show_diagnostics
 
 
 @o.offers(
-    "settings time measures condition require plot surface no_reduce strict max_states max_memory tolerance "
+    "settings time measures by condition require plot surface no_reduce strict max_states max_memory tolerance "
     "workers scheduler as_json as_csv answers batch"
 )
 def solve(
@@ -33,7 +33,7 @@ def solve(
     Example: rmg solve example:voted --set n=3,5 --time 1,10 --require 1e-6
     """
     show = {"text": render.results_text, "json": render.results_json, "csv": render.results_csv}[given.form()]
-    limit = o.requirement(given.require)
+    limit = o.requirement(given)
     if given.plot is not None:
         plot_format(given.plot)
     elif surface:
@@ -44,6 +44,7 @@ def solve(
             model,
             o.named(given.settings),
             measures=given.measures or (),
+            by=given.by,
             max_states=given.max_states,
             max_memory=given.max_memory,
             tolerance=given.tolerance,
@@ -57,7 +58,7 @@ def solve(
         if given.plot is not None:
             drawn = sweep(times=times_to_plot(family.results[0].time)) if len(family.results) == 1 else family
             drawn.plot(given.plot, require=limit, surface=surface)
-    show_diagnostics(warnings_of(family.results))
+    show_diagnostics([*warnings_of(family.results), *o.about_requirement(given)])
     sys.stdout.write(show(family.results, limit))
     if limit is not None and any(result.verdict(limit) != "met" for result in family.results):
         raise typer.Exit(NOT_MET)

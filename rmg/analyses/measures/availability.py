@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rmg.base.diagnostics import ModelError, Note
+from rmg.base.diagnostics import Assumption, ModelError, Note
 from rmg.base.expressions.build import any_of
 from rmg.engines.arrays import FloatArray
 from rmg.engines.bdd.frequencies import FailureFrequencies
@@ -43,6 +43,7 @@ class Availability(Protocol):
     estimated: bool
     # Whether `at` has had too few phases for a long general time.
     means_only: bool
+    assumptions: tuple[Assumption, ...]
 
     def steady_state(self) -> SteadyAvailability: ...
 
@@ -75,7 +76,7 @@ class _ChainAvailability:
         failed = any_of(model.deaths.values())
         self._down = np.concatenate([StateBatch(chain.layout, states)(failed) for states in batches])
         self._chain, self._curve, self.estimated = chain, ChainCurve(chain), chain.estimated
-        self._rates = self._curve.rates
+        self._rates, self.assumptions = self._curve.rates, chain.assumptions
         self.method = f"Markov chain of {chain.n_live:,} states in which failure is not final"
 
     def steady_state(self) -> SteadyAvailability:
@@ -105,6 +106,7 @@ class _MddAvailability:
             raise DiagramInfeasible
         self._module = whole_module(structure)
         self._frequencies = FailureFrequencies(self._module)
+        self.assumptions = tuple(one for chain in self._module.assuming_chains for one in chain.assumptions)
 
     def _up_and_down(self, chances: PerLevel, times: int) -> FloatArray:
         found = self._module.mdd.root_chances(chances, times)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,12 +15,14 @@ from .names import Measure
 
 
 class Measured(NamedTuple):
-    """One figure for each mission time. An `estimated` one has no true bounds."""
+    """One figure for each mission time. An `estimated` one has only the bounds that hold for any model."""
 
     figures: Sequence[Figure]
     method: str
     estimated: bool
     assumptions: tuple[Assumption, ...]
+    # Whether it has had too few phases for a long general time.
+    means_only: bool = False
 
 
 def measured(source: Source, measure: Measure, times: Sequence[float], options: Options) -> Measured:
@@ -27,8 +30,15 @@ def measured(source: Source, measure: Measure, times: Sequence[float], options: 
     require_time(measure, times)
     downtime = source.downtime(options, max(times))
     figures = figures_of_downtime(downtime, measure, times)
-    assumptions = dict.fromkeys([*source.model(options.unreduced).assumptions, *downtime.assumptions])
-    return Measured(figures, downtime.method, downtime.estimated, source.checked_assumptions(assumptions, options))
+    if downtime.estimated:
+        figures = [Figure(one.value, 0.0, math.inf if measure.per_hour else 1.0) for one in figures]
+    assumed = assumptions_behind(source, downtime, options)
+    return Measured(figures, downtime.method, downtime.estimated, assumed, getattr(downtime, "means_only", False))
+
+
+def assumptions_behind(source: Source, downtime: Downtime, options: Options) -> tuple[Assumption, ...]:
+    found = dict.fromkeys([*source.model(options.unreduced).assumptions, *downtime.assumptions])
+    return source.checked_assumptions(found, options)
 
 
 def require_time(measure: Measure, times: Sequence[float]) -> None:

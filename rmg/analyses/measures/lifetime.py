@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
 
 from rmg.engines.arrays import FloatArray
 from rmg.engines.ctmc.quadrature import integrals
-from rmg.engines.ctmc.transient import no_convergence
+from rmg.engines.ctmc.transient import NoConvergence, no_convergence
 from rmg.engines.solver.curves import UnreliabilityCurve
 
 # The integral of the reliability ends once that is below this.
 _NEGLIGIBLE = 1e-30
 _MAX_DOUBLINGS = 300
+# With a calendar or ageing, the longest mission is sought among so many, each 4 times the last.
+_MAX_EXTENSIONS = 12
 
 
 def reliabilities(curve: UnreliabilityCurve, times: Sequence[float], failed: Sequence[float]) -> list[float]:
@@ -54,17 +58,14 @@ def longest_mission(curve: UnreliabilityCurve, reliability: float, unreliability
     """The time at which the two targets, which add up to 1, are met. An estimated curve goes by its upper bound."""
 
     def excess(logarithm: float) -> float:
-        time = math.exp(logarithm)
-        if reliability < 0.01 and not curve.estimated:
-            return math.log(reliability / max(curve.reliability([time])[0], 1e-300))
-        (point,) = curve.at([time])
-        return math.log(max(point.upper if curve.estimated else point.total, 1e-300) / unreliability)
+        return _excess(reliability, unreliability, curve, math.exp(logarithm))
 
     if curve.at([0.0])[0].total >= unreliability:
         return 0.0
     low = high = math.log(guess or 1)
-    if excess(low) < 0 and not curve.estimated and curve.at_infinity()[0] <= unreliability:
-        return math.inf
+    with suppress(NoConvergence):
+        if excess(low) < 0 and not curve.estimated and curve.at_infinity()[0] <= unreliability:
+            return math.inf
     for _ in range(_MAX_DOUBLINGS // 4):
         if excess(high) < 0:
             low, high = high, high + math.log(4)
@@ -73,3 +74,33 @@ def longest_mission(curve: UnreliabilityCurve, reliability: float, unreliability
         else:
             return math.exp(brentq(excess, low, high, xtol=1e-12) if low < high else low)
     raise no_convergence(f"no mission time gives a reliability of {reliability:.12g}")
+
+
+def longest_timed_mission(
+    curve_until: Callable[[float], UnreliabilityCurve], reliability: float, unreliability: float, guess: float
+) -> float:
+    """`longest_mission` where a curve holds only up to its horizon, and may jump at an instant."""
+    excess = partial(_excess, reliability, unreliability)
+    high = guess or 1.0
+    for _ in range(_MAX_EXTENSIONS):
+        if excess(curve := curve_until(high), high) >= 0:
+            break
+        high *= 4
+    else:
+        raise no_convergence(
+            f"the reliability is still above {reliability:.12g} after {high / 4:.6g} h",
+            "with a calendar or ageing the search ends there; a longer --time starts it later",
+        )
+    for _ in range(_MAX_DOUBLINGS // 4):
+        if excess(curve, low := high / 16) < 0:
+            return float(brentq(partial(excess, curve), low, high, xtol=1e-13 * low, rtol=1e-13, maxiter=500))
+        high = low
+    return 0.0
+
+
+def _excess(reliability: float, unreliability: float, curve: UnreliabilityCurve, time: float) -> float:
+    """Above 0 once the targets are missed."""
+    if reliability < 0.01 and not curve.estimated:
+        return math.log(reliability / max(curve.reliability([time])[0], 1e-300))
+    (point,) = curve.at([time])
+    return math.log(max(point.upper if curve.estimated else point.total, 1e-300) / unreliability)

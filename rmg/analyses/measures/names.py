@@ -13,14 +13,20 @@ from rmg.compiler.values import setting
 class MeasureKind(NamedTuple):
     """How a measure is shown and asked for. `takes` is what follows `=`.
 
-    One that is `of_downtime` has bounds, and can be chosen to stand in the place of the unreliability.
+    One that is `of_downtime` has bounds, and can be chosen to stand in the place of the unreliability. One that
+    is `with_repair` follows the model on through its failed states, and so does not rest on the unreliability.
     """
 
     label: str
     unit: str = ""
     depends_on_time: bool = False
     takes: str = ""
+    with_repair: bool = False
     of_downtime: bool = False
+
+
+def _of_downtime(label: str, unit: str = "", takes: str = "") -> MeasureKind:
+    return MeasureKind(label, unit, depends_on_time=True, takes=takes, with_repair=True, of_downtime=True)
 
 
 KINDS = {
@@ -29,19 +35,17 @@ KINDS = {
     "r_at_mttf": MeasureKind("reliability at the MTTF"),
     "mission_mut": MeasureKind("up time per failure, over repeated missions", "h", depends_on_time=True),
     "tmax": MeasureKind("longest mission", "h", takes="R"),
-    "availability": MeasureKind("steady-state availability"),
-    "unavailability": MeasureKind("steady-state unavailability"),
-    "point_availability": MeasureKind("availability", depends_on_time=True),
-    "point_unavailability": MeasureKind("unavailability", depends_on_time=True),
-    "mean_unavailability": MeasureKind("mean unavailability", depends_on_time=True, of_downtime=True),
-    "pfdavg": MeasureKind("PFDavg", depends_on_time=True, of_downtime=True),
-    "frequency": MeasureKind("frequency of going down", "/h", depends_on_time=True, of_downtime=True),
-    "pfh": MeasureKind("PFH", "/h", depends_on_time=True, of_downtime=True),
-    "per_flight_hour": MeasureKind(
-        "average probability per flight hour", depends_on_time=True, takes="F", of_downtime=True
-    ),
-    "mut": MeasureKind("mean up time", "h"),
-    "mdt": MeasureKind("mean down time", "h"),
+    "availability": MeasureKind("steady-state availability", with_repair=True),
+    "unavailability": MeasureKind("steady-state unavailability", with_repair=True),
+    "point_availability": MeasureKind("availability", depends_on_time=True, with_repair=True),
+    "point_unavailability": MeasureKind("unavailability", depends_on_time=True, with_repair=True),
+    "mean_unavailability": _of_downtime("mean unavailability"),
+    "pfdavg": _of_downtime("PFDavg"),
+    "frequency": _of_downtime("frequency of going down", "/h"),
+    "pfh": _of_downtime("PFH", "/h"),
+    "per_flight_hour": _of_downtime("average probability per flight hour", takes="F"),
+    "mut": MeasureKind("mean up time", "h", with_repair=True),
+    "mdt": MeasureKind("mean down time", "h", with_repair=True),
     "simrel": MeasureKind("reliability of a simplex unit", depends_on_time=True),
     "simgain": MeasureKind("gain in reliability over simplex", depends_on_time=True),
     "simrif": MeasureKind("reliability improvement factor over simplex", depends_on_time=True),
@@ -111,3 +115,11 @@ def chosen_measure(text: str | None) -> Measure | None:
         hint = f"it has no bounds; {choice}" if name in KINDS else did_you_mean(name, names, choice)
         raise UsageError(f"results cannot be judged or ranked by '{text}'; {hint}")
     return measure_of(text)
+
+
+def label_of(name: str, by: str | None) -> str:
+    """That of a measure among results that go `by` another."""
+    label = measure_of(name).label
+    if by and name.startswith("sensitivity"):
+        return label.replace("the unreliability", f"the {measure_of(by).kind.label}")
+    return label

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -10,14 +11,19 @@ from rmg.engines.arrays import FloatArray
 
 _STEPS = (1e-3, 1e-5, 1e-7)
 _AGREEMENT = 1e-3
+# Smaller steps would show only rounding.
+_LEAST_ROOM = 3e-8
 
 
-def elasticities(values: Callable[[float], FloatArray | None]) -> FloatArray:
-    """d ln f / d ln x, or NaN where f is not smooth. `values` gives f at (1 + d) x, or None if there is none."""
+def elasticities(values: Callable[[float], FloatArray | None], room: float = math.inf) -> FloatArray:
+    """d ln f / d ln x, or NaN where f is not smooth. `values` gives f at (1 + d) x, or None if there is none.
+
+    f is known to have a kink or a jump once d is as large as `room`.
+    """
     usual = values(0.0)
     assert usual is not None
     found = np.full(len(usual), np.nan)
-    for step in _STEPS:
+    for step in dict.fromkeys(min(step, room / 3) for step in _STEPS if room >= _LEAST_ROOM):
         for side in (0, -1, 1):
             slopes = [_slope(values, size, side) for size in (step, step / 2)]
             if slopes[0] is not None and slopes[1] is not None:

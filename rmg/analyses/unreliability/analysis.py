@@ -5,42 +5,87 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
-from rmg.base.diagnostics import UsageError, assumptions_of, warnings_of
+from rmg.analyses.measures.downtime import measured, require_time
+from rmg.base.diagnostics import ModelError, UsageError, assumptions_of, warnings_of
 from rmg.compiler.values import Value
-from rmg.engines.solver.curves import DEFAULT_TOLERANCE, ChainCurve, Solution
+from rmg.engines.chain.limits import TooLarge
+from rmg.engines.ctmc.transient import NoConvergence
+from rmg.engines.solver.curves import Solution
+from rmg.engines.solver.downtime import Figure
 from rmg.model.text import left_out_lines
 from rmg.model.types import GlobalModel
 from rmg.sources.source import Series, Source
 
-from .caveats import ROUGH_ESTIMATE, beyond_tolerance, never_first, too_small, wide_bounds
+from .caveats import ROUGH_ESTIMATE, beyond_tolerance, never_first, only_wide_bounds, too_small, wide_bounds
 from .options import SolveOptions
-from .result import Result
+from .result import Result, figure_of
+from .solution import solution
 
 
 def solve(source: Source, times: Sequence[Value | None], options: SolveOptions) -> list[Result]:
     """One result for each time. None is the model's own."""
     if (series := source.series) and options.condition is None:
-        if options.measures:
+        if options.wanted:
             raise UsageError(series.no_measures)
         parts = [solve(part, times, options) for part in series.parts]
         return [_in_series(source, series, results) for results in zip(*parts, strict=True)]
     missions = [source.mission_hours(time) for time in times]
     if not missions:
         return []
-    solved, model = _solution(source, missions, options)
+    for measure in options.wanted:
+        if measure.kind.of_downtime:
+            require_time(measure, missions)
+    results, solved = _unreliabilities(source, missions, options)
+    if not options.wanted:
+        return results
+    from .with_measures import with_measures
+
+    return with_measures(results, source, times, solved, options, judged)
+
+
+def judged(source: Source, times: Sequence[Value | None], options: SolveOptions) -> Sequence[Figure]:
+    """The chosen measure alone, at each time."""
+    if measure := options.chosen:
+        return measured(source, measure, [source.mission_hours(time) for time in times], options).figures
+    return [figure_of(one, None) for one in solve(source, times, replace(options, measures=()))]
+
+
+def _unreliabilities(
+    source: Source, missions: Sequence[float], options: SolveOptions
+) -> tuple[list[Result], Solution | None]:
+    """With their solution, unless that says too little for other measures to rest on it."""
+    by_product = options.best_effort or any(one.kind.with_repair for one in options.wanted)
+    try:
+        solved, model = solution(source, missions, options)
+    except (TooLarge, NoConvergence) as obstacle:
+        if not by_product:
+            raise
+        return _from_downtime(source, missions, options, obstacle.diagnostics[0].message), None
+    results = _results(source, missions, options, solved, model)
+    try:
+        wide, usable = tuple(beyond_tolerance(solved, missions, options)), True
+    except TooLarge as obstacle:
+        if not by_product:
+            raise
+        wide, usable = (only_wide_bounds(obstacle.diagnostics[0].message),), False
+    return [replace(one, warnings=(*one.warnings, *wide)) for one in results], solved if usable else None
+
+
+def _results(
+    source: Source, missions: Sequence[float], options: SolveOptions, solved: Solution, model: GlobalModel
+) -> list[Result]:
     chains = solved.curve.chains
     assumptions = source.checked_assumptions(
         dict.fromkeys([*model.assumptions, *(one for chain in chains for one in chain.assumptions)]), options
     )
-    chain = chains[0] if chains and chains[0].model is model else None
-    warnings = (
-        *source.warnings(chain, max(missions)),
-        *(() if chain else never_first(model, solved, missions)),
-        *beyond_tolerance(solved, missions, options),
-    )
+    # With a calendar or ageing, a curve's chain has only the constant rates.
+    chain = chains[0] if chains and chains[0].model is model and not model.varies_in_time else None
+    warnings = (*source.warnings(chain, max(missions)), *(() if chain else never_first(model, solved, missions)))
     left_out = tuple(left_out_lines(model))
-    results = [
+    return [
         Result(
             system=source.name,
             time=time,
@@ -69,25 +114,38 @@ def solve(source: Source, times: Sequence[Value | None], options: SolveOptions) 
         )
         for time, found in zip(missions, solved.points, strict=True)
     ]
-    if not options.measures:
-        return results
-    from .with_measures import with_measures
-
-    return with_measures(results, source, times, solved, options, solve)
 
 
-def _solution(source: Source, times: Sequence[float], options: SolveOptions) -> tuple[Solution, GlobalModel]:
-    """With the model, plain or lumped, that gave it."""
-    plain = source.model(options.unreduced)
-    if not options.reduce and plain.varies_in_time:
-        from rmg.engines.solver.by_timed_chain import enumerated
-
-        timed = enumerated(plain, max(times), options.limits)
-        return Solution(timed, timed.at(times)), plain
-    if not options.reduce or plain.explicit:
-        curve = ChainCurve(source.chain(plain, options.limits))
-        return Solution(curve, curve.at(times)), plain
-    return source.strategy(options).solve(times, DEFAULT_TOLERANCE if options.tolerance is None else options.tolerance)
+def _from_downtime(source: Source, missions: Sequence[float], options: SolveOptions, obstacle: str) -> list[Result]:
+    """To have failed is no rarer than to be down, and no likelier than the expected number of times of going down."""
+    model, ranges = source.model(options.unreduced), [(0.0, 1.0)] * len(missions)
+    with suppress(ModelError, UsageError):
+        if not (downtime := source.downtime(options, max(missions))).estimated:
+            ranges = [(one.lower, 1.0) for one in downtime.mean_unavailability(missions)]
+            entries = zip(ranges, downtime.frequency(missions), missions, strict=True)
+            ranges = [
+                (lower, min(1.0, one.upper * time)) if time else (lower, 1.0) for (lower, _), one, time in entries
+            ]
+    return [
+        Result(
+            system=source.name,
+            time=time,
+            parameters=source.parameters,
+            unreliability=upper,
+            lower=lower,
+            upper=upper,
+            conditions={},
+            method="not solved; the upper bound stands for it, and any bounds are from the time down and its frequency",
+            estimated=True,
+            states=0,
+            transitions=0,
+            assumptions=source.checked_assumptions(model.assumptions, options),
+            left_out=tuple(left_out_lines(model)),
+            condition=options.condition,
+            warnings=(*source.warnings(None, max(missions)), only_wide_bounds(obstacle)),
+        )
+        for time, (lower, upper) in zip(missions, ranges, strict=True)
+    ]
 
 
 def _in_series(source: Source, series: Series, results: Sequence[Result]) -> Result:

@@ -25,12 +25,13 @@ ROUGH_ESTIMATE = Diagnostic(
 
 def never_first(model: GlobalModel, solution: Solution, times: Sequence[float]) -> Iterator[Diagnostic]:
     last = solution.points[times.index(max(times))]
+    never = f"cannot hold within {max(times):.10g} h" if model.varies_in_time else "can never hold"
     for name, value in zip(model.deaths, last.by_condition, strict=True):
         if not value and not last.reducible_gap and max(times) and not any(too_small(last.upper)):
             what, hint = (
                 ("is never the first condition to hold", f"--condition {name} takes it alone")
                 if last.upper
-                else ("can never hold", "check that a failure mode with a rate above 0 reaches it")
+                else (never, "check that a failure mode with a rate above 0 reaches it")
             )
             yield Diagnostic("warning", f"'{name}' {what}", None, hint)
 
@@ -57,6 +58,11 @@ def beyond_tolerance(solution: Solution, times: Sequence[float], options: SolveO
     accept = f"--tolerance {min(1, math.ceil(gap * 1000) / 1000):g} accepts these bounds"
     obstacle = solution.obstacle or "the limits were reached"
     raise TooLarge([Diagnostic("error", f"{obstacle}; {reached}", None, f"{accept}; or {more}")])
+
+
+def only_wide_bounds(obstacle: str) -> Diagnostic:
+    hint = "for the unreliability rely on its bounds alone; a measure in which failure is not final has its own method"
+    return Diagnostic("warning", f"the unreliability has only wide bounds: {obstacle}", None, hint)
 
 
 def too_small(upper: float) -> Iterator[Diagnostic]:

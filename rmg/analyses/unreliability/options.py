@@ -9,7 +9,7 @@ from rmg.sources.options import Options
 
 @dataclass(frozen=True, kw_only=True)
 class SolveOptions(Options):
-    """With `any_width`, bounds are given however far apart they are.
+    """With `any_width`, bounds are given however far apart they are, and with `best_effort` there are always some.
 
     `by` names the measure that is judged, compared, ranked or differentiated, in place of the unreliability.
     """
@@ -18,6 +18,7 @@ class SolveOptions(Options):
     measures: tuple[str, ...] = ()
     by: str | None = None
     any_width: bool = False
+    best_effort: bool = False
 
     def __post_init__(self) -> None:
         for text in self.measures:
@@ -31,3 +32,8 @@ class SolveOptions(Options):
     def chosen(self) -> Measure | None:
         """None is the unreliability."""
         return chosen_measure(self.by)
+
+    @property
+    def wanted(self) -> tuple[Measure, ...]:
+        """The chosen measure, and then the others."""
+        return tuple(dict.fromkeys([*filter(None, [self.chosen]), *map(measure_of, self.measures)]))

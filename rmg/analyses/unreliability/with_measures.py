@@ -3,55 +3,79 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
 
 import numpy as np
 
 from rmg.analyses.measures.availability import Availability, SteadyAvailability, availability_of
-from rmg.analyses.measures.lifetime import longest_mission, mttf, reliabilities, up_times
-from rmg.analyses.measures.names import Measure, measure_of
-from rmg.analyses.measures.sensitivity import elasticities
-from rmg.base.diagnostics import Diagnostic, ModelError, UsageError, did_you_mean, error, listing
+from rmg.analyses.measures.downtime import assumptions_behind, measured
+from rmg.analyses.measures.lifetime import longest_mission, longest_timed_mission, mttf, reliabilities, up_times
+from rmg.analyses.measures.names import Measure
+from rmg.analyses.measures.sil import LIMITS, sil_band
+from rmg.base.diagnostics import Assumption, Diagnostic, UsageError, did_you_mean, error, listing
 from rmg.base.expressions.arithmetic import ratio
-from rmg.compiler.values import Value, chances, setting
-from rmg.engines.arrays import FloatArray
+from rmg.base.expressions.timing import Ageing, Scheduled
+from rmg.compiler.values import chances, setting
 from rmg.engines.chain.limits import TooLarge
 from rmg.engines.ctmc.steady_state import SteadyState
 from rmg.engines.semi_markov.phase_type import MEANS_ONLY, phase_type_chain
 from rmg.engines.solver.curves import ChainCurve, Solution, UnreliabilityCurve
-from rmg.sources.opening import reopened
+from rmg.engines.solver.downtime import Figure
+from rmg.engines.solver.timed_curve import TimedCurve
+from rmg.model.features import refuse_features
 from rmg.sources.source import Source
 
 from .caveats import ROUGH_ESTIMATE
 from .options import SolveOptions
-from .result import Result
+from .result import Bounds, Result
+from .solution import enumerated, solution
+from .with_sensitivity import Judge, Sensitivity, Times
 
 Values = Sequence[float | None]
-# None is the model's own time, which may depend on its parameters.
-Times = Sequence[Value | None]
-Solve = Callable[[Source, Times, SolveOptions], Sequence[Result]]
 _GAMMA = "; an estimate, with gamma distributions for the <mean, sd> times"
 
 
+class _TooWide(Exception):
+    """A measure rests on the unreliability, which has only wide bounds."""
+
+
 def with_measures(
-    results: Sequence[Result], source: Source, asked: Times, solved: Solution, options: SolveOptions, solve: Solve
+    results: Sequence[Result],
+    source: Source,
+    asked: Times,
+    solved: Solution | None,
+    options: SolveOptions,
+    judge: Judge,
 ) -> list[Result]:
-    measurer = _Measurer(results, source, asked, solved.curve, options, solve)
-    found = {
-        str(one): measurer.measure(one) for text in options.measures for one in measurer.expanded(measure_of(text))
-    }
+    """Without `solved`, the measures that rest on the unreliability have no value."""
+    measurer = _Measurer(results, source, asked, solved, options, judge)
+    found = {str(one): measurer.measure(one) for wanted in options.wanted for one in measurer.expanded(wanted)}
     methods = {name: method for name, (_, method) in found.items()}
+    figures = measurer.figures
     return [
         replace(
             result,
             measures={name: values[place if len(values) > 1 else 0] for name, (values, _) in found.items()},
             measure_methods=methods,
+            measure_bounds={name: Bounds(*each[place][1:]) for name, each in figures.items()},
+            sil_bands={
+                name: _band(name, each[place], methods[name]) for name, each in figures.items() if name in LIMITS
+            },
+            by=str(options.chosen) if options.chosen else None,
+            assumptions=source.checked_assumptions(
+                dict.fromkeys([*result.assumptions, *measurer.assumptions]), options
+            ),
             warnings=tuple(dict.fromkeys([*result.warnings, *measurer.warnings])),
         )
         for place, result in enumerate(results)
     ]
+
+
+def _band(name: str, figure: Figure, method: str) -> str:
+    band, own = sil_band(name, figure.lower, figure.upper), sil_band(name, figure.value, figure.value)
+    return f"{own} by the estimate" if "estimate" in method and band != own else band
 
 
 class _Measurer:
@@ -60,18 +84,32 @@ class _Measurer:
         results: Sequence[Result],
         source: Source,
         asked: Times,
-        curve: UnreliabilityCurve,
+        solved: Solution | None,
         options: SolveOptions,
-        solve: Solve,
+        judge: Judge,
     ) -> None:
-        self._asked = asked
-        self._source, self._curve, self._options, self._solve = source, curve, options, solve
-        self._times, self._failed = [one.time for one in results], [one.unreliability for one in results]
+        self._results, self._asked = results, asked
+        self._source, self._solved, self._options, self._judge = source, solved, options, judge
+        self._times = [one.time for one in results]
         self._model = source.model(options.unreduced)
         self._settable = source.settable_parameters(self._model)
-        self._like_the_result = "from the unreliability" + ", so an estimate" * curve.estimated
         self._longest = cache(self._longest_mission)
+        # For the measures that have bounds, at each time.
+        self.figures: dict[str, Sequence[Figure]] = {}
+        self.assumptions: list[Assumption] = []
         self.warnings: list[Diagnostic] = []
+
+    @property
+    def _curve(self) -> UnreliabilityCurve:
+        if self._solved is None:
+            raise _TooWide
+        return self._solved.curve
+
+    @property
+    def _failed(self) -> list[float]:
+        if self._solved is None:
+            raise _TooWide
+        return [one.unreliability for one in self._results]
 
     def expanded(self, measure: Measure) -> Iterator[Measure]:
         if measure.name != "sensitivity":
@@ -86,9 +124,19 @@ class _Measurer:
 
     def measure(self, measure: Measure) -> tuple[Values, str]:
         """One value for all times or one for each, and the method."""
+        if measure.kind.of_downtime:
+            return self._of_downtime(measure)
+        if measure.kind.with_repair:
+            return self._with_repair(measure.name)
+        try:
+            return self._until_failure(measure)
+        except _TooWide:
+            return [None], "none, since the unreliability has only wide bounds"
+
+    def _until_failure(self, measure: Measure) -> tuple[Values, str]:
         match measure.name:
             case "reliability":
-                return self._reliability, self._like_the_result
+                return self._reliability, "from the unreliability" + ", so an estimate" * self._curve.estimated
             case "mttf":
                 return [self._mttf[0]], self._mttf[1]
             case "r_at_mttf":
@@ -106,12 +154,8 @@ class _Measurer:
                     "upper bound, so it errs on the short side" if self._curve.estimated else "unreliability"
                 )
             case "sensitivity":
-                return (
-                    self._sensitivity(measure.argument),
-                    "d ln U / d ln parameter by finite differences, to about 4 digits; none for a count or at a kink"
-                    + "; U is an estimate" * self._curve.estimated,
-                )
-        return self._against_simplex(measure) if measure.name.startswith("sim") else self._with_repair(measure.name)
+                return self._sensitivity(measure.argument)
+        return self._against_simplex(measure)
 
     @cached_property
     def _reliability(self) -> list[float]:
@@ -130,10 +174,10 @@ class _Measurer:
     def _whole(self) -> UnreliabilityCurve:
         """A curve that holds at all times, which bounds from part of the states do not."""
         self._refuse_partial("mean times")
-        if not self._curve.estimated and self._curve.complete:
+        if self._solved and not (self._curve.estimated or self._model.varies_in_time) and self._curve.complete:
             return self._curve
         try:
-            return ChainCurve(self._source.chain(self._source.model(self._options), self._options.limits))
+            return enumerated(self._source, self._source.model(self._options), self._options, max(self._times))
         except TooLarge as failure:
             message = f"mean times need an exact solution, and {failure.diagnostics[0].message}"
             raise TooLarge([replace(failure.diagnostics[0], message=message)]) from None
@@ -155,7 +199,8 @@ class _Measurer:
         any_rough = False
         for times in [[time] for time in self._times] if self._whole.estimated else [self._times]:
             curve, rough = self._for_mission(times[0])
-            values += map(ratio, up_times(curve, times).tolist(), [point.total for point in curve.at(times)])
+            up = curve.up_times(times) if isinstance(curve, TimedCurve) else up_times(curve, times)
+            values += map(ratio, up.tolist(), [point.total for point in curve.at(times)])
             any_rough |= rough
         method = "the integral of the reliability, over the unreliability; not the expected up time of one mission"
         return values, method + self._estimate(estimated=self._whole.estimated, rough=any_rough)
@@ -163,6 +208,8 @@ class _Measurer:
     @cached_property
     def _mttf(self) -> tuple[float, str]:
         curve = self._whole
+        if isinstance(curve, TimedCurve):
+            return curve.mttf()
         if not isinstance(curve, ChainCurve):
             return mttf(curve), "the integral of the reliability"
         long_run = SteadyState(curve.rates, curve.chain.start)
@@ -170,14 +217,43 @@ class _Measurer:
         return value, "Markov chain, solved without subtraction" + _GAMMA * curve.estimated
 
     def _longest_mission(self, target: str) -> float:
-        return longest_mission(self._curve, *chances(target), max(self._times))
+        curve, longest = self._curve, max(self._times)
+        if not self._model.varies_in_time:
+            return longest_mission(curve, *chances(target), longest)
+
+        def curve_until(time: float) -> UnreliabilityCurve:
+            return curve if time <= longest else solution(self._source, [time], self._options)[0].curve
+
+        return longest_timed_mission(curve_until, *chances(target), longest)
+
+    def _of_downtime(self, measure: Measure) -> tuple[Values, str]:
+        found = measured(self._source, measure, self._times, self._options)
+        self.assumptions += found.assumptions
+        figures = found.figures
+        if found.estimated:
+            figures = [self._within_unreliability(measure, *pair) for pair in zip(figures, self._results, strict=True)]
+        self.figures[str(measure)] = figures
+        method = found.method + self._estimate(estimated=found.estimated, rough=found.means_only)
+        return [one.value for one in figures], method + "; its bounds are from the unreliability's" * found.estimated
+
+    def _within_unreliability(self, measure: Measure, estimate: Figure, result: Result) -> Figure:
+        """A system is down only if it has failed, and goes down at least once if it has."""
+        if not measure.per_hour:
+            lower, upper = 0.0, result.upper
+        else:
+            # No transition leaves a death state of a model that lists its states.
+            once = self._model.explicit and measure.name != "per_flight_hour"
+            lower, upper = result.lower / result.time, result.upper / result.time if once else math.inf
+        return Figure(min(max(estimate.value, lower), upper), lower, upper)
 
     @cached_property
     def _availability(self) -> Availability:
         self._refuse_partial("availability")
         options = self._options
         lumped = partial(self._source.model, options)
-        return availability_of(self._model if options.reduce else None, lumped, options.limits)
+        found = availability_of(self._model if options.reduce else None, lumped, options.limits)
+        self.assumptions += found.assumptions
+        return found
 
     @cached_property
     def _steady(self) -> SteadyAvailability:
@@ -190,6 +266,8 @@ class _Measurer:
         return steady
 
     def _with_repair(self, name: str) -> tuple[Values, str]:
+        if self._model.varies_in_time:
+            return self._timed_availability(name)
         found = self._availability
         if name.startswith("point"):
             shares = np.minimum(found.at(self._times)[:, int("unavail" in name)], 1).tolist()
@@ -203,6 +281,15 @@ class _Measurer:
         }
         return [values[name]], found.method + _GAMMA * found.estimated
 
+    def _timed_availability(self, name: str) -> tuple[Values, str]:
+        if not name.startswith("point"):
+            hint = "such a model has no steady state; pfdavg and pfh are the averages over the mission"
+            refuse_features(self._model.rules, (Scheduled, Ageing), f"the long-run measure {name}", hint)
+        downtime = self._source.downtime(self._options, max(self._times))
+        shares = np.minimum(downtime.up_and_down(self._times)[:, int("unavail" in name)], 1).tolist()
+        self.assumptions += assumptions_behind(self._source, downtime, self._options)
+        return shares, downtime.method + "; just before anything that is due then"
+
     def _against_simplex(self, measure: Measure) -> tuple[Values, str]:
         known = {name.casefold(): value for name, value in self._settable.items()}
         text = measure.rate or "lambda"
@@ -214,7 +301,8 @@ class _Measurer:
         if not 0 < rate < math.inf:
             raise UsageError("the simplex unit's rate must be above 0")
         works = [math.exp(-rate * time) for time in self._times]
-        method = f"against one unit that fails at {rate:.10g} per hour" + "; an estimate" * self._curve.estimated
+        estimated = self._results[0].estimated
+        method = f"against one unit that fails at {rate:.10g} per hour" + "; an estimate" * estimated
         if measure.kind.takes:
             reliability, unreliability = chances(measure.argument)
             time = -(math.log1p(-unreliability) if unreliability < 0.5 else math.log(reliability)) / rate
@@ -225,21 +313,14 @@ class _Measurer:
             ], method
         return works if measure.name == "simrel" else list(map(ratio, self._reliability, works)), method
 
-    def _sensitivity(self, name: str) -> Values:
-        value = self._settable[name]
-
-        @cache
-        def unreliabilities(change: float) -> FloatArray | None:
-            if not change:
-                return np.array(self._failed)
-            try:
-                varied = reopened(self._source, {name: value * (1 + change)})
-                return np.array(
-                    [one.unreliability for one in self._solve(varied, self._asked, replace(self._options, measures=()))]
-                )
-            except (ModelError, UsageError):
-                return None
-
-        if not 0 < abs(value) < math.inf:
-            return [None]
-        return [None if math.isnan(one) else one + 0.0 for one in elasticities(unreliabilities).tolist()]
+    def _sensitivity(self, name: str) -> tuple[Values, str]:
+        if chosen := self._options.chosen:
+            found = measured(self._source, chosen, self._times, self._options)
+            of, usual, estimated = chosen.name, [one.value for one in found.figures], found.estimated
+        else:
+            of, usual, estimated = "U", self._failed, self._curve.estimated
+        sensitivity = Sensitivity(self._source, self._asked, usual, self._options, self._judge)
+        values, warnings = sensitivity.to(name, self._settable[name])
+        self.warnings += warnings
+        method = f"d ln {of} / d ln parameter by finite differences, to about 4 digits; none for a count or at a kink"
+        return values, method + f"; {of} is an estimate" * estimated
