@@ -17,6 +17,7 @@ from rmg.compiler.local.questions import Question
 from rmg.views.report.result import Report
 
 from .model import Model, check, load, new
+from .sawtooth import Sawtooth
 from .several import Comparison, Family, compare, sweep
 
 __all__ = [
@@ -46,6 +47,7 @@ __all__ = [
     "Question",
     "Report",
     "Result",
+    "Sawtooth",
     "SignalState",
     "Simulation",
     "Snapshot",

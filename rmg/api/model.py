@@ -10,6 +10,7 @@ from rmg.analyses.export.result import Compiled
 from rmg.analyses.fmea.result import Fmea
 from rmg.analyses.formula.result import Formula
 from rmg.analyses.paths import Paths, paths
+from rmg.analyses.sawtooth import sawtooth
 from rmg.analyses.simulation.result import Simulation
 from rmg.analyses.states import States, states
 from rmg.analyses.trace.result import Snapshot
@@ -26,6 +27,8 @@ from rmg.sources.options import Options
 from rmg.sources.origin import Origin
 from rmg.sources.source import Source
 from rmg.views.report.result import Report
+
+from .sawtooth import Sawtooth
 
 
 def load(
@@ -200,6 +203,22 @@ class Model:
             by=by,
         )
         return tuple(solve(self._source, list(times), options))
+
+    def sawtooth(
+        self,
+        time: Value | None = None,
+        *,
+        condition: str | None = None,
+        reduce: bool = True,
+        strict: bool = False,
+        max_states: int | None = None,
+        max_memory: float | None = None,
+    ) -> Sawtooth:
+        """The unavailability through the mission, just before and just after each test, and its mean."""
+        options = Options(
+            condition=condition, reduce=reduce, strict=strict, max_states=max_states, max_memory=max_memory
+        )
+        return Sawtooth(**vars(sawtooth(self._source, self._source.mission_hours(time), options)))
 
     def states(
         self,

@@ -1,1 +1,1 @@
-"""Takes families and comparisons, and gives Matplotlib figures. Read `results.py` first."""
+"""Takes families, comparisons and saw-teeth, and gives Matplotlib figures. Read `results.py` first."""

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import io
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import cycle
+from itertools import cycle, pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from rmg.analyses.measures.sil import BANDS, LIMITS
 from rmg.base.expressions.text import rounded_text
+from rmg.base.writing import Location, plot_format, write_atomically
 
 # Okabe and Ito's colours, each with a dash of its own for print without colour.
 _STYLES = (
@@ -28,6 +32,7 @@ _STYLES = (
     ("#000000", "--"),
     ("#56B4E9", "-."),
 )
+_BAND_COLOURS = ("#ffffff", "#d3e8dc", "#edf6e8", "#fdf3cf", "#fce2c8", "#f5d0cc")
 _MARKERS = "osD^v<>"
 _MOST_IN_LEGEND = 21
 _LOG_FROM = 50
@@ -46,15 +51,16 @@ class Line:
 
 @dataclass(frozen=True)
 class Panel:
-    """`level` is a horizontal line with its label, and `marks` are vertical ones."""
+    """`level` is a horizontal line with its label, and `marks` are vertical ones. `bands` names a measure with SILs."""
 
     label: str
     lines: Sequence[Line]
     level: tuple[float, str] | None = None
     marks: Sequence[float] = ()
+    bands: str | None = None
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
@@ -75,19 +81,19 @@ def _geometric(values: Sequence[float]) -> bool:
     )
 
 
-def _framed(title: str, notes: Sequence[str], height: float) -> Figure:
+def framed(title: str, notes: Sequence[str], height: float) -> Figure:
     lines = [line for note in notes for line in textwrap.wrap(note, 135, subsequent_indent="    ")]
     below = 0.125 * len(lines) + 0.05
     figure = Figure(figsize=(7.5, height + below), dpi=150)
     figure.set_layout_engine("constrained", rect=(0, below / (height + below), 1, height / (height + below)))
     if title:
-        figure.suptitle(_plain(textwrap.fill(title, 85)), fontsize=11, x=0.01, ha="left")
-    figure.text(0.01, 0.04 / (height + below), _plain("\n".join(lines)), fontsize=6.5, color="#444444", va="bottom")
+        figure.suptitle(plain(textwrap.fill(title, 85)), fontsize=11, x=0.01, ha="left")
+    figure.text(0.01, 0.04 / (height + below), plain("\n".join(lines)), fontsize=6.5, color="#444444", va="bottom")
     return figure
 
 
 def curves(title: str, x_label: str, panels: Sequence[Panel], notes: Sequence[str]) -> Figure:
-    figure = _framed(title, notes, 0.6 + bool(title) + 2.8 * len(panels) if len(panels) < 3 else 1 + 2.2 * len(panels))
+    figure = framed(title, notes, 0.6 + bool(title) + 2.8 * len(panels) if len(panels) < 3 else 1 + 2.2 * len(panels))
     grid = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     for axes, panel in zip(grid, panels, strict=True):
         _draw(axes, panel)
@@ -96,7 +102,7 @@ def curves(title: str, x_label: str, panels: Sequence[Panel], notes: Sequence[st
         grid[-1].set_xscale("log")
     elif all(float(x).is_integer() for x in along):
         grid[-1].xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    grid[-1].set_xlabel(_plain(x_label))
+    grid[-1].set_xlabel(plain(x_label))
     return figure
 
 
@@ -115,7 +121,7 @@ def _draw(axes: Axes, panel: Panel) -> None:
         )
         if line.label and place < _MOST_IN_LEGEND:
             handles.append(drawn)
-            labels.append(_plain(line.label))
+            labels.append(plain(line.label))
     if logarithmic:
         axes.set_yscale("log", nonpositive="clip")
     for line, (colour, _) in zip(panel.lines, cycle(_STYLES)):
@@ -135,16 +141,34 @@ def _draw(axes: Axes, panel: Panel) -> None:
         labels += [panel.level[1]] * bool(panel.level[1])
     for mark in panel.marks:
         axes.axvline(mark, color="#555555", linewidth=0.8)
+    if panel.bands:
+        shade_sil_bands(axes, panel.bands)
     if handles:
+        beside = (1.14 if panel.bands else 1.01, 1)
         place_: dict[str, Any] = (
-            {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if len(handles) > 5 else {"loc": "best"}
+            {"loc": "upper left", "bbox_to_anchor": beside} if len(handles) > 5 else {"loc": "best"}
         )
         axes.legend(handles, labels, fontsize=8, framealpha=0.9, **place_)
-    axes.set_ylabel(_plain(textwrap.fill(panel.label, 32)))
+    axes.set_ylabel(plain(textwrap.fill(panel.label, 32)))
     axes.grid(visible=True, color="#dddddd", linewidth=0.6)
     axes.spines[["top", "right"]].set_visible(False)
     if not logarithmic:
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: rounded_text(value, 9)))
+
+
+def shade_sil_bands(axes: Axes, measure: str) -> None:
+    """Shades those in view, and names at the right those that have room for it."""
+    bottom, top = axes.get_ylim()
+    scale = math.log if axes.get_yscale() == "log" else float
+    limits = (-math.inf, *LIMITS[measure], math.inf)
+    for name, (low, high), colour in zip(BANDS, pairwise(limits), _BAND_COLOURS, strict=True):
+        if (low := max(low, bottom)) < (high := min(high, top)):
+            axes.axhspan(low, high, color=colour, linewidth=0, zorder=0)
+            begin, end = ((scale(one) - scale(bottom)) / (scale(top) - scale(bottom)) for one in (low, high))
+            if end - begin > 0.045:
+                label = name.replace("beyond ", "beyond\n")
+                axes.text(1.01, (begin + end) / 2, label, transform=axes.transAxes, va="center", fontsize=8)
+    axes.set_ylim(bottom, top)
 
 
 def surface(
@@ -156,7 +180,7 @@ def surface(
     notes: Sequence[str],
 ) -> Figure:
     """`z` has a row for each `y`."""
-    figure = _framed(title, notes, 5.6)
+    figure = framed(title, notes, 5.6)
     axes: Any = figure.add_subplot(projection="3d")
     heights = np.array(z, float)
     sides = []
@@ -170,7 +194,7 @@ def surface(
         with np.errstate(all="ignore"):
             side = np.log10(np.array(values)) if logarithmic else np.array(values, float)
         sides.append(np.where(np.isfinite(side), side, np.nan))
-        axis.set_label_text(_plain(textwrap.fill(label, 32)))
+        axis.set_label_text(plain(textwrap.fill(label, 32)))
         axis.labelpad = 12
         axis.set_major_locator(MaxNLocator(5, integer=logarithmic or bool(np.all(side % 1 == 0))))
         axis.set_major_formatter(
@@ -191,3 +215,14 @@ def rendered(figure: Figure, format_: str) -> bytes:
     with rc_context({"svg.hashsalt": "rmg", "svg.fonttype": "none", "pdf.fonttype": 42}):
         figure.savefig(buffer, format=format_, metadata=undated.get(format_))
     return buffer.getvalue()
+
+
+def saved(figure: Figure, output: Location | None) -> Figure:
+    if output is not None:
+        write_atomically(Path(output), rendered(figure, plot_format(output)))
+    return figure
+
+
+def inline_svg(figure: Figure) -> str:
+    text = rendered(figure, "svg").decode()
+    return re.sub(r"(?s)<(metadata|style).*?</\1>", "", text[text.index("<svg") :])
