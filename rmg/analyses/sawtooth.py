@@ -13,7 +13,7 @@ from rmg.analyses.measures.downtime import measured
 from rmg.analyses.measures.names import Measure
 from rmg.analyses.unreliability.result import Bounds
 from rmg.base.diagnostics import Assumption, Diagnostic
-from rmg.engines.arrays import FloatArray
+from rmg.engines.arrays import FloatArray, IndexArray
 from rmg.engines.solver.downtime import Downtime
 from rmg.sources.options import Options
 from rmg.sources.source import Source
@@ -21,6 +21,8 @@ from rmg.sources.source import Source
 if TYPE_CHECKING:
     from rmg.engines.timeline.calendar import Calendar
 
+# The measures that are its mean.
+MEANS = ("pfdavg", "mean_unavailability")
 # More teeth than this cannot be told apart across a page.
 _MOST_TEETH = 240
 # Where there are more, the teeth that are shown are about this many of each size.
@@ -129,14 +131,19 @@ def _envelope(downtime: Downtime, calendar: Calendar, width: float) -> list[tupl
     count = max(1, math.floor(end / width * (1 + 1e-9)))
     edges = np.append(width * np.arange(count), end)
 
-    def stretch(times: FloatArray, side: float) -> FloatArray:
+    def stretch(times: FloatArray, side: float) -> IndexArray:
         return np.asarray(np.clip(np.searchsorted(edges, times * (1 + side * 1e-10), "right") - 1, 0, count - 1))
 
-    kinds, places = np.bincount(calendar.due), stretch(instants, -1)
+    kinds = np.bincount(calendar.due)
     rank = np.argsort(np.argsort(kinds, kind="stable"))[calendar.due]
-    keys, from_end = np.unique((places * len(kinds) + rank)[::-1], return_index=True)
-    in_stretch = np.arange(len(keys)) - np.searchsorted(keys, keys // len(kinds) * len(kinds))
-    chosen = np.sort(len(instants) - 1 - from_end[in_stretch < _MOST_KINDS_SAMPLED])
+
+    def last_of_each_kind(places: IndexArray) -> IndexArray:
+        keys, from_end = np.unique((places * len(kinds) + rank)[::-1], return_index=True)
+        in_stretch = np.arange(len(keys)) - np.searchsorted(keys, keys // len(kinds) * len(kinds))
+        return np.asarray(len(instants) - 1 - from_end[in_stretch < _MOST_KINDS_SAMPLED])
+
+    # An instant on an edge has its peak in one stretch and its trough in the next.
+    chosen = np.union1d(*(last_of_each_kind(stretch(instants, side)) for side in (-1, 1)))
     begins, ends = instants[chosen], np.append(instants, end)[chosen + 1]
     before = np.unique(np.concatenate([edges, begins, _inside(begins, ends), ends]))
     places = np.append(stretch(before, -1), stretch(begins, 1))

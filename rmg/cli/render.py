@@ -135,7 +135,7 @@ def _one_result(result: Result, limit: float | None) -> list[str]:
             unit = " per flight hour" if flights else " per hour" * measure.per_hour
             lines += ["", f"{_HEADINGS[measure.name]:<15}{value}{unit}  over {result.time:.10g} h{flights}{note}"]
         lines.append(f"Bounds         {lower} .. {upper}")
-        if name in result.sil_bands:
+        if name and name in result.sil_bands:
             lines.append(f"Band           {result.sil_bands[name]}")
         if limit is not None and name == result.by:
             lines.append(f"Requirement    at most {number_text(limit)}: {result.verdict(limit)}")
@@ -174,7 +174,7 @@ def _family(results: Sequence[Result], varied: Sequence[str], limit: float | Non
         conditions = []
 
     def band(result: Result, name: str | None) -> list[tuple[str, str]]:
-        return [("band", result.sil_bands[name])] if name in result.sil_bands else []
+        return [("band", result.sil_bands[name])] if name and name in result.sil_bands else []
 
     def row(result: Result) -> Iterator[tuple[str, str]]:
         digits, *figures = figures_of(result, by)

@@ -8,6 +8,7 @@ import typer
 
 import rmg
 from rmg.analyses.ranges import times_to_plot
+from rmg.analyses.sawtooth import MEANS
 from rmg.base.diagnostics import warnings_of
 from rmg.base.writing import plot_format
 
@@ -78,4 +79,4 @@ def solve(
 
 def _mean_to_draw(result: rmg.Result) -> str | None:
     """The measure, if any, for which a single result is drawn as its saw-tooth."""
-    return next((name for name in result.measures if name in ("pfdavg", "mean_unavailability")), None)
+    return next((name for name in result.measures if name in MEANS), None)

@@ -6,10 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from rmg.base.diagnostics import UsageError, did_you_mean, error, listing
-from rmg.base.expressions.text import rounded_text
 from rmg.base.writing import Location, chosen_suffix, write_atomically
 from rmg.compiler.compiled import CompiledFile
 from rmg.compiler.design.types import Instance
@@ -20,7 +17,8 @@ from rmg.sources.source import Source
 
 from .blocks import block_dot, block_svg
 from .sketch import Sketch, sketch
-from .states import Arrow, State, state_dot, state_svg
+from .state_graph import state_graph
+from .states import state_dot, state_svg
 
 MOST_STATES_DRAWN = 60
 
@@ -72,34 +70,16 @@ def _block_diagram(source: Source, block: str | None, format_: str) -> str:
     return block_dot(chosen) if format_ == "dot" else block_svg(chosen) + "\n"
 
 
-def state_diagram(source: Source, options: Options, format_: str, most: int = MOST_STATES_DRAWN) -> str:
-    """Parallel transitions are one arrow, with the sum of their rates per hour."""
+def state_diagram(
+    source: Source, options: Options, format_: str, most: int = MOST_STATES_DRAWN, time: float | None = None
+) -> str:
+    """`time` is that of the mission, which decides what of a calendar comes to pass."""
     try:
-        chain = source.chain(source.model(options), Limits.for_states(most))
+        states, arrows = state_graph(source, options, Limits.for_states(most), source.time if time is None else time)
     except TooLarge:
         raise error(
             f"the model has more than {most} states, which is too many to draw", hint="rmg model lists its rules"
         ) from None
-    states = [
-        State(name.split(", "), "start" if share else "live")
-        for name, share in zip(source.state_names(chain), chain.start, strict=False)
-    ]
-    deaths = np.flatnonzero(chain.death_reached).tolist()
-    states += (State([list(chain.model.deaths)[index]], "death") for index in deaths)
-    numbers = {chain.n_live + index: chain.n_live + place for place, index in enumerate(deaths)}
-    timed = {edge: place for place, edge in enumerate(chain.general.tolist())}
-    parallel: dict[tuple[int, int, int], list[int]] = defaultdict(list)
-    for edge, (start, end) in enumerate(zip(chain.source.tolist(), chain.target.tolist(), strict=True)):
-        parallel[start, numbers.get(end, end), timed.get(edge, -1)].append(edge)
-    arrows = []
-    for (start, end, general), edges in parallel.items():
-        label = rounded_text(float(chain.weight[edges].sum()), 3)
-        if general >= 0:
-            moments = [rounded_text(float(part[general]), 3) for part in (chain.mean, chain.deviation)]
-            label = f"<{', '.join([*moments, *[label] * (label != '1')])}>"
-        arrows.append(
-            Arrow(start, end, label, "; ".join(source.step_name(chain.model.rules[chain.rule[edge]]) for edge in edges))
-        )
     return (
         state_dot(source.name, states, arrows)
         if format_ == "dot"

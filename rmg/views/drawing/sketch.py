@@ -141,6 +141,9 @@ def _boxes(block: t.Block, blocks: Mapping[str, t.Block]) -> Iterator[Box]:
             outputs = [Pin("", [one.target.name], array=one.target.size is not None and not repeats)]
             title, text = f"{one.target.span.text} =", ", ".join(clause.span.text for clause in one.clauses)
             yield Box(f"sentence {one.target.name.key}", "sentence", title, text, statement, inputs, outputs, repeats)
+        elif isinstance(one, t.Phases):
+            title, text = f"PHASE {one.name.text}", ", ".join(phase.name.text for phase in one.phases)
+            yield Box(f"phase {one.name.key}", "sentence", title, text, one, [Pin("")], [Pin("", [one.name])])
         elif isinstance(one, t.Unreliable):
             inputs = [Pin("", list(t.references(one.condition)))]
             yield Box(f"condition {one.name.key}", "condition", one.name.text, one.condition.span.text, one, inputs)

@@ -23,6 +23,7 @@ class Arrow(NamedTuple):
     target: int
     label: str
     about: str
+    scheduled: bool = False
 
 
 def state_svg(name: str, states: Sequence[State], arrows: Sequence[Arrow], *, styled: bool = True) -> str:
@@ -32,7 +33,7 @@ def state_svg(name: str, states: Sequence[State], arrows: Sequence[Arrow], *, st
     layout = laid_out(shapes, links, ports=False)
     root = canvas(layout, f"State diagram of {name}", styled=styled)
     for arrow, route in zip(arrows, layout.routes, strict=True):
-        group = add(root, "g", kind="wire")
+        group = add(root, "g", kind="wire" + " scheduled" * arrow.scheduled)
         add(group, "title", arrow.about)
         add_route(group, route)
         if route.label:
@@ -52,6 +53,8 @@ def state_dot(name: str, states: Sequence[State], arrows: Sequence[Arrow]) -> st
         f"  {place} [label={quoted(chr(10).join(one.lines))}, {looks[one.kind]}];" for place, one in enumerate(states)
     )
     lines += (
-        f"  {one.source} -> {one.target} [label={quoted(one.label)}, tooltip={quoted(one.about)}];" for one in arrows
+        f"  {one.source} -> {one.target} [label={quoted(one.label)}, tooltip={quoted(one.about)}"
+        f"{', style=dashed' * one.scheduled}];"
+        for one in arrows
     )
     return "\n".join([*lines, "}"]) + "\n"

@@ -40,13 +40,15 @@ def sawtooth_figure(found: Sawtooth, require: float | None, *, bands: bool, bare
             grid[0].stairs(side, edges, baseline=None, color=_CURVE, linewidth=1)
         grid[0].set_xlim(0, found.time)
         grid[0].set_title("The whole mission", fontsize=9, loc="left")
-        grid[1].set_title(f"Its last {rounded_text(found.time - found.times[0], 4)} h", fontsize=9, loc="left")
+        grid[1].set_title(
+            f"Its last {float(rounded_text(found.time - found.times[0], 4)):,.10g} h", fontsize=9, loc="left"
+        )
     width = 1.4 if len(found.times) < 1000 else 0.7
     grid[-1].plot(found.times, found.unavailability, color=_CURVE, linewidth=width, solid_joinstyle="miter")
     grid[-1].set_xlim(found.times[0], found.time)
     for axes in grid:
         _finish(axes, found, peak, require, bands=bands)
-    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, fontsize=9, frameon=False)
+    grid[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize=9, frameon=False, borderaxespad=0)
     return figure
 
 
@@ -58,7 +60,7 @@ def _finish(axes: Axes, found: Sawtooth, peak: float, require: float | None, *, 
     axes.axhline(mean, color=_MEAN, linewidth=1.4, linestyle="--", label=label)
     top = max(peak, require or 0)
     if require is not None:
-        required = f"required of the mean: {rounded_text(require)}"
+        required = f"required: {rounded_text(require)}"
         axes.axhline(require, color="#333333", linewidth=1.2, linestyle=(0, (1, 1)), label=required)
     if 0 < _LOG_FROM * mean < top:
         axes.set_yscale("log", nonpositive="clip")
@@ -69,7 +71,8 @@ def _finish(axes: Axes, found: Sawtooth, peak: float, require: float | None, *, 
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value, top)))
     if bands:
         shade_sil_bands(axes, "pfdavg")
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.10g}"))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axes.locator_params(axis="x", nbins=8 if found.time < 1e6 else 5)
     axes.set(xlabel="time (h)", ylabel="unavailability")
     axes.grid(visible=True, color="#00000018", linewidth=0.6)
     axes.spines[["top", "right"]].set_visible(False)

@@ -14,8 +14,10 @@ from rmg.analyses.cutsets.analysis import cutsets
 from rmg.analyses.fmea.analysis import fmea
 from rmg.analyses.local_models import lowest_level
 from rmg.analyses.ranges import times_to_plot
+from rmg.analyses.sawtooth import MEANS, sawtooth
 from rmg.analyses.unreliability.analysis import solve
 from rmg.analyses.unreliability.options import SolveOptions
+from rmg.analyses.unreliability.result import Result
 from rmg.base.diagnostics import ModelError
 from rmg.base.progress import progress
 from rmg.base.reading import display_name
@@ -23,18 +25,22 @@ from rmg.base.writing import Location, chosen_suffix, write_atomically
 from rmg.compiler.answers.file import UNSAVED
 from rmg.compiler.syntax.tree import Unreliable
 from rmg.compiler.values import Value
+from rmg.engines.solver.curves import MAX_RELATIVE_GAP
 from rmg.model.instance_paths import fold_indices
 from rmg.sources.opening import only_case
 from rmg.sources.source import Source
 from rmg.views.drawing.blocks import block_svg
 from rmg.views.drawing.diagrams import sketches, state_diagram
+from rmg.views.plots.figures import inline_svg
 from rmg.views.plots.results import bare_curve
+from rmg.views.plots.sawtooth import sawtooth_figure
 
 from .page import Contents, Figure, Missing, page
 from .result import Report
 
 Part = TypeVar("Part")
 _MOST_STATES_SHOWN = 16
+_NO_TIME = Missing("the mission takes no time")
 
 
 def _attempt(what: str, part: Callable[[], Part]) -> Part | Missing:
@@ -43,6 +49,23 @@ def _attempt(what: str, part: Callable[[], Part]) -> Part | Missing:
         return part()
     except ModelError as failure:
         return Missing(failure.diagnostics[0].message)
+
+
+def _curve(source: Source, result: Result, require: float | None, options: SolveOptions) -> str | Missing:
+    if not result.time:
+        return _NO_TIME
+    # Where the result has only wide bounds, a search for narrow ones at each time would be in vain.
+    wide = result.upper - result.lower > MAX_RELATIVE_GAP * result.upper and result.measure_bounds
+    alone = replace(options, measures=(), by=None, any_width=True, tolerance=1.0 if wide else options.tolerance)
+    return bare_curve(solve(source, times_to_plot(result.time), alone), require)
+
+
+def _sawtooth(source: Source, result: Result, require: float | None, options: SolveOptions) -> str | Missing:
+    if not result.time:
+        return _NO_TIME
+    of_mean = require if result.by in MEANS else None
+    found = sawtooth(source, result.time, options)
+    return inline_svg(sawtooth_figure(found, of_mean, bands="pfdavg" in result.measures, bare=True))
 
 
 def report(
@@ -57,18 +80,20 @@ def report(
         chosen_suffix(output, ("html", "htm"), "a report")
     source = only_case(cases)
     time = source.mission_hours(mission)
-    (result,) = solve(source, [time], options)
-    over_time = partial(solve, source, times_to_plot(time), replace(options, measures=(), any_width=True))
+    timed = not (source.series and options.condition is None) and source.model(options.unreduced).varies_in_time
+    (result,) = solve(source, [time], replace(options, best_effort=timed))
     none = Missing("the model is given by its states, and has no components")
     contents = Contents(
         result=result,
         require=require,
-        curve=_attempt("the curve", lambda: bare_curve(over_time(), require))
-        if time
-        else Missing("the mission takes no time"),
+        timed=timed,
+        curve=_attempt("the curve", partial(_curve, source, result, None if result.by else require, options)),
+        sawtooth=_attempt("the saw-tooth", partial(_sawtooth, source, result, require, options))
+        if timed or result.measure_bounds
+        else None,
         states=_attempt(
             "the states",
-            partial(state_diagram, source, options, "inline", _MOST_STATES_SHOWN),
+            partial(state_diagram, source, options, "inline", _MOST_STATES_SHOWN, time),
         ),
         diagrams=[],
         cutsets=none,

@@ -16,8 +16,9 @@ from markupsafe import Markup
 
 from rmg.analyses.cutsets.result import CutSet, CutSets, Importance
 from rmg.analyses.fmea.result import FailureEffect, Fmea
-from rmg.analyses.measures.names import measure_of
-from rmg.analyses.unreliability.result import Result
+from rmg.analyses.measures.names import label_of, measure_of
+from rmg.analyses.measures.sil import NO_CLAIM
+from rmg.analyses.unreliability.result import Result, figure_of, is_estimate
 from rmg.base.diagnostics import assumptions_of, listing, warnings_of
 from rmg.base.expressions.text import bounds_text, rounded_text
 from rmg.model.instance_paths import blank_indices, fold_indices
@@ -42,7 +43,10 @@ class Figure(NamedTuple):
 class Contents:
     result: Result
     require: float | None
+    # Whether the model has a calendar or ageing.
+    timed: bool
     curve: str | Missing
+    sawtooth: str | Missing | None
     states: str | Missing
     diagrams: Sequence[Figure]
     cutsets: CutSets | Missing
@@ -53,6 +57,23 @@ class Contents:
     description: str = ""
     conditions: Mapping[str, str] = field(default_factory=dict)
     components: int = 0
+
+
+class _Headline(NamedTuple):
+    title: str
+    value: str
+    bounds: tuple[str, str]
+    band: str | None
+
+
+def _headline(result: Result, name: str | None) -> _Headline:
+    """Of a measure that has bounds. None is the unreliability."""
+    (value, lower, upper), estimated = figure_of(result, name), is_estimate(result, name)
+    label = measure_of(name).label + " over" if name else "unreliability at"
+    title = f"{label[0].upper()}{label[1:]} {rounded_text(result.time)} h"
+    title += ", an estimate" * estimated + f", for {result.condition} alone" * bool(result.condition)
+    bounds = bounds_text(lower, upper, 4 if estimated else 6)
+    return _Headline(title, f"{value:.{2 if estimated else 3}e}", bounds, result.sil_bands.get(name or ""))
 
 
 def _alike_sets(sets: Iterable[CutSet]) -> list[tuple[CutSet, int, float]]:
@@ -119,20 +140,22 @@ def page(contents: Contents) -> str:
     environment.tests["missing"] = lambda value: isinstance(value, Missing)
     result, cutsets, fmea = contents.result, contents.cutsets, contents.fmea
     found = [one for one in (result, cutsets, fmea) if not isinstance(one, Missing)]
-    digits = 4 if result.estimated else 6
     return environment.get_template("report.html").render(
         **vars(contents),
         style=Markup("\n".join(path.read_text(encoding="utf-8") for path in (_HERE / "report.css", STYLE))),
         verdict=None if contents.require is None else result.verdict(contents.require),
-        headline=f"{result.unreliability:.{2 if result.estimated else 3}e}",
-        bounds=bounds_text(result.lower, result.upper, digits),
+        headlines=[_headline(result, name) for name in dict.fromkeys([result.by, None])],
+        bounded={name: _headline(result, name) for name in result.measure_bounds},
+        judged=measure_of(result.by).kind.label if result.by else "unreliability",
+        per_hour=" per hour" * bool(result.by and measure_of(result.by).per_hour),
+        no_claim=NO_CLAIM,
         sets=[] if isinstance(cutsets, Missing) else _alike_sets(cutsets.sets),
         ranked=[] if isinstance(cutsets, Missing) else _alike_modes(cutsets.importance),
         effects=[] if isinstance(fmea, Missing) else _alike_effects(fmea.rows),
         single=None if isinstance(fmea, Missing) else sum(len(row.instances) for row in fmea.rows if row.single_point),
         assumptions=assumptions_of(found),
         warnings=warnings_of(found),
-        labels={name: measure_of(name).label for name in result.measures},
+        labels={name: label_of(name, result.by) for name in result.measures},
         most_sets=_MOST_SETS,
         most_ranked=_MOST_RANKED,
         today=datetime.date.today().isoformat(),
