@@ -27,7 +27,7 @@ from rmg.engines.timeline.tallies import entries_into, summed_over, time_in
 from rmg.model.types import GlobalModel
 
 from .downtime import Figure
-from .timed_curve import equations_of
+from .timed_equations import equations_of
 
 _STATES_AT_ONCE = 1 << 14
 _INPUT_ERROR = 1e-13

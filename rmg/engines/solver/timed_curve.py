@@ -4,45 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from rmg.engines.arrays import FloatArray, IndexArray
-from rmg.engines.chain.timed_types import Jumps, TimedChain
+from rmg.engines.arrays import FloatArray
+from rmg.engines.chain.timed_types import TimedChain
 from rmg.engines.ctmc.transient import no_convergence
 from rmg.engines.semi_markov.bounds import BoundedEstimate
 from rmg.engines.timeline.calendar import SAME_INSTANT
-from rmg.engines.timeline.equations import TimedEquations
 from rmg.engines.timeline.solver import Timeline
 from rmg.engines.timeline.tallies import time_in
 
 from .by_chain import Unreliability, with_rounding_margin
 from .curves import UnreliabilityCurve
+from .timed_equations import equations_of, working_states
+
+if TYPE_CHECKING:
+    from .timed_lifetime import Lifetime
 
 _INPUT_ERROR, _UNDERFLOW = 1e-13, 1e-290
-
-
-def equations_of(chain: TimedChain) -> TimedEquations:
-    constant, ageing, size = chain.constant_part, chain.ageing, chain.constant_part.size
-
-    def of_hazard(edges: IndexArray) -> csr_array:
-        return csr_array((ageing.weight[edges], (ageing.source[edges], ageing.target[edges])), shape=(size, size))
-
-    def of_jumps(jumps: Jumps) -> csr_array:
-        staying = np.flatnonzero(np.bincount(jumps.source, minlength=size) == 0)
-        cells = np.append(jumps.source, staying), np.append(jumps.target, staying)
-        return csr_array((np.append(jumps.share, np.ones(len(staying))), cells), shape=(size, size))
-
-    ends = np.cumsum(np.bincount(ageing.hazard, minlength=len(ageing.hazards)))
-    by_hazard = np.split(np.argsort(ageing.hazard, kind="stable"), ends)[:-1]
-    return TimedEquations(
-        constant.start,
-        csr_array((constant.weight, (constant.source, constant.target)), shape=(size, size)),
-        tuple(zip(ageing.hazards, map(of_hazard, by_hazard), strict=True)),
-        chain.calendar,
-        tuple(map(of_jumps, chain.jumps)),
-    )
 
 
 def timed_method(chain: TimedChain, timeline: Timeline) -> str:
@@ -66,7 +49,7 @@ class _Solved:
     def __init__(self, chain: TimedChain) -> None:
         constant = chain.constant_part
         self.chain, self.equations = chain, equations_of(chain)
-        self.working = np.append(np.ones(constant.n_live, bool), constant.is_prune)
+        self.working = working_states(chain)
         deaths = constant.death_states
         readout = csr_array((np.ones(len(deaths)), (deaths - constant.n_live, deaths)), (len(deaths), constant.size))
         self.deaths = Timeline(self.equations, readout)
@@ -92,10 +75,13 @@ class TimedCurve(UnreliabilityCurve):
         for solved in (self._first, self._latest):
             if time <= solved.chain.calendar.horizon * (1 + SAME_INSTANT):
                 return solved
+        self._latest = _Solved(self._explore(time))
+        return self._latest
+
+    def _explore(self, horizon: float) -> TimedChain:
         if self._explored is None:
             raise no_convergence(f"this model has been followed up to {self.timed_chain.calendar.horizon:.10g} h only")
-        self._latest = _Solved(self._explored(time))
-        return self._latest
+        return self._explored(horizon)
 
     def at(self, times: Sequence[float], *, after: bool = False) -> list[Unreliability]:
         """Just before what is due at each time, or just `after` it. What is due at the horizon is not known."""
@@ -119,9 +105,17 @@ class TimedCurve(UnreliabilityCurve):
         solved = self._until(max(times))
         return time_in(solved.equations, solved.working, times).values[:, 0]
 
+    @cached_property
+    def _lifetime(self) -> Lifetime:
+        from .timed_lifetime import lifetime_of  # SciPy's graph routines are slow to import
+
+        return lifetime_of(self.timed_chain, self._explore)
+
     def mttf(self) -> tuple[float, str]:
         """The mean time to failure, and the method."""
-        raise no_convergence("a model with a calendar or ageing has no mttf yet", "ask for mission_mut")
+        return self._lifetime.mttf, self._lifetime.method
 
     def at_infinity(self) -> tuple[float, float]:
-        raise no_convergence("the long run of a model with a calendar or ageing is not known", "give a mission time")
+        if self._lifetime.in_the_end is None:
+            raise no_convergence("the reliability of this model after an infinite time is not known", "give a time")
+        return self._lifetime.in_the_end

@@ -40,7 +40,7 @@ class SparseFlow(Protocol):
 class ByVectors:
     def __init__(self, equations: TimedEquations, course: Course, flow: SparseFlow) -> None:
         self._equations, self._course, self._flow = equations, course, flow
-        self.exact, self.expected_seconds = flow.exact, flow.expected_seconds
+        self.exact = flow.exact
         self._jumps = [jump.T for jump in equations.jumps]
         self._jump_errors = [EPSILON * (4 + int(np.bincount(one.indices).max(initial=0))) for one in equations.jumps]
         self._moves = course.span_counts[course.kind] + (course.jump >= 0)
@@ -53,28 +53,43 @@ class ByVectors:
     def method(self) -> str:
         return self._flow.method
 
+    def expected_seconds(self) -> float:
+        return self._flow.expected_seconds()
+
     def read(self, places: Places, readout: csr_array | None, level: int) -> tuple[FloatArray, FloatArray]:
         """The results as [place, result], and the relative error of each place's, but for that of integrating."""
         values = np.empty((len(places.step), len(self._equations.start) if readout is None else readout.shape[0]))
-        errors, goals = np.empty(len(values)), self._before[places.step] + places.moves
+        errors, goals, rests = np.empty(len(values)), self._before[places.step] + places.moves, places.rest.length
+        if readout is not None:
+            # The mission's last span is needed for the results alone, which are found sooner than all the states.
+            last = goals == self._moves.sum()
+            span = self._course.first_span[self._course.kind[-1] + 1] - 1
+            goals, rests = goals - last, np.where(last, self._course.spans.length[span], rests)
         kept = self._kept.setdefault(level, {0: (self._equations.start, 0.0)})
         done, (state, error) = 0, kept[0]
         order = np.argsort(goals, kind="stable")
         for members in np.split(order, np.flatnonzero(np.diff(goals[order])) + 1):
             goal = int(goals[members[0]])
-            if (known := min(goal // self._stride, len(kept) - 1) * self._stride) > done:
-                done, (state, error) = known, kept[known]
+            if (nearest := self._nearest(goal, level))[0] > done:
+                done, state, error = nearest
             while done < goal:
                 state, added = self._moved(state, done, level)
                 done, error = done + 1, error + added
                 if not done % self._stride:
                     kept[done] = state, error
             values[members], errors[members] = state if readout is None else readout @ state, error
-            if len(inside := members[places.rest.length[members] > 0]):
-                lengths, which = np.unique(places.rest.length[inside], return_inverse=True)
+            if len(inside := members[rests[members] > 0]):
+                lengths, which = np.unique(rests[inside], return_inverse=True)
                 found, added = self._flow.within(state, *self._span(goal)[1:], level, lengths, readout)
                 values[inside], errors[inside] = found[which], error + added
         return values, errors
+
+    def _nearest(self, move: int, level: int) -> tuple[int, FloatArray, float]:
+        """A number of moves, up to this one, after which the state is quickly had; that state, and its error."""
+        kept, done = self._kept[level], move - move % self._stride
+        if done not in kept:
+            done = max(one for one in kept if one <= move)
+        return done, *kept[done]
 
     def _span(self, move: int) -> tuple[int, int, float]:
         """The move's step; its span, or -1 for the jump; and the time since the step began."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,13 @@ import numpy as np
 from rmg.engines.arrays import FloatArray, IndexArray
 from rmg.engines.ctmc.equations import EPSILON
 
+from .breakpoints import clocks, distinct_times
 from .calendar import SAME_INSTANT
-from .formulas import NUDGE, clocks, distinct_times, evaluate, places_within
+from .formulas import NUDGE, evaluate, places_within
 from .hazards import Hazard
 from .panels import Demands, Panels, panels_of
+
+_FEW_KINDS = 200
 
 
 class Spans(NamedTuple):
@@ -72,12 +76,22 @@ class Course:
             )
         self.span_counts = np.diff(self.first_span)
 
+    @cached_property
+    def rounding(self) -> float:
+        """The relative error of the steps' lengths. A short step far into the mission has lost digits to its ends."""
+        if len(self._length) > _FEW_KINDS:
+            # Such steps are then near misses of two periods, in which no more happens than at other times.
+            return EPSILON * len(self.marks)
+        first_ends = np.full(len(self._length), np.inf)
+        np.minimum.at(first_ends, self.kind, self.ends)
+        return float(2 * EPSILON * (first_ends / self._length).max())
+
     def _cut_into_panels(self, openers: IndexArray, hazards: Sequence[Hazard], demands: Demands) -> None:
         """The steps `openers` each start a piece of time on which the hazards are smooth."""
         closers = np.append(openers[1:], len(self.marks)) - 1
         starts, ends = self.marks[openers], self.ends[closers]
         ages = [evaluate(clock, starts, NUDGE) for clock in {one for h in hazards for one in clocks(h.formula)}]
-        labels = [_alike(age.base, age.size + NUDGE)[0] for age in ages]
+        labels = [_alike(age.base + 0 * starts, age.size + 0 * starts + NUDGE)[0] for age in ages]
         piece_kind, examples = _combined(_alike(ends - starts, ends)[0], *labels)
         self.panels = panels = panels_of(hazards, starts[examples], ends[examples], demands)
         self._piece_length = (ends - starts)[examples]

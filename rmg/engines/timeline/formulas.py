@@ -1,31 +1,25 @@
-"""Evaluates a formula of `NOW` close to a given time, and finds the times at which it is not smooth."""
+"""Evaluates a formula of `NOW` close to a given time, without losing the digits of the distance from that time."""
 
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterator
 from functools import reduce
-from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rmg.base.expressions.arithmetic import calculate
-from rmg.base.expressions.tree import COMPARISONS, NOW, Expr, Number, Op, Truth, outermost, walk
+from rmg.base.expressions.tree import COMPARISONS, NOW, Expr, Number, Op, Truth
 from rmg.engines.arrays import FloatArray
 
-from .calendar import MAX_INSTANTS, SAME_INSTANT
+from .calendar import SAME_INSTANT
 
 # An offset that only says which side of a step is meant. Being a power of 2, it gives slopes exactly.
 NUDGE = 2.0**-990
-_SAMPLES = 1 << 12
+_ROUNDING = 2.0**-49
 _AGAINST_ZERO = dict(
     zip(COMPARISONS, (operator.eq, operator.ne, operator.lt, operator.le, operator.gt, operator.ge), strict=True)
 )
-
-
-class TooManyBreakpoints(Exception):
-    pass
 
 
 class Split(NamedTuple):
@@ -47,7 +41,9 @@ class Split(NamedTuple):
 
     def plus(self, other: Split) -> Split:
         base, size = self.base + other.base, np.maximum(self.size, other.size)
-        return Split(np.where(abs(base) < SAME_INSTANT * size, 0.0, base), self.rest + other.rest, size)
+        base, rest = np.where(abs(base) < SAME_INSTANT * size, 0.0, base), self.rest + other.rest
+        # What is left of terms that cancel may have the wrong sign.
+        return Split(base, np.where(abs(base + rest) < _ROUNDING * abs(self.rest), -base, rest), size)
 
     def minus(self, other: Split) -> Split:
         return self.plus(other.scaled(-1.0))
@@ -90,7 +86,11 @@ def _applied(node: Op, args: list[Split]) -> Split:
         case "MIN" | "MAX", _:
             sign = 1 if node.op == "MIN" else -1
             return reduce(lambda a, b: a.unless((sign * a.minus(b).value > 0) | np.isnan(b.value), b), args)
-        case "MOD", (_, Number(period)) if np.isfinite(period):
+        case "MOD", (_, Number(np.inf)):
+            return first
+        case "MOD", (_, Number(0)):
+            return Split(0.0, np.nan)
+        case "MOD", (_, Number(period)):
             turns = np.round(first.base / period)
             base = first.minus(Split(turns * period)).base
             return Split(base - np.floor((base + first.rest) / period) * period, first.rest, first.size)
@@ -139,106 +139,6 @@ def _plain(op: str, values: list[Any]) -> Any:
             hazard = np.where(np.isinf(scale), 0.0, shape / scale * np.power(age / scale, shape - 1))
             return np.where((shape > 0) & (scale > 0) & (age >= 0), hazard, np.nan)
     return np.vectorize(lambda *numbers: calculate(op, numbers), otypes=[float])(*values)
-
-
-def clocks(formula: Expr) -> list[Expr]:
-    """All that the formula reads of the time: `NOW` itself, and ages that start again at a fixed period."""
-
-    def is_clock(node: Expr) -> bool:
-        return node == NOW or (isinstance(node, Op) and node.op == "MOD" and _is_linear(node, kinks=("MOD",)))
-
-    return outermost([formula], is_clock)
-
-
-def period_of(clock: Expr) -> float:
-    """After how long the clock repeats itself, or infinity."""
-    if not isinstance(clock, Op) or clock == NOW or not _is_linear(clock.args[0], kinks=()):
-        return np.inf
-    slope, modulus = evaluate(clock.args[0], 0.0, 1.0).rest, evaluate(clock.args[1], 0.0, 0.0).base
-    return float(abs(modulus / slope)) if slope else np.inf
-
-
-def _is_linear(formula: Expr, kinks: tuple[str, ...] = ("MOD", "MIN", "MAX", "ABS")) -> bool:
-    """Whether it is linear in the time, between the breakpoints of these operators."""
-
-    def keeps_it(node: Op) -> bool:
-        if node.op in ("*", "/", "MOD") and not isinstance(node.args[0 if node.op == "*" else 1], Number):
-            return False
-        return len(node.args) == 2 if node.op == "*" else node.op in ("NOW", "+", "-", "neg", "/", *kinks)
-
-    return all(keeps_it(node) for node in walk(formula) if isinstance(node, Op))
-
-
-def breakpoints(formula: Expr, horizon: float) -> FloatArray:
-    """The rising times between 0 and the horizon at which the formula may have a step, a kink or a singularity."""
-    known: dict[Expr, FloatArray] = {}
-
-    def of(node: Expr) -> FloatArray:
-        if not isinstance(node, Op):
-            return np.empty(0)
-        if node not in known:
-            inner = distinct_times([of(arg) for arg in node.args], horizon)
-            edges = np.concatenate([[0.0], inner, [horizon]])
-            known[node] = distinct_times([inner, *(_crossings(*one, edges) for one in _switches(node))], horizon)
-        return known[node]
-
-    return of(formula)
-
-
-def distinct_times(lists: list[FloatArray], horizon: float) -> FloatArray:
-    """The times that lie strictly between 0 and the horizon, in order, and once if they agree to 12 digits."""
-    times = np.sort(np.concatenate([np.empty(0), *lists]))
-    times = times[(times > 0) & (times < horizon * (1 - SAME_INSTANT))]
-    return np.asarray(times[np.diff(times, prepend=0.0) > SAME_INSTANT * times])
-
-
-def _switches(node: Op) -> Iterator[tuple[Expr, float | None]]:
-    """What makes the operator change its ways: a formula's passing 0 or, with a step, any multiple of that."""
-    if node.op in ("MIN", "MAX", *COMPARISONS):
-        yield from ((Op("-", pair), None) for pair in combinations(node.args, 2))
-    elif node.op in ("ABS", "SQRT", "LN", "**"):
-        yield node.args[0], None
-    elif node.op in ("/", "WEIBULL"):
-        yield node.args[-1], None
-    elif node.op in ("MOD", "DIV"):
-        modulus = node.args[1]
-        yield (node.args[0], abs(modulus.value)) if isinstance(modulus, Number) else (Op("/", node.args), 1.0)
-
-
-@np.errstate(all="ignore")
-def _crossings(switch: Expr, step: float | None, edges: FloatArray) -> FloatArray:
-    """Where the switch, which is smooth between the edges, passes 0 or a multiple of the step."""
-    if not isinstance(switch, Op):
-        return np.empty(0)
-    linear, starts, lengths = _is_linear(switch), edges[:-1, None], np.diff(edges)[:, None]
-    # Closer together towards the ends, where the scale of a formula may be any.
-    half = np.linspace(0, 0.5, 1 if linear else max(8, min(_SAMPLES, (1 << 20) // len(starts))))
-    half = half if linear else np.unique(np.append(half, (2 * half) ** 12 / 2))
-    distances = np.maximum(lengths * half, NUDGE)
-    sides = evaluate(switch, starts, distances), evaluate(switch, edges[1:, None], -distances[:, ::-1])
-    values = np.hstack([np.broadcast_to(side.value, distances.shape) for side in sides])
-    times = np.hstack([starts + lengths * half, edges[1:, None] - lengths * half[::-1]])
-    levels = np.floor(values / step) if step else np.where(np.isnan(values), np.nan, (values > 0) - 1.0)
-    counts = np.nan_to_num(abs(np.diff(levels)), posinf=np.inf)
-    if counts.sum() > MAX_INSTANTS:
-        raise TooManyBreakpoints
-    piece, sample = np.nonzero(counts)
-    repeats = counts[piece, sample].astype(np.intp)
-    piece, sample = np.repeat(piece, repeats), np.repeat(sample, repeats)
-    before, after = levels[piece, sample], levels[piece, sample + 1]
-    goals = (np.minimum(before, after) + 1 + places_within(repeats)) * (step or 0)
-    low, high = times[piece, sample], times[piece, sample + 1]
-    if linear:
-        there = evaluate(switch, low, NUDGE)
-        return np.asarray(np.clip(low + (goals - there.base) / (there.rest / NUDGE), low, high))
-    return _bisected(lambda at: (evaluate(switch, 0.0, at).value > goals) == (after > before), low, high)
-
-
-def _bisected(has_passed: Callable[[FloatArray], Any], low: FloatArray, high: FloatArray) -> FloatArray:
-    for _ in range(64 if len(low) else 0):
-        passed = has_passed(middle := (low + high) / 2)
-        low, high = np.where(passed, low, middle), np.where(passed, middle, high)
-    return low
 
 
 def places_within(lengths: Any) -> Any:

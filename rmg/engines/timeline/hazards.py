@@ -11,6 +11,7 @@ from rmg.base.expressions.tree import Expr
 from rmg.engines.arrays import FloatArray
 
 from . import formulas
+from .breakpoints import TooManyBreakpoints, breakpoints
 from .calendar import MAX_INSTANTS
 
 
@@ -43,10 +44,10 @@ class Hazard:
         return np.array(np.broadcast_to(values, np.broadcast(times, offsets).shape), float)
 
     def breakpoints(self, horizon: float) -> FloatArray:
-        """The rising times inside the mission at which it may have a step, a kink or a singularity."""
+        """The rising times inside the mission at which it may have a step, a kink, a singularity or a peak."""
         try:
-            return formulas.breakpoints(self.formula, horizon)
-        except formulas.TooManyBreakpoints:
+            return breakpoints(self.formula, horizon)
+        except TooManyBreakpoints:
             message = f"starts again more than {MAX_INSTANTS:,} times in {horizon:.10g} h"
             raise self.fault(message, "check the period's unit, shorten the mission, or write its mean rate") from None
 

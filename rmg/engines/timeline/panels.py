@@ -29,7 +29,7 @@ _MAX_SAMPLES = 30_000_000
 class Demands:
     """What panels are made for. `weights` has the largest multiple of each hazard at which a state is left.
 
-    `fastest` is the largest constant rate of leaving, and `earliest` the first time whose results must be accurate.
+    `fastest` is the top constant rate of leaving, and results must be accurate from `earliest` after a breakpoint.
     With `logarithmic`, the hazards' logarithms are to be smooth too, which takes more panels where one falls to 0.
     """
 
@@ -90,7 +90,7 @@ class Panels:
 def panels_of(hazards: Sequence[Hazard], starts: FloatArray, ends: FloatArray, demands: Demands) -> Panels:
     """The panels of the pieces from `starts` to `ends`. It is an error if a hazard is no rate, or has no integral."""
     anchors, lengths = np.column_stack([starts, ends]).ravel(), np.repeat(ends - starts, 2)
-    earliest = np.minimum(lengths / 1024, np.where(anchors == 0, demands.earliest, np.inf))
+    earliest = np.minimum(lengths / 1024, np.resize([demands.earliest, np.inf], len(anchors)))
     half, near, far = np.arange(len(anchors)), np.zeros(len(anchors)), lengths / 2
     weights, done, octaves, error, count = np.array(demands.weights), [], 1, 0.0, 0
     scales = None
@@ -122,7 +122,7 @@ def panels_of(hazards: Sequence[Hazard], starts: FloatArray, ends: FloatArray, d
         half, near, far = _divided(half[~kept], near[~kept], far[~kept], octaves)
         octaves, count = min(2 * octaves, 16), count + int(kept.sum())
         if (count + len(half)) * (len(hazards) + 4) * _POINTS > _MAX_SAMPLES and len(half):
-            hint = "shorten the mission, or write its mean rate; `rmg simulate` may take it"
+            hint = "shorten the mission or write its mean rate; if large terms cancel in it, write it as a product"
             raise hazards[int((~smooth).sum(axis=0).argmax())].fault("changes too often to be integrated", hint)
     half, near, far, *rest = (np.concatenate(one) for one in zip(*done, strict=True))
     low, high = np.where(half % 2, -far, near), np.where(half % 2, -near, far)
@@ -143,7 +143,9 @@ def _sampled(
         if abs(offsets[place, point + 1]) < 1e-6:
             raise _not_integrable(hazards[which], anchors[place])
         time = anchors[place] + offsets[place, point + 1]
-        raise hazards[which].fault(f"is infinite at {time:.6g} h", "check its numbers and their units")
+        raise hazards[which].fault(
+            f"is infinite at {time:.6g} h", "check its numbers; a shape below 1 cannot stay at age 0"
+        )
     return values
 
 

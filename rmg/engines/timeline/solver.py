@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,11 @@ from rmg.engines.arrays import FloatArray, IndexArray
 from rmg.engines.ctmc.equations import EPSILON, TINY
 from rmg.engines.ctmc.transient import NoConvergence, no_convergence
 
+from .breakpoints import distinct_times
+from .by_instants import ByInstants
 from .by_matrices import ByMatrices
 from .by_vectors import ByVectors
+from .calendar import SAME_INSTANT
 from .collocation import CollocationFlow
 from .course import Course
 from .equations import MAX_SECONDS, TimedEquations
@@ -86,8 +90,7 @@ class _Group:
 
     def at(self, times: FloatArray, offsets: FloatArray | None) -> tuple[FloatArray, FloatArray]:
         """The results and their absolute errors."""
-        equations, later = self._equations, times if offsets is None else times + offsets
-        earliest = float(later[later > 0].min(initial=equations.calendar.horizon))
+        equations, earliest = self._equations, self._shortest_age(times, offsets)
         if not self._solvers or (equations.ageing and earliest < self._earliest):
             self._earliest = earliest / (1e6 if self._solvers else 1e3 if self._size <= _SMALL else 1)
             self._solvers = _solvers(equations, self._size, self._earliest)
@@ -96,6 +99,18 @@ class _Group:
                 return self._by_first(times, offsets)
             del self._solvers[0]
         return self._by_first(times, offsets)
+
+    @cached_property
+    def _breakpoints(self) -> FloatArray:
+        horizon = self._equations.calendar.horizon
+        return np.append(0, distinct_times([one.breakpoints(horizon) for one, _ in self._equations.ageing], horizon))
+
+    def _shortest_age(self, times: FloatArray, offsets: FloatArray | None) -> float:
+        """The least time from a breakpoint, where a hazard may be singular, to one of the times."""
+        side = 1 - SAME_INSTANT if offsets is None else 1 + SAME_INSTANT
+        ages = times - self._breakpoints[np.searchsorted(self._breakpoints, times * side, side="right") - 1]
+        ages = np.where(ages > SAME_INSTANT * times, ages, 0) + (0 if offsets is None else offsets)
+        return float(ages[ages > 0].min(initial=self._equations.calendar.horizon))
 
     def _by_first(self, times: FloatArray, offsets: FloatArray | None) -> tuple[FloatArray, FloatArray]:
         seconds, course, solver = self._solvers[0]
@@ -110,7 +125,10 @@ class _Group:
             waiting = waiting[(changes[waiting] > _TOLERANCE * finer + _VISIBLE).any(axis=1)]
         self.method = solver.method
         # The instants are rounded too. A state that is left at the rate e keeps exp(-e T), which magnifies that of e.
-        rounding += EPSILON * places.step + (course.panels.error if course.panels else 0)
+        rounding += EPSILON * places.step + course.rounding + (course.panels.error if course.panels else 0)
+        if offsets is None:
+            marks = course.marks[places.step]
+            rounding += EPSILON * marks / np.maximum(times - marks, SAME_INSTANT * marks + TINY)
         magnified = 16 * EPSILON * abs(np.log(np.maximum(values, TINY)))
         return values, 2 * changes + values * (rounding[:, None] + magnified)
 
@@ -144,6 +162,9 @@ def _solvers(
         for flow in (CollocationFlow,) if equations.ageing else (TransientFlow, CollocationFlow):
             sparse = ByVectors(equations, course, flow(equations, course))
             found.append((sparse.expected_seconds(), course, sparse))
+            if min(one[0] for one in found) > _QUICK:
+                rounds = ByInstants(equations, course, flow(equations, course))
+                found.append((rounds.expected_seconds(), course, rounds))
     found.sort(key=lambda one: one[0])
     if found[0][0] > MAX_SECONDS:
         raise _too_much_work(equations, course, found[0][0])

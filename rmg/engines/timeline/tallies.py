@@ -24,7 +24,8 @@ _UNNOTICED = 2.0**-70
 class Tally:
     """Counts `hourly` for each hour in a state, and with `entries` each entry into the states `inside`.
 
-    At each instant of `sampled`, being inside just after it counts, and an entry at that instant does not.
+    At each instant of `sampled`, being inside just after it counts, and an entry at that instant does not. The last state
+    of its `equations` holds the total times `scale`.
     """
 
     def __init__(
@@ -45,8 +46,8 @@ class Tally:
         most = (1 + len(calendar.times) + float(gains.max(initial=0)) * calendar.horizon) * (
             1e10 if equations.ageing else 1
         )
-        self._scale = scale = _UNNOTICED / 2.0 ** math.ceil(math.log2(most))
-        counted = TimedEquations(
+        self.scale = scale = _UNNOTICED / 2.0 ** math.ceil(math.log2(most))
+        self.equations = TimedEquations(
             np.append(equations.start, 0.0),
             _bordered(equations.rates, scale * gains),
             tuple((hazard, _bordered(matrix, scale * entering(matrix))) for hazard, matrix in equations.ageing),
@@ -56,12 +57,12 @@ class Tally:
                 for jump, sample in zip(jumps, samples, strict=True)
             ),
         )
-        self.timeline = Timeline(counted, csr_array(([1.0], ([0], [size])), shape=(1, size + 1)))
+        self.timeline = Timeline(self.equations, csr_array(([1.0], ([0], [size])), shape=(1, size + 1)))
 
     def at(self, times: Times) -> Readings:
         """The total from 0 to just before each time, as [time, 1]."""
         values, errors = self.timeline.at(times)
-        return Readings(values / self._scale, errors + 1e-300 / np.where(values > 0, values, 1))
+        return Readings(values / self.scale, errors + 1e-300 / np.where(values > 0, values, 1))
 
 
 def time_in(equations: TimedEquations, inside: BoolArray, times: Times) -> Readings:
