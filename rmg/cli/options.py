@@ -1,6 +1,7 @@
 """The options that the commands share."""
 
 import math
+import re
 import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -94,7 +95,7 @@ class Given:
         Option(
             "--require",
             metavar="P",
-            help="Exit with 3 unless the upper bound is at most P: that of the unreliability, or see --by.",
+            help="Exit with 3 unless the upper bound is at most P: of the unreliability, or of the --by measure.",
         ),
     ] = None
     plot: Annotated[
@@ -117,7 +118,7 @@ class Given:
         Option(
             "--by",
             metavar="MEASURE",
-            help="Go by pfdavg, pfh or per_flight_hour=F, in place of the unreliability.",
+            help="Judge, compare or rank by pfdavg, pfh or per_flight_hour=F, in place of the unreliability.",
         ),
     ] = None
     order: Annotated[int, Option("--order", metavar="N", min=1, help="The most failures in a set.")] = 3
@@ -184,10 +185,11 @@ def requirement(given: Given) -> float | None:
     """The most that the unreliability may be, or the measure that --by names."""
     if (text := given.require) is None:
         return None
-    chosen, (limit, time_power) = chosen_measure(given.by), setting(text, "--require")
+    chosen = chosen_measure(given.by)
+    limit, time_power = setting(re.sub(r"/\s*h\s*$", "/ 1 h", text), "--require")
     if chosen and chosen.per_hour:
         if time_power not in (None, -1) or not 0 <= limit < math.inf:
-            raise UsageError(f"for {chosen.name}, --require takes a rate, such as 1e-7 or '100 FIT', not {text}")
+            raise UsageError(f"for {chosen.name}, --require takes a rate, such as 1e-7/h or '100 FIT', not {text}")
     elif time_power or not 0 <= limit <= 1:
         hint = "; multiply a rate by the mission time, as in '600 FIT * 10 h', or add --by pfh"
         raise UsageError(

@@ -8,6 +8,7 @@ from rmg.base.diagnostics import Diagnostic
 from rmg.compiler.compiled import CompiledFile
 from rmg.compiler.driver import parse_file
 from rmg.compiler.local.questions import Ask
+from rmg.engines.chain.descriptions import state_descriptions
 from rmg.engines.chain.types import Chain
 from rmg.model.types import GlobalModel
 
@@ -48,6 +49,10 @@ class _DesignSource(Source):
 
     def settable_parameters(self, model: GlobalModel) -> Mapping[str, float]:
         return self.parameters
+
+    def state_names(self, chain: Chain) -> list[str]:
+        phases = {one.path for one in self.blocks.modelled.design.graph if one.role == "phase"}
+        return state_descriptions(chain, always=phases)
 
     def check(self, options: Options) -> tuple[Diagnostic, ...]:
         unused = self.blocks.check_unused_blocks()

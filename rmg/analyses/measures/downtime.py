@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from rmg.base.diagnostics import Assumption, UsageError
 from rmg.engines.solver.downtime import Downtime, Figure
+from rmg.engines.timeline.calendar import MAX_INSTANTS
 from rmg.sources.options import Options
 from rmg.sources.source import Source
 
@@ -33,7 +34,7 @@ def measured(source: Source, measure: Measure, times: Sequence[float], options: 
     if downtime.estimated:
         figures = [Figure(one.value, 0.0, math.inf if measure.per_hour else 1.0) for one in figures]
     assumed = assumptions_behind(source, downtime, options)
-    return Measured(figures, downtime.method, downtime.estimated, assumed, getattr(downtime, "means_only", False))
+    return Measured(figures, downtime.method, downtime.estimated, assumed, downtime.means_only)
 
 
 def assumptions_behind(source: Source, downtime: Downtime, options: Options) -> tuple[Assumption, ...]:
@@ -44,6 +45,9 @@ def assumptions_behind(source: Source, downtime: Downtime, options: Options) -> 
 def require_time(measure: Measure, times: Sequence[float]) -> None:
     if not all(times):
         raise UsageError(f"{measure.name} is an average over the mission, so the time must be above 0")
+    if measure.kind.takes and max(times) / measure.flight > MAX_INSTANTS:
+        flights = f"{max(times):.10g} h hold more than {MAX_INSTANTS:,} flights of {measure.flight:.10g} h"
+        raise UsageError(f"{flights}; in per_flight_hour=F, F is the length of one flight")
 
 
 def figures_of_downtime(downtime: Downtime, measure: Measure, times: Sequence[float]) -> list[Figure]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 from rmg.base.diagnostics import UsageError, did_you_mean, listing
@@ -93,7 +94,7 @@ def measure_of(text: str) -> Measure:
     assert found
     measure = Measure(found[1].strip().casefold(), found[2].strip(), found[3].strip())
     if measure.name not in KINDS:
-        hint = did_you_mean(measure.name, KINDS, f"the measures are {listing(list(KINDS), most=30)}")
+        hint = _suggestion(measure.name, KINDS, f"the measures are {listing(list(KINDS), most=30)}")
         raise UsageError(f"there is no measure '{found[1]}'; {hint}")
     name, takes = measure.name, measure.kind.takes
     if takes == "R" and not measure.argument:
@@ -105,6 +106,11 @@ def measure_of(text: str) -> Measure:
     return measure
 
 
+def _suggestion(name: str, known: Collection[str], otherwise: str) -> str:
+    """pfd is nearer to pfh than to pfdavg by its letters, but not by its meaning."""
+    return did_you_mean("pfdavg" if name.startswith("pfd") else name, known, otherwise)
+
+
 def chosen_measure(text: str | None) -> Measure | None:
     """The measure that `--by` names. None is the unreliability."""
     if text is None or text.strip().casefold() == "unreliability":
@@ -112,7 +118,7 @@ def chosen_measure(text: str | None) -> Measure | None:
     names = ["unreliability", *(name for name, kind in KINDS.items() if kind.of_downtime)]
     if (name := text.partition("=")[0].strip().casefold()) not in names[1:]:
         choice = f"choose {listing(names, 'or', most=10)}"
-        hint = f"it has no bounds; {choice}" if name in KINDS else did_you_mean(name, names, choice)
+        hint = f"it has no bounds; {choice}" if name in KINDS else _suggestion(name, names, choice)
         raise UsageError(f"results cannot be judged or ranked by '{text}'; {hint}")
     return measure_of(text)
 

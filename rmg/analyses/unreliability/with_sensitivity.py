@@ -76,10 +76,13 @@ class Sensitivity:
     ) -> Iterator[Diagnostic]:
         if (missing := np.isnan(found) & (self._usual > 0)).any():
             place = int(np.flatnonzero(missing)[-1])
-            message = (
-                f"there is no elasticity to {name} at {self._source.mission_hours(self._times[place]):.10g} h: the "
-                "result has a kink or a jump, as an instant that it moves meets another or the mission's end"
+            why = (
+                "the result has a kink or a jump, as an instant that it moves meets another or the mission's end"
+                if room.coincide
+                else "an instant that it moves is too close to another or to the mission's end to find the slope"
             )
+            time = self._source.mission_hours(self._times[place])
+            message = f"there is no elasticity to {name} at {time:.10g} h: {why}"
         elif room.share < 0.5:
             place = len(found) - 1
             message = (

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import numpy as np
 
 from rmg.base.expressions.build import number
@@ -11,8 +13,8 @@ from rmg.model.types import Variable
 from .types import Chain
 
 
-def state_descriptions(chain: Chain) -> list[str]:
-    """For each live state, how it differs from the start."""
+def state_descriptions(chain: Chain, always: Collection[str] = ()) -> list[str]:
+    """For each live state, how it differs from the start. The variables of the owners in `always` are never left out."""
     printer = ModelPrinter(chain.model)
     changed: list[list[str]] = [[] for _ in range(chain.n_live)]
     for variable in chain.model.variables:
@@ -21,7 +23,7 @@ def state_descriptions(chain: Chain) -> list[str]:
             continue
         values = chain.layout.load(chain.states, variable.name)
         texts = {value: _described(printer, variable, value) for value in np.unique(values).tolist()}
-        for state in np.flatnonzero(values != variable.start).tolist():
+        for state in np.flatnonzero((values != variable.start) | (variable.owner in always)).tolist():
             changed[state].append(texts[values[state]])
     return [", ".join(parts) or "nothing has failed" for parts in changed]
 

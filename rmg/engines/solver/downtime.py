@@ -22,6 +22,8 @@ class Downtime(Protocol):
 
     method: str
     estimated: bool
+    # Whether an answer so far has had too few phases for a long general time.
+    means_only: bool
     assumptions: tuple[Assumption, ...]
 
     def up_and_down(self, times: Sequence[float], *, after: bool = False) -> FloatArray:

@@ -50,6 +50,7 @@ class _FirstThatServes:
         self, diagrams: Iterator[Downtime], lumped: Callable[[], GlobalModel], limits: Limits, horizon: float
     ) -> None:
         self._diagrams, self._lumped, self._limits, self._horizon = diagrams, lumped, limits, horizon
+        self.means_only = False
         self._move_on(None)
 
     def _move_on(self, too_long: NoConvergence | None) -> None:
@@ -72,7 +73,7 @@ class _FirstThatServes:
                     raise
                 self._move_on(obstacle if isinstance(obstacle, NoConvergence) else None)
             else:
-                self.method = self._current.method
+                self.method, self.means_only = self._current.method, self._current.means_only
                 return answer
 
     def up_and_down(self, times: Sequence[float], *, after: bool = False) -> FloatArray:

@@ -30,7 +30,7 @@ class MddDowntime:
     """A `Downtime`. It raises `DiagramInfeasible`, at first or when a frequency needs a second diagram."""
 
     method = BY_DIAGRAM
-    estimated = False
+    estimated = means_only = False
 
     def __init__(self, model: GlobalModel, horizon: float) -> None:
         self.structure = structure = structure_of(model, horizon)

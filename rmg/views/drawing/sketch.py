@@ -143,7 +143,7 @@ def _boxes(block: t.Block, blocks: Mapping[str, t.Block]) -> Iterator[Box]:
             yield Box(f"sentence {one.target.name.key}", "sentence", title, text, statement, inputs, outputs, repeats)
         elif isinstance(one, t.Phases):
             title, text = f"PHASE {one.name.text}", ", ".join(phase.name.text for phase in one.phases)
-            yield Box(f"phase {one.name.key}", "sentence", title, text, one, [Pin("")], [Pin("", [one.name])])
+            yield Box(f"phase {one.name.key}", "sentence", title, text, one, [], [Pin("", [one.name])])
         elif isinstance(one, t.Unreliable):
             inputs = [Pin("", list(t.references(one.condition)))]
             yield Box(f"condition {one.name.key}", "condition", one.name.text, one.condition.span.text, one, inputs)
@@ -208,7 +208,8 @@ def _wire_sentence(box: Box) -> None:
         for sentence in (one.body.sentences if one.body else ())
         if contains(box.span, sentence.span)
     ]
-    box.inputs[0].signals = {wires[name]: None for wires, one in own for name in one.reads if name in wires}
+    for pin in box.inputs:
+        pin.signals = {wires[name]: None for wires, one in own for name in one.reads if name in wires}
     box.outputs[0].signals = {wires[one.target.name]: None for wires, one in own}
 
 

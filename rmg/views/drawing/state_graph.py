@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -79,8 +79,16 @@ def _by_calendar(timed: TimedChain) -> Iterator[Arrow]:
                 causes[start, end, rounded_text(share, 3)].append(due)
     for (start, end, chance), sets in causes.items():
         for due in (one for one in sets if not any(other < one for other in sets)):
-            label = " and ".join(map(_when, sorted(due))) + f", with {chance}" * (chance != "1")
-            yield Arrow(start, end, label, "by the calendar", scheduled=True)
+            label = " together with ".join(map(_when, _telling(due, timed.calendar.due_sets)))
+            yield Arrow(start, end, label + f", p = {chance}" * (chance != "1"), "by the calendar", scheduled=True)
+
+
+def _telling(due: frozenset[Schedule], due_sets: Sequence[frozenset[Schedule]]) -> list[Schedule]:
+    """Without those that are always due when the others are, as a monthly test is at a yearly one."""
+    for one in sorted(due, key=lambda one: one.period):
+        if (rest := due - {one}) and all(one in others for others in due_sets if rest <= others):
+            due = rest
+    return sorted(due)
 
 
 def _when(schedule: Schedule) -> str:
