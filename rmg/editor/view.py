@@ -9,6 +9,7 @@ from rmg.analyses.trace.result import Snapshot
 from rmg.api.model import Model
 from rmg.base.diagnostics import Diagnostic, ModelError, Span, UsageError
 from rmg.compiler.answers.asking import Unanswered, next_question
+from rmg.compiler.checks.splits import with_recurrence
 from rmg.compiler.design.types import Instance
 from rmg.compiler.local.questions import Answer, Question
 from rmg.compiler.local.types import ModelledDesign
@@ -95,7 +96,8 @@ def _compiled(work: Workspace) -> tuple[Source | None, Sequence[Diagnostic], Que
     blocks = source.require_blocks()
     if not blocks.parsed.top:
         return None, source.check(Options()), None
-    return source, source.warnings(), next_question(blocks.compilation)
+    question = next_question(blocks.compilation)
+    return source, source.warnings(), question and with_recurrence(question, blocks.compilation)
 
 
 def _traced(source: Source | None, failed: Sequence[str]) -> tuple[Sequence[str], Snapshot | None]:
@@ -111,7 +113,7 @@ def _traced(source: Source | None, failed: Sequence[str]) -> tuple[Sequence[str]
 
 
 def _question(question: Question) -> Json:
-    fields = {key: getattr(question, key) for key in ("kind", "block", "text", "outcomes")}
+    fields = {key: getattr(question, key) for key in ("kind", "block", "text", "outcomes", "recurs")}
     places = [{"place": str(span), "text": span.text} for span in question.spans]
     return {**fields, "key": list(question.key), "choices": list(question.choices.items()), "clauses": places}
 

@@ -31,7 +31,7 @@ class _DesignSource(Source):
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        return {one.name: float(one.value) for one in self.blocks.modelled.design.parameters.values()}
+        return {one.name: float(one.value) for one in self.blocks.modelled.design.parameters.values() if not one.ages}
 
     @property
     def conditions(self) -> tuple[str, ...]:

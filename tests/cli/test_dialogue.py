@@ -43,7 +43,7 @@ def unreliability(screen):
     [
         ([(CHOICE, "")], 1),
         ([(CHOICE, "2")], 0),
-        ([(CHOICE, "9"), ("give a number from 1 to 6", "nil")], 0),
+        ([(CHOICE, "9"), ("give a number from 1 to 7", "nil")], 0),
         (
             [
                 (CHOICE, "6"),

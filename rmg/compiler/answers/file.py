@@ -10,7 +10,16 @@ import yaml
 from rmg.base.diagnostics import Diagnostic, DiagnosticLog, SourceText, Span, error
 from rmg.base.reading import exists, read_source_text, update_cached_file
 from rmg.base.writing import write_atomically
-from rmg.compiler.local.questions import CheckedAnswer, Question, QuestionKey, StoredAnswer
+from rmg.compiler.local.questions import (
+    EACH_TIME,
+    CheckedAnswer,
+    EachTime,
+    Question,
+    QuestionKey,
+    Shares,
+    StoredAnswer,
+    says_each_time,
+)
 from rmg.compiler.syntax.fingerprint import fingerprint
 from rmg.compiler.syntax.loader import Program
 
@@ -75,7 +84,7 @@ class AnswersFile:
             "signal": question.signal,
             "question": question.kind,
             "case": question.case,
-            "answer": answer if isinstance(answer, str) else dict(answer),
+            "answer": _plain(answer),
             "meaning": self._meaning(question.block),
         }
         entry = {name: value for name, value in fields.items() if value}
@@ -94,6 +103,13 @@ class AnswersFile:
         if self._on_disk:
             write_atomically(self.path, text)
         update_cached_file(self.path, text.encode())
+
+
+def _plain(answer: CheckedAnswer) -> object:
+    """A release that knows only splits drawn once refuses the nested form, and so cannot take one for the other."""
+    if isinstance(answer, EachTime):
+        return {EACH_TIME: dict(answer.shares)}
+    return answer if isinstance(answer, str) else dict(answer)
 
 
 def _dump(entries: object) -> str:
@@ -127,6 +143,19 @@ def _entries(source: SourceText) -> list[_Entry]:
         except ValueError:
             raise error("a share is a number from 0 to 1", span(node), "as in nil: 0.9") from None
 
+    def shares(node: yaml.Node) -> Shares:
+        return tuple((word, share(part)) for word, part in mapping(node, "a split").items())
+
+    def answer(node: yaml.Node) -> CheckedAnswer:
+        if not isinstance(node, yaml.MappingNode):
+            return text(node)
+        given = mapping(node, "a split")
+        inner = next((part for word, part in given.items() if says_each_time(word)), None)
+        if inner and (len(given) > 1 or not isinstance(inner, yaml.MappingNode)):
+            hint = f"as in answer: {{{EACH_TIME}: {{nil: 0.9, bad: 0.1}}}}"
+            raise error(f"all the shares go under '{EACH_TIME}', and nothing beside it", span(node), hint)
+        return EachTime(shares(inner)) if inner else shares(node)
+
     try:
         root = yaml.compose(source.text, yaml.BaseLoader)
     except (yaml.YAMLError, RecursionError) as failure:
@@ -152,8 +181,6 @@ def _entries(source: SourceText) -> list[_Entry]:
         key = QuestionKey(
             *(text(fields[name]) if name in fields else "" for name in ("block", "signal", "question", "case"))
         )
-        answer = fields["answer"]
-        shares = mapping(answer, "a split") if isinstance(answer, yaml.MappingNode) else None
-        value = text(answer) if shares is None else tuple((word, share(part)) for word, part in shares.items())
-        entries.append(_Entry(key, StoredAnswer(value, span(answer)), text(fields["meaning"])))
+        given = StoredAnswer(answer(fields["answer"]), span(fields["answer"]))
+        entries.append(_Entry(key, given, text(fields["meaning"])))
     return entries

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from rmg.base.diagnostics import DiagnosticLog, ModelError, error
 from rmg.base.expressions.build import all_of, any_of, apply, is_in, number
 from rmg.base.expressions.tree import FALSE, Expr, Symbol
+from rmg.base.units import ANY_UNIT
 from rmg.compiler.aggregate.assemble import system_model
 from rmg.compiler.design.elaborate import elaborate
 from rmg.compiler.design.parameters import Setting
@@ -25,6 +26,7 @@ from rmg.compiler.design.types import (
     Design,
     Fixed,
     Instance,
+    Parameter,
     Port,
     Sentence,
     Signal,
@@ -61,7 +63,10 @@ class BlockAlone:
 
     def __init__(self, file: ParsedFile, instance: Instance, cases: Sequence[InputCase], *, abstract: bool) -> None:
         # Their units were checked with the design.
-        settings: dict[str, Setting] = {key: (one.value, None) for key, one in instance.parameters.items()}
+        settings: dict[str, Setting | Parameter] = {
+            key: replace(one, dimension=ANY_UNIT) if one.ages else (one.value, None)
+            for key, one in instance.parameters.items()
+        }
         settings |= {port.name.casefold(): (len(port.elements), None) for port in instance.inputs}
         block, log = file.program.blocks[instance.block.casefold()], DiagnosticLog()
         try:

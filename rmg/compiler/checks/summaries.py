@@ -66,7 +66,7 @@ def _uses(modelled: ModelledDesign) -> list[_Use]:
     cases_of = cache(_cases)
     for instance, model in modelled.models.items():
         if instance.path in modelled.design.summaries:
-            values = tuple(one.value for one in instance.parameters.values())
+            values = tuple(one.number for one in instance.parameters.values())
             key = (values, tuple(port.shape for port in instance.inputs))
             use = by_block.setdefault(instance.block, {}).setdefault(key, _Use([], {}))
             use.instances.append(instance)

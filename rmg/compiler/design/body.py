@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from rmg.base.diagnostics import DiagnosticLog, Note, Span, already_reported, conflict, did_you_mean, error, listing
-from rmg.base.expressions.tree import TRUE, Expr, Truth, names
+from rmg.base.expressions.build import rewrite
+from rmg.base.expressions.tree import NOW, TRUE, Expr, Op, Truth, names, walk
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.loader import Macros
 
@@ -57,9 +58,21 @@ def unroll(
     return unrolled
 
 
+def _without_ageing(condition: t.Term, resolver: SentenceResolver) -> Expr:
+    """All that can be required of a value that changes with time is that it is written as another, or is not."""
+
+    def decided(node: Expr) -> Expr | None:
+        if isinstance(node, Op) and node.op in ("=", "<>") and NOW in walk(node) and not names(node):
+            return Truth((node.args[0] == node.args[1]) == (node.op == "="))
+        return None
+
+    found = rewrite(resolver.for_rate().guard(condition), decided)
+    return resolver.guard(condition) if NOW in walk(found) else found
+
+
 def check_requirement(statement: t.Require, resolver: SentenceResolver, used_at: Span | None) -> Requirement | None:
     """Checks a REQUIRE. Raises if it is known to fail, and gives it back if that depends on the inputs."""
-    condition = resolver.guard(statement.condition)
+    condition = _without_ageing(statement.condition, resolver)
     if not isinstance(condition, Truth):
         return Requirement(condition, statement.reason, statement.condition.span)
     if condition.value:

@@ -32,7 +32,7 @@ class Constants:
         self._placed: dict[str, tuple[t.Block, str]] = {}
         self._families: dict[t.Block, set[str]] = defaultdict(set)
 
-    def for_system(self, block: t.Block, settings: Mapping[str, Setting]) -> dict[str, Parameter]:
+    def for_system(self, block: t.Block, settings: Mapping[str, Setting | Parameter]) -> dict[str, Parameter]:
         bound: dict[str, Parameter] = {}
         for declared in block.parameters:
             name = declared.name

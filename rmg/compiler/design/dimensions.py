@@ -88,19 +88,19 @@ def _of_operation(term: t.Operation | t.Call, resolver: Resolver) -> Dimension:
         check_units(term.args[1], PROBABILITY, resolver, only_warn=True)
     joint = of_sum(parts)
     for part in parts:
-        if (agreement := joint.agreement_with(_as_written(part))) != "fits":
+        if (agreement := joint.agreement_with(as_written(part))) != "fits":
             message = f"this {'adds' if op in '+-' else 'compares'} quantities of different units: {joint} and {part}"
             _complain(agreement, message, "a rate is 1 / duration", term, resolver)
     return joint
 
 
-def _as_written(given: Dimension) -> Dimension:
+def as_written(given: Dimension) -> Dimension:
     """NOW on its own is a duration beyond doubt."""
     return of_unit(DURATION.power) if given is ELAPSED else given
 
 
 def check_units(term: t.Term, expected: Expected, resolver: Resolver, *, only_warn: bool = False) -> None:
-    given = _as_written(dimension(term, resolver))
+    given = as_written(dimension(term, resolver))
     if (agreement := given.agreement_with(of_unit(expected.power))) == "fits":
         return
     text = term.span.text if isinstance(term, t.Quantity | t.Reference) else f"({term.span.text})"

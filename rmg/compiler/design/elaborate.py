@@ -12,7 +12,7 @@ import networkx as nx
 
 from rmg.base.diagnostics import Assumption, DiagnosticLog, Span, already_reported, conflict, error
 from rmg.base.expressions.build import any_of, is_in
-from rmg.base.expressions.tree import Number
+from rmg.base.expressions.tree import Expr
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.loader import Program
 
@@ -23,7 +23,7 @@ from .constants import Constants
 from .dimensions import DURATION, check_units
 from .namespace import Namespace, Position, SignalArray, WiredNamespace, stem
 from .numbers import NumberResolver
-from .parameters import Setting
+from .parameters import Setting, from_setting
 from .phases import phase_block
 from .ports import interface, make_port
 from .recovery import InputCopy, copying, directives, with_recoveries
@@ -41,7 +41,7 @@ MOST_INSTANCES = 100_000
 def elaborate(
     program: Program,
     top: t.Block,
-    settings: Mapping[str, Setting],
+    settings: Mapping[str, Setting | Parameter],
     log: DiagnosticLog,
     *,
     abstract: bool = False,
@@ -75,9 +75,9 @@ class _Elaboration:
         self._summaries_checked: set[t.Block] = set()
         self._connections: list[checks.Connection] = []
         self._open: deque[tuple[Scope, dict[str, str]]] = deque()
-        self._bodies: dict[object, dict[tuple[str, ...], dict[tuple[Number, ...], tuple[Body, Namespace]]]] = {}
+        self._bodies: dict[object, dict[tuple[str, ...], dict[tuple[Expr, ...], tuple[Body, Namespace]]]] = {}
 
-    def run(self, top: t.Block, settings: Mapping[str, Setting], *, abstract: bool) -> Design:
+    def run(self, top: t.Block, settings: Mapping[str, Setting | Parameter], *, abstract: bool) -> Design:
         parameters = self._context.constants.for_system(top, settings)
         inputs, outputs = self._outer_ports(top, parameters, settings)
         self._signals.update((signal.name, signal) for port in inputs for signal in port.elements)
@@ -116,7 +116,7 @@ class _Elaboration:
         return with_recoveries(design, self._recoveries, self._log)
 
     def _outer_ports(
-        self, top: t.Block, parameters: Mapping[str, Parameter], settings: Mapping[str, Setting]
+        self, top: t.Block, parameters: Mapping[str, Parameter], settings: Mapping[str, Setting | Parameter]
     ) -> tuple[tuple[Port, ...], tuple[Port, ...]]:
         namespace = Namespace(parameters, log=self._log)
 
@@ -125,7 +125,7 @@ class _Elaboration:
                 return tuple(map(NumberResolver(namespace).size, declared.size or ()))
             if top.system:
                 raise error("a system's input array needs its size", declared.span, f"write {declared.name.text}[3]")
-            width = settings.get(declared.name.key, (DEFAULT_WIDTH, None))[0]
+            width = from_setting(declared.name.text, settings.get(declared.name.key, (DEFAULT_WIDTH, None))).value
             return (NumberResolver(namespace).size(t.Quantity(declared.span, width, None)),)
 
         ports = self._context.interfaces(top)
@@ -179,7 +179,7 @@ class _Elaboration:
     ) -> tuple[Body, Namespace]:
         parameters = outline.parameters
         shapes = tuple(port.shape for port in (*outline.inputs, *outline.outputs))
-        # An infinite parameter is folded into the rates, so it shapes the body like an array's size.
+        # An infinite or ageing parameter is folded into the rates, so it shapes the body like an array's size.
         kinds = tuple((math.isfinite(one.value), one.dimension) for one in parameters.values())
         known = self._bodies.setdefault((block, abstract, shapes, kinds), {})
         for fixed_parameters, bodies in known.items():

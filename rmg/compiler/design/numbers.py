@@ -9,7 +9,7 @@ from functools import partial
 from itertools import product
 from typing import Self
 
-from rmg.base.diagnostics import ModelError, already_reported, did_you_mean, error, listing
+from rmg.base.diagnostics import ModelError, Note, already_reported, did_you_mean, error, listing
 from rmg.base.expressions.build import apply, count, is_in, number, substitute, total
 from rmg.base.expressions.templates import TEMPLATES
 from rmg.base.expressions.text import number_text
@@ -123,8 +123,8 @@ class NumberResolver:
 
     def _now(self, word: t.Word) -> Expr:
         if not self.in_rate:
-            message = f"{word.text.upper()} can stand only in the rate of a failure or a transition, without FAST"
-            hint = "write the ageing after BY, in the block itself; for what happens at a time, use AT, EVERY or PHASE"
+            message = f"{word.text.upper()} can stand only in a rate: after BY without FAST, or in a parameter for one"
+            hint = "for what happens at a time, use AT, EVERY or PHASE"
             raise error(message, word.span, hint)
         return NOW
 
@@ -158,6 +158,9 @@ class NumberResolver:
             if owner.numeric_signal(word.key):
                 message = f"'{word.text}' is both a parameter and a signal with numbers, and is read as the parameter"
                 self.namespace.log.warn(message, word.span, "rename one of them")
+            if parameter.ages and not self.in_rate:
+                message = f"'{word.text}' changes with time, so it can stand only in a rate, without FAST"
+                raise error(message, word.span, "give it a constant value", [Note("it reads NOW", parameter.span)])
             if symbolic and owner is self.namespace and math.isfinite(parameter.value):
                 return Symbol(parameter.name)
             owner.structural_parameters[word.key] = None

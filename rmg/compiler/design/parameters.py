@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 from rmg.base.diagnostics import error
 from rmg.base.expressions.build import number, substitute
-from rmg.base.expressions.tree import Number
+from rmg.base.expressions.tree import Number, Op, names, walk
 from rmg.base.units import ANY_UNIT, of_parameter, of_unit
 from rmg.compiler.syntax import tree as t
 
@@ -16,15 +18,18 @@ from .types import Parameter
 Setting = tuple[float, int | None]
 
 
-def from_setting(name: str, setting: Setting) -> Parameter:
+def from_setting(name: str, setting: Setting | Parameter) -> Parameter:
+    if isinstance(setting, Parameter):
+        return setting
     value, time_power = setting
     return Parameter(name, value, number(value), ANY_UNIT if time_power is None else of_unit(time_power))
 
 
 def evaluate(name: str, term: t.Term, resolver: NumberResolver) -> Parameter:
+    resolver = resolver.for_rate()
     symbolic = resolver.number(term, symbolic=True)
     value = resolver.valued(symbolic, term)
-    if not isinstance(value, Number):
+    if names(value):
         raise error("a constant is needed here", term.span, "use only numbers and parameters")
     formula = substitute(
         symbolic, {parameter.name: parameter.term for parameter in resolver.namespace.parameters.values()}
@@ -32,6 +37,9 @@ def evaluate(name: str, term: t.Term, resolver: NumberResolver) -> Parameter:
     word = t.word_of(term)
     # A value that is only handed down is traced to where it was written.
     passed = resolver.namespace.parameters.get(word.key) if word and word.key not in resolver.bound else None
+    if any(isinstance(node, Op) and node.op in ("NOW", "WEIBULL") for node in walk(formula)):
+        formula = value
+    known = value.value if isinstance(value, Number) else math.nan
     return Parameter(
-        name, value.value, formula, of_parameter(dimension(term, resolver)), passed.span if passed else term.span
+        name, known, formula, of_parameter(dimension(term, resolver)), passed.span if passed else term.span
     )

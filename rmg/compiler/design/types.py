@@ -5,6 +5,7 @@ A signal's *outcome* is "g", "b" or "n". A valued signal has "=value" for each o
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -318,7 +319,10 @@ class Body:
 
 @dataclass(frozen=True)
 class Parameter:
-    """`term` stands for the parameter in the global model: the name of a constant, or the number itself."""
+    """`term` stands for the parameter in the global model: the name of a constant, or the number itself.
+
+    One that `ages` has no `value`. Its term is a formula of `NOW` and numbers, which rates take in as it is.
+    """
 
     name: str
     value: float
@@ -327,8 +331,12 @@ class Parameter:
     span: Span | None = None
 
     @property
-    def number(self) -> Number:
-        return Number(self.value)
+    def ages(self) -> bool:
+        return math.isnan(self.value)
+
+    @property
+    def number(self) -> Expr:
+        return self.term if self.ages else Number(self.value)
 
 
 @dataclass

@@ -78,7 +78,7 @@ def _can_be_above_zero(rate: Expr) -> Expr:
 
 
 def model_key(body: Body, instance: Instance, arriving: Mapping[str, tuple[str, ...]], answers: Answers) -> ModelKey:
-    numbers = {one.name: number(one.value) for one in instance.parameters.values()}
+    numbers = {one.name: number(one.value) for one in instance.parameters.values() if not one.ages}
     chances = [substitute(failure.probability, numbers) for failure in body.latent]
     # Where a timing reads the state, or is one of several shares, its numbers decide more than whether it is 0.
     deciding = [chance for state in body.states for _, chance in state.chances]
@@ -144,6 +144,7 @@ def generate(key: ModelKey, log: DiagnosticLog) -> LocalModel:
         {**builder.starts, **draws},
         frozenset(record.used_assumes),
         splits,
+        {key: draw.name for key, draw in record.draws.items() if isinstance(key, QuestionKey)},
     )
 
 

@@ -222,7 +222,7 @@ class OverlapResolver:
         return next(outcome for outcome in self._target.outcomes if outcome_word(outcome) == word)
 
     def _apply(self, answer: CheckedAnswer, question: Question, region: Region) -> None:
-        drawn = self._record.drawn(question, answer)
+        drawn = self._record.drawn(self._target.name, question, answer)
         self._give(region, [(self._outcome_called(word), holds) for word, holds in drawn])
 
     def _tie(self, region: Region) -> None:

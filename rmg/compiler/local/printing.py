@@ -63,6 +63,7 @@ class SourcePrinter(BlockPrinter):
         self._parameters = parameters
         self._in_clause = in_clause
         self._names = body.names
+        self._declared = {*parameters, *map(str.casefold, body.names)}
         self._hides_truth = not {"true", "false"}.isdisjoint(map(str.casefold, body.modes))
 
     def written(self, expr: Expr) -> tuple[str, int]:
@@ -71,6 +72,10 @@ class SourcePrinter(BlockPrinter):
                 return _fraction(value)
             case Truth(value) if self._hides_truth:
                 return f"1 = {int(value)}", COMPARISON
+            case Op("NOW") if "now" in self._declared:
+                return "NOW()", ATOM
+            case Op("WEIBULL", (shape, scale, Op("NOW"))):
+                return f"WEIBULL({self.text(shape)}, {self.text(scale)})", ATOM
             case Symbol(name) if name.casefold() == "fast":
                 return f"({name})", ATOM
             case Symbol(name) if name.casefold() == "not":

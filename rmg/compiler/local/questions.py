@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from rmg.base.diagnostics import Assumption, ModelError, Span, error, listing
 from rmg.base.expressions.timing import Timing
@@ -21,9 +21,20 @@ from rmg.compiler.syntax.fingerprint import canonical
 from rmg.compiler.syntax.parser import parse_clause, parse_timing
 
 QuestionKind = Literal["overlap", "tie", "equality", "loop", "recovery", "input"]
-# One of a question's choices, shares of its outcomes, or the time of a recovery.
-Answer = str | Mapping[str, float]
-CheckedAnswer = str | tuple[tuple[str, float], ...]
+# One of a question's choices, shares of its outcomes, such shares under `EACH_TIME`, or the time of a recovery.
+Answer = str | Mapping[str, float] | Mapping[str, Mapping[str, float]]
+Shares = tuple[tuple[str, float], ...]
+EACH_TIME = "each time"
+
+
+@dataclass(frozen=True)
+class EachTime:
+    """A split that is drawn anew whenever its overlap arises."""
+
+    shares: Shares
+
+
+CheckedAnswer = str | Shares | EachTime
 RULE_OUT = "rule out "
 _LAYOUT = re.compile(r"\(\*.*?\*\)|\s", re.DOTALL)
 _WORDS = {GOOD: "good", BAD: "bad", NIL: "nil"}
@@ -73,8 +84,9 @@ class Question:
     """Something that a result depends on and that the model does not say.
 
     `choices` maps each possible answer to its meaning; the first is the `proposal`. An overlap or a tie may also be
-    split, by a mapping from some of its `outcomes` to shares that add up to 1. A recovery has no choices and no
-    proposal, and takes a time, such as "FAST 3600" or "<1 s, 0.25 s>". `str()` adds the source lines.
+    split, by a mapping from some of its `outcomes` to shares that add up to 1. That is drawn once for the mission,
+    and `{"each time": shares}` whenever the overlap arises, which is the one to take if it `recurs`. A recovery has no
+    choices and no proposal, and takes a time: "FAST 3600", "<1 s, 0.25 s>" or "AT ONCE". `str()` adds the source lines.
     """
 
     kind: QuestionKind
@@ -87,6 +99,8 @@ class Question:
     spans: tuple[Span, ...] = field(default=(), repr=False)
     # The statement that would settle it in the source.
     statement: str = ""
+    # Whether the overlap can end and arise again in this design. None if there is none, or if that is too hard to tell.
+    recurs: bool | None = None
 
     @property
     def proposal(self) -> str | None:
@@ -107,9 +121,19 @@ class Question:
             return str(answer).strip()
         if isinstance(answer, str):
             return _one_of(answer, list(self.choices))
+        if isinstance(answer, EachTime):
+            answer = {EACH_TIME: dict(answer.shares)}
         if not self.outcomes or not isinstance(answer, Mapping | tuple):
             raise ValueError(f"the answer must be {listing(list(self.choices), 'or')}")
-        shares = tuple((_one_of(str(word), list(self.outcomes)), share) for word, share in dict(answer).items())
+        given: dict[str, Any] = dict(answer)
+        if not (inner := [value for word, value in given.items() if says_each_time(str(word))]):
+            return self._shares(given)
+        if isinstance(inner[0], Mapping) and len(given) == 1:
+            return shares if isinstance(shares := self._shares(inner[0]), str) else EachTime(shares)
+        raise ValueError(f"all the shares go under '{EACH_TIME}', and nothing beside it")
+
+    def _shares(self, given: Mapping[str, float]) -> str | Shares:
+        shares = tuple((_one_of(str(word), list(self.outcomes)), share) for word, share in given.items())
         if not all(isinstance(share, int | float) and 0 <= share <= 1 for _, share in shares):
             raise ValueError("each share must be a number from 0 to 1")
         if not math.isclose(total := sum(share for _, share in shares), 1, rel_tol=1e-10):
@@ -133,14 +157,23 @@ class Question:
         if isinstance(chosen, str):
             by = "" if isinstance(parse_timing(chosen) if self.kind == "recovery" else None, t.Due) else "BY "
             what = self.choices.get(chosen, f"{self.signal} follows its driver {by}{chosen}")
+        elif isinstance(chosen, EachTime):
+            what = f"{self.signal} is {_percentages(chosen.shares)} of the times, drawn anew each time,"
         else:
-            shares = listing([f"{word} in {100 * share:.10g}%" for word, share in chosen])
-            what = f"{self.signal} is {shares} of instances"
+            what = f"{self.signal} is {_percentages(chosen)} of instances"
         where = f"{self.block} ({self.spans[0]})"
         return Assumption(where, what + subject, "proposed" if answer is None else "answered")
 
 
 Ask = Callable[[Question], Answer | None]
+
+
+def says_each_time(text: str) -> bool:
+    return text.casefold().split() == EACH_TIME.split()
+
+
+def _percentages(shares: Shares) -> str:
+    return listing([f"{word} in {100 * share:.10g}%" for word, share in shares])
 
 
 def _one_of(answer: str, options: list[str]) -> str:

@@ -12,7 +12,7 @@ from rmg.base.expressions.tree import TRUE, ZERO, Expr, Symbol
 from rmg.compiler.design.namespace import fresh_name, stem
 from rmg.compiler.design.types import Body, Share, StateVariable
 
-from .questions import Answers, CheckedAnswer, Question
+from .questions import Answers, CheckedAnswer, EachTime, Question
 from .shared_data import SharedData
 
 
@@ -65,8 +65,11 @@ class AssumptionRecord:
             )
         return answer or question.proposal or ""
 
-    def drawn(self, question: Question, answer: CheckedAnswer) -> list[tuple[str, Expr]]:
+    def drawn(self, signal: str, question: Question, answer: CheckedAnswer) -> list[tuple[str, Expr]]:
         """Each outcome of the answer, with the condition that it was drawn."""
+        if isinstance(answer, EachTime):
+            shares = [(word, Share(number(share))) for word, share in answer.shares]
+            return self.drawn_each_time(signal, shares, question.spans[0], question.key)
         if isinstance(answer, str):
             return [(answer, TRUE)]
         if question.key not in self.draws:

@@ -11,7 +11,7 @@ from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate,
 from rmg.base.expressions.tree import TRUE, Expr, Symbol
 from rmg.compiler.design.types import MODE, NOF, Parameter, Port, Recovery, Role, Signal, signals_of
 
-from .printed_units import with_units
+from .printed_units import value_with_unit, with_units
 from .printing import SourcePrinter
 from .questions import result_for
 from .types import LocalModel, Step
@@ -77,7 +77,9 @@ class _Writer:
 
     def relied_on(self) -> Iterator[str]:
         def has_value(parameter: Parameter) -> Expr:
-            return apply("=", Symbol(parameter.name), parameter.number)
+            return apply(
+                "=", Symbol(parameter.name), value_with_unit(parameter) if parameter.ages else parameter.number
+            )
 
         settings, differing = self._context.settings, []
         for key in (key for key in self._model.relies_on if key in self._parameters):

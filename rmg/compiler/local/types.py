@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rmg.base.diagnostics import Assumption, Span
 from rmg.base.expressions.tree import Expr
 from rmg.compiler.design.types import Body, Design, Instance, LatentFailure, Split, StateVariable, Transition
 
 from .loops import Loop
-from .questions import Question
+from .questions import Question, QuestionKey
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,8 @@ class LocalModel:
     used_assumes: frozenset[Span]
     # The draws that are made each time. Their transitions are among the `steps`.
     splits: tuple[Split, ...] = ()
+    # The variable of each answer that is drawn once for the mission.
+    answered_draws: Mapping[QuestionKey, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
