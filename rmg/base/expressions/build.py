@@ -6,7 +6,23 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 
 from .arithmetic import calculate, compare, is_integer, to_float
-from .tree import COMPARISONS, FALSE, NOW, ONE, OPPOSITE, TRUE, ZERO, Expr, Is, Number, Op, Symbol, Truth, operands
+from .tree import (
+    COMPARISONS,
+    FALSE,
+    NOW,
+    ONE,
+    OPPOSITE,
+    TRUE,
+    ZERO,
+    Expr,
+    Is,
+    Number,
+    Op,
+    Symbol,
+    Truth,
+    operands,
+    walk,
+)
 
 
 def number(value: float) -> Number:
@@ -100,6 +116,8 @@ def apply(op: str, *args: Expr) -> Expr:
         return args[0]
     if op in ("/", "WEIBULL") and args[1] == Number(math.inf):
         return ZERO
+    if op == "MOD" and args[1] == Number(math.inf) and NOW in walk(args[0]):
+        return args[0]
     return Op(op, args)
 
 

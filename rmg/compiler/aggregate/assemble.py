@@ -8,7 +8,7 @@ from dataclasses import replace
 from rmg.base.diagnostics import Assumption, listing
 from rmg.base.expressions.build import is_in
 from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
-from rmg.base.expressions.tree import Expr, names, names_through
+from rmg.base.expressions.tree import FALSE, Expr, names, names_through
 from rmg.compiler.design.types import MODE, Body, Instance, signals_of
 from rmg.compiler.local.types import ModelledDesign
 from rmg.model.harmless import harmless_modes
@@ -81,13 +81,14 @@ def _model(
 
 
 def _include_what_can_go_wrong(trace: Backtrace, modelled: ModelledDesign, instance: Instance) -> None:
-    """Keeps the steps that may break a range. That is an error wherever it is, which exploration must judge."""
+    """Keeps the steps that may break a range or never settle. Either is an error anywhere, if it is reached."""
     model = modelled.models[instance]
     for index, step in enumerate(model.steps):
-        if step.can_go_wrong or model.impossible:
+        if step.can_go_wrong or model.impossible or index in modelled.suspect.get(instance, ()):
             trace.include(instance, index)
     for case in model.impossible:
-        trace.translate(case.condition, instance)
+        if trace.translate(case.condition, instance) != FALSE:
+            trace.variables.setdefault(instance, set())
 
 
 def _assembled(

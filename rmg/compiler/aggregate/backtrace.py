@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 
-from rmg.base.expressions.build import any_of, is_in, negate, number, rewrite
+from rmg.base.expressions.build import any_of, apply, both, either, is_in, negate, number, rewrite
 from rmg.base.expressions.templates import expand_templates
 from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
-from rmg.base.expressions.tree import FALSE, TRUE, Expr, Is, Op, Symbol, walk
+from rmg.base.expressions.tree import FALSE, TRUE, ZERO, Expr, Is, Op, Symbol, walk
 from rmg.compiler.design.types import BAD, GOOD, MODE, NIL, Instance
+from rmg.compiler.local.splits import forgets
 from rmg.compiler.local.types import ModelledDesign, Step
 from rmg.model.types import OutcomeTest
 
@@ -47,6 +48,15 @@ class Backtrace:
             self._answer(query)
         return self._translated(expr, instance)
 
+    def enabled(self, instance: Instance, step: Step) -> Expr:
+        """The step's guard in the global model, with what a loop adds to that of a split."""
+        guard, split = self.translate(step.enabled, instance), step.transition.split
+        if not split or (needed := self._modelled.draws[instance.state_variable(split)].needed) == FALSE:
+            return guard
+        if forgets(step.transition):
+            return both(guard, negate(self.translate(needed)))
+        return either(guard, both(self.translate(needed), self.translate(apply("=", Symbol(split), ZERO), instance)))
+
     def include(self, instance: Instance, index: int) -> None:
         """Takes a step in, with all that it reads and changes."""
         step = self._modelled.models[instance].steps[index]
@@ -54,7 +64,7 @@ class Backtrace:
         modes = self.modes(instance)
         if index in self.steps.get(instance, ()) or transition.mode not in (None, *modes):
             return
-        if self.translate(step.enabled, instance) == FALSE:
+        if self.enabled(instance, step) == FALSE:
             return
         self.steps.setdefault(instance, {})[index] = step
         for name in (*([MODE] if transition.mode else []), *dict(transition.updates)):

@@ -11,6 +11,7 @@ from rmg.base.expressions.text import Printer
 from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.base.expressions.tree import FALSE, NOW, ONE, TRUE, Expr, Is, Number, Op, Symbol, operands, walk
 from rmg.compiler.design.types import MODE, Instance, StateVariable, Transition
+from rmg.compiler.local.splits import forgets
 from rmg.compiler.local.types import ModelledDesign, Step
 from rmg.model.instance_paths import natural_key
 from rmg.model.types import Constant, Draw, DrawOption, Rule, Variable, Violation
@@ -124,11 +125,12 @@ class RuleBuilder:
         if isinstance(timing, Ageing) and NOW not in walk(timing.rate):
             timing = Exponential(timing.rate)
         if isinstance(timing, Immediate) and transition.split:
-            timing = replace(timing, priority=self._modelled.priorities[instance.state_variable(transition.split)])
+            order = self._modelled.draws[instance.state_variable(transition.split)]
+            timing = replace(timing, priority=order.forgetting if forgets(transition) else order.drawing)
         elif isinstance(timing, Exponential):
             name = "recovery" if instance.role == "recovery" else transition.mode or transition.updates[0][0]
             timing = replace(timing, rate=self._named(instance, f"{name}_rate", timing.rate, transition.span))
-        enabled, moves = translate(step.enabled), translate(step.moves)
+        enabled, moves = self._trace.enabled(instance, step), translate(step.moves)
         rule = Rule(instance.path, action(step), both(enabled, moves), tuple(updates), timing, transition.span)
         rule = replace(rule, failure=declared_failure(transition), derived=instance.role == "recovery", step=place)
         if isinstance(timing, Exponential | Ageing):

@@ -15,7 +15,8 @@ from rmg.compiler.syntax import tree as t
 from .conditions import ConditionResolver, as_guard
 from .dimensions import PROBABILITY, WHOLE_NUMBER, check_units
 from .namespace import fresh_name
-from .timings import fault_hint, resolve_timing, timing_fault
+from .timing_faults import fault_hint, timing_fault
+from .timings import resolve_timing
 from .types import MODE, NOF, Body, LatentFailure, Parameter, Role, Share, Split, StateVariable, Transition
 
 

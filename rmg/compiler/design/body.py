@@ -5,7 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from rmg.base.diagnostics import DiagnosticLog, Note, Span, already_reported, conflict, did_you_mean, error, listing
+from rmg.base.diagnostics import (
+    DiagnosticLog,
+    ModelError,
+    Note,
+    Span,
+    already_reported,
+    conflict,
+    did_you_mean,
+    error,
+    listing,
+)
 from rmg.base.expressions.build import rewrite
 from rmg.base.expressions.tree import NOW, TRUE, Expr, Op, Truth, names, walk
 from rmg.compiler.syntax import tree as t
@@ -45,6 +55,14 @@ class _Target:
     function: ClauseResult | None = None
     lines: list[Clause] = field(default_factory=list)
     in_mode: dict[str, tuple[ClauseResult, Span]] = field(default_factory=dict)
+
+
+def belongs_in_system(statement: t.Unreliable | t.Time | t.Phases) -> ModelError:
+    hint = "move it there"
+    if isinstance(statement, t.Phases):
+        values = ", ".join(dict.fromkeys(phase.name.text for phase in statement.phases))
+        hint += f", and wire it to this block: INPUT {statement.name.text} IN ({values});"
+    return error("this belongs in the SYSTEM", statement.span, hint)
 
 
 def unroll(
@@ -230,7 +248,7 @@ class BodyBuilder:
             case t.Instance():
                 raise error("a SUMMARY has no subcomponents", statement.span, "move this above the word SUMMARY")
             case t.Unreliable() | t.Time() | t.Phases():
-                raise error("this belongs in the SYSTEM", statement.span, "move it there")
+                raise belongs_in_system(statement)
 
     def _defined(self, target: t.Port, resolver: SentenceResolver) -> list[tuple[_Target, Element]]:
         array = self.namespace.signals.get(target.name.key)

@@ -27,7 +27,7 @@ from rmg.base.expressions.tree import COMPARISONS, FALSE, ONE, TRUE, Expr, Op
 from rmg.compiler.syntax import tree as t
 
 from .comparisons import ComparisonResolver, QuantifiedValue, broadcast
-from .namespace import PerElement
+from .namespace import PerElement, SignalArray
 from .types import BAD, BAD_VALUES_AGREE, DATA_TEST, GOOD, NIL, VALUE_TEST, Signal, is_numeral
 
 
@@ -120,6 +120,9 @@ class ConditionResolver(ComparisonResolver):
             elif word.key in owner.states or word.key in owner.parameters:
                 hint = f"compare it, as in {reference.span.text} > 0"
                 raise error(f"'{word.text}' is a number, not a condition", reference.span, hint)
+            elif holder := next((one for one in owner.signals.values() if _has_value(one, word)), None):
+                hint = f"compare the signal with it: {holder.name} = {word.text}"
+                raise error(f"'{word.text}' is a value of '{holder.name}', not a condition", reference.span, hint)
             else:
                 raise self.unknown(word, owner, "mode")
         return PerElement(tuple(terms)) if many else terms[0]
@@ -198,6 +201,10 @@ class ConditionResolver(ComparisonResolver):
                 others = product([count([BAD_VALUES_AGREE]), bad]) if arg.op == "=" else good
                 return total([others, alone]), len(signals)
         return None
+
+
+def _has_value(array: SignalArray, word: t.Word) -> bool:
+    return any(word.key in map(str.casefold, signal.values) for signal in array.elements.values())
 
 
 def _compared_with(name: str, node: t.Node, quantified: Set[str]) -> Iterator[t.Term]:

@@ -18,9 +18,19 @@ from rmg.compiler.syntax import tree as t
 
 from .dimensions import WHOLE_NUMBER, check_units
 from .namespace import Bundle, Namespace, Position, ambiguous_name, indexed
+from .timing_faults import fault_hint, weibull_fault
 from .types import Signal
 
 MOST_ELEMENTS = 100_000
+# For words that are no keywords where a number stands, and are likely meant as one.
+_ADVICE = {
+    "once": "for a transition in no time write AT ONCE, with nothing but WITH behind it",
+    "time": "write NOW for the time since the mission began, which only a rate can read",
+    "weibull": "write WEIBULL(shape, scale)",
+    "phase": "use the name that the PHASE statement declares, as in flight = climb",
+    "never": "write INF for a time that never comes",
+    **{word: f"write 1 {unit}" for word, unit in (("year", "y"), ("month", "y / 12"), ("day", "d"), ("hour", "h"))},
+}
 _SMALLER = "count like parts in a STATE variable"
 
 
@@ -137,6 +147,9 @@ class NumberResolver:
         for part, arg in zip((shape, scale), call.args, strict=False):
             if NOW in walk(part):
                 raise error("the shape and the scale cannot read NOW", arg.span, "the age is the third argument")
+        # With a fixed age, or a scale of INF, it is folded away before each instance's numbers are checked.
+        if fault := weibull_fault(shape, scale, *(age or [now])):
+            raise error(fault, call.span, fault_hint(fault))
         return apply("WEIBULL", shape, scale, *(age or [now]))
 
     def tally(self, call: t.Call) -> Expr:
@@ -175,7 +188,11 @@ class NumberResolver:
             example = f"{word.text}:g" if owner.has_signal(word.key) else word.text
             kind = "signal" if owner.has_signal(word.key) else "mode"
             raise error(f"'{word.text}' is a {kind}, not a number", word.span, f"count it, as in #({example})")
-        raise self.unknown(word, owner, "parameter or state variable" if owner.states else "parameter")
+        kind = "parameter or state variable" if owner.states else "parameter"
+        if advice := _ADVICE.get(word.key) or (self.in_rate and word.key == "t" and _ADVICE["time"]):
+            hint = f"declare it, or {advice}"
+            raise error(f"there is no {kind} called '{word.text}'", word.span, hint)
+        raise self.unknown(word, owner, kind)
 
     def valued(self, expr: Expr, term: t.Term) -> Expr:
         """`expr`, as `number(term, symbolic=True)` gave it, with the parameters' values put in."""

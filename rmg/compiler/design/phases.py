@@ -21,6 +21,8 @@ from .types import MODE, Body, Choice, Clause, Fixed, Instance, Port, Sentence, 
 
 # Of the round. The two ends of a shorter phase would soon agree to 12 digits, and be one instant.
 _SHORTEST = 1e-9
+# Those of a phase shorter than this can do so after very many rounds.
+_SHORT = 1e-5
 
 
 class _Phase(NamedTuple):
@@ -71,7 +73,11 @@ def _that_happen(statement: t.Phases, resolver: NumberResolver) -> list[_Phase]:
 def _steps(phases: Sequence[_Phase], modes: Sequence[str], *, repeats: bool) -> tuple[Transition, ...]:
     ends = list(accumulate((phase.length for phase in phases), lambda before, length: apply("+", before, length)))
     following = [*modes[1:], *modes[: repeats and len(modes) > 1]]
-    return tuple(
-        Transition(is_in(MODE, mode), after, (), Scheduled(end, ends[-1] if repeats else None), phase.written.span)
-        for phase, end, mode, after in zip(phases, ends, modes, following, strict=False)
-    )
+    whole = sum(phase.hours for phase in phases) if repeats else 0
+    steps = []
+    for place, (phase, end, after) in enumerate(zip(phases, ends, following, strict=False)):
+        # Should its two ends become one instant, this gives an error on shares, in place of a round spent in it.
+        sources = (modes[place - 1], modes[place]) if phase.hours < _SHORT * whole else (modes[place],)
+        timing = Scheduled(end, ends[-1] if repeats else None)
+        steps.append(Transition(is_in(MODE, *sources), after, (), timing, phase.written.span))
+    return tuple(steps)

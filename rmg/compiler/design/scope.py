@@ -14,7 +14,7 @@ from rmg.base.diagnostics import DiagnosticLog, ModelError, Note, Span, already_
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.loader import Program
 
-from .body import check_requirement
+from .body import belongs_in_system, check_requirement
 from .constants import Constants
 from .namespace import (
     Bundle,
@@ -363,7 +363,7 @@ def _misplaced(statement: t.Node, block: t.Block) -> ModelError | None:
     ):
         return None
     if isinstance(statement, t.Unreliable | t.Time | t.Phases):
-        return error("this belongs in the SYSTEM", statement.span, "move it there")
+        return belongs_in_system(statement)
     kind, hint = ("a SYSTEM", "") if block.system else ("a block with subcomponents", ", or after the word SUMMARY")
     return error(
         f"{kind} has no modes, state, assumptions or local model of its own",

@@ -1,4 +1,4 @@
-"""Resolves what follows BY, AT and EVERY, and finds what is wrong with its numbers."""
+"""Resolves what follows BY, AT and EVERY."""
 
 from __future__ import annotations
 
@@ -6,11 +6,10 @@ import math
 from collections.abc import Mapping
 from typing import Literal
 
-from rmg.base.diagnostics import error
-from rmg.base.expressions.build import substitute, with_time
-from rmg.base.expressions.text import number_text
-from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled, Timing, number_fault
-from rmg.base.expressions.tree import NOW, ONE, ZERO, Expr, Number, Op, walk
+from rmg.base.diagnostics import did_you_mean, error
+from rmg.base.expressions.build import substitute
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled, Timing
+from rmg.base.expressions.tree import NOW, ONE, ZERO, Expr, Number, walk
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.keywords import fast_as_name
 
@@ -72,6 +71,9 @@ def _due(due: t.Due, resolver: NumberResolver) -> Immediate | Scheduled:
         if word.text != parameter.name or word.text.isupper():
             message = f"{word.text} is read as the parameter '{parameter.name}' here"
             resolver.namespace.log.warn(message, word.span, "for a transition in no time write AT ONCE()")
+    word = t.word_of(due.first) if due.first and not due.period else None
+    if word and not _number_called(word, resolver) and (meant := did_you_mean(word.text, ["ONCE"])):
+        raise error(f"there is no parameter called '{word.text}'", word.span, meant)
     first = due.first or due.period
     assert first
     return Scheduled(fixed_time(first, resolver), due.period and fixed_time(due.period, resolver), share)
@@ -85,43 +87,6 @@ def fixed_time(term: t.Term, resolver: NumberResolver) -> Expr:
         raise error("a constant is needed here", term.span, hint)
     check_units(term, DURATION, resolver)
     return time
-
-
-def timing_fault(timing: Timing) -> str | None:
-    """What is wrong with those parts of a timing that do not depend on the state."""
-    for name, part in zip(timing.part_names, timing.parts, strict=False):
-        for node in walk(part):
-            if isinstance(node, Number) and math.isnan(node.value):
-                return number_fault(name, math.nan)
-            if isinstance(node, Op) and node.op == "WEIBULL" and (fault := _weibull_fault(*node.args)):
-                return fault
-    # A period is also the first time, so it is named first.
-    for name, part in sorted(zip(timing.part_names, timing.parts, strict=False), key=lambda one: one[0] != "period"):
-        if isinstance(part, Number) and (fault := number_fault(name, part.value)):
-            return fault
-    return None
-
-
-def _weibull_fault(shape: Expr, scale: Expr, age: Expr) -> str | None:
-    for name, part in (("shape", shape), ("scale", scale)):
-        if isinstance(part, Number) and not 0 < part.value < math.inf:
-            return f"the {name} of WEIBULL cannot be {number_text(part.value)}"
-    if isinstance(first := with_time(age, ZERO), Number) and first.value < 0:
-        return f"the age in WEIBULL is negative at the start: {first.value:.6g}"
-    return None
-
-
-def fault_hint(fault: str) -> str:
-    hints = {
-        "probab": "a probability lies between 0 and 1",
-        "the period": "a period is above 0; INF means never",
-        "the time": "a time counts from the start of the mission; INF means never",
-        "the age": "for a part that starts to age later, write MAX(0, NOW - t)",
-        "WEIBULL": "the shape and the scale are above 0; a scale of INF means never",
-    }
-    return next(
-        (hints[words] for words in hints if words in fault), "rates and times are positive; a rate of 0 means never"
-    )
 
 
 def is_never(timing: Timing, values: Mapping[str, Expr]) -> bool:

@@ -63,6 +63,12 @@ def _at_once(transition: Transition) -> bool:
     return isinstance(transition.timing, Immediate)
 
 
+def _moves(transition: Transition) -> Expr:
+    """Where it would change something."""
+    differs = [apply("<>", value, Symbol(name)) for name, value in transition.updates]
+    return either(*differs, negate(is_in(MODE, transition.mode)) if transition.mode else FALSE)
+
+
 def _can_be_above_zero(rate: Expr) -> Expr:
     """As `nonzero`, at some time or other."""
     match rate:
@@ -215,8 +221,7 @@ class _Builder:
                 if NOW not in walk(part) and not (isinstance(timing, Scheduled) and part is not valued.weight):
                     wrong |= space.outside(part, least, most)
         faulty = space.region(guard) & wrong
-        differs = [apply("<>", value, Symbol(name)) for name, value in changes]
-        moves = either(*differs, negate(is_in(MODE, transition.mode)) if transition.mode else FALSE)
+        moves = _moves(replace(transition, updates=changes))
         has_rate = isinstance(timing, Exponential | Ageing)
         enabled = both(guard, _can_be_above_zero(valued.weight) if varies else TRUE, moves if has_rate else TRUE)
         if not space.possible(enabled):
@@ -271,10 +276,9 @@ class _Builder:
         """Where the guards of AT ONCE transitions hold and all their shares are 0, which leaves no step to judge."""
         none = negate(any_of(step.enabled for step in steps if _at_once(step.transition)))
         for transition in filter(_at_once, self._body.transitions):
-            condition = both(self.sentences.in_inputs(transition.guard), none)
-            if self._unknown.isdisjoint(names(transition.guard, *transition.timing.parts)) and self._space.possible(
-                condition
-            ):
+            read = names(transition.guard, *transition.timing.parts, *dict(transition.updates).values())
+            condition = both(self.sentences.in_inputs(both(transition.guard, _moves(transition))), none)
+            if self._unknown.isdisjoint(read) and self._space.possible(condition):
                 message = "the shares of the AT ONCE transitions add up to 0, not 1"
                 yield ForbiddenCase(
                     minimal_dnf(condition, self._space), message, transition.span, "its transitions in no time"

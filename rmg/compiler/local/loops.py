@@ -70,7 +70,7 @@ class Loop:
     def __init__(self, ocds: Ocds, start: str, space: BddSpace, round_word: str = "round") -> None:
         """Loops of the same signals that share a space each need a `round_word` of their own."""
         self._ocds = ocds
-        self._space = space
+        self.space = space
         self._round_word = round_word
         current: dict[str, Mapping[str, Region]] = {name: {start: space.everywhere} for name in ocds}
         seen = set()
@@ -109,7 +109,7 @@ class Loop:
         return rewrite(self._ocds[name].get(outcome, FALSE), earlier)
 
     def _recomputed(self, name: str) -> Mapping[str, Region]:
-        cells = {outcome: self._space.region(self._step(name, outcome, self._rounds)) for outcome in self._ocds[name]}
+        cells = {outcome: self.space.region(self._step(name, outcome, self._rounds)) for outcome in self._ocds[name]}
         return {outcome: cell for outcome, cell in cells.items() if cell.satisfiable()}
 
     @property
@@ -121,24 +121,27 @@ class Loop:
 
     def point_in(self, region: Region) -> dict[str, str | int]:
         """Those things outside the loop that must be off their nominal value to be in the region."""
-        point = self._space.witness(region, (name for name in names(*self._sources) if name not in self._ocds))
-        return {name: value for name, value in point.items() if value != self._space.values(name)[0]}
+        point = self.space.witness(region, (name for name in names(*self._sources) if name not in self._ocds))
+        return {name: value for name, value in point.items() if value != self.space.values(name)[0]}
 
     def value_regions(self, name: str) -> Mapping[str, Region]:
         """Where the signal settles at each outcome."""
         return self._settled[name]
 
     def good(self, name: str) -> Region:
-        return self._settled[name].get(GOOD, self._space.nowhere)
+        return self._settled[name].get(GOOD, self.space.nowhere)
 
     def condition(self, name: str, outcomes: Sequence[str]) -> Expr:
         """When a signal settles at these outcomes, in terms of what is outside the loop, or else of the last round."""
-        region = self._space.union(self._settled[name][outcome] for outcome in outcomes)
-        if found := dnf_of_region(region, self._sources, self._ocds, self._space):
+        region = self.space.union(self._settled[name][outcome] for outcome in outcomes)
+        return self.expressed(region) or is_in(self._in_round(name, self._rounds), *outcomes)
+
+    def expressed(self, region: Region, more_tests: Sequence[Expr] = ()) -> Expr | None:
+        """A region of its `space` in terms of what is outside the loop; None if that would be too long."""
+        sources = [*self._sources, *more_tests]
+        if found := dnf_of_region(region, sources, self._ocds, self.space):
             return found
-        if found := dnf_of_region(~region, self._sources, self._ocds, self._space):
-            return negate(found)
-        return is_in(self._in_round(name, self._rounds), *outcomes)
+        return (found := dnf_of_region(~region, sources, self._ocds, self.space)) and negate(found)
 
     def rounds(self) -> dict[str, tuple[str, int]]:
         """The name of each signal in each round, for conditions too long to flatten."""
@@ -147,7 +150,7 @@ class Loop:
         }
 
     def outcomes_in(self, round_name: str) -> tuple[str, ...]:
-        return tuple(map(str, self._space.values(round_name)))
+        return tuple(map(str, self.space.values(round_name)))
 
     def condition_in(self, name: str, round_: int, outcomes: Sequence[str]) -> Expr:
         return any_of(self._step(name, outcome, round_ - 1) for outcome in outcomes)

@@ -14,7 +14,8 @@ from .evaluation import refuse_undefined
 from .idle_assumptions import warn_of_idle_assumptions
 from .propagate import ModelCache, NeedsRecovery, Propagation, within_limits
 from .questions import Answers, Question, recovery_time
-from .splits import split_priorities
+from .splits import draw_order
+from .suspect_steps import suspect_steps
 from .types import ModelledDesign
 
 # Stands in for a recovery time that nobody has given, so that the analysis can tell whether it matters at all.
@@ -55,7 +56,8 @@ def build_local_models(
             refuse_undefined(condition.holds, space, condition.span)
             conditions[condition.name] = minimal_dnf(condition.holds, space)
     models = {instance: found.models[instance] for instance in design.graph}
-    priorities = split_priorities(design, models, log)
+    log.raise_errors()
+    draws = draw_order(design, models, found.loops, log)
     log.raise_errors()
     loops = set(found.loops.values())
     rounds = {name: (loop, *place) for loop in loops for name, place in loop.rounds().items()}
@@ -67,7 +69,8 @@ def build_local_models(
         **open_,
     }
     notes |= found.signal_assumptions
-    return ModelledDesign(design, models, outcomes, conditions, found.loops, rounds, notes, questions, priorities)
+    suspect = suspect_steps(design, models)
+    return ModelledDesign(design, models, outcomes, conditions, found.loops, rounds, notes, questions, draws, suspect)
 
 
 def _recovery_question(design: Design, loop: NeedsRecovery) -> Question:

@@ -7,10 +7,11 @@ that. So its transitions go before all that a model has AT ONCE, and before thos
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 
 import networkx as nx
 
-from rmg.base.diagnostics import DiagnosticLog
+from rmg.base.diagnostics import DiagnosticLog, error
 from rmg.base.expressions.bdd_space import BddSpace
 from rmg.base.expressions.build import any_of, apply, both, negate, number, substitute
 from rmg.base.expressions.timing import Immediate
@@ -19,7 +20,9 @@ from rmg.compiler.design.types import Design, Instance, Split, StateVariable, Tr
 
 from .dnf import minimal_dnf
 from .evaluation import Outcomes
-from .types import LocalModel
+from .looped_splits import is_confined, where_needed
+from .loops import Loop
+from .types import DrawOrder, LocalModel
 
 
 def overlap_of(draw: StateVariable, ocds: Mapping[str, Outcomes], space: BddSpace) -> Expr:
@@ -42,11 +45,51 @@ def split_transitions(split: Split) -> Iterator[Transition]:
     )
 
 
-def split_priorities(design: Design, models: Mapping[Instance, LocalModel], log: DiagnosticLog) -> dict[str, int]:
-    """For the variable of each split: 1, and one more than any split whose overlap depends on it."""
-    splits = {one.state_variable(split.variable): split for one, model in models.items() for split in model.splits}
+def forgets(transition: Transition) -> bool:
+    return transition.updates == ((transition.split, ZERO),)
+
+
+def draw_order(
+    design: Design, models: Mapping[Instance, LocalModel], loops: Mapping[str, Loop], log: DiagnosticLog
+) -> dict[str, DrawOrder]:
+    """For the variable of each split. Its priorities are from 1 up, and above those of all that depend on it."""
+    splits = {
+        one.state_variable(split.variable): (split, model) for one, model in models.items() for split in model.splits
+    }
     if not splits:
         return {}
+    graph = _dependence(design, models)
+    parts, heights, order = nx.condensation(graph), dict[int, int](), {}
+    confined = cache(is_confined)
+    for part in reversed(list(nx.topological_sort(parts))):
+        members = parts.nodes[part]["members"]
+        drawn, signals = (sorted(name for kind, name in members if kind == wanted) for wanted in ("draw", "signal"))
+        below = max((heights[later] for later in parts.successors(part)), default=0)
+        if len(members) == 1 and not graph.has_edge(*members, *members):
+            heights[part] = below + len(drawn)
+            order.update(dict.fromkeys(drawn, DrawOrder(below + 1, below + 1)))
+            continue
+        heights[part] = below + 2 * bool(drawn)
+        loop, *others = {loops.get(name) for name in signals} or {None}
+        for name in drawn:
+            with log.collecting(span := splits[name][0].span):
+                if (
+                    others
+                    or loop is None
+                    or graph.has_edge(("draw", name), ("draw", name))
+                    or not confined(*splits[name])
+                ):
+                    message = "whether this is drawn depends on what is drawn"
+                    raise error(message, span, "let its condition read neither it nor a signal that follows from it")
+                if (needed := where_needed(name, drawn, signals, loop)) is None:
+                    message = "this is drawn EACH TIME in a loop that has too many cases"
+                    raise error(message, span, "break the loop with a RECOVERY, which may be AT ONCE")
+                order[name] = DrawOrder(below + 2, below + 1, needed)
+    return order
+
+
+def _dependence(design: Design, models: Mapping[Instance, LocalModel]) -> nx.DiGraph[tuple[str, str]]:
+    """An edge runs to each signal and each draw from those that it reads."""
     graph: nx.DiGraph[tuple[str, str]] = nx.DiGraph()
     for instance, model in models.items():
         # A signal and a variable may have one name.
@@ -57,14 +100,4 @@ def split_priorities(design: Design, models: Mapping[Instance, LocalModel], log:
         for reader, conditions in readers:
             graph.add_node(reader)
             graph.add_edges_from((read, reader) for read in map((nodes | draws).get, names(*conditions)) if read)
-    parts, heights, priorities = nx.condensation(graph), dict[int, int](), {}
-    for part in reversed(list(nx.topological_sort(parts))):
-        members = parts.nodes[part]["members"]
-        drawn = sorted(name for kind, name in members if kind == "draw")
-        heights[part] = max((heights[later] for later in parts.successors(part)), default=0) + bool(drawn)
-        priorities.update(dict.fromkeys(drawn, heights[part]))
-        for name in (name for name in drawn if len(members) > 1 or graph.has_edge(*[("draw", name)] * 2)):
-            message = "this is drawn EACH TIME in a loop, so whether there is a draw depends on what is drawn"
-            hint = "break the loop with a RECOVERY, which may be AT ONCE, or draw once for the mission"
-            log.error(message, splits[name].span, hint)
-    return priorities
+    return graph

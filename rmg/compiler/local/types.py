@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from rmg.base.diagnostics import Assumption, Span
-from rmg.base.expressions.tree import Expr
+from rmg.base.expressions.tree import FALSE, Expr
 from rmg.compiler.design.types import Body, Design, Instance, LatentFailure, Split, StateVariable, Transition
 
 from .loops import Loop
@@ -70,13 +70,22 @@ class LocalModel:
     answered_draws: Mapping[QuestionKey, str] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class DrawOrder:
+    """The priorities at which a split is drawn and forgotten. On a loop it is also drawn and kept where `needed`."""
+
+    drawing: int
+    forgetting: int
+    needed: Expr = FALSE
+
+
 @dataclass(frozen=True, eq=False)
 class ModelledDesign:
     """A design with a local model for each instance, and its conditions in DNF.
 
     `loops` has the loop of each signal that lies on one, and `rounds` the signals of each step in settling them.
     `signal_assumptions` are about single signals. `questions` has the open question behind an assumption.
-    `priorities` has, for the variable of each split, the priority of its transitions.
+    `draws` has an entry for the variable of each split. The `suspect` steps are explored even if nothing reads them.
     """
 
     design: Design
@@ -87,4 +96,5 @@ class ModelledDesign:
     rounds: Mapping[str, tuple[Loop, str, int]]
     signal_assumptions: Mapping[str, Assumption]
     questions: Mapping[Assumption, Question]
-    priorities: Mapping[str, int]
+    draws: Mapping[str, DrawOrder]
+    suspect: Mapping[Instance, Sequence[int]]

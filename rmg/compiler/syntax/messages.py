@@ -11,6 +11,7 @@ from rmg.base.diagnostics import ModelError, SourceText, Span, comma_hint, did_y
 from rmg.base.grammars import SPELLING, span_of
 
 from .builder import UNIT_NAMES
+from .near_misses import advice_on_time
 
 _SPELLING = {
     **SPELLING,
@@ -22,6 +23,7 @@ _SPELLING = {
     "LESS": "'<'",
     "UNEQUAL": "'<>'",
     "_INSTANCE_OF": "'::'",
+    "_EACH_TIME": "EACH TIME",
     "_ARROW": "'->'",
     "_THROUGH": "'..'",
 }
@@ -45,6 +47,7 @@ _COMPARISONS = {"EQUAL", "UNEQUAL", "LESS", "AT_MOST", "GREATER", "AT_LEAST", "C
 _STATEMENTS = (
     "INPUT OUTPUT FAILURE MODE WHEN STATE TRANTO REQUIRE UNRELIABLE TIME SUMMARY END IF FA ASSUME LOOP RECOVERY"
 )
+_WITHIN_STATEMENTS = ("AT", "EVERY", "FROM", "WITH", "CHECKED", "TESTED", "EACH", "EACH TIME")
 _HABITS = {
     "==": "equality is written =",
     "!=": "inequality is written <>",
@@ -68,6 +71,11 @@ def explain(source: SourceText, found: Token, last: Token | None, expected: set[
         return error(f"the file ends where {_choices(expected)} should follow", after_last, "finish the statement")
     span = span_of(source, found)
     on_new_line = "\n" in source.text[before.end : span.start]
+    next_statement = on_new_line and "SEMICOLON" in expected and found.upper() not in _WITHIN_STATEMENTS
+    if found.type != "CHARACTER" and not next_statement and (advice := advice_on_time(span)):
+        if "_INSTANCE_OF" in expected:
+            return error(f"'{found}' cannot stand here", span, advice)
+        return error(f"expected {_choices(expected)} but found '{found}'", span, advice)
     if "SEMICOLON" in expected and on_new_line and found[0].isalpha() and "COMPONENT" not in expected:
         return error("';' is missing at the end of this statement", after_last, "add it")
     if last is not None and last.type == "NAME" and "_INSTANCE_OF" in expected:
