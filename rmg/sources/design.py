@@ -56,4 +56,10 @@ class _DesignSource(Source):
 
     def check(self, options: Options) -> tuple[Diagnostic, ...]:
         unused = self.blocks.check_unused_blocks()
-        return tuple(dict.fromkeys([*super().check(options), *unused])) if self.blocks.parsed.top else unused
+        if not self.blocks.parsed.top:
+            return unused
+        found = super().check(options)
+        # The check has just explored it, unless it found an error or too many states.
+        if chain := self._last_timed_chain.get((self.model(options), options.limits_for_checking, self.time)):
+            found += self.blocks.checks.in_time(chain)
+        return tuple(dict.fromkeys([*found, *unused]))

@@ -47,6 +47,8 @@ def _zero_by(instance: Instance, model: LocalModel) -> Iterator[Expr]:
     values = {name: one.number for name, one in parameters.items()}
     weights = [one.timing.weight for one in body.transitions if one.span not in kept]
     weights += [one.probability for one in body.latent] + [share for one in body.states for _, share in one.chances]
+    weights += [share.probability for one in body.splits for _, share in one.shares]
+    weights += [share.probability for one in body.assumed_outcomes for share in one.each_time]
     for factor in (factor for weight in weights for factor in operands(weight, "*")):
         if (value := substitute(factor, values)) == ZERO or not isinstance(value, Number):
             yield from (parameters[name].term for name in names(factor) if name in parameters)

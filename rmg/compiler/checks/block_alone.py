@@ -38,6 +38,7 @@ from rmg.engines.chain.explore import explore
 from rmg.engines.chain.limits import Limits, TooLarge
 from rmg.engines.solver.by_chain import unreliability
 from rmg.engines.solver.strategy import Strategy
+from rmg.model.lumping import lump_replicas
 from rmg.model.parts import state_count_bound
 from rmg.model.types import GlobalModel
 
@@ -100,22 +101,36 @@ class BlockAlone:
 
     def chance(self, case: int, goal: str, time: float) -> Chance:
         """That of the goal holding at some moment up to the time."""
-        model: GlobalModel = self._model(goal)
-        if model.deaths[goal] == FALSE:
+        if (model := self._held(case, goal)).deaths[goal] == FALSE:
             return Chance(0.0, 0.0)
-        held = partial(replace, low=case, high=case, start=case)
-        model = replace(
-            model,
-            variables=tuple(held(one) if one.name == self._case else one for one in model.variables),
-            draws=tuple(draw for draw in model.draws if draw.owner != _FEED),
-        )
-        if state_count_bound(model.variables) <= _SMALL:
+        if state_count_bound(model.variables) <= _SMALL and not model.varies_in_time:
             found = unreliability(explore(model, _LIMITS), time)
         else:
             (found,) = Strategy(model, _LIMITS).solve([time], _TOLERANCE)[0].points
         if found.reducible_gap > found.upper / 2:
             raise TooLarge
         return Chance(found.lower, found.upper)
+
+    def varies_in_time(self, goal: str) -> bool:
+        return self._model(goal).varies_in_time
+
+    def share_of_time(self, case: int, goal: str, time: float) -> Chance:
+        """The mean share of the mission in which the goal holds."""
+        from rmg.engines.solver.downtime_choice import downtime_of
+
+        if (model := self._held(case, goal)).deaths[goal] == FALSE:
+            return Chance(0.0, 0.0)
+        (found,) = downtime_of(model, cache(partial(lump_replicas, model)), _LIMITS, time).mean_unavailability([time])
+        return Chance(found.lower, found.upper)
+
+    def _held(self, case: int, goal: str) -> GlobalModel:
+        model: GlobalModel = self._model(goal)
+        held = partial(replace, low=case, high=case, start=case)
+        return replace(
+            model,
+            variables=tuple(held(one) if one.name == self._case else one for one in model.variables),
+            draws=tuple(draw for draw in model.draws if draw.owner != _FEED),
+        )
 
 
 def _pairs_lost(outputs: Sequence[Signal]) -> dict[str, Expr]:

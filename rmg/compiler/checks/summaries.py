@@ -114,7 +114,12 @@ def _checked(
         for place, goal in (*singly, *product([0], body.pairs)):
             compared += 1
             claimed, true = summary.chance(place, goal, time), body.chance(place, goal, time)
-            findings += _compared(claimed, true, goal + _where(instance, cases[place]))
+            what = goal + _where(instance, cases[place])
+            findings += _compared(claimed, true, f"{what} has the probability")
+            # A test changes how long a failure lasts, and not how likely the first one is.
+            if summary.varies_in_time(goal) or body.varies_in_time(goal):
+                claimed, true = summary.share_of_time(place, goal, time), body.share_of_time(place, goal, time)
+                findings += _compared(claimed, true, f"{what} holds for a share of the time of")
         if len(cases) * len(body.goals) > _MOST_COMPARISONS:
             obstacle = f"in full, since it has {len(cases) * len(body.goals):,} cases of inputs and outputs"
     except ModelError as failure:
@@ -128,7 +133,7 @@ def _checked(
 
 
 def _compared(claimed: Chance, true: Chance, what: str) -> Iterator[_Finding]:
-    text = f"{what} has the probability {claimed} by the SUMMARY, and {true} by the body"
+    text = f"{what} {claimed} by the SUMMARY, and {true} by the body"
     if claimed.upper * _OPTIMISTIC < true.lower:
         yield _Finding(text, optimistic=True)
     elif claimed.lower > true.upper * _PESSIMISTIC:
