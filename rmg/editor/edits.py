@@ -10,7 +10,7 @@ from rmg.base.diagnostics import Span, UsageError
 from rmg.compiler.syntax import tree as t
 from rmg.views.drawing.sketch import Box, Pin, Side, bound, contains, declared_ports, stem
 
-from .fields import Field
+from .fields import Field, condition_start
 from .workspace import Workspace, library_blocks
 
 
@@ -89,6 +89,10 @@ def add_statement(work: Workspace, kind: str) -> Edit:
     if kind == "condition":
         name = work.fresh("lost")
         return Edit([_appended(block, f"UNRELIABLE {name} IF FALSE;", (*wired, t.Unreliable))], f"condition {name}")
+    if kind == "phases":
+        name = work.fresh("flight")
+        statement = f"PHASE {name} = climb FOR 20 min, cruise FOR 3 h;"
+        return Edit([_appended(block, statement, (t.Ports, t.Phases))], f"phases {name}")
     source = inputs[0] if inputs else "GOOD"
     statements = {
         "input": (f"INPUT {work.fresh('x')};", (t.Ports,)),
@@ -243,6 +247,8 @@ def connect(work: Workspace, source: Box, out: str, target: Box, into: str) -> E
     if isinstance(target.statement, t.Unreliable):
         old, test = target.statement.condition.span, f"NOT ALL({signal}:g)" if many else f"NOT {signal}:g"
         added = _replace(old, test) if old.text.upper() == "FALSE" else _insert(target.span.end - 1, f" OR {test}")
+        if isinstance(phases := source.statement, t.Phases):
+            added = _in_phase(target.statement, f"{signal} = {phases.phases[0].name.text}")
         return Edit([*changes, added])
     if target.kind == "output":
         if source.kind != "instance":
@@ -259,6 +265,13 @@ def connect(work: Workspace, source: Box, out: str, target: Box, into: str) -> E
         items = list(dict.fromkeys([*(one.span.text for one in taking.terms if id(taking) in fed), signal]))
         signal = signal if many and len(items) == 1 else f"[{', '.join(items)}]"
     return Edit([*changes, _rebound(target, "input", into, signal)])
+
+
+def _in_phase(statement: t.Unreliable, test: str) -> Change:
+    """A phase is always good, so it narrows a condition where any other signal widens it."""
+    start, text = condition_start(statement), statement.span.source.text
+    old = text[start : statement.span.end - 1]
+    return Change(start, start + len(old), test if old.strip().upper() == "FALSE" else f"{test} AND ({old})")
 
 
 def disconnect(target: Box, into: str, signals: Iterable[str]) -> Edit:

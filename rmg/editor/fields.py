@@ -10,6 +10,8 @@ from rmg.base.diagnostics import Span
 from rmg.compiler.syntax import tree as t
 from rmg.views.drawing.sketch import bound
 
+_UNCHECKED = "never; or 1 y"
+
 
 class Field(NamedTuple):
     """A value is written between `before` and `after`. `erase` is what goes if an optional one is cleared."""
@@ -37,6 +39,10 @@ def _rest(label: str, statement: t.Node, start: int) -> Field:
     return Field(label, start, statement.span.end - 1)
 
 
+def condition_start(statement: t.Unreliable) -> int:
+    return _after("IF", statement.span, statement.name.span.end)
+
+
 def fields_of(statement: t.Node) -> tuple[str, list[Field]]:
     """What kind of statement it is, and its fields."""
     span = statement.span
@@ -48,9 +54,13 @@ def fields_of(statement: t.Node) -> tuple[str, list[Field]]:
         case t.Mode():
             return "Failure" if statement.timing else "Mode", list(_mode_fields(statement))
         case t.Unreliable(name=name):
-            return "Unreliable", [_over("name", name), _rest("if", statement, _after("IF", span, name.span.end))]
+            return "Unreliable", [_over("name", name), _rest("if", statement, condition_start(statement))]
         case t.Time():
             return "Mission", [_rest("time", statement, _after("TIME", span, span.start))]
+        case t.Phases(name=name):
+            return "Phases", [_over("signal", name), _rest("phases", statement, _after("=", span, name.span.end))]
+        case t.Transition():
+            return "Transition", [Field("text", span.start, span.end)]
     return "Statement", [Field("text", span.start, span.end)]
 
 
@@ -60,7 +70,15 @@ def _mode_fields(mode: t.Mode) -> Iterator[Field]:
     yield _over("mode", mode.name)
     if mode.timing:
         label, word = ("probability", "WITH") if mode.timing.kind == "chance" else ("rate", "BY")
-        yield Field(label, _after(word, span, mode.name.span.end), colon)
+        start = _after(word, span, mode.name.span.end)
+        if mode.check:
+            checked = list(re.compile(r"(?i)\s*CHECKED\b").finditer(span.source.text, start, mode.check.span.start))[-1]
+            yield Field(label, start, checked.start())
+            period = _after("EVERY", span, mode.check.span.start)
+            yield Field("checked every", period, colon, hint=_UNCHECKED, erase=(checked.start(), colon))
+        else:
+            yield Field(label, start, colon)
+            yield Field("checked every", colon, colon, " CHECKED EVERY ", hint=_UNCHECKED)
     if effects:
         yield _rest("effects", mode, effects[0].span.start)._replace(erase=(colon, span.end - 1))
     else:

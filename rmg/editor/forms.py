@@ -29,7 +29,7 @@ def groups_of(work: Workspace, box: Box | None) -> list[Group]:
     """For a box; or for the block itself, with those of its statements that have no box."""
     if box is None or isinstance(box.statement, t.Port):
         assert work.block
-        drawn = (t.Instance, t.Sentence, t.Unreliable) if work.block.is_intermediate else ()
+        drawn = (t.Instance, t.Sentence, t.Phases, t.Unreliable) if work.block.is_intermediate else ()
         rest = (one for one in work.block.statements if not isinstance(t.unrepeated(one), drawn))
         return [Group("Parameters", header_fields(work.block)), *(Group(*fields_of(one), one) for one in rest)]
     if isinstance(inner := t.unrepeated(box.statement), t.Instance):

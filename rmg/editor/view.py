@@ -71,7 +71,10 @@ def view(document: Document, text: str, block: str, instance: str, failed: Seque
         return {"problems": [problem(one, own) for one in failure.diagnostics], "readable": False}
     system, found, question = _compiled(work)
     modelled = system.require_blocks().modelled if system else None
-    failed, snapshot = _traced(system, failed)
+    try:
+        failed, snapshot = _traced(system, failed)
+    except ModelError as failure:
+        failed, snapshot, found = (), None, [*found, *failure.diagnostics]
     page: Json = {
         "readable": True,
         "solvable": system is not None,
@@ -185,7 +188,8 @@ def _box(work: Workspace, box: Box, modelled: ModelledDesign | None) -> Json:
         "lines": _lines(box.span),
         "form": form_of(work, box),
         "members": [
-            {"path": one.path, "modes": list(models[one].modes[1:]) if one in models else []} for one in members
+            {"path": one.path, "modes": list(models[one].modes[1:]) if one in models and one.declared else []}
+            for one in members
         ],
     }
 

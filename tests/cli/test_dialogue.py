@@ -8,6 +8,7 @@ from functools import partial
 import pytest
 from reasoning_models import CHECK, CHECKED, ISOLATION, LANES, P
 from support import at_least, close, system
+from timed_models import checked, missed_glitch
 
 pexpect = pytest.importorskip("pexpect")
 CHOICE = "Your choice [1]: "
@@ -105,3 +106,12 @@ def test_long_work_shows_progress_and_stops_on_ctrl_c(write):
     child.expect(r"exploring: [\d,]+ states")
     child.sendintr()
     assert "Unreliability" not in finish(child, 130)
+
+
+def test_a_split_drawn_each_time_is_proposed_where_the_overlap_recurs(write):
+    child = start(write(checked(check=CHECK.format("ASSUME y = GOOD IF x:g;"))))
+    child.expect_exact(CHOICE)
+    assert re.search(r"6  split.*drawn once.*\s+7  split.*each time.*\s+\(proposed for a split", child.before)
+    child.sendline("7")
+    reply(child, ("good [0]", ""), ("bad [0]", "25"), ("nil [75]", ""))
+    assert unreliability(finish(child)) == close(missed_glitch(0.25), 7)

@@ -57,7 +57,9 @@ function blockForm(block) {
     h("h2", {}, block.name, h("small", {}, block.system ? "system" : "block")),
     block.from && h("div", { class: "row" }, button("Copy into this file", copy)),
     groups(block.form, "", Boolean(block.from)),
-    block.system && !timed && button("Set the mission time", () => edit({ do: "add", kind: "time" })),
+    block.system && h("div", { class: "row" },
+      !timed && button("Set the mission time", () => edit({ do: "add", kind: "time" })),
+      button("Add phases", () => edit({ do: "add", kind: "phases" }))),
   ];
 }
 
