@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import rmg
-from rmg.compiler.local.questions import Ask
+from rmg.compiler.local.questions import Answer, Ask
 from rmg.compiler.locating import answers_beside
 
 from . import dialogue, progress
@@ -26,7 +26,7 @@ def asking(models: Sequence[str], given: Given) -> Iterator[Ask | None]:
         return
     kept, where = [], " and ".join(dict.fromkeys(map(str, files)))
 
-    def ask(question: rmg.Question) -> str | Mapping[str, float]:
+    def ask(question: rmg.Question) -> Answer:
         progress.wipe()
         answer = dialogue.ask(question)
         if question.kind != "input":

@@ -17,6 +17,7 @@ from rmg.compiler.local.questions import Answers, Ask
 from rmg.compiler.syntax.loader import load_program
 from rmg.compiler.syntax.tree import Block
 
+from .checks.splits import with_recurrence
 from .compilation import Compilation
 from .locating import locate
 from .parsed import ParsedFile, answers_file, block_named, checked_settings
@@ -51,7 +52,7 @@ def compile_block(file: ParsedFile, top: Block, ask: Ask | None = None, *, any_i
         compilation = with_answers(file.answers.answers)
         # 5. Ask what is open. An answer may raise or remove other questions, so pass 4 runs again after each.
         while question := next_question(compilation, only_required=not ask):
-            record_answer(question, compilation, file.answers, ask)
+            record_answer(with_recurrence(question, compilation), compilation, file.answers, ask)
             compilation = with_answers(file.answers.answers)
         return compilation
     found = [*file.answers.warnings, *log.diagnostics]

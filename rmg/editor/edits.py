@@ -92,7 +92,7 @@ def add_statement(work: Workspace, kind: str) -> Edit:
     if kind == "phases":
         name = work.fresh("flight")
         statement = f"PHASE {name} = climb FOR 20 min, cruise FOR 3 h;"
-        return Edit([_appended(block, statement, (t.Ports, t.Phases))], f"phases {name}")
+        return Edit([_appended(block, statement, (t.Ports, t.Phases))], f"phase {name}")
     source = inputs[0] if inputs else "GOOD"
     statements = {
         "input": (f"INPUT {work.fresh('x')};", (t.Ports,)),

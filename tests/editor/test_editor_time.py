@@ -57,12 +57,12 @@ def test_a_test_interval_is_added_kept_and_removed(write):
 def test_phases_are_a_box_that_is_wired_changed_and_removed(write):
     document = Document(write(FLIGHT))
     page = view(document, FLIGHT, "", "", [])
-    assert ("phases stage", "e") in [(wire["source"], wire["target"]) for wire in page["wires"]]
-    assert [member["modes"] for member in page["boxes"]["phases stage"]["members"]] == [[]]
-    assert set_field(document, FLIGHT, "", "phases", "taxi FOR 1", "phases stage") == flight("taxi FOR 1")
-    wire = {"do": "connect", "source": "phases stage", "out": "", "target": "condition lost", "into": ""}
+    assert ("phase stage", "e") in [(wire["source"], wire["target"]) for wire in page["wires"]]
+    assert [member["modes"] for member in page["boxes"]["phase stage"]["members"]] == [[]]
+    assert set_field(document, FLIGHT, "", "phases", "taxi FOR 1", "phase stage") == flight("taxi FOR 1")
+    wire = {"do": "connect", "source": "phase stage", "out": "", "target": "condition lost", "into": ""}
     assert "lost IF stage = climb AND (y:n);" in edited(document, FLIGHT, "", wire)["text"]
-    assert "PHASE" not in edited(document, FLIGHT, "", {"do": "remove", "box": "phases stage"})["text"]
+    assert "PHASE" not in edited(document, FLIGHT, "", {"do": "remove", "box": "phase stage"})["text"]
 
 
 @needs_browser

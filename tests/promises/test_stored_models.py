@@ -101,6 +101,18 @@ EXPECTED = {
         "fast_recovery": 0.1 * failed(0.2, 10),
         "timed_recovery": 0.1,
     },
+    "time.sysd": {
+        "at_once": 0.1 * failed(0.1, 10),
+        "recovery": failed(0.1, 10),
+        # There are three pulses.
+        "each_time": 1 - 0.9**3,
+        "answered_each_time": 1 - 0.8**3,
+        "checked": 1 - (1 - failed(0.1, 2) ** 2) ** 5,
+        "dates": 1 - 0.5 * 0.8,
+        "phases": failed(0.05, 1),
+        "ageing": failed(1, 0.5**2 + 2 * 0.25**3 + 0.05),
+        "ageing_parameter": failed(1, 0.1),
+    },
     "words_as_blocks.sysd": {"lost": failed(27e-3, 10), "named": failed(1e-3, 10) ** 2},
     "words_as_macros.sysd": {"lost": failed(0.01, 10)},
     "words_as_modes.sysd": {"lost": in_turn([27e-3, 0.1], 10), "last": equal_stages(27, 2, 10)},

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from rmg.base.diagnostics import Diagnostic, ModelError, UsageError
-from rmg.compiler.checks.splits import with_recurrence
 from rmg.compiler.compilation import Compilation
 from rmg.compiler.local.questions import Ask, Question
 
@@ -30,7 +29,7 @@ def next_question(compilation: Compilation, *, only_required: bool = False) -> Q
 
 
 def record_answer(question: Question, compilation: Compilation, file: AnswersFile, ask: Ask | None) -> None:
-    answer = ask(with_recurrence(question, compilation)) if ask else None
+    answer = ask(question) if ask else None
     if answer is None and question.proposal is None:
         required = (key for key, one in compilation.modelled.questions.items() if one.kind == "recovery")
         raise ModelError(map(unanswered, compilation.open_questions(required)))

@@ -17,7 +17,7 @@ from rmg.base.diagnostics import (
     listing,
 )
 from rmg.base.expressions.build import rewrite
-from rmg.base.expressions.tree import NOW, TRUE, Expr, Op, Truth, names, walk
+from rmg.base.expressions.tree import NOW, TRUE, Expr, Number, Op, Truth, names, walk
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.loader import Macros
 
@@ -77,15 +77,36 @@ def unroll(
 
 
 def _without_ageing(condition: t.Term, resolver: SentenceResolver) -> Expr:
-    """All that can be required of a value that changes with time is that it is written as another, or is not."""
+    """All that can be required of a value that changes with time is `>= 0`, or that it is written as another."""
 
     def decided(node: Expr) -> Expr | None:
-        if isinstance(node, Op) and node.op in ("=", "<>") and NOW in walk(node) and not names(node):
-            return Truth((node.args[0] == node.args[1]) == (node.op == "="))
+        match node:
+            case Op("=" | "<>" as op, (left, right)) if NOW in walk(node) and not names(node):
+                return Truth((left == right) == (op == "="))
+            case Op(">=", (value, Number(0))) if NOW in walk(value) and all(map(_keeps_sign, walk(value))):
+                return TRUE
         return None
 
     found = rewrite(resolver.for_rate().guard(condition), decided)
     return resolver.guard(condition) if NOW in walk(found) else found
+
+
+def _keeps_sign(node: Expr) -> bool:
+    if isinstance(node, Number):
+        return node.value >= 0
+    return isinstance(node, Op) and node.op in (
+        "NOW",
+        "WEIBULL",
+        "+",
+        "*",
+        "/",
+        "**",
+        "MOD",
+        "EXP",
+        "SQRT",
+        "MIN",
+        "MAX",
+    )
 
 
 def check_requirement(statement: t.Require, resolver: SentenceResolver, used_at: Span | None) -> Requirement | None:

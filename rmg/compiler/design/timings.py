@@ -56,10 +56,10 @@ def _warn_of_hidden_now(rate: t.Term, resolver: NumberResolver) -> None:
 
 def says_once(due: t.Due) -> bool:
     """Whether it is spelt AT ONCE or AT ONCE(), whatever the names mean."""
-    word = (
-        due.first.name if isinstance(due.first, t.Call) and not due.first.args else due.first and t.word_of(due.first)
-    )
-    return due.period is None and word is not None and word.key == "once"
+    if due.period or not due.first:
+        return False
+    word = due.first.name if isinstance(due.first, t.Call) and not due.first.args else t.word_of(due.first)
+    return word is not None and word.key == "once"
 
 
 def _due(due: t.Due, resolver: NumberResolver) -> Immediate | Scheduled:
@@ -76,7 +76,7 @@ def _due(due: t.Due, resolver: NumberResolver) -> Immediate | Scheduled:
         raise error(f"there is no parameter called '{word.text}'", word.span, meant)
     first = due.first or due.period
     assert first
-    return Scheduled(fixed_time(first, resolver), due.period and fixed_time(due.period, resolver), share)
+    return Scheduled(fixed_time(first, resolver), fixed_time(due.period, resolver) if due.period else None, share)
 
 
 def fixed_time(term: t.Term, resolver: NumberResolver) -> Expr:
