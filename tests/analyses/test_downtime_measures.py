@@ -62,6 +62,7 @@ def test_a_model_with_constant_rates(write):
 @pytest.mark.parametrize("kind", [".ast", ".mod"])
 def test_nasa_files(write, kind):
     result = rmg.load(write(CLEAN[kind], f"model{kind}")).solve(measures=["pfdavg", "pfh"])
+    assert any("go on in the death states" in one.what for one in result.assumptions) == (kind == ".ast")
     assert result.measures["pfh"] == close(failed(2e-3, 10) / 10)
     assert result.measures["pfdavg"] == close(time_down(2e-3, 10) / 10)
 

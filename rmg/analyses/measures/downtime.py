@@ -38,8 +38,12 @@ def measured(source: Source, measure: Measure, times: Sequence[float], options: 
 
 
 def assumptions_behind(source: Source, downtime: Downtime, options: Options) -> tuple[Assumption, ...]:
-    found = dict.fromkeys([*source.model(options.unreduced).assumptions, *downtime.assumptions])
-    return source.checked_assumptions(found, options)
+    model = source.model(options.unreduced)
+    found = [*model.assumptions, *downtime.assumptions]
+    # Rules that were written for a language in which failure is final may end one by accident.
+    if not (source.blocks or model.explicit):
+        found.append(Assumption(source.name, "its rules go on in the death states, and can end a failure", "proposed"))
+    return source.checked_assumptions(dict.fromkeys(found), options)
 
 
 def require_time(measure: Measure, times: Sequence[float]) -> None:
