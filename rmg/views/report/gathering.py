@@ -81,7 +81,7 @@ def report(
     source = only_case(cases)
     time = source.mission_hours(mission)
     timed = not (source.series and options.condition is None) and source.model(options.unreduced).varies_in_time
-    (result,) = solve(source, [time], replace(options, best_effort=timed))
+    (result,) = solve(source, [mission], replace(options, best_effort=timed))
     none = Missing("the model is given by its states, and has no components")
     contents = Contents(
         result=result,
