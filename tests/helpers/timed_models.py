@@ -219,6 +219,11 @@ AGEING = {
     "a used part": (ageing("WEIBULL(2, 20 h, NOW + age)", "age = 5 h"), failed(1, 0.75**2 - 0.25**2)),
     "a part that is replaced": (ageing("WEIBULL(3, 20, NOW MOD p)", "p = 4 h"), failed(1, 2 * 0.2**3 + 0.1**3)),
     "a part that is never replaced": (ageing("WEIBULL(3, 20, NOW MOD p)", "p = INF"), failed(1, 0.125)),
+    "a scale of INF": (ageing("0.01 + WEIBULL(2, life)", "life = INF"), failed(0.01, 10)),
+    "functions of the time": (
+        ageing("r * (NOW / 1 h) ** 2 + r * EXP(NOW / t) + r * SQRT(NOW / 10 h)", "r = 1 / 1000 h, t = 5 h"),
+        failed(1e-3, 1000 / 3 + 5 * math.expm1(2) + 20 / 3),
+    ),
     "a fixed age": (ageing("WEIBULL(2, 20, 5)"), failed(0.025, 10)),
     "a rising rate": (ageing("1e-3 * NOW + r", "r = 1 / 100 h"), failed(1, 0.15)),
     "a hazard written out": (ageing("2 * NOW / life ** 2", "life = 20 h"), failed(1, 0.25)),

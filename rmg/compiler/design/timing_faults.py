@@ -29,7 +29,7 @@ def timing_fault(timing: Timing) -> str | None:
 
 def weibull_fault(shape: Expr, scale: Expr, age: Expr) -> str | None:
     for name, part in (("shape", shape), ("scale", scale)):
-        if isinstance(part, Number) and not 0 < part.value < math.inf:
+        if isinstance(part, Number) and (part.value <= 0 or (name, part.value) == ("shape", math.inf)):
             return f"the {name} of WEIBULL cannot be {number_text(part.value)}"
     if isinstance(first := with_time(age, ZERO), Number) and first.value < 0:
         return f"the age in WEIBULL is negative at the start: {first.value:.6g}"

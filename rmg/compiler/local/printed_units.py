@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from rmg.base.expressions.arithmetic import ExactFloat, calculate
 from rmg.base.expressions.build import apply, number, rewrite
 from rmg.base.expressions.text import number_text
-from rmg.base.expressions.tree import ARITHMETIC, FUNCTIONS, NOW, Expr, Op, Symbol, walk
+from rmg.base.expressions.tree import ARITHMETIC, FUNCTIONS, NOW, Expr, Number, Op, Symbol, walk
 from rmg.base.units import ANY_UNIT, COUNT, ELAPSED, Dimension, of_product, of_sum, of_unit
 from rmg.compiler.design.dimensions import as_written
 from rmg.compiler.design.types import Parameter
@@ -19,7 +19,7 @@ _HOUR = Symbol("1 h")
 def value_with_unit(parameter: Parameter) -> Expr:
     power = parameter.dimension.power
     if parameter.ages:
-        return with_units(parameter.term, power, {})
+        return with_units(parameter.term, power, {}) if parameter.dimension.has_unit else parameter.term
     for unit, in_an_hour in (("h", 1), ("s", 3600)) if power == 1 and 0 <= parameter.value < math.inf else ():
         if not isinstance(value := calculate("*", [parameter.value, in_an_hour]), ExactFloat):
             return Symbol(f"{number_text(value)} {unit}")
@@ -56,6 +56,17 @@ def _times_hours(expr: Expr, power: float) -> Expr:
     return Op("*" if power > 0 else "/", (expr, apply("**", _HOUR, number(abs(power))))) if power else expr
 
 
+def _of_ageing_function(call: Op, first: Dimension, units: Mapping[str, Dimension]) -> Dimension | None:
+    match call:
+        case Op("SQRT"):
+            return first.raised(0.5)
+        case Op("**", (_, Number(exponent))) if abs(exponent) < 99 and (first.power or not first.has_unit):
+            return first.raised(exponent)
+        case Op("EXP" | "LN", (inner,)) if _fits(inner, 0, units):
+            return ANY_UNIT
+    return None
+
+
 def _fits(expr: Expr, power: float, units: Mapping[str, Dimension]) -> bool:
     found = _dimension(expr, units)
     return found is not None and as_written(found).agreement_with(of_unit(power)) == "fits"
@@ -77,6 +88,8 @@ def _dimension(expr: Expr, units: Mapping[str, Dimension]) -> Dimension | None:
         return COUNT
     if expr.op in ("*", "/"):
         return of_product(expr.op, *parts)
+    if expr.op in ("**", "SQRT", "EXP", "LN") and NOW in walk(expr):
+        return _of_ageing_function(expr, parts[0], units)
     if expr.op in ("**", "SQRT", "EXP", "LN"):
         return of_unit(0) if not any(part.power for part in parts) else None
     joint = of_sum(parts)
