@@ -16,6 +16,7 @@ from rmg.analyses.unreliability.options import SolveOptions
 from rmg.base.diagnostics import Diagnostic, ModelError, UsageError, did_you_mean, error, listing
 from rmg.base.expressions.build import any_of, number, substitute, total
 from rmg.base.expressions.text import rounded_text
+from rmg.base.expressions.timing import Ageing, Scheduled
 from rmg.base.expressions.tree import Expr, Number
 from rmg.engines.algebra import closed_forms
 from rmg.engines.algebra.printing import formula_texts
@@ -33,6 +34,9 @@ from rmg.engines.chain.explore import explore
 from rmg.engines.chain.limits import TooLarge
 from rmg.engines.chain.states import StateBatch
 from rmg.engines.chain.types import Chain
+from rmg.formats.constant_rates import without_never_due
+from rmg.formats.settling.model import settled_model
+from rmg.model.features import refuse_features
 from rmg.model.types import GlobalModel
 from rmg.sources.opening import reopened
 from rmg.sources.source import Source
@@ -74,16 +78,18 @@ def _formula(
     """With `merged`, the equal parameters of separate instances are one symbol, which makes it shorter."""
 
     def model_of(one: Source) -> GlobalModel:
-        return (one.model if merged else one.as_written)(options)
+        return without_never_due((one.model if merged else one.as_written)(options))
 
     model = model_of(source)
+    hint = "rmg solve gives its numbers, and with --measure sensitivity how they depend on each parameter"
+    refuse_features(model.rules, (Scheduled, Ageing), "rmg formula", hint)
     chain = _chain(model, of)
     if len(chain.general) or model.prunes:
         raise error(
             "a model with <mean, sd> times or prune states has bounds, and no closed form",
             hint="write FAST 1 / mean, or use rmg solve",
         )
-    terms = SymbolicChain(chain, _free(source, chain, of, symbols, model_of))
+    terms = SymbolicChain(chain, _free(source, model, chain, of, symbols, model_of))
     t = sympy.Dummy(unused_name("t", (one.name for one in terms.symbols.values() if one.name.islower())), positive=True)
     equal: dict[SympyExpr, SympyExpr] = {}
     while True:
@@ -152,9 +158,15 @@ def _provisos(
 
 
 def _chain(model: GlobalModel, of: str) -> Chain:
+    """Its rules hold the chances of the transitions in no time. Any other kind is left as it is."""
     most = _MOST_FOR_LEADING if of == "leading" else _MOST_STATES
+
+    def explored(one: GlobalModel) -> Chain:
+        return explore(replace(one, deaths={}) if "avail" in of else one, most)
+
     try:
-        return explore(replace(model, deaths={}) if "avail" in of else model, most)
+        chain = explored(model)
+        return chain if (settled := settled_model(model, chain)) is model else explored(settled)
     except TooLarge:
         hint = (
             "take a part of the design, or use rmg solve"
@@ -166,11 +178,16 @@ def _chain(model: GlobalModel, of: str) -> Chain:
 
 
 def _free(
-    source: Source, chain: Chain, of: str, wanted: Sequence[str] | None, model_of: Callable[[Source], GlobalModel]
+    source: Source,
+    model: GlobalModel,
+    chain: Chain,
+    of: str,
+    wanted: Sequence[str] | None,
+    model_of: Callable[[Source], GlobalModel],
 ) -> list[str]:
     """The parameters that can stay symbols: nudging one keeps the states, and gives the rates that its symbol says."""
-    plain = {one.name: one.value for one in chain.model.constants if isinstance(one.formula, Number) and one.value}
-    settable = source.settable_parameters(chain.model)
+    plain = {one.name: one.value for one in model.constants if isinstance(one.formula, Number) and one.value}
+    settable = source.settable_parameters(model)
     # A block's own parameter is nudged in the global model only, so a small whole one, which may be a count, is not.
     known = [name for name, value in plain.items() if name in settable or value % 1 or value > _MOST_COUNTED]
     spellings = {
@@ -188,12 +205,10 @@ def _free(
         verdicts = []
         for value in (plain[name] * (1 - _NUDGE), plain[name] * (1 + _NUDGE)):
             try:
-                model = (
-                    model_of(reopened(source, {name: value})) if name in settable else _with(chain.model, name, value)
-                )
-                if model is None:
+                nudged = model_of(reopened(source, {name: value})) if name in settable else _with(model, name, value)
+                if nudged is None:
                     continue
-                other = _chain(model, of)
+                other = _chain(nudged, of)
             except (ModelError, UsageError):
                 continue
             verdicts.append(terms.matches(other, {**terms.values, terms.symbols[name]: simplest_fraction(value)}))
@@ -230,7 +245,7 @@ def _derived(
         return closed_forms.mttf(algebra), {}
     if of == "leading":
         fast = [
-            model.rules[rule].timing.fast or rate * time > _OFTEN
+            chain.model.rules[rule].timing.fast or rate * time > _OFTEN
             for rule, rate in zip(chain.rule.tolist(), chain.weight, strict=True)
         ]
         return closed_forms.leading_terms(algebra, fast, t, time), {}

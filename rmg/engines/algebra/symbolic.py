@@ -16,11 +16,11 @@ from sympy.polys.fields import sfield
 
 from rmg.base.diagnostics import ModelError, error
 from rmg.base.expressions.arithmetic import ExactFloat
-from rmg.base.expressions.timing import Exponential, General
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.base.expressions.tree import Expr, Number, Op, Symbol, names
 from rmg.engines.chain.states import StateBatch
 from rmg.engines.chain.types import Chain
-from rmg.model.types import Violation
+from rmg.model.types import Rule, Violation
 
 # A SymPy expression, and an element of SymPy's field of rational functions.
 SympyExpr = Any
@@ -94,6 +94,11 @@ def too_long() -> FormulaTooLong:
     return FormulaTooLong(error("the closed form of this model is too long to be of use", hint=hint).diagnostics)
 
 
+def _lasting(rule: Rule) -> Exponential | General | Violation:
+    assert not isinstance(rule.timing, Ageing | Immediate | Scheduled), "removed or refused before"
+    return rule.timing
+
+
 class SymbolicChain:
     """A chain's weights and initial probabilities as SymPy expressions, with the constants in `free` as symbols.
 
@@ -116,7 +121,7 @@ class SymbolicChain:
         self.taken_as_numbers: set[str] = set()
         self.sign_dependent: set[SympyExpr] = set()
         batches = cache(lambda state: StateBatch(chain.layout, chain.states[state : state + 1]))
-        timings: list[Exponential | General | Violation] = [rule.timing for rule in chain.model.rules]
+        timings = [_lasting(rule) for rule in chain.model.rules]
         self.rates = [
             self._term(timings[rule].weight, batches(source))
             for rule, source in zip(chain.rule.tolist(), chain.source.tolist(), strict=True)

@@ -91,7 +91,7 @@ def _probabilities(chain: Chain, times: Sequence[float], *, all_states: bool) ->
         starts = (chain.start_range[0], chain.start, chain.start_range[1])
         chains = (replace(chain, start=start, start_range=None) for start in starts)
         found = (_probabilities(one, times, all_states=all_states) for one in chains)
-        how = "; the ends of the initial intervals give the bounds, and their middles the estimate"
+        how = "; the ends of the initial intervals give the bounds, and a value within each the estimate"
         return [
             (replace(middle, lower=least.lower, upper=most.upper), method + how)
             for (least, _), (middle, method), (most, _) in zip(*found, strict=True)

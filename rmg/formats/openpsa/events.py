@@ -16,9 +16,10 @@ from rmg.base.expressions.tree import ONE, Expr, Number
 from rmg.formats.folding import ConstantFolder
 
 from .gates import Event, Gates, Node
-from .parts import Part, State
+from .laws import departure
+from .parts import Move, Part, State
 
-# The probability of each of a part's states at the mission time.
+# The probability of each of a part's states at the mission time. It may refuse.
 PartSolver = Callable[[Part], Sequence[float]]
 
 
@@ -29,7 +30,14 @@ class _Branching:
     otherwise: _Tree
 
 
-_Tree = _Branching | State
+@dataclass(frozen=True)
+class _Leaf:
+    """The part is in one of these states. No event tells which."""
+
+    states: tuple[State, ...]
+
+
+_Tree = _Branching | _Leaf
 
 
 @dataclass(frozen=True)
@@ -39,22 +47,31 @@ class _Option:
     tree: _Tree
 
 
-class PartEvents:
-    """A part that moves at most once has `symbolic` events. Any other gets numbers for the one mission time."""
+class Indistinct(Exception):
+    """A condition tells apart states of the part for which its distribution has one event."""
 
-    def __init__(self, part: Part, constants: ConstantFolder, solver: PartSolver) -> None:
+    def __init__(self, part: Part) -> None:
+        super().__init__(part.name)
+        self.part = part
+
+
+class PartEvents:
+    """The events are `symbolic` where a built-in distribution fits. Otherwise they are numbers for the one time."""
+
+    def __init__(self, part: Part, constants: ConstantFolder, solver: PartSolver, *, as_numbers: bool = False) -> None:
         self._part = part
         self._constants = constants
-        self._exits: dict[State, dict[State, list[Expr]]] = defaultdict(lambda: defaultdict(list))
+        exits: dict[State, list[Move]] = defaultdict(list)
         for move in part.moves:
-            self._exits[move.source][move.target].append(move.rate)
-        self.symbolic = not any(move.target in self._exits for move in part.moves)
+            exits[move.source].append(move)
+        self.departures = {state: departure(state, exits, constants) for state in part.start if state in exits}
+        self.symbolic = all(self.departures.values()) and not as_numbers
         if self.symbolic:
             drawn = [_Option(part.describe(state), chance, self._from(state)) for state, chance in part.start.items()]
             self._tree = self._choice(drawn, "starts with", "", whole=ONE)
         else:
             found = sorted(zip(part.states, solver(part), strict=True))
-            options = [_Option(part.describe(state), number(chance), state) for state, chance in found if chance > 0]
+            options = [_Option(part.describe(state), number(p), _Leaf((state,))) for state, p in found if p > 0]
             self._tree = self._choice(options, "ends with", "")
 
     def within(self, states: Collection[State], gates: Gates) -> Node:
@@ -63,7 +80,10 @@ class PartEvents:
         def node(tree: _Tree) -> Node:
             if isinstance(tree, _Branching):
                 return gates.either_way(tree.event, node(tree.then), node(tree.otherwise))
-            return tree in states
+            inside = [state in states for state in tree.states]
+            if any(inside) != all(inside):
+                raise Indistinct(self._part)
+            return inside[0]
 
         shown = [self._part.describe(state) for state in self._part.states if state in states]
         found = node(self._tree)
@@ -71,16 +91,18 @@ class PartEvents:
 
     def _from(self, state: State) -> _Tree:
         part = self._part
-        options = [_Option(part.describe(to), total(rates), to) for to, rates in self._exits.get(state, {}).items()]
-        if not options:
-            return state
+        if not (away := self.departures.get(state)):
+            return _Leaf((state,))
+        options = [
+            _Option(" or ".join(map(part.describe, states)), weight, _Leaf(states))
+            for states, weight in away.places.items()
+        ]
         origin = f", if it starts with {part.describe(state)}" if len(part.start) > 1 else ""
         modes = listing([option.name for option in options], "or")
         name = f"{part.name} {'fails' if options[1:] else modes}"
-        event = Event(
-            name, f"{part.name} goes to {modes}{origin}", total(one.weight for one in options), exponential=True
-        )
-        return _Branching(event, self._choice(options, "fails to", f" it leaves {part.describe(state)}"), state)
+        event = Event(name, f"{part.name} {'goes to' if away.law.exposure else 'is in'} {modes}{origin}", away.law)
+        then = self._choice(options, "fails to", f" it leaves {part.describe(state)}")
+        return _Branching(event, then, _Leaf((state,)))
 
     def _choice(self, options: Sequence[_Option], verb: str, given: str, whole: Expr | None = None) -> _Tree:
         """Halves the options. The event is the less likely half, so that no small number comes from 1 - p."""

@@ -9,15 +9,16 @@ from dataclasses import dataclass
 
 from rmg.base.expressions.tree import Expr
 
+from .laws import Law
+
 
 @dataclass(frozen=True, eq=False)
 class Event:
-    """A basic event. `chance` is its rate if it is `exponential`, else its probability."""
+    """A basic event. `chance` is its probability, or the law that gives it."""
 
     name: str
     about: str
-    chance: Expr
-    exponential: bool = False
+    chance: Expr | Law
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,20 +8,25 @@ from dataclasses import dataclass, field
 
 import networkx as nx
 
-from rmg.base.diagnostics import ModelError, Span, error
+from rmg.base.diagnostics import Diagnostic, ModelError, Span, error
 from rmg.base.expressions.arithmetic import compare
 from rmg.base.expressions.build import number, product, rewrite, total
-from rmg.base.expressions.timing import Exponential, General, number_fault
-from rmg.base.expressions.tree import FALSE, ONE, Expr, Is, Number, Symbol, Truth, names
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled, number_fault
+from rmg.base.expressions.tree import FALSE, NOW, ONE, ZERO, Expr, Is, Number, Symbol, Truth, names, walk
 from rmg.engines.bdd.part_chains import MAX_PART_STATES
 from rmg.formats.folding import ConstantFolder
+from rmg.model.features import feature_name
 from rmg.model.types import Draw, GlobalModel, Rule, Updates, Variable, Violation
 
 State = tuple[int, ...]
 
 
-def refusal(message: str, span: Span | None = None, hint: str = "") -> ModelError:
-    return error(message, span, hint or "a .prism or .mod file can hold this model, and rmg solve can solve it")
+class NoTree(ModelError):
+    """Its hint names the files that can hold the model instead, provided that its rates are constant."""
+
+
+def refusal(message: str, span: Span | None = None, files: str = ".prism or .mod file") -> NoTree:
+    return NoTree([Diagnostic("error", message, span, f"a {files} can hold this model, and rmg solve can solve it")])
 
 
 @dataclass(frozen=True)
@@ -29,13 +34,20 @@ class Move:
     source: State
     target: State
     rule: Rule
-    rate: Expr
+    # The rule's, as it is in the source.
+    timing: Exponential | Ageing | Scheduled
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether it has a constant rate. Any other kind depends on the time."""
+        return isinstance(self.timing, Exponential)
 
 
 @dataclass(eq=False)
 class Part:
     """Variables of one block that change with no regard to any other. `start` gives each drawn state's probability.
 
+    `actors` change it, and read its `definitions`.
     It is `faulty` if a rule was left out in some state, where it would break a range or has no valid rate.
     """
 
@@ -44,10 +56,16 @@ class Part:
     states: list[State] = field(default_factory=list)
     moves: list[Move] = field(default_factory=list)
     faulty: bool = False
+    actors: list[Rule | Draw] = field(default_factory=list)
+    definitions: dict[str, Expr] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
         return self.variables[0].owner
+
+    @property
+    def varies_in_time(self) -> bool:
+        return not all(move.is_constant for move in self.moves)
 
     def describe(self, state: State) -> str:
         return ", ".join(
@@ -112,28 +130,25 @@ def independent_parts(model: GlobalModel) -> list[Part]:
     for name, variable in variables.items():
         explorers[group[name]].part.variables.append(variable)
     for name, actor in actors:
-        explorers[group[name]].actors.append(actor)
+        explorers[group[name]].part.actors.append(actor)
     for name, condition in model.definitions.items():
         if len(owners := {group[read] for read in reads[name]}) == 1:
-            explorers[owners.pop()].definitions[name] = condition
+            explorers[owners.pop()].part.definitions[name] = condition
     return [explorer.explore() for explorer in explorers.values()]
 
 
 def _refusal_of_recovery(rule: Rule) -> ModelError:
     example = rule.owner if rule.derived else rule.label
-    timing: Exponential | General | Violation = rule.timing
-    exact = ".mod file for SURE" if isinstance(timing, General) else ".prism or .mod file"
-    return refusal(
-        f"a fault tree cannot express a recovery that races with failures, such as '{example}'",
-        rule.span,
-        f"a {exact} can hold this model, and rmg solve can solve it",
-    )
+    timing: Exponential | General | Ageing | Immediate | Scheduled | Violation = rule.timing
+    what = feature_name(timing) if isinstance(timing, Immediate) else "a recovery that races with failures"
+    files = ".mod file for SURE" if isinstance(timing, General) else ".prism or .mod file"
+    return refusal(f"a fault tree cannot express {what}, such as '{example}'", rule.span, files)
 
 
 def _refuse_unless_local(actor: Rule | Draw, touched: list[Variable]) -> None:
     span, what = (actor.span, f"'{actor.label}'") if isinstance(actor, Rule) else (None, f"a draw of {actor.owner}")
-    # Only a rate gives a basic event, so any other kind is refused.
-    if isinstance(actor, Rule) and (actor.derived or not isinstance(actor.timing, Exponential)):
+    # Only rates and dates give basic events, so any other kind is refused.
+    if isinstance(actor, Rule) and (actor.derived or not isinstance(actor.timing, Exponential | Ageing | Scheduled)):
         raise _refusal_of_recovery(actor)
     if len({variable.owner for variable in touched}) > 1:
         tied = f"{touched[0].owner} to {touched[1].owner}"
@@ -144,18 +159,16 @@ class _Explorer:
     def __init__(self, constants: ConstantFolder) -> None:
         self._constants = constants
         self.part = Part([])
-        self.actors: list[Rule | Draw] = []
-        self.definitions: dict[str, Expr] = {}
 
     def explore(self) -> Part:
         part = self.part
-        if not any(name in self.definitions for actor in self.actors for name in names(*actor.expressions)):
-            self.definitions = {}
+        if not any(name in part.definitions for actor in part.actors for name in names(*actor.expressions)):
+            part.definitions = {}
         self._draw()
         part.states, seen = list(part.start), set(part.start)
         for state in part.states:
-            view = part.view(state, self.definitions)
-            for rule in self.actors:
+            view = part.view(state, part.definitions)
+            for rule in part.actors:
                 if isinstance(rule, Rule) and (move := self._move(state, rule, view)):
                     if rule.timing.fast and not rule.failure and state not in part.start:
                         raise _refusal_of_recovery(rule)
@@ -169,10 +182,10 @@ class _Explorer:
     def _draw(self) -> None:
         part = self.part
         part.start = {tuple(variable.start for variable in part.variables): ONE}
-        for draw in (one for one in self.actors if isinstance(one, Draw) for _ in range(one.repeats)):
+        for draw in (one for one in part.actors if isinstance(one, Draw) for _ in range(one.repeats)):
             shares: dict[State, list[Expr]] = defaultdict(list)
             for state, chance in part.start.items():
-                view = part.view(state, self.definitions)
+                view = part.view(state, part.definitions)
                 for option in draw.options:
                     share = self._constants.valued(option.probability)
                     if isinstance(share, Number) and share.value > 0:
@@ -184,15 +197,23 @@ class _Explorer:
     def _move(self, state: State, rule: Rule, view: Callable[[Expr], Expr]) -> Move | None:
         if self._constants.valued(view(rule.guard)) == FALSE:
             return None
-        timing: Exponential | General | Violation = rule.timing
-        if isinstance(timing, Exponential):
-            value = self._constants.valued(rate := view(timing.rate))
-            if isinstance(value, Number) and not number_fault("rate", value.value):
-                after = self._after(state, rule.updates, view) if value.value else state
-                if after is not None:
-                    return None if after == state else Move(state, after, rule, rate)
+        assert isinstance(rule.timing, Exponential | Ageing | Scheduled), "any other kind was refused"
+        timing = rule.timing.map(view)
+        value = self._constants.valued(timing.weight)
+        if isinstance(timing, Ageing) and isinstance(value, Number):
+            timing = Exponential(rewrite(timing.rate, self._without_time))
+        if isinstance(timing, Ageing) or (
+            isinstance(value, Number) and not number_fault(timing.part_names[0], value.value)
+        ):
+            after = state if value == ZERO else self._after(state, rule.updates, view)
+            if after is not None:
+                return None if after == state else Move(state, after, rule, timing)
         self.part.faulty = True
         return None
+
+    def _without_time(self, node: Expr) -> Expr | None:
+        """Drops the ageing that the constants switch off."""
+        return ZERO if NOW in walk(node) and self._constants.valued(node) == ZERO else None
 
     def _after(self, state: State, updates: Updates, view: Callable[[Expr], Expr]) -> State | None:
         values = {variable.name: value for variable, value in zip(self.part.variables, state, strict=True)}

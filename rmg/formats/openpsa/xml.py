@@ -8,16 +8,18 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from xml.sax.saxutils import escape
 
+from rmg.base.expressions.build import number, with_time
 from rmg.base.expressions.text import number_text
-from rmg.base.expressions.tree import Expr, Number, Op, names
+from rmg.base.expressions.tree import NOW, Expr, Number, Op, names
 from rmg.formats.folding import ConstantFolder
 from rmg.formats.identifiers import Identifiers
 from rmg.formats.written import one_line
 from rmg.model.types import GlobalModel
 
 from .gates import Event, Gate, Node
+from .laws import JUST_BEFORE, Law
 
-_TIME = '<parameter name="mission_time"/>'
+_TIMES: dict[Expr, str] = {NOW: "mission_time", JUST_BEFORE: "just_before_mission_time"}
 _OPERATORS = {"+": "add", "-": "sub", "*": "mul", "/": "div", "**": "pow", "LN": "log"}
 # SCRAM computes an exponential event as 1 - exp(-x), which keeps fewer than eight digits below this x.
 _SMALL_EXPOSURE = 1e-8
@@ -81,10 +83,10 @@ class _Writer:
         self._gate_names = gate_names
         self._constants = ConstantFolder(model)
         self._identifiers = Identifiers(reserved)
-        parameters = Identifiers(["mission_time"])
+        parameters = Identifiers(_TIMES.values())
         self._parameters = {constant.name: parameters.new(constant.name) for constant in model.constants}
         self._used: set[str] = set()
-        self._timed = False
+        self._times: set[Expr] = set()
         self._names: dict[Node, str] = {}
         self._unnamed: Counter[str] = Counter()
         self._waiting: deque[tuple[Gate, str]] = deque()
@@ -131,33 +133,41 @@ class _Writer:
                 yield from _definition("basic-event", name, event.about, self._probability(event))
 
     def _probability(self, event: Event) -> list[str]:
-        chance = self._expression(self._constants.portable(event.chance))
-        if not event.exponential:
-            return chance
-        self._timed = True
-        rate = self._constants.valued(event.chance)
-        if not isinstance(rate, Number) or not 0 < rate.value * self._model.time < _SMALL_EXPOSURE:
-            return _element("exponential", [chance, [_TIME]])
-        half = _element("mul", [['<float value="0.5"/>'], chance, [_TIME]])
+        if not isinstance(law := event.chance, Law):
+            return self._portable(law)
+        exposure = law.exposure and with_time(self._constants.valued(law.exposure), number(self._model.time))
+        if not (law.exposure and isinstance(exposure, Number) and 0 < exposure.value < _SMALL_EXPOSURE):
+            return _element(law.element, map(self._portable, law.arguments))
+        half = _element("mul", [['<float value="0.5"/>'], self._portable(law.exposure)])
         factors = [['<int value="2"/>'], _element("sinh", [half]), _element("exp", [_element("neg", [half])])]
         return [
             "<!-- 1 - exp(-x) as 2 sinh(x/2) exp(-x/2), which keeps its digits for a tiny x -->",
             *_element("mul", factors),
         ]
 
+    def _portable(self, expr: Expr) -> list[str]:
+        return self._expression(self._constants.portable(expr))
+
     def parameters(self) -> Iterator[str]:
         defined = []
         for constant in reversed(self._model.constants):
             if constant.name in self._used:
-                body = self._expression(self._constants.portable(constant.formula))
+                body = self._portable(constant.formula)
                 defined.append(_definition("parameter", self._parameters[constant.name], constant.about, body))
-        if self._timed:
+        if JUST_BEFORE in self._times:
+            about = "So that rounding cannot let a test that is due at the mission time count as done."
+            body = _element("mul", map(self._expression, JUST_BEFORE.args))
+            defined.append(_definition("parameter", _TIMES[JUST_BEFORE], about, body, ' unit="hours"'))
+        if self._times:
             about = "The mission time. Put the element system-mission-time here to take the analysis tool's instead."
             body = self._expression(Number(self._model.time))
-            defined.append(_definition("parameter", "mission_time", about, body, ' unit="hours"'))
+            defined.append(_definition("parameter", _TIMES[NOW], about, body, ' unit="hours"'))
         return (line for definition in reversed(defined) for line in definition)
 
     def _expression(self, expr: Expr) -> list[str]:
+        if expr in _TIMES:
+            self._times.add(expr)
+            return [f'<parameter name="{_TIMES[expr]}"/>']
         if isinstance(expr, Op):
             if expr.op in ("MIN", "MAX") and len(expr.args) == 1:
                 return self._expression(expr.args[0])

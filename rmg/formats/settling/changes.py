@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 from rmg.base.expressions.arithmetic import is_integer
 from rmg.base.expressions.build import any_of, apply, linear_form, number, rewrite
 from rmg.base.expressions.tree import COMPARISONS, Expr, Is, Op, Symbol, walk
@@ -11,18 +13,22 @@ from .cases import by_number, definitions_behind
 
 # A definition that is longer after a change keeps a name.
 _MOST_NODES = 12
+_REMEMBERED = 4096
 
 
+@lru_cache(_REMEMBERED)
 def shifted(name: str, steps: float) -> Expr:
     return apply("+" if steps > 0 else "-", Symbol(name), number(abs(steps)))
 
 
+@lru_cache(_REMEMBERED)
 def offset_from(name: str, value: Expr) -> float | None:
     """By how much the value exceeds the variable, if that is a whole number."""
     weights, constant = linear_form(value)
     return constant if weights == {Symbol(name): 1} and is_integer(constant) else None
 
 
+@lru_cache(_REMEMBERED)
 def differs(updates: Updates) -> Expr:
     return any_of(
         apply("<>", Symbol(name), value)
