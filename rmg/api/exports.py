@@ -6,7 +6,7 @@ from rmg.analyses.export.result import Compiled
 from rmg.analyses.fmea.result import FailureEffect, Fmea
 from rmg.analyses.formula.result import Formula
 from rmg.analyses.paths import FailurePath, Paths
-from rmg.analyses.simulation.result import Simulation
+from rmg.analyses.simulation.result import Estimate, Simulation
 from rmg.analyses.states import StateProbability, States
 from rmg.analyses.survival import Survival, survival_coefficients
 from rmg.analyses.trace.result import SignalState, Snapshot
@@ -30,6 +30,7 @@ __all__ = [
     "CutSet",
     "CutSets",
     "Diagnostic",
+    "Estimate",
     "FailureEffect",
     "FailurePath",
     "FailureSequence",

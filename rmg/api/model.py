@@ -308,6 +308,7 @@ class Model:
         trials: int = 2_000_000,
         distribution: str = "gamma",
         plain: bool = False,
+        measures: Sequence[str] = (),
         condition: str | None = None,
         reduce: bool = True,
         strict: bool = False,
@@ -316,7 +317,8 @@ class Model:
     ) -> Simulation:
         """Flies missions until the interval is within `precision` of the estimate, or for about `trials` of them.
 
-        `distribution` is that of the <mean, sd> times, and `plain` turns importance sampling off.
+        `distribution` is that of the <mean, sd> times, and `plain` turns importance sampling off. `measures` may
+        name "pfdavg", "pfh" or "per_flight_hour=F", each of which gets missions of its own.
         """
         from rmg.analyses.simulation.analysis import SimulationOptions, simulate
 
@@ -330,6 +332,7 @@ class Model:
             trials=trials,
             distribution=distribution,
             plain=plain,
+            measures=as_names(measures),
             workers=Workers(workers, scheduler),
         )
         return simulate(source, hours, options)

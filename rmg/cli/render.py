@@ -130,10 +130,7 @@ def _one_result(result: Result, limit: float | None) -> list[str]:
         if name is None:
             lines += ["", f"Unreliability  {value}  at {result.time:.10g} h{note}"]
         else:
-            measure = measure_of(name)
-            flights = f", in flights of {measure.flight:.10g} h" if measure.argument else ""
-            unit = " per flight hour" if flights else " per hour" * measure.per_hour
-            lines += ["", f"{_HEADINGS[measure.name]:<15}{value}{unit}  over {result.time:.10g} h{flights}{note}"]
+            lines += ["", measure_line(name, value, result.time) + note]
         lines.append(f"Bounds         {lower} .. {upper}")
         if name and name in result.sil_bands:
             lines.append(f"Band           {result.sil_bands[name]}")
@@ -144,6 +141,14 @@ def _one_result(result: Result, limit: float | None) -> list[str]:
     others = [name for name in result.measures if name not in result.measure_bounds]
     rows = [[name, _measured(result, name), label_of(name, result.by)] for name in others]
     return [*lines[1:], "", *table(rows)] if rows else lines[1:]
+
+
+def measure_line(name: str, value: str, time: float) -> str:
+    """The first line for a measure of downtime."""
+    measure = measure_of(name)
+    flights = f", in flights of {measure.flight:.10g} h" if measure.argument else ""
+    unit = " per flight hour" if flights else " per hour" * measure.per_hour
+    return f"{_HEADINGS[measure.name]:<15}{value}{unit}  over {time:.10g} h{flights}"
 
 
 def _measured(result: Result, name: str) -> str:

@@ -5,8 +5,11 @@ from typing import Annotated
 
 import typer
 
+from rmg import Estimate, Simulation
+
 from . import options as o
 from .layout import (
+    Cell,
     assumption_cell,
     assumption_section,
     condition_section,
@@ -16,13 +19,13 @@ from .layout import (
     section,
     system_text,
 )
-from .render import by_condition
+from .render import by_condition, measure_line
 from .session import loaded, show_diagnostics
 
 
 @o.offers(
-    "settings time condition seed precision trials distribution plain no_reduce strict workers scheduler as_json "
-    "as_csv answers batch"
+    "settings time measures condition seed precision trials distribution plain no_reduce strict workers scheduler "
+    "as_json as_csv answers batch"
 )
 def simulate(
     given: o.Given,
@@ -35,6 +38,10 @@ def simulate(
     distribution: Annotated[
         str, typer.Option("--distribution", metavar="gamma|lognormal", help="For <mean, sd> times.")
     ] = "gamma",
+    measures: Annotated[
+        list[str] | None,
+        typer.Option("--measure", metavar="NAME", help="Also estimate pfdavg, pfh or per_flight_hour=F. Repeatable."),
+    ] = None,
     *,
     plain: Annotated[bool, typer.Option("--plain", help="Use no importance sampling.")] = False,
 ) -> None:
@@ -50,6 +57,7 @@ def simulate(
         trials=int(min(trials, 1e18)) if trials > 0 else 0,
         distribution=distribution,
         plain=plain,
+        measures=measures or (),
         workers=given.workers,
         scheduler=given.scheduler,
         **given.model_choice,
@@ -58,15 +66,21 @@ def simulate(
     figures = fields_of(found, "unreliability lower upper confidence method trials failures seed")
     if form == "json":
         point = {"time": found.time, "parameters": found.parameters, **figures, "conditions": found.conditions}
+        if found.measures:
+            point |= {**found.measures, "measure_estimates": found.measure_estimates}
         sys.stdout.write(result_json(point, found))
     elif form == "csv":
         cells = [("time", found.time), *found.parameters.items(), *figures.items()]
         cells += [
             *((f"condition {name}", part) for name, part in found.conditions.items()),
+            *(cell for name, one in found.measure_estimates.items() for cell in _measure_cells(name, one)),
             ("assumptions", assumption_cell(found.assumptions)),
         ]
         sys.stdout.write(csv_text(zip(*cells, strict=True)))
     else:
+        others = found.measure_estimates.items()
+        missions = [f"{found.trials:,}, of which {found.failures:,} failed; seed {found.seed}"]
+        missions += [f"{name}: {one.trials:,}, of which {one.failures:,} were down" for name, one in others]
         lines = [
             *system_text(found.system, found.parameters),
             "",
@@ -76,8 +90,26 @@ def simulate(
             *[" " * 15 + "these shares are rough; --condition NAME gives one its own interval"]
             * (len(found.conditions) > 1),
             "",
+            *(line for name in found.measures for line in _measure_lines(found, name)),
             *condition_section(given.condition),
-            *section("Method", [found.method]),
-            *section("Missions", [f"{found.trials:,}, of which {found.failures:,} failed; seed {found.seed}"]),
+            *section(
+                "Method",
+                [found.method, *(f"{name}: {one.method}" for name, one in others if one.method != found.method)],
+            ),
+            *section("Missions", missions),
         ]
         print("\n".join([*lines, *assumption_section(found.assumptions)]))
+
+
+def _measure_cells(name: str, found: Estimate) -> list[tuple[str, Cell]]:
+    parts = fields_of(found, "lower upper method trials failures")
+    return [(name, found.value), *((f"{name} {part}", value) for part, value in parts.items())]
+
+
+def _measure_lines(found: Simulation, name: str) -> list[str]:
+    one = found.measure_estimates[name]
+    return [
+        measure_line(name, f"{one.value:.2e}", found.time) + "  (an estimate)",
+        f"Interval       {one.lower:.2e} .. {one.upper:.2e}  with {found.confidence:.0%} confidence",
+        "",
+    ]

@@ -1,10 +1,22 @@
 """What a simulation gives."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rmg.base.diagnostics import Assumption, Diagnostic
 from rmg.base.display import NotebookDisplay
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A measure with its confidence interval, from `trials` of its own. `failures` counts those that added to it."""
+
+    value: float
+    lower: float
+    upper: float
+    method: str
+    trials: int
+    failures: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,3 +37,5 @@ class Simulation(NotebookDisplay):
     seed: int
     assumptions: tuple[Assumption, ...]
     warnings: tuple[Diagnostic, ...]
+    measures: Mapping[str, float] = field(default_factory=dict)
+    measure_estimates: Mapping[str, Estimate] = field(default_factory=dict)

@@ -8,6 +8,9 @@ from scipy.special import gammainc, gammaincinv, log_ndtr, ndtri_exp
 
 from rmg.engines.arrays import FloatArray
 
+# A time with a smaller relative variance is as good as fixed.
+MIN_VARIANCE = 1e-8
+
 
 class Gamma:
     def sample(self, random: Generator, variance: FloatArray) -> FloatArray:

@@ -5,7 +5,8 @@ Rates are only ever added to, so no path is made less likely by more than the ti
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -38,27 +39,34 @@ class FailureBiasing:
     def none(cls, rules: int, options: int) -> FailureBiasing:
         return cls(np.zeros(2 * DEPTHS), np.ones(rules), np.zeros(options))
 
-    def improved(self, log: BiasingLog, weights: FloatArray, rare_options: FloatArray) -> FailureBiasing:
+    def _least_rates(self, exposed: FloatArray) -> FloatArray:
+        """What the extra rates are kept above, where a failed mission spends so many units in each context."""
+        return _MIN_EXTRA_RATES
+
+    def improved(self, log: BiasingLog, weights: FloatArray, rare_options: FloatArray) -> Self:
         """One step of the cross-entropy method: the missions that failed, by their weights, set the new values."""
         if not log.steps:
             return self
         path, context, exposure, rule, biased_share = map(np.concatenate, zip(*log.steps, strict=True))
-        fired, exposed = (np.bincount(context, weights[path] * part, 2 * DEPTHS) for part in (biased_share, exposure))
+        contexts = len(self.extra_rates)
+        fired, exposed = (np.bincount(context, weights[path] * part, contexts) for part in (biased_share, exposure))
         extra_rates = np.where(exposed > 0.02, fired / np.maximum(exposed, 0.02), self.extra_rates)
-        extra_rates = np.maximum(0.85 * extra_rates + 0.15 * self.extra_rates, _MIN_EXTRA_RATES)
+        extra_rates = np.maximum(0.85 * extra_rates + 0.15 * self.extra_rates, self._least_rates(exposed))
         used = np.bincount(rule, weights[path] * biased_share, len(self.rule_weights))
         rule_weights = used / max(used.sum(), 1e-300) + 0.85 * self.rule_weights
         drawn = np.array([weights @ chosen for chosen in log.drawn]).reshape(len(self.draw_boosts))
         boosts = rare_options * np.minimum(0.8 * drawn + 0.2 * self.draw_boosts, 0.5)
-        return FailureBiasing(extra_rates, rule_weights, boosts)
+        return replace(self, extra_rates=extra_rates, rule_weights=rule_weights, draw_boosts=boosts)
 
 
 @dataclass
 class BiasingLog:
     """For each step: the path, its context, the time in that context's unit, the rule, and its extra rate's share.
 
-    `drawn` has, for each option of a draw, how often each path took it.
+    `drawn` has, for each option of a draw, how often each path took it. `choices` has, for each option that a path
+    was offered on its way: the path, the option's boost, 1, and how often it was taken for that boost's sake.
     """
 
     steps: list[tuple[IndexArray, IndexArray, FloatArray, IndexArray, FloatArray]] = field(default_factory=list)
     drawn: list[FloatArray] = field(default_factory=list)
+    choices: list[tuple[IndexArray, IndexArray, FloatArray, FloatArray]] = field(default_factory=list)

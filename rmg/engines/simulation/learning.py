@@ -18,10 +18,9 @@ from scipy.special import logsumexp
 from rmg.base.progress import progress
 from rmg.engines.arrays import BoolArray, FloatArray
 
-from .failure_biasing import FailureBiasing
+from .flying import fly
 from .missions import FAST_RATIO, MissionModel
 from .mixture import Mixture, Proposal
-from .sampling import MissionBatch
 from .tilt import Tilt
 
 _LEARNING_ROUNDS, _MAX_PILOT_ROUNDS, _MAX_PROPOSALS = 6, 30, 40
@@ -62,8 +61,8 @@ class _Learnt(NamedTuple):
 def learn_mixture(missions: MissionModel, seed: int) -> Mixture | None:
     """The proposals to sample from; None if failures are common, or if no bias brings one about."""
     random = np.random.default_rng([seed, 1])
-    plain = MissionBatch(missions, random, None, missions.batch_size)
-    if plain.failure_weights.mean() >= _COMMON_FAILURE:
+    plain = fly(missions, random, None, missions.batch_size)
+    if missions.counts_failures and plain.failure_weights.mean() >= _COMMON_FAILURE:
         return None
     found, tilted_steps = [_learn_failure_biasing(missions, random)], 3 * plain.steps // 2 + 200
     pilots = list(_pilots(missions, plain.steps))
@@ -88,25 +87,25 @@ def learn_mixture(missions: MissionModel, seed: int) -> Mixture | None:
 
 def _unbiased(missions: MissionModel) -> Proposal:
     rules, options = len(missions.model.rules), len(missions.chances)
-    return Proposal(FailureBiasing.none(rules, options), Tilt.none(options, rules))
+    return Proposal(missions.no_bias(), Tilt.none(options, rules))
 
 
 def _learn_failure_biasing(missions: MissionModel, random: Generator) -> _Learnt:
-    rounds, strength, rules, mass = 0, 1.0, len(missions.model.rules), 0.0
-    bias, plain = FailureBiasing.initial(rules, missions.rare_options, strength), _unbiased(missions)
+    rounds, strength, mass = 0, 1.0, 0.0
+    bias, plain = missions.first_bias(missions.rare_options, strength), _unbiased(missions)
     # Enough to try most pairs of failures.
-    wanted = _LEARNING_ROUNDS + min(12, 2 * rules**2 // missions.batch_size)
+    wanted = _LEARNING_ROUNDS + min(12, 2 * missions.pairs // missions.batch_size)
     while rounds < wanted:
         progress("learning which failures matter", rounds, f"of {wanted} rounds")
         mixture = Mixture((Proposal(bias, plain.tilt),), np.ones(1))
-        run = MissionBatch(missions, random, mixture, missions.batch_size, logged=True)
+        run = fly(missions, random, mixture, missions.batch_size, logged=True)
         if np.count_nonzero(scores := run.failure_weights) >= (1 if rounds or strength > 100 else 10):
             bias = bias.improved(run.log, _clipped_weights(scores), missions.rare_options)
             rounds, mass = rounds + 1, float(scores.mean())
         elif rounds or strength > 100:
             break
         else:
-            bias = FailureBiasing.initial(rules, missions.rare_options, strength := 2 * strength)
+            bias = missions.first_bias(missions.rare_options, strength := 2 * strength)
     return _Learnt(Proposal(bias, plain.tilt) if rounds else plain, mass)
 
 
@@ -138,9 +137,11 @@ def _pilots(missions: MissionModel, steps: int) -> Iterator[_Pilot]:
         return [tilting(**{name: values}) for name, values in factors.items() if (values != 1).any()]
 
     mild, medium, strong = map(one_at_a_time, strengths)
-    bias = FailureBiasing.initial(len(firings), np.zeros(len(missions.chances)), 0.5)
+    bias = missions.first_bias(np.zeros(len(missions.chances)), 0.5)
     mixed = [Proposal(bias, strengths[1])] if medium else []
     yield from map(_Pilot, (*mild, *medium, *mixed))
+    if missions.has_shares:
+        yield _Pilot(Proposal(missions.first_bias(np.zeros(len(missions.chances)), 3), plain.tilt))
     if (likely := missions.unusual & (missions.chances > 0.1)).any():
         yield _Pilot(tilting(draw_factors=np.where(likely, 0.2, 1)))
     if missions.long_times.any() and (firings > 1).any():
@@ -165,11 +166,12 @@ def _learn_from_pilot(
     best, stale = 0.0, 0
     for _ in range(_MAX_PILOT_ROUNDS):
         mixture = Mixture((*(one.proposal for one in known), proposal), shares, tilted_steps)
-        run = MissionBatch(missions, random, mixture, size, logged=biases, recorded=True)
-        scores = run.failure_weights * _undersampled(run.log_ratios[-1], run.log_ratios[rivals], total)
+        run = fly(missions, random, mixture, size, logged=biases, recorded=True)
+        logs = run.scored_log_ratios
+        scores = run.failure_weights * _undersampled(logs[-1], logs[rivals], total)
         if not scores.any():
             return None
-        relative, undersampled = scores / scores.max(), _undersampled(run.log_ratios[-1], run.log_ratios[:-1], total)
+        relative, undersampled = scores / scores.max(), _undersampled(logs[-1], logs[:-1], total)
         rounds.append((float(np.mean(scores * undersampled)), float(relative.sum() ** 2 / (relative @ relative))))
         stale, best = 0 if scores.mean() > 1.5 * best else stale + 1, max(best, float(scores.mean()))
         if stale > (3 if best > _MIN_MASS * total else 1):

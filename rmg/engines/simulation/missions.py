@@ -1,4 +1,4 @@
-"""What a model allows its missions: the chances of its draws, the rates in a state, and where each rule leads."""
+"""What a model allows its missions: the chances of its draws, and the sizes of its rates and times."""
 
 from __future__ import annotations
 
@@ -9,14 +9,14 @@ from typing import assert_never
 
 import numpy as np
 
-from rmg.base.diagnostics import ModelError, error
-from rmg.base.expressions.timing import Exponential, General, number_fault
-from rmg.base.expressions.tree import ONE
-from rmg.engines.arrays import BoolArray, FloatArray, IndexArray
-from rmg.engines.chain.firing import SHARE_TOLERANCE
-from rmg.engines.chain.states import PackedStates, StateBatch, StateLayout
-from rmg.model.types import GlobalModel, Rule, Violation
+from rmg.base.expressions.build import number, with_time
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled, Timing
+from rmg.base.expressions.tree import ONE, Expr
+from rmg.engines.arrays import BoolArray, FloatArray
+from rmg.engines.chain.states import StateBatch, StateLayout
+from rmg.model.types import GlobalModel, Violation
 
+from .failure_biasing import FailureBiasing
 from .mixture import Proposal
 
 # A state is fast if its fastest exit comes this often in a mission; exits this many times slower are rare there.
@@ -43,6 +43,31 @@ class MissionModel:
     def batch_size(self) -> int:
         size = 4 * len(self.model.rules) + len(self.model.definitions) + len(self.model.variables)
         return max(100, min(10_000, 4_000_000 // (size + 1)))
+
+    @property
+    def counts_failures(self) -> bool:
+        """Whether a mission scores 1 if it fails, and else 0."""
+        return True
+
+    @property
+    def highest_mean(self) -> float:
+        return 1.0
+
+    @property
+    def has_shares(self) -> bool:
+        """Whether transitions in no time, or on the calendar, leave anything to chance."""
+        return False
+
+    @property
+    def pairs(self) -> int:
+        """How many pairs of transitions may fail the system."""
+        return len(self.model.rules) ** 2
+
+    def no_bias(self) -> FailureBiasing:
+        return FailureBiasing.none(len(self.model.rules), len(self.chances))
+
+    def first_bias(self, rare_options: FloatArray, strength: float) -> FailureBiasing:
+        return FailureBiasing.initial(len(self.model.rules), rare_options, strength)
 
     @cached_property
     def option_slices(self) -> list[slice]:
@@ -89,19 +114,18 @@ class MissionModel:
         """Each rule's rate or mean at the start, enabled or not, but with 1 for each 0, as many rates are counts."""
         ones = tuple((one.name, ONE) for one in self.model.variables if not one.start and not one.labels)
         batch = StateBatch(self.layout, self.layout.after(self.layout.start(), ones))
-        timings: list[Exponential | General | Violation] = [rule.timing for rule in self.model.rules]
-        values = [batch(one.mean if isinstance(one, General) else one.weight)[0] for one in timings]
+        values = [batch(_size(rule.timing, self.model.time))[0] for rule in self.model.rules]
         return np.asarray(np.nan_to_num(np.array(values, float), posinf=0).clip(0))
 
     @cached_property
     def _general(self) -> BoolArray:
-        timings: list[Exponential | General | Violation] = [rule.timing for rule in self.model.rules]
-        return np.array([isinstance(timing, General) for timing in timings], bool)
+        return np.array([isinstance(rule.timing, General) for rule in self.model.rules], bool)
 
     @property
     def typical_firings(self) -> FloatArray:
-        """About how often each exponential rule would fire in a mission, if it stayed enabled; 0 for the others."""
-        return np.where(self._general, 0, np.where(self._typical > 0, self._typical * self.model.time, 1))
+        """About how often each rule with a rate would fire in a mission, if it stayed enabled; 0 for the others."""
+        no_rate = [isinstance(rule.timing, General | Immediate | Scheduled) for rule in self.model.rules]
+        return np.where(no_rate, 0, np.where(self._typical > 0, self._typical * self.model.time, 1))
 
     @property
     def ranges(self) -> list[int]:
@@ -113,46 +137,14 @@ class MissionModel:
     def long_times(self) -> BoolArray:
         return self._general & (self._typical > LONG_SHARE * self.model.time)
 
-    def rates(self, batch: StateBatch, alive: BoolArray) -> tuple[FloatArray, dict[int, FloatArray]]:
-        """The rates as [rule, path]; and for each general rule [mean, deviation or share, path]."""
-        rates, general = np.zeros((len(self.model.rules), len(alive))), {}
-        for index, rule in enumerate(self.model.rules):
-            if not len(enabled := np.flatnonzero(batch(rule.guard) & alive)):
-                continue
-            if isinstance(rule.timing, Violation):
-                raise _fault(rule, rule.timing.message)
-            parts = np.array([batch.at(part, enabled) for part in rule.timing.parts], float)
-            for name, values in zip(rule.timing.part_names, parts, strict=True):
-                if fault := number_fault(name, values.min()) or number_fault(name, values.max()):
-                    raise _fault(rule, fault)
-            match rule.timing:
-                case Exponential():
-                    (rates[index, enabled],) = parts
-                case General():
-                    general[index] = np.zeros((3, len(alive)))
-                    general[index][:, enabled] = parts
-                case _:
-                    assert_never(rule.timing)
-        shares = np.sum([one[2] for one in general.values()], axis=0)
-        if np.any((shares > 0) & (abs(shares - 1) > 10 * SHARE_TOLERANCE)):
-            message = "the general exits of a state leave a share to FAST ones, which cannot be simulated"
-            raise _fault(self.model.rules[next(iter(general))], message)
-        return rates, general
 
-    def after(self, batch: StateBatch, chosen: IndexArray) -> PackedStates:
-        after = batch.states.copy()
-        for index in np.unique(chosen[chosen >= 0]).tolist():
-            rule, rows = self.model.rules[index], np.flatnonzero(chosen == index)
-            moved = after[rows]
-            for name, expr in rule.updates:
-                variable, values = self.layout.fields[name][0], batch.at(expr, rows)
-                whole = np.isclose(values, np.round(values), rtol=1e-14, atol=0)
-                if (wrong := ~(whole & (values >= variable.low) & (values <= variable.high))).any():
-                    raise _fault(rule, variable.out_of_range(float(values[wrong][0])))
-                self.layout.store(moved, name, np.round(values))
-            after[rows] = moved
-        return after
-
-
-def _fault(rule: Rule, message: str) -> ModelError:
-    return error(f"in {rule.owner}, {message}", rule.span, "rmg check or rmg solve may show how this comes about")
+def _size(timing: Timing | Violation, mission: float) -> Expr:
+    match timing:
+        case General():
+            return timing.mean
+        case Ageing():
+            # At a time that is unlikely to be one at which an age starts again.
+            return with_time(timing.rate, number(0.6180339 * mission))
+        case Exponential() | Immediate() | Scheduled() | Violation():
+            return timing.weight
+    assert_never(timing)

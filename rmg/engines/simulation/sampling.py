@@ -1,4 +1,4 @@
-"""Runs many missions at once, a step at a time, and keeps how much likelier each proposal makes each of them."""
+"""Runs many missions at once, a step at a time, where the time since the mission began changes nothing."""
 
 from __future__ import annotations
 
@@ -6,22 +6,18 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
 from rmg.base.diagnostics import error
 from rmg.base.progress import progress
 from rmg.engines.arrays import BoolArray, FloatArray, IndexArray
 from rmg.engines.chain.states import PackedStates, StateBatch
 
-from .distributions import DISTRIBUTIONS
-from .failure_biasing import BALANCED_SHARE, DEPTHS, BiasingLog
-from .missions import FAST_RATIO, LONG_SHARE, RARE_CHANCE, MissionModel
+from .batch import MAX_STEPS, Batch
+from .distributions import DISTRIBUTIONS, MIN_VARIANCE
+from .failure_biasing import BALANCED_SHARE, DEPTHS
+from .missions import FAST_RATIO, LONG_SHARE, RARE_CHANCE
 from .mixture import Mixture
-from .tilt import Counts, TiltRecord
-
-_MAX_STEPS = 100_000
-# A time with a smaller relative variance is as good as fixed.
-_MIN_VARIANCE = 1e-8
+from .moves import moved, rates_in
 
 
 class _Timers(NamedTuple):
@@ -38,53 +34,14 @@ class _Timers(NamedTuple):
     minus_log_cdf: FloatArray = np.empty(0)
 
 
-class MissionBatch:
-    """Simulated missions. `endings` has the condition that ended each, or -1; `log_ratios` is [proposal, mission].
-
-    With `logged`, `log` is kept for learning the failure biasing; with `recorded`, `record` for learning the tilt.
-    """
-
-    def __init__(
-        self,
-        missions: MissionModel,
-        random: Generator,
-        mixture: Mixture | None,
-        size: int,
-        *,
-        logged: bool = False,
-        recorded: bool = False,
-    ) -> None:
-        self._missions, self._random, self._mixture, self._time = missions, random, mixture, missions.model.time
-        proposals, rules = len(mixture.proposals) if mixture else 1, len(missions.model.rules)
-        self.log, self._logged, self._recorded = BiasingLog(), logged, recorded
-        sizes = (len(missions.chances), rules, rules)
-        self.record = TiltRecord(*(Counts.empty(items, size * recorded) for items in sizes))
-        self.endings, self.steps = np.full(size, -1), 0
-        self._proposal = np.zeros(size, int)
-        if mixture and proposals > 1:
-            self._proposal = random.choice(proposals, size, p=mixture.shares)
-        # The time left when a mission's rate factors begin to hold, and when it last took a step.
-        self._onset, self._last_time_left = np.full(size, np.inf), np.full(size, self._time)
-        self.log_ratios, self._step_log_ratios = np.zeros((proposals, size)), np.zeros((proposals, size))
-        if mixture and len(late := mixture.late_onset):
-            self._onset = np.where(np.isin(self._proposal, late), self._time * random.random(size), np.inf)
-            self._step_log_ratios[late] = -np.inf
-        self._paths, self._time_left = np.arange(size), np.full(size, self._time)
-        self._depths = np.zeros((2, size), int)
-        self._run(self._initial_states())
-        self._add_late_onsets(np.arange(size), np.zeros(size))
-        self.log_ratios += self._step_log_ratios
-
-    @property
-    def failure_weights(self) -> FloatArray:
-        """The weight of each mission that failed, and 0 for one that did not or that the model merely cut short."""
-        model = self._missions.model
-        failed = np.array([*(name not in model.prunes for name in model.deaths), False])[self.endings]
-        return np.where(failed, self._mixture.likelihood_ratios(self.log_ratios) if self._mixture else 1.0, 0.0)
+class MissionBatch(Batch):
+    """Missions of a model that has only constant rates and general times."""
 
     def _run(self, states: PackedStates) -> None:
-        missions, model = self._missions, self._missions.model
-        while self.steps < _MAX_STEPS:
+        missions, model = self.missions, self.missions.model
+        self._paths, self._time_left = np.arange(len(states)), np.full(len(states), self._time)
+        self._depths = np.zeros((2, len(states)), int)
+        while self.steps < MAX_STEPS:
             batch = StateBatch(missions.layout, states)
             self.endings[self._paths] = batch.first_holding(model.deaths.values())
             alive = self.endings[self._paths] < 0
@@ -92,50 +49,19 @@ class MissionBatch:
                 return
             chosen, waited = self._step(batch, alive)
             going = alive & (waited < self._time_left)
-            states = missions.after(batch, np.where(going, chosen, -1))[going]
+            states = moved(model.rules, batch, np.where(going, chosen, -1))[going]
             self._paths, self._depths = self._paths[going], self._depths[:, going]
             self._time_left = (self._time_left - waited)[going]
             if not self.steps % 256:
                 progress("simulating", self.steps, "steps of a mission")
             self.steps += 1
-        raise error(f"a mission takes more than {_MAX_STEPS:,} steps", hint="shorten it, or use rmg solve")
-
-    def _initial_states(self) -> PackedStates:
-        missions, size = self._missions, len(self._proposal)
-        states = np.repeat(missions.layout.start(), size, axis=0)
-        mixture = self._mixture
-        tables = np.array(list(map(missions.biased_chances, mixture.proposals)) if mixture else [missions.chances])
-        for draw, places in zip(missions.model.draws, missions.option_slices, strict=True):
-            chances, biased = missions.chances[places], tables[:, places]
-            sums, taken = np.cumsum(biased, axis=1)[self._proposal].T, np.zeros((len(chances), size))
-            for _ in range(draw.repeats):
-                chosen = (sums < (1 - self._random.random(size)) * sums[-1]).sum(axis=0)
-                for place, option in enumerate(draw.options):
-                    states[chosen == place] = missions.layout.after(states[chosen == place], option.updates)
-                    taken[place] += chosen == place
-            self.log_ratios += np.log(np.divide(biased, chances, out=np.ones_like(biased), where=chances > 0)) @ taken
-            if self._logged:
-                self.log.drawn += list(taken)
-            if self._recorded:
-                unusual = missions.unusual[places, None]
-                self.record.draws.seen[places] = taken * unusual
-                self.record.draws.expected[places] = draw.repeats * chances[:, None] * unusual
-        return states
-
-    def _add_late_onsets(self, paths: IndexArray, left: FloatArray) -> None:
-        """Adds the chance that a late onset came since the last step, up to which it changed nothing."""
-        if self._mixture and len(self._mixture.late_onset):
-            cells = np.ix_(self._mixture.late_onset, paths)
-            with np.errstate(divide="ignore"):
-                begun = np.log((self._last_time_left[paths] - left) / self._time)
-            self._step_log_ratios[cells] = np.logaddexp(self._step_log_ratios[cells], begun)
-            self._last_time_left[paths] = left
+        raise error(f"a mission takes more than {MAX_STEPS:,} steps", hint="shorten it, or use rmg solve")
 
     def _step(self, batch: StateBatch, alive: BoolArray) -> tuple[IndexArray, FloatArray]:
         """Each path's rule and waiting time."""
-        rates, general = self._missions.rates(batch, alive)
+        rates, general = rates_in(self.missions.model.rules, batch, alive)
         timers = self._timers(general)
-        race = partial(self._biased_race, self._mixture) if self._mixture else self._race
+        race = partial(self._biased_race, self.mixture) if self.mixture else self._race
         chosen, waited, fires = race(rates, timers)
         return np.where(fires, chosen, timers.rule), waited
 
@@ -143,15 +69,15 @@ class MissionBatch:
         """The first exponential rule, the time to the first exit of any kind, and whether that rule fires."""
         sums, size = np.cumsum(rates, axis=0), len(self._paths)
         with np.errstate(divide="ignore"):
-            waited = self._random.standard_exponential(size) / sums[-1]
-        chosen = np.minimum((sums < (1 - self._random.random(size)) * sums[-1]).sum(axis=0), len(rates) - 1)
+            waited = self.random.standard_exponential(size) / sums[-1]
+        chosen = np.minimum((sums < (1 - self.random.random(size)) * sums[-1]).sum(axis=0), len(rates) - 1)
         return chosen, np.minimum(waited, timers.time), (waited < timers.time) & (waited < self._time_left)
 
     def _biased_race(
         self, mixture: Mixture, rates: FloatArray, timers: _Timers
     ) -> tuple[IndexArray, FloatArray, BoolArray]:
         paths, depths, columns = self._paths, self._depths, np.arange(len(self._paths))
-        proposal, single = self._proposal[paths], np.count_nonzero(mixture.shares) == 1
+        proposal, single = self.proposal[paths], np.count_nonzero(mixture.shares) == 1
         own = proposal[:1] if single else proposal
         fastest = np.maximum(rates.max(axis=0), 1 / timers.mean)
         fast = fastest * self._time > FAST_RATIO
@@ -163,8 +89,8 @@ class MissionBatch:
         balanced = extra * (BALANCED_SHARE / np.maximum(n_rare, 1))
         per_weight = extra * (1 - BALANCED_SHARE) / np.maximum(mixture.rule_weights @ rare.astype(float), 1e-100)
         added = rare * (mixture.rule_weights[own].T * per_weight[proposal, columns] + balanced[proposal, columns])
-        tilted = self.steps < mixture.tilted_steps and (self._recorded or bool((mixture.rate_factors != 1).any()))
-        after_onset = self._time_left < self._onset[paths]
+        tilted = self.steps < mixture.tilted_steps and (self.recorded or bool((mixture.rate_factors != 1).any()))
+        after_onset = self._time_left < self.onset[paths]
         biased = (rates * np.where(after_onset, mixture.rate_factors[own].T, 1) if tilted else rates) + added
         chosen, waited, fires = self._race(biased, timers)
         passed, natural = np.minimum(waited, self._time_left), np.where(fires, rates[chosen, columns], 1)
@@ -177,42 +103,42 @@ class MissionBatch:
             log_ratio = np.log1p(raised) - extra * passed
         if len(timers.tilted):
             log_ratio[:, timers.tilted] += self._timer_log_ratios(mixture, timers, passed)
-        self._add_late_onsets(paths, self._time_left)
-        self._step_log_ratios[:, paths] += log_ratio
+        self.add_late_onsets(paths, self._time_left)
+        self.step_log_ratios[:, paths] += log_ratio
         biased_share = np.divide(added[chosen, columns], biased[chosen, columns], out=np.zeros(len(paths)), where=fires)
-        if self._logged:
+        if self.logged:
             self.log.steps.append((paths, context, unit * passed, chosen, biased_share))
-        if self._recorded and tilted:
+        if self.recorded and tilted:
             self.record.firings.seen[chosen, paths] += (fires & after_onset) * (1 - biased_share)
             self.record.firings.expected[:, paths] += rates * (passed * after_onset)
         depths[:] = np.clip([depths[0] + (was_rare & ~fast), (depths[1] + 2 * was_rare - 1) * fast], 0, DEPTHS - 1)
         return chosen, waited, fires
 
     def _timers(self, general: dict[int, FloatArray]) -> _Timers:
-        size, random = len(self._paths), self._random
+        size, random = len(self._paths), self.random
         rule, time, mean, variance = np.full(size, -1), np.full(size, np.inf), np.full(size, np.inf), np.ones(size)
         if not general:
             return _Timers(rule, time, mean, variance)
         means, deviations, shares = np.array(list(general.values())).transpose(1, 0, 2)
         paths = np.flatnonzero(shares.any(axis=0))
-        drawn = np.where(shares > 0, np.maximum(shares, RARE_CHANCE * bool(self._mixture)), 0)[:, paths]
+        drawn = np.where(shares > 0, np.maximum(shares, RARE_CHANCE * bool(self.mixture)), 0)[:, paths]
         sums = np.cumsum(drawn, axis=0)
         chosen = (sums < (1 - random.random(len(paths))) * sums[-1]).sum(axis=0)
-        if self._mixture:
+        if self.mixture:
             raised = drawn[chosen, np.arange(len(paths))] / (shares[chosen, paths] * sums[-1])
             self.log_ratios[:, self._paths[paths]] += np.log(raised)
         rule[paths], mean[paths] = np.array(list(general))[chosen], means[chosen, paths]
         variance[paths] = np.maximum((deviations[chosen, paths] / mean[paths]) ** 2, 1e-24)
-        distribution = DISTRIBUTIONS[self._missions.distribution]
+        distribution = DISTRIBUTIONS[self.missions.distribution]
         time[paths] = mean[paths] * distribution.sample(random, variance[paths])
-        if not self._mixture or self.steps >= self._mixture.tilted_steps:
+        if not self.mixture or self.steps >= self.mixture.tilted_steps:
             return _Timers(rule, time, mean, variance)
-        wanted = (self._mixture.time_factors != 1).any(axis=0)[rule[paths]]
-        tilted = paths[wanted & (mean[paths] > LONG_SHARE * self._time) & (variance[paths] > _MIN_VARIANCE)]
-        time_factors = self._mixture.time_factors[self._proposal[self._paths[tilted]], rule[tilted]]
+        wanted = (self.mixture.time_factors != 1).any(axis=0)[rule[paths]]
+        tilted = paths[wanted & (mean[paths] > LONG_SHARE * self._time) & (variance[paths] > MIN_VARIANCE)]
+        time_factors = self.mixture.time_factors[self.proposal[self._paths[tilted]], rule[tilted]]
         minus_log_cdf = time_factors * random.standard_exponential(len(tilted))
         time[tilted] = mean[tilted] * distribution.quantile(minus_log_cdf, variance[tilted])
-        if self._recorded:
+        if self.recorded:
             self.record.times.seen[rule[tilted], self._paths[tilted]] += minus_log_cdf
             self.record.times.expected[rule[tilted], self._paths[tilted]] += 1
         return _Timers(rule, time, mean, variance, tilted, minus_log_cdf)
@@ -221,7 +147,7 @@ class MissionBatch:
         """What the tilted times add. A time that was cut short counts only by its chance to last that long."""
         paths = timers.tilted
         time_factors, ended = mixture.time_factors[:, timers.rule[paths]], timers.time[paths] <= passed[paths]
-        distribution = DISTRIBUTIONS[self._missions.distribution]
+        distribution = DISTRIBUTIONS[self.missions.distribution]
         elapsed = passed[paths] / timers.mean[paths]
         reached = np.maximum(distribution.minus_log_cdf(elapsed, timers.variance[paths]), 1e-100)
         lasted = np.log(np.expm1(-reached / time_factors) / np.expm1(-reached))
