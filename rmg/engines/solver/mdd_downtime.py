@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Literal
 
@@ -57,16 +58,34 @@ class MddDowntime:
         return [Figure(*(min(value, 1.0) for value in one)) for one in figures]
 
     def frequency(self, times: Sequence[float]) -> list[Figure]:
-        ends = _above_zero(times)
-        entries, start = self._tallies.entries(ends), self._down_at_start()
-        return _figures((entries[0].sum(axis=0) + start[0], entries[1].sum(axis=0) + start[1]), ends)
+        def total(ends: FloatArray) -> Totals:
+            entries, start = _summed(self._tallies.entries(ends)), self._down_at_start()
+            return entries[0] + start[0], entries[1] + start[1]
+
+        return self._per_hour(total, times)
 
     def per_flight_hour(self, times: Sequence[float], flight: float) -> list[Figure]:
-        ends, tallies = _above_zero(times), self._tallies
-        mission, flights = Mission(tallies.parts, [flight]), _flights(flight, ends.max())
-        values, errors = tallies.entries(ends, flights, mission)
-        starts = mission.sums(tallies.down, tallies.width, flights, ends, after=True)
-        return _figures(added([(values.sum(axis=0)[None], errors.sum(axis=0)[None]), starts]), ends)
+        tallies = self._tallies
+
+        def total(ends: FloatArray) -> Totals:
+            mission, flights = Mission(tallies.parts, [flight]), _flights(flight, ends.max())
+            starts = mission.sums(tallies.down, tallies.width, flights, ends, after=True)
+            return added([_summed(tallies.entries(ends, flights, mission)), starts])
+
+        return self._per_hour(total, times, start_counts=False)
+
+    def _per_hour(
+        self, total: Callable[[FloatArray], Totals], times: Sequence[float], *, start_counts: bool = True
+    ) -> list[Figure]:
+        ends = np.array([time for time in times if time], float)
+        found = iter(_figures(total(ends), ends) if len(ends) else ())
+        return [next(found) if time else self._first_frequency(start_counts=start_counts) for time in times]
+
+    def _first_frequency(self, *, start_counts: bool) -> Figure:
+        """What the frequency tends to as the mission shrinks."""
+        if self.up_and_down([0.0], after=True)[0, 1] or (start_counts and self._down_at_start()[0].any()):
+            return Figure(math.inf, math.inf, math.inf)
+        return _figures(self._tallies.first_rate(), np.ones(1))[0]
 
     def _down_at_start(self) -> Totals:
         chances, errors = self._tallies.terminal_chances(np.zeros(1))
@@ -93,6 +112,11 @@ class MddDowntime:
             case "per_flight_hour":
                 gains = changes.of_flights(_above_zero([time]), flight, _flights(flight, time)) / time
         return dict(zip(variants, gains.tolist(), strict=True))
+
+
+def _summed(by_condition: Totals) -> Totals:
+    values, errors = (one.sum(axis=0, keepdims=True) for one in by_condition)
+    return values, errors
 
 
 def _flights(flight: float, time: float) -> FloatArray:

@@ -54,6 +54,15 @@ class MddTallies:
         """[1, time]"""
         return self.mission.integrals(self.down, self.width, times, np.zeros((1, 1)))
 
+    def _entry_rates(self, states: PartStates) -> FloatArray:
+        """[condition, time]"""
+        return self.frequencies.rates(states.chances, states.flows, len(states))[:-1]
+
+    def first_rate(self) -> Totals:
+        """The rate of entry into the failed states as the mission begins, as [1, 1]."""
+        values, errors = evaluated(self._entry_rates, self.parts, self.width, np.zeros(1), np.zeros(1))
+        return values.sum(axis=0, keepdims=True), errors.sum(axis=0, keepdims=True)
+
     def entries(self, times: FloatArray, flights: FloatArray | None = None, mission: Mission | None = None) -> Totals:
         """The expected entries into the failed states as [condition, time], but for those at the starts of `flights`.
 
@@ -61,11 +70,8 @@ class MddTallies:
         """
         terminals, jumps = self.module.mdd.terminals, self.instant_entries
 
-        def by_rates(states: PartStates) -> FloatArray:
-            return self.frequencies.rates(states.chances, states.flows, len(states))[:-1]
-
         width, nothing = len(self.frequencies) * (terminals + 2), np.zeros((terminals - 1, 1))
-        found: list[Totals | None] = [self.mission.integrals(by_rates, width, times, nothing)]
+        found: list[Totals | None] = [self.mission.integrals(self._entry_rates, width, times, nothing)]
         if jumps is not None:
             instants = without(self.parts.calendar.times, flights)
             width, mission = len(jumps) * (terminals + 1), mission or self.mission
