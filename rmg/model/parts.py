@@ -17,7 +17,8 @@ from .types import Draw, GlobalModel, Rule, Variable, Violation, expressions_of
 class Part:
     """A piece of a model: some variables, with the rules and draws that change them.
 
-    `clocks` are the parts that it reads although they are not its own, since they follow the calendar alone.
+    A part `is_clock` if it follows the calendar alone, as a PHASE does. Its state at any time is then certain, so it
+    links no parts that read it. `clocks` are those that this one reads.
     """
 
     variables: list[Variable] = field(default_factory=list)
@@ -25,6 +26,11 @@ class Part:
     draws: list[Draw] = field(default_factory=list)
     definitions: dict[str, Expr] = field(default_factory=dict)
     clocks: list[Part] = field(default_factory=list)
+    is_clock: bool = False
+
+    @property
+    def varies_in_time(self) -> bool:
+        return self.jumps or any(isinstance(rule.timing, Ageing) for rule in self.rules)
 
     @property
     def jumps(self) -> bool:
@@ -113,6 +119,8 @@ def independent_parts(model: GlobalModel) -> list[Part]:
             elif (other := owners.get(name, readers.get(name))) is not None:
                 parents[root(other)] = root(owner)
     parts = parts_by(model, root)
+    for owner in {owner for found in clocks_behind.values() for owner in found}:
+        parts[owner].is_clock = True
     users: dict[str, list[Part]] = defaultdict(list, {name: [parts[root(owner)]] for name, owner in readers.items()})
     certain = {name: condition for name, condition in model.definitions.items() if name in clocks_behind}
     for part, name in dict.fromkeys((parts[root(owner)], name) for owner, name in certain_reads):

@@ -21,6 +21,7 @@ from .part_chains import MAX_PART_STATES, ChainTemplate, PartCTMC
 # A part that this many definitions read, and four times as many as usual, is a common cause.
 _WIDELY_READ = 10
 _MAX_BRANCHES = 5000
+MAX_LEADING_PHASES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,9 @@ def levels_of(
     order = sorted(readers, key=lambda part: readers[part] >= max(_WIDELY_READ, 4 * usual))
     classes = cache(_classes)
     levels = []
-    for part in order if upstream_first else reversed(order):
+    order = order if upstream_first else order[::-1]
+    clocks = _leading_clocks(sorted(order, key=lambda part: (-len(part.rules), -readers[part])), ctmcs)
+    for part in dict.fromkeys([*clocks, *order]):
         places = tuple(place for place, variable in enumerate(part.variables) if variable.name in read)
         variables = tuple(part.variables[place] for place in places)
         if (ctmc := ctmcs.get(part)) and (found := classes(ctmc.template, places)):
@@ -83,6 +86,16 @@ def levels_of(
             for one in variables:
                 levels.append(Level(part, None, (one,), StateClasses(np.arange(one.low, one.high + 1.0)[:, None])))
     return levels
+
+
+def _leading_clocks(parts: Sequence[Part], ctmcs: Mapping[Part, PartCTMC]) -> list[Part]:
+    """The clocks to test first, so that the rest falls into one diagram for each phase."""
+    found, combinations = [], 1
+    for part in parts:
+        if part.is_clock and part in ctmcs and combinations * ctmcs[part].chain.n_live <= MAX_LEADING_PHASES:
+            found.append(part)
+            combinations *= ctmcs[part].chain.n_live
+    return found
 
 
 def _reading_order(model: GlobalModel, part_of: Mapping[str, Part]) -> tuple[set[str], Counter[Part]]:

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, takewhile
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from rmg.base.expressions.tree import FALSE
 from rmg.engines.arrays import IndexArray
 from rmg.engines.chain.states import StateBatch
 from rmg.engines.chain.types import Chain
-from rmg.model.parts import Part
+from rmg.model.parts import Part, joined, state_count_bound
+from rmg.model.types import GlobalModel
 
-from .levels import Level, class_of
+from .levels import MAX_LEADING_PHASES, Level, class_of
 from .mdd import MDD
 from .structure_function import ALIVE, StructureFunction
 
@@ -28,7 +31,7 @@ class Module:
     condition is the first to hold either. Unless it `fails_at_instants`, only rates lead into its failed states.
     """
 
-    mdd: MDD[int]
+    mdd: MDD[Any]
     levels: Mapping[int, Level]
     absorbing: bool = field(kw_only=True)
     keeps_condition: bool = field(kw_only=True)
@@ -40,7 +43,7 @@ class Module:
 
     @property
     def timed(self) -> bool:
-        return any(level.ctmc and level.ctmc.timed for level in self.levels.values())
+        return any(part.varies_in_time for part in self.parts)
 
     @property
     def assuming_chains(self) -> list[Chain]:
@@ -53,13 +56,20 @@ class Module:
         return all(level.ctmc for level in self.levels.values())
 
     def live_state_bound(self) -> float:
-        """The most live states that it can have; infinite if that is not known."""
+        """The most live states that it can have."""
+        in_range = state_count_bound(joined(self.parts).variables)
         if not self.explored:
-            return math.inf
-        sizes = {place: level.classes.members.sum(axis=1, keepdims=True) for place, level in self.levels.items()}
+            return in_range
+        sizes = {
+            place: level.classes.members[:, level.ctmc.template.distinct].sum(axis=1, keepdims=True)
+            for place, level in self.levels.items()
+            if level.ctmc
+        }
         if not (alive := self.mdd.root_chances(lambda level: sizes[level] / sizes[level].sum(), 1)[ALIVE, 0]):
-            return math.inf
-        return math.exp(min(700, math.log(alive) + sum(math.log(size.sum()) for size in sizes.values())))
+            return in_range
+        unread = {clock for part in self.parts for clock in part.clocks}.difference(self.parts)
+        alive *= state_count_bound(joined(list(unread)).variables)
+        return min(in_range, math.exp(min(700, math.log(alive) + sum(math.log(size.sum()) for size in sizes.values()))))
 
     def first_condition(self, batch: StateBatch) -> IndexArray:
         """For states of the module's parts, the number of the first condition that holds, or -1."""
@@ -71,64 +81,150 @@ class Module:
         return np.asarray(at - 1)
 
 
+def model_of(module: Module, structure: StructureFunction) -> GlobalModel:
+    """The model of its parts alone. The module's `first_condition` must stand in for the death conditions."""
+    return replace(structure.submodels.of(module.parts), deaths=dict.fromkeys(structure.model.deaths, FALSE))
+
+
+class _Piece(NamedTuple):
+    """Some levels of the diagram, from a `root` to the nodes just below them, with the terminals they stand for."""
+
+    root: int
+    ends: dict[int, int]
+
+
+class _Segment(NamedTuple):
+    """A run of levels, with its piece for each phase. A phase is a node to which the clocks at the top lead."""
+
+    span: range
+    pieces: dict[int, _Piece]
+
+
 def whole_module(structure: StructureFunction) -> Module:
-    return _module(structure, range(len(structure.levels)), structure.mdd.roots[0], {})
+    return _module(structure, structure.mdd, range(len(structure.levels)))
 
 
-def _is_absorbing(structure: StructureFunction, span: range) -> bool:
-    return all(structure.levels[place].ctmc and place not in structure.restoring for place in span)
+def _module(structure: StructureFunction, mdd: MDD[Any], places: Sequence[int]) -> Module:
+    return Module(
+        mdd,
+        {place: structure.levels[place] for place in places},
+        absorbing=_is_absorbing(structure, places),
+        keeps_condition=structure.changing_condition.isdisjoint(places),
+        fails_at_instants=not structure.failing_at_instants.isdisjoint(places),
+    )
+
+
+def _is_absorbing(structure: StructureFunction, places: Sequence[int]) -> bool:
+    return all(structure.levels[place].ctmc and place not in structure.restoring for place in places)
 
 
 def modules_of(structure: StructureFunction) -> list[Module]:
-    """The modules, of which absorbing neighbours stay together. A model that needs no cut is one module."""
-    if _is_absorbing(structure, range(len(structure.levels))) or not structure.can_live[structure.mdd.roots[0]]:
+    """The modules, of which absorbing neighbours stay together. A model that needs no cut is one module.
+
+    Since a clock is certain, several modules may read it and still be independent.
+    """
+    levels = range(len(structure.levels))
+    clocks, phases = _phases(structure)
+    if _is_absorbing(structure, levels) or clocks == len(levels) or not all(structure.can_live[one] for one in phases):
         return [whole_module(structure)]
     modules = []
-    for absorbing, run in groupby(_segments(structure), lambda segment: _is_absorbing(structure, segment[0])):
-        segments = list(run)
-        for together in [segments] if absorbing else [[one] for one in segments]:
-            ends = {node: end for _, _, found in together for node, end in found.items() if end != ALIVE}
-            span = range(together[0][0].start, together[-1][0].stop)
-            modules.append(_module(structure, span, together[0][1], ends | together[-1][2]))
+    alone = ((one, _module_of(structure, clocks, one)) for one in _segments(structure, clocks, phases))
+    for absorbing, run in groupby(alone, lambda entry: entry[1].absorbing):
+        segments, each = zip(*run, strict=True)
+        merged = _merged(structure, segments) if absorbing and len(each) > 1 else None
+        modules += [_module_of(structure, clocks, merged)] if merged else each
     return modules
 
 
-def _segments(structure: StructureFunction) -> Iterator[tuple[range, int, dict[int, int]]]:
-    """Runs of levels, each with its root and with the terminal that each node just below it stands for.
+def _phases(structure: StructureFunction) -> tuple[int, list[int]]:
+    """How many levels at the top are clocks, and the nodes to which they lead."""
+    mdd, phases, clocks = structure.mdd, list(structure.mdd.roots), 0
+    for _ in takewhile(lambda level: level.part.is_clock and level.ctmc, structure.levels):
+        below = {one for node in phases for one in (mdd.children[node] if mdd.level[node] == clocks else [node])}
+        if len(below) > MAX_LEADING_PHASES:
+            break
+        phases, clocks = sorted(below), clocks + 1
+    return clocks, phases
 
-    A cut lies where all paths to ALIVE pass through one node, and the credit for a failure above does not depend on
-    the state below. If both sides can fail at one instant, the first of their conditions must then get the credit.
+
+def _segments(structure: StructureFunction, clocks: int, phases: Sequence[int]) -> Iterator[_Segment]:
+    """A cut lies where, in each phase, all paths to ALIVE pass through one node, and the credit for a failure above
+    does not depend on the state below. If both sides can fail at one instant, their first condition must then get it.
     """
-    mdd, levels, can_live = structure.mdd, structure.levels, structure.can_live
-    root = mdd.roots[0]
-    first, living, dead = 0, {root}, set[int]()
-    for place, level in enumerate(levels):
-        for node in [node for node in (*living, *dead) if mdd.level[node] == place]:
-            (living if can_live[node] else dead).remove(node)
-            for child in mdd.children[node]:
-                (living if can_live[child] else dead).add(child)
-        if len(living) == 1 and not (place + 1 < len(levels) and levels[place + 1].part is level.part):
-            (below,) = living
-            ends = {node: end for node in dead if (end := structure.sole_condition(node, below))}
-            if len(ends) == len(dead) and _combine_simply(structure, place, below, ends):
-                yield range(first, place + 1), root, {**ends, below: ALIVE}
-                first, root, dead = place + 1, below, set()
+    levels, jumping = structure.levels, _sharing_instants(structure)
+    first_jump, last_jump = min(jumping, default=len(levels)), max(jumping, default=0)
+    first, roots = clocks, {phase: phase for phase in phases}
+    reached = {phase: ({phase}, set[int]()) for phase in phases}
+    for place in range(clocks, len(levels)):
+        for living, dead in reached.values():
+            _descend(structure, place, living, dead)
+        within_part = place + 1 < len(levels) and levels[place + 1].part is levels[place].part
+        if within_part or any(len(living) > 1 for living, _ in reached.values()):
+            continue
+        together = first_jump < clocks or first_jump <= place < last_jump
+        below = {phase: min(living) for phase, (living, _) in reached.items()}
+        ends = {phase: _ends(structure, below[phase], dead, together=together) for phase, (_, dead) in reached.items()}
+        if all(ends.values()):
+            yield _Segment(range(first, place + 1), {phase: _Piece(roots[phase], ends[phase]) for phase in phases})
+            first, roots = place + 1, below
+            for _, dead in reached.values():
+                dead.clear()
 
 
-def _combine_simply(structure: StructureFunction, place: int, below: int, ends: Mapping[int, int]) -> bool:
-    jumping = structure.failing_at_instants if len(structure.model.deaths) > 1 else ()
-    if not jumping or not min(jumping) <= place < max(jumping):
-        return True
-    return all(structure.credits_the_first(node, below, end) for node, end in ends.items())
+def _sharing_instants(structure: StructureFunction) -> set[int]:
+    """The levels whose failures may come at the same instant as others, if that can bear on the credit."""
+    return structure.failing_at_instants if len(structure.model.deaths) > 1 else set()
 
 
-def _module(structure: StructureFunction, span: range, root: int, ends: Mapping[int, int]) -> Module:
+def _descend(structure: StructureFunction, place: int, living: set[int], dead: set[int]) -> None:
+    """Replaces the nodes of this level by their children: those from which a path leads to ALIVE, and the rest."""
+    mdd, can_live = structure.mdd, structure.can_live
+    for node in [node for node in (*living, *dead) if mdd.level[node] == place]:
+        (living if can_live[node] else dead).remove(node)
+        for child in mdd.children[node]:
+            (living if can_live[child] else dead).add(child)
+
+
+def _ends(structure: StructureFunction, below: int, dead: set[int], *, together: bool) -> dict[int, int]:
+    """The terminal that each node stands for; empty if that depends on what lies below."""
+    ends = {node: end for node in dead if (end := structure.sole_condition(node, below))}
+    if len(ends) < len(dead):
+        return {}
+    if together and not all(structure.credits_the_first(node, below, end) for node, end in ends.items()):
+        return {}
+    return {**ends, below: ALIVE}
+
+
+def _merged(structure: StructureFunction, segments: Sequence[_Segment]) -> _Segment | None:
+    span, pieces = range(segments[0].span.start, segments[-1].span.stop), {}
+    for phase, (root, _) in segments[0].pieces.items():
+        if _sharing_instants(structure):
+            # A failure in one segment does not settle the credit, as one further down may come with it.
+            living, dead = {root}, set[int]()
+            for place in span:
+                _descend(structure, place, living, dead)
+            if not (ends := _ends(structure, min(living), dead, together=True)):
+                return None
+        else:
+            ends = {node: end for one in segments for node, end in one.pieces[phase].ends.items() if end != ALIVE}
+            ends |= segments[-1].pieces[phase].ends
+        pieces[phase] = _Piece(root, ends)
+    return _Segment(span, pieces)
+
+
+def _module_of(structure: StructureFunction, clocks: int, segment: _Segment) -> Module:
+    """It has the levels of the clocks too, unless it is the same in all phases."""
     whole = structure.mdd
 
-    def expand(node: int) -> int | tuple[int, Sequence[int]]:
-        return node if node < whole.terminals else ends.get(node, (whole.level[node], whole.children[node]))
+    def expand(key: tuple[int | None, int]) -> int | tuple[int, Sequence[tuple[int | None, int]]]:
+        phase, node = key
+        if phase is None and node in segment.pieces:
+            phase, node = node, segment.pieces[node].root
+        if phase is not None and (end := segment.pieces[phase].ends.get(node)) is not None:
+            return end
+        return node if node < whole.terminals else (whole.level[node], [(phase, one) for one in whole.children[node]])
 
-    levels = {place: structure.levels[place] for place in span}
-    absorbing, keeps = _is_absorbing(structure, span), structure.changing_condition.isdisjoint(span)
-    mdd, jumps = MDD(whole.terminals, [root], expand), not structure.failing_at_instants.isdisjoint(span)
-    return Module(mdd, levels, absorbing=absorbing, keeps_condition=keeps, fails_at_instants=jumps)
+    first, *others = (MDD(whole.terminals, [(None, phase)], expand) for phase in segment.pieces)
+    if all((one.roots, one.level, one.children) == (first.roots, first.level, first.children) for one in others):
+        return _module(structure, first, segment.span)
+    return _module(structure, MDD(whole.terminals, [(None, whole.roots[0])], expand), [*range(clocks), *segment.span])

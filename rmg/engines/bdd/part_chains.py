@@ -43,6 +43,15 @@ class ChainTemplate:
     values: FloatArray
     timed: TimedChain | None = None
 
+    @property
+    def schedules(self) -> frozenset[Schedule]:
+        return frozenset().union(*(self.timed.calendar.due_sets if self.timed else ()))
+
+    @cached_property
+    def distinct(self) -> IndexArray:
+        """One state for each combination of the part's own values. The others differ from these in clocks alone."""
+        return np.unique(self.values, axis=0, return_index=True)[1] if self.timed else np.arange(len(self.values))
+
     @cached_property
     def flowing(self) -> tuple[Int32Array, Int32Array]:
         """The sources and targets of the transitions at constant rates, and then of those that age."""
@@ -63,7 +72,7 @@ class ChainTemplate:
     @cached_property
     def jumps_at(self) -> dict[frozenset[Schedule], tuple[IndexArray, IndexArray, FloatArray]]:
         """For each set of schedules that is ever due: sources, targets and shares, with the states that stay."""
-        found = {}
+        found: dict[frozenset[Schedule], tuple[IndexArray, IndexArray, FloatArray]] = {}
         for due, jumps in zip(self.timed.calendar.due_sets, self.timed.jumps, strict=True) if self.timed else ():
             stay = np.setdiff1d(np.arange(self.chain.n_live), jumps.source)
             share = np.append(jumps.share, np.ones(len(stay)))

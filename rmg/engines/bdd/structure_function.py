@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
 from itertools import product
@@ -141,9 +141,14 @@ class StructureFunction:
                             self.restoring[level] = node, move
 
     @cached_property
-    def rates_restore(self) -> bool:
-        """Whether the failed states can be left between instants."""
-        return bool(self._levels_that_restore({level: self.levels[level].classes.flows for level in self.restoring}))
+    def restored_by_rates(self) -> set[int]:
+        """The levels at which the failed states can be left between instants."""
+        return self._levels_that_leave({level: self.levels[level].classes.flows for level in self.restoring})
+
+    @cached_property
+    def condition_changed_by_rates(self) -> set[int]:
+        flows = {level: self.levels[level].classes.flows for level in self.changing_condition}
+        return self._levels_that_leave(flows, self._regions.__getitem__)
 
     @cached_property
     def failing_at_instants(self) -> set[int]:
@@ -152,10 +157,13 @@ class StructureFunction:
             return set()
         undone = {place: [move[::-1] for move in level.classes.jumps] for place, level in enumerate(self.levels)}
         unknown = {place for place, level in enumerate(self.levels) if not level.ctmc and level.part.jumps}
-        return self._levels_that_restore(undone) | unknown
+        return self._levels_that_leave(undone) | unknown
 
-    def _levels_that_restore(self, moves: Mapping[int, Sequence[tuple[int, int]]]) -> set[int]:
-        failed = cache(self._failed)
+    def _levels_that_leave(
+        self, moves: Mapping[int, Sequence[tuple[int, int]]], region_of: Callable[[int], Region] | None = None
+    ) -> set[int]:
+        """Those at which one of the moves leads out of the failed states, or out of a node's own region."""
+        failed = region_of or cache(self._failed)
 
         def search() -> set[int]:
             found = set()

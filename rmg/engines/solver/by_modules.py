@@ -5,20 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Protocol
 
 import numpy as np
 
 from rmg.base.expressions.timing import Immediate
-from rmg.base.expressions.tree import FALSE
 from rmg.base.progress import progress
 from rmg.engines.arrays import FloatArray
 from rmg.engines.bdd.levels import Level
 from rmg.engines.bdd.mdd import DiagramInfeasible
-from rmg.engines.bdd.modules import Module, modules_of
+from rmg.engines.bdd.modules import Module, model_of, modules_of
 from rmg.engines.bdd.structure_function import StructureFunction, structure_of
 from rmg.engines.chain.explore import explore
 from rmg.engines.chain.limits import Limits, TooLarge
-from rmg.model.parts import Submodels, joined, state_count_bound
+from rmg.model.parts import Submodels
 from rmg.model.types import GlobalModel
 
 from .by_mdd import MddCurve
@@ -26,7 +26,7 @@ from .curves import ChainCurve, Solution, SolutionMethod, UnreliabilityCurve, ti
 from .series import SeriesCurve
 
 # Up to this many states, a module is enumerated without first trying whether bounds will do.
-_ENUMERATE_UP_TO, _ENUMERATE_TIMED_UP_TO = 100_000, 5000
+_ENUMERATE_UP_TO = 100_000
 
 
 class ModularSolver:
@@ -37,7 +37,7 @@ class ModularSolver:
             raise DiagramInfeasible
         self.model = model
         self._structure = structure = structure_of(model, horizon)
-        self._modules = [_ModuleSolver(module, structure, limits) for module in modules_of(structure)]
+        self._modules = [_solver_of(module, structure, limits) for module in modules_of(structure)]
         starts = [_start_chances(level, structure.submodels) for level in structure.levels]
         self._start = structure.mdd.root_chances(starts.__getitem__, 1)[1:, 0]
         # A part that no condition reads may still leave its range, which is an error.
@@ -50,7 +50,7 @@ class ModularSolver:
         self.beats_enumeration = len(self._modules) > 1 or self._modules[0].mdd_curve is not None
 
     def solve(self, times: Sequence[float], tolerance: float) -> Solution:
-        found: dict[_ModuleSolver, Solution] = {}
+        found: dict[ModuleSolver, Solution] = {}
         known = np.zeros(len(times))
         inexact = max(1, sum(not module.exact for module in self._modules))
         for module in sorted(self._modules, key=lambda module: not module.exact):
@@ -95,35 +95,39 @@ def _start_chances(level: Level, submodels: Submodels) -> FloatArray:
     return np.asarray(level.classes.values == start, float)
 
 
-class _ModuleSolver:
+class ModuleSolver(Protocol):
+    """It is `exact` if it is known to give an exact result soon. An `mdd_curve` gives bounds without a search."""
+
+    exact: bool
+    mdd_curve: UnreliabilityCurve | None
+
+    def methods(self, time: float) -> Iterator[SolutionMethod]: ...
+
+
+def _solver_of(module: Module, structure: StructureFunction, limits: Limits) -> ModuleSolver:
+    if not module.timed:
+        return _ConstantModuleSolver(module, structure, limits)
+    from .timed_modules import TimedModuleSolver
+
+    return TimedModuleSolver(module, structure, limits)
+
+
+class _ConstantModuleSolver:
     def __init__(self, module: Module, structure: StructureFunction, limits: Limits) -> None:
-        self._module, self._submodels, self._limits = module, structure.submodels, limits
-        self._conditions, self._horizon = dict.fromkeys(structure.model.deaths, FALSE), structure.horizon
-        variables = joined(module.parts).variables
-        self._size = 0 if module.absorbing else min(module.live_state_bound(), state_count_bound(variables))
-        self.exact = self._size <= min(_ENUMERATE_TIMED_UP_TO if module.timed else _ENUMERATE_UP_TO, limits.states)
+        self._module, self._structure, self._limits = module, structure, limits
+        self._size = 0 if module.absorbing else module.live_state_bound()
+        self.exact = self._size <= min(_ENUMERATE_UP_TO, limits.states)
         self.mdd_curve: UnreliabilityCurve | None = None
         if module.absorbing or (module.explored and not self.exact):
-            self.mdd_curve = self._by_diagram()
-
-    def _by_diagram(self) -> UnreliabilityCurve:
-        if not self._module.timed:
-            return MddCurve(self._module)
-        from .by_timed_mdd import TimedMddCurve
-
-        return TimedMddCurve(self._module, self._horizon)
+            self.mdd_curve = MddCurve(module)
 
     @cached_property
     def _model(self) -> GlobalModel:
-        return replace(self._submodels.of(self._module.parts), deaths=self._conditions)
+        return model_of(self._module, self._structure)
 
     @cached_property
     def _enumerated(self) -> UnreliabilityCurve:
-        if not self._model.varies_in_time:
-            return ChainCurve(explore(self._model, self._limits, self._module.first_condition))
-        from .by_timed_chain import enumerated
-
-        return enumerated(self._model, self._horizon, self._limits, self._module.first_condition)
+        return ChainCurve(explore(self._model, self._limits, self._module.first_condition))
 
     def methods(self, time: float) -> Iterator[SolutionMethod]:
         if (mdd_curve := self.mdd_curve) is not None:

@@ -105,16 +105,14 @@ class TruncatedChainCurve(ChainCurve):
         self.estimated |= not self.complete
 
     def at(self, times: Sequence[float]) -> list[Unreliability]:
-        how = (
-            ""
-            if self.complete
-            else ", on the likeliest states, with the rest counted as failed in the upper bound only"
-        )
-        results = []
-        for one in super().at(times):
-            gap = min(1, one.upper_by_condition[-1])
-            results.append(replace(one, by_condition=one.by_condition[:-1], reducible_gap=gap, method=one.method + how))
-        return results
+        return [with_unexplored(one, "" if self.complete else "the likeliest states") for one in super().at(times)]
+
+
+def with_unexplored(found: Unreliability, explored: str) -> Unreliability:
+    """For a chain whose last condition stands for all but the `explored` states, which is empty if none is left."""
+    how = f", on {explored}, with the rest counted as failed in the upper bound only" * bool(explored)
+    gap = min(1, found.upper_by_condition[-1])
+    return replace(found, by_condition=found.by_condition[:-1], reducible_gap=gap, method=found.method + how)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +136,11 @@ class Effort(Enum):
     FULL = auto()
     REDUCED = auto()
 
+    def within(self, limits: Limits) -> Limits:
+        if self is Effort.FULL:
+            return limits
+        return Limits(max(1, limits.states // _REDUCTION), limits.bytes // _REDUCTION)
+
 
 # Gives ever better curves.
 SolutionMethod = Callable[[Effort], Iterable[UnreliabilityCurve | Solution]]
@@ -146,11 +149,7 @@ SolutionMethod = Callable[[Effort], Iterable[UnreliabilityCurve | Solution]]
 def truncations(
     model: GlobalModel, time: float, limits: Limits, classify: DeathClassifier | None, effort: Effort
 ) -> Iterator[UnreliabilityCurve]:
-    if model.varies_in_time:
-        return iter(())
-    if effort is Effort.REDUCED:
-        limits = Limits(max(1, limits.states // _REDUCTION), limits.bytes // _REDUCTION)
-    return map(TruncatedChainCurve, truncated_chains(model, time, limits, classify))
+    return map(TruncatedChainCurve, truncated_chains(model, time, effort.within(limits), classify))
 
 
 def tightest_solution(

@@ -100,7 +100,7 @@ def integrals_by_pieces(
 def _tails(panels: _Panels, series: FloatArray) -> FloatArray:
     """The error of each panel. One that is unresolved at the start of its piece may hide most of a singularity."""
     tails, whole = abs(series[:, :, -2:]).sum(axis=2) / NODES, 2 * abs(series[:, :, 0])
-    return np.where((panels.low == 0) & (tails > 1e-3 * whole), np.maximum(tails, 30 * whole), tails)
+    return np.asarray(np.where((panels.low == 0) & (tails > 1e-3 * whole), np.maximum(tails, 30 * whole), tails))
 
 
 def _summed(panels: _Panels, series: FloatArray, final: IndexArray, offsets: FloatArray) -> FloatArray:

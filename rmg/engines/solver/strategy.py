@@ -18,6 +18,7 @@ from .curves import ChainCurve, Effort, Solution, SolutionMethod, UnreliabilityC
 
 if TYPE_CHECKING:
     from .by_modules import ModularSolver
+    from .by_timed_chain import TimedEnumeration
 
 # A model whose ranges allow no more states than this is simply enumerated. With a calendar or ageing, states cost more.
 _SMALL, _SMALL_TIMED = 20_000, 200
@@ -37,6 +38,12 @@ def _modular_solver(model: GlobalModel, horizon: float, limits: Limits) -> Modul
     return None
 
 
+def _timed_enumeration(model: GlobalModel, horizon: float, limits: Limits) -> TimedEnumeration:
+    from .by_timed_chain import TimedEnumeration
+
+    return TimedEnumeration(model, horizon, limits)
+
+
 class Strategy:
     """Solves one model, and keeps its work for other times. `lumped` and `explored` may give what a caller has kept."""
 
@@ -52,15 +59,17 @@ class Strategy:
         self._explored = explored or partial(explore, limits=limits)
         self._horizon = 0.0
         self._modular_solver = cache(lambda model: _modular_solver(model, self._horizon, limits))
-        self._chain_curve: UnreliabilityCurve | TooLarge | None = None
+        self._timed_enumeration = cache(lambda: _timed_enumeration(self._lumped(), self._horizon, limits))
+        self._too_large: TooLarge | None = None
 
     def solve(self, times: Sequence[float], tolerance: float) -> tuple[Solution, GlobalModel]:
         """The solution, with the model that gave it: the plain or the lumped one."""
         models: dict[UnreliabilityCurve, GlobalModel] = {}
         if self._plain.varies_in_time and max(times) != self._horizon:
             # What can be reached, and what was proved of it, depends on the instants that the mission holds.
-            self._horizon, self._chain_curve = max(times), None
+            self._horizon = max(times)
             self._modular_solver.cache_clear()
+            self._timed_enumeration.cache_clear()
 
         def by_modules(solver: ModularSolver, effort: Effort) -> list[Solution]:
             solution = solver.solve(times, tolerance)
@@ -70,9 +79,12 @@ class Strategy:
         def methods() -> Iterator[SolutionMethod]:
             solvers = self._modular_solvers()
             yield from (partial(by_modules, solver) for solver in solvers)
-            if not any(solver.model is self._lumped() for solver in solvers):
-                yield self._enumerated
-                yield partial(truncations, self._lumped(), max(times), self._limits, None)
+            if any(solver.model is self._lumped() for solver in solvers):
+                return
+            if self._plain.varies_in_time:
+                yield from (self._timed_enumeration().if_quick, self._timed_enumeration().truncations)
+            else:
+                yield from (self._enumerated, partial(truncations, self._lumped(), max(times), self._limits, None))
 
         solution = tightest_solution(methods(), times, tolerance)
         return solution, models.get(solution.curve) or self._lumped()
@@ -99,15 +111,10 @@ class Strategy:
     def _enumerated(self, effort: Effort) -> list[UnreliabilityCurve]:
         if effort is Effort.REDUCED and state_count_bound(self._lumped().variables) > self._limits.states:
             return []
-        if self._chain_curve is None:
-            try:
-                if not self._plain.varies_in_time:
-                    return [ChainCurve(self._explored(self._lumped()))]
-                from .by_timed_chain import enumerated
-
-                self._chain_curve = enumerated(self._lumped(), self._horizon, self._limits)
-            except TooLarge as failure:
-                self._chain_curve = TooLarge(failure.diagnostics)
-        if isinstance(self._chain_curve, TooLarge):
-            raise self._chain_curve
-        return [self._chain_curve]
+        if self._too_large:
+            raise self._too_large
+        try:
+            return [ChainCurve(self._explored(self._lumped()))]
+        except TooLarge as failure:
+            self._too_large = TooLarge(failure.diagnostics)
+            raise self._too_large from None

@@ -24,10 +24,6 @@ _FAINT = 1e-230
 _Cells = tuple[IndexArray, IndexArray, FloatArray]
 
 
-def _schedules(template: ChainTemplate) -> frozenset[Schedule]:
-    return frozenset[Schedule]().union(*(template.timed.calendar.due_sets if template.timed else ()))
-
-
 def _hazards(template: ChainTemplate) -> list[Hazard]:
     return [hazard for hazard in template.by_hazard if hazard is not None]
 
@@ -38,7 +34,7 @@ class _Batch:
     def __init__(self, ctmcs: Sequence[PartCTMC], horizon: float) -> None:
         ends = np.cumsum([one.chain.n_live for one in ctmcs]).tolist()
         self.states = {one: slice(end - one.chain.n_live, end) for one, end in zip(ctmcs, ends, strict=True)}
-        self._size, calendar = ends[-1], calendar_of(_schedules(ctmcs[0].template), horizon)
+        self._size, calendar = ends[-1], calendar_of(ctmcs[0].template.schedules, horizon)
         rates: list[_Cells] = []
         ageing: dict[Hazard, list[_Cells]] = defaultdict(list)
         jumps: list[list[_Cells]] = [[] for _ in calendar.due_sets]
@@ -68,7 +64,7 @@ class TimedParts:
         templates = dict.fromkeys(one.template for one in self.ctmcs.values())
         hazards = dict.fromkeys(hazard for template in templates for hazard in _hazards(template))
         breaks = {hazard: hazard.breakpoints(horizon) for hazard in hazards}
-        keys = {one: (_schedules(one), frozenset(breaks[h].tobytes() for h in _hazards(one))) for one in templates}
+        keys = {one: (one.schedules, frozenset(breaks[h].tobytes() for h in _hazards(one))) for one in templates}
         alike: dict[Hashable, list[PartCTMC]] = defaultdict(list)
         for ctmc in dict.fromkeys(self.ctmcs.values()):
             alike[keys[ctmc.template]].append(ctmc)
@@ -182,5 +178,5 @@ def _jump_readout(template: ChainTemplate, classes: StateClasses, due: frozenset
     of_state, rows = classes.members.argmax(axis=0), {pair: row for row, pair in enumerate(classes.at_instants)}
     found = np.zeros((len(rows), len(of_state)))
     pairs = zip(of_state[source].tolist(), of_state[target].tolist(), strict=True)
-    np.add.at(found, ([rows[pair] for pair in pairs], source), share)
+    np.add.at(found, (np.array([rows[pair] for pair in pairs], np.intp), source), share)
     return found
