@@ -32,7 +32,7 @@ STAGES = (
     "analyses/fmea",
 )
 # These engines see no rule, only the numbers of a chain.
-NUMERICAL = {"ctmc", "semi_markov"}
+NUMERICAL = {"ctmc", "semi_markov", "timeline"}
 # It has whatever members any kind has, so that no error comes merely of a missing one.
 NEW_KIND = """from typing import Any
 

@@ -37,7 +37,7 @@ class LibraryPort:
 
 @dataclass(frozen=True, kw_only=True)
 class LibraryMode:
-    """`entered` has each way into the mode, such as `BY lambda` or `WITH 1 - c`."""
+    """`entered` has each way into the mode, such as `BY lambda`, `WITH 1 - c` or `EVERY 1 y`."""
 
     name: str
     entered: tuple[str, ...]
@@ -185,7 +185,8 @@ def _ports(statements: Sequence[t.Node], *, output: bool) -> tuple[LibraryPort, 
 
 
 def _mode(mode: t.Mode, statements: Sequence[t.Node]) -> LibraryMode:
-    timings = [mode.timing] if mode.timing else []
+    checked = f" CHECKED {mode.check.span.text}" if mode.check else ""
+    entered = [_way_in(mode.timing) + checked] if mode.timing else []
     effects = [effect.span.text for effect in mode.effects]
     for statement in statements:
         if isinstance(statement, t.When) and statement.mode.key == mode.name.key:
@@ -193,6 +194,9 @@ def _mode(mode: t.Mode, statements: Sequence[t.Node]) -> LibraryMode:
         elif isinstance(statement, t.Transition) and any(
             change.value is None and change.name.key == mode.name.key for change in statement.changes
         ):
-            timings.append(statement.timing)
-    entered = (one.span.text if one.kind == "chance" else f"BY {one.span.text}" for one in timings)
+            entered.append(_way_in(statement.timing))
     return LibraryMode(name=mode.name.text, entered=tuple(dict.fromkeys(entered)), effects=tuple(effects))
+
+
+def _way_in(timing: t.Timing | t.Due) -> str:
+    return timing.span.text if isinstance(timing, t.Due) or timing.kind == "chance" else f"BY {timing.span.text}"

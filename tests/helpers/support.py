@@ -8,8 +8,9 @@ import pytest
 from rmg.base.resources import examples
 
 ROOT = Path(__file__).resolve().parents[2]
-# Those whose states can all be listed.
-SMALL_EXAMPLES = [name for name in examples() if not name.startswith("flight")]
+TIMED_EXAMPLES = ["pressure_trip", "wheel_brake"]
+# Those with constant rates, whose states can all be listed.
+SMALL_EXAMPLES = [name for name in examples() if not name.startswith("flight") and name not in TIMED_EXAMPLES]
 
 
 def close(expected, digits=9):
