@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import accumulate
 from operator import and_
 from typing import TypeVar
@@ -56,6 +57,11 @@ class StateSpace:
         if isinstance(node, Is):
             return by_number(node, self.variables[node.name], Symbol(node.name))
         return self._constants.get(node.name) if isinstance(node, Symbol) else None
+
+    def with_values(self, names: Sequence[str], rows: Iterable[Sequence[float]]) -> Region:
+        """Where these variables have the values of one of the rows."""
+        equal = cache(lambda name, value: self.region(apply("=", Symbol(name), number(value))))
+        return self.bdd.union(self.bdd.intersection(map(equal, names, row)) for row in rows)
 
     def counter_sums(self, read: Container[str]) -> Iterator[Expr]:
         """What always holds of the counters, for each owner of one that is `read`."""

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from rmg.base.diagnostics import Diagnostic, ModelError, Span
 
-MOST_STEPS, MOST_RULES = 100_000, 10_000
+# A step is a look at one block in one unsettled state.
+MOST_STEPS, MOST_RULES = 150_000, 10_000
 
 
 class TooIntricate(ModelError):

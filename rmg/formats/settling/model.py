@@ -8,10 +8,14 @@ from dataclasses import replace
 from functools import cache
 from typing import assert_never
 
+import numpy as np
+
 from rmg.base.diagnostics import Assumption, listing
+from rmg.base.expressions.bdd_space import Region
 from rmg.base.expressions.build import apply, both, negate, nonzero, product
 from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.base.expressions.tree import ONE, Expr, Symbol, names_through
+from rmg.engines.chain.states import StateBatch
 from rmg.engines.chain.types import Chain
 from rmg.model.instance_paths import fold_indices
 from rmg.model.types import GlobalModel, Rule, Updates, Variable, Violation
@@ -24,14 +28,15 @@ from .start import with_start_settled
 from .steps import Actor, Fault, Outcome, Steps
 
 _REPEAT = Variable("settled repeat", 0, 1, 0, "settled repeat", "flips when a <mean, sd> transition is undone at once")
+_MOST_LISTED = 5000
 _BY_LOT = "of the blocks that can act AT ONCE, one goes first by lot, each as likely as the next; the order may matter"
 
 
 def settled_model(model: GlobalModel, chain: Chain | None) -> GlobalModel:
     """The same process, without its unsettled states. The model has no calendar. Raises `TooIntricate`.
 
-    `chain` is the explored model, if it was small enough. Without it, each fault that the ranges of the variables
-    allow becomes a `Violation`.
+    `chain` is the explored model, if it was small enough. The result then holds only in that chain's states. Without
+    it, each fault that the ranges of the variables allow becomes a `Violation`.
     """
     immediate: list[tuple[Rule, Immediate]] = []
     others: list[tuple[Rule, Exponential | General | Ageing | Violation]] = []
@@ -47,8 +52,12 @@ def settled_model(model: GlobalModel, chain: Chain | None) -> GlobalModel:
                 assert_never(timing)
     if not immediate:
         return model
+    if chain and len(chain.source):
+        _, outcomes = np.unique(chain.source.astype(np.int64) * len(model.rules) + chain.rule, return_counts=True)
+        if outcomes.max() > MOST_RULES:
+            raise TooIntricate(f"{MOST_RULES:,} rules", immediate[0][0].span)
     steps = Steps(model, immediate)
-    joiner = _Joiner(StateSpace(model, steps.hindsight.definitions), steps, checked=chain is not None)
+    joiner = _Joiner(StateSpace(model, steps.hindsight.definitions), steps, chain)
     rules = tuple(joined for rule, timing in others for joined in joiner.rules(rule, timing))
     started = with_start_settled(model, steps)
     flips = any(_REPEAT.name in dict(rule.updates) for rule in rules)
@@ -65,9 +74,22 @@ def settled_model(model: GlobalModel, chain: Chain | None) -> GlobalModel:
 
 
 class _Joiner:
-    def __init__(self, space: StateSpace, steps: Steps, *, checked: bool) -> None:
-        self._space, self._steps, self._checked = space, steps, checked
+    def __init__(self, space: StateSpace, steps: Steps, chain: Chain | None) -> None:
+        self._space, self._steps, self._checked = space, steps, chain is not None
+        self._reached = chain and StateBatch(chain.layout, chain.states)
         self._made = 0
+
+    def _possible(self, rule: Rule, actors: Sequence[Actor]) -> Region:
+        """Holds every state in which the rule can fire. The fewer others it holds, the fewer cases there are."""
+        space, read = self._space, set[str]().union(*(actor.reads for actor in actors))
+        if reached := self._reached:
+            names, enabled = [name for name in space.variables if name in read], reached.states[reached(rule.guard)]
+            rows = np.unique(np.column_stack([reached.layout.load(enabled, name) for name in names]), axis=0)
+            if len(rows) <= _MOST_LISTED:
+                return space.region(rule.guard) & space.with_values(names, rows.tolist())
+        # Time passes only in settled states.
+        always = [*(negate(actor.acts) for actor in actors), *space.counter_sums(read)]
+        return space.bdd.intersection(map(space.region, [rule.guard, *always]))
 
     def rules(self, rule: Rule, timing: Exponential | General | Ageing | Violation) -> Iterator[Rule]:
         """One for each way in which the rule can end, enabled in the cases that give it the same chance."""
@@ -75,12 +97,7 @@ class _Joiner:
         if not (actors := self._steps.stirred_by(dict(rule.updates))) or isinstance(timing, Violation):
             yield rule
             return
-        # Time passes only in settled states.
-        always = [
-            *(negate(actor.acts) for actor in actors),
-            *space.counter_sums(set().union(*(a.reads for a in actors))),
-        ]
-        possible = space.bdd.intersection(map(space.region, [rule.guard, *always]))
+        possible = self._possible(rule, actors)
         ends: dict[tuple[Updates, Expr], list[Case]] = defaultdict(list)
         ways: dict[Updates, tuple[str, ...]] = {}
         faults: dict[str, list[Case]] = defaultdict(list)

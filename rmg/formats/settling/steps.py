@@ -125,7 +125,6 @@ class Steps:
         ways: dict[Updates, tuple[str, ...]] = dict.fromkeys(start, ())
         waiting, steps = list(start), {}
         for change in waiting:
-            self.count(actors[0])
             changed = {name for name, _ in change}
             stirred = (actor for actor in actors if not (settled_before and changed.isdisjoint(actor.reads)))
             row: dict[Updates, Chance] = {}
@@ -154,6 +153,7 @@ class Steps:
         for actor in actors:
             if ready and actor.turn != ready[0][0].turn:
                 break
+            self.count(actor)
             if case.never(after(change, actor.acts)):
                 continue
             enabled = [(rule, timing) for rule, timing in actor.rules if case.holds(after(change, rule.guard))]
