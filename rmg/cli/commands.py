@@ -131,7 +131,7 @@ def compile_model(
     """Write the model for ASSIST, SURE, PRISM, Storm or SCRAM.
 
     The extension chooses: .ast for ASSIST, .mod for SURE, .prism or .sm for a CTMC (with its properties in a .props
-    file beside it), .xml for an Open-PSA fault tree.
+    file beside it), .xml for an Open-PSA fault tree, .ini for the start of the next phase of a .mod file.
 
     Example: rmg compile example:voted -o voted.ast
     """
