@@ -2,7 +2,7 @@
 
 import pytest
 from support import system
-from timed_models import CLAIMED, ageing, flight, linked, timed
+from timed_models import CLAIMED, ageing, flight, linked, looped, timed
 
 import rmg
 
@@ -48,6 +48,10 @@ NUMBERS = {
         timed("«STATE k: 0..2 = 1 WITH 0.5, 2 WITH 0.5 EACH TIME IF k = 0;"),
         "depends on what is drawn",
     ),
+    "a gap in a check on a loop": (
+        looped("r :: Check INPUT e OUTPUT y;").replace("x | x <= 30", "«x | x <= 20"),
+        "no clause gives",
+    ),
     "an infinite rate": (ageing("«INF"), "AT ONCE"),
     "a recovery on a date": (timed("RECOVERY y «AT 1 h;"), "does not follow the calendar"),
     "a recovery with a share": (timed("RECOVERY y AT ONCE WITH «0.5;"), "always succeeds"),
@@ -85,6 +89,7 @@ AGEING = {
     "a scale that ages": (ageing("WEIBULL(2, «r)", "r = NOW + 1"), "cannot read NOW"),
     "negative age": (ageing("«WEIBULL(2, 3, NOW - 1)"), "negative at the start"),
     "replaced after no time": (ageing("«WEIBULL(2, 3, NOW MOD p)", "p = 0"), "the period after MOD cannot be 0"),
+    "INF in an age": (ageing("«WEIBULL(2, 3, (INF * NOW) MOD 4)"), "INF stands in arithmetic with NOW"),
     "a rate that falls below 0": (ageing("«0.5 - 0.1 * NOW"), "is negative at"),
 }
 NEAR_MISSES = {

@@ -18,7 +18,7 @@ def timing_fault(timing: Timing) -> str | None:
                 return number_fault(name, math.nan)
             if isinstance(node, Op) and node.op == "WEIBULL" and (fault := weibull_fault(*node.args)):
                 return fault
-            if fault := _renewal_fault(node):
+            if fault := _ageing_fault(node):
                 return fault
     # A period is also the first time, so it is named first.
     for name, part in sorted(zip(timing.part_names, timing.parts, strict=False), key=lambda one: one[0] != "period"):
@@ -36,8 +36,10 @@ def weibull_fault(shape: Expr, scale: Expr, age: Expr) -> str | None:
     return None
 
 
-def _renewal_fault(node: Expr) -> str | None:
+def _ageing_fault(node: Expr) -> str | None:
     match node:
+        case Op("*" | "+", parts) if NOW in walk(node) and Number(math.inf) in parts:
+            return "the rate has no value, since INF stands in arithmetic with NOW"
         case Op("MOD", (age, Number(period))) if NOW in walk(age) and period <= 0:
             return f"the period after MOD cannot be {number_text(period)}"
     return None

@@ -12,8 +12,8 @@ from oxidd.util import DDMemoryError
 
 from rmg.base.diagnostics import Assumption, DiagnosticLog, Span, conflict, error
 from rmg.base.expressions.bdd_space import BddSpace, Domains
-from rmg.base.expressions.tree import Expr
-from rmg.compiler.design.types import GOOD, NIL, Design, Instance
+from rmg.base.expressions.tree import Expr, names
+from rmg.compiler.design.types import GOOD, NIL, UNKNOWN, Design, Instance
 
 from .evaluation import witness_text
 from .generator import ModelKey, generate, model_key
@@ -170,6 +170,9 @@ class Propagation:
     def _ocd(self, name: str) -> Mapping[str, Expr] | None:
         instance, local = self._design.drivers[name]
         ocd = self.models[instance].ocds.get(local) if instance in self.models else None
+        # Clauses that are at fault leave the data in their conditions.
+        if ocd and any(read.startswith(UNKNOWN) for read in names(*ocd.values())):
+            return None
         return ocd and {outcome: in_design_names(holds, instance, self._design) for outcome, holds in ocd.items()}
 
     def _in_order(self, members: Sequence[Instance]) -> Iterator[Ocds]:
