@@ -93,7 +93,9 @@ def longest_timed_mission(
         )
     for _ in range(_MAX_DOUBLINGS // 4):
         if excess(curve, low := high / 16) < 0:
-            return float(brentq(partial(excess, curve), low, high, xtol=1e-13 * low, rtol=1e-13, maxiter=500))
+            root = brentq(partial(excess, curve), low, high, xtol=1e-13 * low, rtol=1e-13, maxiter=500)
+            # A jump is found just beyond its instant, since times that agree to 12 digits are one.
+            return float(f"{root:.11g}")
         high = low
     return 0.0
 

@@ -19,7 +19,15 @@ from rmg.model.text import left_out_lines
 from rmg.model.types import GlobalModel
 from rmg.sources.source import Series, Source
 
-from .caveats import ROUGH_ESTIMATE, beyond_tolerance, never_first, only_wide_bounds, too_small, wide_bounds
+from .caveats import (
+    MEASURES_MAY_BE_EXACT,
+    ROUGH_ESTIMATE,
+    beyond_tolerance,
+    never_first,
+    only_wide_bounds,
+    too_small,
+    wide_bounds,
+)
 from .options import SolveOptions
 from .result import Result, figure_of
 from .solution import solution
@@ -69,7 +77,8 @@ def _unreliabilities(
         wide, usable = tuple(beyond_tolerance(solved, missions, options)), True
     except TooLarge as obstacle:
         if not by_product:
-            raise
+            notes = (MEASURES_MAY_BE_EXACT,) * model.varies_in_time
+            raise TooLarge(replace(one, notes=(*one.notes, *notes)) for one in obstacle.diagnostics) from None
         wide, usable = (only_wide_bounds(obstacle.diagnostics[0].message),), False
     return [replace(one, warnings=(*one.warnings, *wide)) for one in results], solved if usable else None
 

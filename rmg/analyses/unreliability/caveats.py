@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
-from rmg.base.diagnostics import Diagnostic
+from rmg.base.diagnostics import Diagnostic, Note
 from rmg.base.expressions.text import bounds_text
 from rmg.engines.chain.limits import TooLarge
 from rmg.engines.chain.types import Chain
@@ -16,6 +16,7 @@ from .options import SolveOptions
 
 _NOTICEABLE, _WIDE_BOUNDS = 0.01, 0.05
 _SMALLEST = 1e-280
+MEASURES_MAY_BE_EXACT = Note("--measure pfdavg, pfh or per_flight_hour=F may be exact all the same")
 ROUGH_ESTIMATE = Diagnostic(
     "warning",
     "a long <mean, sd> time needs too many phases, so the estimate is not for its deviation",

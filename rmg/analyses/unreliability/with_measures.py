@@ -209,7 +209,8 @@ class _Measurer:
     def _mttf(self) -> tuple[float, str]:
         curve = self._whole
         if isinstance(curve, TimedCurve):
-            return curve.mttf()
+            hours, method = curve.mttf()
+            return float(hours), method
         if not isinstance(curve, ChainCurve):
             return mttf(curve), "the integral of the reliability"
         long_run = SteadyState(curve.rates, curve.chain.start)
