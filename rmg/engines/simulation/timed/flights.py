@@ -27,7 +27,7 @@ from .race import Finish, Race, Situation
 from .scorecard import Scorecard
 from .settling import settled
 
-_SURVEYED = 200
+_SURVEYED = 100
 # After each so many steps, missions are given up if none has ended, and none is on course to.
 _PATIENCE = 2000
 # A fixed time that ends this close to an instant, as a share of the time since the start, ends after it.
@@ -64,7 +64,7 @@ class TimedBatch(Batch):
                 progress("simulating", self.steps, "steps of a mission")
             self.steps += 1
             if not self.steps % _PATIENCE:
-                too_slow = 2 * self._now[paths].max() * MAX_STEPS < self._time * self.steps
+                too_slow = self._now[paths].max() * MAX_STEPS < 0.9 * self._time * self.steps
                 if self.steps >= MAX_STEPS or (too_slow and len(paths) == flying):
                     raise error(f"a mission takes more than {MAX_STEPS:,} steps", hint="shorten it, or use rmg solve")
                 flying = len(paths)

@@ -77,7 +77,7 @@ class TimedMissions(MissionModel):
     def batch_size(self) -> int:
         by_steps = _BATCH_STEPS // (self.census.steps + 1)
         by_phases = 1_000_000 // (len(self.timetable.phases) * len(self.model.rules) + 1)
-        return max(100, min(super().batch_size, by_phases, max(500, by_steps)))
+        return max(100, min(super().batch_size, by_phases, by_steps))
 
     @property
     def counts_failures(self) -> bool:
