@@ -1,7 +1,14 @@
+import os
+
 import pytest
 from hypothesis import Phase, settings
 
+from rmg.base.memory import BLAS_THREADS
 from rmg.cli import main
+
+# The tests already use every core, so threads of BLAS would only wait for each other, busily.
+for name in BLAS_THREADS:
+    os.environ.setdefault(name, "1")
 
 # Shrinking a failure that compiles a model at each step takes minutes.
 settings.register_profile(

@@ -9,7 +9,7 @@ import pytest
 from architectures import Architecture, Modules
 from networks import Network, NeverSettles
 from reasoning_models import ISOLATION
-from support import at_least, close, failed, system
+from support import at_least, close, failed, seeds, system
 
 import rmg
 from rmg.analyses.cutsets import analysis as failure_analysis
@@ -23,14 +23,14 @@ def settles(network):
         return False
 
 
-SEEDS = [seed for seed in range(45) if settles(Network(seed))]
+SEEDS = [seed for seed in seeds(24) if settles(Network(seed))]
 SUPPLIED = system(
     "e :: Link(0.01) INPUT x OUTPUT power; FA i IN 1..2: c[i] :: Link(0.02) INPUT power OUTPUT w[i]; UNRELIABLE lost IF ALL(w:n);"
 )
 
 
 def test_the_random_networks_have_loops():
-    assert sum(Network(seed).has_loop for seed in SEEDS) >= 20
+    assert sum(Network(seed).has_loop for seed in SEEDS) > len(SEEDS) / 2
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -53,9 +53,9 @@ def test_random_networks_against_enumeration(seed, write):
 @pytest.mark.parametrize(
     ("family", "seed"),
     [
-        *((Network, seed) for seed in SEEDS[:16]),
-        *((Modules, seed) for seed in range(14)),
-        *((Architecture, seed) for seed in range(14)),
+        *((Network, seed) for seed in SEEDS[: len(SEEDS) // 2]),
+        *((Modules, seed) for seed in seeds(7)),
+        *((Architecture, seed) for seed in seeds(7)),
     ],
 )
 def test_the_diagram_finds_what_the_search_of_all_states_does(family, seed, write, monkeypatch):

@@ -10,10 +10,12 @@ from subprocesses import RMG, WIDE_SERIES, on_linux
 from support import at_least, close, failed
 
 import rmg
+from rmg.base.memory import BLAS_THREADS
 
 
 def limited(limit, *command):
-    return subprocess.run(["sh", "-c", f'ulimit {limit}; exec "$@"', "sh", *command], capture_output=True, text=True)
+    script = f'unset {" ".join(BLAS_THREADS)}; ulimit {limit}; exec "$@"'
+    return subprocess.run(["sh", "-c", script, "sh", *command], capture_output=True, text=True)
 
 
 @on_linux

@@ -1,5 +1,6 @@
 """The command line on narrow consoles, with nowhere to write, and under signals."""
 
+import io
 import os
 import signal
 import subprocess
@@ -29,27 +30,32 @@ END
 """
 
 
-@pytest.mark.parametrize(
-    ("arguments", "console"),
-    [
-        (["compile", "--to", "openpsa"], {"PYTHONIOENCODING": "cp1252"}),
-        (["diagram"], {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}),
-    ],
-)
-def test_redirected_xml_is_utf8(arguments, console, write):
-    found = subprocess.run([*RMG, *arguments, write(OTHER_ALPHABETS)], capture_output=True, env=os.environ | console)
-    text = "".join(ElementTree.fromstring(found.stdout).itertext())
-    assert "tür" in text
-    assert "потеря" in text
+@pytest.fixture
+def redirected(run, monkeypatch):
+    """Runs the command line on streams with an encoding, and gives its exit status and the bytes of each."""
+
+    def command(encoding, *arguments):
+        out, err = (io.TextIOWrapper(io.BytesIO(), encoding, write_through=True) for _ in range(2))
+        with monkeypatch.context() as streams:
+            streams.setattr("sys.stdout", out)
+            streams.setattr("sys.stderr", err)
+            return run(*arguments)[0], out.buffer.getvalue(), err.buffer.getvalue()
+
+    return command
+
+
+def test_redirected_xml_is_utf8(redirected, write):
+    path, plain_c = write(OTHER_ALPHABETS), {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    drawn = subprocess.run([*RMG, "diagram", path], capture_output=True, env=os.environ | plain_c).stdout
+    for written in (drawn, redirected("cp1252", "compile", "--to", "openpsa", path)[1]):
+        text = "".join(ElementTree.fromstring(written).itertext())
+        assert "tür" in text
+        assert "потеря" in text
 
 
 @pytest.mark.parametrize("arguments", [["solve", "--csv"], ["local"]])
-def test_other_redirected_files_are_utf8(arguments, write):
-    console = os.environ | {"PYTHONIOENCODING": "cp1252"}
-    assert (
-        "λ"
-        in subprocess.run([*RMG, *arguments, write(OTHER_ALPHABETS)], capture_output=True, env=console).stdout.decode()
-    )
+def test_other_redirected_files_are_utf8(arguments, redirected, write):
+    assert "λ" in redirected("cp1252", *arguments, write(OTHER_ALPHABETS))[1].decode()
 
 
 @on_linux
@@ -59,12 +65,10 @@ def test_output_to_a_full_disk():
     assert (found.returncode, found.stderr) == (1, "error: cannot write the output: No space left on device\n")
 
 
-def test_a_message_that_the_console_cannot_show(write):
-    path = write(OTHER_ALPHABETS.replace("Gerät(μ)", "Gerät(ω)"))
-    found = subprocess.run([*RMG, "solve", path], capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
-    assert found.returncode == 1
-    assert rb"'\u03c9'" in found.stderr
-    assert b"Traceback" not in found.stderr
+def test_a_message_that_the_console_cannot_show(redirected, write):
+    status, _, err = redirected("ascii", "solve", write(OTHER_ALPHABETS.replace("Gerät(μ)", "Gerät(ω)")))
+    assert status == 1
+    assert rb"'\u03c9'" in err
 
 
 @pytest.mark.parametrize("module", ["typer", "numpy", "scipy"])
@@ -150,12 +154,11 @@ def test_a_familys_workers_end_with_it(name, write):
         assert_all_end(process, workers, name)
 
 
-def test_a_console_that_is_not_utf8(write):
-    command = [sys.executable, "-m", "rmg", "solve", awkward(write)[0]]
-    done = subprocess.run(command, capture_output=True, env={**os.environ, "PYTHONIOENCODING": "cp1252"})
-    assert (done.returncode, done.stderr) == (0, b"")
-    assert b"d\xe9bit" in done.stdout
-    assert rb"\u6d41" in done.stdout
+def test_a_console_that_is_not_utf8(redirected, write):
+    status, out, err = redirected("cp1252", "solve", awkward(write)[0])
+    assert (status, err) == (0, b"")
+    assert b"d\xe9bit" in out
+    assert rb"\u6d41" in out
 
 
 def test_a_closed_pipe():

@@ -4,7 +4,7 @@ import math
 
 import pytest
 from architectures import Architecture
-from support import at_least, close, failed, one_block, system
+from support import at_least, close, failed, one_block, seeds, system
 
 import rmg
 from rmg.base.expressions.build import apply, number
@@ -13,7 +13,7 @@ from rmg.base.expressions.templates import TEMPLATES
 P = failed(0.1, 1)
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", seeds(40))
 def test_random_architectures_agree_with_plain_enumeration(seed, write):
     architecture = Architecture(seed)
     model = rmg.load(write(architecture.text()))

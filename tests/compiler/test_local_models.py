@@ -8,7 +8,7 @@ from architectures import Architecture
 from hypothesis import given
 from hypothesis import strategies as st
 from reference import majority, needs_all, needs_one
-from support import close, system
+from support import close, seeds, system
 
 import rmg
 
@@ -145,7 +145,7 @@ def test_like_instances_share_one_model_whatever_their_rates(write):
     assert re.findall("The local model of (.*)", rmg.load(write(text)).local()) == ["l[1..50]"]
 
 
-@pytest.mark.parametrize("seed", range(1000, 1030))
+@pytest.mark.parametrize("seed", seeds(15, 1000))
 def test_printed_models_read_back_with_the_same_meaning(seed, write):
     architecture = Architecture(seed)
     text = architecture.text()

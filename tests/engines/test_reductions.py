@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from architectures import TIME, Architecture, Modules
 from scipy.linalg import expm
-from support import at_least, close, failed, system
+from support import at_least, close, failed, seeds, system
 
 import rmg
 from rmg.engines.solver import by_modules, strategy
@@ -21,7 +21,7 @@ def apart(monkeypatch):
     return monkeypatch
 
 
-RANDOM = [*((Architecture, seed) for seed in range(3000, 3030)), *((Modules, seed) for seed in range(30))]
+RANDOM = [*((Architecture, seed) for seed in seeds(15, 3000)), *((Modules, seed) for seed in seeds(15))]
 
 
 @pytest.mark.parametrize(("family", "seed"), RANDOM)
@@ -29,23 +29,28 @@ def test_random_models_with_every_reduction(family, seed, write, apart):
     design = family(seed)
     path, expected = write(design.text()), design.expected()
     total = sum(expected.values())
-    plain = rmg.load(path).curve([0, 0.3, TIME], reduce=False)
-    for result, other in zip(rmg.load(path).curve([0, 0.3, TIME]), plain, strict=True):
+    model = rmg.load(path)
+    plain = model.curve([0, 0.3, TIME], reduce=False)
+    for result, other in zip(model.curve([0, 0.3, TIME]), plain, strict=True):
         assert not result.estimated
         assert result.conditions == pytest.approx(other.conditions, rel=1e-8, abs=0)
         assert result.lower <= other.upper and other.lower <= result.upper <= result.lower * (1 + 1e-7)  # noqa: PT018
     assert result.conditions == pytest.approx(expected, rel=1e-8, abs=1e-16)
     apart.setattr(by_modules, "_ENUMERATE_UP_TO", 0)
     apart.setattr(strategy, "_MANY_VARIABLES", 0)
+    model = rmg.load(path)
     for options in ({}, {"max_states": 12}):
-        bounded = rmg.load(path).solve(tolerance=1, **options)
+        bounded = model.solve(tolerance=1, **options)
         assert bounded.lower * (1 - 1e-10) <= total <= bounded.upper * (1 + 1e-10) + 1e-16
 
 
 def test_the_random_models_meet_every_method(write, apart):
-    methods = [rmg.load(write(family(seed).text())).solve().method for family, seed in RANDOM[15:45]]
-    found = Counter(word for method in methods for word in ("in series", "proved never", "counters") if word in method)
-    assert min(found[word] for word in ("in series", "proved never", "counters")) >= 3
+    wanted = Counter({"in series": 3, "proved never": 3, "counters": 3})
+    for family, seed in reversed(RANDOM):
+        if wanted:
+            method = rmg.load(write(family(seed).text())).solve().method
+            wanted -= Counter(word for word in wanted if word in method)
+    assert not wanted
 
 
 def test_masking_is_not_taken_for_a_fault_tree(write, apart):
@@ -61,9 +66,10 @@ def test_masking_is_not_taken_for_a_fault_tree(write, apart):
     assert failed(1e-3, 1000) * math.exp(-2) < bounded.lower < expected
 
 
-def test_five_thousand_blocks_in_series(write):
-    body = "FA i IN 1..5000: l[i] :: Link(1e-9 * i) INPUT s[i - 1] OUTPUT s[i]; s[0] = x; UNRELIABLE lost IF s[5000]:n;"
-    assert rmg.load(write(system(body))).solve().unreliability == close(failed(1e-9 * 5000 * 5001 / 2, 10))
+def test_more_blocks_in_series_than_fit_any_stack(write, monkeypatch):
+    monkeypatch.setattr("rmg.base.expressions.bdd_stack.SHALLOW", 1000)
+    body = "FA i IN 1..1200: l[i] :: Link(1e-9 * i) INPUT s[i - 1] OUTPUT s[i]; s[0] = x; UNRELIABLE lost IF s[1200]:n;"
+    assert rmg.load(write(system(body))).solve().unreliability == close(failed(1e-9 * 1200 * 1201 / 2, 10))
 
 
 def test_a_wide_voter_of_unlike_units(write):

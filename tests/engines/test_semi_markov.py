@@ -5,7 +5,7 @@ import math
 import pytest
 from architectures import Architecture
 from scipy.integrate import quad
-from support import failed, one_block, system
+from support import failed, one_block, seeds, system
 
 import rmg
 
@@ -36,7 +36,7 @@ def test_bounds_hold_two_point_distributions(mean, deviation, share, coverage, w
     assert result.upper - result.lower < (mean + deviation) * truth
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", seeds(13))
 def test_bounds_hold_random_architectures_with_erlang_times(seed, write):
     architecture = Architecture(seed, timed=True)
     model, truth = rmg.load(write(architecture.text())), sum(architecture.expected().values())

@@ -1,6 +1,7 @@
 """Every transient method against arithmetic with 120 digits and against closed forms."""
 
 import random
+from functools import cache
 
 import mpmath
 import numpy as np
@@ -28,6 +29,11 @@ def flow_of(edges, live, deaths):
 
 
 def exact(edges, live, deaths, time):
+    return _exact(tuple(edges), live, deaths, time)
+
+
+@cache
+def _exact(edges, live, deaths, time):
     with mpmath.workdps(120):
         generator = mpmath.zeros(live + deaths)
         for source, target, rate in edges:

@@ -6,7 +6,7 @@ import pytest
 from architectures import Architecture
 from awkward_models import AWKWARD
 from mod_reader import solve_mod
-from support import close, one_block, system
+from support import close, one_block, seeds, system
 
 import rmg
 
@@ -21,7 +21,7 @@ def test_the_sure_file_has_the_models_probability(name, write):
     assert sum(solve_mod(rmg.load(write(text)).compile(to="mod").text).values()) == close(expected, 8)
 
 
-@pytest.mark.parametrize("seed", range(100, 115))
+@pytest.mark.parametrize("seed", seeds(8, 100))
 def test_sure_files_of_random_architectures(seed, write):
     architecture = Architecture(seed)
     deaths = solve_mod(rmg.load(write(architecture.text())).compile(to="mod").text)

@@ -7,7 +7,7 @@ import pytest
 from architectures import Architecture
 from awkward_models import AWKWARD, FAILS, TWO_STEPS, P, counting
 from judges import ACCEPTANCE, SMALL_CASES, case_name, needs_storm, storm
-from support import SMALL_EXAMPLES, at_least, close, failed, one_block, system
+from support import SMALL_EXAMPLES, at_least, close, failed, one_block, seeds, system
 
 import rmg
 
@@ -80,7 +80,7 @@ def test_traps(name, write, tmp_path):
 
 
 @needs_storm
-@pytest.mark.parametrize("seed", range(300, 320))
+@pytest.mark.parametrize("seed", seeds(10, 300))
 def test_random_architectures(seed, write, tmp_path):
     architecture = Architecture(seed)
     model, expected = rmg.load(write(architecture.text())), architecture.expected()

@@ -74,10 +74,15 @@ class Aircraft:
             stops |= {f"{servo}.electronics": 1e-5, f"{servo}.actuator": 1e-5}
             self.failures.append((f"{servo}.actuator", "RUNAWAY", 1e-11, "b", "b"))
         self.failures += [(part, "NO_OP", rate, "n", "n") for part, rate in stops.items()]
-        self.parts = set(stops)
+        self.parts, self.known = set(stops), {}
 
     def condition(self, faults):
         """`faults` gives b or n for the parts that are not good."""
+        if (key := frozenset(faults.items())) not in self.known:
+            self.known[key] = self._condition(faults)
+        return self.known[key]
+
+    def _condition(self, faults):
 
         def state(part):
             return faults.get(part, "g")

@@ -1,6 +1,7 @@
 """Small helpers that many tests share."""
 
 import math
+import os
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,11 @@ ROOT = Path(__file__).resolve().parents[2]
 TIMED_EXAMPLES = ["pressure_trip", "wheel_brake"]
 # Those with constant rates, whose states can all be listed.
 SMALL_EXAMPLES = [name for name in examples() if not name.startswith("flight") and name not in TIMED_EXAMPLES]
+
+
+def seeds(count, first=0):
+    """Those of a property test. RMG_SEEDS multiplies their number, for a longer hunt."""
+    return range(first, first + count * int(os.environ.get("RMG_SEEDS", "1")))
 
 
 def close(expected, digits=9):

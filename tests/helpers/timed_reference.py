@@ -72,7 +72,9 @@ def random_equations(rng, *, ageing, fastest=3.0):
         cells = 10 ** rng.uniform(low, high, (size, size)) * (rng.random((size, size)) < density)
         return np.tril(cells, -1) + np.diag(np.diag(cells, 1), 1)
 
-    rates = matrix(-3, math.log10(fastest), 0.3) + np.diag(10 ** rng.uniform(-9, -2, size - 1) * (rng.random(size - 1) < 0.6), 1)
+    rates = matrix(-3, math.log10(fastest), 0.3) + np.diag(
+        10 ** rng.uniform(-9, -2, size - 1) * (rng.random(size - 1) < 0.6), 1
+    )
     laws = [random_law(rng) for _ in range(rng.integers(1, 4) if ageing else 0)]
     weights = [matrix(rng.choice([-8, -1]), 0.5, 0.6) for _ in laws]
     schedules = [
@@ -126,7 +128,9 @@ def reference(equations, laws, times, inside):
         edges = np.unique(np.concatenate([near, middle, length - near[-40:] if end in rough else []]))
         for low, width in zip(edges, np.diff(edges), strict=False):
             offsets = low + width * nodes
-            varying = (law.function(WIDE(begin), offsets)[:, None, None] * one for law, one in zip(laws, ageing, strict=True))
+            varying = (
+                law.function(WIDE(begin), offsets)[:, None, None] * one for law, one in zip(laws, ageing, strict=True)
+            )
             generators = width * sum(varying, np.tile(constant, (len(nodes), 1, 1)))
             term = np.tile(state, (len(nodes) + 1, 1))
             while (abs(term) > 1e-21 * state + WIDE(10) ** -400).any():

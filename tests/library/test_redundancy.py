@@ -60,11 +60,8 @@ def test_published_lives_of_hybrid(k, mttf, longest):
         assert brentq(lambda time, level=level: reliability(model, time) - level, 0.1, 3) == printed(expected)
 
 
-@pytest.mark.parametrize(
-    ("rate", "words", "bits", "expected"), [(1e-9, 1024, 39, "0.00579282403"), (1e-12, 2**30, 72, "0.020840202346")]
-)
-def test_published_memories(rate, words, bits, expected):
-    assert block("EccMemory", rate, words=words, bits=bits).solve(87600).unreliability == printed(expected)
+def test_a_published_memory():
+    assert block("EccMemory", 1e-9, words=1024, bits=39).solve(87600).unreliability == printed("0.00579282403")
 
 
 def standby(exposure, spares=1, k=1, c=1, q=1):

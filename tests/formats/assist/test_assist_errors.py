@@ -120,7 +120,8 @@ def test_a_file_without_a_model(text, write, run):
     assert run("solve", write(text, "model.ast"))[:2] == (1, "")
 
 
-def test_macros_that_double_reach_a_stated_limit(write):
+def test_macros_that_double_reach_a_stated_limit(write, monkeypatch):
+    monkeypatch.setattr("rmg.formats.assist.reader.values._MOST_OPERANDS", 2000)
     (found,) = rmg.check(write(f"{HEAD}{DOUBLING} TRANTO A++ BY G40(A);", "model.ast"))
     assert "once its" in found.message
 

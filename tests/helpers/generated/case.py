@@ -45,7 +45,8 @@ class Case:
         other = copy(self)
         other.time = time
         other.expected = other.mission().probabilities()
-        vars(other).pop("measures", None)
+        if self.measures:
+            del other.measures
         return other
 
     def mission(self):

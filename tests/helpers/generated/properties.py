@@ -55,7 +55,10 @@ def at_other_times(case):
     times = sorted({whole.time * Fraction(37, 100), *rng.sample(instants, min(2, len(instants))), whole.time})
     results = case.loaded.curve(map(float, times), measures=list(case.measures))
     for time, result in zip(times, results, strict=True):
-        earlier = case.until(time)
+        try:
+            earlier = case.until(time)
+        except Unsuitable:
+            continue
         earlier.expect(result)
         earlier.expect_measures(result)
 
