@@ -51,7 +51,8 @@ class FailureBiasing:
         contexts = len(self.extra_rates)
         fired, exposed = (np.bincount(context, weights[path] * part, contexts) for part in (biased_share, exposure))
         extra_rates = np.where(exposed > 0.02, fired / np.maximum(exposed, 0.02), self.extra_rates)
-        extra_rates = np.maximum(0.85 * extra_rates + 0.15 * self.extra_rates, self._least_rates(exposed))
+        least = self._least_rates(exposed.astype(float))
+        extra_rates = np.maximum(0.85 * extra_rates + 0.15 * self.extra_rates, least)
         used = np.bincount(rule, weights[path] * biased_share, len(self.rule_weights))
         rule_weights = used / max(used.sum(), 1e-300) + 0.85 * self.rule_weights
         drawn = np.array([weights @ chosen for chosen in log.drawn]).reshape(len(self.draw_boosts))

@@ -60,7 +60,7 @@ class TimedBiasing(FailureBiasing):
         return cls(np.zeros(PACES * DEPTHS), np.ones(rules * phases), np.zeros(options), boosts)
 
     def _least_rates(self, exposed: FloatArray) -> FloatArray:
-        return _LEAST_RATES / np.maximum(exposed, 1)
+        return np.asarray(_LEAST_RATES / np.maximum(exposed, 1))
 
     def improved(self, log: BiasingLog, weights: FloatArray, rare_options: FloatArray) -> Self:
         found, old = super().improved(log, weights, rare_options), self.share_boosts.ravel()

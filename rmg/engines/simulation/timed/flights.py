@@ -110,7 +110,7 @@ class TimedBatch(Batch):
         going = ~reaches | (stop < len(timetable.times) - 1)
         self._pass_instants(paths[reaches & going], stop[reaches & going])
         self._fire_and_settle(paths, going, finish, rings, channels)
-        return paths[going]
+        return np.asarray(paths[going])
 
     def _finish(self, race: Race, paths: IndexArray, situation: Situation, limit: FloatArray) -> Finish:
         if not (self.mixture and len(race.rates)):

@@ -118,7 +118,7 @@ def _cells(hazard: Hazard, end: float, narrowest: float) -> tuple[FloatArray, Fl
             raise hazard.fault("changes too often to be simulated", hint)
         values = _sampled(hazard, anchor[:, None], sign[:, None], near[:, None] + width[:, None] * _POINTS)
         mean, rise = values[:, 1:-1] @ _WEIGHTS, values[:, 1:-1] @ (3 * _WEIGHTS * (2 * _NODES - 1))
-        noise = 1e-14 * min(mean @ width, 1) / end if noise is None else noise
+        noise = 1e-14 * min(float(mean @ width), 1) / end if noise is None else noise
         off = abs(values - mean[:, None] - rise[:, None] * (2 * _POINTS - 1)).max(axis=1)
         straight, gain = off <= _TOLERANCE * mean + noise, mean * width
         done = straight | (width < 2 * narrowest)
