@@ -6,6 +6,7 @@ It shares nothing with rmg's: it takes many short steps of Gauss's rule, and is 
 import math
 from collections.abc import Callable
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import mpmath
@@ -116,7 +117,7 @@ def reference(equations, laws, times, inside):
     rough = {0.0, *(one for law in laws for one in law.breaks)} if laws else set()
     marks = sorted({0.0, *times, *due, *rough})
     state, found, (nodes, integrals) = np.append(equations.start, [0, 0]).astype(WIDE), {}, _gauss()
-    for begin, end in zip(marks, marks[1:], strict=False):
+    for begin, end in pairwise(marks):
         found[begin] = state.copy()
         if begin in due:
             jump = equations.jumps[due[begin]].toarray().astype(WIDE)

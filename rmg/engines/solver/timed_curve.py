@@ -37,7 +37,8 @@ def timed_state_probabilities(chain: TimedChain, time: float) -> tuple[BoundedEs
     """The probability of being in each state just before what is due at `time`, and the method."""
     timeline = Timeline(equations_of(chain))
     (values,), (errors,) = timeline.at([time])
-    underflow = _UNDERFLOW * (time > 0) * np.append(np.ones(chain.constant_part.n_live), chain.death_reached)
+    possible = np.append(np.ones(chain.constant_part.n_live, bool), chain.death_reached)
+    underflow = np.where(possible & (time > 0), _UNDERFLOW, 0.0)
     lower = np.clip(values * (1 - errors - _INPUT_ERROR) - underflow, 0, 1)
     upper = np.clip(values * (1 + errors + _INPUT_ERROR) + underflow, 0, 1)
     return BoundedEstimate(np.clip(values, lower, upper), lower, upper), timed_method(chain, timeline)

@@ -92,11 +92,11 @@ class ByMatrices:
             levels = int(halvings(self._equations.fastest * course.spans.length.max() + size)) + 2
             work = nodes + levels + 20 + min(crossed, spans * len(self._first_steps)) * (10 + levels / 2)
             return math.inf if (held + levels) * self._numbers > _MAX_NUMBERS else product * work
-        levels = panel_halvings(self._equations, panels)
-        slices = np.ldexp(course.spans.length / panels.width[course.spans.panel], levels[course.spans.panel])
+        by_panel = panel_halvings(self._equations, panels)
+        slices = np.ldexp(course.spans.length / panels.width[course.spans.panel], by_panel[course.spans.panel])
         each = 250 * np.ceil(np.where(slices > FEW_SLICES, 1.5, slices)).mean()
         sorts = len(np.unique(course.spans.panel + 1j * course.spans.length))
-        tables = np.sum((3500 + 150 * levels)[np.unique(course.spans.panel[slices > FEW_SLICES])])
+        tables = np.sum((3500 + 150 * by_panel)[np.unique(course.spans.panel[slices > FEW_SLICES])])
         work = 2 * nodes + 6 * crossed + each * min(crossed, 16 * (sorts + len(self._first_steps))) + tables
         return math.inf if (2 * held + 100) * self._numbers > _MAX_NUMBERS else float(product * work)
 

@@ -93,5 +93,5 @@ def calendar_of(schedules: Mapping[Schedule, Span | None] | Iterable[Schedule], 
         before, places = np.unique(due[instants], return_inverse=True)
         due[instants] = len(due_sets) + places
         due_sets += [due_sets[one] | {schedule} for one in before.tolist()]
-    used, due = np.unique(due, return_inverse=True)
-    return Calendar(horizon, times[opens], due.astype(np.int32), tuple(due_sets[one] for one in used.tolist()))
+    used, kinds = np.unique(due, return_inverse=True)
+    return Calendar(horizon, times[opens], kinds.astype(np.int32), tuple(due_sets[one] for one in used.tolist()))

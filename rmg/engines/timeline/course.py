@@ -141,7 +141,7 @@ class Course:
             span = first + np.clip(panel - self.spans.panel[first], 0, self.span_counts[kind] - 1)
             length = np.where(span == first, into, offset - self.spans.begin[span])
         length = np.where(whole | ~begun, 0, np.clip(length, 0, self.spans.length[span]))
-        moves = begun * ((self.jump[step] >= 0) + np.where(whole, self.span_counts[kind], span - first))
+        moves = np.where(begun, (self.jump[step] >= 0) + np.where(whole, self.span_counts[kind], span - first), 0)
         return Places(step, moves, self.spans.take(span)._replace(length=length))
 
 

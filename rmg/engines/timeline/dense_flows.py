@@ -223,9 +223,8 @@ class AgeingFlow:
         """One step of Radau's rule, whose equations are solved by summing over the number of jumps."""
         rule = radau(self._resolution.nodes)
         hazards = self._panels.rates(*spans, rule.nodes)
-        ageing = (self._ageing @ hazards.reshape(-1, hazards.shape[2]).T).reshape(
-            *self._constant.shape, *hazards.shape[:2]
-        )
+        cells = np.asarray(self._ageing @ hazards.reshape(-1, hazards.shape[2]).T)
+        ageing = cells.reshape(*self._constant.shape, *hazards.shape[:2])
         generators = np.add(ageing.transpose(0, 3, 4, 1, 2), self._constant[:, None, None], order="C")
         generators *= spans.length[:, None, None, None]
         term, total = states[:, :, None], states.copy()

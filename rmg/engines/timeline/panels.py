@@ -96,7 +96,7 @@ def panels_of(hazards: Sequence[Hazard], starts: FloatArray, ends: FloatArray, d
     scales = None
     while len(half):
         progress("studying the ageing rates", count, "panels")
-        sign, width = 1.0 - 2 * (half % 2), far - near
+        sign, width = np.where(half % 2, -1.0, 1.0), far - near
         values = _sampled(hazards, anchors[half], sign, near, width)
         peak = values[..., 1:].max(axis=2)
         scales = peak if scales is None else scales
@@ -137,7 +137,7 @@ def _sampled(
     """The hazards as [panel, hazard, point], away from the anchor. Only at the anchor itself may they be no numbers."""
     offsets = sign[:, None] * np.maximum(near[:, None] + width[:, None] * chebyshev_points(_POINTS), NUDGE)
     values = np.stack([one.unchecked(anchors[:, None], offsets) for one in hazards], axis=1)
-    for which in np.flatnonzero(~(values[..., 1:] >= 0).all(axis=(0, 2))):
+    for which in np.flatnonzero(~(values[..., 1:] >= 0).all(axis=(0, 2))).tolist():
         hazards[which].at(anchors[:, None], offsets[:, 1:])
     for place, which, point in np.argwhere(np.isinf(values[..., 1:])):
         if abs(offsets[place, point + 1]) < 1e-6:

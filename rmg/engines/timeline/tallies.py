@@ -24,8 +24,8 @@ _UNNOTICED = 2.0**-70
 class Tally:
     """Counts `hourly` for each hour in a state, and with `entries` each entry into the states `inside`.
 
-    At each instant of `sampled`, being inside just after it counts, and an entry at that instant does not. The last state
-    of its `equations` holds the total times `scale`.
+    At each instant of `sampled`, being inside just after it counts, and an entry at that instant does not. The last
+    state of its `equations` holds the total times `scale`.
     """
 
     def __init__(
