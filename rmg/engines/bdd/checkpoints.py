@@ -18,7 +18,7 @@ from rmg.base.expressions.tree import TRUE, Symbol
 from rmg.engines.arrays import IndexArray
 from rmg.engines.timeline.calendar import calendar_of
 from rmg.model.parts import Part
-from rmg.model.types import Rule, Variable
+from rmg.model.types import Rule, Updates, Variable
 
 from .levels import Level, StateClasses, classes_of
 from .mdd import MDD, DiagramInfeasible
@@ -70,7 +70,7 @@ def _remembering(level: Level, checkpoints: Sequence[float]) -> Part:
     rules = []
     for count, time in enumerate(checkpoints, 1):
         own = {one.name: replace(one, name=f"{one.name} at {count}", counter=False) for one in level.variables}
-        updates = (*((copy.name, Symbol(name)) for name, copy in own.items()), (passed.name, number(count)))
+        updates: Updates = (*((copy.name, Symbol(name)) for name, copy in own.items()), (passed.name, number(count)))
         rules.append(Rule(owner, "is noted", TRUE, updates, Scheduled(number(time), None), actor=passed.name))
         copies += own.values()
     return replace(part, variables=[*part.variables, *copies, passed], rules=[*part.rules, *rules])

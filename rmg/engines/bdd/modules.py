@@ -127,7 +127,7 @@ def modules_of(structure: StructureFunction) -> list[Module]:
     clocks, phases = _phases(structure)
     if _is_absorbing(structure, levels) or clocks == len(levels) or not all(structure.can_live[one] for one in phases):
         return [whole_module(structure)]
-    modules = []
+    modules: list[Module] = []
     alone = ((one, _module_of(structure, clocks, one)) for one in _segments(structure, clocks, phases))
     for absorbing, run in groupby(alone, lambda entry: entry[1].absorbing):
         segments, each = zip(*run, strict=True)
@@ -224,7 +224,10 @@ def _module_of(structure: StructureFunction, clocks: int, segment: _Segment) -> 
             return end
         return node if node < whole.terminals else (whole.level[node], [(phase, one) for one in whole.children[node]])
 
-    first, *others = (MDD(whole.terminals, [(None, phase)], expand) for phase in segment.pieces)
+    def below(node: int) -> MDD[tuple[int | None, int]]:
+        return MDD(whole.terminals, [(None, node)], expand)
+
+    first, *others = map(below, segment.pieces)
     if all((one.roots, one.level, one.children) == (first.roots, first.level, first.children) for one in others):
         return _module(structure, first, segment.span)
-    return _module(structure, MDD(whole.terminals, [(None, whole.roots[0])], expand), [*range(clocks), *segment.span])
+    return _module(structure, below(whole.roots[0]), [*range(clocks), *segment.span])

@@ -62,7 +62,7 @@ def integrals_by_pieces(
     starts, ends = pieces
     last = np.searchsorted(starts, times * (1 - SAME_INSTANT)) - 1
     if not len(starts):
-        return np.zeros((2, len(added_to), len(times)))  # type: ignore[return-value]
+        return np.zeros((len(added_to), len(times))), np.zeros((len(added_to), len(times)))
     offsets = np.minimum(times, ends[last]) - starts[last]
     whole = _Panels(np.arange(len(starts)), np.zeros(len(starts)), ends - starts)
     # The digits of an integral that ends early in its piece come from a panel that is as short.
