@@ -49,7 +49,7 @@ NUMBERS = {
         "depends on what is drawn",
     ),
     "a gap in a check on a loop": (
-        looped("r :: Check INPUT e OUTPUT y;").replace("x | x <= 30", "«x | x <= 20"),
+        looped("r :: Check INPUT e OUTPUT y;").replace("OUTPUT y = x | x <= 30", "«OUTPUT y = x | x <= 20"),
         "no clause gives",
     ),
     "an infinite rate": (ageing("«INF"), "AT ONCE"),

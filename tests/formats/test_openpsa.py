@@ -3,6 +3,7 @@
 import math
 import xml.etree.ElementTree as ElementTree
 
+import numpy
 import pytest
 from architectures import Architecture
 from awkward_models import AWKWARD, FAILS, P, series
@@ -126,6 +127,22 @@ def test_arithmetic_across_blocks_becomes_gates(condition, holds, write, tmp_pat
     model = rmg.load(write(text))
     assert scram(model, tmp_path) == {"failed": close(expected, DIGITS)}
     assert any("follow no parameter" in warning.message for warning in model.compile(to="xml").warnings)
+
+
+@needs_scram
+@pytest.mark.parametrize("weights", [(2, 2, 1), (1, 2, 2, 3)], ids=str)
+def test_votes_with_weights(weights, write, tmp_path):
+    """SCRAM takes 4 of (a, a, b, b, c) to be a and c."""
+    links = "".join(f"l{i} :: Link({0.1 * (i + 1)}) INPUT x OUTPUT w{i};" for i in range(len(weights)))
+    votes = " + ".join(f"{weight} * #(w{i}:n)" for i, weight in enumerate(weights))
+    chances = [1.0]
+    for i, weight in enumerate(weights):
+        chances = numpy.convolve(chances, [1 - (p := failed(0.1, i + 1)), *[0] * (weight - 1), p])
+    goals = range(1, sum(weights) + 1)
+    conditions = "".join(f"UNRELIABLE c{goal} IF {votes} >= {goal};" for goal in goals)
+    model = rmg.load(write(system(f"{links} {conditions} TIME 1;")))
+    for goal in goals:
+        assert scram(model, tmp_path, condition=f"c{goal}") == {"failed": close(sum(chances[goal:]), DIGITS)}
 
 
 @needs_scram

@@ -149,6 +149,10 @@ EACH_TIME = {
 }
 
 CALENDAR = {
+    "a date with a share that reads the state": (
+        timed("STATE k: 0..2 = 0 WITH 0.5, 1 WITH 0.5; IF NOF TRANTO OFF AT 1 WITH k / 2;"),
+        0.25,
+    ),
     "tests in step": (valves(2, 2, 10), 1 - (1 - failed(0.1, 2) ** 2) ** 5),
     "never tested": (valves("INF", "INF, 1", 10), _BOTH**2),
     "one test, and then none": (

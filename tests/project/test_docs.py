@@ -39,9 +39,12 @@ def test_snippets_commands_and_links(page, run, write):
 def test_the_library_page_lists_every_block_and_example():
     page = (ROOT / "docs" / "library.md").read_text(encoding="utf-8")
     bundled = {f"example:{name}" for name in examples()}
+    required = {
+        "redundancy": {"lambda": 1e-4, "p": 0.5, "spares": 1, "dormant": 0},
+        "safety": {"lambda": 1e-6, "m": 2, "n": 3},
+    }
     for part, path in libraries().items():
-        required = {"lambda": 1e-4, "p": 0.5, "spares": 1, "dormant": 0} if part == "redundancy" else {}
-        assert rmg.check(path, required) == ()
+        assert rmg.check(path, required.get(part, {})) == ()
         bundled |= {f"{part}:{block}" for block in re.findall(r"COMPONENT (\w+)", path.read_text())}
     assert set(re.findall(r"(?m)^\| `(\w+:\w+)", page)) == bundled
 

@@ -217,7 +217,7 @@ class _Builder:
         wrong = space.nowhere
         if varies:
             # Parts that are constant have been checked with the design.
-            for part, (least, most) in zip(valued.parts, valued.limits, strict=True):
+            for part, (least, most) in zip(valued.parts, valued.limits, strict=False):
                 if NOW not in walk(part) and not (isinstance(timing, Scheduled) and part is not valued.weight):
                     wrong |= space.outside(part, least, most)
         faulty = space.region(guard) & wrong

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -90,11 +89,29 @@ class Gates:
             return self.any_of([*enough, self.at_least(least, rest)])
         if weights.total() - min(weights.values()) < least:
             return self.all_of(weights)
-        unit = math.gcd(*weights.values())
-        # An input may appear only once in a gate, so its further votes go through gates of their own.
-        inputs = (
-            self._gate("same", [node], copy) if copy else node
-            for node, weight in weights.items()
-            for copy in range(weight // unit)
-        )
-        return self._gate("atleast", inputs, -(-least // unit))
+        alike: dict[int, list[Node]] = {}
+        for node, weight in weights.items():
+            alike.setdefault(weight, []).append(node)
+        if len(alike) > 1:
+            return self._by_weights(least, alike)
+        return self._gate("atleast", weights, -(-least // max(alike)))
+
+    def _by_weights(self, least: int, alike: dict[int, list[Node]]) -> Node:
+        """A vote for each weight. SCRAM can get a gate wrong that has an input twice, even through further gates."""
+        goals, levels, left = {least}, [], sum(weight * len(nodes) for weight, nodes in alike.items())
+        for weight, nodes in sorted(alike.items(), reverse=True):
+            levels.append((weight, nodes, goals))
+            left -= weight * len(nodes)
+            rests = {goal - count * weight for goal in goals for count in range(len(nodes) + 1)}
+            goals = {rest for rest in rests if 0 < rest <= left}
+        lighter: dict[int, Node] = {}
+        for weight, nodes, goals in reversed(levels):
+            votes = [self.at_least(count, [(node, 1) for node in nodes]) for count in range(len(nodes) + 1)]
+            lighter = {
+                goal: self.any_of(
+                    self.all_of([vote, goal <= count * weight or lighter.get(goal - count * weight, False)])
+                    for count, vote in enumerate(votes[: -(-goal // weight) + 1])
+                )
+                for goal in goals
+            }
+        return lighter[least]

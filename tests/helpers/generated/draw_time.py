@@ -62,7 +62,7 @@ def ageing(scope, rate):
         (0.7, lambda: call("WEIBULL", Number(scope.pick(["2", "1.5"])), scale, late)),
         (1, lambda: Arithmetic(rate, "*", relative)),
         (0.7, lambda: Arithmetic(rate, "*", call("EXP", t.Negative(relative)))),
-        (0.7, lambda: Arithmetic(rate, "*", Arithmetic(age(scope), "/", scale))),
+        (0.7, lambda: Arithmetic(rate, "*", Arithmetic(age(scope), "/", Number("30", "h")))),
         (0.5, lambda: Arithmetic(rate, "*", Arithmetic(call("MIN", NOW, interval(scope)), "/", Number("2", "h")))),
     )
 

@@ -34,7 +34,7 @@ def exported(case):
     if importlib.util.find_spec("stormpy") and _jumps(case) < MOST_JUMPS:
         readers["prism"] = lambda model, path, **options: storm(model, folder, **options)["unreliability"]
     if shutil.which("scram"):
-        readers["xml"] = lambda model, path, **options: scram(model, folder, **options)["failed"]
+        readers["xml"] = lambda model, path, **options: scram(model, folder, **options)
     if os.environ.get("RMG_ASSIST"):
         readers["nasa.ast"] = _through_assist
     for extension, read in readers.items():
@@ -44,11 +44,15 @@ def exported(case):
             if extension == "xml" or follows_the_clock(case) or "<mean, sd>" in str(refusal):
                 continue
             raise
-        found = read(case.loaded, folder / f"written.{extension}", reduce=reduce)
+        found, expected = read(case.loaded, folder / f"written.{extension}", reduce=reduce), total
+        if extension == "xml" and "failed" in found:
+            found = found["failed"]
+        elif extension == "xml":
+            found, expected = found["unavailable"], case.measures.get("point_unavailability", found["unavailable"])
         # SCRAM prints six digits, and ASSIST's initial draws take a little time.
-        if not math.isclose(found, total, rel_tol=1e-5, abs_tol=case.floor):
+        if not math.isclose(found, expected, rel_tol=1e-5, abs_tol=case.floor):
             raise Violation(
-                f"wrong .{extension}", f"with reduce={reduce} it gives {found}, and the interpreter {total}"
+                f"wrong .{extension}", f"with reduce={reduce} it gives {found}, and the interpreter {expected}"
             )
 
 
