@@ -3,13 +3,14 @@
 from rmg.analyses.comparison import ComparedPoint, Crossing
 from rmg.analyses.cutsets.result import CutSet, CutSets, FailureSequence, Importance
 from rmg.analyses.export.result import Compiled
-from rmg.analyses.fmea.result import FailureEffect, Fmea
+from rmg.analyses.failures.result import Exposure
+from rmg.analyses.fmea.result import FailureEffect, Fmea, PhaseEffect
 from rmg.analyses.formula.result import Formula
 from rmg.analyses.paths import FailurePath, Paths
 from rmg.analyses.simulation.result import Estimate, Simulation
 from rmg.analyses.states import StateProbability, States
 from rmg.analyses.survival import Survival, survival_coefficients
-from rmg.analyses.trace.result import SignalState, Snapshot
+from rmg.analyses.trace.result import Instant, SignalState, Snapshot
 from rmg.analyses.unreliability.result import Bounds, Result
 from rmg.base.diagnostics import Assumption, Diagnostic, ModelError, UsageError
 from rmg.catalogue.entries import LibraryEntry, LibraryMode, LibraryParameter, LibraryPort, library
@@ -31,6 +32,7 @@ __all__ = [
     "CutSets",
     "Diagnostic",
     "Estimate",
+    "Exposure",
     "FailureEffect",
     "FailurePath",
     "FailureSequence",
@@ -38,6 +40,7 @@ __all__ = [
     "Fmea",
     "Formula",
     "Importance",
+    "Instant",
     "LibraryEntry",
     "LibraryMode",
     "LibraryParameter",
@@ -45,6 +48,7 @@ __all__ = [
     "Model",
     "ModelError",
     "Paths",
+    "PhaseEffect",
     "Question",
     "Report",
     "Result",

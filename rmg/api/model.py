@@ -283,21 +283,28 @@ class Model:
         *,
         time: Value | None = None,
         condition: str | None = None,
+        by: str | None = None,
         importance: bool = True,
         strict: bool = False,
         max_states: int | None = None,
     ) -> CutSets:
-        """The minimal combinations of up to `order` failures, and the importance of each failure mode."""
+        """The minimal combinations of up to `order` failures, and the importance of each failure mode.
+
+        They are weighed `by` the unreliability, or by "pfdavg", "pfh" or "per_flight_hour=F".
+        """
         from rmg.analyses.cutsets.analysis import cutsets
 
-        options = SolveOptions(condition=condition, strict=strict, max_states=max_states)
+        options = SolveOptions(condition=condition, by=by, strict=strict, max_states=max_states)
         return cutsets(self._sources[0], order, time, options, importance=importance)
 
-    def trace(self, *failed: str, strict: bool = False) -> Snapshot:
-        """Every signal's outcome with these failures: `a.p[1].BAD`, `link` if it has one mode, or `pool.left=0`."""
+    def trace(self, *failed: str, at: Value | None = None, phase: str | None = None, strict: bool = False) -> Snapshot:
+        """Every signal's outcome with these failures: `a.p[1].BAD`, `link` if it has one mode, or `pool.left=0`.
+
+        With a calendar, they happen `at` a time, or when a `phase` first begins; by default at the start.
+        """
         from rmg.analyses.trace.analysis import trace
 
-        return trace(self._sources[0], failed, Options(strict=strict))
+        return trace(self._sources[0], failed, Options(strict=strict), at, phase)
 
     def simulate(
         self,

@@ -22,7 +22,7 @@ def fmea(given: o.Given, model: o.ModelName) -> None:
     sys.stdout.write(show(found))
 
 
-@o.offers("order top no_importance settings time condition answers strict max_states as_json as_csv batch")
+@o.offers("order top no_importance by settings time condition answers strict max_states as_json as_csv batch")
 def cutsets(
     given: o.Given,
     model: o.ModelName,
@@ -44,6 +44,7 @@ def cutsets(
         given.order,
         time=given.time,
         condition=given.condition,
+        by=given.by,
         importance=not no_importance,
         strict=given.strict,
         max_states=given.max_states,
@@ -64,12 +65,18 @@ def trace(
             help="A name that cutsets prints, INSTANCE.MODE, an instance, or INSTANCE.VARIABLE=N.",
         ),
     ] = None,
+    at: Annotated[
+        str | None, typer.Option("--at", metavar="TIME", help="When the failures happen. Default: at the start.")
+    ] = None,
+    phase: Annotated[
+        str | None, typer.Option("--phase", metavar="NAME", help="Let them happen when this phase first begins.")
+    ] = None,
 ) -> None:
     """Show every signal, with the given components failed.
 
     Example: rmg trace example:voted a.p[1].BAD a.p[2].NO_OP
     """
     show = {"text": render.trace_text, "json": render.trace_json, "csv": render.trace_csv}[given.form()]
-    found = loaded(model, given).trace(*failed or (), strict=given.strict)
+    found = loaded(model, given).trace(*failed or (), at=at, phase=phase, strict=given.strict)
     show_diagnostics(found.warnings)
     sys.stdout.write(show(found))

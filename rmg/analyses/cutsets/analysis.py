@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
-from rmg.analyses.failures.caveats import FAILS_UNAIDED
-from rmg.analyses.failures.events import basic_events
+from rmg.analyses.failures.caveats import EXPOSURE_MEANS, FAILS_UNAIDED
+from rmg.analyses.failures.events import basic_events, onsets
+from rmg.analyses.failures.result import Exposure
 from rmg.analyses.failures.roles import FailureRoles
+from rmg.analyses.measures.downtime import measured, require_time
+from rmg.analyses.measures.names import Measure
 from rmg.analyses.unreliability.analysis import solve
 from rmg.analyses.unreliability.options import SolveOptions
-from rmg.analyses.unreliability.result import Result
-from rmg.base.diagnostics import Diagnostic, ModelError, UsageError, plural
+from rmg.base.diagnostics import Assumption, Diagnostic, ModelError, UsageError, plural
 from rmg.base.expressions.text import rounded_text
 from rmg.compiler.values import Value
 from rmg.engines.bdd.mdd import DiagramInfeasible
@@ -21,54 +25,133 @@ from rmg.engines.ctmc.transient import NoConvergence
 from rmg.engines.solver.by_chain import Unreliability
 from rmg.engines.solver.curves import DEFAULT_TOLERANCE, MAX_RELATIVE_GAP
 from rmg.engines.solver.strategy import Strategy
+from rmg.model.instance_paths import natural_key
 from rmg.model.types import GlobalModel
 from rmg.sources.source import Source
 
-from .gradient import MddGradient
+from .gradient import DowntimeGradient, Gradient, MddGradient
 from .importance import importances
-from .minimal import cut_sets, likeliest_first, may_have_larger, requiring_all_events
+from .minimal import cut_sets, likeliest_first, may_have_larger
 from .result import CutSet, CutSets, Importance
+from .weights import measure_of_model, requiring_all_events
 
 # The model is solved again for each mode while modes times variables, and modes times states, stay below these.
-_SMALL_MODEL, _SMALL_CHAIN = 1000, 1_000_000
+_SMALL_MODEL, _SMALL_TIMED_MODEL, _SMALL_CHAIN = 1000, 100, 1_000_000
 # How many masked sets are weighed in the whole model; and the share of the total below which the sets mislead.
 _MOST_MASKED, _COVERED = 100, 0.5
+
+
+class _Whole(NamedTuple):
+    """The figure of the whole model: its `measure`, or with none its unreliability."""
+
+    measure: Measure | None
+    value: float
+    estimated: bool
+    states: int
+    assumptions: tuple[Assumption, ...]
 
 
 def cutsets(
     source: Source, order: int, mission: Value | None, options: SolveOptions, *, importance: bool = True
 ) -> CutSets:
-    blocks, time = source.require_blocks(), source.mission_hours(mission)
+    blocks, time, measure = source.require_blocks(), source.mission_hours(mission), options.chosen
     if not isinstance(order, int) or order < 1:
         raise UsageError(f"the order must be a whole number from 1, not {order!r}")
-    roles, most = FailureRoles(blocks.modelled), options.limits.states
+    if measure:
+        require_time(measure, [time])
+    roles = FailureRoles(blocks.modelled)
     model = roles.mark_failures(replace(source.model(options.unreduced), time=time))
     assumptions = source.checked_assumptions(model.possible_assumptions, options)
     try:
-        sets = cut_sets(model, order, most)
+        sets = cut_sets(model, order, options.limits, measure)
     except TooLarge as failure:
         message = f"cut sets of up to {order} failures are too many to search: {failure.diagnostics[0].message}"
         raise ModelError([Diagnostic("error", message, None, "lower --order, or raise --max-states")]) from None
 
     total, ranked, warnings = None, [], list(source.warnings())
     try:
-        (result,) = solve(source, [time], replace(options, measures=()))
-        total, warnings = result.unreliability, list(result.warnings)
-        sets = _within(model, order, sets, result, options.limits, warnings)
-        ranked = _importance(model, roles, result, options.limits, warnings) if importance else []
+        whole, warnings = _whole(source, time, options)
+        total, assumptions = whole.value, tuple(dict.fromkeys([*assumptions, *whole.assumptions]))
+        sets = _within(model, order, sets, whole, options.limits, warnings)
+        ranked = _importance(model, roles, whole, options.limits, warnings) if importance else []
     except (TooLarge, NoConvergence) as failure:
         message = f"there are no importance measures, since {failure.diagnostics[0].message}"
-        warnings.append(Diagnostic("warning", message, None, "raise --max-states"))
+        hint = "raise --max-states" + ", or go --by pfdavg, pfh or per_flight_hour=F" * (
+            model.varies_in_time > bool(measure)
+        )
+        warnings.append(Diagnostic("warning", message, None, hint))
+    if measure and len({frozenset(cut.events) for cut in sets}) < len(sets):
+        message = f"sets that differ only in how often a mode happens have one {_name(measure)}, given for the smallest"
+        warnings.append(Diagnostic("warning", message))
+    exposures = _exposures(model, roles, sets, measure)
     return CutSets(
         system=source.name,
         time=time,
         order=order,
         sets=tuple(sets),
-        unreliability=total,
+        unreliability=None if measure else total,
         importance=tuple(ranked),
         assumptions=assumptions,
         warnings=(*warnings, *roles.doubts(model), *[FAILS_UNAIDED] * any(not cut.events for cut in sets)),
+        by=str(measure or "unreliability"),
+        total=total,
+        exposures=exposures,
+        method=tuple(_method(model, sets, ranked, measure, exposures)),
     )
+
+
+def _whole(source: Source, time: float, options: SolveOptions) -> tuple[_Whole, list[Diagnostic]]:
+    if measure := options.chosen:
+        found = measured(source, measure, [time], options)
+        warnings = [*source.warnings()]
+        if found.estimated:
+            warnings.append(Diagnostic("warning", f"each {_name(measure)} is an estimate: {found.method}"))
+        return _Whole(measure, found.figures[0].value, found.estimated, 0, found.assumptions), warnings
+    (result,) = solve(source, [time], replace(options, measures=()))
+    return _Whole(None, result.unreliability, result.estimated, result.states, result.assumptions), [*result.warnings]
+
+
+def _name(measure: Measure | None) -> str:
+    return measure.kind.label if measure else "unreliability"
+
+
+def _exposures(
+    model: GlobalModel, roles: FailureRoles, sets: Sequence[CutSet], measure: Measure | None
+) -> dict[str, Exposure]:
+    flight = measure.flight if measure and measure.name == "per_flight_hour" else None
+    listed = {name for cut in sets for name in cut.events}
+    events = sorted((one for one in basic_events(model) if str(one) in listed), key=lambda one: natural_key(str(one)))
+    return {str(event): found for event in events if (found := roles.exposure(event, model.time, flight))}
+
+
+def _method(
+    model: GlobalModel,
+    sets: Sequence[CutSet],
+    ranked: Sequence[Importance],
+    measure: Measure | None,
+    exposures: Mapping[str, Exposure],
+) -> list[str]:
+    method = ["each set as if no other failure mode existed, so shares need not add up to 100%"]
+    if measure:
+        method = [
+            f"a set's figure is the {_name(measure)} if no other failure mode existed, less that of any listed set "
+            "within it, so shares need not add up to 100%"
+        ]
+    elif any(one.tests for one in exposures.values()):
+        method.append(
+            "a probability is that of going down at all in the mission, however briefly; --by pfdavg weighs the "
+            "time spent down, and --by pfh or --by per_flight_hour=F how often"
+        )
+    if any(cut.masked for cut in sets) and not measure:
+        method.append("a masked set among all modes, since alone it would be likelier than the total")
+    method += [EXPOSURE_MEANS] * bool(exposures)
+    if ranked and (measure or "demand" in onsets(model).values()):
+        forced = "with it there from the start and never repaired"
+        forced += ", or at every demand" * ("demand" in onsets(model).values())
+        method.append(f"importance from the {_name(measure)} without a mode, and {forced}")
+    if ranked and measure and measure.name in ("frequency", "pfh"):
+        method.append("a mode that keeps the system down makes it go down once only, which caps its risk achievement")
+    return method
 
 
 def _solved(model: GlobalModel, limits: Limits) -> Unreliability:
@@ -79,52 +162,67 @@ def _solved(model: GlobalModel, limits: Limits) -> Unreliability:
 
 
 def _within(
-    model: GlobalModel, order: int, sets: Sequence[CutSet], result: Result, limits: Limits, warnings: list[Diagnostic]
+    model: GlobalModel, order: int, sets: Sequence[CutSet], whole: _Whole, limits: Limits, warnings: list[Diagnostic]
 ) -> list[CutSet]:
     """A set that would be likelier than the total is masked by other modes, so it is weighed among them."""
-    total, events = result.unreliability, {str(event): event for event in basic_events(model)}
+    total, name, events = whole.value, _name(whole.measure), {str(event): event for event in basic_events(model)}
     found, masked, capped = [], 0, 0
     for cut in sets:
         probability = min(cut.probability, total)
         if exceeds := cut.probability > total * (1 + DEFAULT_TOLERANCE):
             masked, capped = masked + 1, capped + 1
-            if masked <= _MOST_MASKED:
+            if masked <= _MOST_MASKED and not whole.measure:
                 with suppress(TooLarge, NoConvergence):
                     raced = bool(cut.sequences) and all(one.race for one in cut.sequences)
-                    whole = _solved(
+                    among = _solved(
                         requiring_all_events(model, [events[name] for name in cut.events], raced=raced), limits
                     )
-                    probability, capped = min(total, float(whole.by_condition[0])), capped - 1
+                    probability, capped = min(total, float(among.by_condition[0])), capped - 1
         found.append(replace(cut, probability=probability, masked=exceeds))
     if capped:
-        message = f"for {plural(capped, 'masked cut set')}, the figure is only an upper bound: the whole unreliability"
+        message = f"for {plural(capped, 'masked cut set')}, the figure is only an upper bound: the whole {name}"
         warnings.append(Diagnostic("warning", message))
     if (covered := sum(cut.probability for cut in found)) < _COVERED * total:
-        message = f"these cut sets account for only {rounded_text(100 * covered / total, 2)}% of the unreliability"
+        message = f"these cut sets account for only {rounded_text(100 * covered / total, 2)}% of the {name}"
         hint = "the importance measures also show failures that only make others likelier"
         hint = "raise --order; " * (not found or may_have_larger(model, order)) + hint
         warnings.append(Diagnostic("warning", message, None, hint))
     return likeliest_first(found)
 
 
-def _importance(
-    model: GlobalModel, roles: FailureRoles, result: Result, limits: Limits, warnings: list[Diagnostic]
-) -> list[Importance]:
-    modes, gradient = len(basic_events(model)), None
-    if modes * len(model.variables) > _SMALL_MODEL or modes * result.states > _SMALL_CHAIN:
-        with suppress(DiagramInfeasible):
+def _gradient(model: GlobalModel, whole: _Whole) -> Gradient | None:
+    """For a model that is too large to solve twice for each mode."""
+    modes = len(basic_events(model))
+    small = _SMALL_TIMED_MODEL if whole.measure or model.varies_in_time else _SMALL_MODEL
+    if modes * len(model.variables) <= small and modes * whole.states <= _SMALL_CHAIN:
+        return None
+    with suppress(DiagramInfeasible, NoConvergence):
+        if whole.measure or (model.varies_in_time and model.time):
+            gradient: Gradient = DowntimeGradient(model, whole.measure)
+        elif model.varies_in_time:
+            return None
+        else:
             gradient = MddGradient(model)
-    # Entries stand for first failures only where the system seldom fails twice.
-    if (
-        gradient
-        and not gradient.exact
-        and abs(gradient.expected_failures - result.unreliability) > MAX_RELATIVE_GAP * result.unreliability
-    ):
-        gradient = None
-    if result.estimated or (gradient and not gradient.exact):
-        message = "the importance measures are estimates" + ", from the expected number of system failures" * bool(
-            gradient and not gradient.exact
-        )
+        # Entries stand for first failures only where the system seldom fails twice.
+        if gradient.exact or abs(gradient.expected_failures - whole.value) <= MAX_RELATIVE_GAP * whole.value:
+            return gradient
+    return None
+
+
+def _importance(
+    model: GlobalModel, roles: FailureRoles, whole: _Whole, limits: Limits, warnings: list[Diagnostic]
+) -> list[Importance]:
+    gradient, measure, usual = _gradient(model, whole), whole.measure, whole.value
+    if gradient and not gradient.exact:
+        usual = gradient.expected_failures
+        message = "the importance measures are estimates, from the expected number of system failures"
         warnings.append(Diagnostic("warning", message))
-    usual = gradient.expected_failures if gradient and not gradient.exact else result.unreliability
-    return importances(model, roles.propagates, usual, lambda variant: _solved(variant, limits).total, gradient)
+    elif whole.estimated:
+        warnings.append(Diagnostic("warning", "the importance measures are estimates"))
+
+    def solved(variant: GlobalModel) -> float:
+        return measure_of_model(variant, measure, limits) if measure else _solved(variant, limits).total
+
+    return importances(
+        model, roles.propagates, usual, solved, gradient, math.inf if measure and measure.per_hour else 1
+    )

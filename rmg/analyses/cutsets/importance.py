@@ -8,14 +8,23 @@ from collections.abc import Callable, Hashable
 from functools import cache, partial
 from itertools import product
 
-from rmg.analyses.failures.events import BasicEvent, basic_events, with_forced_event, with_only_events
+from rmg.analyses.failures.events import (
+    BasicEvent,
+    basic_events,
+    onsets,
+    with_certain_demand_failure,
+    with_forced_event,
+    with_only_events,
+)
 from rmg.base.expressions.arithmetic import ratio
 from rmg.base.progress import progress
+from rmg.engines.bdd.mdd import DiagramInfeasible
+from rmg.engines.ctmc.transient import NoConvergence
 from rmg.model.instance_paths import natural_key
 from rmg.model.symmetry import ModelGraph
 from rmg.model.types import GlobalModel, Rule
 
-from .gradient import MddGradient
+from .gradient import Gradient
 from .result import Importance
 
 # A difference of two solutions that is smaller than this share of them is rounding.
@@ -33,12 +42,18 @@ def importances(
     propagates: Propagates,
     baseline: float,
     solve: Callable[[GlobalModel], float],
-    gradient: MddGradient | None,
+    gradient: Gradient | None,
+    most: float = 1.0,
 ) -> list[Importance]:
-    """The events by falling Fussell-Vesely importance. What `gradient` cannot say is solved, once for like replicas."""
-    events = basic_events(model)
+    """The events by falling Fussell-Vesely importance. What `gradient` cannot say is solved, once for like replicas.
+
+    `most` is the highest that the figure can be.
+    """
+    events, onset = basic_events(model), onsets(model)
 
     def forcing(part: GlobalModel, event: BasicEvent) -> GlobalModel:
+        if onset[event] == "demand":
+            return with_certain_demand_failure(part, event)
         return with_forced_event(part, events[event], propagates)
 
     changes = _changes(gradient, list(product(events, (_removing, forcing)))) if gradient else {}
@@ -47,10 +62,10 @@ def importances(
     found: list[Importance] = []
 
     def changed(event: BasicEvent, vary: _Variation) -> tuple[float, float]:
-        """The unreliability, and what it has gained."""
+        """The figure, and what it has gained."""
         change = changes.get((event, vary))
         if change is not None and baseline + change > _TRUSTED * baseline:
-            return min(1, baseline + change), min(1 - baseline, change)
+            return min(most, baseline + change), min(most - baseline, change)
         if (key := (keys()[event], vary)) not in solved:
             solved[key] = solve(vary(model, event))
         return solved[key], 0.0 if math.isclose(solved[key], baseline, rel_tol=_RESOLUTION) else solved[key] - baseline
@@ -74,10 +89,13 @@ def _removing(model: GlobalModel, event: BasicEvent) -> GlobalModel:
     return with_only_events(model, basic_events(model).keys() - {event})
 
 
-def _changes(gradient: MddGradient, cases: list[tuple[BasicEvent, _Variation]]) -> dict[Hashable, float | None]:
+def _changes(gradient: Gradient, cases: list[tuple[BasicEvent, _Variation]]) -> dict[Hashable, float | None]:
     parts = ((event, vary, gradient.part_with(event.owner)) for event, vary in cases)
     variants = {(event, vary): (event.owner, vary(part, event)) for event, vary, part in parts if part}
-    found = dict(zip(variants, gradient.changes(list(variants.values())), strict=True))
+    try:
+        found = dict(zip(variants, gradient.changes(list(variants.values())), strict=True))
+    except (DiagramInfeasible, NoConvergence):
+        return {}
     return {case: found.get(case, 0.0) for case in cases}
 
 

@@ -1,7 +1,9 @@
 """What the search for cut sets gives."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
+from rmg.analyses.failures.result import Exposure
 from rmg.base.diagnostics import Assumption, Diagnostic
 from rmg.base.display import NotebookDisplay
 
@@ -20,6 +22,10 @@ class CutSet:
 
     Where other modes mask the set so much that this would exceed the unreliability, it is `masked`, and its probability
     is that of failing after all its failures in the whole model.
+
+    In a result that goes by another measure, `probability` is that measure of a system with these modes alone, less
+    what smaller sets give. `phases` are those in which it fails the system, if it does not in all. With
+    `in_outage` it does so only while the calendar has some block out of service.
     """
 
     events: tuple[str, ...]
@@ -27,11 +33,13 @@ class CutSet:
     conditions: tuple[str, ...]
     sequences: tuple[FailureSequence, ...]
     masked: bool = False
+    phases: tuple[str, ...] = ()
+    in_outage: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class Importance:
-    """With Q the unreliability, Q0 that without the mode, and Q1 that with the mode there from the start:
+    """With Q the unreliability or the chosen measure, Q0 that without the mode, and Q1 that with it always there:
 
     `birnbaum` is Q1 - Q0, `fussell_vesely` (Q - Q0) / Q, `risk_achievement` Q1 / Q, and `risk_reduction` Q / Q0.
     A ratio is infinite where only its divisor is 0, and None where both parts are.
@@ -48,7 +56,9 @@ class Importance:
 class CutSets(NotebookDisplay):
     """All minimal cut sets of up to `order` failures, the likeliest first.
 
-    `unreliability` is that of the whole model. It is None, and `importance` is empty, if that was not solved.
+    All figures are of the measure that they go `by`, and `total` is that of the whole model. It is None, and
+    `importance` is empty, if that was not solved. `unreliability` is the same, where that is the measure.
+    `exposures` has the failures of the sets that wait for a test, and `method` says what the figures mean.
     """
 
     system: str
@@ -59,3 +69,7 @@ class CutSets(NotebookDisplay):
     importance: tuple[Importance, ...]
     assumptions: tuple[Assumption, ...]
     warnings: tuple[Diagnostic, ...]
+    by: str = "unreliability"
+    total: float | None = None
+    exposures: Mapping[str, Exposure] = field(default_factory=dict, hash=False)
+    method: tuple[str, ...] = ()

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import combinations, permutations, starmap
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -42,6 +42,22 @@ class Reachable:
     dynamic: bool
 
 
+class FailingWays(NamedTuple):
+    """How a cut set fails the system. With no `sequences` any order does; if `static`, its failures alone act.
+
+    `by_phase` has pairs of a situation and a condition. If a smaller set fails the system too, this one is minimal
+    `within` some situations, or else only because the smaller one needs a race or an unlikely step.
+    """
+
+    conditions: tuple[int, ...]
+    sequences: tuple[tuple[EventNumbers, bool], ...]
+    static: bool
+    by_phase: tuple[tuple[int, int], ...] = ()
+    within: tuple[int, ...] = ()
+    has_smaller: bool = True
+    in_outage: bool = False
+
+
 def _with_event_counters(
     model: GlobalModel, events: list[BasicEvent], order: int, in_mission: int, draw_rules: int
 ) -> GlobalModel:
@@ -67,7 +83,7 @@ def _fails_unaided(chain: Chain) -> bool:
     return bool((free & sound[chain.source] & (chain.target >= chain.n_live)).any())
 
 
-def _blame_classifier(model: GlobalModel, events: Mapping[BasicEvent, Updates]) -> DeathClassifier:
+def blame_classifier(model: GlobalModel, events: Mapping[BasicEvent, Updates]) -> DeathClassifier:
     """Classifies as usual, but gives an added last condition to a state that stays failed without its failures."""
     layout, deaths = StateLayout(model), model.deaths.values()
 
@@ -100,25 +116,30 @@ class CutSetSearch:
 
     def __init__(self, model: GlobalModel, order: int, max_states: int, in_mission: int | None = None) -> None:
         self.events = list(basic_events(model))
-        numbers = {event: place for place, event in enumerate(self.events)}
-        drawn = with_draws_as_rules(model, starts_failed=False)
-        self._draw_rules = draw_rules = len(drawn.rules) - len(model.rules)
-        counting = _with_event_counters(drawn, self.events, order, in_mission or order, draw_rules)
-        self._chain = chain = explore(counting, max_states)
-        self._conditions = len(model.deaths)
-        if _fails_unaided(chain):
-            counting = replace(counting, deaths={**counting.deaths, "in any case": FALSE})
-            self._chain = chain = explore(counting, max_states, _blame_classifier(counting, basic_events(model)))
-        by_rule = np.array([numbers.get(BasicEvent(rule.owner, rule.failure), _NO_EVENT) for rule in drawn.rules], int)
-        quick = np.array([False] * draw_rules + [is_recovery(rule, chain.layout) for rule in model.rules], bool)
+        self._order = order
+        self._chain = chain = self._explored(model, max_states, in_mission or order)
+        numbers, rules = {event: place for place, event in enumerate(self.events)}, chain.model.rules
+        by_rule = np.array([numbers.get(BasicEvent(rule.owner, rule.failure), _NO_EVENT) for rule in rules], int)
+        quick = np.array([is_recovery(rule, chain.layout) for rule in rules], bool)
+        quick[: self._draw_rules] = False
         self._event = by_rule[chain.rule]
-        self.latent = set(by_rule[:draw_rules].tolist()) - {_NO_EVENT}
         self._recovering = np.bincount(chain.source, quick[chain.rule], chain.size) > 0
         self._by_source = np.argsort(chain.source, kind="stable")
         self._ends = np.searchsorted(chain.source[self._by_source], np.arange(chain.n_live + 1))
-        self._order = order
         self._exits = cache(self._exits_of)
         self.reachable = cache(self._reachable)
+
+    def _explored(self, model: GlobalModel, max_states: int, in_mission: int) -> Chain:
+        """The chain with the failures counted. Its first `_draw_rules` rules lead to the start of the mission."""
+        drawn = with_draws_as_rules(model, starts_failed=False)
+        self._draw_rules, self._conditions = len(drawn.rules) - len(model.rules), len(model.deaths)
+        at_start = {BasicEvent(rule.owner, rule.failure) for rule in drawn.rules[: self._draw_rules]}
+        self.latent = {place for place, event in enumerate(self.events) if event in at_start}
+        counting = _with_event_counters(drawn, self.events, self._order, in_mission, self._draw_rules)
+        if not _fails_unaided(chain := explore(counting, max_states)):
+            return chain
+        counting = replace(counting, deaths={**counting.deaths, "in any case": FALSE})
+        return explore(counting, max_states, blame_classifier(counting, basic_events(model)))
 
     def minimal_sets(self) -> list[EventNumbers]:
         """The minimal cut sets, in which an event stands as often as it must happen.
@@ -130,12 +151,23 @@ class CutSetSearch:
         if not chain.n_live:
             return [()]
         fatal = (chain.target >= chain.n_live) & (chain.target < chain.n_live + self._conditions)
-        found = minimal_only(self._failing_sets(np.flatnonzero(fatal)))
+        found = self._minimal(fatal)
         if self._recovering.any():
-            found |= minimal_only(self._failing_sets(np.flatnonzero(fatal & self._race_free())))
+            found |= self._minimal(fatal & self._race_free())
         if self._unlikely.any():
-            found |= minimal_only(self._failing_sets(np.flatnonzero(fatal & self._race_free(likely=True))))
+            found |= self._minimal(fatal & self._race_free(likely=True))
         return sorted(found, key=lambda one: (len(one), one))
+
+    def _minimal(self, fatal: BoolArray) -> set[EventNumbers]:
+        return minimal_only(self._failing_sets(np.flatnonzero(fatal)))
+
+    def ways(self, events: EventNumbers) -> FailingWays:
+        orders = self._orders(events)
+        failing = {sequence: all(deaths.values()) for sequence, deaths in orders.items() if deaths}
+        conditions = tuple(sorted({index for deaths in orders.values() for index in deaths}))
+        if len(failing) == len(orders) and not any(failing.values()):
+            return FailingWays(conditions, (), static=not any(self.reachable(order).dynamic for order in orders))
+        return FailingWays(conditions, tuple(failing.items()), static=False)
 
     @cached_property
     def _unlikely(self) -> BoolArray:
@@ -198,7 +230,7 @@ class CutSetSearch:
         distinct = np.unique(np.sort(found), axis=0).tolist()
         return {tuple(event for event in row if event != _NO_EVENT) for row in distinct}
 
-    def orders(self, events: EventNumbers) -> dict[EventNumbers, dict[int, bool]]:
+    def _orders(self, events: EventNumbers) -> dict[EventNumbers, dict[int, bool]]:
         """For each order in which the failures could come, the conditions that it reaches. Latent ones come first."""
         latent = tuple(event for event in events if event in self.latent)
         in_mission = [event for event in events if event not in self.latent]

@@ -5,28 +5,31 @@ from __future__ import annotations
 import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import chain, islice, product
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 from warnings import catch_warnings
 
 import numpy as np
 from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import MatrixRankWarning, spsolve
 
+from rmg.base.expressions.build import number, with_time
 from rmg.base.expressions.templates import expand_templates
-from rmg.base.expressions.timing import Exponential, General
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.base.expressions.tree import Expr, Number, names, walk
+from rmg.compiler.aggregate.rules import declared_failure
 from rmg.compiler.design.types import BAD, MODE, NIL
 from rmg.compiler.local.types import LocalModel
 from rmg.engines.arrays import FloatArray, IndexArray
 from rmg.engines.chain.states import StateBatch, StateLayout
+from rmg.engines.timeline.calendar import Schedule
 from rmg.model.types import Constant, GlobalModel, Variable
 
-# The number of the mode, and then the value of each state variable.
-State = tuple[int, ...]
+from .choices import Choices, Option, Situation, State
+
 # How the system's conditions read the block's own variables: terms that grow towards failure if their sign is 1.
 ConditionTerms = tuple[tuple[Expr, int], ...]
 # What two states are compared by. The first in which they differ decides.
@@ -35,10 +38,17 @@ OUTPUTS, OUTPUTS_AT_OTHER_INPUTS, CONDITIONS, VALUES = range(4)
 _MAX_STATES, _MAX_INPUTS, _MAX_STARTS, _SHORT_RANGE = 3000, 243, 64, 12
 # Two risks that differ by less than this share may be equal.
 _RESOLUTION = 1e-7
+# Per hour: what stands for a step in no time where rates are compared.
+_AT_ONCE = 1e3
+# The shares of the mission at which an ageing rate is tried: uneven, so as not to keep in step with a period.
+_SAMPLED_AGES = tuple((place * math.sqrt(0.5)) % 1 for place in range(1, 17))
 
 
 class Edge(NamedTuple):
-    """A step between states. It is `nominal` if it can be taken while every input is good and has its first value."""
+    """A step between states. It is `nominal` if it can be taken while every input is good and has its first value.
+
+    Any phase is nominal, but for a fast step that it sets off. A step that takes time ends where the block settles.
+    """
 
     source: State
     target: State
@@ -73,9 +83,19 @@ class _Outputs:
 
 
 class BlockGraph:
-    """One block's state graph, under any input that can arrive. A long counter skips values where nothing changes."""
+    """One block's state graph, under any input that can arrive. A long counter skips values where nothing changes.
 
-    def __init__(self, model: LocalModel, parameters: Mapping[str, float], terms: ConditionTerms, time: float) -> None:
+    The outputs of a state are those once it has settled. `phases` names the inputs that a PHASE drives.
+    """
+
+    def __init__(
+        self,
+        model: LocalModel,
+        parameters: Mapping[str, float],
+        terms: ConditionTerms,
+        time: float,
+        phases: Collection[str] = (),
+    ) -> None:
         self.model, self._condition_terms, self.time = model, terms, time
         body = model.body
         driven = [one.name for port in body.outputs for one in port.elements] + [one.name for one in body.feedback]
@@ -94,7 +114,20 @@ class BlockGraph:
         arriving = [
             [place for place, label in enumerate(one.labels) if label in model.arriving[one.name]] for one in inputs
         ]
-        self._inputs = np.array(list(_input_cases(arriving)), float)
+        self._phases = frozenset(phases)
+
+        def has_failed(case: Sequence[int]) -> bool:
+            values = zip(inputs, case, arriving, strict=True)
+            return any(value != possible[0] and one.name not in phases for one, value, possible in values)
+
+        cases = sorted(_input_cases(arriving), key=has_failed)
+        self._inputs = np.array(cases, float)
+        # For each of the nominal combinations, which come first: each input that gives a phase, with its outcome.
+        self.phases_of_inputs = [
+            [(one.name, one.labels[value]) for one, value in zip(inputs, case, strict=True) if one.name in phases]
+            for case in cases
+            if not has_failed(case)
+        ]
         constants = tuple(Constant(name, Number(value), value, "") for name, value in parameters.items())
         self._layout = StateLayout(GlobalModel("", "", constants, (*self.variables, *inputs), {}, (), (), {}, 0))
         self._seen: dict[State, _Outputs] = {}
@@ -110,7 +143,22 @@ class BlockGraph:
             self.start_chances.append({value: one for value, one in shares.items() if one > 0} or {state.start: 1.0})
         self.edges: list[Edge] = []
         self.complete = len(self._inputs) == math.prod(map(len, arriving)) and not self._sampled_values
+        timings = enumerate(step.transition.timing for step in model.steps)
+        self.schedules = {step: self._schedule(one) for step, one in timings if isinstance(one, Scheduled)}
+        self.at_once = {step for step, one in enumerate(model.steps) if isinstance(one.transition.timing, Immediate)}
+        # The dated steps, and those in no time, that each situation allows.
+        self.dated: dict[Situation, list[Option]] = {}
+        self._unsettled: dict[Situation, list[Option]] = {}
+        self.choices = Choices(self._unsettled, self.usual_option)
+        # The steps that take time, and of which nothing is left once the block has settled.
+        self.fleeting: set[int] = set()
         self._explore()
+
+    def _schedule(self, timing: Scheduled) -> Schedule:
+        return Schedule(self._number(timing.first), math.inf if timing.period is None else self._number(timing.period))
+
+    def has_rate(self, step: int) -> bool:
+        return step not in self.schedules and step not in self.at_once
 
     def _number(self, expr: Expr) -> float:
         return float(StateBatch(self._layout, self._layout.start())(expr)[0])
@@ -146,23 +194,80 @@ class BlockGraph:
             islice(product(*likeliest), _MAX_STARTS),
         )
         level = list(seen := dict.fromkeys(starts))
+        moves: list[tuple[Edge, int]] = []
         while level and len(seen) <= _MAX_STATES:
             self._evaluate(level)
-            self.edges += (found := list(self._exits(level)))
-            level = [state for state in dict.fromkeys(edge.target for edge in found) if state not in seen]
+            moves += (found := list(self._exits(level)))
+            level = [state for state in dict.fromkeys(edge.target for edge, _ in found) if state not in seen]
             seen.update(dict.fromkeys(level))
         self._evaluate(level)
         self.complete &= not level
+        edges: dict[tuple[State, State, int], Edge] = {}
+        for edge, inputs in moves:
+            if (target := self.choices.settled(edge.target, inputs)) != edge.source:
+                edges.setdefault((edge.source, target, edge.step), edge._replace(target=target))
+        self.edges = list(edges.values())
+        self.fleeting = {edge.step for edge, _ in moves} - {edge.step for edge in self.edges}
+        self._settle_outputs()
 
-    def _exits(self, states: Sequence[State]) -> Iterator[Edge]:
-        batch, each = self._batch(states), len(self._inputs)
-        for index, step in enumerate(self.model.steps):
-            transition = step.transition
-            timing: Exponential | General = transition.timing
-            rates = batch(expand_templates(timing.weight))
-            if isinstance(timing, General):
-                rates = rates / np.maximum(batch(expand_templates(timing.mean)), np.finfo(float).tiny)
-            rows = np.flatnonzero(batch(expand_templates(step.enabled)) & (rates > 0))
+    def _settle_outputs(self) -> None:
+        settled = {}
+        for state in dict.fromkeys(state for state, _ in self._unsettled):
+            ends = [self._seen[self.choices.settled(state, inputs)] for inputs in range(len(self._inputs))]
+            characteristics = np.array([end.characteristics[inputs] for inputs, end in enumerate(ends)])
+            outcomes = np.array([end.outcomes[inputs] for inputs, end in enumerate(ends)])
+            settled[state] = _Outputs(characteristics, outcomes, ends[0].condition_terms)
+        self._seen |= settled
+
+    def usual_option(self, options: Sequence[Option], inputs: int) -> Option:
+        """The likeliest of those that no other is plainly better than. For a split, nominal inputs tell."""
+
+        def rank(option: Option) -> tuple[object, ...]:
+            transition = self.model.steps[option.step].transition
+            judged = not transition.role and not (transition.split and inputs)
+            beaten = judged and any(self.is_worse(option.target, other.target) for other in rivals)
+            harm = self.severity(option.target)
+            return bool(declared_failure(transition)), beaten, -round(option.share, 12), harm, option.target
+
+        rivals = [one for one in options if not declared_failure(self.model.steps[one.step].transition)]
+        return min(options, key=rank) if len(options) > 1 else options[0]
+
+    def is_worse(self, state: State, than: State) -> bool:
+        """Whether some output or condition is worse for some input, and none is better for any."""
+        self._evaluate((state, than))
+        new, old = self._seen[state], self._seen[than]
+        change = np.append(new.characteristics - old.characteristics, new.condition_terms - old.condition_terms)
+        return bool((change > 0).any() and not (change < 0).any())
+
+    def _rates(self, batch: StateBatch, step: int) -> FloatArray:
+        """How often it happens in an hour, roughly, for each row; for a step that has a share, that share."""
+        match timing := self.model.steps[step].transition.timing.map(expand_templates):
+            case Exponential() | Immediate() | Scheduled():
+                return batch(timing.weight)
+            case General():
+                return np.asarray(batch(timing.weight) / np.maximum(batch(timing.mean), np.finfo(float).tiny))
+            case Ageing():
+                tried = [batch(with_time(timing.rate, number(age * (self.time or 1)))) for age in _SAMPLED_AGES]
+                # It may begin later than any of these times.
+                return np.asarray(np.maximum(np.nan_to_num(np.mean(tried, axis=0)), np.finfo(float).tiny))
+        assert_never(timing)
+
+    def _pace(self, step: int) -> float:
+        """What turns its weight into a rate."""
+        if (schedule := self.schedules.get(step)) is None:
+            return _AT_ONCE if step in self.at_once else 1.0
+        return 1 / max(schedule.period if math.isfinite(schedule.period) else self.time, 1 / _AT_ONCE)
+
+    def _exits(self, states: Sequence[State]) -> Iterator[tuple[Edge, int]]:
+        """Each with its inputs. Splits are drawn first, then comes what else takes no time, and only then the rest."""
+        batch, each, steps = self._batch(states), len(self._inputs), self.model.steps
+        # For each row, who has a step in no time there: a split by its name, or the block itself.
+        acting = np.full(len(batch.states), None, object)
+        in_turn = sorted(range(len(steps)), key=lambda one: (one not in self.at_once, not steps[one].transition.split))
+        for index in in_turn:
+            step, transition, rates = steps[index], steps[index].transition, self._rates(batch, index)
+            free = np.equal(acting, np.array(None)) | ((acting == transition.split) & (index in self.at_once))
+            rows = np.flatnonzero(batch(expand_templates(step.enabled)) & (rates > 0) & free)
             after = np.array(states)[rows // each]
             if transition.mode:
                 after[:, 0] = self.model.modes.index(transition.mode)
@@ -171,10 +276,21 @@ class BlockGraph:
                 if variable.name in updates:
                     values = np.nan_to_num(batch(expand_templates(updates[variable.name]))[rows])
                     after[:, place] = np.clip(np.round(values), variable.low, variable.high)
-            moves, firsts = np.unique(np.column_stack([rows // each, after]), axis=0, return_index=True)
-            for (source, *target), row in zip(moves.tolist(), rows[firsts].tolist(), strict=True):
-                if (stop := self._nearest_sample(states[source], target)) != states[source]:
-                    yield Edge(states[source], stop, index, float(rates[row]), nominal=row % each == 0)
+            if self.has_rate(index) and not self.at_once:
+                firsts = np.unique(np.column_stack([rows // each, after]), axis=0, return_index=True)[1]
+                rows, after = rows[firsts], after[firsts]
+            set_off = transition.timing.fast and not self._phases.isdisjoint(names(step.enabled))
+            for row, target in zip(rows.tolist(), after.tolist(), strict=True):
+                source, inputs = states[row // each], row % each
+                stop = self._nearest_sample(source, target)
+                if index in self.schedules:
+                    self.dated.setdefault((source, inputs), []).append(Option(index, stop, float(rates[row])))
+                elif index in self.at_once and stop != source:
+                    self._unsettled.setdefault((source, inputs), []).append(Option(index, stop, float(rates[row])))
+                    acting[row] = transition.split
+                if stop != source:
+                    nominal = inputs < len(self.phases_of_inputs) and not set_off
+                    yield Edge(source, stop, index, float(rates[row]) * self._pace(index), nominal=nominal), inputs
 
     def _nearest_sample(self, source: State, target: list[int]) -> State:
         for place, stops in self._sampled_values.items():

@@ -5,6 +5,10 @@ from collections.abc import Iterable
 from rmg.base.diagnostics import Assumption, Diagnostic
 from rmg.compiler.local.types import ModelledDesign
 
+EXPOSURE_MEANS = (
+    "exposure is the longest that a failure stays until a test is sure to find it or the mission ends, without the "
+    "time to repair it; the mean is for a failure that is as likely at any time"
+)
 FAILS_UNAIDED = Diagnostic(
     "warning",
     "the system can fail with no failure, through normal operation, recoveries or its start alone",

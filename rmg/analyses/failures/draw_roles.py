@@ -11,10 +11,11 @@ from rmg.base.expressions.tree import names
 from rmg.compiler.design.types import Role, StateVariable
 from rmg.compiler.local.questions import outcome_word
 
-from .block_graph import CONDITIONS, OUTPUTS, BlockGraph, State, distances_to, with_value
+from .block_graph import CONDITIONS, OUTPUTS, BlockGraph, distances_to, with_value
+from .choices import State
 
 # A value that is no worse than the usual one, and has this share of its probability, may be just another set-up.
-_AS_LIKELY = 0.5
+AS_LIKELY = 0.5
 
 
 class DrawRoles(NamedTuple):
@@ -91,21 +92,21 @@ class _Draw:
         usual, start = self._starts[self.usual], self._starts[value]
         change = self._graph.compare(usual, start, usual)
         odds = self._shares[value] / self._shares[self.usual]
-        if change.helps and OUTPUTS < change.by < CONDITIONS and odds < _AS_LIKELY and not self._is_split:
+        if change.helps and OUTPUTS < change.by < CONDITIONS and odds < AS_LIKELY and not self._is_split:
             # An output that stays good whatever comes in may be stuck.
             return True, False
         if change.by <= CONDITIONS and change.worse != change.better:
             return change.worse, odds <= 1 or self._is_split or change.by != OUTPUTS or not change.worse
         if self._is_split and not self._graph.differences(start, [usual]):
             return False, True
-        if change.harms and odds < _AS_LIKELY:
+        if change.harms and odds < AS_LIKELY:
             # Only the rest of the system can tell what another value of an output does.
             return True, True
         if self._to_harm[start] != self._to_harm[usual]:
             return self._to_harm[start] < self._to_harm[usual], True
         if self._graph.safer(start, usual):
             return False, True
-        return odds < _AS_LIKELY, odds < _AS_LIKELY
+        return odds < AS_LIKELY, odds < AS_LIKELY
 
     def _doubt(self, value: int, *, fails: bool) -> Diagnostic:
         message = (

@@ -2,18 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cache
+from typing import NamedTuple, assert_never
 
-from rmg.base.expressions.build import all_of, apply, both, count, is_in, negate, number, rewrite, total
-from rmg.base.expressions.timing import Exponential, General
-from rmg.base.expressions.tree import FALSE, ONE, Expr, Is, Number, Symbol, Truth, names
+from rmg.base.expressions.build import (
+    all_of,
+    apply,
+    both,
+    count,
+    is_in,
+    negate,
+    nonzero,
+    number,
+    product,
+    rewrite,
+    substitute,
+    total,
+)
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
+from rmg.base.expressions.tree import FALSE, ONE, TRUE, Expr, Is, Number, Symbol, Truth, names
 from rmg.engines.chain.states import StateLayout
 from rmg.model.types import Draw, DrawOption, GlobalModel, Rule, Updates, Variable, Violation
 
+from .result import Onset
+
 # A <mean, sd> with a mean of this many hours is a lifetime or a repair time, and no recovery.
 MAX_RECOVERY_HOURS = 1.0
+RATES: tuple[Onset, ...] = ("rate", "ageing")
+# An owner, an actor, and for dated rules their first time and period.
+_ChoiceKey = tuple[str, str, tuple[Expr, Expr | None] | None]
 
 
 class BasicEvent(NamedTuple):
@@ -40,6 +60,77 @@ def basic_events(model: GlobalModel) -> dict[BasicEvent, Updates]:
     return found
 
 
+def onset_of(rule: Rule) -> Onset:
+    match timing := rule.timing:
+        case Exponential() | General() | Violation():
+            return "rate"
+        case Ageing():
+            return "ageing"
+        case Immediate():
+            return "demand"
+        case Scheduled():
+            return "date"
+    assert_never(timing)
+
+
+def onsets(model: GlobalModel) -> dict[BasicEvent, Onset]:
+    """One of the failure modes that has both a constant rate and one that ages is taken to age."""
+    found: dict[BasicEvent, Onset] = dict.fromkeys(basic_events(model), "start")
+    for rule in (rule for rule in model.rules if rule.failure):
+        if found[event := BasicEvent(rule.owner, rule.failure)] != "ageing":
+            found[event] = onset_of(rule)
+    return found
+
+
+def has_events_in_time(model: GlobalModel) -> bool:
+    """Whether it has a calendar, ageing, or transitions in no time."""
+    return any(onset_of(rule) != "rate" for rule in model.rules)
+
+
+def _choice_key(rule: Rule) -> _ChoiceKey:
+    timing = rule.timing
+    return rule.owner, rule.actor, (timing.first, timing.period) if isinstance(timing, Scheduled) else None
+
+
+def choices_of(rules: Iterable[Rule]) -> dict[_ChoiceKey, list[Rule]]:
+    """The rules that have shares, in the groups within which those add up."""
+    found = defaultdict(list)
+    for rule in rules:
+        if isinstance(rule.timing, Immediate | Scheduled):
+            found[_choice_key(rule)].append(rule)
+    return found
+
+
+def spared(rule: Rule, choices: Mapping[_ChoiceKey, Sequence[Rule]], valued: Callable[[Expr], Expr]) -> Iterator[Rule]:
+    """What happens in place of a failure that has a share: the likeliest outcome that is no failure.
+
+    At a date whose shares leave a chance that nothing happens, that is nothing. `valued` puts the constants' values in.
+    """
+    choice = choices[_choice_key(rule)]
+    guard = rule.guard
+    if isinstance(rule.timing, Scheduled):
+        enabled = (product([count([TRUE if one.guard == guard else one.guard]), one.timing.weight]) for one in choice)
+        guard = both(guard, valued(apply(">=", total(enabled), ONE)))
+
+    def share(other: Rule) -> float:
+        return value.value if isinstance(value := valued(other.timing.weight), Number) else 0.0
+
+    for other in sorted((one for one in choice if not one.failure), key=lambda one: -share(one)):
+        possible = both(TRUE if other.guard == rule.guard else other.guard, valued(nonzero(other.timing.weight)))
+        if both(guard, possible) != FALSE:
+            yield replace(other, guard=both(guard, possible), timing=rule.timing)
+        guard = both(guard, negate(possible))
+    if isinstance(rule.timing, Immediate) and guard != FALSE:
+        # Nothing else has a share here, so this is no matter of chance.
+        yield replace(rule, guard=guard, failure="")
+
+
+def valuation(model: GlobalModel) -> Callable[[Expr], Expr]:
+    """Puts the values of the model's constants into an expression."""
+    values = cache(lambda: model.constant_values)
+    return lambda expr: substitute(expr, values())
+
+
 def with_only_events(model: GlobalModel, events: Collection[BasicEvent]) -> GlobalModel:
     """The model in which no other failure can happen. Recoveries, repairs and splits stay."""
 
@@ -54,16 +145,34 @@ def with_only_events(model: GlobalModel, events: Collection[BasicEvent]) -> Glob
 
     rules: list[Rule] = []
     bits: dict[str, Variable] = {}
+    choices, valued = choices_of(model.rules), valuation(model)
     for rule in model.rules:
-        timing: Exponential | General | Violation = rule.timing
+        timing: Exponential | General | Ageing | Immediate | Scheduled | Violation = rule.timing
         if kept(rule.owner, rule.failure):
             rules.append(rule)
+        elif isinstance(timing, Immediate | Scheduled):
+            rules += spared(rule, choices, valued)
         elif isinstance(timing, General) and timing.probability != ONE:
             # The shares of a block's general times must still add up, so this one now only starts the clock again.
             bit = bits.setdefault(rule.owner, Variable(f"{rule.owner} spared", 0, 1, 0, rule.owner, ""))
             rules.append(replace(rule, updates=((bit.name, apply("-", ONE, Symbol(bit.name))),), failure=""))
     variables = (*model.variables, *bits.values())
     return replace(model, variables=variables, rules=tuple(rules), draws=tuple(map(narrowed, model.draws)))
+
+
+def with_certain_demand_failure(model: GlobalModel, event: BasicEvent) -> GlobalModel:
+    """The model in which a failure on demand comes at every demand."""
+    own = [rule for rule in model.rules if BasicEvent(rule.owner, rule.failure) == event]
+    rules = []
+    for rule in model.rules:
+        guard = rule.guard
+        for failure in own if isinstance(rule.timing, Immediate) and rule not in own else ():
+            if _choice_key(failure) == _choice_key(rule) and guard != FALSE:
+                possible = TRUE if failure.guard == rule.guard else failure.guard
+                rules.append(replace(failure, guard=both(guard, possible), timing=rule.timing))
+                guard = both(guard, negate(possible))
+        rules += [replace(rule, guard=guard)] * (guard != FALSE)
+    return replace(model, rules=tuple(rules))
 
 
 def with_forced_event(model: GlobalModel, updates: Updates, propagates: Callable[[Rule], bool]) -> GlobalModel:
@@ -79,6 +188,8 @@ def with_forced_event(model: GlobalModel, updates: Updates, propagates: Callable
 
     def acts(rule: Rule) -> bool:
         resets = all((one.name, number(one.start)) in rule.updates for one in forced)
+        if isinstance(rule.timing, Immediate):
+            return not (resets and starts.keys() >= dict(rule.updates).keys())
         return is_recovery(rule, layout) or (propagates(rule) and not resets)
 
     variables = [replace(one, start=starts.get(one.name, one.start)) for one in model.variables]
@@ -104,7 +215,10 @@ def with_forced_event(model: GlobalModel, updates: Updates, propagates: Callable
             kept.append(rule)
             continue
         kept.append(replace(rule, guard=both(rule.guard, negate(lasts))))
-        if others := _other_repair(rule, {name: usual[name] for name in starts}, usual):
+        if isinstance(rule.timing, Immediate):
+            # It keeps its share, so that the shares still add up.
+            kept.append(replace(rule, guard=both(rule.guard, lasts), updates=()))
+        elif others := _other_repair(rule, {name: usual[name] for name in starts}, usual):
             kept.append(replace(rule, guard=both(rule.guard, lasts, _changes(others, usual)), updates=others))
     settled = dict(updates).keys()
     draws = []
@@ -123,7 +237,7 @@ def _counted_on(option: DrawOption, updates: Updates, layout: StateLayout) -> Dr
 
 
 def is_recovery(rule: Rule, layout: StateLayout) -> bool:
-    timing: Exponential | General | Violation = rule.timing
+    timing: Exponential | General | Ageing | Immediate | Scheduled | Violation = rule.timing
     mean = layout.with_constants(timing.mean) if isinstance(timing, General) else None
     return timing.fast and not rule.failure and not (isinstance(mean, Number) and mean.value >= MAX_RECOVERY_HOURS)
 

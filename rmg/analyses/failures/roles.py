@@ -12,23 +12,32 @@ from itertools import groupby
 from rmg.base.diagnostics import Diagnostic
 from rmg.base.expressions.build import all_of, any_of, apply, both, is_in, negate, number, rewrite, substitute
 from rmg.base.expressions.templates import expand_templates
+from rmg.base.expressions.timing import Immediate, Scheduled
 from rmg.base.expressions.tree import FALSE, TRUE, ZERO, Expr, Is, Number, Op, Symbol, Truth, names, operands
 from rmg.compiler.aggregate.rules import declared_failure, destination
-from rmg.compiler.design.types import MODE, Instance
+from rmg.compiler.design.types import MODE, Instance, Transition
 from rmg.compiler.local.printing import BlockPrinter
 from rmg.compiler.local.types import LocalModel, ModelledDesign
+from rmg.engines.timeline.calendar import Schedule
 from rmg.model.types import Draw, DrawOption, GlobalModel, Rule, Variable
 
-from .block_graph import BlockGraph, State
+from .block_graph import BlockGraph, with_value
+from .choices import State
 from .draw_roles import draw_roles
+from .events import BasicEvent, choices_of
+from .exposure import Check, Finding, exposure_of, finding
+from .result import Exposure
 from .step_roles import StepRoles
+
+_CANNOT_FAIL = ("recovery", "phase")
+_DAY = 24.0
 
 
 @dataclass(frozen=True)
 class _BlockRoles:
     """One block's failures. `names` has the failing steps; `fails_from` limits some of them to certain states.
 
-    The `propagating` steps take a failure further, and end none.
+    The `propagating` steps take a failure further, and end none. `findings` has the tests that find each failure.
     """
 
     names: Mapping[int, str]
@@ -37,6 +46,7 @@ class _BlockRoles:
     drawn: Mapping[tuple[str, int], str] = field(default_factory=dict)
     doubts: Sequence[Diagnostic] = ()
     propagating: frozenset[int] = frozenset()
+    findings: Mapping[str, Finding | None] = field(default_factory=dict)
 
 
 class FailureRoles:
@@ -50,6 +60,12 @@ class FailureRoles:
         self._blocks: dict[str, _BlockRoles] = {}
         # The kinds whose roles also depend on what can fail ahead of them.
         self._reacting: set[Hashable] = set()
+        written = (
+            one for instance, model in modelled.models.items() if instance.declared for one in model.body.transitions
+        )
+        self._has_tests = any(isinstance(one.timing, Scheduled) and not declared_failure(one) for one in written)
+        clocks = (one for one in modelled.models if one.role == "phase")
+        self._phases = {one.wires[one.outputs[0].name]: _phases_of(one, modelled.models[one]) for one in clocks}
 
     def _block(self, owner: str) -> _BlockRoles:
         if owner not in self._blocks:
@@ -64,36 +80,66 @@ class FailureRoles:
                 return (kind, *upstream()) if kind in self._reacting else kind
 
             if key() not in self._kinds:
-                block = _BlockRoles({}) if instance.role == "recovery" else self._judged(instance, upstream)
+                block = _BlockRoles({}) if instance.role in _CANNOT_FAIL else self._judged(instance, upstream)
                 self._kinds[key()] = block
             self._blocks[owner] = self._kinds[key()]
         return self._blocks[owner]
 
     def _kind(self, instance: Instance) -> Hashable:
         values = (one.value for one in instance.parameters.values())
-        return self._analysis.models[instance], tuple(self._condition_terms.get(instance, ())), *values
+        terms = tuple(self._condition_terms.get(instance, ()))
+        return self._analysis.models[instance], terms, tuple(self._phase_inputs(instance).items()), *values
+
+    def _phase_inputs(self, instance: Instance) -> dict[str, str]:
+        """The inputs that a PHASE drives, each with that signal."""
+        if not self._phases:
+            return {}
+        wires = ((name, instance.wires[name]) for name in self._analysis.models[instance].body.input_signals)
+        copied = self._analysis.design.input_copies
+        return {name: source for name, signal in wires if (source := copied.get(signal, signal)) in self._phases}
 
     def _graph(self, instance: Instance) -> BlockGraph:
         parameters = {one.name: one.value for one in instance.parameters.values()}
         terms = tuple(self._condition_terms.get(instance, ()))
-        return BlockGraph(self._analysis.models[instance], parameters, terms, self._analysis.design.time)
+        model, time = self._analysis.models[instance], self._analysis.design.time
+        return BlockGraph(model, parameters, terms, time, self._phase_inputs(instance))
 
     def _judged(self, instance: Instance, upstream: Callable[[], Sequence[float]]) -> _BlockRoles:
         model = self._analysis.models[instance]
         transitions = [step.transition for step in model.steps]
-        if all(one.failure for one in transitions) and not any(state.chances for state in model.states):
+        plain = all(one.failure and not _occasion(one) for one in transitions) and not self._has_tests
+        if plain and not any(state.chances for state in model.states):
             return _BlockRoles(dict(enumerate(map(declared_failure, transitions))))
         drawn = draw_roles(graph := self._graph(instance))
         steps = StepRoles(graph, drawn, upstream)
         usual = {state.name: value for state, value in zip(model.states, drawn.usual[1:], strict=True)}
         doubts = [*drawn.doubts, *steps.doubts.values()]
-        named = dict(_failure_names(model, steps))
-        return _BlockRoles(named, steps.failures, usual, _distinct(drawn.failures), doubts, steps.propagating_steps())
+        named, draws = _apart_by_occasion(dict(_failure_names(model, steps)), transitions), _distinct(drawn.failures)
+        roles = _BlockRoles(named, steps.failures, usual, draws, doubts, steps.propagating_steps())
+        if not self._has_tests:
+            return roles
+        signals = self._phase_inputs(instance).items()
+        phases = {(name, outcome): one for name, signal in signals for outcome, one in self._phases[signal].items()}
+        findings: dict[str, Finding | None] = {}
+        for name, before, failed in _failed_states(graph, steps, drawn.usual, roles):
+            found = finding(graph, before, failed, steps.starts, steps.is_failure, phases)
+            findings[name] = found if findings.get(name, found) == found else None
+        return replace(roles, findings=findings)
+
+    def exposure(self, event: BasicEvent, mission: float, flight: float | None = None) -> Exposure | None:
+        """None in a design with no test, and for a failure that something other than the calendar puts right.
+
+        Without a `flight`, one round of the phases is taken for it, or else a day.
+        """
+        if (found := self._block(event.owner).findings.get(event.name)) is None:
+            return None
+        rounds = (one.schedule.period for phases in self._phases.values() for one in phases.values())
+        return exposure_of(found, mission, flight or min(filter(math.isfinite, rounds), default=_DAY))
 
     def _failure_rates(self, instance: Instance) -> list[float]:
         """The rates of its own failures, with 0 for those from the start."""
         model = self._analysis.models[instance]
-        if instance.role == "recovery" or not (model.steps or model.states or model.latent):
+        if instance.role in _CANNOT_FAIL or not (model.steps or model.states or model.latent):
             return []
         drawn = draw_roles(graph := self._graph(instance))
         rates = [edge.rate for edge in StepRoles(graph, drawn, tuple).primary_failures]
@@ -138,13 +184,13 @@ class FailureRoles:
         draws = tuple(self._draw(draw, constants) for draw in model.draws)
         starts = {name: int(_value(value, {})) for draw in draws for name, value in draw.options[0].updates}
         variables = {one.name: replace(one, start=starts.get(one.name, one.start)) for one in model.variables}
-        rules = tuple(part for rule in model.rules for part in self._rule(rule, variables))
+        rules = _with_usual_outcomes([part for rule in model.rules for part in self._rule(rule, variables)])
         return replace(model, variables=tuple(variables.values()), rules=rules, draws=draws)
 
     def _rule(self, rule: Rule, variables: Mapping[str, Variable]) -> Iterator[Rule]:
         block = self._block(rule.owner)
         if rule.step is None or rule.step not in block.names:
-            yield rule
+            yield replace(rule, failure="") if rule.failure and isinstance(rule.timing, Immediate) else rule
             return
         fails: Expr = TRUE
         if not all((where := block.fails_from.get(rule.step, {})).values()):
@@ -176,6 +222,69 @@ class FailureRoles:
         return replace(draw, options=(replace(first, failure=""), *others))
 
 
+def _with_usual_outcomes(rules: Sequence[Rule]) -> tuple[Rule, ...]:
+    """A step in no time is a failure only where its block could also take one that is none."""
+    choices, found = choices_of(rules), []
+    for rule in rules:
+        if not (rule.failure and isinstance(rule.timing, Immediate)):
+            found.append(rule)
+            continue
+        others = (one for one in choices[rule.owner, rule.actor, None] if not one.failure)
+        guards = (TRUE if one.guard == rule.guard else one.guard for one in others)
+        for holds, name in ((avoidable := any_of(guards), rule.failure), (negate(avoidable), "")):
+            found += [replace(rule, guard=both(rule.guard, holds), failure=name)] * (holds != FALSE)
+    return tuple(found)
+
+
+def _phases_of(clock: Instance, model: LocalModel) -> dict[str, Check]:
+    """When each phase begins and how long it lasts, by the outcome of its signal."""
+    values = {one.name: one.number for one in clock.parameters.values()}
+    timings = [one.timing for one in model.body.transitions if isinstance(one.timing, Scheduled)]
+    marks = [0.0, *(_value(one.first, values) for one in timings), math.inf]
+    period = _value(timings[0].period, values) if timings and timings[0].period else math.inf
+    (outcomes,) = model.ocds.values()
+    places = {holds: place for place, mode in enumerate(model.body.modes) for holds in [is_in(MODE, mode)]}
+    return {
+        outcome: Check(Schedule(marks[place], period), 1.0, marks[place + 1] - marks[place], outcome.removeprefix("="))
+        for outcome, holds in outcomes.items()
+        if (place := places.get(holds)) is not None
+    }
+
+
+def _failed_states(
+    graph: BlockGraph, steps: StepRoles, usual: State, roles: _BlockRoles
+) -> Iterator[tuple[str, State, State]]:
+    """Each failure's name, with the states before and after it."""
+    yield from ((roles.names[step], edge.source, edge.target) for step, edge in steps.first_failures().items())
+    places = {one.name: place for place, one in enumerate(graph.variables)}
+    drawn = [(name, places[variable], value) for (variable, value), name in roles.drawn.items()]
+    drawn += ((one.mode, 0, graph.model.modes.index(one.mode)) for one in graph.model.latent)
+    for name, place, value in drawn:
+        failed = graph.choices.settled(with_value(usual, place, value), 0)
+        yield name + " from the start" * (name in roles.names.values()), usual, failed
+
+
+def _occasion(transition: Transition) -> str:
+    timing = transition.timing
+    return "on demand" if isinstance(timing, Immediate) else "on a date" if isinstance(timing, Scheduled) else ""
+
+
+def _apart_by_occasion(named: Mapping[int, str], transitions: Sequence[Transition]) -> dict[int, str]:
+    """Failing to start and failing to run are two events, even if they enter one mode. So are two splits."""
+    occasions, splits = defaultdict(set), defaultdict(set)
+    for step, name in named.items():
+        occasions[name].add(_occasion(transitions[step]))
+        splits[name].add(transitions[step].split)
+    found = {}
+    for step, name in named.items():
+        one = transitions[step]
+        apart = (
+            f"by {one.split}" if one.split and len(splits[name]) > 1 else _occasion(one) * (len(occasions[name]) > 1)
+        )
+        found[step] = f"{name} {apart}".strip()
+    return found
+
+
 def _value(expr: Expr, constants: Mapping[str, Expr]) -> float:
     return found.value if isinstance(found := substitute(expr, constants), Number) else 0.0
 
@@ -193,14 +302,16 @@ def _failure_names(model: LocalModel, roles: StepRoles) -> Iterator[tuple[int, s
 
     Otherwise the step that needs the fewest failures before it would hide the others from the cut sets.
     """
-    alike: dict[str, list[int]] = defaultdict(list)
+    alike: dict[tuple[str, str], list[int]] = defaultdict(list)
     for step in sorted(roles.failures):
         transition = model.steps[step].transition
         if transition.role and transition.role.name:
             yield step, transition.role.name
+        elif transition.split:
+            yield step, roles.split_names.get(step) or destination(transition).replace(" = ", " drawn ")
         else:
-            alike[transition.mode or destination(transition)].append(step)
-    for name, steps in alike.items():
+            alike[transition.mode or destination(transition), _occasion(transition)].append(step)
+    for (name, _), steps in alike.items():
         if len(steps) == 1:
             yield steps[0], name
             continue

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from rmg.base.diagnostics import Diagnostic
 from rmg.base.expressions.build import number
-from rmg.base.expressions.timing import Exponential, General
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.compiler.aggregate.rules import declared_failure, destination
 from rmg.compiler.design.types import NOF
 
@@ -21,11 +21,12 @@ from .block_graph import (
     BlockGraph,
     Comparison,
     Edge,
-    State,
     distances,
     distances_to,
     with_value,
 )
+from .chance_roles import ChanceRoles
+from .choices import State
 from .draw_roles import DrawRoles
 from .events import MAX_RECOVERY_HOURS
 
@@ -55,17 +56,21 @@ class StepRoles:
     """
 
     def __init__(self, graph: BlockGraph, drawn: DrawRoles, upstream: Callable[[], Sequence[float]]) -> None:
-        self._graph, self._usual, self._starts, self._time = graph, drawn.usual, drawn.fault_free, graph.time
+        self._graph, self._usual, self._time = graph, drawn.usual, graph.time
+        nominal = range(len(graph.phases_of_inputs))
+        self.starts = drawn.fault_free | {
+            graph.choices.settled(one, row) for one in drawn.fault_free for row in nominal
+        }
+        self._chances = chances = ChanceRoles(graph, drawn.usual)
+        self.split_names = chances.split_names
         self._transitions = [step.transition for step in graph.model.steps]
         self._change = {edge: graph.compare(edge.source, edge.target, drawn.usual) for edge in graph.edges}
         sticking = self._mark_stuck_outputs()
         self._harmful = set(filter(self._harms, graph.edges))
         self._harmless = [edge for edge in graph.edges if edge not in self._harmful]
-        self._forward = [
-            one for one in self._harmless if not self._change[one].helps and one.target not in self._starts
-        ]
+        self._forward = [one for one in self._harmless if not self._change[one].helps and one.target not in self.starts]
         self._to_harm = distances_to((edge.source for edge in self._harmful), self._forward)
-        self._to_start = distances_to(self._starts, self._harmless)
+        self._to_start = distances_to(self.starts, self._harmless)
         away = distances(((edge.source, edge.target) for edge in graph.edges), [drawn.usual])
         self._edges: list[list[Edge]] = [[] for _ in self._transitions]
         for edge in sorted(graph.edges, key=lambda edge: (away[edge.source], edge)):
@@ -74,20 +79,52 @@ class StepRoles:
         self.doubts: dict[int, Diagnostic] = {}
         quick = list(filter(self._quick, range(len(self._transitions))))
         for step in range(len(self._transitions)):
-            if step not in quick:
+            if step in graph.at_once or (step in chances.failures and not self._stated(step)):
+                self._record_chance(step)
+            elif step not in quick:
                 self._record(
                     step, Verdict(fails=True, sure=sticking[step]) if step in sticking else self._verdict(step)
                 )
         # What is quick is a consequence of a failure, unless it does harm with no failure before it.
-        ordinary = (one for one in self._harmless if one.nominal and not self._is_failure(one))
-        fault_free = distances(((edge.source, edge.target) for edge in ordinary), self._starts)
+        ordinary = (one for one in self._harmless if one.nominal and not self.is_failure(one))
+        fault_free = distances(((edge.source, edge.target) for edge in ordinary), self.starts)
         for step in quick:
             first = (edge for edge in self._edges[step] if edge.nominal and fault_free[edge.source] < math.inf)
-            if any(self._wears(one) or (one in self._harmful and self._change[one].by != VALUES) for one in first):
+            harm = [
+                one for one in first if self._wears(one) or (one in self._harmful and self._change[one].by != VALUES)
+            ]
+            if harm and step in chances.certain:
+                self._record(step, self._judge_certain_harm(harm[0]))
+            elif harm and graph.has_rate(step):
                 self._record(step, Verdict(fails=True))
-        free = (one for one in graph.edges if one.nominal and not self._is_failure(one))
-        self._fault_free = distances(((edge.source, edge.target) for edge in free), self._starts)
+        free = (one for one in graph.edges if one.nominal and not self.is_failure(one))
+        self._fault_free = distances(((edge.source, edge.target) for edge in free), self.starts)
         self._drop_consequences(upstream)
+
+    def _record_chance(self, step: int) -> None:
+        chances, transition = self._chances, self._transitions[step]
+        where = chances.failures.get(step, {})
+        if any(where.values()) or (not where and self._declared(step)):
+            self.failures[step] = where
+        if step in chances.doubtful:
+            self.doubts[step] = self._doubt(step, fails=step in self.failures)
+        if step in chances.effects:
+            message = (
+                f"in {self._graph.model.body.block}, '{destination(transition)}' has no other outcome AT ONCE that is "
+                "no failure, so there it is an effect of what comes before it"
+            )
+            hint = "state AS FAILURE at the step that leads to it, or give it a share below 1"
+            self.doubts[step] = Diagnostic("warning", message, transition.span, hint)
+
+    def _judge_certain_harm(self, edge: Edge) -> Verdict:
+        """Harm that a date is sure to bring is a planned outage if it ends again, as an off-line test does."""
+        graph = self._graph
+        onward = [one for one in graph.edges if one.step != edge.step and not self.is_failure(one)]
+        if self._wears(edge) or math.isinf(distances_to([edge.source], onward)[edge.target]):
+            return Verdict(fails=True)
+        by_dates = distances_to([edge.source], (one for one in onward if not graph.has_rate(one.step)))
+        planned = math.isfinite(graph.schedules[edge.step].period) or math.isfinite(by_dates[edge.target])
+        return Verdict(fails=not planned, sure=planned, routine=planned)
 
     def _mark_stuck_outputs(self) -> dict[int, bool]:
         """Gives the steps that make an output stick at good, each with whether that is sure, and marks them as harm.
@@ -96,7 +133,8 @@ class StepRoles:
         """
         changes, found = self._change, {}
         for edge, change in changes.items():
-            if edge.source in self._starts and change.helps and change.by < CONDITIONS and not self._prompt(edge.rate):
+            slow = not self._prompt(edge.rate) and edge.step not in self._graph.at_once | self._chances.certain
+            if edge.source in self.starts and change.helps and change.by < CONDITIONS and slow:
                 transition = self._transitions[edge.step]
                 # If the way back is the slower one, the block may start failed.
                 back = [one.rate for one in changes if (one.target, one.source) == edge[:2]]
@@ -117,7 +155,7 @@ class StepRoles:
     def primary_failures(self) -> list[Edge]:
         """The failures that need no other before them, and those that are stated, where each can first happen."""
         firsts = (
-            next((one for one in self._edges[step] if self._is_failure(one) and self._is_primary(one)), None)
+            next((one for one in self._edges[step] if self.is_failure(one) and self._is_primary(one)), None)
             for step in self.failures
         )
         return [edge for edge in firsts if edge]
@@ -129,7 +167,9 @@ class StepRoles:
         """Unmarks late effects: steps that need a failure before them, and then come far sooner than one."""
         edges = self._graph.edges
         for step in sorted(self.failures.keys() - {one.step for one in self.primary_failures}):
-            if self._stated(step) or not (edge := next(filter(self._is_failure, self._edges[step]), None)):
+            if self._stated(step) or not (edge := next(filter(self.is_failure, self._edges[step]), None)):
+                continue
+            if not self._graph.has_rate(step) or self._ages(step) or self._fails_on_demand_too(step):
                 continue
             before = distances_to([edge.source], edges)
             rates = [one.rate for one in self.primary_failures if before[one.target] < math.inf]
@@ -143,6 +183,14 @@ class StepRoles:
                 self.doubts.pop(step, None)
             if not verdict.sure:
                 self.doubts[step] = self._doubt(step, fails=verdict.fails)
+
+    def _fails_on_demand_too(self, step: int) -> bool:
+        """Whether it enters the mode of a failure on demand, as where a unit can fail to run and to start."""
+        modes = {self._transitions[one].mode for one in self._graph.at_once & self.failures.keys()}
+        return self._transitions[step].mode in modes - {None}
+
+    def _ages(self, step: int) -> bool:
+        return isinstance(self._transitions[step].timing, Ageing)
 
     def _judge_follow_on(self, rate: float, earlier: Sequence[float]) -> Verdict:
         slowest, fastest = min(earlier), max(earlier)
@@ -170,13 +218,17 @@ class StepRoles:
         )
 
     def _stated(self, step: int) -> bool:
-        return self._transitions[step].failure or self._transitions[step].role is not None
+        transition = self._transitions[step]
+        return transition.failure or transition.check or transition.role is not None
 
     def _declared(self, step: int) -> bool:
         return bool(declared_failure(self._transitions[step]))
 
     def _quick(self, step: int) -> bool:
-        timing: Exponential | General = self._transitions[step].timing
+        """Whether it is sure to follow soon, or at its date, so that it adds no chance to what came before."""
+        timing: Exponential | General | Ageing | Immediate | Scheduled = self._transitions[step].timing
+        if isinstance(timing, Immediate | Scheduled):
+            return (isinstance(timing, Immediate) or step in self._chances.certain) and not self._stated(step)
         lasts = isinstance(timing, General) and any(edge.rate <= 1 / MAX_RECOVERY_HOURS for edge in self._edges[step])
         return timing.fast and not lasts and not self._stated(step)
 
@@ -185,7 +237,7 @@ class StepRoles:
             return self._declared(edge.step)
         return self._change[edge].harms
 
-    def _is_failure(self, edge: Edge) -> bool:
+    def is_failure(self, edge: Edge) -> bool:
         return self.failures.get(edge.step, {}).get(edge.source, False)
 
     @cached_property
@@ -221,10 +273,10 @@ class StepRoles:
     def _repairs(self, edge: Edge) -> bool:
         if edge in self._harmful or self._wears(edge):
             return False
-        if edge.source in self._starts:
+        if edge.source in self.starts:
             return self._undoes_wear(edge) or (self._change[edge].helps and self._change[edge].by == OUTPUTS)
         safer = self._to_harm[edge.target] > self._to_harm[edge.source]
-        return edge.target in self._starts or self._change[edge].helps or self._undoes_wear(edge) or safer
+        return edge.target in self.starts or self._change[edge].helps or self._undoes_wear(edge) or safer
 
     @cached_property
     def _to_repair(self) -> defaultdict[State, float]:
@@ -235,7 +287,7 @@ class StepRoles:
         return change.worse and change.by in (OUTPUTS, CONDITIONS)
 
     def _leads_back(self, edge: Edge) -> bool:
-        if edge.source in self._starts or self._wears(edge):
+        if edge.source in self.starts or self._wears(edge):
             return self._repairs(edge)
         nearer = self._to_repair[edge.target] < self._to_repair[edge.source]
         riskier = self._to_harm[edge.target] < self._to_harm[edge.source]
@@ -246,19 +298,22 @@ class StepRoles:
         if self._stated(step):
             return Verdict(fails=self._declared(step), routine=not self._declared(step))
         if not self._edges[step]:
-            return Verdict(fails=not self._resets(step), sure=self._graph.complete)
+            sure = self._graph.complete and (step not in self._graph.fleeting or self._resets(step))
+            return Verdict(fails=not self._resets(step), sure=sure)
         edge = self._edges[step][0]
+        if step in self._graph.schedules and self._finds_a_failure(edge):
+            return Verdict(fails=False, routine=True)
         change = self._change[edge]
         if change.worse and change.by < CONDITIONS and (change.by == OUTPUTS or not change.better):
             return self._judge_worse_outputs(edge)
         if (change.harms and change.by == CONDITIONS) or (
-            edge.source in self._starts and self._graph.nears_a_condition(edge)
+            edge.source in self.starts and self._graph.nears_a_condition(edge)
         ):
             counts = len({one.source[place] for one in self._edges[step] for place, _ in _moves(edge)}) > 1
             return Verdict(fails=True, sure=counts or (not self._return_rate(edge) and edge.rate * self._time < _DUE))
-        if self._graph.silences(edge.source, edge.target) and edge.source not in self._starts:
+        if self._graph.silences(edge.source, edge.target) and edge.source not in self.starts:
             return self._judge_silencing(edge)
-        if edge.source in self._starts and edge.nominal and change.helps and OUTPUTS < change.by < CONDITIONS:
+        if edge.source in self.starts and edge.nominal and change.helps and OUTPUTS < change.by < CONDITIONS:
             return Verdict(fails=False, sure=False)
         if edge not in self._harmful and self._leads_back(edge):
             return Verdict(fails=False)
@@ -267,6 +322,11 @@ class StepRoles:
             return Verdict(fails=False, sure=repairable)
         return self._judge_hidden(edge)
 
+    def _finds_a_failure(self, edge: Edge) -> bool:
+        """Whether it is on the way back to the start, even if that first takes the block out of service."""
+        home = distances_to(self.starts, (one for one in self._graph.edges if not self._declared(one.step)))
+        return edge.source not in self.starts and not self._wears(edge) and home[edge.target] < home[edge.source]
+
     def _resets(self, step: int) -> bool:
         transition = self._transitions[step]
         starts = {one.name: number(value) for one, value in zip(self._graph.variables, self._usual, strict=True)}
@@ -274,7 +334,7 @@ class StepRoles:
 
     def _judge_worse_outputs(self, edge: Edge) -> Verdict:
         """A step to worse outputs is a failure, unless it may be how an earlier one is found and taken to repair."""
-        returns = edge.source not in self._starts and self._to_start[edge.target] < self._to_start[edge.source]
+        returns = edge.source not in self.starts and self._to_start[edge.target] < self._to_start[edge.source]
         if returns and edge.rate >= _FASTER * self._rate_into(edge.source, edge.step) > 0:
             return Verdict(fails=False, sure=False, routine=True)
         if self._change[edge].better:
@@ -310,13 +370,13 @@ class StepRoles:
         often |= harm_rate > 0 and (edge.rate * self._time >= _EXPECTED or edge.rate >= _DELAY_RATE)
         spans = (self._graph.variables[place].high - self._graph.variables[place].low for place, _ in _moves(edge))
         piles_up = not back and len(self._edges[edge.step]) > 1 and max(spans, default=0) > _MAX_PHASES
-        if often and edge.rate >= _FASTER * harm_rate and not piles_up:
+        if often and edge.rate >= _FASTER * harm_rate and not piles_up and not self._ages(edge.step):
             return Verdict(fails=False, sure=False, routine=True)
         return Verdict(fails=True, sure=bool(own) or not back or self._wears(edge))
 
     def _return_rate(self, edge: Edge) -> float:
         """The rate at which slow steps begin to undo it with no harm on the way; 0 if they cannot."""
-        slow = [one for one in self._harmless if not self._quick(one.step)]
+        slow = [one for one in self._harmless if not self._quick(one.step) and self._graph.has_rate(one.step)]
         slow += (one for one in self._harmful if self._change[one].by == VALUES and not self._stated(one.step))
         usable = (one for one in slow if one.step != edge.step or one.source == edge.target)
         distance = distances_to([edge.source], usable)
@@ -342,7 +402,7 @@ class StepRoles:
         if self._graph.silences(edge.source, edge.target) or self._graph.nears_a_condition(edge):
             return verdict.fails
         repairs = self._impaired(edge.source) and self._leads_back(edge)
-        helps = repairs or self._change[edge].helps or edge.target in self._starts
+        helps = repairs or self._change[edge].helps or edge.target in self.starts
         return verdict.fails and not (helps or self._undoes_wear(edge))
 
     def _doubt(self, step: int, *, fails: bool) -> Diagnostic:
@@ -355,11 +415,16 @@ class StepRoles:
         hint = f"end it with '{timing} AS FAILURE;', or with AS NORMAL or AS REPAIR"
         return Diagnostic("warning", message, transition.span, hint)
 
+    def first_failures(self) -> dict[int, Edge]:
+        """Each failing step, where it can first be a failure."""
+        firsts = {step: next(filter(self.is_failure, self._edges[step]), None) for step in self.failures}
+        return {step: edge for step, edge in firsts.items() if edge}
+
     def earlier_failures(self, steps: Sequence[int]) -> list[float]:
         """For each step, the fewest failures of this block that must come before it."""
-        free = [(edge.source, edge.target) for edge in self._graph.edges if not self._is_failure(edge)]
+        free = [(edge.source, edge.target) for edge in self._graph.edges if not self.is_failure(edge)]
         needed: dict[State, int] = {}
-        level, count = list(self._starts), 0
+        level, count = list(self.starts), 0
         while level:
             needed = {**dict.fromkeys(distances(free, level), count), **needed}
             level = [one.target for one in self._graph.edges if one.source in needed and one.target not in needed]

@@ -2,8 +2,19 @@
 
 from dataclasses import dataclass
 
+from rmg.analyses.failures.result import Exposure, Onset
 from rmg.base.diagnostics import Assumption, Diagnostic
 from rmg.base.display import NotebookDisplay
+
+
+@dataclass(frozen=True, kw_only=True)
+class PhaseEffect:
+    """A failure mode in one phase: its rate there, and what it does there whenever it arose."""
+
+    phase: str
+    rate: float | None
+    local_effect: tuple[str, ...]
+    end_effect: tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -12,7 +23,11 @@ class FailureEffect:
 
     `rate` is per hour and instance; a mode that is there from the start has a `probability` instead. `requires` is set
     if the mode cannot be the first failure. `path` has the signals that change, a step at a time. `escapes` has
-    the conditions that it brings about only with failures that are there from the start, each with those.
+    the conditions that it brings about only with failures that are there from the start or come on demand.
+
+    By its `onset`, a mode may age, and then `rate` is the mean over the mission; or have a `probability` for each
+    demand or date. `by_phase` is given where the phases differ. With `in_outage`, it is a single point only while the
+    calendar has some block out of service.
     """
 
     instances: tuple[str, ...]
@@ -28,6 +43,10 @@ class FailureEffect:
     end_effect: tuple[str, ...]
     single_point: bool
     escapes: tuple[str, ...] = ()
+    onset: Onset = "rate"
+    exposure: Exposure | None = None
+    by_phase: tuple[PhaseEffect, ...] = ()
+    in_outage: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,3 +58,4 @@ class Fmea(NotebookDisplay):
     never: tuple[str, ...]
     assumptions: tuple[Assumption, ...]
     warnings: tuple[Diagnostic, ...]
+    method: tuple[str, ...] = ()

@@ -4,29 +4,28 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from rmg.analyses.failures.events import BasicEvent, basic_events
+from rmg.analyses.failures.events import RATES, BasicEvent, basic_events, has_events_in_time, onset_of
 from rmg.analyses.failures.signals import SignalReader
 from rmg.base.diagnostics import UsageError, did_you_mean, listing
 from rmg.base.expressions.build import number
+from rmg.base.expressions.text import rounded_text
 from rmg.base.expressions.tree import Expr, Number
 from rmg.compiler.design.types import Instance
 from rmg.engines.chain.states import PackedStates, StateBatch
+from rmg.engines.timeline.calendar import SAME_INSTANT
 from rmg.model.types import Rule, Updates
+
+from .course import Course, Fault, without
 
 # How many states are tried, beyond one for each failure, for an order in which they can happen.
 _MAX_TRIED = 500
-
-
-class Fault(NamedTuple):
-    """A failure to inject. One of its `rules` makes it happen; with none, its `updates` hold from the start."""
-
-    name: str
-    updates: Updates
-    rules: tuple[Rule, ...] = ()
+# From how many of them the calendar is followed; and how many of its moves are listed.
+_MAX_WAITS, _MOST_MOVES = 20, 20
 
 
 def named_faults(reader: SignalReader, texts: Iterable[str]) -> list[Fault]:
@@ -88,42 +87,97 @@ def _fault(reader: SignalReader, spec: str, instances: dict[str, Instance], even
 
 
 class Injected(NamedTuple):
-    """The state after some faults. `order` has the faults as they came, and `moves` what else had to happen."""
+    """The settled state after some faults, at `time` and before the `instant` with this number.
+
+    `order` has the faults as they came, `moves` what else had to happen, and `settling` what followed in no time.
+    """
 
     state: PackedStates
-    order: tuple[Fault, ...]
+    order: tuple[Fault, ...] = ()
     moves: tuple[str, ...] = ()
+    settling: tuple[str, ...] = ()
+    instant: int = 0
+    time: float = 0.0
 
 
-def inject(reader: SignalReader, faults: Sequence[Fault]) -> Injected:
-    """Makes the faults happen, in an order that the model allows. One that cannot happen is made all the same."""
-    state = reader.layout.start()
+def inject(reader: SignalReader, course: Course, faults: Sequence[Fault], time: float) -> Injected:
+    """Makes the faults happen from this time on, in an order that the model allows.
+
+    One that cannot happen is made all the same.
+    """
+    made = Injected(reader.layout.start())
     written: dict[str, tuple[Expr, str]] = {}
 
-    def make(fault: Fault, updates: Updates, *, forced: bool) -> PackedStates:
+    def make(fault: Fault, updates: Updates, *, forced: bool) -> Injected:
         for name, value in (update for update in updates if isinstance(update[1], Number)):
             if forced and written.get(name, (value,))[0] != value:
                 raise UsageError(f"{written[name][1]} and {fault.name} exclude each other")
             written[name] = value, fault.name
-        return reader.layout.after(state, updates)
+        return made._replace(state=reader.layout.after(made.state, updates), order=(*made.order, fault))
 
-    for fault in (order := [fault for fault in faults if not fault.rules]):
-        state = make(fault, fault.updates, forced=True)
-    waiting = [fault for fault in faults if fault.rules]
-    if found := _feasible_order(reader, state, waiting):
-        return found._replace(order=(*order, *found.order))
-    while waiting:
-        batch = StateBatch(reader.layout, state)
-        possible = ((fault, rule) for fault in waiting for rule in fault.rules if batch(rule.guard)[0])
-        fault, rule = next(possible, (waiting[0], None))
-        state = make(fault, rule.updates if rule else fault.updates, forced=rule is None)
-        waiting.remove(fault)
-        order.append(fault)
-    return Injected(state, tuple(order))
+    for fault in (fault for fault in faults if not fault.rules):
+        made = make(fault, fault.updates, forced=True)
+    made = _settled(course, made, faults)
+    made = _waited(course, made._replace(settling=made.settling * bool(made.order)), faults, time)
+    if found := _feasible_order(reader, course, made, faults):
+        return found
+    while waiting := without(faults, made.order):
+        fault, rule = next(_possible(reader, made.state, waiting), (waiting[0], None))
+        made = _settled(course, make(fault, rule.updates if rule else fault.updates, forced=rule is None), faults)
+    return made
+
+
+def _possible(reader: SignalReader, state: PackedStates, waiting: Sequence[Fault]) -> Iterator[tuple[Fault, Rule]]:
+    """Those that a rate can make now."""
+    batch = StateBatch(reader.layout, state)
+    rules = ((fault, rule) for fault in waiting for rule in fault.rules)
+    return ((fault, rule) for fault, rule in rules if onset_of(rule) in RATES and batch(rule.guard)[0])
+
+
+def _settled(course: Course, made: Injected, faults: Sequence[Fault]) -> Injected:
+    moved = course.settle(made.state, without(faults, made.order))
+    settling = (*made.settling, *(move.text for move in moved.moves))
+    return made._replace(state=moved.state, order=(*made.order, *moved.made), settling=settling)
+
+
+def _passed(course: Course, made: Injected, faults: Sequence[Fault]) -> Iterator[Injected]:
+    """After each further instant. Of the moves, only those of a failed block or that come with a fault are kept."""
+    times = course.calendar.times
+    failed = {rule.owner for fault in made.order for rule in fault.rules}
+    for instant, moved in course.instants(made.state, made.instant, without(faults, made.order)):
+        time, kept = float(times[instant]), (one for one in moved.moves if moved.made or one.owner in failed)
+        moves = (*made.moves, *(f"at {rounded_text(time)} h, {move.text}" for move in kept))[:_MOST_MOVES]
+        yield (made := Injected(moved.state, (*made.order, *moved.made), moves, made.settling, instant + 1, time))
+
+
+def _waited(course: Course, made: Injected, faults: Sequence[Fault], time: float) -> Injected:
+    """Once all that is due up to and at this time has happened."""
+    due = int(np.searchsorted(course.calendar.times, time * (1 + SAME_INSTANT), side="right"))
+    return (
+        next(islice(_passed(course, made, faults), due - 1, None))._replace(time=time)
+        if due
+        else made._replace(time=time)
+    )
+
+
+def _when_possible(reader: SignalReader, course: Course, made: Injected, faults: Sequence[Fault]) -> Injected | None:
+    """At the first instant that makes another of the faults, or lets one happen."""
+    waiting, tried = without(faults, made.order), {made.state.tobytes()}
+    for later in _passed(course, made, faults):
+        new = later.state.tobytes() not in tried
+        if len(later.order) > len(made.order) or (new and any(_possible(reader, later.state, waiting))):
+            return later
+        tried.add(later.state.tobytes())
+    return None
 
 
 def may_follow(reader: SignalReader, made: Injected, faults: Sequence[Fault]) -> tuple[str, ...]:
-    """The conditions that the faults can lead to, from any ordinary start and with any other moves in between."""
+    """The conditions that the faults can lead to, from any ordinary start and with any other moves in between.
+
+    With time and events, only from where they have been made.
+    """
+    if has_events_in_time(reader.model):
+        return reader.conditions(reader.reachable(made.state, 4 * _MAX_TRIED, made.instant))
     layout, starts = reader.layout, reader.layout.start()
     for draw in reader.model.draws:
         others = [layout.after(starts, one.updates) for one in draw.options[1:] if not one.failure]
@@ -141,28 +195,28 @@ def may_follow(reader: SignalReader, made: Injected, faults: Sequence[Fault]) ->
     return reader.conditions(reader.reachable(np.concatenate(ends), 4 * _MAX_TRIED))
 
 
-def _feasible_order(reader: SignalReader, start: PackedStates, faults: Sequence[Fault]) -> Injected | None:
+def _feasible_order(reader: SignalReader, course: Course, start: Injected, faults: Sequence[Fault]) -> Injected | None:
     """An order for the faults with the fewest other moves in between, and then as near as can be to that given."""
-    stack: list[tuple[Injected, Updates, tuple[int, ...]]] = [(Injected(start, ()), (), tuple(range(len(faults))))]
-    stuck: list[tuple[Injected, StateBatch, tuple[int, ...]]] = []
-    seen: set[tuple[bytes, tuple[int, ...]]] = set()
+    stack: list[tuple[Injected, Updates]] = [(start, ())]
+    stuck: list[Injected] = []
+    seen: set[tuple[bytes, tuple[str, ...]]] = set()
+    waits = 0
     while stack and len(seen) < len(faults) + _MAX_TRIED:
-        made, updates, left = stack.pop()
-        made = made._replace(state=reader.layout.after(made.state, updates))
-        if not left:
+        made, updates = stack.pop()
+        made = _settled(course, made._replace(state=reader.layout.after(made.state, updates)), faults)
+        if not (left := without(faults, made.order)):
             return made
-        if (key := (made.state.tobytes(), left)) not in seen:
+        if (key := (made.state.tobytes(), tuple(fault.name for fault in left))) not in seen:
             seen.add(key)
-            stuck.append((made, batch := StateBatch(reader.layout, made.state), left))
-            for place, fault in reversed(list(enumerate(faults[one] for one in left))):
-                further, rest = made._replace(order=(*made.order, fault)), left[:place] + left[place + 1 :]
-                stack += ((further, rule.updates, rest) for rule in reversed(fault.rules) if batch(rule.guard)[0])
+            stuck.append(made)
+            possible = reversed(list(_possible(reader, made.state, left)))
+            stack += ((made._replace(order=(*made.order, fault)), rule.updates) for fault, rule in possible)
         if not stack:
-            stack = [
-                (made._replace(moves=(*made.moves, rule.label)), rule.updates, left)
-                for made, batch, left in reversed(stuck)
-                for rule in reader.non_failure_rules
-                if batch(rule.guard)[0]
-            ]
+            for made in reversed(stuck):
+                batch = StateBatch(reader.layout, made.state)
+                free = (rule for rule in reader.non_failure_rules if batch(rule.guard)[0])
+                stack += ((made._replace(moves=(*made.moves, rule.label)), rule.updates) for rule in free)
+                if (waits := waits + 1) <= _MAX_WAITS and (later := _when_possible(reader, course, made, faults)):
+                    stack.append((later, ()))
             stuck = []
     return None

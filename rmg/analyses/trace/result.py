@@ -21,11 +21,23 @@ class SignalState:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Instant:
+    """What the calendar does at one `time`, and the conditions that hold once the system has settled."""
+
+    time: float
+    moves: tuple[str, ...]
+    conditions: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Snapshot(NotebookDisplay):
     """`conditions` are those that hold. What follows recovery is None unless timed signals move and come to rest.
 
     `on_the_way` has the moves that had to come between the failures. Where no condition holds, `may_follow` has those
     that can come about with no further failure.
+
+    `settling` has the steps in no time that followed the failures. With a calendar, the signals are those at `time`, in
+    these `phases`, and `later` has the next instants that bring something new if no rate acts.
     """
 
     failed: tuple[str, ...]
@@ -36,3 +48,7 @@ class Snapshot(NotebookDisplay):
     may_follow: tuple[str, ...] = ()
     assumptions: tuple[Assumption, ...] = ()
     warnings: tuple[Diagnostic, ...] = ()
+    settling: tuple[str, ...] = ()
+    time: float | None = None
+    phases: tuple[str, ...] = ()
+    later: tuple[Instant, ...] = ()

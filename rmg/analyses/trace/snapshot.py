@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import chain
+from itertools import chain, islice
 
 import networkx as nx
 import numpy as np
@@ -15,17 +15,22 @@ from rmg.compiler.local.questions import outcome_word
 from rmg.engines.chain.states import PackedStates
 from rmg.model.instance_paths import natural_key
 
+from .course import Course
 from .injection import inject, may_follow, named_faults
+from .moments import later_instants, phases_in
 from .result import SignalState, Snapshot
 
+_MOST_INSTANTS = 20
 
-def snapshot(reader: SignalReader, failed: Iterable[str]) -> Snapshot:
+
+def snapshot(reader: SignalReader, failed: Iterable[str], time: float = 0.0) -> Snapshot:
     design, faults = reader.modelled.design, named_faults(reader, failed)
-    made = inject(reader, faults)
+    made = inject(reader, course := Course(reader), faults, time)
+    sound = inject(reader, course, (), made.time).state
     state, conditions = made.state, reader.conditions(made.state)
     rested = reader.settled(state)
     later = None if rested is None or np.array_equal(rested, state) else rested
-    states = [reader.layout.start(), state, *([] if later is None else [later])]
+    states = [sound, state, *([] if later is None else [later])]
     usual, now, *after = reader.signals(np.concatenate(states))
     rows = []
     for name in _upstream_first(reader):
@@ -49,6 +54,10 @@ def snapshot(reader: SignalReader, failed: Iterable[str]) -> Snapshot:
         conditions_after_recovery=None if later is None else reader.conditions(later),
         on_the_way=made.moves,
         may_follow=() if conditions else may_follow(reader, made, faults),
+        settling=made.settling,
+        time=made.time if len(course.calendar.times) else None,
+        phases=phases_in(reader, state),
+        later=tuple(islice(later_instants(reader, course, made, sound), _MOST_INSTANTS)),
     )
 
 

@@ -91,6 +91,15 @@ def _steps_of(actor: _Actor, batch: StateBatch, undecided: BoolArray, claims: Fl
         yield Steps(rows[kept], rule_numbers, actors, after[kept], own[rows[kept]], (shares / total[rows])[kept])
 
 
+def order_of_actors(model: GlobalModel) -> dict[tuple[str, str], int]:
+    """For each owner and actor, its turn in settling. Those of one turn draw lots."""
+    rules = [(rule, rule.timing) for rule in model.rules if isinstance(rule.timing, Immediate)]
+    circle_of = _circles(model, [rule for rule, _ in rules])
+    keys = {(rule.owner, rule.actor): (circle_of[_actor_key(rule)], -timing.priority) for rule, timing in rules}
+    turns = {key: turn for turn, key in enumerate(sorted(set(keys.values())))}
+    return {actor: turns[key] for actor, key in keys.items()}
+
+
 def _actor_key(rule: Rule) -> str:
     return f"{rule.owner}\n{rule.actor}"
 
