@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import groupby, zip_longest
 
 from rmg import CutSet, CutSets, Exposure, FailureEffect, Fmea, Importance, PhaseEffect, SignalState, Snapshot
+from rmg.analyses.failures.caveats import ONSET_WORDS, exposure_details
 from rmg.analyses.measures.names import chosen_measure
 from rmg.base.diagnostics import listing, plural
 from rmg.base.expressions.text import number_text, rounded_text
@@ -27,8 +28,6 @@ from .layout import (
 
 _FMEA_HEADS = ("component", "mode", "rate (/h)", "local effect, and spread", "masked or detected", "end effect")
 _FMEA_WIDTHS = (22, 16, 10, 30, 24, 18)
-# What follows a rate or a probability, by the onset of its failure.
-_PER = {"ageing": " on average", "demand": " per demand", "date": " on its date"}
 _EXPOSURE_HEADS = ("latent", "exposure", "mean_exposure", "tests")
 _MEASURES = ("birnbaum", "fussell_vesely", "risk_achievement", "risk_reduction")
 
@@ -39,7 +38,7 @@ def _joined(parts: Iterable[str]) -> str:
 
 def fmea_text(found: Fmea) -> str:
     heads, widths = list(_FMEA_HEADS), list(_FMEA_WIDTHS)
-    if any(one.by_phase or one.onset in _PER for one in found.rows):
+    if any(one.by_phase or one.onset in ONSET_WORDS for one in found.rows):
         widths[2] = 20
     if exposed := any(one.exposure for one in found.rows):
         heads.insert(3, "exposure")
@@ -65,20 +64,11 @@ def fmea_text(found: Fmea) -> str:
 
 
 def _exposure_lines(exposure: Exposure | None) -> list[str]:
-    if exposure is None:
-        return ["-"]
-    mean = [f"mean {rounded_text(exposure.mean, 4)} h"] if exposure.mean is not None and exposure.tests else []
-    tests = [f"tested {test}" for test in exposure.tests] or ["never tested"]
-    # The usual test says no more than its interval does.
-    return [_longest(exposure) + ", latent" * exposure.latent, *([] if _is_plain(exposure) else [*mean, *tests])]
+    return [_longest(exposure) + ", latent" * exposure.latent, *exposure_details(exposure)] if exposure else ["-"]
 
 
 def _longest(exposure: Exposure) -> str:
     return f"{rounded_text(exposure.longest, 6)} h"
-
-
-def _is_plain(exposure: Exposure) -> bool:
-    return exposure.tests == (f"every {_longest(exposure)}",)
 
 
 def _by_phase(effect: FailureEffect, text: Callable[[PhaseEffect], str], otherwise: list[str]) -> list[str]:
@@ -103,6 +93,7 @@ def _fmea_cells(effect: FailureEffect) -> list[list[str]]:
         if effect.probability
         else "-"
     )
+    likelihood += f" {ONSET_WORDS[effect.onset]}" if effect.onset in ONSET_WORDS else ""
     defences = {"masked": effect.masked_by, "detected": effect.detected_by}
     escapes = list(effect.escapes[:3])
     end = [listing(effect.end_effect, "or")] if effect.end_effect else [] if escapes else ["none"]
@@ -112,7 +103,7 @@ def _fmea_cells(effect: FailureEffect) -> list[list[str]]:
     return [
         [listing(fold_indices(effect.instances), most=4), f"({effect.block})"],
         [effect.mode, *([f"only if {effect.requires}"] if effect.requires else [])],
-        _by_phase(effect, lambda one: rounded_text(one.rate or 0, 4), [likelihood + _PER.get(effect.onset, "")]),
+        _by_phase(effect, lambda one: rounded_text(one.rate or 0, 4), [likelihood]),
         [*local, *(f"-> {step}" for step in steps[1:])] or ["none"],
         [f"{how} by {listing(blocks, most=4)}" for how, blocks in defences.items() if blocks] or ["-"],
         [*end, *["SINGLE POINT"] * effect.single_point, *escapes],
@@ -210,9 +201,9 @@ def _unusual_tests(exposures: Mapping[str, Exposure]) -> list[str]:
     """For the failures of which the exposure does not tell all."""
     alike: dict[Exposure, list[str]] = {}
     for name, exposure in exposures.items():
-        if exposure.latent and not _is_plain(exposure):
+        if exposure.latent and exposure_details(exposure):
             alike.setdefault(exposure, []).append(name)
-    rows = [[name, ", ".join(_exposure_lines(one)[1:])] for one, names in alike.items() for name in fold_indices(names)]
+    rows = [[name, ", ".join(exposure_details(one))] for one, names in alike.items() for name in fold_indices(names)]
     return table_section("Latent", rows)
 
 

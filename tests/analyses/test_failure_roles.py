@@ -400,7 +400,7 @@ def test_a_trace_makes_the_whole_update(write, run):
     assert "is not one of a.LOST or a.left=0..1" in run("trace", path, "a: left--")[2]
 
 
-REQUIRED = {"lambda": 1e-3, "p": 0.4, "spares": 1, "dormant": 1e-4, "c": 0.999, "rv": 0.999}
+REQUIRED = {"m": 1, "n": 2, "lambda": 1e-3, "p": 0.4, "spares": 1, "dormant": 1e-4, "c": 0.999, "rv": 0.999}
 LIBRARY = [
     (f"{part}:{block}", {name: value for name, value in REQUIRED.items() if re.search(rf"[(,]\s*{name}\b", head)})
     for part, path in libraries().items()

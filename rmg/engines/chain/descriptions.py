@@ -14,7 +14,7 @@ from .types import Chain
 
 
 def state_descriptions(chain: Chain, always: Collection[str] = ()) -> list[str]:
-    """For each live state, how it differs from the start. The variables of the owners in `always` are never left out."""
+    """For each live state, how it differs from the start. Variables of the owners in `always` are always given."""
     printer = ModelPrinter(chain.model)
     changed: list[list[str]] = [[] for _ in range(chain.n_live)]
     for variable in chain.model.variables:

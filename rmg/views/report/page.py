@@ -15,6 +15,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from rmg.analyses.cutsets.result import CutSet, CutSets, Importance
+from rmg.analyses.failures.caveats import EXPOSURE_MEANS, ONSET_WORDS, exposure_details
+from rmg.analyses.failures.result import Exposure
 from rmg.analyses.fmea.result import FailureEffect, Fmea
 from rmg.analyses.measures.names import label_of, measure_of
 from rmg.analyses.measures.sil import NO_CLAIM
@@ -76,11 +78,13 @@ def _headline(result: Result, name: str | None) -> _Headline:
     return _Headline(title, f"{value:.{2 if estimated else 3}e}", bounds, result.sil_bands.get(name or ""))
 
 
-def _alike_sets(sets: Iterable[CutSet]) -> list[tuple[CutSet, int, float]]:
+def _alike_sets(sets: Iterable[CutSet], exposures: Mapping[str, Exposure]) -> list[tuple[CutSet, int, float]]:
     """Sets that differ only in their indices: the likeliest of each kind, their number, and their sum."""
     kinds: dict[object, list[CutSet]] = {}
     for one in sets:
-        kinds.setdefault((tuple(sorted(map(blank_indices, one.events))), one.conditions), []).append(one)
+        waits = tuple(exposures.get(name) for name in one.events)
+        kind = tuple(sorted(map(blank_indices, one.events))), one.conditions, one.phases, one.in_outage
+        kinds.setdefault((kind, frozenset(wait and wait.longest for wait in waits)), []).append(one)
     return sorted(
         ((same[0], len(same), sum(one.probability for one in same)) for same in kinds.values()), key=lambda row: -row[2]
     )
@@ -137,6 +141,7 @@ def page(contents: Contents) -> str:
     environment.filters.update(
         figure=_figure, power=_power, listing=listing, folded=fold_indices, drawing=Markup, short=rounded_text
     )
+    environment.filters["details"] = exposure_details
     environment.tests["missing"] = lambda value: isinstance(value, Missing)
     result, cutsets, fmea = contents.result, contents.cutsets, contents.fmea
     found = [one for one in (result, cutsets, fmea) if not isinstance(one, Missing)]
@@ -148,8 +153,12 @@ def page(contents: Contents) -> str:
         bounded={name: _headline(result, name) for name in result.measure_bounds},
         judged=measure_of(result.by).kind.label if result.by else "unreliability",
         per_hour=" per hour" * bool(result.by and measure_of(result.by).per_hour),
+        judged_value=figure_of(result, result.by)[0],
         no_claim=NO_CLAIM,
-        sets=[] if isinstance(cutsets, Missing) else _alike_sets(cutsets.sets),
+        exposure_means=EXPOSURE_MEANS.capitalize(),
+        onset_words=ONSET_WORDS,
+        exposed=not isinstance(fmea, Missing) and any(row.exposure for row in fmea.rows),
+        sets=[] if isinstance(cutsets, Missing) else _alike_sets(cutsets.sets, cutsets.exposures),
         ranked=[] if isinstance(cutsets, Missing) else _alike_modes(cutsets.importance),
         effects=[] if isinstance(fmea, Missing) else _alike_effects(fmea.rows),
         single=None if isinstance(fmea, Missing) else sum(len(row.instances) for row in fmea.rows if row.single_point),
