@@ -3,7 +3,7 @@
 import pytest
 from architectures import Architecture
 from awkward_models import AWKWARD
-from judges import ACCEPTANCE, SMALL_CASES
+from judges import ACCEPTANCE, SETTLING_CASES, SMALL_CASES
 from mod_reader import solve_mod
 from nasa_programs import holds, needs_nasa, run_assist, sure_bounds
 from reasoning_models import WITH_ANSWERS
@@ -16,7 +16,9 @@ pytestmark = needs_nasa
 
 @pytest.mark.parametrize("reduce", [True, False])
 @pytest.mark.parametrize(
-    "case", [case for case in SMALL_CASES if case["group"] in ("core", "reasoning")], ids=lambda case: case["model"]
+    "case",
+    [case for case in SMALL_CASES if case["group"] in ("core", "reasoning")] + SETTLING_CASES,
+    ids=lambda case: case["model"],
 )
 def test_acceptance_models(case, reduce, tmp_path):
     model = rmg.load(ACCEPTANCE / case["model"], case.get("set"))

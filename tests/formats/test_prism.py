@@ -6,7 +6,7 @@ import re
 import pytest
 from architectures import Architecture
 from awkward_models import AWKWARD, FAILS, TWO_STEPS, P, counting
-from judges import ACCEPTANCE, SMALL_CASES, case_name, needs_storm, storm
+from judges import ACCEPTANCE, SETTLING_CASES, SMALL_CASES, case_name, needs_storm, storm
 from support import SMALL_EXAMPLES, at_least, close, failed, one_block, seeds, system
 
 import rmg
@@ -48,7 +48,9 @@ def unlike_units(count):
 
 @needs_storm
 @pytest.mark.parametrize("reduce", [True, False])
-@pytest.mark.parametrize("case", [case for case in SMALL_CASES if case_name(case) not in TOO_STIFF], ids=case_name)
+@pytest.mark.parametrize(
+    "case", [case for case in SMALL_CASES + SETTLING_CASES if case_name(case) not in TOO_STIFF], ids=case_name
+)
 def test_acceptance_models(case, reduce, tmp_path):
     model = rmg.load(ACCEPTANCE / case["model"], case.get("set"))
     timed = case["model"] == "isolation_measured.sysd"

@@ -14,9 +14,11 @@ needs_scram = pytest.mark.skipif(not shutil.which("scram"), reason="scram is not
 
 ACCEPTANCE = ROOT.parent / "shared" / "acceptance"
 _CASES = json.loads((ACCEPTANCE / "expected.json").read_text()) if ACCEPTANCE.is_dir() else []
-# The other groups are large, or need what the language does not have.
+# The other groups are large, or go beyond constant rates.
 _GROUPS = ("core", "reasoning", "assist", "measures")
 SMALL_CASES = [case for case in _CASES if case["group"] in _GROUPS and "unreliability" in case["expect"]]
+# Those of time that settle into constant rates, which all formats but the fault tree take.
+SETTLING_CASES = [case for case in _CASES if case["model"] in ("on_demand.sysd", "glitches.sysd")]
 
 
 def case_name(case):

@@ -141,6 +141,7 @@ def _refusal_of_recovery(rule: Rule) -> ModelError:
     example = rule.owner if rule.derived else rule.label
     timing: Exponential | General | Ageing | Immediate | Scheduled | Violation = rule.timing
     what = feature_name(timing) if isinstance(timing, Immediate) else "a recovery that races with failures"
+    what += " (a <mean, sd> time)" * isinstance(timing, General)
     files = ".mod file for SURE" if isinstance(timing, General) else ".prism or .mod file"
     return refusal(f"a fault tree cannot express {what}, such as '{example}'", rule.span, files)
 
