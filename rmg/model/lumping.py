@@ -103,6 +103,7 @@ class _ReplicaGroup:
             listing(fold_indices(owners)) for owners in zip(*(replica.owners for replica in replicas), strict=True)
         ]
         self.name = self.stem = "&".join(fold_indices(replica.owners[0] for replica in replicas))
+        self._max_states = _max_replica_states(len(replicas), len(self._blocks))
         self._start = tuple(variable.start for variable in self._variables)
         self._evaluators: dict[_State, Callable[[Expr], Expr]] = {}
         self._moves: list[_Move] = []
@@ -114,6 +115,8 @@ class _ReplicaGroup:
             self._draw()
             waiting = list(dict.fromkeys([self._start, *self._initial]))
             for state in waiting:
+                if len(waiting) > self._max_states:
+                    return False
                 for rule in (rule for block in self._blocks for rule in block.rules):
                     if self._evaluator(state)(rule.guard) != FALSE:
                         self._moves.append(move := self._move(state, rule.map(self._evaluator(state))))
@@ -128,7 +131,7 @@ class _ReplicaGroup:
     def _evaluator(self, state: _State) -> Callable[[Expr], Expr]:
         """What an expression comes to when the first replica is in `state`."""
         if state not in self._evaluators:
-            if len(self._evaluators) >= _max_replica_states(len(self.replicas), len(self._blocks)):
+            if len(self._evaluators) >= self._max_states:
                 raise _NotLumpable
             memo: dict[Expr, Expr] = {}
 
