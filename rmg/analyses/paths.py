@@ -9,11 +9,11 @@ import numpy as np
 
 from rmg.base.diagnostics import Assumption, Diagnostic, UsageError
 from rmg.base.display import NotebookDisplay
-from rmg.base.expressions.timing import Ageing, Immediate, Scheduled
+from rmg.base.expressions.timing import Immediate
 from rmg.engines.chain.firing import states_after
 from rmg.engines.chain.states import StateBatch
 from rmg.engines.chain.types import Chain
-from rmg.model.features import refuse_features
+from rmg.model.features import TIMELESS, refuse_all_but
 from rmg.sources.options import Options
 from rmg.sources.source import Source
 
@@ -55,7 +55,7 @@ def paths(source: Source, count: int, time: float, options: Options) -> Paths:
         raise UsageError(f"the number of paths must lie between 1 and {MOST_PATHS:,}")
     model = source.model(options)
     hint = "rmg cutsets ranks the combinations of failures, and rmg states gives the probability of each state"
-    refuse_features(model.rules, (Scheduled, Ageing), "the search for paths", hint)
+    refuse_all_but(TIMELESS, model.rules, "the search for paths", hint)
     chain = source.chain(model, options.limits)
     assumptions, warnings = source.checked_assumptions(chain.assumptions, options), source.warnings(chain)
     whole = unreliability(chain, time)
@@ -91,7 +91,7 @@ def paths(source: Source, count: int, time: float, options: Options) -> Paths:
 
 
 def transition_name(source: Source, chain: Chain, edge: int) -> str:
-    """That of its rule, and where it ends if transitions in no time take it further."""
+    """That of its rule, and where it ends if transitions in no time take it further; any other kind ends a step."""
     model, target = chain.model, int(chain.target[edge])
     name = source.step_name(rule := model.rules[chain.rule[edge]])
     if not any(isinstance(one.timing, Immediate) for one in model.rules):

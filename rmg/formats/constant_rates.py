@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from rmg.base.expressions.build import number
 from rmg.base.expressions.timing import Ageing, Scheduled
-from rmg.model.features import refuse_features
+from rmg.model.features import TIMELESS, refuse_all_but
 from rmg.model.types import GlobalModel
 
 from .folding import ConstantFolder
@@ -26,9 +26,9 @@ def without_never_due(model: GlobalModel) -> GlobalModel:
 
 
 def with_constant_rates(model: GlobalModel, file: str) -> GlobalModel:
-    """The model without what is never due. Any other kind of transition than those refused is left to the writer."""
+    """The model without what is never due. Any other kind of transition than the timeless is refused."""
     model = without_never_due(model)
     tree = "rmg solve and rmg simulate take it, and an Open-PSA file (.xml) holds independent parts"
-    refuse_features(model.rules, (Scheduled,), file, f"{tree} that are CHECKED EVERY so often")
-    refuse_features(model.rules, (Ageing,), file, f"{tree} that fail BY WEIBULL")
+    refuse_all_but((*TIMELESS, Ageing), model.rules, file, f"{tree} that are CHECKED EVERY so often")
+    refuse_all_but(TIMELESS, model.rules, file, f"{tree} that fail BY WEIBULL")
     return model

@@ -10,6 +10,11 @@ from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate,
 
 from .types import Rule, Violation
 
+Kinds = tuple[type[Timing], ...]
+# The kinds that are the same at any time of the mission, and those that do not remember when a state was entered.
+TIMELESS: Kinds = (Exponential, General, Immediate)  # Any other kind is refused.
+MEMORYLESS: Kinds = (Exponential, Ageing, Immediate, Scheduled)  # Any other kind is refused.
+
 
 def feature_name(timing: Timing | Violation) -> str:
     match timing:
@@ -26,8 +31,8 @@ def feature_name(timing: Timing | Violation) -> str:
     assert_never(timing)
 
 
-def refuse_features(rules: Iterable[Rule], kinds: tuple[type[Timing], ...], work: str, hint: str) -> None:
-    """Raises a located error at the first rule of one of these kinds. `work` is the subject of "cannot take"."""
+def refuse_all_but(kinds: Kinds, rules: Iterable[Rule], work: str, hint: str) -> None:
+    """Raises a located error at the first rule of another kind. `work` is the subject of "cannot take"."""
     for rule in rules:
-        if isinstance(rule.timing, kinds):
+        if not isinstance(rule.timing, (*kinds, Violation)):
             raise error(f"{work} cannot take {feature_name(rule.timing)}", rule.span, hint)

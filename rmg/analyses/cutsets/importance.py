@@ -8,14 +8,8 @@ from collections.abc import Callable, Hashable
 from functools import cache, partial
 from itertools import product
 
-from rmg.analyses.failures.events import (
-    BasicEvent,
-    basic_events,
-    onsets,
-    with_certain_demand_failure,
-    with_forced_event,
-    with_only_events,
-)
+from rmg.analyses.failures.events import BasicEvent, basic_events, onsets
+from rmg.analyses.failures.variants import with_certain_demand_failure, with_forced_event, with_only_events
 from rmg.base.expressions.arithmetic import ratio
 from rmg.base.progress import progress
 from rmg.engines.bdd.mdd import DiagramInfeasible

@@ -8,8 +8,9 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-from rmg.analyses.failures.events import BasicEvent, basic_events, has_events_in_time, onsets, with_only_events
+from rmg.analyses.failures.events import BasicEvent, basic_events, has_events_in_time, onsets
 from rmg.analyses.failures.situations import Situation, situations_of
+from rmg.analyses.failures.variants import with_only_events
 from rmg.analyses.measures.names import Measure
 from rmg.base.progress import progress
 from rmg.engines.bdd.mdd import DiagramInfeasible

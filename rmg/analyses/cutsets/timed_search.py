@@ -26,7 +26,7 @@ from rmg.analyses.failures.events import (
 )
 from rmg.analyses.failures.situations import Situation
 from rmg.base.expressions.build import apply, both, number, product, total
-from rmg.base.expressions.timing import Exponential, Immediate, Scheduled
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.base.expressions.tree import FALSE, ONE, TRUE, Expr, Symbol
 from rmg.engines.arrays import BoolArray, IndexArray
 from rmg.engines.chain.explore import DeathClassifier
@@ -35,7 +35,7 @@ from rmg.engines.chain.states import StateBatch, StateLayout
 from rmg.engines.chain.timed import explore_timed
 from rmg.engines.chain.timed_types import TimedChain
 from rmg.engines.chain.types import Chain
-from rmg.model.types import GlobalModel, Rule, Variable
+from rmg.model.types import GlobalModel, Rule, Variable, Violation
 
 from .search import CutSetSearch, EventNumbers, FailingWays, blame_classifier, minimal_only
 
@@ -212,7 +212,8 @@ def _with_counters(
     ]
     choices, valued = choices_of(model.rules), valuation(model)
     for rule in model.rules:
-        if isinstance(timing := rule.timing, Immediate):
+        timing: Exponential | General | Ageing | Immediate | Scheduled | Violation = rule.timing
+        if isinstance(timing, Immediate):
             in_turn = replace(timing, priority=-turns[rule.owner, rule.actor])
             rules.append(replace(rule, guard=both(rule.guard, within), timing=in_turn))
         elif rule.failure and isinstance(timing, Scheduled):

@@ -143,9 +143,10 @@ class BlockGraph:
             self.start_chances.append({value: one for value, one in shares.items() if one > 0} or {state.start: 1.0})
         self.edges: list[Edge] = []
         self.complete = len(self._inputs) == math.prod(map(len, arriving)) and not self._sampled_values
-        timings = enumerate(step.transition.timing for step in model.steps)
-        self.schedules = {step: self._schedule(one) for step, one in timings if isinstance(one, Scheduled)}
-        self.at_once = {step for step, one in enumerate(model.steps) if isinstance(one.transition.timing, Immediate)}
+        timings: list[Exponential | General | Ageing | Immediate | Scheduled]
+        timings = [step.transition.timing for step in model.steps]
+        self.schedules = {step: self._schedule(one) for step, one in enumerate(timings) if isinstance(one, Scheduled)}
+        self.at_once = {step for step, one in enumerate(timings) if isinstance(one, Immediate)}
         # The dated steps, and those in no time, that each situation allows.
         self.dated: dict[Situation, list[Option]] = {}
         self._unsettled: dict[Situation, list[Option]] = {}

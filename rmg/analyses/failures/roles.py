@@ -10,22 +10,22 @@ from functools import cached_property
 from itertools import groupby
 
 from rmg.base.diagnostics import Diagnostic
-from rmg.base.expressions.build import all_of, any_of, apply, both, is_in, negate, number, rewrite, substitute
-from rmg.base.expressions.templates import expand_templates
-from rmg.base.expressions.timing import Immediate, Scheduled
-from rmg.base.expressions.tree import FALSE, TRUE, ZERO, Expr, Is, Number, Op, Symbol, Truth, names, operands
-from rmg.compiler.aggregate.rules import declared_failure, destination
-from rmg.compiler.design.types import MODE, Instance, Transition
-from rmg.compiler.local.printing import BlockPrinter
+from rmg.base.expressions.build import any_of, apply, both, is_in, negate, number, substitute
+from rmg.base.expressions.timing import Scheduled
+from rmg.base.expressions.tree import FALSE, TRUE, Expr, Number, Symbol, Truth
+from rmg.compiler.aggregate.rules import declared_failure
+from rmg.compiler.design.types import MODE, Instance
 from rmg.compiler.local.types import LocalModel, ModelledDesign
 from rmg.engines.timeline.calendar import Schedule
 from rmg.model.types import Draw, DrawOption, GlobalModel, Rule, Variable
 
 from .block_graph import BlockGraph, with_value
 from .choices import State
+from .condition_terms import condition_terms
 from .draw_roles import draw_roles
-from .events import BasicEvent, choices_of
+from .events import RATES, BasicEvent, choices_of, onset_of
 from .exposure import Check, Finding, exposure_of, finding
+from .naming import apart_by_occasion, distinct_draws, failure_names
 from .result import Exposure
 from .step_roles import StepRoles
 
@@ -55,7 +55,7 @@ class FailureRoles:
     def __init__(self, modelled: ModelledDesign) -> None:
         self._analysis = modelled
         self._instances = {instance.path: instance for instance in modelled.models}
-        self._condition_terms = _condition_terms(modelled)
+        self._condition_terms = condition_terms(modelled)
         self._kinds: dict[Hashable, _BlockRoles] = {}
         self._blocks: dict[str, _BlockRoles] = {}
         # The kinds whose roles also depend on what can fail ahead of them.
@@ -63,7 +63,7 @@ class FailureRoles:
         written = (
             one for instance, model in modelled.models.items() if instance.declared for one in model.body.transitions
         )
-        self._has_tests = any(isinstance(one.timing, Scheduled) and not declared_failure(one) for one in written)
+        self._has_tests = any(onset_of(one) == "date" and not declared_failure(one) for one in written)
         clocks = (one for one in modelled.models if one.role == "phase")
         self._phases = {one.wires[one.outputs[0].name]: _phases_of(one, modelled.models[one]) for one in clocks}
 
@@ -107,14 +107,14 @@ class FailureRoles:
     def _judged(self, instance: Instance, upstream: Callable[[], Sequence[float]]) -> _BlockRoles:
         model = self._analysis.models[instance]
         transitions = [step.transition for step in model.steps]
-        plain = all(one.failure and not _occasion(one) for one in transitions) and not self._has_tests
+        plain = all(one.failure and onset_of(one) in RATES for one in transitions) and not self._has_tests
         if plain and not any(state.chances for state in model.states):
             return _BlockRoles(dict(enumerate(map(declared_failure, transitions))))
         drawn = draw_roles(graph := self._graph(instance))
         steps = StepRoles(graph, drawn, upstream)
         usual = {state.name: value for state, value in zip(model.states, drawn.usual[1:], strict=True)}
         doubts = [*drawn.doubts, *steps.doubts.values()]
-        named, draws = _apart_by_occasion(dict(_failure_names(model, steps)), transitions), _distinct(drawn.failures)
+        named, draws = apart_by_occasion(dict(failure_names(model, steps)), transitions), distinct_draws(drawn.failures)
         roles = _BlockRoles(named, steps.failures, usual, draws, doubts, steps.propagating_steps())
         if not self._has_tests:
             return roles
@@ -190,7 +190,7 @@ class FailureRoles:
     def _rule(self, rule: Rule, variables: Mapping[str, Variable]) -> Iterator[Rule]:
         block = self._block(rule.owner)
         if rule.step is None or rule.step not in block.names:
-            yield replace(rule, failure="") if rule.failure and isinstance(rule.timing, Immediate) else rule
+            yield replace(rule, failure="") if rule.failure and onset_of(rule) == "demand" else rule
             return
         fails: Expr = TRUE
         if not all((where := block.fails_from.get(rule.step, {})).values()):
@@ -226,7 +226,7 @@ def _with_usual_outcomes(rules: Sequence[Rule]) -> tuple[Rule, ...]:
     """A step in no time is a failure only where its block could also take one that is none."""
     choices, found = choices_of(rules), []
     for rule in rules:
-        if not (rule.failure and isinstance(rule.timing, Immediate)):
+        if not (rule.failure and onset_of(rule) == "demand"):
             found.append(rule)
             continue
         others = (one for one in choices[rule.owner, rule.actor, None] if not one.failure)
@@ -237,7 +237,7 @@ def _with_usual_outcomes(rules: Sequence[Rule]) -> tuple[Rule, ...]:
 
 
 def _phases_of(clock: Instance, model: LocalModel) -> dict[str, Check]:
-    """When each phase begins and how long it lasts, by the outcome of its signal."""
+    """When each phase begins and how long it lasts, by the outcome of its signal. Any other kind is not a phase's."""
     values = {one.name: one.number for one in clock.parameters.values()}
     timings = [one.timing for one in model.body.transitions if isinstance(one.timing, Scheduled)]
     marks = [0.0, *(_value(one.first, values) for one in timings), math.inf]
@@ -264,73 +264,8 @@ def _failed_states(
         yield name + " from the start" * (name in roles.names.values()), usual, failed
 
 
-def _occasion(transition: Transition) -> str:
-    timing = transition.timing
-    return "on demand" if isinstance(timing, Immediate) else "on a date" if isinstance(timing, Scheduled) else ""
-
-
-def _apart_by_occasion(named: Mapping[int, str], transitions: Sequence[Transition]) -> dict[int, str]:
-    """Failing to start and failing to run are two events, even if they enter one mode. So are two splits."""
-    occasions, splits = defaultdict(set), defaultdict(set)
-    for step, name in named.items():
-        occasions[name].add(_occasion(transitions[step]))
-        splits[name].add(transitions[step].split)
-    found = {}
-    for step, name in named.items():
-        one = transitions[step]
-        apart = (
-            f"by {one.split}" if one.split and len(splits[name]) > 1 else _occasion(one) * (len(occasions[name]) > 1)
-        )
-        found[step] = f"{name} {apart}".strip()
-    return found
-
-
 def _value(expr: Expr, constants: Mapping[str, Expr]) -> float:
     return found.value if isinstance(found := substitute(expr, constants), Number) else 0.0
-
-
-def _distinct(failures: Mapping[tuple[str, int], str]) -> dict[tuple[str, int], str]:
-    """Two draws are two events, even if they give the same."""
-    variables: dict[str, dict[str, None]] = defaultdict(dict)
-    for (variable, _), name in failures.items():
-        variables[name][variable] = None
-    return {key: name if len(variables[name]) == 1 else f"{name} by {key[0]}" for key, name in failures.items()}
-
-
-def _failure_names(model: LocalModel, roles: StepRoles) -> Iterator[tuple[int, str]]:
-    """Each failing step's name. Those into one mode share it, unless they differ in their change or what they need.
-
-    Otherwise the step that needs the fewest failures before it would hide the others from the cut sets.
-    """
-    alike: dict[tuple[str, str], list[int]] = defaultdict(list)
-    for step in sorted(roles.failures):
-        transition = model.steps[step].transition
-        if transition.role and transition.role.name:
-            yield step, transition.role.name
-        elif transition.split:
-            yield step, roles.split_names.get(step) or destination(transition).replace(" = ", " drawn ")
-        else:
-            alike[transition.mode or destination(transition), _occasion(transition)].append(step)
-    for (name, _), steps in alike.items():
-        if len(steps) == 1:
-            yield steps[0], name
-            continue
-        groups: dict[tuple[float, str], list[int]] = defaultdict(list)
-        for step, earlier in zip(steps, roles.earlier_failures(steps), strict=True):
-            transition = model.steps[step].transition
-            counts = any(variable in names(value) for variable, value in transition.updates) and not transition.mode
-            groups[0 if counts else earlier, destination(transition).removeprefix("-> ")].append(step)
-        shared = set.intersection(*(set(operands(model.steps[step].guard, "AND")) for step in steps))
-        least = min(earlier for earlier, _ in groups)
-        for (earlier, change), same in groups.items():
-            guards = (operands(model.steps[step].guard, "AND") for step in same)
-            guard = any_of(all_of(test for test in tests if test not in shared) for tests in guards)
-            if earlier > least:
-                change = f"{name} if {BlockPrinter(model.body).text(guard)}"
-                change = change if guard != TRUE else destination(model.steps[same[0]].transition)
-            elif sum(one == least for one, _ in groups) == 1:
-                change = name
-            yield from ((step, change) for step in same)
 
 
 def _condition_for(
@@ -350,32 +285,3 @@ def _condition_for(
     runs = [next(run) for _, run in groupby(cases, lambda case: case[1])]
     begun = [TRUE, *(apply(">=", Symbol(variable.name), number(value)) for value, _ in runs[1:]), FALSE]
     return any_of(both(begun[index], negate(begun[index + 1]), rest) for index, (_, rest) in enumerate(runs))
-
-
-def _condition_terms(modelled: ModelledDesign) -> dict[Instance, dict[tuple[Expr, int], None]]:
-    """The terms of the conditions that read one block's own variables, in that block's names."""
-    owners: dict[str, tuple[Instance, str]] = {}
-    for instance, model in modelled.models.items():
-        owners[instance.mode_variable] = instance, MODE
-        owners.update((instance.state_variable(state.name), (instance, state.name)) for state in model.states)
-
-    def local(node: Expr) -> Expr | None:
-        return replace(node, name=owners[node.name][1]) if isinstance(node, Is | Symbol) else None
-
-    found: dict[Instance, dict[tuple[Expr, int], None]] = defaultdict(dict)
-    waiting = [(expand_templates(condition), 1) for condition in modelled.conditions.values()]
-    for expr, sign in waiting:
-        readers = {owners[name][0] if name in owners else None for name in names(expr)}
-        if len(readers) == 1 and (reader := next(iter(readers))):
-            found[reader][rewrite(expr, local), sign] = None
-        elif any(readers) and isinstance(expr, Op):
-            waiting += ((arg, sign * _direction(expr, place)) for place, arg in enumerate(expr.args))
-    return found
-
-
-def _direction(expr: Op, place: int) -> int:
-    """1 if the expression rises with this argument, or -1. `count = 2` is taken to rise, and `count = 0` to fall."""
-    if expr.op in ("=", "<>"):
-        return 1 if (ZERO in expr.args) == (expr.op == "<>") else -1
-    falls = {"NOT": 0, "neg": 0, "<": 0, "<=": 0, ">": 1, ">=": 1, "-": 1, "/": 1}
-    return -1 if falls.get(expr.op) == place else 1

@@ -7,10 +7,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from rmg.base.expressions.build import all_of, apply, number
-from rmg.base.expressions.timing import Scheduled
 from rmg.base.expressions.tree import Expr, Number, Symbol
 from rmg.engines.chain.states import StateBatch, StateLayout
 from rmg.model.types import GlobalModel, Variable
+
+from .events import onset_of
 
 _PHASE = " phase"
 
@@ -48,7 +49,7 @@ def situations_of(model: GlobalModel) -> list[Situation]:
     """The phases; and, if the calendar takes sound blocks out of their first state, the times at which it has not."""
     start, planned = StateBatch(layout := StateLayout(model), layout.start()), defaultdict(set)
     for rule in model.rules:
-        dated = isinstance(rule.timing, Scheduled) and not rule.failure and not rule.owner.endswith(_PHASE)
+        dated = onset_of(rule) == "date" and not rule.failure and not rule.owner.endswith(_PHASE)
         for name, value in rule.updates if dated and start(rule.guard)[0] else ():
             if isinstance(value, Number) and value.value != layout.fields[name][0].start:
                 planned[name].add(int(value.value))

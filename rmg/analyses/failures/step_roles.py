@@ -28,7 +28,7 @@ from .block_graph import (
 from .chance_roles import ChanceRoles
 from .choices import State
 from .draw_roles import DrawRoles
-from .events import MAX_RECOVERY_HOURS
+from .events import MAX_RECOVERY_HOURS, onset_of
 
 # A routine step is this many times faster than its block's failures. It is also due this many times in a mission, or
 # keeps its block away from the start for this share of the time that it spends there.
@@ -190,7 +190,7 @@ class StepRoles:
         return self._transitions[step].mode in modes - {None}
 
     def _ages(self, step: int) -> bool:
-        return isinstance(self._transitions[step].timing, Ageing)
+        return onset_of(self._transitions[step]) == "ageing"
 
     def _judge_follow_on(self, rate: float, earlier: Sequence[float]) -> Verdict:
         slowest, fastest = min(earlier), max(earlier)

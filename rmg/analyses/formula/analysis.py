@@ -16,7 +16,6 @@ from rmg.analyses.unreliability.options import SolveOptions
 from rmg.base.diagnostics import Diagnostic, ModelError, UsageError, did_you_mean, error, listing
 from rmg.base.expressions.build import any_of, number, substitute, total
 from rmg.base.expressions.text import rounded_text
-from rmg.base.expressions.timing import Ageing, Scheduled
 from rmg.base.expressions.tree import Expr, Number
 from rmg.engines.algebra import closed_forms
 from rmg.engines.algebra.printing import formula_texts
@@ -36,7 +35,7 @@ from rmg.engines.chain.states import StateBatch
 from rmg.engines.chain.types import Chain
 from rmg.formats.constant_rates import without_never_due
 from rmg.formats.settling.model import settled_model
-from rmg.model.features import refuse_features
+from rmg.model.features import TIMELESS, refuse_all_but
 from rmg.model.types import GlobalModel
 from rmg.sources.opening import reopened
 from rmg.sources.source import Source
@@ -82,7 +81,7 @@ def _formula(
 
     model = model_of(source)
     hint = "rmg solve gives its numbers, and with --measure sensitivity how they depend on each parameter"
-    refuse_features(model.rules, (Scheduled, Ageing), "rmg formula", hint)
+    refuse_all_but(TIMELESS, model.rules, "rmg formula", hint)
     chain = _chain(model, of)
     if len(chain.general) or model.prunes:
         raise error(

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rmg.base.expressions.build import substitute
-from rmg.base.expressions.timing import Ageing
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.base.expressions.tree import NOW, Expr, names, outermost, walk
 from rmg.engines.arrays import FloatArray
 from rmg.engines.timeline.calendar import SAME_INSTANT, Schedule, schedule_of
 from rmg.engines.timeline.hazards import Hazard
-from rmg.model.types import GlobalModel
+from rmg.model.types import GlobalModel, Violation
 
 # The share by which the parameter is changed to see what moves.
 PROBE = 1e-6
@@ -71,10 +71,11 @@ def _timings(mission: Mission) -> Iterator[Schedule | Hazard]:
     if mission.flight:
         yield Schedule(0.0, mission.flight)
     for rule in mission.model.rules:
+        timing: Exponential | General | Ageing | Immediate | Scheduled | Violation = rule.timing
         if schedule := schedule_of(rule, constants):
             yield schedule
-        elif isinstance(rule.timing, Ageing):
-            yield from map(Hazard, outermost([substitute(rule.timing.rate, constants)], _reads_only_the_time))
+        elif isinstance(timing, Ageing):
+            yield from map(Hazard, outermost([substitute(timing.rate, constants)], _reads_only_the_time))
 
 
 def _reads_only_the_time(node: Expr) -> bool:

@@ -16,7 +16,6 @@ from rmg.analyses.measures.names import Measure
 from rmg.analyses.measures.sil import LIMITS, sil_band
 from rmg.base.diagnostics import Assumption, Diagnostic, UsageError, did_you_mean, error, listing
 from rmg.base.expressions.arithmetic import ratio
-from rmg.base.expressions.timing import Ageing, Scheduled
 from rmg.compiler.values import chances, setting
 from rmg.engines.chain.limits import TooLarge
 from rmg.engines.ctmc.steady_state import SteadyState
@@ -24,7 +23,7 @@ from rmg.engines.semi_markov.phase_type import MEANS_ONLY, phase_type_chain
 from rmg.engines.solver.curves import ChainCurve, Solution, UnreliabilityCurve
 from rmg.engines.solver.downtime import Figure
 from rmg.engines.solver.timed_curve import TimedCurve
-from rmg.model.features import refuse_features
+from rmg.model.features import TIMELESS, refuse_all_but
 from rmg.sources.source import Source
 
 from .caveats import ROUGH_ESTIMATE
@@ -285,7 +284,7 @@ class _Measurer:
     def _timed_availability(self, name: str) -> tuple[Values, str]:
         if not name.startswith("point"):
             hint = "such a model has no steady state; pfdavg and pfh are the averages over the mission"
-            refuse_features(self._model.rules, (Scheduled, Ageing), f"the long-run measure {name}", hint)
+            refuse_all_but(TIMELESS, self._model.rules, f"the long-run measure {name}", hint)
         downtime = self._source.downtime(self._options, max(self._times))
         shares = np.minimum(downtime.up_and_down(self._times)[:, int("unavail" in name)], 1).tolist()
         self.assumptions += assumptions_behind(self._source, downtime, self._options)

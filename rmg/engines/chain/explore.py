@@ -11,7 +11,7 @@ import numpy as np
 from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.base.progress import progress
 from rmg.engines.arrays import FloatArray, IndexArray, Int32Array
-from rmg.model.features import refuse_features
+from rmg.model.features import TIMELESS, refuse_all_but
 from rmg.model.types import GlobalModel, Rule, Violation
 
 from .firing import Outcomes, RuleFault, checked_values, states_after
@@ -52,11 +52,11 @@ def explore(model: GlobalModel, limits: Limits | int, classify: DeathClassifier 
 class Explorer:
     """Builds a chain, numbering live states as it finds them. Until `chain`, the death state of condition k is `~k`."""
 
-    # The kinds of transition that only a subclass takes.
-    refused: tuple[type[Ageing | Scheduled], ...] = (Ageing, Scheduled)
+    # The kinds of transition that it takes; a subclass takes more.
+    kinds = TIMELESS
 
     def __init__(self, model: GlobalModel, limits: Limits, classify: DeathClassifier | None) -> None:
-        refuse_features(model.rules, self.refused, "this analysis", "rmg solve and rmg simulate take it")
+        refuse_all_but(self.kinds, model.rules, "this analysis", "rmg solve and rmg simulate take it")
         self._model = model
         self._limits = limits
         self._classify = classify or (lambda batch: batch.first_holding(model.deaths.values()))

@@ -25,6 +25,7 @@ from .states import PackedStates, StateBatch, StateLayout, unique_states
 
 # Up to this many replicas, binomial terms need no logarithms.
 _FEW_REPLICAS = 50
+_SHARE = Scheduled.part_names[0], Scheduled.limits[0]  # Any other kind is never due.
 
 
 class Options(NamedTuple):
@@ -75,8 +76,7 @@ class Instants:
         shares, flips = np.zeros((len(rules) + 1, len(rows))), []
         for place, rule in enumerate(rules):
             enabled = np.flatnonzero(before(rule.guard)[rows])
-            name, limits = Scheduled.part_names[0], Scheduled.limits[0]
-            shares[place, enabled] = checked_values(before, rule, rows[enabled], rule.timing.weight, name, limits)
+            shares[place, enabled] = checked_values(before, rule, rows[enabled], rule.timing.weight, *_SHARE)
             flips.append(flip := np.zeros((len(rows), self._layout.words), np.uint64))
             if len(fires := np.flatnonzero(shares[place])) and rule.assumption:
                 self.assumptions[rule.assumption] = None

@@ -31,7 +31,7 @@ class Steps(NamedTuple):
 
 class _Actor(NamedTuple):
     number: int
-    rules: list[tuple[int, Rule, Immediate]]
+    rules: list[tuple[int, Rule, Immediate]]  # Any other kind takes time, and has no actor.
 
 
 class Lots:
@@ -92,7 +92,7 @@ def _steps_of(actor: _Actor, batch: StateBatch, undecided: BoolArray, claims: Fl
 
 
 def order_of_actors(model: GlobalModel) -> dict[tuple[str, str], int]:
-    """For each owner and actor, its turn in settling. Those of one turn draw lots."""
+    """For each owner and actor, its turn in settling. Those of one turn draw lots. Any other kind of rule has none."""
     rules = [(rule, rule.timing) for rule in model.rules if isinstance(rule.timing, Immediate)]
     circle_of = _circles(model, [rule for rule, _ in rules])
     keys = {(rule.owner, rule.actor): (circle_of[_actor_key(rule)], -timing.priority) for rule, timing in rules}

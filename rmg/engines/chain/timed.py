@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from rmg.base.expressions.timing import Ageing, General
+from rmg.base.expressions.timing import Ageing
 from rmg.engines.arrays import BoolArray, FloatArray, IndexArray, Int32Array
 from rmg.engines.timeline.calendar import Calendar, calendar_of, schedules_of
-from rmg.model.features import refuse_features
+from rmg.model.features import MEMORYLESS, TIMELESS, refuse_all_but
 from rmg.model.types import GlobalModel, Rule
 
 from .ageing import HazardTable
@@ -37,7 +37,7 @@ def explore_timed(
     """`classify` may stand in for the death conditions. A `calendar` may hold more schedules than the model."""
     if model.varies_in_time:
         hint = "write the time as a rate with FAST, or as AT ONCE; rmg simulate takes the model as it is"
-        refuse_features(model.rules, (General,), "a model with a calendar or ageing", hint)
+        refuse_all_but(MEMORYLESS, model.rules, "a model with a calendar or ageing", hint)
     limits = Limits.for_states(limits) if isinstance(limits, int) else limits
     explorer = _TimedExplorer(model, limits, classify, calendar or calendar_of(schedules_of(model), horizon))
     explorer.fly()
@@ -47,7 +47,7 @@ def explore_timed(
 class _TimedExplorer(Explorer):
     """Tries what is due only in the states that are possible by then, so as to show no fault that cannot arise."""
 
-    refused = ()
+    kinds = (*TIMELESS, *MEMORYLESS)
 
     def __init__(
         self, model: GlobalModel, limits: Limits, classify: DeathClassifier | None, calendar: Calendar
