@@ -225,4 +225,4 @@ def test_every_form_of_output_has_the_measure_and_the_exposure(write, run):
     assert {(row["mode"], row["latent"]) for row in rows} == {("STUCK", "yes"), ("DOWN", "")}
     page = rmg.load(path).report(by="pfdavg").html.partition('id="cutsets"')[2]
     assert f"{share:.1%}" in page
-    assert "both.STUCK is latent for up to 100 h" in page
+    assert "both.STUCK <small>(latent 100 h)" in page
