@@ -36,7 +36,9 @@ class Row:
 _VOTED = Problem("voted.sysd")
 _POOL = Problem("spare_pool.ast", {"K": 7, "S": 4})
 _CASCADE = Problem("cascade.sysd", {"stages": 250})
-_SMALL_POOL, _FEW_STAGES = {"K": 2, "S": 1}, {"stages": 2}
+_PLANT = Problem("tested_plant.sysd", {"n": 100}, measure="pfdavg")
+_ONE_ROUND = Problem("latent_monitor.sysd", time="1000", measure="per_flight_hour=5")
+_SMALL_POOL, _FEW_STAGES, _FEW_GROUPS = {"K": 2, "S": 1}, {"stages": 2}, {"n": 2}
 
 ROWS = (
     Row("start", _VOTED, imports, 2, judges=(storm, scram, assist_and_sure), reference=6.3994438638e-07),
@@ -102,4 +104,15 @@ ROWS = (
         reference=2.0184063834e-09,
         small=_SMALL_POOL,
     ),
+    Row("tested-100", _PLANT, rmg, 8, _VOTED, reference=9.3268883320e-05, small=_FEW_GROUPS),
+    Row(
+        "tested-1000",
+        replace(_PLANT, settings={"n": 1000}),
+        rmg,
+        12,
+        _PLANT,
+        reference=8.9853138151e-04,
+        small=_FEW_GROUPS,
+    ),
+    Row("flights", replace(_ONE_ROUND, time="500000"), rmg, 2, _ONE_ROUND, reference=5.0069982713e-07),
 )

@@ -30,16 +30,21 @@ class Missing(Failed):
 
 @dataclass(frozen=True)
 class Problem:
-    """`time` is as for --time. Of several times, the last gives the answer that is compared."""
+    """`time` is as for --time. Of several times, the last gives the answer that is compared.
+
+    That is the `measure`, if there is one, and else the unreliability.
+    """
 
     model: str
     settings: Mapping[str, int] = field(default_factory=dict, hash=False)
     time: str | None = None
     reduce: bool = True
+    measure: str | None = None
 
     @property
     def options(self) -> list[str]:
         options = [part for name, value in self.settings.items() for part in ("--set", f"{name}={value}")]
+        options += ["--measure", self.measure] if self.measure else []
         return [*options, *(["--time", self.time] if self.time else []), *([] if self.reduce else ["--no-reduce"])]
 
     @property
@@ -72,9 +77,10 @@ def _answering(seconds: float, megabytes: float, lower: float, upper: float, err
 def rmg(runner: Runner, problem: Problem) -> Measured:
     run = runner.best([*RMG, "solve", *problem.arguments, "--json"])
     point = json.loads(run.output)["points"][-1]
-    lower, upper = point["lower"], point["upper"]
+    bounds = point["measure_bounds"][problem.measure] if problem.measure else point
+    lower, upper, value = bounds["lower"], bounds["upper"], point[problem.measure or "unreliability"]
     found = _answering(run.seconds, run.megabytes, lower, upper, 0, 6)
-    return found if upper - lower > _STORM_ERROR * upper else replace(found, answer=f"{point['unreliability']:.8e}")
+    return found if upper - lower > _STORM_ERROR * upper else replace(found, answer=f"{value:.8e}")
 
 
 def imports(runner: Runner, problem: Problem) -> Measured:

@@ -164,14 +164,15 @@ class _ReplicaGroup:
         return tuple(values)
 
     def _move(self, state: _State, rule: Rule) -> _Move:
+        timing: Exponential | General | Ageing | Immediate | Scheduled | Violation = rule.timing
         # At an instant each replica makes one move of its own: not those of many inner ones, nor one of what it shares.
-        if rule.each or (isinstance(rule.timing, Scheduled) and dict(rule.updates).keys() - self._position.keys()):
+        if rule.each or (isinstance(timing, Scheduled) and dict(rule.updates).keys() - self._position.keys()):
             raise _NotLumpable
         after = self._after(state, rule.updates)
         for variable, value in zip(self._variables, after, strict=True):
             if not variable.low <= value <= variable.high:
                 # Being enabled is no fault yet in a rule that may never be due, or never get its turn.
-                if isinstance(rule.timing, Immediate | Scheduled):
+                if isinstance(timing, Immediate | Scheduled):
                     raise _NotLumpable
                 return state, replace(rule, updates=(), timing=Violation(variable.out_of_range(value))), state
         return state, rule, after
@@ -280,10 +281,15 @@ def _in_turns(moves: Sequence[_Move]) -> list[_Move]:
     """
     scheduled: dict[str, list[_Move]] = {}
     plans: dict[tuple[str, _State], list[Rule]] = {}
+    unscheduled = []
     for move in moves:
-        if isinstance((rule := move[1]).timing, Scheduled):
+        rule = move[1]
+        timing: Exponential | General | Ageing | Immediate | Scheduled | Violation = rule.timing
+        if isinstance(timing, Scheduled):
             scheduled.setdefault(_actor(rule), []).append(move)
             plans.setdefault((_actor(rule), move[0]), []).append(rule)
+        else:
+            unscheduled.append(move)
     changed = {actor: {name for _, rule, _ in own for name, _ in rule.updates} for actor, own in scheduled.items()}
 
     def disturbs(actor: str, other: str) -> bool:
@@ -295,7 +301,6 @@ def _in_turns(moves: Sequence[_Move]) -> list[_Move]:
         turns = list(TopologicalSorter(earlier).static_order())
     except CycleError:
         raise _NotLumpable from None
-    unscheduled = [move for move in moves if not isinstance(move[1].timing, Scheduled)]
     return unscheduled + [move for actor in turns for move in scheduled[actor]]
 
 

@@ -30,12 +30,16 @@ class Part:
 
     @property
     def varies_in_time(self) -> bool:
-        return self.jumps or any(isinstance(rule.timing, Ageing) for rule in self.rules)
+        timings: list[Exponential | General | Ageing | Immediate | Scheduled | Violation]
+        timings = [rule.timing for rule in self.rules]
+        return self.jumps or any(isinstance(timing, Ageing) for timing in timings)
 
     @property
     def jumps(self) -> bool:
         """Whether anything can happen to it at an instant."""
-        return bool(self.clocks) or any(isinstance(rule.timing, Scheduled) for rule in self.rules)
+        timings: list[Exponential | General | Ageing | Immediate | Scheduled | Violation]
+        timings = [rule.timing for rule in self.rules]
+        return bool(self.clocks) or any(isinstance(timing, Scheduled) for timing in timings)
 
 
 def joined(parts: Sequence[Part]) -> Part:
@@ -64,7 +68,8 @@ def parts_by(model: GlobalModel, key: Callable[[str], str]) -> dict[str, Part]:
 def _clocks_behind(model: GlobalModel) -> dict[str, tuple[str, ...]]:
     """For each name whose value at any time is certain, the owners of the clocks that give it.
 
-    A clock is a block, such as a PHASE, whose rules are all scheduled, certain, and about itself alone.
+    A clock is a block, such as a PHASE, whose rules are all scheduled, certain, and about itself alone. Any other kind of
+    rule makes it an ordinary part.
     """
     uncertain = {draw.owner for draw in model.draws}
     uncertain |= {

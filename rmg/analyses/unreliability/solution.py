@@ -12,8 +12,9 @@ from rmg.sources.source import Source
 
 from .options import SolveOptions
 
-# With more variables than this, a search for narrow bounds takes far longer than a measure from the diagram.
-_MANY_VARIABLES = 100
+# With more variables than this, a search for narrow bounds takes far longer than a measure from the diagram. With
+# a calendar or ageing, each state costs more.
+_MANY_VARIABLES, _MANY_TIMED_VARIABLES = 100, 30
 
 
 def solution(source: Source, times: Sequence[float], options: SolveOptions) -> tuple[Solution, GlobalModel]:
@@ -23,7 +24,8 @@ def solution(source: Source, times: Sequence[float], options: SolveOptions) -> t
         curve = enumerated(source, plain, options, max(times))
         return Solution(curve, curve.at(times)), plain
     by_product = bool(options.wanted) and all(one.kind.of_downtime for one in options.wanted)
-    if options.tolerance is None and by_product and len(plain.variables) > _MANY_VARIABLES:
+    many = _MANY_TIMED_VARIABLES if plain.varies_in_time else _MANY_VARIABLES
+    if options.tolerance is None and by_product and len(plain.variables) > many:
         found, model = source.strategy(options).solve(times, 1.0)
         return replace(found, obstacle=found.obstacle or "no search for narrower ones was made"), model
     return source.strategy(options).solve(times, DEFAULT_TOLERANCE if options.tolerance is None else options.tolerance)

@@ -133,7 +133,7 @@ def modules_of(structure: StructureFunction) -> list[Module]:
         segments, each = zip(*run, strict=True)
         merged = _merged(structure, segments) if absorbing and len(each) > 1 else None
         modules += [_module_of(structure, clocks, merged)] if merged else each
-    return modules
+    return [whole_module(structure)] if len(modules) == 1 and len(modules[0].levels) == len(levels) else modules
 
 
 def _phases(structure: StructureFunction) -> tuple[int, list[int]]:

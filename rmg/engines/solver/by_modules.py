@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from rmg.base.expressions.timing import Immediate
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.base.progress import progress
 from rmg.engines.arrays import FloatArray
 from rmg.engines.bdd.levels import Level
@@ -19,7 +19,7 @@ from rmg.engines.bdd.structure_function import StructureFunction, structure_of
 from rmg.engines.chain.explore import explore
 from rmg.engines.chain.limits import Limits, TooLarge
 from rmg.model.parts import Submodels
-from rmg.model.types import GlobalModel
+from rmg.model.types import GlobalModel, Rule, Violation
 
 from .by_mdd import MddCurve
 from .curves import ChainCurve, Solution, SolutionMethod, UnreliabilityCurve, tightest_solution, truncations
@@ -83,16 +83,18 @@ def _start_chances(level: Level, submodels: Submodels) -> FloatArray:
     if level.part.draws:
         raise DiagramInfeasible
     start = level.variables[0].start
-    if any(isinstance(rule.timing, Immediate) for rule in level.part.rules):
-        alone = submodels.of([level.part])
+    if settling := tuple(filter(_takes_no_time, level.part.rules)):
         try:
-            chain = explore(
-                replace(alone, rules=tuple(one for one in alone.rules if isinstance(one.timing, Immediate))), 1
-            )
+            chain = explore(replace(submodels.of([level.part]), rules=settling), 1)
         except TooLarge:
             raise DiagramInfeasible from None
         (start,) = chain.layout.load(chain.states, level.variables[0].name)
     return np.asarray(level.classes.values == start, float)
+
+
+def _takes_no_time(rule: Rule) -> bool:
+    timing: Exponential | General | Ageing | Immediate | Scheduled | Violation = rule.timing
+    return isinstance(timing, Immediate)
 
 
 class ModuleSolver(Protocol):

@@ -14,7 +14,7 @@ from rmg.engines.timeline.calendar import SAME_INSTANT
 from .by_chain import Unreliability, with_rounding_margin
 from .by_mdd import BY_DIAGRAM, CLOSED
 from .curves import UnreliabilityCurve, shares_do_not_converge
-from .mdd_tallies import MddTallies
+from .mdd_tallies import tallies_of
 
 # At so many instants, the last ones that differ, the chance of being failed is tried as a lower bound.
 _PEAKS = 200
@@ -26,7 +26,7 @@ class TimedMddCurve(UnreliabilityCurve):
     complete = False
 
     def __init__(self, module: Module, horizon: float, why_closed: str = CLOSED) -> None:
-        self._module, self._tallies, self._why_closed = module, MddTallies(module, horizon), why_closed
+        self._module, self._tallies, self._why_closed = module, tallies_of(module, horizon), why_closed
         self._counts_entries = not (module.absorbing and module.keeps_condition)
         if self._counts_entries:
             _ = self._tallies.frequencies, self._tallies.instant_entries

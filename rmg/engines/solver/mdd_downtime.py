@@ -20,7 +20,7 @@ from rmg.model.types import GlobalModel
 
 from .by_mdd import BY_DIAGRAM
 from .downtime import Figure
-from .mdd_tallies import MddTallies, added
+from .mdd_tallies import added, tallies_of
 from .mission import Mission, Totals
 
 # Rates and times are rounded on their way in.
@@ -37,7 +37,7 @@ class MddDowntime:
         self.structure = structure = structure_of(model, horizon)
         if model.prunes or len(structure.ctmcs) < len(structure.parts) or not all(one.ctmc for one in structure.levels):
             raise DiagramInfeasible
-        self._horizon, self._tallies = horizon, MddTallies(whole_module(structure), horizon)
+        self._horizon, self._tallies = horizon, tallies_of(whole_module(structure), horizon)
         own = (one for chain in self._tallies.module.assuming_chains for one in chain.assumptions)
         self.assumptions = tuple(dict.fromkeys([*model.assumptions, *own]))
 

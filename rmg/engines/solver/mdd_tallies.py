@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -17,6 +18,15 @@ from rmg.engines.timeline.calendar import SAME_INSTANT
 from .mission import Mission, Totals, evaluated
 from .timed_parts import PartStates, TimedParts
 
+_IN_USE: WeakValueDictionary[tuple[int, float], MddTallies] = WeakValueDictionary()
+
+
+def tallies_of(module: Module, horizon: float) -> MddTallies:
+    """Those that are still in use for another question about the module's diagram, or new ones."""
+    if (tallies := _IN_USE.get(key := (id(module.mdd), horizon))) is None:
+        tallies = _IN_USE[key] = MddTallies(module, horizon)
+    return tallies
+
 
 class MddTallies:
     """All totals run from 0 to just before each time, which is at most the horizon."""
@@ -24,6 +34,7 @@ class MddTallies:
     def __init__(self, module: Module, horizon: float) -> None:
         self.module, self.parts = module, TimedParts(module.levels, horizon)
         self.width = len(module.mdd) * (module.mdd.terminals + 1)
+        self._last_entries: dict[bytes, Totals] = {}
 
     @cached_property
     def mission(self) -> Mission:
@@ -69,9 +80,10 @@ class MddTallies:
         Being failed at the start of the mission is no entry.
         """
         terminals, jumps = self.module.mdd.terminals, self.instant_entries
-
-        width, nothing = len(self.frequencies) * (terminals + 2), np.zeros((terminals - 1, 1))
-        found: list[Totals | None] = [self.mission.integrals(self._entry_rates, width, times, nothing)]
+        if (key := times.tobytes()) not in self._last_entries:
+            width, nothing = len(self.frequencies) * (terminals + 2), np.zeros((terminals - 1, 1))
+            self._last_entries = {key: self.mission.integrals(self._entry_rates, width, times, nothing)}
+        found: list[Totals | None] = [self._last_entries[key]]
         if jumps is not None:
             instants = without(self.parts.calendar.times, flights)
             width, mission = len(jumps) * (terminals + 1), mission or self.mission

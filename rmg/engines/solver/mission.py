@@ -27,7 +27,7 @@ _NUMBERS_AT_ONCE, _MAX_NUMBERS = 1 << 24, 1e10
 _OVERHEAD = 300
 # Rounds repeat if no probability at their starts differs by more than this share.
 _SAME_STATES = 1e-11
-_FEW_ROUNDS = 8
+_FEW_ROUNDS, _EARLY = 8, 1 / 16
 
 
 def evaluated(
@@ -68,11 +68,12 @@ class Mission:
         rounds = int((self._parts.horizon - begin) / length) - 1
         if rounds < _FEW_ROUNDS - 2:
             return
-        tried = np.unique(np.geomspace(1, rounds // 2, 2 * rounds.bit_length()).astype(int))
-        states = self._parts.at(begin + length * np.concatenate([tried, tried + 1, [rounds]]))
+        # Parts that are as new after each round repeat from the first, once what is due at its start is past.
+        tried = np.append(_EARLY, np.unique(np.geomspace(1, rounds // 2, 2 * rounds.bit_length()).astype(int)))
+        states = self._parts.at(begin + length * np.concatenate([tried, tried + 1, rounds + tried % 1]))
         drift = np.zeros(len(tried))
         for ctmc in self._parts.ctmcs.values():
-            now, following, last = np.split(states.states[ctmc], [len(tried), 2 * len(tried)], axis=1)
+            now, following, last = np.split(states.states[ctmc], 3, axis=1)
             changes = np.maximum(abs(following - now), abs(last - now))
             drift += (np.where(changes > TINY, changes, 0) / np.maximum(now, TINY)).max(axis=0)
         if len(same := np.flatnonzero(drift <= _SAME_STATES * len(self._parts.ctmcs))):
