@@ -10,16 +10,14 @@ import networkx as nx
 
 from rmg.base.diagnostics import DiagnosticLog, Span, conflict, error
 from rmg.base.expressions.build import both, is_in, negate
-from rmg.base.expressions.timing import Immediate, Timing
-from rmg.base.expressions.tree import Number
+from rmg.base.expressions.timing import Timing
 from rmg.compiler.syntax import tree as t
 
 from .behaviour import check_numbers
 from .checks import refuse_reaching_in
 from .conditions import ConditionResolver, characteristic
 from .namespace import fresh_name
-from .numbers import NumberResolver
-from .timings import resolve_timing, says_once
+from .timings import recovery_timing
 from .types import (
     BAD,
     MODE,
@@ -51,21 +49,6 @@ def directives(statement: t.Loop | t.Recovery, resolver: ConditionResolver) -> I
         return
     timing = recovery_timing(statement.timing, resolver)
     yield from (Recovery(signal.name, timing, statement.timing.span) for signal in signals)
-
-
-def recovery_timing(written: t.Timing | t.Due, resolver: NumberResolver) -> Timing:
-    if isinstance(written, t.Due):
-        if not says_once(written):
-            raise error("a recovery does not follow the calendar", written.span, "write AT ONCE, or BY and its time")
-        if written.share:
-            raise error("a recovery always succeeds", written.share.span, "remove WITH and this")
-        return Immediate()
-    timing = resolve_timing(written, resolver)
-    if not all(isinstance(resolver.valued(part, written.args[0]), Number) for part in timing.parts):
-        raise error("a recovery time is a constant", written.span, "use only numbers and parameters")
-    if len(written.args) > 2:
-        raise error("a recovery has a mean and a deviation, and always succeeds", written.args[2].span, "remove this")
-    return timing
 
 
 class InputCopy(NamedTuple):

@@ -95,3 +95,18 @@ def is_never(timing: Timing, values: Mapping[str, Expr]) -> bool:
     return valued.weight == ZERO or (
         isinstance(valued, Scheduled) and Number(math.inf) in (valued.first, valued.period)
     )
+
+
+def recovery_timing(written: t.Timing | t.Due, resolver: NumberResolver) -> Timing:
+    if isinstance(written, t.Due):
+        if not says_once(written):
+            raise error("a recovery does not follow the calendar", written.span, "write AT ONCE, or BY and its time")
+        if written.share:
+            raise error("a recovery always succeeds", written.share.span, "remove WITH and this")
+        return Immediate()
+    timing = resolve_timing(written, resolver)
+    if not all(isinstance(resolver.valued(part, written.args[0]), Number) for part in timing.parts):
+        raise error("a recovery time is a constant", written.span, "use only numbers and parameters")
+    if len(written.args) > 2:
+        raise error("a recovery has a mean and a deviation, and always succeeds", written.args[2].span, "remove this")
+    return timing

@@ -13,8 +13,8 @@ from rmg.base.expressions.timing import Timing
 from rmg.base.expressions.tree import ZERO
 from rmg.compiler.design.namespace import Namespace
 from rmg.compiler.design.numbers import NumberResolver
-from rmg.compiler.design.recovery import recovery_timing
 from rmg.compiler.design.timing_faults import timing_fault
+from rmg.compiler.design.timings import recovery_timing
 from rmg.compiler.design.types import BAD, GOOD, NIL, Signal
 from rmg.compiler.syntax import tree as t
 from rmg.compiler.syntax.fingerprint import canonical

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -25,6 +26,7 @@ from .types import Chain
 
 # After so many different sets of possible states, any state that was found counts as possible at later instants.
 _MAX_SETS = 200
+_FEW_RETURNS, _MAX_STRETCHES = 8, 1000
 
 
 def explore_timed(
@@ -65,10 +67,10 @@ class _TimedExplorer(Explorer):
         return self._hazards.rates(batch, rule, sources)[0]
 
     def fly(self) -> None:
-        times, due = self._calendar.times, self._calendar.due.tolist()
+        times, due = self._calendar.times, self._calendar.due
         possible = self._marked(self.starts)
         done = 0
-        if due and times[0] == 0:
+        if len(due) and times[0] == 0:
             possible, done = self._after_instant(possible, 0), 1
         self.expand_all()
         if done == len(due):
@@ -76,19 +78,25 @@ class _TimedExplorer(Explorer):
         sets = {self._with_followers(possible).tobytes(): 0}
         listed, at = list(sets), 0
         leads_to: dict[tuple[int, int], int] = {}
-        for instant in range(done, len(due)):
-            if (after := leads_to.get((at, due[instant]))) is None:
-                if len(sets) > _MAX_SETS:
-                    self._fly_from_all_states(instant)
-                    return
-                possible = self._after_instant(np.frombuffer(listed[at], bool), instant)
-                self.expand_all()
-                key = self._with_followers(possible).tobytes()
-                after = leads_to[at, due[instant]] = sets.setdefault(key, len(sets))
-                listed += [key] * (after == len(listed))
-                if all(leads_to.get((after, kind)) == after for kind in range(len(self._jumps))):
-                    return
-            at = after
+        stretch_leads_to: dict[tuple[int, bytes], int] = {}
+        for begin, end in _stretches(due, done):
+            if (stretch := (at, due[begin:end].tobytes())) in stretch_leads_to:
+                at = stretch_leads_to[stretch]
+                continue
+            for instant, kind in enumerate(due[begin:end].tolist(), begin):
+                if (after := leads_to.get((at, kind))) is None:
+                    if len(sets) > _MAX_SETS:
+                        self._fly_from_all_states(instant)
+                        return
+                    possible = self._after_instant(np.frombuffer(listed[at], bool), instant)
+                    self.expand_all()
+                    key = self._with_followers(possible).tobytes()
+                    after = leads_to[at, kind] = sets.setdefault(key, len(sets))
+                    listed += [key] * (after == len(listed))
+                    if all(leads_to.get((after, other)) == after for other in range(len(self._jumps))):
+                        return
+                at = after
+            stretch_leads_to[stretch] = at
 
     def _fly_from_all_states(self, first: int) -> None:
         covered = [0] * len(self._jumps)
@@ -175,6 +183,13 @@ class _TimedExplorer(Explorer):
                 batch = StateBatch(self.layout, chain.states[chain.source[some]])
                 numbers[some] = self._hazards.rates(batch, rule, np.arange(len(some)))[1]
         return numbers
+
+
+def _stretches(due: Int32Array, first: int) -> Iterator[tuple[int, int]]:
+    """Runs of instants, cut at the rarest kind that keeps coming back, so that in a long mission most are alike."""
+    counts = np.bincount(due)
+    cuts = np.flatnonzero(due == np.where(counts > _FEW_RETURNS, counts, len(due) + 1).argmin())
+    return pairwise([first, *cuts[cuts > first][:: 1 + len(cuts) // _MAX_STRETCHES].tolist(), len(due)])
 
 
 def _instant_label(time: float) -> str:

@@ -53,9 +53,9 @@ class Mission:
     def __init__(self, parts: TimedParts, periods: Iterable[float] = ()) -> None:
         self._parts = parts
         self.settled, self.round, self._drift = parts.horizon, math.inf, 0.0
-        schedules = [*parts.schedules, *(Schedule(0.0, period) for period in periods)]
+        schedules = [*parts.schedules, *(Schedule(0.0, period) for period in (*periods, *parts.age_periods))]
         length = _common_multiple([one.period for one in schedules if one.period < math.inf], parts.horizon)
-        if not parts.ages and length * _FEW_ROUNDS < parts.horizon:
+        if math.inf not in parts.age_periods and length * _FEW_ROUNDS < parts.horizon:
             begin = max(one.first - (one.period if one.period < math.inf else 0) for one in schedules)
             self._find_repetition(max(0.0, begin), length)
 

@@ -13,6 +13,7 @@ from rmg.engines.arrays import BoolArray, FloatArray, IndexArray, Int32Array
 from rmg.engines.bdd.levels import Level, StateClasses
 from rmg.engines.bdd.part_chains import ChainTemplate, PartCTMC
 from rmg.engines.ctmc.equations import EPSILON
+from rmg.engines.timeline.breakpoints import clocks, period_of
 from rmg.engines.timeline.calendar import SAME_INSTANT, Calendar, Schedule, calendar_of
 from rmg.engines.timeline.cumulative import CumulativeHazard
 from rmg.engines.timeline.equations import TimedEquations
@@ -69,7 +70,8 @@ class TimedParts:
         for ctmc in dict.fromkeys(self.ctmcs.values()):
             alike[keys[ctmc.template]].append(ctmc)
         self._batches = [_Batch(ctmcs, horizon) for ctmcs in alike.values()]
-        self.ages = bool(hazards)
+        # After these the ages start again. One that never does has an infinite period.
+        self.age_periods = {period_of(clock) for hazard in hazards for clock in clocks(hazard.formula)}
         self.breakpoints = np.unique(np.concatenate([np.empty(0), *breaks.values()]))
         self.schedules = frozenset[Schedule]().union(*(schedules for schedules, _ in keys.values()))
         self.numbers_per_time = 3 * sum(one.chain.n_live for one in self.ctmcs.values())
