@@ -73,10 +73,20 @@ def _through_assist(model, path, **options):
 
 
 def simulated(case):
-    total = sum(case.expected.values())
-    found = case.loaded.simulate(seed=case.seed, precision=0.03, trials=40_000, reduce=case.seed % 3 > 0, workers=1)
+    """The unreliability, and for a model of time one of the measures of downtime too."""
+    names = [name for name in case.measures if name != "point_unavailability"] if case.timed else []
+    measures = [names[case.seed // 3 % len(names)]] if names else []
+    found = case.loaded.simulate(
+        seed=case.seed, precision=0.03, trials=40_000, reduce=case.seed % 3 > 0, measures=measures, workers=1
+    )
     if any(DISOWNED.search(one.message) for one in found.warnings):
         return
-    below, above = found.unreliability - found.lower, found.upper - found.unreliability
-    if not (-WIDENING * below <= total - found.unreliability <= WIDENING * above or case.agrees(found.upper, total)):
-        raise Violation("wrong interval", f"{found.lower} to {found.upper} against {total}\n{found.method}")
+    _expect_near(case, "interval", found.unreliability, found, sum(case.expected.values()))
+    for name, one in found.measure_estimates.items():
+        _expect_near(case, f"interval of {name.partition('=')[0]}", one.value, one, case.measures[name])
+
+
+def _expect_near(case, what, value, found, expected):
+    below, above = value - found.lower, found.upper - value
+    if not (-WIDENING * below <= expected - value <= WIDENING * above or case.agrees(found.upper, expected)):
+        raise Violation(f"wrong {what}", f"{found.lower} to {found.upper} against {expected}\n{found.method}")
