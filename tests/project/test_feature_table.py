@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 import pytest
-from feature_models import FEATURES
+from feature_models import AGEING, CALENDAR, FEATURES
 from judges import needs_scram, needs_storm, scram_on
 from support import ROOT, close
 
@@ -59,6 +59,10 @@ def known(feature, value=None, digits=9):
     return close(feature.unreliability if value is None else value, min(digits, feature.digits))
 
 
+def first_failure(feature):
+    return "HIT" if "HIT" in feature.text else "OFF"
+
+
 @row("check")
 def checks(ask, _):
     assert json.loads(ask("--json")) == {"errors": [], "warnings": []}
@@ -88,7 +92,7 @@ def draws_blocks(ask, feature):
 @row("diagram --states")
 def draws_states(ask, feature):
     drawn = ask("--to", "dot")
-    marks = {"Calendar": "style=dashed", "Ageing": "WEIBULL|NOW"}
+    marks = {CALENDAR: "style=dashed", AGEING: "WEIBULL|NOW"}
     assert re.search(marks.get(feature.kind, "then at once"), drawn)
 
 
@@ -147,7 +151,7 @@ def derives(ask, feature):
     assert defined["U"](10, **{**found["symbols"], "k": 0.6}) == known(feature, feature.unreliability_for(0.6))
 
 
-@row("report", marks=pytest.mark.xfail)
+@row("report")
 def reports(ask, feature):
     shown = re.search(r"Unreliability +(\S+)", ask("-o", "report.html"))[1]
     assert float(shown) == known(feature)
@@ -163,19 +167,25 @@ def solves_in_the_editor(_, feature):
     assert found["unreliability"] == known(feature)
 
 
-@row("fmea", marks=pytest.mark.xfail)
+@row("fmea")
 def lists_effects(ask, feature):
-    assert len(json.loads(ask("--json"))["rows"]) == 1
+    rows = {one["mode"]: one for one in json.loads(ask("--json"))["rows"]}
+    assert "NOF" not in rows
+    assert rows[first_failure(feature)]["onset"] == ("ageing" if feature.kind == AGEING else "rate")
+    if feature.words == "EVERY":
+        assert rows["HIT"]["exposure"]["longest"] == feature.k
 
 
-@row("cutsets", marks=pytest.mark.xfail)
+@row("cutsets")
 def lists_cut_sets(ask, feature):
     assert sum(one["probability"] for one in json.loads(ask("--json"))["sets"]) == known(feature)
 
 
-@row("trace", marks=pytest.mark.xfail)
+@row("trace")
 def traces(ask, feature):
-    assert json.loads(ask("--json", "u"))
+    found = json.loads(ask("--json", f"u.{first_failure(feature)}"))
+    assert bool(found["settling"]) == (feature.words in ("AT ONCE", "EACH TIME"))
+    assert [one["time"] for one in found["later"]] == [feature.k] * bool(re.search("EVERY|AT k|PHASE", feature.text))
 
 
 @row("compile --to ast", "compile --to mod")

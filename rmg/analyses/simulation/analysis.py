@@ -112,10 +112,12 @@ def simulate(source: Source, time: float, options: SimulationOptions) -> Simulat
 
 
 def _is_timed(model: GlobalModel) -> bool:
+    """Any other kind of transition goes to the timed missions, which name each kind that they take."""
     return not all(isinstance(rule.timing, Exponential | General | Violation) for rule in model.rules)
 
 
 def _clock_assumptions(name: str, model: GlobalModel, options: SimulationOptions) -> Iterator[Assumption]:
+    """Any other kind of transition has a distribution of its own."""
     if any(isinstance(rule.timing, General) for rule in model.rules):
         yield Assumption(name, f"each <mean, sd> time has a {options.distribution} distribution", "proposed")
         if schedules_of(model):

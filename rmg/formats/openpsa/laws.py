@@ -40,7 +40,7 @@ class Departure(NamedTuple):
 
 def departure(state: State, exits: Mapping[State, Sequence[Move]], constants: ConstantFolder) -> Departure | None:
     """For a part that starts in a state with exits. None if no built-in distribution is exact."""
-    if any(isinstance(move.timing, Scheduled) for move in exits[state]):
+    if any(move.is_on_a_date for move in exits[state]):
         return None
     rates: dict[State, Expr] = {}
     for move in exits[state]:
@@ -56,7 +56,7 @@ def refusal_of_law(part: Part) -> ModelError:
     move = next(move for move in part.moves if not move.is_constant)
     fitting = (
         "periodic-test is for a block whose failures have constant rates and are all found by one test, for certain"
-        if any(isinstance(one.timing, Scheduled) for one in part.moves)
+        if any(one.is_on_a_date for one in part.moves)
         else "Weibull is for a block that fails once, by WEIBULL of NOW or NOW + age, in modes that age alike"
     )
     return error(
@@ -86,7 +86,10 @@ def _apart(weights: Mapping[State, Expr]) -> dict[tuple[State, ...], Expr]:
 def _until_tested(
     start: State, rates: Mapping[State, Expr], exits: Mapping[State, Sequence[Move]], constants: ConstantFolder
 ) -> Departure | None:
-    """One test finds every failure for certain. It restores the part, or begins the repair of its only failure."""
+    """One test finds every failure for certain. It restores the part, or begins the repair of its only failure.
+
+    Any other kind of way back gives None.
+    """
     tests = [exits.get(state, ()) for state in rates]
     if any(len(found) != 1 for found in tests):
         return None

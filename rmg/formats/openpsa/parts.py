@@ -34,8 +34,13 @@ class Move:
     source: State
     target: State
     rule: Rule
-    # The rule's, as it is in the source.
+    # The rule's, as it is in the source. Any other kind is refused before it becomes a move.
     timing: Exponential | Ageing | Scheduled
+
+    @property
+    def is_on_a_date(self) -> bool:
+        """Any other kind has a rate."""
+        return isinstance(self.timing, Scheduled)
 
     @property
     def is_constant(self) -> bool:

@@ -11,7 +11,6 @@ from collections.abc import Callable, Sequence
 
 from rmg.base.diagnostics import Assumption, error, listing
 from rmg.base.expressions.text import number_text
-from rmg.base.expressions.timing import Scheduled
 from rmg.formats.folding import ConstantFolder, with_folded_noted
 from rmg.formats.written import Written, head_notes
 from rmg.model.instance_paths import fold_indices
@@ -50,7 +49,7 @@ def openpsa_text(
     ever = _conditions(model, Logic(model, events, gates, ever=True))
     # The two trees bound the unreliability, so where they are one tree that is the proof.
     doubt = None if at_end == ever else doubt_that_failure_is_final(model, parts)
-    tested = any(isinstance(move.timing, Scheduled) for part in parts for move in part.moves)
+    tested = any(move.is_on_a_date for part in parts for move in part.moves)
     if doubt is None or tested:
         gates.names = names_at_end
     approximations, cautions = [], []

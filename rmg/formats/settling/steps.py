@@ -29,7 +29,10 @@ class Fault(Exception):
 
 @dataclass(eq=False)
 class Actor:
-    """`reads` has what it `writes` too. Actors of different circles give the same in any order."""
+    """`reads` has what it `writes` too. Actors of different circles give the same in any order.
+
+    Any other kind of transition takes time, and is left to the writer.
+    """
 
     rules: list[tuple[Rule, Immediate]]
     reads: set[str]
