@@ -78,6 +78,46 @@ def test_rare_failures_in_time(name, write):
     assert not found.warnings
 
 
+def behind_a_single_point(blocks, body, condition, time, chance):
+    """With a link in series that fails as often, and which failure biasing finds first."""
+    rest = f"l :: Link({chance / time}) INPUT x OUTPUT z; UNRELIABLE lost IF z:n OR {condition}; TIME {time};"
+    return system(f"{body} {rest}", blocks), 2 * chance
+
+
+HIDDEN = {
+    "six tests in a row miss a failure": behind_a_single_point(
+        "COMPONENT S STATE k: 0..7 = 0; OUTPUT y = NIL | k = 7, GOOD | ELSE; IF k = 0 TRANTO k = 1 BY 1e-6; "
+        "IF k > 0 AND k < 7 TRANTO k = k + 1 EVERY 10 WITH 0.05; IF k > 0 AND k < 7 TRANTO k = 0 EVERY 10 WITH 0.95; END",
+        "s :: S OUTPUT w;",
+        "w:n",
+        200,
+        failed(1e-6, 140) * 0.05**6,
+    ),
+    "three failures in a short landing": behind_a_single_point(
+        "COMPONENT S INPUT f IN (cruise, landing); OUTPUT y = GOOD; "
+        "FAILURE OUT BY 1e-12 + 1e-2 * #(f = landing) CHECKED EVERY 5: y:n; END",
+        "PHASE f = cruise FOR 4.999, landing FOR 0.001; FA i IN 1..3: s[i] :: S INPUT f OUTPUT w[i];",
+        "ALL(w:n)",
+        500,
+        in_any(100, failed(1e-2, 0.001) ** 3),
+    ),
+    "a long count between two tests": behind_a_single_point(
+        "COMPONENT S STATE k: 0..10 = 0; OUTPUT y = NIL | k = 10, GOOD | ELSE; IF k < 10 TRANTO k = k + 1 BY 0.05; "
+        "TRANTO k = 0 EVERY 10; END",
+        "s :: S OUTPUT w;",
+        "w:n",
+        30,
+        in_any(3, stats.poisson(0.5).sf(9)),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", HIDDEN)
+def test_a_way_to_fail_in_time_is_found_behind_a_single_point(name, write):
+    text, expected = HIDDEN[name]
+    assert not confirm(rmg.load(write(text)), expected).warnings
+
+
 COMMON = {
     "unfit on entering a phase": (
         phased(

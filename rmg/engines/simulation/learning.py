@@ -140,15 +140,18 @@ def _pilots(missions: MissionModel, steps: int) -> Iterator[_Pilot]:
     bias = missions.first_bias(np.zeros(len(missions.chances)), 0.5)
     mixed = [Proposal(bias, strengths[1])] if medium else []
     yield from map(_Pilot, (*mild, *medium, *mixed))
-    if missions.has_shares:
-        yield _Pilot(Proposal(missions.first_bias(np.zeros(len(missions.chances)), 3), plain.tilt))
+    yield from (_Pilot(Proposal(one, plain.tilt)) for one in missions.share_biases())
     if (likely := missions.unusual & (missions.chances > 0.1)).any():
         yield _Pilot(tilting(draw_factors=np.where(likely, 0.2, 1)))
     if missions.long_times.any() and (firings > 1).any():
         yield _Pilot(tilting(rate_factors=np.clip(1 / np.maximum(firings, 1), 0.05, 1)))
     # Against each pace of repair, slower rules are made to keep up with it.
     by_decade = {round(math.log10(one)): one for one in np.sort(firings[firings * deep > FAST_RATIO]).tolist()}
-    for repairs in list(by_decade.values())[-1 if lightly else -3 :]:
+    paces = list(by_decade.values())[-1 if lightly else -3 :]
+    # A test may undo all of a long count, which must then be run through between two tests.
+    if missions.most_tests > 1 and (longest := max(missions.ranges)) > _SHALLOW:
+        paces.append(longest * missions.most_tests)
+    for repairs in paces:
         rate_factors = np.clip(repairs / np.maximum(firings, 1e-100), 1, 4 if lightly else 300)
         yield _Pilot(tilting(rate_factors=np.where(firings > 0, rate_factors, 1), late_onset=True))
     yield from (_Pilot(proposal, aggressive=True) for proposal in (*medium, *strong, *mixed))

@@ -53,10 +53,14 @@ class MissionModel:
     def highest_mean(self) -> float:
         return 1.0
 
+    def share_biases(self) -> list[FailureBiasing]:
+        """Where to search from, if transitions in no time or on the calendar leave anything to chance."""
+        return []
+
     @property
-    def has_shares(self) -> bool:
-        """Whether transitions in no time, or on the calendar, leave anything to chance."""
-        return False
+    def most_tests(self) -> int:
+        """How often the busiest schedule falls due."""
+        return 0
 
     @property
     def pairs(self) -> int:
@@ -119,13 +123,14 @@ class MissionModel:
 
     @cached_property
     def _general(self) -> BoolArray:
+        """The time of any other kind of transition is not tilted."""
         return np.array([isinstance(rule.timing, General) for rule in self.model.rules], bool)
 
     @property
     def typical_firings(self) -> FloatArray:
-        """About how often each rule with a rate would fire in a mission, if it stayed enabled; 0 for the others."""
-        no_rate = [isinstance(rule.timing, General | Immediate | Scheduled) for rule in self.model.rules]
-        return np.where(no_rate, 0, np.where(self._typical > 0, self._typical * self.model.time, 1))
+        """About how often each rule with a rate would fire in a mission, if it stayed enabled; 0 for any other kind."""
+        has_rate = [isinstance(rule.timing, Exponential | Ageing | Violation) for rule in self.model.rules]
+        return np.where(has_rate, np.where(self._typical > 0, self._typical * self.model.time, 1), 0)
 
     @property
     def ranges(self) -> list[int]:

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rmg.engines.arrays import FloatArray
+from rmg.engines.arrays import BoolArray, FloatArray
 from rmg.engines.simulation.failure_biasing import DEPTHS, BiasingLog, FailureBiasing
 
 # The last pace is that of a system that is down.
@@ -58,6 +58,12 @@ class TimedBiasing(FailureBiasing):
     def absent(cls, rules: int, phases: int, options: int) -> TimedBiasing:
         boosts = np.zeros((SHARE_DEPTHS, 2 * rules))
         return cls(np.zeros(PACES * DEPTHS), np.ones(rules * phases), np.zeros(options), boosts)
+
+    def for_runs_of(self, options: BoolArray, boost: float) -> TimedBiasing:
+        """For these options many times in a row. Extra rates would cut that short, but at the slowest pace."""
+        slowest = np.arange(PACES * DEPTHS) < DEPTHS
+        boosts = np.tile(boost * options, (SHARE_DEPTHS, 1))
+        return replace(self, extra_rates=self.extra_rates * slowest, share_boosts=boosts)
 
     def _least_rates(self, exposed: FloatArray) -> FloatArray:
         return np.asarray(_LEAST_RATES / np.maximum(exposed, 1))

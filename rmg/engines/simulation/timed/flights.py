@@ -95,7 +95,9 @@ class TimedBatch(Batch):
         left = self._clocks.left[paths]
         rings = left < end - now - _TIE * end
         limit = np.where(rings, left, end - now)
-        situation = Situation(self._choices.depth[paths], spans, self._clocks.mean[paths], down)
+        situation = Situation(
+            self._choices.depth[paths], spans, timetable.lengths[phase], self._clocks.mean[paths], down
+        )
         finish = self._finish(Race(channels, place, now, end - now), paths, situation, limit)
         rings &= ~finish.fires
         reaches = ~(finish.fires | rings)

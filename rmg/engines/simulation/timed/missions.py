@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmg.base.expressions.timing import Immediate, Scheduled
+from rmg.base.expressions.timing import Ageing, Exponential, General, Immediate, Scheduled
 from rmg.base.expressions.tree import ONE
 from rmg.engines.arrays import BoolArray, FloatArray
 from rmg.engines.chain.instants import Instants
 from rmg.engines.chain.limits import Limits
 from rmg.engines.chain.lots import Lots
+from rmg.engines.simulation.failure_biasing import FailureBiasing
 from rmg.engines.simulation.missions import MissionModel
-from rmg.model.types import Rule
+from rmg.model.types import Rule, Violation
 
 from .biasing import Census, TimedBiasing
 from .scores import Scoring
@@ -50,7 +51,11 @@ class TimedMissions(MissionModel):
 
     @cached_property
     def lots(self) -> Lots | None:
-        return Lots(self.model) if any(isinstance(rule.timing, Immediate) for rule in self.model.rules) else None
+        for rule in self.model.rules:
+            timing: Exponential | General | Ageing | Immediate | Scheduled | Violation = rule.timing
+            if isinstance(timing, Immediate):
+                return Lots(self.model)
+        return None
 
     @cached_property
     def instants(self) -> Instants:
@@ -62,7 +67,8 @@ class TimedMissions(MissionModel):
         timetable, rules, turns = self.timetable, self.model.rules, []
         actors: dict[tuple[str, str], list[int]] = {}
         for index, rule in enumerate(rules):
-            if isinstance(rule.timing, Scheduled):
+            timing: Exponential | General | Ageing | Immediate | Scheduled | Violation = rule.timing
+            if isinstance(timing, Scheduled):
                 actors.setdefault((rule.owner, rule.actor), []).extend([index] * (index in timetable.scheduled))
         for own in filter(None, actors.values()):
             due = np.array([timetable.kinds_with(timetable.scheduled[index]) for index in own]).T
@@ -87,9 +93,20 @@ class TimedMissions(MissionModel):
     def highest_mean(self) -> float:
         return math.inf if self.scoring and self.scoring.per_hour else 1.0
 
+    def share_biases(self) -> list[FailureBiasing]:
+        by_share = np.array([_in_no_time(rule) and rule.timing.weight != ONE for rule in self.model.rules], bool)
+        if not by_share.any():
+            return []
+        # Where a rule is likely, the unusual option may be that nothing happens.
+        unusual = np.concatenate([by_share & (self._typical <= 0.5), by_share & (self._typical > 0.5)])
+        mild, strong = (self.first_bias(np.zeros(len(self.chances)), strength) for strength in (0.5, 3))
+        return [strong, *(mild.for_runs_of(unusual, boost) for boost in (0.5, 0.85))]
+
     @property
-    def has_shares(self) -> bool:
-        return any(_in_no_time(rule) and rule.timing.weight != ONE for rule in self.model.rules)
+    def most_tests(self) -> int:
+        timetable = self.timetable
+        kinds = map(timetable.kinds_with, set(timetable.scheduled.values()))
+        return max((int(one[timetable.calendar.due].sum()) for one in kinds), default=0)
 
     @property
     def pairs(self) -> int:
@@ -105,4 +122,5 @@ class TimedMissions(MissionModel):
 
 
 def _in_no_time(rule: Rule) -> bool:
-    return isinstance(rule.timing, Immediate | Scheduled)
+    timing: Exponential | General | Ageing | Immediate | Scheduled | Violation = rule.timing
+    return isinstance(timing, Immediate | Scheduled)

@@ -47,6 +47,7 @@ class Prospects:
         self.ending = batch.first_holding(missions.model.deaths.values()).reshape(self._shape)
         self._stops = np.zeros(len(every), bool)
         for rule in missions.model.rules if phases > 1 else ():
+            # Any other kind is named in `_add`.
             if isinstance(rule.timing, Immediate):
                 self._stops |= self._changes(rule)
         self._faults: dict[int, RuleFault] = {}

@@ -17,7 +17,8 @@ from .biasing import DOWN
 from .profiles import Steady
 from .prospects import Channels
 
-# A span counts as no shorter than this share of those of its kind, so that no weight grows large towards its end.
+# A span counts as no shorter than this share of those of its kind, or of its phase if that is shorter, so that no
+# weight grows large towards its end.
 _LEAST_SPAN = 0.05
 
 
@@ -35,6 +36,7 @@ class Situation(NamedTuple):
 
     depth: IndexArray
     spans: IndexArray
+    phase_length: FloatArray
     clock_mean: FloatArray
     down: BoolArray
 
@@ -86,8 +88,9 @@ class Race:
 
     def _contexts(self, situation: Situation, mission: float) -> tuple[IndexArray, FloatArray, BoolArray]:
         """Each path's context; the rate in whose unit its extra rate is given; and its rare channels."""
-        depth, spans, clock_mean, down = situation
-        window = np.where((spans > 1) | (depth > 0), np.maximum(self._span, _LEAST_SPAN * mission / spans), mission)
+        depth, spans, phase_length, clock_mean, down = situation
+        least = _LEAST_SPAN * np.minimum(mission / spans, phase_length)
+        window = np.where((spans > 1) | (depth > 0), np.maximum(self._span, least), mission)
         fastest = np.maximum(self.rates.max(axis=0), 1 / clock_mean)
         fast = fastest * window > FAST_RATIO
         rare = (self.rates > 0) & (self.rates < np.where(fast, fastest / FAST_RATIO, 1 / window))

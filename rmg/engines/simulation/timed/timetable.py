@@ -45,6 +45,9 @@ class Timetable:
         self.phases, self.phase_after = self._followed(model, layout, [model.rules[i] for i in sorted(of_phases)])
         changes = np.flatnonzero(np.diff(self.phase_after))
         self.entries = [self._closed(changes[self.phase_after[changes + 1] == one]) for one in range(len(self.phases))]
+        # Of each phase, the mean of one stay in it.
+        stays = np.bincount(self.phase_after[np.append(0, changes + 1)], minlength=len(self.phases))
+        self.lengths = np.bincount(self.phase_after, np.diff(self.times, prepend=0), len(stays)) / stays.clip(1)
         self._due: dict[tuple[Schedule, int], IndexArray] = {}
         self._profiles: dict[tuple[Hazard | None, int | None], Profile] = {(None, None): Steady()}
 
