@@ -93,7 +93,7 @@ def _fmea_cells(effect: FailureEffect) -> list[list[str]]:
         if effect.probability
         else "-"
     )
-    likelihood += f" {ONSET_WORDS[effect.onset]}" if effect.onset in ONSET_WORDS else ""
+    likelihood += f" {ONSET_WORDS[effect.onset]}" if effect.onset in ONSET_WORDS and likelihood != "-" else ""
     defences = {"masked": effect.masked_by, "detected": effect.detected_by}
     escapes = list(effect.escapes[:3])
     end = [listing(effect.end_effect, "or")] if effect.end_effect else [] if escapes else ["none"]

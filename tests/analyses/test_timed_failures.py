@@ -120,6 +120,17 @@ EXPOSURES = {
         100,
         50,
     ),
+    "a failure from the start": ("FAILURE F WITH 0.1 CHECKED EVERY 200 FROM 30: y:n;", 30, 30),
+    "a failure on a date": (
+        "MODE F: y:n; IF NOF TRANTO F AT 130 WITH 0.1; IF F TRANTO NOF EVERY 100;",
+        70,
+        70,
+    ),
+    "a test that needs a count": (
+        f"STATE k: 0..1 = 0; {HIDDEN} EVERY 200; IF F AND k = 1 TRANTO NOF EVERY 100 FROM 50; TRANTO k = 1 - k BY 9 AS NORMAL;",
+        200,
+        None,
+    ),
     "a test after the mission": (f"{HIDDEN} EVERY 1000;", 400, 200),
 }
 
@@ -131,9 +142,39 @@ def test_a_latent_failure_has_its_exposure_and_a_test_is_no_failure(name, write)
     fmea, sets = model.fmea(), model.cutsets()
     (row,) = fmea.rows
     assert (row.mode, row.exposure.latent, row.exposure.longest) == ("F", True, longest)
-    assert row.exposure.mean == close(average, 7)
+    assert row.exposure.mean == (average and close(average, 7))
     assert (list(weights(sets)), sets.exposures) == ([("u.F",)], {"u.F": row.exposure})
     assert fmea.warnings == sets.warnings == ()
+
+
+def test_a_test_that_needs_a_good_input_is_not_sure_to_find_a_failure(write):
+    unit = f"COMPONENT Unit INPUT ok; OUTPUT y = GOOD; {HIDDEN} EVERY 200; IF F AND ok:g TRANTO NOF EVERY 10; END"
+    body = "l :: Link(1e-3) INPUT x OUTPUT w; u :: Unit INPUT w OUTPUT y; UNRELIABLE lost IF y:n; TIME 400;"
+    found = rmg.load(write(system(body, unit))).cutsets().exposures["u.F"]
+    assert (found.longest, found.mean, found.tests) == (200, None, ("every 200 h", "every 10 h in some states only"))
+
+
+def test_a_standby_that_switches_at_once_has_an_exposure(write):
+    unit = """COMPONENT Ups INPUT m; OUTPUT y = m; MODE ON: y:g; FAILURE WEAK BY 1e-6 CHECKED EVERY 100;
+    IF NOF AND m:n TRANTO ON AT ONCE; IF ON AND m:g TRANTO NOF AT ONCE; END"""
+    body = "l :: Repairable(1e-3, 2) INPUT x OUTPUT w; u :: Ups INPUT w OUTPUT y; UNRELIABLE lost IF y:n; TIME 400;"
+    found = rmg.load(write(system(body, "IMPORT basic;" + unit))).cutsets().exposures
+    assert {name: (one.longest, one.mean) for name, one in found.items()} == {"u.WEAK": (100, 50)}
+
+
+def test_what_a_date_is_sure_to_bring_hides_no_single_point(write):
+    battery = "COMPONENT Battery OUTPUT y = GOOD; MODE FLAT: y:n; IF NOF TRANTO FLAT AT 8; END"
+    body = "l :: Link(0.01) INPUT x OUTPUT w; b :: Battery OUTPUT y; UNRELIABLE lost IF y:n AND w:n;"
+    model = rmg.load(write(system(body, battery)))
+    assert weights(model.cutsets()) == {("l.NO_OP",): close(failed(0.01, 10))}
+    assert [(one.time, one.conditions) for one in model.trace("l").later] == [(8, ("lost",))]
+
+
+def test_a_mission_that_ends_before_the_first_test_has_a_warning_with_its_averages(write):
+    model = rmg.load(write(TRIP))
+    short = model.solve(99, by="pfdavg"), model.cutsets(1, time=99, by="pfh", importance=False)
+    assert all("shorter than the 100 h" in one.warnings[0].message for one in short)
+    assert model.solve(100, by="pfdavg").warnings == model.solve(99).warnings == ()
 
 
 def test_what_is_checked_every_flight_is_not_latent():
@@ -155,6 +196,7 @@ def test_a_test_that_takes_a_unit_off_line_is_no_failure(write):
     sets = {cut.events: cut.in_outage for cut in model.cutsets(by="pfdavg").sets}
     assert sets == {("a.F",): True, ("b.F",): True, ("a.F", "b.F"): False}
     assert {(row.mode, row.in_outage) for row in model.fmea().rows} == {("F", True)}
+    assert [one.time for one in model.trace("a.F", at=50).later] == [90, 92, 140]
 
 
 def test_a_failure_on_demand(write):

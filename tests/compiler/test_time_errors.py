@@ -1,7 +1,7 @@
 """Each wrong model of time, with the words that its message must have. The fault starts at «."""
 
 import pytest
-from support import system
+from support import close, failed, system
 from timed_models import CLAIMED, ageing, flight, linked, looped, timed
 
 import rmg
@@ -104,6 +104,7 @@ NEAR_MISSES = {
     f"{OFF} «AFTER 2 h;": "from the start of the mission",
     f"{OFF} AT 2«, 3;": "a transition for each time",
     f"{OFF} EVERY «year;": "write 1 y",
+    f"{OFF} EVERY «1 / 12 y;": "1 y / 12",
     "FAILURE F «AT 2 h: y:b;": "AS FAILURE",
     "FAILURE F BY 1 «TESTED EVERY 2 h: y:b;": "CHECKED EVERY 1 y: effects",
     "FAILURE F BY 1: y:b // seen\n«CHECKED EVERY 2 h;": "CHECKED EVERY 1 y: effects",
@@ -133,3 +134,17 @@ def test_one_mistake_gives_one_located_error(name, write):
 def test_a_block_that_is_sure_to_settle_is_left_out_if_nothing_reads_it(write):
     text = CLAIMED.replace("a.WON", "w:n").replace("END", "IF WON AND power:g TRANTO NOF BY 1; END", 1)
     assert rmg.load(write(text)).solve().states == 2
+
+
+def test_an_age_that_never_grows_has_a_warning(write):
+    (found,) = rmg.check(write(ageing("WEIBULL(2, 1000, used)", "used = 500")))
+    assert (found.severity, "NOW + used" in found.hint) == ("warning", True)
+    assert rmg.check(write(ageing("WEIBULL(2, 1000, NOW + used)", "used = 500"))) == ()
+
+
+@pytest.mark.parametrize("shape", [0.5, 1, 2])
+def test_the_advice_for_a_late_start_of_ageing_gives_the_weibull_of_three_parameters(shape, write):
+    (found,) = rmg.check(write(ageing(f"WEIBULL({shape}, 12, NOW - 4)")))
+    rate = found.hint.partition("write ")[2]
+    model = rmg.load(write(ageing(rate, f"shape = {shape}, scale = 12, t = 4")))
+    assert model.solve().unreliability == close(failed(1, 0.5**shape), 7)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from rmg.analyses.failures.caveats import EXPOSURE_MEANS, FAILS_UNAIDED
 from rmg.analyses.failures.events import basic_events, onsets
 from rmg.analyses.failures.result import Exposure
 from rmg.analyses.failures.roles import FailureRoles
-from rmg.analyses.measures.downtime import measured, require_time
+from rmg.analyses.measures.downtime import before_the_tests, measured, require_time
 from rmg.analyses.measures.names import Measure
 from rmg.analyses.unreliability.analysis import solve
 from rmg.analyses.unreliability.options import SolveOptions
@@ -80,9 +80,8 @@ def cutsets(
             model.varies_in_time > bool(measure)
         )
         warnings.append(Diagnostic("warning", message, None, hint))
-    if measure and len({frozenset(cut.events) for cut in sets}) < len(sets):
-        message = f"sets that differ only in how often a mode happens have one {_name(measure)}, given for the smallest"
-        warnings.append(Diagnostic("warning", message))
+    if measure:
+        warnings += _on_sets_that_add_nothing(sets, measure)
     exposures = _exposures(model, roles, sets, measure)
     return CutSets(
         system=source.name,
@@ -103,7 +102,7 @@ def cutsets(
 def _whole(source: Source, time: float, options: SolveOptions) -> tuple[_Whole, list[Diagnostic]]:
     if measure := options.chosen:
         found = measured(source, measure, [time], options)
-        warnings = [*source.warnings()]
+        warnings = [*source.warnings(), *before_the_tests(source.model(options.unreduced), [time])]
         if found.estimated:
             warnings.append(Diagnostic("warning", f"each {_name(measure)} is an estimate: {found.method}"))
         return _Whole(measure, found.figures[0].value, found.estimated, 0, found.assumptions), warnings
@@ -113,6 +112,20 @@ def _whole(source: Source, time: float, options: SolveOptions) -> tuple[_Whole, 
 
 def _name(measure: Measure | None) -> str:
     return measure.kind.label if measure else "unreliability"
+
+
+def _on_sets_that_add_nothing(sets: Sequence[CutSet], measure: Measure) -> Iterator[Diagnostic]:
+    listed = {frozenset(cut.events) for cut in sets}
+    if len(listed) < len(sets):
+        message = f"sets that differ only in how often a mode happens have one {_name(measure)}, given for the smallest"
+        yield Diagnostic("warning", message)
+    idle = (set(cut.events) for cut in sets if not cut.probability)
+    if count := sum(any(other < events for other in listed) for events in idle):
+        message = (
+            f"the figure of 0 for {plural(count, 'cut set')} does not mean that they cannot happen: smaller sets "
+            "within them take the system down at least as much"
+        )
+        yield Diagnostic("warning", message, None, "the unreliability or --by pfdavg weighs them" * measure.per_hour)
 
 
 def _exposures(
@@ -216,7 +229,8 @@ def _importance(
     if gradient and not gradient.exact:
         usual = gradient.expected_failures
         message = "the importance measures are estimates, from the expected number of system failures"
-        warnings.append(Diagnostic("warning", message))
+        hint = "Birnbaum's measure and the risk achievement run high for a mode with which the system often fails"
+        warnings.append(Diagnostic("warning", message, None, hint))
     elif whole.estimated:
         warnings.append(Diagnostic("warning", "the importance measures are estimates"))
 

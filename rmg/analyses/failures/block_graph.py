@@ -122,11 +122,12 @@ class BlockGraph:
 
         cases = sorted(_input_cases(arriving), key=has_failed)
         self._inputs = np.array(cases, float)
-        # For each of the nominal combinations, which come first: each input that gives a phase, with its outcome.
+        # The nominal combinations come first.
+        self.nominal_inputs = sum(not has_failed(case) for case in cases)
+        # For each combination, each input that gives a phase, with its outcome.
         self.phases_of_inputs = [
             [(one.name, one.labels[value]) for one, value in zip(inputs, case, strict=True) if one.name in phases]
             for case in cases
-            if not has_failed(case)
         ]
         constants = tuple(Constant(name, Number(value), value, "") for name, value in parameters.items())
         self._layout = StateLayout(GlobalModel("", "", constants, (*self.variables, *inputs), {}, (), (), {}, 0))
@@ -290,7 +291,7 @@ class BlockGraph:
                     self._unsettled.setdefault((source, inputs), []).append(Option(index, stop, float(rates[row])))
                     acting[row] = transition.split
                 if stop != source:
-                    nominal = inputs < len(self.phases_of_inputs) and not set_off
+                    nominal = inputs < self.nominal_inputs and not set_off
                     yield Edge(source, stop, index, float(rates[row]) * self._pace(index), nominal=nominal), inputs
 
     def _nearest_sample(self, source: State, target: list[int]) -> State:

@@ -16,9 +16,9 @@ EXPOSURE_MEANS = (
 ONSET_WORDS = {"ageing": "on average", "demand": "per demand", "date": "on its date"}
 FAILS_UNAIDED = Diagnostic(
     "warning",
-    "the system can fail with no failure, through normal operation, recoveries or its start alone",
+    "the system can fail with no failure, through normal operation, the calendar, recoveries or its start alone",
     None,
-    "rmg paths shows how; write AS FAILURE after the step that is one",
+    "rmg paths shows how, or with a calendar rmg trace; write AS FAILURE after a step that is one",
 )
 
 

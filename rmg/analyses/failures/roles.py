@@ -24,7 +24,7 @@ from .choices import State
 from .condition_terms import condition_terms
 from .draw_roles import draw_roles
 from .events import RATES, BasicEvent, choices_of, onset_of
-from .exposure import Check, Finding, exposure_of, finding
+from .exposure import Arises, Check, Finding, exposure_of, finding
 from .naming import apart_by_occasion, distinct_draws, failure_names
 from .result import Exposure
 from .step_roles import StepRoles
@@ -121,20 +121,21 @@ class FailureRoles:
         signals = self._phase_inputs(instance).items()
         phases = {(name, outcome): one for name, signal in signals for outcome, one in self._phases[signal].items()}
         findings: dict[str, Finding | None] = {}
-        for name, before, failed in _failed_states(graph, steps, drawn.usual, roles):
+        for name, before, failed, arises in _failed_states(graph, steps, drawn.usual, roles):
             found = finding(graph, before, failed, steps.starts, steps.is_failure, phases)
+            found = found and found._replace(arises=arises)
             findings[name] = found if findings.get(name, found) == found else None
         return replace(roles, findings=findings)
 
     def exposure(self, event: BasicEvent, mission: float, flight: float | None = None) -> Exposure | None:
         """None in a design with no test, and for a failure that something other than the calendar puts right.
 
-        Without a `flight`, one round of the phases is taken for it, or else a day.
+        Without a `flight`, one round of the phases is taken for it, but at most a day.
         """
         if (found := self._block(event.owner).findings.get(event.name)) is None:
             return None
         rounds = (one.schedule.period for phases in self._phases.values() for one in phases.values())
-        return exposure_of(found, mission, flight or min(filter(math.isfinite, rounds), default=_DAY))
+        return exposure_of(found, mission, flight or min([_DAY, *rounds]))
 
     def _failure_rates(self, instance: Instance) -> list[float]:
         """The rates of its own failures, with 0 for those from the start."""
@@ -253,15 +254,16 @@ def _phases_of(clock: Instance, model: LocalModel) -> dict[str, Check]:
 
 def _failed_states(
     graph: BlockGraph, steps: StepRoles, usual: State, roles: _BlockRoles
-) -> Iterator[tuple[str, State, State]]:
-    """Each failure's name, with the states before and after it."""
-    yield from ((roles.names[step], edge.source, edge.target) for step, edge in steps.first_failures().items())
+) -> Iterator[tuple[str, State, State, Arises]]:
+    """Each failure's name, with the states before and after it, and when it arises."""
+    for step, edge in steps.first_failures().items():
+        yield roles.names[step], edge.source, edge.target, graph.schedules.get(step)
     places = {one.name: place for place, one in enumerate(graph.variables)}
     drawn = [(name, places[variable], value) for (variable, value), name in roles.drawn.items()]
     drawn += ((one.mode, 0, graph.model.modes.index(one.mode)) for one in graph.model.latent)
     for name, place, value in drawn:
         failed = graph.choices.settled(with_value(usual, place, value), 0)
-        yield name + " from the start" * (name in roles.names.values()), usual, failed
+        yield name + " from the start" * (name in roles.names.values()), usual, failed, "start"
 
 
 def _value(expr: Expr, constants: Mapping[str, Expr]) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 
 from rmg.base.expressions.build import any_of
 from rmg.compiler.aggregate.assemble import whole_model
+from rmg.compiler.design.types import Instance
 from rmg.compiler.local.types import ModelledDesign
 from rmg.engines.arrays import BoolArray
 from rmg.engines.chain.limits import TooLarge
@@ -112,3 +113,8 @@ class SignalReader:
                 return state
             state = self.motion.likeliest(self.layout.after(state, rule.updates))
         return None
+
+
+def driver_name(instance: Instance, signal: str) -> str:
+    """Sentences that read the same signals may be one instance, which is named after the first."""
+    return f"the sentence for {signal}" if instance.role == "sentence" else instance.path

@@ -57,7 +57,7 @@ class StepRoles:
 
     def __init__(self, graph: BlockGraph, drawn: DrawRoles, upstream: Callable[[], Sequence[float]]) -> None:
         self._graph, self._usual, self._time = graph, drawn.usual, graph.time
-        nominal = range(len(graph.phases_of_inputs))
+        nominal = range(graph.nominal_inputs)
         self.starts = drawn.fault_free | {
             graph.choices.settled(one, row) for one in drawn.fault_free for row in nominal
         }
@@ -93,9 +93,8 @@ class StepRoles:
             harm = [
                 one for one in first if self._wears(one) or (one in self._harmful and self._change[one].by != VALUES)
             ]
-            if harm and step in chances.certain:
-                self._record(step, self._judge_certain_harm(harm[0]))
-            elif harm and graph.has_rate(step):
+            # Harm that a date is sure to bring is how the mission goes.
+            if harm and graph.has_rate(step):
                 self._record(step, Verdict(fails=True))
         free = (one for one in graph.edges if one.nominal and not self.is_failure(one))
         self._fault_free = distances(((edge.source, edge.target) for edge in free), self.starts)
@@ -115,16 +114,6 @@ class StepRoles:
             )
             hint = "state AS FAILURE at the step that leads to it, or give it a share below 1"
             self.doubts[step] = Diagnostic("warning", message, transition.span, hint)
-
-    def _judge_certain_harm(self, edge: Edge) -> Verdict:
-        """Harm that a date is sure to bring is a planned outage if it ends again, as an off-line test does."""
-        graph = self._graph
-        onward = [one for one in graph.edges if one.step != edge.step and not self.is_failure(one)]
-        if self._wears(edge) or math.isinf(distances_to([edge.source], onward)[edge.target]):
-            return Verdict(fails=True)
-        by_dates = distances_to([edge.source], (one for one in onward if not graph.has_rate(one.step)))
-        planned = math.isfinite(graph.schedules[edge.step].period) or math.isfinite(by_dates[edge.target])
-        return Verdict(fails=not planned, sure=planned, routine=planned)
 
     def _mark_stuck_outputs(self) -> dict[int, bool]:
         """Gives the steps that make an output stick at good, each with whether that is sure, and marks them as harm.

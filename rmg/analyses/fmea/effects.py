@@ -11,7 +11,7 @@ import numpy as np
 from rmg.analyses.cutsets.minimal import SingleFailure
 from rmg.analyses.failures.events import RATES, BasicEvent, basic_events, is_recovery, onset_of, onsets
 from rmg.analyses.failures.roles import FailureRoles
-from rmg.analyses.failures.signals import SignalReader
+from rmg.analyses.failures.signals import SignalReader, driver_name
 from rmg.analyses.failures.situations import phases_of
 from rmg.base.diagnostics import listing
 from rmg.base.expressions.build import substitute
@@ -157,12 +157,12 @@ class _EffectFinder:
                 continue
             # A monitor that stays silent has missed the failure, not masked it.
             if outputs.isdisjoint(changed) and not all(self._design.signals[name].values for name in outputs):
-                masking[instance.path] = None
+                masking.update(dict.fromkeys(driver_name(instance, name) for name in sorted(outputs)))
             for name in outputs & changed.keys():
                 arriving = {changed.get(read) for read in self._graph.predecessors(name)} - {None}
                 raised = changed[name].startswith("=") and not any(one and one.startswith("=") for one in arriving)
                 if raised or (changed[name] == NIL and arriving == {BAD}):
-                    detecting[instance.path] = None
+                    detecting[driver_name(instance, name)] = None
 
     def _outputs(self, instance: Instance) -> list[str]:
         return [self._design.driven(instance, one.name) for port in instance.outputs for one in port.elements]

@@ -6,9 +6,11 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rmg.base.diagnostics import Assumption, UsageError
+from rmg.base.diagnostics import Assumption, Diagnostic, UsageError
+from rmg.base.expressions.text import rounded_text
 from rmg.engines.solver.downtime import Downtime, Figure
-from rmg.engines.timeline.calendar import MAX_INSTANTS
+from rmg.engines.timeline.calendar import MAX_INSTANTS, SAME_INSTANT, schedules_of
+from rmg.model.types import GlobalModel
 from rmg.sources.options import Options
 from rmg.sources.source import Source
 
@@ -52,6 +54,19 @@ def require_time(measure: Measure, times: Sequence[float]) -> None:
     if measure.kind.takes and max(times) / measure.flight > MAX_INSTANTS:
         flights = f"{max(times):.10g} h hold more than {MAX_INSTANTS:,} flights of {measure.flight:.10g} h"
         raise UsageError(f"{flights}; in per_flight_hour=F, F is the length of one flight")
+
+
+def before_the_tests(model: GlobalModel, times: Sequence[float]) -> list[Diagnostic]:
+    """Warns of an average over a mission that ends before the calendar has come round once."""
+    waits = [(max(one), span) for one, span in schedules_of(model).items() if math.isfinite(one.period)]
+    wait, span = max(waits, key=lambda one: one[0], default=(0.0, None))
+    if wait * (1 - SAME_INSTANT) <= min(times):
+        return []
+    message = (
+        f"the mission of {rounded_text(min(times))} h is shorter than the {rounded_text(wait)} h that this takes to "
+        "come round, so its averages may be far below those of a life in service"
+    )
+    return [Diagnostic("warning", message, span, "let TIME, or --time, be a whole number of the longest interval")]
 
 
 def figures_of_downtime(downtime: Downtime, measure: Measure, times: Sequence[float]) -> list[Figure]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from rmg.analyses.measures.downtime import require_time
+from rmg.analyses.measures.downtime import before_the_tests, require_time
 from rmg.analyses.measures.names import KINDS, Measure, measure_of
 from rmg.base.diagnostics import Assumption, Diagnostic, UsageError, error, listing
 from rmg.base.expressions.timing import Exponential, General
@@ -88,6 +88,8 @@ def simulate(source: Source, time: float, options: SimulationOptions) -> Simulat
     for run in runs:
         assumptions += run.assumptions
         warnings += run.warnings
+    if measures:
+        warnings += before_the_tests(model, [time])
     if model.prunes:
         warnings.append(Diagnostic("warning", "a mission that reaches a prune state is not counted as failed"))
     shares = zip(model.deaths, (main.tally.weights / main.tally.trials).tolist(), strict=True)

@@ -66,7 +66,9 @@ def later_instants(reader: SignalReader, course: Course, made: Injected, usual: 
         if moved.moves and key not in shown:
             shown.add(key)
             earlier, conditions = conditions, reader.conditions(moved.state)
-            news = [one for one in moved.moves if not differs or one.owner in clocks or one not in sound.moves]
+            # The test that ends a failure may be the very step that the sound block takes.
+            telling = clocks | owners if before == sound.state.tobytes() else clocks
+            news = [one for one in moved.moves if not differs or one.owner in telling or one not in sound.moves]
             if moves := news or (moved.moves if conditions != earlier else ()):
                 time = float(f"{course.calendar.times[instant]:.12g}")
                 yield Instant(time=time, moves=tuple(one.text for one in moves), conditions=conditions)

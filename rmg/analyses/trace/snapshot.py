@@ -8,7 +8,7 @@ from itertools import chain, islice
 import networkx as nx
 import numpy as np
 
-from rmg.analyses.failures.signals import SignalReader
+from rmg.analyses.failures.signals import SignalReader, driver_name
 from rmg.compiler.design.types import Instance
 from rmg.compiler.local.loops import signal_graph
 from rmg.compiler.local.questions import outcome_word
@@ -42,7 +42,7 @@ def snapshot(reader: SignalReader, failed: Iterable[str], time: float = 0.0) -> 
                 outcome=outcome_word(now[name]),
                 usual=outcome_word(usual[name]),
                 after_recovery=outcome_word(after[0][name]) if after else None,
-                driver=instance.path if instance else "",
+                driver=driver_name(instance, name) if instance else "",
                 driver_state=_state_text(reader, instance, state) if instance else "",
                 inputs={instance.wires[read]: outcome_word(now[instance.wires[read]]) for read in reads if instance},
             )

@@ -10,7 +10,7 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from rmg.analyses.measures.availability import Availability, SteadyAvailability, availability_of
-from rmg.analyses.measures.downtime import assumptions_behind, measured
+from rmg.analyses.measures.downtime import assumptions_behind, before_the_tests, measured
 from rmg.analyses.measures.lifetime import longest_mission, longest_timed_mission, mttf, reliabilities, up_times
 from rmg.analyses.measures.names import Measure
 from rmg.analyses.measures.sil import LIMITS, sil_band
@@ -229,6 +229,7 @@ class _Measurer:
     def _of_downtime(self, measure: Measure) -> tuple[Values, str]:
         found = measured(self._source, measure, self._times, self._options)
         self.assumptions += found.assumptions
+        self.warnings += before_the_tests(self._model, self._times)
         figures = found.figures
         if found.estimated:
             figures = [self._within_unreliability(measure, *pair) for pair in zip(figures, self._results, strict=True)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol, Self
 
@@ -99,6 +100,20 @@ def as_written(given: Dimension) -> Dimension:
     return of_unit(DURATION.power) if given is ELAPSED else given
 
 
+def _fraction_of_a_unit(term: t.Term) -> str | None:
+    """`1 / 12 y` is a rate, since a unit binds to the number before it. A month is `1 y / 12`."""
+    if not (isinstance(term, t.Operation) and term.op == "/"):
+        return None
+    above, below = term.args
+    if not (isinstance(above, t.Quantity) and above.time_power is None):
+        return None
+    if not (isinstance(below, t.Quantity) and below.time_power == 1):
+        return None
+    number = re.sub(r"\s*[^\W\d]+$", "", below.span.text)
+    unit = below.span.text.removeprefix(number).strip()
+    return f"{above.span.text} {unit} / {number}, or {below.span.text} / {above.span.text}".removesuffix(" / 1")
+
+
 def check_units(term: t.Term, expected: Expected, resolver: Resolver, *, only_warn: bool = False) -> None:
     given = as_written(dimension(term, resolver))
     if (agreement := given.agreement_with(of_unit(expected.power))) == "fits":
@@ -106,7 +121,7 @@ def check_units(term: t.Term, expected: Expected, resolver: Resolver, *, only_wa
     text = term.span.text if isinstance(term, t.Quantity | t.Reference) else f"({term.span.text})"
     hint = "check its units"
     if expected.power and given.power == -expected.power:
-        hint = f"did you mean 1 / {text}?"
+        hint = f"did you mean {_fraction_of_a_unit(term) or f'1 / {text}'}?"
     elif expected == _EXPONENT:
         hint = "a unit binds to the number before it: write 2e3 FIT, or 10**3 * 1 FIT"
     elif expected in (PROBABILITY, _PLAIN_NUMBER) and given.power == RATE.power:

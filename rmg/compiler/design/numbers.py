@@ -18,7 +18,7 @@ from rmg.compiler.syntax import tree as t
 
 from .dimensions import WHOLE_NUMBER, check_units
 from .namespace import Bundle, Namespace, Position, ambiguous_name, indexed
-from .timing_faults import fault_hint, weibull_fault
+from .timing_faults import LATE_AGEING, fault_hint, weibull_fault
 from .types import Signal
 
 MOST_ELEMENTS = 100_000
@@ -150,6 +150,9 @@ class NumberResolver:
         # With a fixed age, or a scale of INF, it is folded away before each instance's numbers are checked.
         if fault := weibull_fault(shape, scale, *(age or [now])):
             raise error(fault, call.span, fault_hint(fault))
+        if age and isinstance(self.valued(age[0], call.args[2]), Number):
+            hint = f"for a used part write NOW + {call.args[2].span.text}; {LATE_AGEING}"
+            self.namespace.log.warn("this age never grows, so the rate is constant", call.args[2].span, hint)
         return apply("WEIBULL", shape, scale, *(age or [now]))
 
     def tally(self, call: t.Call) -> Expr:

@@ -9,6 +9,8 @@ from rmg.base.expressions.text import number_text
 from rmg.base.expressions.timing import Timing, number_fault
 from rmg.base.expressions.tree import NOW, ZERO, Expr, Number, Op, walk
 
+LATE_AGEING = "for a part that cannot fail before t, write #(NOW > t) * WEIBULL(shape, scale, ABS(NOW - t))"
+
 
 def timing_fault(timing: Timing) -> str | None:
     """What is wrong with those parts of a timing that do not depend on the state."""
@@ -51,7 +53,7 @@ def fault_hint(fault: str) -> str:
         "the rate is infinite": "a transition in no time is written AT ONCE in place of BY",
         "the period": "a period is above 0; INF means never",
         "the time": "a time counts from the start of the mission; INF means never",
-        "the age": "for a part that starts to age later, write MAX(0, NOW - t)",
+        "the age": LATE_AGEING,
         "WEIBULL": "the shape and the scale are above 0; a scale of INF means never",
     }
     return next(
