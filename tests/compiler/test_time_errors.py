@@ -139,6 +139,7 @@ def test_a_block_that_is_sure_to_settle_is_left_out_if_nothing_reads_it(write):
 def test_an_age_that_never_grows_has_a_warning(write):
     (found,) = rmg.check(write(ageing("WEIBULL(2, 1000, used)", "used = 500")))
     assert (found.severity, "NOW + used" in found.hint) == ("warning", True)
+    assert rmg.load(write(ageing("WEIBULL(2, 20, 5)"))).solve().unreliability == close(failed(0.025, 10))
     assert rmg.check(write(ageing("WEIBULL(2, 1000, NOW + used)", "used = 500"))) == ()
 
 

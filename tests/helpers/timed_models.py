@@ -228,7 +228,7 @@ AGEING = {
         ageing("r * (NOW / 1 h) ** 2 + r * EXP(NOW / t) + r * SQRT(NOW / 10 h)", "r = 1 / 1000 h, t = 5 h"),
         failed(1e-3, 1000 / 3 + 5 * math.expm1(2) + 20 / 3),
     ),
-    "a fixed age": (ageing("WEIBULL(2, 20, 5)"), failed(0.025, 10)),
+    "an age that is a count": (timed("STATE k: 0..5 = 5; IF NOF TRANTO OFF BY WEIBULL(2, 20, k);"), failed(0.025, 10)),
     "a rising rate": (ageing("1e-3 * NOW + r", "r = 1 / 100 h"), failed(1, 0.15)),
     "a hazard written out": (ageing("2 * NOW / life ** 2", "life = 20 h"), failed(1, 0.25)),
     "a hazard written out with numbers": (ageing("2 / life * (NOW / 20 h)", "life = 20 h"), failed(1, 0.25)),

@@ -32,7 +32,7 @@ def test_snippets_commands_and_links(page, run, write):
             assert out == shown or not shown, command
     for _, code in blocks(page, "python"):
         exec(code, {})
-    for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
+    for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()
 
 
