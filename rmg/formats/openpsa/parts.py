@@ -34,8 +34,8 @@ class Move:
     source: State
     target: State
     rule: Rule
-    # The rule's, as it is in the source. Any other kind is refused before it becomes a move.
-    timing: Exponential | Ageing | Scheduled
+    # The rule's, as it is in the source.
+    timing: Exponential | Ageing | Scheduled  # Any other kind is refused.
 
     @property
     def is_on_a_date(self) -> bool:

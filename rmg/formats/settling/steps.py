@@ -29,12 +29,9 @@ class Fault(Exception):
 
 @dataclass(eq=False)
 class Actor:
-    """`reads` has what it `writes` too. Actors of different circles give the same in any order.
+    """`reads` has what it `writes` too. Actors of different circles give the same in any order."""
 
-    Any other kind of transition takes time, and is left to the writer.
-    """
-
-    rules: list[tuple[Rule, Immediate]]
+    rules: list[tuple[Rule, Immediate]]  # Any other kind is left to the writer.
     reads: set[str]
     writes: set[str]
     circle: int = 0
