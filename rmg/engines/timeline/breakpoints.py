@@ -23,10 +23,18 @@ _SAMPLES = 1 << 11
 _STEEP = 16
 # A change of less than this share of a formula's size may be rounding.
 _NOISE = 1e-11
+# Where no two pieces of time are alike, each needs panels of its own.
+_MAX_IRREGULAR = 200_000
+_SAMPLES_AT_ONCE = 1 << 18
 
 
-class TooManyBreakpoints(Exception):
-    pass
+class Unfollowable(Exception):
+    """Its arguments say what the formula does, and give a hint."""
+
+
+def _too_many(limit: int, horizon: float) -> Unfollowable:
+    hint = "check the period's unit, shorten the mission, or write its mean rate"
+    return Unfollowable(f"starts again more than {limit:,} times in {horizon:.10g} h", hint)
 
 
 def clocks(formula: Expr) -> list[Expr]:
@@ -81,7 +89,11 @@ def breakpoints(formula: Expr, horizon: float) -> FloatArray:
             or node.op in ("#", "AND", "OR", *COMPARISONS)
         ):
             return times
-        return distinct_times([times, _turns(node, np.concatenate([[0.0], times, [horizon]]))], horizon)
+        if len(times) > _MAX_IRREGULAR and NOW in clocks(node):
+            raise _too_many(_MAX_IRREGULAR, horizon)
+        edges, step = np.concatenate([[0.0], times, [horizon]]), _SAMPLES_AT_ONCE // 4
+        turns = (_turns(node, edges[first : first + step + 1]) for first in range(0, len(edges) - 1, step))
+        return distinct_times([times, *turns], horizon)
 
     return of(formula)
 
@@ -91,7 +103,13 @@ def _repeated(formula: Expr, period: float, horizon: float) -> FloatArray:
     first = breakpoints(formula, 2 * period)
     first = first[first <= period * (1 + SAME_INSTANT)]
     if len(first) * (horizon / period - 1) > MAX_INSTANTS:
-        raise TooManyBreakpoints
+        raise _too_many(MAX_INSTANTS, horizon)
+    gaps = np.diff(first, append=first[:1] + period)
+    # A kink just after an age starts again needs no breakpoint, since the age has all its digits there.
+    has_steps = any(isinstance(one, Op) and one.op in COMPARISONS for one in walk(formula))
+    if (brief := gaps[: None if has_steps else -1].min(initial=np.inf)) < 2 * SAME_INSTANT * horizon:
+        hint = "times that agree to 12 digits are one; write so brief a risk as a chance: EVERY period WITH p"
+        raise Unfollowable(f"changes twice within {brief:.3g} h, which is too brief for {horizon:.10g} h", hint)
     return distinct_times([np.add.outer(period * np.arange(math.ceil(horizon / period)), first).ravel()], horizon)
 
 
@@ -121,10 +139,10 @@ def _switches(node: Op) -> Iterator[tuple[Expr, float | None]]:
             yield age, None
             if _is_steep(shape):
                 yield Op("-", (age, scale)), None
-        case "MOD" | "DIV", (dividend, Number(modulus)):
+        case "MOD", (dividend, Number(modulus)):
             if 0 < abs(modulus) < math.inf:
                 yield dividend, abs(modulus)
-        case "MOD" | "DIV", args:
+        case "MOD", args:
             yield Op("/", args), 1.0
 
 
@@ -149,8 +167,8 @@ def _crossings(switch: Expr, step: float | None, edges: FloatArray) -> FloatArra
     values = np.where(np.isnan(values), _sampled(switch, edges, np.array([1e-12]))[1], values)
     (low, high), (before, after) = times.T, (np.floor(values / step) if step else np.sign(values)).T
     counts = np.nan_to_num(abs(after - before), posinf=np.inf) if step else 1 * (before * after < 0)
-    if counts.sum() > MAX_INSTANTS:
-        raise TooManyBreakpoints
+    if counts.sum() > (limit := MAX_INSTANTS if _is_linear(switch) or not step else _MAX_IRREGULAR):
+        raise _too_many(limit, edges[-1])
     repeats = counts.astype(np.intp)
     low, high, before, after = (np.repeat(one, repeats) for one in (low, high, before, after))
     goals = (np.minimum(before, after) + 1 + places_within(repeats)) * (step or 0)
@@ -173,7 +191,7 @@ def _bisected(has_passed: Callable[[FloatArray], Any], low: FloatArray, high: Fl
 @np.errstate(all="ignore")
 def _turns(formula: Expr, edges: FloatArray) -> FloatArray:
     """Where the formula, whose operands only rise or fall between the edges, has a peak or a trough."""
-    half = np.linspace(0, 0.5, max(4, min(_SAMPLES, (1 << 18) // len(edges))))
+    half = np.linspace(0, 0.5, max(4, min(_SAMPLES, _SAMPLES_AT_ONCE // len(edges))))
     # Closer together towards the ends, where the scale of a formula may be any.
     times, values = _sampled(formula, edges, np.unique(np.append(half, (2 * half) ** 12 / 2)))
     sizes = np.where(np.isfinite(values), abs(values), 0).max(axis=1, keepdims=True)

@@ -154,7 +154,11 @@ class AgeingFlow:
         found = _identities(self._chains, len(spans.length), self._size)
         _, group, counts = np.unique(spans.panel + 1j * spans.length, return_inverse=True, return_counts=True)
         many = counts > 2 * len(self._points)
-        if len(single := np.flatnonzero(~many[group])):
+        whole = (spans.length == self._panels.width[spans.panel]) & (2.0 ** self._halvings[spans.panel] > FEW_SLICES)
+        members = np.flatnonzero(whole & ~many[group])
+        for some in (members[one] for one in batches(len(members), self._constant.size * len(self._points))):
+            found[:, some] = self._across(spans.panel[some])
+        if len(single := np.flatnonzero(~whole & ~many[group])):
             found[:, single] = stochastic(self.carried(found[:, single], spans.take(single)))
         for members in (np.flatnonzero(group == one) for one in np.flatnonzero(many)):
             begins = spans.begin[members]
@@ -184,6 +188,26 @@ class AgeingFlow:
                 begins[chosen] += math.ldexp(self._slices[panel], level)
         return states
 
+    def _across(self, panels: IndexArray) -> FloatArray:
+        """The matrices of whole panels. In shares of their widths, they are all squared together."""
+        progress("integrating", int(panels[0]), f"of {len(self._slices):,} panels")
+        counts, points = self._halvings[panels], self._points
+        matrices = self._of_slices(panels)
+        for count in range(int(counts.max()), 0, -1):
+            halves, share = matrices[:, counts >= count], 0.5**count
+            table, begins = _Table(halves.reshape(-1, *halves.shape[2:]), 0, 1 - share), (1 - 2 * share) * points
+            matrices[:, counts >= count] = stochastic(table.at(begins) @ table.at(begins + share)).reshape(halves.shape)
+        return matrices[:, :, 0]
+
+    def _of_slices(self, panels: IndexArray) -> FloatArray:
+        """The matrices for one slice from each point of each panel, as [chain, panel, point, state, state]."""
+        each, size = np.repeat(panels, len(self._points)), self._size
+        low, high, length = self._panels.low[each], self._panels.high[each], self._slices[each]
+        begins = low + (high - length - low) * np.tile(self._points, len(panels))
+        matrices = _identities(self._chains, len(each), size)
+        self._collocate(matrices, Spans(each, begins, length), np.ones(len(each)))
+        return stochastic(matrices).reshape(self._chains, len(panels), -1, size, size)
+
     def _squares(self, panel: int, count: int) -> Iterator[_Table]:
         """The tables for 1, 2, 4 ... slices. They are kept while there is room."""
         kept = self._tables.setdefault(panel, [])
@@ -194,13 +218,12 @@ class AgeingFlow:
                 yield (table := kept[level])
                 continue
             length = math.ldexp(self._slices[panel], level)
-            begins = low + (high - length - low) * points
             if table:
-                matrices = table.at(begins) @ table.at(begins + length / 2)
+                begins = low + (high - length - low) * points
+                matrices = stochastic(table.at(begins) @ table.at(begins + length / 2))
             else:
-                matrices, ones = _identities(self._chains, len(points), self._size), np.ones(len(points))
-                self._collocate(matrices, Spans(np.full(len(points), panel), begins, length * ones), ones)
-            table = _Table(stochastic(matrices), low, high - length)
+                matrices = self._of_slices(np.array([panel]))[:, 0]
+            table = _Table(matrices, low, high - length)
             if level == len(kept) and self._kept + table.numbers <= _KEPT:
                 kept.append(table)
                 self._kept += table.numbers

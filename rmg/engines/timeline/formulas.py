@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rmg.base.expressions.arithmetic import calculate
-from rmg.base.expressions.tree import COMPARISONS, NOW, Expr, Number, Op, Truth
+from rmg.base.expressions.tree import COMPARISONS, NOW, ONE, Expr, Number, Op, Truth
 from rmg.engines.arrays import FloatArray
 
 from .calendar import SAME_INSTANT
@@ -17,6 +16,8 @@ from .calendar import SAME_INSTANT
 # An offset that only says which side of a step is meant. Being a power of 2, it gives slopes exactly.
 NUDGE = 2.0**-990
 _ROUNDING = 2.0**-49
+# The size that stands for the rounding of a value of 1.
+_ROUNDED = _ROUNDING / SAME_INSTANT
 _AGAINST_ZERO = dict(
     zip(COMPARISONS, (operator.eq, operator.ne, operator.lt, operator.le, operator.gt, operator.ge), strict=True)
 )
@@ -25,7 +26,7 @@ _AGAINST_ZERO = dict(
 class Split(NamedTuple):
     """A value as its `base` at the given time and the `rest` that an offset adds, which no large base then rounds away.
 
-    `size` is that of the terms that the base came from: a base that is 0 to 12 of their digits is 0.
+    A base that is 0 to 12 digits of its `size` is 0: as much is changed by the 12th digit of the time, or by rounding.
     """
 
     base: Any
@@ -40,8 +41,8 @@ class Split(NamedTuple):
         return Split(self.base * factor, self.rest * factor, self.size * abs(factor))
 
     def plus(self, other: Split) -> Split:
-        base, size = self.base + other.base, np.maximum(self.size, other.size)
-        base, rest = np.where(abs(base) < SAME_INSTANT * size, 0.0, base), self.rest + other.rest
+        size = np.maximum(self.size, other.size)
+        base, rest = _snapped(self.base + other.base, size), self.rest + other.rest
         # What is left of terms that cancel may have the wrong sign.
         return Split(base, np.where(abs(base + rest) < _ROUNDING * abs(self.rest), -base, rest), size)
 
@@ -52,10 +53,14 @@ class Split(NamedTuple):
         return Split(*(np.where(condition, theirs, own) for own, theirs in zip(self, other, strict=True)))
 
 
+def _snapped(base: Any, size: Any) -> Any:
+    return np.where(abs(base) < SAME_INSTANT * size, 0.0, base)
+
+
 @np.errstate(all="ignore")
 def evaluate(formula: Expr, times: FloatArray | float, offsets: FloatArray | float) -> Split:
     """The formula at `times` plus `offsets`. It is NaN where it is undefined, unless a factor of 0 hides that."""
-    known: dict[Expr, Split] = {NOW: Split(times, offsets, abs(times))}
+    known: dict[Expr, Split] = {NOW: Split(np.asarray(times), np.asarray(offsets), np.abs(times))}
 
     def value_of(node: Expr) -> Split:
         if isinstance(node, Number | Truth):
@@ -63,6 +68,10 @@ def evaluate(formula: Expr, times: FloatArray | float, offsets: FloatArray | flo
         if node not in known:
             assert isinstance(node, Op)
             known[node] = _applied(node, [value_of(arg) for arg in node.args])
+            match node:
+                case Op("-", (Number(1), Op("EXP", (exponent,))) | (Op("EXP", (exponent,)), Number(1))):
+                    sign, small = -1 if node.args[0] == ONE else 1, value_of(exponent).value
+                    known[node] = known[node].unless(abs(small) < 1e-3, Split(0.0, sign * np.expm1(small)))
         return known[node]
 
     return value_of(formula)
@@ -88,20 +97,24 @@ def _applied(node: Op, args: list[Split]) -> Split:
             return reduce(lambda a, b: a.unless((sign * a.minus(b).value > 0) | np.isnan(b.value), b), args)
         case "MOD", (_, Number(np.inf)):
             return first
-        case "MOD", (_, Number(0)):
-            return Split(0.0, np.nan)
         case "MOD", (_, Number(period)):
             turns = np.round(first.base / period)
             base = first.minus(Split(turns * period)).base
-            return Split(base - np.floor((base + first.rest) / period) * period, first.rest, first.size)
+            # An age that starts again here is exact, however late that is.
+            size = np.where(base == 0, _ROUNDED * period * (first.rest < 0), first.size)
+            return Split(base - np.floor((base + first.rest) / period) * period, first.rest, size)
         case "EXP", _:
-            return _grown(np.exp(first.base), first.rest, np.exp(first.value))
+            return _grown(np.exp(first.base), first.rest, np.exp(first.value), first.size)
         case "SQRT", _:
             return _power(first, 0.5)
         case "**", (_, Number(exponent)):
             return _power(first, exponent)
+        case "**", (Number(root), _) if root > 0:
+            growth = last.scaled(np.log(root))
+            return _grown(np.power(root, last.base), growth.rest, np.power(root, last.value), growth.size)
         case "LN", _:
-            near = Split(np.log(first.base), np.log1p(first.rest / first.base), abs(np.log(first.base)))
+            size = np.divide(first.size, first.base) + _ROUNDED * (1 + abs(base := np.log(first.base)))
+            near = Split(_snapped(base, size), np.log1p(np.divide(first.rest, first.base)), size)
             return Split(0.0, np.log(first.value)).unless(abs(first.rest) < first.base / 2, near)
         case op, _ if op in COMPARISONS:
             difference = first.minus(last).value
@@ -110,14 +123,17 @@ def _applied(node: Op, args: list[Split]) -> Split:
 
 
 def _power(of: Split, exponent: float) -> Split:
-    growth = np.where(abs(of.rest) < of.base / 2, exponent * np.log1p(of.rest / of.base), np.inf)
-    return _grown(np.power(of.base, exponent), growth, np.power(of.value, exponent))
+    growth = np.where(abs(of.rest) < abs(of.base) / 2, exponent * np.log1p(np.divide(of.rest, of.base)), np.inf)
+    size = abs(exponent * np.divide(of.size, of.base))
+    return _grown(np.power(of.base, exponent), growth, np.power(of.value, exponent), size)
 
 
-def _grown(base: Any, logarithm: Any, value: Any) -> Split:
+def _grown(base: Any, logarithm: Any, value: Any, relative_size: Any) -> Split:
     """`value` is `base` times e to the `logarithm`."""
     near = (abs(logarithm) < 1) & np.isfinite(base)
-    return Split(0.0, value).unless(near, Split(base, base * np.expm1(logarithm), base))
+    return Split(0.0, value).unless(
+        near, Split(base, base * np.expm1(logarithm), abs(base) * (relative_size + _ROUNDED))
+    )
 
 
 def _plain(op: str, values: list[Any]) -> Any:
@@ -134,11 +150,12 @@ def _plain(op: str, values: list[Any]) -> Any:
             return np.divide(*values)
         case "**":
             return np.power(*values)
-        case "WEIBULL":
-            shape, scale, age = values
-            hazard = np.where(np.isinf(scale), 0.0, shape / scale * np.power(age / scale, shape - 1))
-            return np.where((shape > 0) & (scale > 0) & (age >= 0), hazard, np.nan)
-    return np.vectorize(lambda *numbers: calculate(op, numbers), otypes=[float])(*values)
+        case "MOD":
+            return np.mod(*values)
+    assert op == "WEIBULL", op
+    shape, scale, age = values
+    hazard = np.where(np.isinf(scale), 0.0, shape / scale * np.power(age / scale, shape - 1))
+    return np.where((shape > 0) & (scale > 0) & (age >= 0), hazard, np.nan)
 
 
 def places_within(lengths: Any) -> Any:

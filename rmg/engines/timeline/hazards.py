@@ -11,8 +11,7 @@ from rmg.base.expressions.tree import Expr
 from rmg.engines.arrays import FloatArray
 
 from . import formulas
-from .breakpoints import TooManyBreakpoints, breakpoints
-from .calendar import MAX_INSTANTS
+from .breakpoints import Unfollowable, breakpoints
 
 
 @dataclass(frozen=True)
@@ -47,9 +46,8 @@ class Hazard:
         """The rising times inside the mission at which it may have a step, a kink, a singularity or a peak."""
         try:
             return breakpoints(self.formula, horizon)
-        except TooManyBreakpoints:
-            message = f"starts again more than {MAX_INSTANTS:,} times in {horizon:.10g} h"
-            raise self.fault(message, "check the period's unit, shorten the mission, or write its mean rate") from None
+        except Unfollowable as obstacle:
+            raise self.fault(*obstacle.args) from None
 
     def fault(self, what: str, hint: str) -> ModelError:
         return error(f"in {self.owner}, " * bool(self.owner) + f"the rate {what}", self.span, hint)

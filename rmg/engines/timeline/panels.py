@@ -11,6 +11,7 @@ import numpy as np
 
 from rmg.base.progress import progress
 from rmg.engines.arrays import BoolArray, FloatArray, IndexArray
+from rmg.engines.ctmc.equations import EPSILON
 
 from .formulas import NUDGE, places_within
 from .hazards import Hazard
@@ -23,6 +24,7 @@ _CORE_SHARE = 2.0**-40
 _NARROWEST, _LEAST_POWER = 1e-280, 0.0095
 _NEGLIGIBLE = 1e-285
 _MAX_SAMPLES = 30_000_000
+_MAX_CANCELLATION = 1e-6
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Panels:
     Piece `i` has the `half` 2 i, and then 2 i + 1, where those offsets are negative. The panel at a singularity is a
     `core`: so short that the order of events in it does not matter, and each hazard in it is taken for a power of the
     distance. `power` is that of the cumulative hazard. `peak`, like it, is given as [panel, hazard]. `variation` is the
-    most that the logarithm of a hazard changes, and `error` the relative error that the cores may cause.
+    most that the logarithm of a hazard changes, and `error` the relative error from cores and terms that cancel.
     """
 
     hazards: Sequence[Hazard]
@@ -93,8 +95,11 @@ def panels_of(hazards: Sequence[Hazard], starts: FloatArray, ends: FloatArray, d
     earliest = np.minimum(lengths / 1024, np.resize([demands.earliest, np.inf], len(anchors)))
     half, near, far = np.arange(len(anchors)), np.zeros(len(anchors)), lengths / 2
     weights, done, octaves, error, count = np.array(demands.weights), [], 1, 0.0, 0
-    scales = None
+    scales, unresolved = None, np.ones(len(hazards), int)
     while len(half):
+        if (count + len(half)) * (len(hazards) + 4) * _POINTS > _MAX_SAMPLES:
+            hint = "shorten the mission or write its mean rate; if large terms cancel in it, write it as a product"
+            raise hazards[int(unresolved.argmax())].fault("changes too often to be integrated", hint)
         progress("studying the ageing rates", count, "panels")
         sign, width = np.where(half % 2, -1.0, 1.0), far - near
         values = _sampled(hazards, anchors[half], sign, near, width)
@@ -103,7 +108,8 @@ def panels_of(hazards: Sequence[Hazard], starts: FloatArray, ends: FloatArray, d
         matters = weights * peak * width[:, None] > 1
         smooth, variation = _smoothness(values, matters, logarithmic=demands.logarithmic)
         # Where terms cancel, narrower panels would only chase the rounding.
-        noisy = (_tail(values) <= 1e-14 * scales[half]) & (32 * width <= near)[:, None] & ~matters
+        rounding = 1e-14 * scales[half] + 8 * EPSILON * np.ptp(values, axis=2) * (anchors[half] / width)[:, None]
+        noisy = (_tail(values) <= rounding) & (32 * width <= near)[:, None] & ~matters
         abrupt = ~smooth & (width <= 2.0**-44 * near)[:, None]
         for place, which in np.argwhere(abrupt & (peak * width[:, None] > 1e-10 * scales[half] * lengths[half, None])):
             time = anchors[half[place]] + sign[place] * near[place]
@@ -111,7 +117,10 @@ def panels_of(hazards: Sequence[Hazard], starts: FloatArray, ends: FloatArray, d
         resolved = (smooth | noisy | abrupt).all(axis=1)
         power, share = _core_powers(values, width / earliest[half])
         brief = (demands.fastest + (weights * values[..., -1] / power).sum(axis=1)) * width < 0.25
-        core = ~resolved & (near == 0) & (((share <= _CORE_SHARE).all(axis=1) & brief) | (far <= _NARROWEST))
+        singular = ~resolved & (near == 0)
+        core = singular & (share <= _CORE_SHARE).all(axis=1) & brief
+        core[core] = ~_hides_more(hazards, anchors[half[core]], sign[core], width[core])
+        core |= singular & (far <= _NARROWEST)
         for place, which in np.argwhere(core[:, None] & (power <= _LEAST_POWER)):
             raise _not_integrable(hazards[which], anchors[half[place]])
         error = max(error, 16 * float(share[core].max(initial=0)) ** 2)
@@ -120,10 +129,8 @@ def panels_of(hazards: Sequence[Hazard], starts: FloatArray, ends: FloatArray, d
         variation = np.where(smooth & ~core[:, None], variation, 0).max(axis=1)
         done.append([one[kept] for one in (half, near, far, core, power, peak, variation)])
         half, near, far = _divided(half[~kept], near[~kept], far[~kept], octaves)
-        octaves, count = min(2 * octaves, 16), count + int(kept.sum())
-        if (count + len(half)) * (len(hazards) + 4) * _POINTS > _MAX_SAMPLES and len(half):
-            hint = "shorten the mission or write its mean rate; if large terms cancel in it, write it as a product"
-            raise hazards[int((~smooth).sum(axis=0).argmax())].fault("changes too often to be integrated", hint)
+        octaves, count, unresolved = min(2 * octaves, 16), count + int(kept.sum()), (~smooth).sum(axis=0)
+    error += max(_cancellation(one, starts, ends) for one in hazards)
     half, near, far, *rest = (np.concatenate(one) for one in zip(*done, strict=True))
     low, high = np.where(half % 2, -far, near), np.where(half % 2, -near, far)
     order = np.lexsort((low, half))
@@ -147,6 +154,30 @@ def _sampled(
             f"is infinite at {time:.6g} h", "check its numbers; a shape below 1 cannot stay at age 0"
         )
     return values
+
+
+def _hides_more(hazards: Sequence[Hazard], anchors: FloatArray, sign: FloatArray, width: FloatArray) -> BoolArray:
+    """Whether a term that is faint at the end of each would-be core takes over nearer to the anchor."""
+    found, distances = np.zeros(len(width), bool), np.geomspace(width, _NARROWEST * 1e-10, 128, axis=1)
+    for hazard in hazards if len(width) else ():
+        shares = np.nan_to_num(hazard.unchecked(anchors[:, None], sign[:, None] * distances) * distances, posinf=0)
+        found |= (shares.max(axis=1) > 2 * shares[:, 0]) | (shares[:, -1] > 0.9999 * shares[:, -2])
+    return found
+
+
+def _cancellation(hazard: Hazard, starts: FloatArray, ends: FloatArray) -> float:
+    """The relative error from terms that cancel. It is smooth from any one anchor, so several are compared."""
+    starts, ends = starts[:, None], ends[:, None]
+    anchors, middles = starts + (ends - starts) * np.array([0, 0.31, 0.43, 0.59, 0.73, 0]), (starts + ends) / 2
+    anchors[:, -1:] = ends
+    values = hazard.unchecked(anchors, middles - anchors)
+    spread = np.where(values.max(axis=1) > _NEGLIGIBLE, np.ptp(values, axis=1) / values.max(axis=1), 0)
+    # The rounding of the times is counted elsewhere.
+    of_times = EPSILON * (ends / (ends - starts))[:, 0]
+    for place in np.flatnonzero(spread > _MAX_CANCELLATION + 1e4 * of_times):
+        hint = "write it without the difference of nearly equal terms; 1 - EXP(-x) keeps its digits"
+        raise hazard.fault(f"loses its digits at {middles[place, 0]:.6g} h, where its terms cancel", hint)
+    return 8 * float(spread[spread > 64 * of_times].max(initial=0))
 
 
 def _not_integrable(hazard: Hazard, time: float) -> Exception:
