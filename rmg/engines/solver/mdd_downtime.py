@@ -21,7 +21,8 @@ from rmg.model.types import GlobalModel
 from .by_mdd import BY_DIAGRAM
 from .downtime import Figure
 from .mdd_tallies import added, tallies_of
-from .mission import Mission, Totals
+from .mission import Mission
+from .timed_parts import Totals
 
 # Rates and times are rounded on their way in.
 _INPUT_ERROR = 1e-13

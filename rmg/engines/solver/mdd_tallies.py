@@ -15,8 +15,8 @@ from rmg.engines.bdd.modules import Module
 from rmg.engines.bdd.structure_function import ALIVE
 from rmg.engines.timeline.calendar import SAME_INSTANT
 
-from .mission import Mission, Totals, evaluated
-from .timed_parts import PartStates, TimedParts
+from .mission import Mission, evaluated
+from .timed_parts import PartStates, TimedParts, Totals
 
 _IN_USE: WeakValueDictionary[tuple[int, float], MddTallies] = WeakValueDictionary()
 

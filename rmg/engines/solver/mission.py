@@ -1,33 +1,32 @@
-"""Adds up a function of the parts' states over a mission. Of rounds that repeat, only the first is worked out."""
+"""Adds up a function of the parts' states over a mission. Of rounds that repeat or drift, few are worked out."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 from rmg.base.progress import progress
-from rmg.engines.arrays import FloatArray
-from rmg.engines.ctmc.equations import EPSILON, TINY
+from rmg.engines.arrays import FloatArray, IndexArray
+from rmg.engines.ctmc.equations import EPSILON
 from rmg.engines.ctmc.transient import no_convergence
 from rmg.engines.timeline.calendar import SAME_INSTANT, Schedule
 
+from .drifting_rounds import DriftingRounds, drifting_rounds
 from .pieces import NODES, first_cuts, integrals_by_pieces
-from .timed_parts import PartStates, TimedParts
+from .repeating_rounds import repetition_of
+from .timed_parts import PartStates, TimedParts, Totals
 
 # From the parts at some times to [function, time].
 Function = Callable[[PartStates], FloatArray]
-# Totals and their absolute errors, both as [function, time].
-Totals = tuple[FloatArray, FloatArray]
 
 _NUMBERS_AT_ONCE, _MAX_NUMBERS = 1 << 24, 1e10
 # What one time costs beside the diagram and the parts, in the same numbers.
 _OVERHEAD = 300
-# Rounds repeat if no probability at their starts differs by more than this share.
-_SAME_STATES = 1e-11
-_FEW_ROUNDS, _EARLY = 8, 1 / 16
+# Up to this many times are all worked out, even if the rounds only drift.
+_FEW_TIMES = 4000
 
 
 def evaluated(
@@ -45,39 +44,14 @@ def evaluated(
 
 
 class Mission:
-    """From the time `settled` on, the parts go through the same `round` for ever; it is infinite if they do not.
-
-    A round is also a whole number of the `periods`.
-    """
+    """The parts up to their horizon. A round is also a whole number of the `periods`."""
 
     def __init__(self, parts: TimedParts, periods: Iterable[float] = ()) -> None:
-        self._parts = parts
-        self.settled, self.round, self._drift = parts.horizon, math.inf, 0.0
-        schedules = [*parts.schedules, *(Schedule(0.0, period) for period in (*periods, *parts.age_periods))]
-        length = _common_multiple([one.period for one in schedules if one.period < math.inf], parts.horizon)
-        if math.inf not in parts.age_periods and length * _FEW_ROUNDS < parts.horizon:
-            begin = max(one.first - (one.period if one.period < math.inf else 0) for one in schedules)
-            self._find_repetition(max(0.0, begin), length)
-
-    @property
-    def span(self) -> float:
-        """The time that holds all that is ever different."""
-        return min(self._parts.horizon, self.settled + self.round)
-
-    def _find_repetition(self, begin: float, length: float) -> None:
-        rounds = int((self._parts.horizon - begin) / length) - 1
-        if rounds < _FEW_ROUNDS - 2:
-            return
-        # Parts that are as new after each round repeat from the first, once what is due at its start is past.
-        tried = np.append(_EARLY, np.unique(np.geomspace(1, rounds // 2, 2 * rounds.bit_length()).astype(int)))
-        states = self._parts.at(begin + length * np.concatenate([tried, tried + 1, rounds + tried % 1]))
-        drift = np.zeros(len(tried))
-        for ctmc in self._parts.ctmcs.values():
-            now, following, last = np.split(states.states[ctmc], 3, axis=1)
-            changes = np.maximum(abs(following - now), abs(last - now))
-            drift += (np.where(changes > TINY, changes, 0) / np.maximum(now, TINY)).max(axis=0)
-        if len(same := np.flatnonzero(drift <= _SAME_STATES * len(self._parts.ctmcs))):
-            self.settled, self.round, self._drift = begin + length * tried[same[0]], length, 2 * drift[same[0]]
+        ages = {period for own, _ in parts.ages for period in own} - {math.inf}
+        self._parts, self._schedules = parts, [*parts.schedules, *(Schedule(0.0, one) for one in {*periods, *ages})]
+        self._repetition = repetition_of(parts, self._schedules)
+        # The time that holds all that is ever different.
+        self.span = min(parts.horizon, self._repetition.settled + self._repetition.length)
 
     def integrals(self, function: Function, width: int, times: FloatArray, added_to: FloatArray) -> Totals:
         """From 0 to each time. They need no more digits than their sums with `added_to` [function, 1]."""
@@ -86,13 +60,25 @@ class Mission:
         def integrand(starts: FloatArray, offsets: FloatArray) -> Totals:
             return evaluated(function, parts, width, starts, offsets)
 
+        def by_pieces(starts: FloatArray, stops: FloatArray, ends: FloatArray) -> Totals:
+            self._afford(NODES * int((first_cuts(stops - starts, parts.max_rate) + 1).sum()), width, len(starts))
+            return integrals_by_pieces(integrand, (starts, stops), ends, parts.max_rate, added_to)
+
+        def over(edges: FloatArray, low: FloatArray, high: FloatArray) -> Totals:
+            chosen, counts = _within(edges, low, high)
+            starts, stops = edges[chosen], edges[chosen + 1]
+            so_far = by_pieces(starts, stops, stops)
+            values, errors = np.diff(so_far, prepend=0)
+            # The length of a short piece late in the mission has lost digits, and so has a difference of totals.
+            errors += 2 * EPSILON * (stops / (stops - starts) * abs(values) + abs(so_far[0]))
+            return _in_groups((values, errors), counts)
+
         def up_to(ends: FloatArray, _: FloatArray) -> Totals:
-            starts = np.union1d(np.append(0.0, parts.calendar.times), parts.breakpoints)
-            starts = starts[np.diff(starts, prepend=-1.0) > SAME_INSTANT * starts]
+            starts = _distinct(np.zeros(1), parts.calendar.times, *(found for _, found in parts.ages))
             starts = starts[starts < ends.max() * (1 - SAME_INSTANT)]
-            pieces = starts, np.append(starts[1:], ends.max())[: len(starts)]
-            self._afford(NODES * int((first_cuts(pieces[1] - starts, parts.max_rate) + 1).sum()), width, len(starts))
-            return integrals_by_pieces(integrand, pieces, ends, parts.max_rate, added_to)
+            if rounds := self._drifting(NODES * len(starts), ends):
+                return rounds.totals(partial(over, _distinct(starts, rounds.starts)), ends)
+            return by_pieces(starts, np.append(starts[1:], ends.max())[: len(starts)], ends)
 
         return self._with_repeats(up_to, times)
 
@@ -103,27 +89,41 @@ class Mission:
         instants = instants[instants < min(self.span, times.max()) * (1 - SAME_INSTANT)]
         if not len(instants):
             return None
-        self._afford(len(instants), width, len(instants))
-        terms = evaluated(function, self._parts, width, instants, np.zeros(len(instants)) if after else None)
-        values, errors = (np.cumsum(np.pad(one, ((0, 0), (1, 0))), axis=1) for one in terms)
-        errors += EPSILON * np.arange(values.shape[1]) * abs(values)
+
+        def terms(some: FloatArray) -> Totals:
+            self._afford(len(some), width, len(some))
+            return evaluated(function, self._parts, width, some, np.zeros(len(some)) if after else None)
+
+        def over(low: FloatArray, high: FloatArray) -> Totals:
+            chosen, counts = _within(instants, low, high)
+            # One more, which is in no group, gives the shape where none is chosen.
+            return _in_groups(terms(instants[np.append(chosen, 0)]), counts)
 
         def up_to(ends: FloatArray, sizes: FloatArray) -> Totals:
             counts = np.searchsorted(instants, ends - SAME_INSTANT * sizes)
-            return values[:, counts], errors[:, counts]
+            # An end that is on an instant, but for the rounding of a much later time, is moved onto it.
+            ends = np.minimum(ends, np.append(instants, np.inf)[counts])
+            if rounds := self._drifting(len(instants), ends):
+                return rounds.totals(over, ends)
+            values, errors = (np.cumsum(np.pad(one, ((0, 0), (1, 0))), axis=1) for one in terms(instants))
+            return values[:, counts], errors[:, counts] + EPSILON * counts * abs(values[:, counts])
 
         return self._with_repeats(up_to, times)
+
+    def _drifting(self, times: int, ends: FloatArray) -> DriftingRounds | None:
+        return drifting_rounds(self._parts, self._schedules, ends) if times > _FEW_TIMES else None
 
     def _with_repeats(self, up_to: Callable[[FloatArray, FloatArray], Totals], times: FloatArray) -> Totals:
         """`up_to` gives the totals to some ends, which are rounded as the times after them are."""
         if times.max() <= self.span:
             return up_to(times, times)
-        repeats = np.where(times > self.span, np.floor((times - self.settled) / self.round), 0)
-        one_round = [self.settled, self.span]
-        ends = np.minimum(times - repeats * self.round, self.span)
+        settled, length, drift = self._repetition
+        repeats = np.where(times > self.span, np.floor((times - settled) / length), 0)
+        one_round = [settled, self.span]
+        ends = np.minimum(times - repeats * length, self.span)
         values, errors = up_to(np.append(ends, one_round), np.append(times, one_round))
         each, unsure = np.diff(values[:, -2:]), np.diff(errors[:, -2:]) + 4 * EPSILON * abs(values[:, -1:])
-        return values[:, :-2] + repeats * each, errors[:, :-2] + repeats * (unsure + self._drift * abs(each))
+        return values[:, :-2] + repeats * each, errors[:, :-2] + repeats * (unsure + drift * abs(each))
 
     def _afford(self, times: int, width: int, steps: int) -> None:
         if times * (width + 10 * self._parts.numbers_per_time + _OVERHEAD) > _MAX_NUMBERS:
@@ -133,15 +133,20 @@ class Mission:
             raise no_convergence(message, hint)
 
 
-def _common_multiple(periods: Iterable[float], longest: float) -> float:
-    """The least one, to the digits by which instants are told apart; infinite if there is none up to the longest."""
-    found = math.inf
-    for period in sorted(set(periods), reverse=True):
-        if found < math.inf:
-            ratio = Fraction(found / period).limit_denominator(max(1, int(longest / found)))
-            if abs(ratio / (found / period) - 1) > SAME_INSTANT / 16:
-                return math.inf
-            found *= ratio.denominator
-        else:
-            found = period
-    return found
+def _distinct(*times: FloatArray) -> FloatArray:
+    found = np.unique(np.concatenate(times))
+    return np.asarray(found[np.diff(found, prepend=-1.0) > SAME_INSTANT * found])
+
+
+def _within(times: FloatArray, low: FloatArray, high: FloatArray) -> tuple[IndexArray, IndexArray]:
+    """The places of the times from each low to just before its high, and how many there are for each."""
+    first, last = (np.searchsorted(times, one * (1 - SAME_INSTANT)) for one in (low, high))
+    return np.concatenate(list(map(np.arange, first, last))), last - first
+
+
+def _in_groups(terms: Totals, counts: IndexArray) -> Totals:
+    """The sums of so many terms in turn."""
+    groups = np.repeat(np.arange(len(counts)), counts)
+    sums = [[np.bincount(groups, row[: len(groups)], len(counts)) for row in one] for one in terms]
+    values, errors = np.array(sums, float)
+    return values, errors + EPSILON * counts * abs(values)

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from rmg.engines.arrays import BoolArray, FloatArray, IndexArray, Int32Array
 from rmg.engines.bdd.levels import Level, StateClasses
 from rmg.engines.bdd.part_chains import ChainTemplate, PartCTMC
-from rmg.engines.ctmc.equations import EPSILON
+from rmg.engines.ctmc.equations import EPSILON, TINY
 from rmg.engines.timeline.breakpoints import clocks, period_of
 from rmg.engines.timeline.calendar import SAME_INSTANT, Calendar, Schedule, calendar_of
 from rmg.engines.timeline.cumulative import CumulativeHazard
@@ -22,6 +22,8 @@ from rmg.engines.timeline.solver import Timeline
 
 # The error of a probability below this is taken as absolute, as near underflow its relative error says nothing.
 _FAINT = 1e-230
+# Values and their absolute errors, both as [function, time].
+Totals = tuple[FloatArray, FloatArray]
 _Cells = tuple[IndexArray, IndexArray, FloatArray]
 
 
@@ -70,9 +72,8 @@ class TimedParts:
         for ctmc in dict.fromkeys(self.ctmcs.values()):
             alike[keys[ctmc.template]].append(ctmc)
         self._batches = [_Batch(ctmcs, horizon) for ctmcs in alike.values()]
-        # After these the ages start again. One that never does has an infinite period.
-        self.age_periods = {period_of(clock) for hazard in hazards for clock in clocks(hazard.formula)}
-        self.breakpoints = np.unique(np.concatenate([np.empty(0), *breaks.values()]))
+        # For each hazard, the periods after which its ages start again, which may be infinite; and its breakpoints.
+        self.ages = [(set(map(period_of, clocks(hazard.formula))), found) for hazard, found in breaks.items()]
         self.schedules = frozenset[Schedule]().union(*(schedules for schedules, _ in keys.values()))
         self.numbers_per_time = 3 * sum(one.chain.n_live for one in self.ctmcs.values())
         self.max_rate = sum(
@@ -101,6 +102,16 @@ class TimedParts:
             errors.update(zip(batch.states, worst.T + 4 * EPSILON, strict=True))
         error = sum((errors[one] for one in self.ctmcs.values()), np.zeros(len(times)))
         return PartStates(self, times, offsets, states, error, slack * self.numbers_per_time)
+
+    def drifts(self, times: FloatArray, later: FloatArray) -> FloatArray:
+        """The most that a probability differs at the later time, as a share of itself, as [part, time]."""
+        states = self.at(np.append(times, later)).states
+        found = np.zeros((len(self.ctmcs), len(times)))
+        for row, ctmc in zip(found, self.ctmcs.values(), strict=True):
+            before, after = np.split(states[ctmc], 2, axis=1)
+            changes = abs(after - before)
+            row[:] = (np.where(changes > TINY, changes, 0) / np.maximum(before, TINY)).max(axis=0)
+        return np.minimum(found, 1e100)
 
     def most_exposure(self, place: int, chosen: BoolArray, times: FloatArray) -> FloatArray:
         """Whatever its states, the part makes no chosen move by each time with a chance of exp(-this) or more."""
