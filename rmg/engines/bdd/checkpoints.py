@@ -26,7 +26,7 @@ from .modules import Module
 from .part_chains import ChainTemplate, PartExplorer
 from .structure_function import ALIVE, StructureFunction
 
-_MAX_CHECKPOINTS, _MAX_HISTORIES = 24, 300
+MAX_CHECKPOINTS, _MAX_HISTORIES = 24, 300
 # For all the nodes together, their branches times the checkpoints.
 _MAX_WORK = 20_000_000
 
@@ -35,10 +35,10 @@ def checkpoints_of(module: Module, structure: StructureFunction) -> list[float]:
     """The instants at which the failed states may be left. Raises `DiagramInfeasible` unless they are few."""
     restoring = [level for place, level in module.levels.items() if place in structure.restoring]
     schedules = {one for level in restoring if level.ctmc for one in level.ctmc.template.schedules}
-    if any(one.count_before(structure.horizon) > _MAX_CHECKPOINTS for one in schedules):
+    if any(one.count_before(structure.horizon) > MAX_CHECKPOINTS for one in schedules):
         raise DiagramInfeasible
     times = calendar_of(schedules, structure.horizon).times
-    if len(times) > _MAX_CHECKPOINTS or not structure.restored_by_rates.isdisjoint(module.levels):
+    if len(times) > MAX_CHECKPOINTS or not structure.restored_by_rates.isdisjoint(module.levels):
         raise DiagramInfeasible
     return [float(time) for time in times]
 

@@ -11,6 +11,7 @@ from rmg.engines.bdd.modules import Module, model_of
 from rmg.engines.bdd.structure_function import StructureFunction
 from rmg.engines.chain.limits import Limits
 
+from .by_last_round import LastRoundCurve
 from .by_timed_chain import TimedEnumeration, quickly_solved_states
 from .by_timed_mdd import TimedMddCurve
 from .curves import Effort, SolutionMethod, UnreliabilityCurve
@@ -54,7 +55,13 @@ class TimedModuleSolver:
             yield TimedMddCurve(self._module, self._horizon)
 
 
-def _by_checkpoints(module: Module, structure: StructureFunction) -> TimedMddCurve:
+def _by_checkpoints(module: Module, structure: StructureFunction) -> UnreliabilityCurve:
+    with suppress(DiagramInfeasible):
+        return _by_all_checkpoints(module, structure)
+    return LastRoundCurve(module, structure)
+
+
+def _by_all_checkpoints(module: Module, structure: StructureFunction) -> TimedMddCurve:
     checkpoints = checkpoints_of(module, structure)
     instants = "the one instant" if len(checkpoints) == 1 else f"the {len(checkpoints)} instants"
     how = f", which remember their states at {instants} at which the failed states can be left"
