@@ -68,8 +68,8 @@ def parts_by(model: GlobalModel, key: Callable[[str], str]) -> dict[str, Part]:
 def _clocks_behind(model: GlobalModel) -> dict[str, tuple[str, ...]]:
     """For each name whose value at any time is certain, the owners of the clocks that give it.
 
-    A clock is a block, such as a PHASE, whose rules are all scheduled, certain, and about itself alone. Any other kind of
-    rule makes it an ordinary part.
+    A clock is a block, such as a PHASE, whose rules are all scheduled, certain, and about itself alone. Any other kind
+    of rule makes it an ordinary part.
     """
     uncertain = {draw.owner for draw in model.draws}
     uncertain |= {

@@ -166,8 +166,8 @@ class AgeingFlow:
                 begin=begins.min() + np.ptp(begins) * self._points
             )
             table = _Table(self.matrices(samples), begins.min(), begins.max())
-            for some in batches(len(members), self._constant.size):
-                found[:, members[some]] = table.at(begins[some])
+            for batch in batches(len(members), self._constant.size):
+                found[:, members[batch]] = table.at(begins[batch])
         return found
 
     def carried(self, states: FloatArray, spans: Spans) -> FloatArray:

@@ -151,7 +151,7 @@ def _sampled(
             raise _not_integrable(hazards[which], anchors[place])
         time = anchors[place] + offsets[place, point + 1]
         raise hazards[which].fault(
-            f"is infinite at {time:.6g} h", "check its numbers; a shape below 1 cannot stay at age 0"
+            f"is infinite at {time:.6g} h", "look for a power that overflows, or a shape below 1 whose age stays at 0"
         )
     return values
 
