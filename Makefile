@@ -7,7 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.run
 	$(BIN)/rmg solve example:voted
 
+# Many tests start rmg afresh, and under PYTHONDONTWRITEBYTECODE each would compile it again.
 test: $(VENV)/.test
+	$(BIN)/python -m compileall -q rmg
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
 
 lint: $(VENV)/.lint

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import compileall
 import os
 import platform
 import sys
 import tempfile
 from collections.abc import Sequence
 from importlib.metadata import PackageNotFoundError, version
+from importlib.resources import files
 from pathlib import Path
 
 from .processes import SHORT_SECONDS, Runner
@@ -44,6 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error(f"there is no row '{unknown[0]}'; the rows are {', '.join(rows)}")
     if given.repeats < 1 or not 0 < given.timeout < 1e6:
         parser.error("--repeats and --timeout must be above 0, and the timeout below a million")
+    # An installed package has its bytecode; a checkout under PYTHONDONTWRITEBYTECODE would compile at every start.
+    compileall.compile_dir(str(files("rmg")), quiet=2)
     print(f"{_machine()}. Whole processes; best of {given.repeats} for runs under {SHORT_SECONDS} s.\n")
     print(table_line(COLUMNS), "|---|---|--:|--:|--:|---|---|---|---|", sep="\n", flush=True)
     with tempfile.TemporaryDirectory() as folder:

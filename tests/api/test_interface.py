@@ -22,7 +22,7 @@ def printed_by(code):
 def test_the_slow_libraries_wait_until_they_are_needed(way_in):
     loaded = printed_by(f"import sys; {way_in}; print(*sys.modules)").split()
     assert "rmg.api.model" in loaded
-    assert {"scipy", "sympy", "matplotlib", "jinja2", "yaml"}.isdisjoint(loaded)
+    assert {"scipy", "sympy", "matplotlib", "jinja2", "yaml", "networkx", "oxidd"}.isdisjoint(loaded)
 
 
 @pytest.mark.parametrize("way_in", WAYS_IN)

@@ -1,12 +1,17 @@
 """What the failure analyses assume, explain and warn of alike."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from rmg.base.diagnostics import Assumption, Diagnostic
 from rmg.base.expressions.text import rounded_text
-from rmg.compiler.local.types import ModelledDesign
 
 from .result import Exposure
+
+if TYPE_CHECKING:
+    from rmg.compiler.local.types import ModelledDesign
 
 EXPOSURE_MEANS = (
     "exposure is the longest that a failure stays until a test is sure to find it or the mission ends, without the "
