@@ -177,6 +177,12 @@ def test_a_mission_that_ends_before_the_first_test_has_a_warning_with_its_averag
     assert model.solve(100, by="pfdavg").warnings == model.solve(99).warnings == ()
 
 
+def test_the_warning_does_not_call_a_late_first_date_an_interval(write):
+    unit = "COMPONENT U OUTPUT y = GOOD; FAILURE F BY 1e-6: y:n; IF F TRANTO NOF EVERY 7 FROM 900; END"
+    (warning,) = rmg.load(write(system("u :: U OUTPUT y; UNRELIABLE lost IF y:n;", unit))).solve(by="pfdavg").warnings
+    assert "900 h until this is first due" in warning.message
+
+
 def test_what_is_checked_every_flight_is_not_latent():
     found = rmg.load("example:wheel_brake").cutsets(2, by="per_flight_hour=5", importance=False)
     latent = {name: one.longest for name, one in found.exposures.items() if one.latent}

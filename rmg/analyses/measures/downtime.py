@@ -58,15 +58,18 @@ def require_time(measure: Measure, times: Sequence[float]) -> None:
 
 def before_the_tests(model: GlobalModel, times: Sequence[float]) -> list[Diagnostic]:
     """Warns of an average over a mission that ends before the calendar has come round once."""
-    waits = [(max(one), span) for one, span in schedules_of(model).items() if math.isfinite(one.period)]
-    wait, span = max(waits, key=lambda one: one[0], default=(0.0, None))
-    if wait * (1 - SAME_INSTANT) <= min(times):
+    repeating = {one: span for one, span in schedules_of(model).items() if math.isfinite(one.period)}
+    slowest = max(repeating, key=max, default=None)
+    if slowest is None or max(slowest) * (1 - SAME_INSTANT) <= min(times):
         return []
-    message = (
-        f"the mission of {rounded_text(min(times))} h is shorter than the {rounded_text(wait)} h that this takes to "
-        "come round, so its averages may be far below those of a life in service"
-    )
-    return [Diagnostic("warning", message, span, "let TIME, or --time, be a whole number of the longest interval")]
+    short = f"the mission of {rounded_text(min(times))} h is shorter than the {rounded_text(max(slowest))} h"
+    if slowest.first > slowest.period:
+        message = f"{short} until this is first due, so its averages leave it out"
+        hint = "to take it in, let TIME, or --time, reach well beyond that date"
+    else:
+        message = f"{short} that this takes to come round, so its averages may be far below those of a life in service"
+        hint = "let TIME, or --time, be a whole number of the longest interval"
+    return [Diagnostic("warning", message, repeating[slowest], hint)]
 
 
 def figures_of_downtime(downtime: Downtime, measure: Measure, times: Sequence[float]) -> list[Figure]:

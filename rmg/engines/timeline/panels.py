@@ -24,6 +24,8 @@ _CORE_SHARE = 2.0**-40
 _NARROWEST, _LEAST_POWER = 1e-280, 0.0095
 _NEGLIGIBLE = 1e-285
 _MAX_SAMPLES = 30_000_000
+# So many breakpoints use up the samples by themselves.
+_MANY_PIECES = 1000
 _MAX_CANCELLATION = 1e-6
 
 
@@ -98,7 +100,9 @@ def panels_of(hazards: Sequence[Hazard], starts: FloatArray, ends: FloatArray, d
     scales, unresolved = None, np.ones(len(hazards), int)
     while len(half):
         if (count + len(half)) * (len(hazards) + 4) * _POINTS > _MAX_SAMPLES:
-            hint = "shorten the mission or write its mean rate; if large terms cancel in it, write it as a product"
+            hint = "shorten the mission, write its mean rate, or try rmg simulate"
+            if len(starts) < _MANY_PIECES:
+                hint += "; if large terms cancel in it, write it as a product"
             raise hazards[int(unresolved.argmax())].fault("changes too often to be integrated", hint)
         progress("studying the ageing rates", count, "panels")
         sign, width = np.where(half % 2, -1.0, 1.0), far - near
