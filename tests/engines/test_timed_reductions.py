@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support import at_least, close, failed, seeds, system
+from support import any_of, at_least, close, failed, seeds, system
 from timed_designs import TIME, timed_design
 
 import rmg
@@ -47,10 +47,6 @@ def mean(function, step, time):
 
 def down(exposure):
     return -np.expm1(-exposure)
-
-
-def any_of(chances):
-    return -np.expm1(sum(np.log1p(-one) for one in chances))
 
 
 def assert_measure(result, measure, expected):

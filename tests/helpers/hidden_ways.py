@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from scipy import linalg, stats
-from support import failed
+from support import any_of, failed
 
 BLOCKS = """IMPORT basic;
 COMPONENT Dud(p) OUTPUT y = GOOD; FAILURE DEAD WITH p: y:n; END
@@ -32,10 +32,6 @@ def beside_a_single_point(parts, condition, chance, rate=None):
     rate = rate or float(f"{chance / 500:.1g}")
     text = f"{BLOCKS}SYSTEM S {parts} s :: Supply({rate}) OUTPUT z; UNRELIABLE f IF {condition} OR z:n; END"
     return text, any_of([chance, failed(rate, 10)])
-
-
-def any_of(chances):
-    return -math.expm1(sum(math.log1p(-one) for one in chances))
 
 
 def at_least(k, chances):

@@ -4,6 +4,7 @@ import math
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from rmg.base.resources import examples
@@ -26,6 +27,10 @@ def close(expected, digits=9):
 
 def failed(rate, time):
     return -math.expm1(-rate * time)
+
+
+def any_of(chances):
+    return -np.expm1(sum(np.log1p(-one) for one in chances))
 
 
 def at_least(k, n, p):

@@ -16,7 +16,7 @@ from numpy.polynomial import chebyshev
 
 from rmg.engines.arrays import FloatArray
 from rmg.engines.ctmc.equations import EPSILON
-from rmg.engines.timeline.calendar import SAME_INSTANT, Schedule, calendar_of
+from rmg.engines.timeline.calendar import SAME_INSTANT, Schedule, calendar_of, distinct_instants
 
 from .repeating_rounds import common_multiple
 from .timed_parts import TimedParts, Totals
@@ -128,8 +128,8 @@ def drifting_rounds(parts: TimedParts, schedules: Sequence[Schedule], ends: Floa
             continue
         breaks = [found for own, found in parts.ages if not own <= periods]
         firsts = [one.first for one in frequent]
-        marks = np.unique(np.concatenate([[0.0], ends, firsts, calendar_of(rare, end).times, *breaks]))
-        marks = marks[(marks <= end) & (np.diff(marks, prepend=-1.0) > SAME_INSTANT * marks)]
+        marks = distinct_instants(np.array([0.0, *firsts]), ends, calendar_of(rare, end).times, *breaks)
+        marks = marks[marks <= end]
         counts = np.diff(marks) / length
         work = np.minimum(counts, _FEWEST + _SAMPLES * np.log2(np.maximum(counts / _FEWEST, 1))).sum()
         if (share := work * length / end) < least:

@@ -12,7 +12,8 @@ from rmg.base.progress import progress
 from rmg.engines.arrays import FloatArray, IndexArray
 from rmg.engines.ctmc.equations import EPSILON
 from rmg.engines.ctmc.transient import no_convergence
-from rmg.engines.timeline.calendar import SAME_INSTANT, Schedule
+from rmg.engines.timeline.calendar import SAME_INSTANT, Schedule, distinct_instants
+from rmg.engines.timeline.formulas import places_within
 
 from .drifting_rounds import DriftingRounds, drifting_rounds
 from .pieces import NODES, first_cuts, integrals_by_pieces
@@ -74,10 +75,10 @@ class Mission:
             return _in_groups((values, errors), counts)
 
         def up_to(ends: FloatArray, _: FloatArray) -> Totals:
-            starts = _distinct(np.zeros(1), parts.calendar.times, *(found for _, found in parts.ages))
+            starts = distinct_instants(np.zeros(1), parts.calendar.times, *(found for _, found in parts.ages))
             starts = starts[starts < ends.max() * (1 - SAME_INSTANT)]
             if rounds := self._drifting(NODES * len(starts), ends):
-                return rounds.totals(partial(over, _distinct(starts, rounds.starts)), ends)
+                return rounds.totals(partial(over, distinct_instants(starts, rounds.starts)), ends)
             return by_pieces(starts, np.append(starts[1:], ends.max())[: len(starts)], ends)
 
         return self._with_repeats(up_to, times)
@@ -133,15 +134,11 @@ class Mission:
             raise no_convergence(message, hint)
 
 
-def _distinct(*times: FloatArray) -> FloatArray:
-    found = np.unique(np.concatenate(times))
-    return np.asarray(found[np.diff(found, prepend=-1.0) > SAME_INSTANT * found])
-
-
 def _within(times: FloatArray, low: FloatArray, high: FloatArray) -> tuple[IndexArray, IndexArray]:
     """The places of the times from each low to just before its high, and how many there are for each."""
     first, last = (np.searchsorted(times, one * (1 - SAME_INSTANT)) for one in (low, high))
-    return np.concatenate(list(map(np.arange, first, last))), last - first
+    counts = last - first
+    return np.repeat(first, counts) + places_within(counts), counts
 
 
 def _in_groups(terms: Totals, counts: IndexArray) -> Totals:

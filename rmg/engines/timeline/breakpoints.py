@@ -15,7 +15,7 @@ import numpy as np
 from rmg.base.expressions.tree import COMPARISONS, NOW, ONE, Expr, Number, Op, outermost, walk
 from rmg.engines.arrays import FloatArray
 
-from .calendar import MAX_INSTANTS, SAME_INSTANT
+from .calendar import MAX_INSTANTS, SAME_INSTANT, distinct_instants
 from .formulas import NUDGE, evaluate, places_within
 
 _SAMPLES = 1 << 11
@@ -115,9 +115,8 @@ def _repeated(formula: Expr, period: float, horizon: float) -> FloatArray:
 
 def distinct_times(lists: list[FloatArray], horizon: float) -> FloatArray:
     """The times that lie strictly between 0 and the horizon, in order, and once if they agree to 12 digits."""
-    times = np.sort(np.concatenate([np.empty(0), *lists]))
-    times = times[(times > 0) & (times < horizon * (1 - SAME_INSTANT))]
-    return np.asarray(times[np.diff(times, prepend=0.0) > SAME_INSTANT * times])
+    times = np.concatenate([np.empty(0), *lists])
+    return distinct_instants(times[(times > 0) & (times < horizon * (1 - SAME_INSTANT))])
 
 
 def _switches(node: Op) -> Iterator[tuple[Expr, float | None]]:

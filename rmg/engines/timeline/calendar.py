@@ -13,7 +13,7 @@ from rmg.base.diagnostics import Span, error
 from rmg.base.expressions.build import substitute
 from rmg.base.expressions.timing import Scheduled, number_fault
 from rmg.base.expressions.tree import Expr, Number
-from rmg.engines.arrays import FloatArray, Int32Array
+from rmg.engines.arrays import BoolArray, FloatArray, Int32Array
 from rmg.model.types import GlobalModel, Rule
 
 MAX_INSTANTS = 5_000_000
@@ -47,6 +47,17 @@ class Calendar:
     def count_before(self, times: FloatArray) -> Int32Array:
         """For each time, how many instants have passed just before it."""
         return np.searchsorted(self.times, times * (1 - SAME_INSTANT)).astype(np.int32)
+
+
+def opens_instant(times: FloatArray) -> BoolArray:
+    """Which of the rising times are not the same instant as the one before."""
+    return np.asarray(np.diff(times, prepend=-1.0) > SAME_INSTANT * times)
+
+
+def distinct_instants(*lists: FloatArray) -> FloatArray:
+    """The times of all the lists in order, with each instant once."""
+    times = np.sort(np.concatenate(lists))
+    return times[opens_instant(times)]
 
 
 def schedule_of(rule: Rule, constants: Mapping[str, Expr]) -> Schedule | None:
@@ -84,7 +95,7 @@ def calendar_of(schedules: Mapping[Schedule, Span | None] | Iterable[Schedule], 
     times = np.concatenate([np.empty(0), *each])
     order = np.argsort(times, kind="stable")
     times = times[order]
-    opens = np.diff(times, prepend=-1.0) > SAME_INSTANT * times
+    opens = opens_instant(times)
     instant_of = np.empty(len(times), np.intp)
     instant_of[order] = np.cumsum(opens) - 1
     due, due_sets, begin = np.zeros(int(opens.sum()), np.int32), [frozenset[Schedule]()], 0

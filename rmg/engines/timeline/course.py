@@ -12,7 +12,7 @@ from rmg.engines.arrays import FloatArray, IndexArray
 from rmg.engines.ctmc.equations import EPSILON
 
 from .breakpoints import clocks, distinct_times
-from .calendar import SAME_INSTANT
+from .calendar import SAME_INSTANT, opens_instant
 from .formulas import NUDGE, evaluate, places_within
 from .hazards import Hazard
 from .panels import Demands, Panels, panels_of
@@ -149,7 +149,7 @@ def merged(times: FloatArray, others: FloatArray) -> tuple[FloatArray, IndexArra
     """The instants of two rising lists, and the places among them of those of each list."""
     both = np.concatenate([times, others])
     order = np.argsort(both, kind="stable")
-    opens = np.diff(both[order], prepend=-1.0) > SAME_INSTANT * both[order]
+    opens = opens_instant(both[order])
     places = np.empty(len(both), np.intp)
     places[order] = np.cumsum(opens) - 1
     return both[order][opens], places[: len(times)], places[len(times) :]
